@@ -1,0 +1,35 @@
+"""Dense correspondences between two meshes in any pose, even where a scan has glued parts together.
+
+    import topomatch
+    found = topomatch.match("base.obj", "scan.ply")
+    found.a_to_b        # for each vertex of A, its vertex of B
+    found.save("out")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from topomatch.errors import TopoMatchError
+    from topomatch.pipeline import match
+    from topomatch.progress import Progress
+    from topomatch.result import Match
+    from topomatch.settings import Settings
+
+__version__ = "0.1.0"
+__all__ = ["Match", "Progress", "Settings", "TopoMatchError", "match"]
+
+# Loaded on first use, so that `topomatch --help` does not wait for numba and scipy.
+_HOMES = {
+    "Match": "result",
+    "Progress": "progress",
+    "Settings": "settings",
+    "TopoMatchError": "errors",
+    "match": "pipeline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'topomatch' has no attribute {name!r}")
+    return getattr(import_module(f"topomatch.{_HOMES[name]}"), name)

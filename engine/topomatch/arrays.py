@@ -1,0 +1,48 @@
+"""Array type names and the few array idioms that numpy lacks."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[Any]
+
+TINY = 1e-30  # keeps a division finite without changing any real value
+
+
+def norm(vectors: Floats) -> Floats:
+    """Lengths along the last axis."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    """Dot products along the last axis."""
+    return np.einsum("...i,...i->...", first, second)
+
+
+def unit(vectors: Floats) -> Floats:
+    """Vectors of length one; zero vectors stay zero."""
+    return vectors / (norm(vectors)[..., None] + TINY)
+
+
+def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
+    """Sum the rows of ``values`` (n, ...) into ``count`` groups."""
+    columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+    sums = np.stack([np.bincount(groups, column, count) for column in columns], axis=1)
+    return sums.reshape(count, *values.shape[1:])
+
+
+def rotate(rotations: Floats, vectors: Floats) -> Floats:
+    """Apply matrices (n, 3, 3) to vectors (n, 3), one each."""
+    return np.einsum("nij,nj->ni", rotations, vectors)
+
+
+def components(count: int, links: Ints) -> Ints:
+    """Label ``count`` items by the connected groups that ``links`` (k, 2) makes of them."""
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_matrix((np.ones(len(links), bool), (links[:, 0], links[:, 1])), (count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)

@@ -1,0 +1,1 @@
+"""Step 1: which patch of one surface is which patch of the other."""

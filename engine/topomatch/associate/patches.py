@@ -1,0 +1,74 @@
+"""Patches of a surface, and the kernels that describe how each pair of them lies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from topomatch.arrays import Floats, Ints, dot, norm, sum_by, unit
+from topomatch.mesh.geodesic import distances
+from topomatch.mesh.graph import Graph
+
+FAR = 3.0  # sqrt(area); longer than any path that a kernel can see
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """L patches P_k: centres c_k, normals, shares of the area, geodesic distances (L, L), each node's patch."""
+
+    centres: Floats
+    normals: Floats
+    shares: Floats
+    distances: Floats
+    owner: Ints
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+
+@dataclass(frozen=True, eq=False)
+class Association:
+    """A soft bijection Pi (L, M) between the patches of A and those of B; it sums to one."""
+
+    a: Patches
+    b: Patches
+    plan: Floats
+
+    def reversed(self) -> "Association":
+        return Association(self.b, self.a, self.plan.T)
+
+
+def make_patches(graph: Graph, detours: Floats, count: int) -> Patches:
+    """One patch around each of a cluster graph's first nodes, with its edges lengthened by ``detours``."""
+    count = min(count, len(graph))
+    table = distances(graph.paths(detours), np.arange(count), FAR)
+    owner = table.argmin(axis=0)
+    areas = np.bincount(owner, graph.areas, count)
+    centres = sum_by(owner, graph.points * graph.areas[:, None], count) / areas[:, None]
+    normals = unit(sum_by(owner, graph.normals * graph.areas[:, None], count))
+    return Patches(centres, normals, areas / areas.sum(), table[:, :count], owner)
+
+
+def bell(lengths: Floats, width: float) -> Floats:
+    """A Gaussian that stops short of denormal numbers."""
+    return np.exp(-np.minimum((lengths / width) ** 2 / 2, 20))
+
+
+def kernels(patches: Patches) -> Floats:
+    """Symmetric kernels (7, L, L) that a change of pose leaves nearly alone. Widths are in sqrt(area)."""
+    chords = patches.centres[None] - patches.centres[:, None]
+    here, there, along = patches.normals[:, None], patches.normals[None], unit(chords)
+
+    def near(width: float, weight: float = 1) -> Floats:
+        return bell(patches.distances, width) * (weight**0.5 / width)
+
+    return np.stack(
+        [
+            near(0.1),
+            near(0.25),
+            near(0.45),
+            near(0.15, 16) * dot(np.cross(here, there), along),  # changes sign in a mirror: left from right
+            near(0.12, 3) * dot(there - here, along),  # how the surface bends
+            near(0.15, 2) * dot(here, there),
+            near(0.4, 4) * bell(norm(chords), 0.2),  # near through space too: how thick a part is
+        ]
+    )

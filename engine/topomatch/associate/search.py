@@ -1,0 +1,80 @@
+"""Find several distinct associations between two surfaces, from rotations or from earlier fits."""
+
+import numpy as np
+import torch
+from scipy.spatial.transform import Rotation
+from torch import Tensor
+
+from topomatch.arrays import Floats, Ints
+from topomatch.associate.patches import Association, Patches, kernels, make_patches
+from topomatch.associate.transport import KernelMismatch, sinkhorn
+from topomatch.devices import to_array, to_tensor
+from topomatch.mesh.graph import Graph
+
+PATCHES = 128
+START_WIDTH = 0.15  # sqrt(area); how far a start looks for partners after turning A
+COOLING = np.geomspace(0.12, 0.025, 14)  # temperatures, relative to the mean squared kernel
+REHEATING = np.geomspace(0.07, 0.02, 8)  # lets a plan shed a wrong limb and keep the rest
+SETTLING = np.geomspace(0.03, 0.02, 5)
+SLACK = 0.5
+SURVIVORS = ((6, 16), (len(COOLING), 10))  # after so many rounds, go on with the best so many plans
+APART, DISTINCT = 0.2, 0.03  # two plans differ if this share of the area lands this far apart
+
+
+def starting_rotations(rng: np.random.Generator | None) -> Floats:
+    """The cube's 24 rotations between the two sets of principal axes, tilted at random if ``rng`` is given."""
+    cube = Rotation.create_group("O").as_matrix()
+    return cube if rng is None else cube @ Rotation.from_quat(rng.normal(size=4)).as_matrix()
+
+
+class Search:
+    """Associations between two cluster graphs, under one guess (``detours``) at their true geodesics."""
+
+    def __init__(self, a: Graph, b: Graph, detours: tuple[Floats, Floats], device: torch.device) -> None:
+        self._areas, self._device = (a.areas, b.areas), device
+        self.a, self.b = make_patches(a, detours[0], PATCHES), make_patches(b, detours[1], PATCHES)
+        self._cost = KernelMismatch((kernels(self.a), kernels(self.b)), (self.a.shares, self.b.shares), device)
+
+    def from_rotations(self, rotations: Floats) -> Tensor:
+        """Plans grown from a soft match of position and normal under each rotation."""
+        turns = to_tensor(rotations, self._device).mT
+        (points_a, normals_a), (points_b, normals_b) = (
+            [to_tensor(x, self._device) for x in _on_principal_axes(patches)] for patches in (self.a, self.b)
+        )
+        gaps = torch.cdist(points_a @ turns, points_b[None]).square()
+        scores = normals_a @ turns @ normals_b.T - gaps / (2 * START_WIDTH**2)
+        plans, done = sinkhorn(scores, self._cost.rows, self._cost.columns), 0
+        for rounds, count in SURVIVORS:
+            plans, done = self._distinct(*self._cost.anneal(plans, COOLING[done:rounds]), count), rounds
+        return plans
+
+    def from_partners(self, partners: list[tuple[Ints, Ints]]) -> Tensor:
+        """Plans grown from maps between the nodes, each given as (A to B, B to A)."""
+        plans = np.zeros((len(partners), len(self.a), len(self.b)))
+        for plan, (forward, backward) in zip(plans, partners, strict=True):
+            np.add.at(plan, (self.a.owner, self.b.owner[forward]), self._areas[0])
+            np.add.at(plan, (self.a.owner[backward], self.b.owner), self._areas[1])
+        plans /= plans.sum(axis=(1, 2), keepdims=True)
+        return self._cost.anneal(to_tensor(plans, self._device), REHEATING)[0]
+
+    def best(self, plans: list[Tensor], count: int) -> list[Association]:
+        """Settle the plans, and return at most ``count`` distinct ones, the cheapest first."""
+        kept = self._distinct(*self._cost.anneal(torch.cat(plans), SETTLING, SLACK), count)
+        return [Association(self.a, self.b, plan) for plan in to_array(kept)]
+
+    def _distinct(self, plans: Tensor, energies: Tensor, count: int) -> Tensor:
+        goals = to_array(plans).argmax(axis=2)
+        kept: list[int] = []
+        for k in energies.argsort().tolist():
+            if ((self.b.distances[goals[k], goals[kept]] > APART) @ self.a.shares > DISTINCT).all():
+                kept.append(k)
+        return plans[kept[:count]]
+
+
+def _on_principal_axes(patches: Patches) -> tuple[Floats, Floats]:
+    """Centres and normals in a right-handed frame that depends on the shape alone."""
+    points = patches.centres - patches.shares @ patches.centres
+    axes = np.linalg.eigh((points * patches.shares[:, None]).T @ points)[1]
+    axes = axes * np.where(patches.shares @ (points @ axes) ** 3 < 0, -1, 1)
+    axes[:, 0] *= np.linalg.det(axes)
+    return points @ axes, patches.normals @ axes

@@ -1,0 +1,61 @@
+"""The command ``topomatch``: its arguments and exit codes. The work is in ``commands``."""
+
+import argparse
+import signal
+from collections.abc import Sequence
+from pathlib import Path
+
+from topomatch import __version__
+from topomatch.console import make_console
+from topomatch.errors import TopoMatchError
+from topomatch.settings import QUALITIES, TEMPLATES
+
+FAILED, INTERRUPTED = 1, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    console = make_console(options.progress)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # being terminated tidies up as Ctrl-C does
+    try:
+        from topomatch import commands
+
+        console.done(getattr(commands, f"run_{options.command}")(options, console))
+    except TopoMatchError as error:
+        console.error(str(error))
+        return FAILED
+    except MemoryError:
+        console.error("Out of memory. Close other programs, or decimate a copy of the larger mesh.")
+        return FAILED
+    except KeyboardInterrupt:
+        console.error("Stopped.")
+        return INTERRUPTED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="topomatch", description="Match two meshes in any pose, glued or not.")
+    parser.add_argument("--version", action="version", version=f"topomatch {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, out: str = "DIR") -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.add_argument("--out", type=Path, required=True, metavar=out, help="where to write the result")
+        sub.add_argument("--progress", choices=("auto", "bar", "json", "none"), default="auto", help="how to report")
+        return sub
+
+    match = command("match", "find which point of A is which point of B")
+    for name in "ab":
+        match.add_argument(name, type=Path, metavar=name.upper(), help="an OBJ, PLY, OFF, STL, glTF or GLB file")
+    _add_settings(match)
+    match.add_argument("--preview", action="store_true", help="also draw preview.png")
+
+    command("example", "write an example pair with its true map")
+    return parser
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quality", choices=QUALITIES, default="standard", help="default: standard")
+    parser.add_argument("--template", choices=TEMPLATES, default="auto", help="auto: the mesh that tears less")
+    parser.add_argument("--device", default="auto", metavar="D", help="auto, cpu, cuda, cuda:N or mps")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")

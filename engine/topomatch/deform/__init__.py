@@ -1,0 +1,1 @@
+"""Step 2: as-rigid-as-possible deformation of each surface onto the other."""

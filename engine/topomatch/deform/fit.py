@@ -1,0 +1,101 @@
+"""Fit A onto B and B onto A at once, so that the map between them is reversible."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from topomatch.arrays import Floats, Ints, sum_by
+from topomatch.compiled import Result, in_parallel
+from topomatch.deform.pose import Pose, relax
+from topomatch.mesh.nearest import nearest
+
+NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
+THREADED_NODES = 2000  # smaller graphs are fitted several at a time instead
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Rounds of a fit. Stiffness falls from the first value to the second; ``sliding`` weights the
+    distance along the partner's normal, relative to the distance to the partner itself."""
+
+    rounds: int
+    stiffness: tuple[float, float]
+    sliding: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Partners:
+    """For each node of one surface, its nearest node of the other in the joint space, and how far that is."""
+
+    nodes: Ints
+    gaps: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A posed on B, and B posed on A."""
+
+    a: Pose
+    b: Pose
+
+    @property
+    def poses(self) -> tuple[Pose, Pose]:
+        return self.a, self.b
+
+    def reversed(self) -> "Fit":
+        return Fit(self.b, self.a)
+
+    def each(self, change: Callable[[Pose], Pose]) -> "Fit":
+        """The fit with both poses changed alike."""
+        return Fit(*self._both(lambda side: change(self.poses[side])))
+
+    def joint_space(self, normal_length: float = NORMAL_LENGTH) -> tuple[Floats, Floats]:
+        """A's and B's nodes as (n, 12): position and normal on B's side, then the same on A's side."""
+        a, b = self.poses
+        return (
+            np.hstack([a.points, normal_length * a.normals, a.graph.points, normal_length * a.graph.normals]),
+            np.hstack([b.graph.points, normal_length * b.graph.normals, b.points, normal_length * b.normals]),
+        )
+
+    @cached_property
+    def partners(self) -> tuple[Partners, Partners]:
+        """Those of A's nodes, and those of B's."""
+        spaces = self.joint_space()
+
+        def find(side: int) -> Partners:
+            nodes, squares = nearest(spaces[1 - side], spaces[side], self.poses[1 - side].graph.order)
+            return Partners(nodes, np.sqrt(squares))
+
+        forward, backward = self._both(find)
+        return forward, backward
+
+    @cached_property
+    def residual(self) -> float:
+        """The mean distance to the partners: the score by which fits are compared."""
+        means = [np.average(p.gaps, weights=pose.graph.areas) for p, pose in zip(self.partners, self.poses, strict=True)]
+        return float(np.mean(means))
+
+    def improved(self, schedule: Schedule) -> "Fit":
+        fit = self
+        for stiffness in np.geomspace(*schedule.stiffness, schedule.rounds):
+            fit = fit._round(float(stiffness), schedule.sliding)
+        return fit
+
+    def _round(self, stiffness: float, sliding: float) -> "Fit":
+        partners = self.partners
+
+        def move(side: int) -> Pose:
+            pose, other = self.poses[side], self.poses[1 - side].graph
+            chosen, choosers = partners[side].nodes, partners[1 - side].nodes
+            own, count = pose.graph.areas, len(pose.graph)
+            pulls = own + np.bincount(choosers, other.areas, count)
+            sums = own[:, None] * other.points[chosen] + sum_by(choosers, other.areas[:, None] * other.points, count)
+            planes = other.normals[chosen] * np.sqrt(sliding * pulls / 2)[:, None]
+            return relax(pose, sums / pulls[:, None], pulls / 2, stiffness, planes)
+
+        return Fit(*self._both(move))
+
+    def _both(self, work: Callable[[int], Result]) -> Iterable[Result]:
+        return in_parallel(work, (0, 1)) if len(self.a.graph) > THREADED_NODES else map(work, (0, 1))

@@ -1,0 +1,119 @@
+"""One surface bent as rigidly as possible, with edges that tear where it cannot follow."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from topomatch.arrays import Floats, Ints, Mask, components, norm, rotate
+from topomatch.deform.arap import edge_covariances, nearest_rotations, solve_positions, spread, turned_spans
+from topomatch.mesh.geodesic import length_graph, nearest_sources
+from topomatch.mesh.graph import Graph
+
+TEAR_STRAIN = 0.5  # an edge this far from rigid holds half as strongly
+SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
+TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
+CREASE_SOFTNESS = 0.9  # share of its stiffness that an edge loses in a crease, where joints and contacts are
+CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
+SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
+ROTATION_RINGS = 2
+SOLVER_STEPS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """A graph's nodes at new ``points`` (n, 3) with ``rotations`` (n, 3, 3); ``holds`` (e,) is 0 on a torn edge."""
+
+    graph: Graph
+    points: Floats
+    rotations: Floats
+    holds: Floats
+
+    @cached_property
+    def normals(self) -> Floats:
+        return rotate(self.rotations, self.graph.normals)
+
+    @cached_property
+    def rigid_spans(self) -> Floats:
+        """Each edge as it would lie if it had only turned."""
+        return turned_spans(self.graph.edges, self.graph.spans, self.rotations)
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """How far each edge is from ``rigid_spans``."""
+        return _gaps(self.graph, self.points, self.rigid_spans)
+
+    @property
+    def torn(self) -> Mask:
+        return self.gaps > TORN_GAP
+
+    @property
+    def tearing(self) -> float:
+        """About the length of all tears, in sqrt(area)."""
+        return float((self.graph.weights * self.graph.lengths) @ np.clip(self.gaps / TORN_GAP - 0.5, 0, 1))
+
+
+def relax(pose: Pose, goals: Floats, pulls: Floats, stiffness: float, planes: Floats | None = None) -> Pose:
+    """One local-global round towards ``goals`` (n, 3). See ``solve_positions`` for the energy."""
+    graph = pose.graph
+    weights = stiffness * graph.weights * pose.holds * (1 - CREASE_SOFTNESS * graph.creases)
+    planes = np.zeros_like(goals) if planes is None else planes
+    points = solve_positions(graph.edges, weights, pose.rigid_spans, pulls, planes, goals, pose.points, SOLVER_STEPS)
+    holds = _holds(graph, _gaps(graph, points, pose.rigid_spans))
+    return Pose(graph, points, fitted_rotations(graph, points, holds), holds)
+
+
+def fitted_rotations(graph: Graph, points: Floats, holds: Floats) -> Floats:
+    """The rotation that best explains each node's neighbourhood at ``points``."""
+    covariances = edge_covariances(graph.edges, graph.weights * holds, graph.spans, points)
+    return nearest_rotations(spread(graph.edges, holds, covariances.reshape(-1, 9), ROTATION_RINGS).reshape(-1, 3, 3))
+
+
+def regrow(pose: Pose, torn: Mask, radius: float) -> tuple[Pose, Mask]:
+    """Forget the pose within ``radius`` of the torn edges, and grow it back rigidly from the rest.
+
+    Growth is slow across creases, so the tears move into them. Also returns the nodes that were kept.
+    """
+    graph = pose.graph
+    if not torn.any():
+        return pose, np.ones(len(graph), bool)
+    parts = components(len(graph), graph.edges[~torn])
+    kept = np.bincount(parts, graph.areas)[parts] > SMALLEST_PART * graph.areas.sum()
+    kept &= nearest_sources(graph.paths(), np.unique(graph.edges[torn]))[1] > radius
+    if not kept.any():
+        return pose, np.ones(len(graph), bool)
+    sources = np.flatnonzero(kept)
+    nearest, _ = nearest_sources(graph.paths(CREASE_BARRIER * graph.creases * graph.lengths), sources)
+    return with_fresh_holds(_extended(pose, graph, sources[nearest], pose.holds)), kept
+
+
+def with_fresh_holds(pose: Pose) -> Pose:
+    """The pose with each edge holding as its present strain says."""
+    return replace(pose, holds=_holds(pose.graph, pose.gaps))
+
+
+def resampled(pose: Pose, graph: Graph) -> Pose:
+    """The same pose on another graph of the same mesh."""
+    old = pose.graph
+    sources = old.owner[graph.members]
+    ends = sources[graph.edges]
+    holds = np.asarray(length_graph(len(old), old.edges, pose.holds)[ends[:, 0], ends[:, 1]]).ravel()
+    carried = _extended(pose, graph, sources, holds)
+    # Edges that the old graph lacks hold unless they are plainly torn.
+    carried = replace(carried, holds=np.where(holds > 0, holds, np.where(carried.torn, 1e-3, 1)))
+    return relax(carried, carried.points, graph.areas, stiffness=0.001)
+
+
+def _extended(pose: Pose, graph: Graph, sources: Ints, holds: Floats) -> Pose:
+    """Each node of ``graph`` moved rigidly with its source node of ``pose``."""
+    rotations = pose.rotations[sources]
+    points = pose.points[sources] + rotate(rotations, graph.points - pose.graph.points[sources])
+    return Pose(graph, points, rotations, holds)
+
+
+def _gaps(graph: Graph, points: Floats, spans: Floats) -> Floats:
+    return norm(points.take(graph.edges[:, 1], axis=0) - points.take(graph.edges[:, 0], axis=0) - spans)
+
+
+def _holds(graph: Graph, gaps: Floats) -> Floats:
+    return 1 / (1 + (gaps / np.maximum(graph.lengths, SHORTEST_EDGE) / TEAR_STRAIN) ** 2)

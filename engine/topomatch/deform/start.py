@@ -1,0 +1,48 @@
+"""From an association of patches to a first pose."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from topomatch.arrays import Floats, dot, rotate
+from topomatch.associate.patches import Association, bell
+from topomatch.deform.arap import nearest_rotations
+from topomatch.deform.pose import Pose, regrow, relax
+from topomatch.mesh.graph import Graph
+
+SHARPNESS = 3  # power that narrows each patch's row of the plan
+DOUBT = 0.05  # sqrt(area); a patch whose partners scatter this widely counts half
+NEIGHBOURHOOD = 0.08  # sqrt(area); the patches that vote on one rotation
+NORMAL_ARM = 0.05  # sqrt(area); the length that a normal counts for in that vote
+JUMP = 0.25  # sqrt(area); neighbours whose partners lie this much farther apart are torn
+ROUGHNESS = 0.12  # sqrt(area); smaller steps between patches are noise, not tears
+REGROW_RADIUS = 0.03
+
+
+def first_pose(graph: Graph, association: Association) -> Pose:
+    """Move each patch of A rigidly to its partners on B, and smooth the seams that are no tears."""
+    own, other = association.a, association.b
+    rows = (association.plan / association.plan.max(axis=1, keepdims=True)) ** SHARPNESS
+    rows /= rows.sum(axis=1, keepdims=True)
+    goals, normals = rows @ other.centres, rows @ other.normals
+    trust = 1 / (1 + np.maximum(rows @ dot(other.centres, other.centres) - dot(goals, goals), 0) / DOUBT**2)
+
+    votes = bell(own.distances, NEIGHBOURHOOD) * own.shares * trust
+    votes /= votes.sum(axis=1, keepdims=True)
+    moments = votes @ (_outer(goals, own.centres) + NORMAL_ARM**2 * _outer(normals, own.normals))
+    covariances = moments - _outer(votes @ goals, votes @ own.centres)
+    rotations = nearest_rotations(covariances.reshape(-1, 3, 3))[own.owner]
+    points = goals[own.owner] + rotate(rotations, graph.points - own.centres[own.owner])
+
+    ends = own.owner[graph.edges].T
+    torn = other.distances[tuple(rows.argmax(axis=1)[ends])] > JUMP + own.distances[tuple(ends)]
+    pose, kept = regrow(Pose(graph, points, rotations, np.ones(len(torn))), torn, REGROW_RADIUS)
+    pose = replace(pose, holds=np.where(pose.gaps > ROUGHNESS, pose.holds, 1))
+    points, pulls = pose.points, graph.areas * (trust[own.owner] * kept + 1e-3)
+    for _ in range(3):
+        pose = relax(pose, points, pulls, stiffness=0.01)
+    return pose
+
+
+def _outer(first: Floats, second: Floats) -> Floats:
+    return (first[:, :, None] * second[:, None]).reshape(-1, 9)

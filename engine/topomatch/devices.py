@@ -1,0 +1,29 @@
+"""Choose where torch computes."""
+
+import torch
+
+from topomatch.arrays import Floats
+from topomatch.errors import TopoMatchError
+
+
+def choose_device(name: str) -> torch.device:
+    """The named device, checked; ``auto`` is CUDA, else MPS, else the CPU."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu"
+    try:
+        device = torch.device(name)
+        torch.zeros(1, device=device).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise TopoMatchError(
+            f"The device {name!r} is not available to this build of torch. Use auto or cpu, or install torch for it."
+        ) from error
+    return device
+
+
+def to_tensor(values: Floats, device: torch.device) -> torch.Tensor:
+    """Single precision, which is all that MPS has."""
+    return torch.from_numpy(values.astype("float32", order="C")).to(device)
+
+
+def to_array(values: torch.Tensor) -> Floats:
+    return values.detach().cpu().numpy().astype("float64")

@@ -1,0 +1,104 @@
+"""The direct solver's search: breed a few fits on coarse graphs, and polish the best on the meshes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from topomatch.arrays import Floats
+from topomatch.associate.patches import Association
+from topomatch.associate.search import Search, starting_rotations
+from topomatch.compiled import in_parallel
+from topomatch.deform.fit import Fit, Schedule
+from topomatch.deform.pose import TORN_GAP, Pose, regrow, resampled
+from topomatch.deform.start import first_pose
+from topomatch.mesh.graph import Graph, cluster_graph
+from topomatch.progress import Tracker
+
+COARSE_NODES, MIDDLE_NODES = 1000, 2500
+TRIAL = Schedule(8, (0.015, 0.005))
+SETTLE = Schedule(20, (0.03, 0.01), sliding=10)
+TEAR_DETOUR = 0.6  # sqrt(area) added to a path across a tear
+KNOWN_CREASE_DETOUR = 0.05  # and across a crease, once the tears are known
+REGROW_RADIUS = 0.1
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard one quality searches.
+
+    ``crease_detours``: one search from scratch for each, which adds that length to paths across creases.
+    A long detour takes every crease for a contact, a short one for anatomy.
+    ``generations``: further searches, with the best fit's tears as the contacts.
+    """
+
+    crease_detours: tuple[float, ...]
+    generations: int
+    candidates: int
+    middle: Schedule
+    fine: Schedule
+
+
+EFFORTS = {
+    "draft": Effort((0.3,), 0, 4, Schedule(4, (0.01, 0.005), 20), Schedule(2, (0.005, 0.003), 20)),
+    "standard": Effort((0.5, 0.08), 1, 4, Schedule(25, (0.02, 0.005), 20), Schedule(8, (0.01, 0.003), 20)),
+}
+
+
+class DirectSolver:
+    """Search and deformation for one run: its effort, its device and its random numbers."""
+
+    def __init__(self, effort: Effort, device: torch.device, seed: int) -> None:
+        self.effort, self.device, self.rng = effort, device, np.random.default_rng(seed)
+
+    def search(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
+        """Coarse fits between two vertex graphs, the best first."""
+        a, b = in_parallel(lambda graph: cluster_graph(graph, COARSE_NODES), (a, b))
+        steps = len(self.effort.crease_detours) + self.effort.generations + 1
+        fits: list[Fit] = []
+        for k, detour in enumerate(self.effort.crease_detours):
+            search = Search(a, b, (detour * a.creases**2, detour * b.creases**2), self.device)
+            plans = search.from_rotations(starting_rotations(self.rng if k else None))
+            fits += _try_out(a, b, search.best([plans], self.effort.candidates))
+            tracker.advance((k + 1) / steps)
+        for k in range(self.effort.generations):
+            fits = self.search_again(_ranked(fits))
+            tracker.advance((len(self.effort.crease_detours) + k + 1) / steps)
+        fits = _ranked(fits)
+        regrown = [fit.each(lambda pose: regrow(pose, pose.torn, REGROW_RADIUS)[0]) for fit in fits[:2]]
+        return _ranked(in_parallel(_tried, regrown + fits[:2]) + fits[2:])
+
+    def search_again(self, fits: list[Fit]) -> list[Fit]:
+        """Add to ranked coarse fits those found with geodesics that go round the best one's tears."""
+        a, b = fits[0].poses
+        search = Search(a.graph, b.graph, (_detours(a), _detours(b)), self.device)
+        earlier = [(fit.partners[0].nodes, fit.partners[1].nodes) for fit in fits[: self.effort.candidates]]
+        plans = [search.from_rotations(starting_rotations(self.rng)), search.from_partners(earlier)]
+        return _ranked(fits + _try_out(a.graph, b.graph, search.best(plans, self.effort.candidates)))
+
+    def polish(self, fit: Fit, a: Graph, b: Graph) -> Fit:
+        """Carry a coarse fit to the two vertex graphs."""
+        middle = in_parallel(lambda graph: cluster_graph(graph, MIDDLE_NODES), (a, b))
+        fit = on_graphs(fit.improved(SETTLE), *middle).improved(self.effort.middle)
+        return on_graphs(fit, a, b).improved(self.effort.fine)
+
+
+def on_graphs(fit: Fit, a: Graph, b: Graph) -> Fit:
+    """The same fit on other graphs of the same two meshes."""
+    return Fit(*in_parallel(lambda pair: resampled(*pair), ((fit.a, a), (fit.b, b))))
+
+
+def _try_out(a: Graph, b: Graph, associations: list[Association]) -> list[Fit]:
+    return in_parallel(lambda x: _tried(Fit(first_pose(a, x), first_pose(b, x.reversed()))), associations)
+
+
+def _tried(fit: Fit) -> Fit:
+    return fit.improved(TRIAL)
+
+
+def _ranked(fits: list[Fit]) -> list[Fit]:
+    return sorted(fits, key=lambda fit: fit.residual)
+
+
+def _detours(pose: Pose) -> Floats:
+    return KNOWN_CREASE_DETOUR * pose.graph.creases**2 + TEAR_DETOUR * np.clip(pose.gaps / TORN_GAP - 0.5, 0, 1)

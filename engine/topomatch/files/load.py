@@ -1,0 +1,119 @@
+"""The door: whatever names a mesh comes in, and a checked mesh goes out."""
+
+import os
+import struct
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from topomatch.errors import TopoMatchError
+from topomatch.files.gltf import read_gltf
+from topomatch.files.model import BadMeshError, Model, check_size, cut_off
+from topomatch.files.npz import read_npz
+from topomatch.files.obj import read_obj
+from topomatch.files.off import read_off
+from topomatch.files.ply import read_ply
+from topomatch.files.stl import read_stl
+from topomatch.mesh.core import Mesh
+
+MeshLike: TypeAlias = Any  # a path, an object with .vertices and .faces, or (vertices, faces)
+
+READERS = {
+    ".obj": read_obj,
+    ".ply": read_ply,
+    ".off": read_off,
+    ".stl": read_stl,
+    ".glb": read_gltf,
+    ".gltf": read_gltf,
+    ".npz": read_npz,
+}
+SIZE_RANGE = (1e-30, 1e30)  # areas of anything outside it overflow or vanish
+_PARSE_ERRORS = (ValueError, LookupError, TypeError, AssertionError, EOFError, OverflowError, struct.error, zipfile.BadZipFile)
+
+
+def load_mesh(source: MeshLike, name: str) -> Mesh:
+    """The source as triangles, in its own vertex order. ``name`` stands in messages where there is no path."""
+    return triangles(load_model(source, name))
+
+
+def triangles(model: Model) -> Mesh:
+    return Mesh(model.vertices, model.corners[model.triangle_corners()])
+
+
+def load_model(source: MeshLike, name: str) -> Model:
+    """The source with its polygons, checked."""
+    is_path = isinstance(source, str | os.PathLike)
+    with _named(os.fspath(source) if is_path else name):
+        model = _read(Path(source)) if is_path else _from_arrays(source)
+        _check(model)
+    return model
+
+
+@contextmanager
+def _named(name: str) -> Iterator[None]:
+    try:
+        yield
+    except BadMeshError as error:
+        raise TopoMatchError(f"{name} {error}") from error
+
+
+def _read(path: Path) -> Model:
+    try:
+        if path.is_dir():
+            raise BadMeshError("is a folder. Name a mesh file in it.")
+        empty = path.stat().st_size == 0
+        if path.suffix.lower() not in READERS:
+            raise BadMeshError("is not a kind of file that TopoMatch reads. Export it as OBJ, PLY, OFF, STL, glTF or GLB.")
+        if empty:
+            raise BadMeshError("is empty. Export or copy it again.")
+        return READERS[path.suffix.lower()](path)
+    except OSError as error:
+        raise BadMeshError(f"cannot be read: {error.strerror or error}. Check the path and its permissions.") from error
+    except _PARSE_ERRORS as error:
+        raise cut_off(f"it does not parse as {path.suffix[1:].upper()} ({str(error)[:100]})") from error
+
+
+def _from_arrays(source: Any) -> Model:
+    if isinstance(source, Model):
+        return source
+    try:
+        vertices, faces = (source.vertices, getattr(source, "faces", [])) if hasattr(source, "vertices") else source
+        vertices = np.array(vertices, np.float64)
+        if isinstance(faces, np.ndarray) and faces.ndim == 2:
+            corners, sizes = faces.ravel(), np.full(len(faces), faces.shape[1])
+        else:
+            corners, sizes = np.array([i for face in faces for i in face]), np.array([len(f) for f in faces], np.int64)
+        if (corners % 1 != 0).any():
+            raise BadMeshError("has faces that are not whole numbers. Pass (vertices, faces), in that order.")
+        return Model(vertices, corners.astype(np.int64), sizes)
+    except (TypeError, ValueError) as error:
+        raise BadMeshError("is not a mesh. Pass a path, a trimesh.Trimesh, or (vertices, faces).") from error
+
+
+def _check(model: Model) -> None:
+    vertices, count = model.vertices, len(model.vertices) if model.vertices.ndim else 0
+    if count == 0:
+        raise BadMeshError("has no vertices. Check that the mesh was selected when it was exported.")
+    if vertices.shape != (count, 3):
+        raise BadMeshError(f"has vertices of shape {vertices.shape}. Pass an array of shape (n, 3).")
+    if not (model.sizes >= 3).any():
+        raise BadMeshError("has points but no faces. Reconstruct a surface from the point cloud first.")
+    check_size(len(model.sizes))
+    if len(bad := np.flatnonzero(~np.isfinite(vertices).all(axis=1))):
+        raise BadMeshError(
+            f"has NaN or infinite coordinates, first at vertex {bad[0]} ({len(bad):,} in all). Delete those vertices."
+        )
+    if len(bad := model.corners[(model.corners < 0) | (model.corners >= count)]):
+        raise BadMeshError(
+            f"has a face index out of range: {bad[0]}, counted from 0, with {count:,} vertices. Export it again."
+        )
+    used = vertices[np.bincount(model.corners, minlength=count) > 0]
+    size = np.ptp(used, axis=0).max()
+    if size and not (SIZE_RANGE[0] < size and np.abs(used).max() < SIZE_RANGE[1]):
+        raise BadMeshError(f"is {size:.1e} units across, which cannot be computed with. Scale it to a usual size.")
+    if triangles(model).area <= 1e-12 * size**2:
+        raise BadMeshError("has no area: its faces are all points or lines. Check that no scale is zero.")

@@ -1,0 +1,28 @@
+"""Geomview OFF, with or without colours and normals."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from topomatch.files.model import BadMeshError, Model, check_size, cut_off
+from topomatch.files.text import plain_text
+
+
+def read_off(path: Path) -> Model:
+    text = re.sub(rb"#.*", b"", plain_text(path.read_bytes()))
+    header = re.match(rb"\s*(?:ST)?C?N?OFF\s*(\d+)\s+(\d+).*", text)
+    if header is None:
+        raise BadMeshError("does not start with OFF and its sizes. Export it again as text OFF, or as PLY.")
+    vertex_count, face_count = int(header[1]), int(header[2])
+    rows = [words for line in text[header.end() :].split(b"\n") if (words := line.split())]
+    if len(rows) < vertex_count + face_count:
+        raise cut_off(f"its header promises {vertex_count:,} vertices and {face_count:,} faces in {len(rows):,} lines")
+    check_size(face_count)
+    vertices = np.array([(float(row[0]), float(row[1]), float(row[2])) for row in rows[:vertex_count]])
+    faces = rows[vertex_count : vertex_count + face_count]
+    sizes = np.array([int(row[0]) for row in faces], np.int64)
+    corners = np.array([int(word) for row in faces for word in row[1 : 1 + int(row[0])]], np.int64)
+    if len(corners) != sizes.sum():
+        raise cut_off("a face ends early")
+    return Model(vertices.reshape(-1, 3), corners, sizes)

@@ -1,0 +1,29 @@
+"""STL: text, or binary in either byte order. Each facet has three vertices of its own."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from topomatch.files.model import Model, check_size, cut_off
+from topomatch.files.text import plain_text
+
+HEADER, FACET = 84, 50  # bytes
+
+
+def read_stl(path: Path) -> Model:
+    data = path.read_bytes()
+    for order in "<>" if len(data) >= HEADER else "":
+        count = int(np.frombuffer(data, f"{order}u4", 1, HEADER - 4)[0])
+        if count and 0 <= len(data) - HEADER - FACET * count < FACET:
+            check_size(count)
+            layout = np.dtype([("normal", f"{order}f4", 3), ("corners", f"{order}f4", 9), ("extra", "u2")])
+            return _soup(np.frombuffer(data, layout, count, HEADER)["corners"])
+    text = plain_text(data).lower()
+    if b"endsolid" not in text:
+        raise cut_off("its length does not fit the number of facets in its header, and it has no 'endsolid'")
+    return _soup(np.array(re.findall(rb"(?m)^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text), np.float64))
+
+
+def _soup(coordinates: np.ndarray) -> Model:
+    return Model.of(coordinates.reshape(-1, 3), np.arange(coordinates.size // 3).reshape(-1, 3))

@@ -1,0 +1,1 @@
+"""Triangle meshes: the type, files, repair and sampling."""

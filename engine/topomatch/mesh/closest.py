@@ -1,0 +1,87 @@
+"""Closest points on a mesh, in space or in a space of features."""
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from topomatch.arrays import Floats, Ints
+from topomatch.compiled import in_parallel, kernel
+from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.nearest import nearest, spatial_order
+
+CHUNK = 20_000  # queries that one thread takes at a time
+
+
+def closest_points(mesh: Mesh, queries: Floats) -> Points:
+    """The closest point of the surface to each query (k, 3)."""
+    import igl
+
+    solid = np.flatnonzero(mesh.face_areas > 0)
+    _, faces, _ = igl.point_mesh_squared_distance(np.ascontiguousarray(queries), mesh.vertices, mesh.faces[solid])
+    faces = solid[faces]
+    return Points(faces, _weights_on_faces(mesh.vertices, mesh.faces[faces], np.ascontiguousarray(queries)))
+
+
+def closest_in_features(faces: Ints, features: Floats, queries: Floats) -> Points:
+    """The same for a surface with ``features`` (n, d) in place of positions, and queries (k, d).
+
+    Looks at the faces round the nearest vertex, which suits meshes without long edges.
+    """
+    used = np.unique(faces)
+    order = used[spatial_order(features[used])]
+    fans = csr_matrix((np.ones(faces.size, bool), (faces.ravel(), np.arange(faces.size) // 3)))
+
+    def find(chunk: Floats) -> tuple[Ints, Floats]:
+        vertices, _ = nearest(features, chunk, order)
+        found = _best_of_fans(features, faces, fans.indptr, fans.indices, vertices, chunk)
+        return found, _weights_on_faces(features, faces[found], chunk)
+
+    queries = np.ascontiguousarray(queries)
+    found, weights = zip(*in_parallel(find, np.array_split(queries, 2 + len(queries) // CHUNK)), strict=True)
+    return Points(np.concatenate(found), np.concatenate(weights))
+
+
+@kernel
+def _project(points: Floats, i: int, j: int, k: int, query: Floats) -> tuple[float, float, float]:
+    """Squared distance from a query to a triangle, and the weights of corners j and k at the closest point."""
+    uu = uv = vv = uq = vq = qq = 0.0
+    for d in range(len(query)):
+        u, v, q = points[j, d] - points[i, d], points[k, d] - points[i, d], query[d] - points[i, d]
+        uu, uv, vv, uq, vq, qq = uu + u * u, uv + u * v, vv + v * v, uq + u * q, vq + v * q, qq + q * q
+    area = uu * vv - uv * uv
+    if area > 1e-14 * uu * vv:
+        s, t = (vv * uq - uv * vq) / area, (uu * vq - uv * uq) / area
+        if s >= 0 and t >= 0 and s + t <= 1:
+            return qq - s * uq - t * vq, s, t
+    far = min(max((vq - uq - uv + uu) / (uu - 2 * uv + vv + 1e-300), 0.0), 1.0)
+    on_u, on_v = min(max(uq / (uu + 1e-300), 0.0), 1.0), min(max(vq / (vv + 1e-300), 0.0), 1.0)
+    best = (np.inf, 0.0, 0.0)
+    for s, t in ((on_u, 0.0), (0.0, on_v), (1 - far, far)):
+        square = qq - 2 * (s * uq + t * vq) + s * s * uu + 2 * s * t * uv + t * t * vv
+        if square < best[0]:
+            best = (square, s, t)
+    return best
+
+
+@kernel
+def _weights_on_faces(points: Floats, corners: Ints, queries: Floats) -> Floats:
+    weights = np.empty((len(queries), 3))
+    for q in range(len(queries)):
+        _, s, t = _project(points, corners[q, 0], corners[q, 1], corners[q, 2], queries[q])
+        weights[q, 0], weights[q, 1], weights[q, 2] = max(1 - s - t, 0.0), s, t
+    return weights
+
+
+@kernel
+def _best_of_fans(points: Floats, faces: Ints, starts: Ints, fans: Ints, vertices: Ints, queries: Floats) -> Ints:
+    """The closest face that touches the vertex's fan."""
+    found = np.empty(len(queries), np.int64)
+    for q in range(len(queries)):
+        best, found[q] = np.inf, fans[starts[vertices[q]]]
+        for corner in range(4):
+            vertex = vertices[q] if corner == 0 else faces[found[q], corner - 1]
+            for slot in range(starts[vertex], starts[vertex + 1]):
+                face = fans[slot]
+                square, _, _ = _project(points, faces[face, 0], faces[face, 1], faces[face, 2], queries[q])
+                if square < best:
+                    best, found[q] = square, face
+    return found

@@ -1,0 +1,184 @@
+"""The triangle mesh and what is derived from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from topomatch.arrays import Floats, Ints, Mask, components, dot, norm, sum_by, unit
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Vertices (n, 3) float64 and faces (m, 3) int64. Half-edge ``3f + k`` leaves corner k of face f."""
+
+    vertices: Floats
+    faces: Ints
+
+    def moved(self, vertices: Floats) -> "Mesh":
+        """The same faces on other positions."""
+        return Mesh(np.ascontiguousarray(vertices, np.float64), self.faces)
+
+    def part(self, keep: Mask) -> tuple["Mesh", Ints]:
+        """The chosen faces without unused vertices, and the old index of each vertex left."""
+        faces = self.faces[keep]
+        used = np.bincount(faces.ravel(), minlength=len(self.vertices)) > 0
+        return Mesh(self.vertices[used], (np.cumsum(used) - 1)[faces]), np.flatnonzero(used)
+
+    @cached_property
+    def area_vectors(self) -> Floats:
+        """Each face's normal times its area, (m, 3)."""
+        first, second, third = (self.vertices[corner] for corner in self.faces.T)
+        return np.cross(second - first, third - first) / 2
+
+    @cached_property
+    def face_areas(self) -> Floats:
+        return norm(self.area_vectors)
+
+    @cached_property
+    def face_normals(self) -> Floats:
+        return unit(self.area_vectors)
+
+    @cached_property
+    def face_centres(self) -> Floats:
+        return sum(self.vertices[corner] for corner in self.faces.T) / np.float64(3)
+
+    @cached_property
+    def area(self) -> float:
+        return float(self.face_areas.sum())
+
+    @cached_property
+    def centre(self) -> Floats:
+        """The centroid of the surface."""
+        return self.face_areas @ self.face_centres / self.area
+
+    def to_vertices(self, face_values: Floats) -> Floats:
+        """Sum a value of each face onto its three vertices."""
+        return sum(sum_by(corner, face_values, len(self.vertices)) for corner in self.faces.T) + np.float64(0)
+
+    @cached_property
+    def vertex_areas(self) -> Floats:
+        return self.to_vertices(self.face_areas / 3)
+
+    @cached_property
+    def normals(self) -> Floats:
+        """Area-weighted unit normals of the vertices."""
+        return unit(self.to_vertices(self.area_vectors))
+
+    @cached_property
+    def half_edges(self) -> Ints:
+        """Start and end vertex of each half-edge, (3m, 2)."""
+        return np.stack([self.faces.ravel(), self.faces[:, [1, 2, 0]].ravel()], axis=1)
+
+    @cached_property
+    def _edge_table(self) -> tuple[Ints, Ints]:
+        start, end = self.half_edges.T
+        size = len(self.vertices)
+        keys, inverse = np.unique(np.minimum(start, end) * size + np.maximum(start, end), return_inverse=True)
+        return np.stack(np.divmod(keys, size), axis=1), inverse
+
+    @property
+    def edges(self) -> Ints:
+        """Each edge once, lower vertex first, (e, 2)."""
+        return self._edge_table[0]
+
+    @property
+    def edge_of(self) -> Ints:
+        """The edge of each half-edge, (3m,)."""
+        return self._edge_table[1]
+
+    @cached_property
+    def edge_lengths(self) -> Floats:
+        return norm(self.vertices[self.edges[:, 0]] - self.vertices[self.edges[:, 1]])
+
+    @cached_property
+    def valence(self) -> Ints:
+        """How many faces lie on each half-edge's edge: 1 on a border, 2 on a manifold."""
+        return np.bincount(self.edge_of)[self.edge_of]
+
+    @cached_property
+    def hinges(self) -> Ints:
+        """The two half-edges of each edge that has exactly two faces, (k, 2), in the order of ``edges``."""
+        inner = np.flatnonzero(self.valence == 2)
+        return inner[np.argsort(self.edge_of[inner], kind="stable")].reshape(-1, 2)
+
+    @cached_property
+    def pieces(self) -> Ints:
+        """For each face, the number of the piece it belongs to, joined across hinges."""
+        return components(len(self.faces), self.hinges // 3)
+
+    @cached_property
+    def adjacency(self) -> csr_matrix:
+        """Ones between neighbouring vertices, (n, n)."""
+        both = np.concatenate([self.edges, self.edges[:, ::-1]])
+        return csr_matrix((np.ones(len(both)), (both[:, 0], both[:, 1])), (len(self.vertices),) * 2)
+
+    @cached_property
+    def is_closed(self) -> bool:
+        return bool((self.valence == 2).all())
+
+    @cached_property
+    def genus(self) -> int:
+        """The number of handles of a connected manifold, open or closed."""
+        border = self.half_edges[self.valence == 1]
+        holes = len(np.unique(components(len(self.vertices), border)[border[:, 0]]))
+        return (2 - holes - len(self.vertices) + len(self.edges) - len(self.faces)) // 2
+
+    @cached_property
+    def cotangents(self) -> Floats:
+        """Each edge's cotangent weight, (cot a + cot b) / 2."""
+        tip = self.vertices[self.faces[:, [2, 0, 1]].ravel()]
+        left, right = (self.vertices[end] - tip for end in self.half_edges.T)
+        doubled = np.maximum(2 * np.repeat(self.face_areas, 3), 1e-3 * norm(left) * norm(right) + 1e-20)
+        return np.bincount(self.edge_of, dot(left, right) / doubled / 2)
+
+    def smoothed(self, values: Floats, rings: int) -> Floats:
+        """Average vertex values (n, ...) with their neighbours', ``rings`` times."""
+        shape, values = values.shape, values.reshape(len(values), -1)
+        count = np.diff(self.adjacency.indptr)[:, None] + 1
+        for _ in range(rings):
+            values = (values + self.adjacency @ values) / count
+        return values.reshape(shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Points on a mesh: a face (k,) and barycentric weights (k, 3) for each."""
+
+    faces: Ints
+    weights: Floats
+
+    def __getitem__(self, chosen: Ints) -> "Points":
+        return Points(self.faces[chosen], self.weights[chosen])
+
+    def read(self, mesh: Mesh, values: Floats) -> Floats:
+        """Interpolate vertex values (n, ...) at the points."""
+        return np.einsum("kc,kc...->k...", self.weights, values[mesh.faces[self.faces]])
+
+    def positions(self, mesh: Mesh) -> Floats:
+        return self.read(mesh, mesh.vertices)
+
+    def nearest_vertices(self, mesh: Mesh) -> Ints:
+        """The corner of its face that each point is closest to."""
+        corners = mesh.faces[self.faces]
+        gaps = norm(mesh.vertices[corners] - self.positions(mesh)[:, None])
+        return corners[np.arange(len(corners)), gaps.argmin(axis=1)]
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The engine's units for one input: centred, and scaled to an area of one."""
+
+    origin: Floats
+    size: float
+
+    @classmethod
+    def of(cls, mesh: Mesh) -> "Frame":
+        return cls(mesh.centre, float(np.sqrt(mesh.area)))
+
+    def to_unit(self, mesh: Mesh) -> Mesh:
+        return mesh.moved((mesh.vertices - self.origin) / self.size)
+
+    def from_unit(self, mesh: Mesh) -> Mesh:
+        return mesh.moved(mesh.vertices * self.size + self.origin)

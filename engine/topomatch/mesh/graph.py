@@ -1,0 +1,118 @@
+"""A surface as a graph of weighted nodes: the mesh's own vertices, or evenly spread clusters of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from topomatch.arrays import Floats, Ints, dot, norm, sum_by, unit
+from topomatch.mesh.core import Mesh
+from topomatch.mesh.geodesic import farthest_points, length_graph, nearest_sources
+from topomatch.mesh.nearest import spatial_order
+
+CREASE_CURVATURES = (15.0, 50.0)  # per sqrt(area): a valley starts to count as a crease, and counts fully
+GRAIN = 0.005  # sqrt(area); finer wrinkles are noise
+CREASE_SHYNESS = 0.03  # sqrt(area) that a cluster's seed will move to get out of a crease
+CREASE_SLOWNESS = 5.0  # how many times longer a step inside a crease counts when cells grow
+TINY_AREA = 1e-14
+WEIGHT_RANGE = (0.02, 5.0)  # of cotangent weights: slivers neither vanish nor lock the solve
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Nodes (n) with position, normal and area; edges (e, 2) with length, elastic weight and crease.
+
+    ``owner`` gives the node of each vertex of ``mesh``. Clusters come in farthest-point order, so
+    the first L nodes are L evenly spread patch centres.
+    """
+
+    mesh: Mesh
+    owner: Ints
+    points: Floats
+    normals: Floats
+    areas: Floats
+    edges: Ints
+    lengths: Floats
+    weights: Floats
+    creases: Floats
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def spans(self) -> Floats:
+        """Each edge as a vector from its first node to its second."""
+        return self.points[self.edges[:, 1]] - self.points[self.edges[:, 0]]
+
+    def paths(self, detours: Floats | float = 0.0) -> csr_matrix:
+        """The edges as a path graph, each made longer by its detour."""
+        return length_graph(len(self), self.edges, self.lengths + detours)
+
+    @cached_property
+    def members(self) -> Ints:
+        """For each node, its most central vertex."""
+        return _least_in_each(self.owner, norm(self.mesh.vertices - self.points[self.owner]))
+
+    @cached_property
+    def order(self) -> Ints:
+        """The nodes in an order that suits ``nearest``."""
+        return spatial_order(np.c_[self.points, 0.08 * self.normals])
+
+
+def creases(mesh: Mesh) -> Floats:
+    """How sharp a valley each vertex lies in, from 0 to 1. Where parts are glued, they meet in one."""
+    first, second = mesh.edges.T
+    leaning = dot(mesh.normals[first] - mesh.normals[second], mesh.vertices[second] - mesh.vertices[first])
+    curvature = np.zeros(len(mesh.vertices))
+    np.maximum.at(curvature, mesh.edges.ravel(), np.repeat(leaning / (mesh.edge_lengths**2 + GRAIN**2), 2))
+    return np.interp(curvature, CREASE_CURVATURES, (0.0, 1.0))
+
+
+def vertex_graph(mesh: Mesh) -> Graph:
+    """One node for each vertex."""
+    return Graph(
+        mesh, np.arange(len(mesh.vertices)), mesh.vertices, mesh.normals, mesh.vertex_areas + TINY_AREA,
+        mesh.edges, mesh.edge_lengths, np.clip(mesh.cotangents, *WEIGHT_RANGE), creases(mesh)[mesh.edges].mean(axis=1),
+    )  # fmt: skip
+
+
+def cluster_graph(fine: Graph, count: int) -> Graph:
+    """Geodesic Voronoi cells of a vertex graph around ``count`` farthest points, ending at creases."""
+    first = int(norm(fine.points - fine.mesh.centre).argmax())
+    samples, owner, _ = farthest_points(surface_paths(fine.mesh), count, first)
+    count = len(samples)
+
+    def means(values: Floats) -> Floats:
+        return sum_by(owner, values * fine.areas[:, None], count) / np.bincount(owner, fine.areas)[:, None]
+
+    # One step of Lloyd's relaxation, which also moves the seeds out of the creases.
+    unfit = norm(fine.points - means(fine.points)[owner]) + CREASE_SHYNESS * creases(fine.mesh)
+    seeds = _least_in_each(owner, unfit)
+    owner, _ = nearest_sources(fine.paths(CREASE_SLOWNESS * fine.creases * fine.lengths), seeds)
+
+    areas, points = np.bincount(owner, fine.areas), means(fine.points)
+    ends = np.sort(owner[fine.edges], axis=1)
+    across = ends[:, 0] != ends[:, 1]
+    keys, edge = np.unique(ends[across, 0] * count + ends[across, 1], return_inverse=True)
+    edges = np.stack(np.divmod(keys, count), axis=1)
+    lengths = norm(points[edges[:, 0]] - points[edges[:, 1]]) + 1e-9
+    weights = np.minimum(areas[edges].sum(axis=1) / 3 / lengths**2, WEIGHT_RANGE[1])
+    sharpness = np.bincount(edge, fine.creases[across]) / np.bincount(edge)
+    return Graph(fine.mesh, owner, points, unit(means(fine.normals)), areas, edges, lengths, weights, sharpness)
+
+
+def surface_paths(mesh: Mesh) -> csr_matrix:
+    """The edges plus the other diagonal of each flat pair of faces, which halves the zigzag of paths."""
+    count = len(mesh.vertices)
+    normals = mesh.face_normals[mesh.hinges // 3]
+    tips = np.sort(mesh.faces[:, [2, 0, 1]].ravel()[mesh.hinges[dot(normals[:, 0], normals[:, 1]) > 0.7]], axis=1)
+    both = np.r_[mesh.edges, tips]
+    edges = np.stack(np.divmod(np.unique(both[:, 0] * count + both[:, 1]), count), axis=1)
+    return length_graph(count, edges, norm(mesh.vertices[edges[:, 0]] - mesh.vertices[edges[:, 1]]))
+
+
+def _least_in_each(groups: Ints, values: Floats) -> Ints:
+    """The index of the least value in each of the groups 0, 1, 2..."""
+    ranked = np.lexsort((values, groups))
+    return ranked[np.searchsorted(groups[ranked], np.arange(groups.max() + 1))]

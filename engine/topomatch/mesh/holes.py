@@ -1,0 +1,124 @@
+"""Close holes with smooth lids of well-shaped faces: triangulate, refine, fair (after Liepa 2003)."""
+
+import numpy as np
+from scipy.sparse import diags
+from scipy.sparse.linalg import splu
+
+from topomatch.arrays import TINY, Floats, Ints, Mask, dot, norm
+from topomatch.compiled import kernel
+from topomatch.mesh.core import Mesh
+
+LONGEST_EXACT_RIM = 400  # vertices; the triangulation is cubic, so a longer rim is closed with a fan
+COMPACTNESS = 0.1  # weight of squared edge length beside area: picks short diagonals in a flat hole
+MOST_LID_FACES = 4000  # a lid's faces are made larger than the rim's when it would need more
+FLIP_PASSES = 12
+
+
+def close_holes(mesh: Mesh, loops: list[Ints], bulge: float = 1.0) -> Mesh:
+    """Put a lid on each loop. New vertices and faces come after the old ones.
+
+    A lid with ``bulge`` 0 is a soap film; with 1 it continues the surface around it.
+    """
+    if not loops:
+        return mesh
+    vertices, faces = [mesh.vertices], [mesh.faces]
+    count = len(mesh.vertices)
+    for loop in loops:
+        lid = _lid(mesh.vertices[loop], mesh.adjacency[loop][:, loop].toarray() > 0, float(mesh.edge_lengths.mean()))
+        added = len(lid.vertices) - len(loop)
+        vertices.append(lid.vertices[len(loop) :])
+        faces.append(np.r_[loop, count + np.arange(added)][lid.faces])
+        count += added
+    closed = Mesh(np.concatenate(vertices), np.concatenate(faces))
+    return closed.moved(faired(closed, closed.vertices, np.arange(count) >= len(mesh.vertices), bulge))
+
+
+def faired(mesh: Mesh, values: Floats, free: Mask, bulge: float = 0.0) -> Floats:
+    """Vertex values (n, k) with the free ones interpolated: harmonic at ``bulge`` 0, biharmonic at 1."""
+    if not free.any():
+        return values
+    degree = np.maximum(np.diff(mesh.adjacency.indptr), 1).astype(float)
+    laplacian = (diags(degree) - mesh.adjacency).tocsr()
+    rows = (1 - bulge) * laplacian[free] + bulge * laplacian[free] @ diags(1 / degree) @ laplacian
+    result = values.astype(float)
+    # The small shift leaves a free piece with no fixed vertex where it is.
+    system = rows[:, free] + diags(np.full(int(free.sum()), 1e-9))
+    result[free] = splu(system.tocsc()).solve(1e-9 * result[free] - rows[:, ~free] @ result[~free])
+    return result
+
+
+def _lid(rim: Floats, joined: Mask, usual_edge: float) -> Mesh:
+    """A disc whose first vertices are ``rim``; ``joined`` marks rim pairs that already share an edge."""
+    size = len(rim)
+    faces = _least_area_faces(rim, joined) if size <= LONGEST_EXACT_RIM else np.empty((0, 3), np.int64)
+    if len(faces) == 0:
+        ring = np.arange(size)
+        lid = Mesh(np.r_[rim, rim.mean(axis=0)[None]], np.c_[ring, np.roll(ring, -1), np.full(size, size)])
+    else:
+        lid = Mesh(rim, faces)
+    edge = max(float(norm(rim - np.roll(rim, 1, axis=0)).mean()), usual_edge / 2)
+    largest = max(0.75 * edge**2, 2 * lid.area / MOST_LID_FACES)
+    while (large := lid.face_areas > largest).any():
+        middle = len(lid.vertices) + np.arange(large.sum())
+        thirds = [np.c_[lid.faces[large][:, pair], middle] for pair in ([0, 1], [1, 2], [2, 0])]
+        lid = Mesh(np.r_[lid.vertices, lid.face_centres[large]], np.concatenate([lid.faces[~large], *thirds]))
+        lid = _delaunay(lid, joined)
+    for _ in range(2 if len(lid.vertices) > size else 0):
+        lid = _delaunay(lid.moved(np.r_[rim, lid.smoothed(lid.vertices, 1)[size:]]), joined)
+    return lid
+
+
+def _delaunay(lid: Mesh, joined: Mask) -> Mesh:
+    """Flip the edges whose opposite angles sum to over half a turn."""
+    for _ in range(FLIP_PASSES):
+        tips = lid.faces[:, [2, 0, 1]].ravel()[lid.hinges]
+        ends = lid.half_edges[lid.hinges[:, 0]]
+        arms = lid.vertices[ends][:, None] - lid.vertices[tips][:, :, None]
+        cosines = dot(arms[:, :, 0], arms[:, :, 1]) / (norm(arms).prod(axis=2) + TINY)
+        wanted = np.flatnonzero(cosines.sum(axis=1) < -1e-6)
+        taken = set(map(tuple, lid.edges.tolist()))
+        faces, touched = lid.faces.copy(), set()
+        for (f, g), (a, b), (c, d) in zip(*(x[wanted].tolist() for x in (lid.hinges // 3, ends, tips)), strict=True):
+            edge = (min(c, d), max(c, d))
+            if f in touched or g in touched or edge in taken or (edge[1] < len(joined) and joined[edge]):
+                continue
+            faces[f], faces[g] = (c, a, d), (d, b, c)
+            touched |= {f, g}
+            taken.add(edge)
+        if not touched:
+            break
+        lid = Mesh(lid.vertices, faces)
+    return lid
+
+
+@kernel
+def _least_area_faces(rim: Floats, joined: Mask) -> Ints:
+    """The cheapest triangulation of a polygon that repeats no existing edge; empty if there is none."""
+    size = len(rim)
+    cost = np.zeros((size, size))
+    apex = np.zeros((size, size), np.int64)
+    for span in range(2, size):
+        for i in range(size - span):
+            j = i + span
+            cost[i, j] = np.inf
+            if joined[i, j] and span < size - 1:
+                continue
+            x, y, z = rim[j, 0] - rim[i, 0], rim[j, 1] - rim[i, 1], rim[j, 2] - rim[i, 2]
+            for k in range(i + 1, j):
+                u, v, w = rim[k, 0] - rim[i, 0], rim[k, 1] - rim[i, 1], rim[k, 2] - rim[i, 2]
+                area = np.sqrt((y * w - z * v) ** 2 + (z * u - x * w) ** 2 + (x * v - y * u) ** 2) / 2
+                total = cost[i, k] + cost[k, j] + area + COMPACTNESS * (x * x + y * y + z * z)
+                if total < cost[i, j]:
+                    cost[i, j], apex[i, j] = total, k
+    count = size - 2 if cost[0, size - 1] < np.inf else 0
+    faces = np.empty((count, 3), np.int64)
+    pending = [(0, size - 1)]
+    for face in range(count):
+        i, j = pending.pop()
+        k = apex[i, j]
+        faces[face, 0], faces[face, 1], faces[face, 2] = i, k, j
+        if k - i > 1:
+            pending.append((i, k))
+        if j - k > 1:
+            pending.append((k, j))
+    return faces

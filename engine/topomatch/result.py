@@ -1,0 +1,141 @@
+"""A finished match, and the files it is stored in."""
+
+import json
+import os
+import zipfile
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from topomatch.arrays import Floats, Ints
+from topomatch.errors import TopoMatchError
+from topomatch.files.atomic import staged
+from topomatch.files.ply import write_ply
+from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.repair import Surface
+from topomatch.preview import matching_colours, write_preview
+from topomatch.template import Template
+
+FORMAT_VERSION = 1
+TEMPLATES = ("template", "template_on_a", "template_on_b")
+FILE_NAMES = ("a_to_b.txt", "b_to_a.txt", *(f"{name}.ply" for name in TEMPLATES), "report.json", "preview.png", "match.npz")
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """Which point of A is which point of B, both ways, and the template in both poses.
+
+    ``points_on_b`` holds a face of ``b`` and barycentric weights for each vertex of ``a``, and
+    ``confidence_a`` a number from 0 to 1; likewise the other way round.
+    """
+
+    a: Mesh
+    b: Mesh
+    points_on_b: Points
+    points_on_a: Points
+    confidence_a: Floats
+    confidence_b: Floats
+    template: Mesh
+    template_on_a: Mesh
+    template_on_b: Mesh
+    report: dict[str, Any]
+
+    @cached_property
+    def a_to_b(self) -> Ints:
+        """For each vertex of A, the nearest vertex to its point on B."""
+        return self.points_on_b.nearest_vertices(self.b)
+
+    @cached_property
+    def b_to_a(self) -> Ints:
+        """For each vertex of B, the nearest vertex to its point on A."""
+        return self.points_on_a.nearest_vertices(self.a)
+
+    def save(self, folder: str | os.PathLike[str], *, preview: bool = False) -> None:
+        """Write all the files of docs/formats.md into ``folder``. An interruption leaves it as it was."""
+        colours = matching_colours(self.a, self.points_on_a, self.template_on_a)
+        with staged(Path(folder), FILE_NAMES) as scratch:
+            for name in ("a_to_b", "b_to_a"):
+                (scratch / f"{name}.txt").write_text("\n".join(map(str, getattr(self, name).tolist())) + "\n")
+            for name in TEMPLATES:
+                write_ply(scratch / f"{name}.ply", getattr(self, name))
+            (scratch / "report.json").write_text(json.dumps(self.report, indent=2) + "\n")
+            np.savez(scratch / "match.npz", **self._arrays(colours))
+            if preview:
+                write_preview(scratch / "preview.png", (self.a, self.b), (self.template_on_a, self.template_on_b), colours)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Match":
+        """Read ``match.npz``, or the folder that holds it."""
+        file = Path(path) / "match.npz" if Path(path).is_dir() else Path(path)
+        try:
+            with np.load(file, allow_pickle=False) as stored:
+                if (version := int(stored["format_version"])) > FORMAT_VERSION:
+                    raise TopoMatchError(
+                        f"{file} has format {version}, and this TopoMatch reads up to {FORMAT_VERSION}. Update TopoMatch."
+                    )
+                return cls._from_arrays(stored)
+        except OSError as error:
+            raise TopoMatchError(f"{file} cannot be read: {error.strerror}. Name the folder that a match wrote.") from error
+        except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise TopoMatchError(f"{file} is damaged, or is not a TopoMatch result. Match again.") from error
+
+    def _arrays(self, colours: tuple[Floats, Floats, Floats]) -> dict[str, Any]:
+        arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "report": json.dumps(self.report)}
+        for (own, other), tint in zip(("ab", "ba"), colours, strict=False):
+            mesh, points = getattr(self, own), getattr(self, f"points_on_{other}")
+            arrays |= {
+                f"{own}_vertices": mesh.vertices,
+                f"{own}_faces": mesh.faces.astype(np.int32),
+                f"{own}_to_{other}": getattr(self, f"{own}_to_{other}").astype(np.int32),
+                f"{own}_to_{other}_face": points.faces.astype(np.int32),
+                f"{own}_to_{other}_barycentric": points.weights.astype(np.float32),
+                f"{own}_confidence": getattr(self, f"confidence_{own}").astype(np.float32),
+                f"{own}_colours": tint.astype(np.float32),
+            }
+        arrays |= {f"{name}_vertices": getattr(self, name).vertices for name in TEMPLATES}
+        return arrays | {
+            "template_faces": self.template.faces.astype(np.int32),
+            "template_colours": colours[2].astype(np.float32),
+        }
+
+    @classmethod
+    def _from_arrays(cls, stored: Any) -> "Match":
+        def mesh(vertices: str, faces: str) -> Mesh:
+            return Mesh(stored[f"{vertices}_vertices"].astype(np.float64), stored[f"{faces}_faces"].astype(np.int64))
+
+        def points(way: str) -> Points:
+            return Points(stored[f"{way}_face"].astype(np.int64), stored[f"{way}_barycentric"].astype(np.float64))
+
+        return cls(
+            a=mesh("a", "a"),
+            b=mesh("b", "b"),
+            points_on_b=points("a_to_b"),
+            points_on_a=points("b_to_a"),
+            confidence_a=stored["a_confidence"].astype(np.float64),
+            confidence_b=stored["b_confidence"].astype(np.float64),
+            report=json.loads(str(stored["report"])),
+            **{name: mesh(name, "template") for name in TEMPLATES},
+        )
+
+
+def assemble(
+    surfaces: tuple[Surface, Surface], template: Template, maps: list[tuple[Points, Floats]], report: dict[str, Any]
+) -> Match:
+    """The solvers' results in the inputs' own coordinates. ``maps`` holds the lifted map of A, then of B."""
+    # Rounded as the file stores them, so that a saved match loads to exactly the same map.
+    on_b, on_a = (Points(points.faces, points.weights.astype(np.float32).astype(np.float64)) for points, _ in maps)
+    return Match(
+        a=surfaces[0].given,
+        b=surfaces[1].given,
+        points_on_b=on_b,
+        points_on_a=on_a,
+        confidence_a=maps[0][1],
+        confidence_b=maps[1][1],
+        template=surfaces[template.source].frame.from_unit(template.rest),
+        template_on_a=surfaces[0].frame.from_unit(template.poses[0]),
+        template_on_b=surfaces[1].frame.from_unit(template.poses[1]),
+        report=report,
+    )
