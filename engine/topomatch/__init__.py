@@ -1,9 +1,9 @@
 """Dense correspondences between two meshes in any pose, even where a scan has glued parts together.
 
-    import topomatch
-    found = topomatch.match("base.obj", "scan.ply")
-    found.a_to_b        # for each vertex of A, its vertex of B
-    found.save("out")
+import topomatch
+found = topomatch.match("base.obj", "scan.ply")
+found.a_to_b        # for each vertex of A, its vertex of B
+found.save("out")
 """
 
 from importlib import import_module

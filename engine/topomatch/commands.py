@@ -34,7 +34,9 @@ def run_example(options: Namespace, console: Console) -> str:
         write_ply(scratch / "a.ply", a)
         write_ply(scratch / "b.ply", b)
         np.savetxt(scratch / "true_b_to_a.txt", example.truth.nearest_vertices(a), fmt="%d")
-        np.savez(scratch / "example.npz", a_vertices=a.vertices, a_faces=a.faces, b_vertices=b.vertices, b_faces=b.faces)
+        np.savez(
+            scratch / "example.npz", a_vertices=a.vertices, a_faces=a.faces, b_vertices=b.vertices, b_faces=b.faces
+        )
     return f"The example is in {options.out}"
 
 

@@ -32,7 +32,9 @@ class BarConsole(Console):
     def __init__(self) -> None:
         from tqdm import tqdm
 
-        self._bar = tqdm(total=1.0, leave=False, bar_format="{desc:<14}{percentage:3.0f}% |{bar:30}| {elapsed}{postfix}")
+        self._bar = tqdm(
+            total=1.0, leave=False, bar_format="{desc:<14}{percentage:3.0f}% |{bar:30}| {elapsed}{postfix}"
+        )
 
     def progress(self, progress: Progress) -> None:
         left = progress.seconds_left

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topomatch.arrays import Floats, Mask
+from topomatch.arrays import Floats
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.mesh.closest import closest_in_features, closest_points
@@ -18,9 +18,9 @@ def lift(fit: Fit, source: Surface, target: Surface) -> tuple[Points, Floats]:
     own, other = source.mesh, target.mesh
     feet = _untorn(closest_points(own, source.frame.to_unit(source.given).vertices), fit.a)
     features, goals = fit.joint_space(NORMAL_LENGTH)
-    queries = sum(feet.weights[:, [c]] * features[own.faces[feet.faces, c]] for c in range(3))
+    queries = feet.read(own, features)
 
-    whole = target.seen & ~_torn_faces(fit.b)
+    whole = target.seen & ~fit.b.torn_faces
     visible = Mesh(other.vertices, other.faces[whole if whole.any() else target.seen])
     found = closest_in_features(visible.faces, goals, queries)
     points = closest_points(target.frame.to_unit(target.given), found.positions(visible))
@@ -29,11 +29,7 @@ def lift(fit: Fit, source: Surface, target: Surface) -> tuple[Points, Floats]:
     return points, 1 / (1 + (doubt / HALF_SURE) ** 2)
 
 
-def _torn_faces(pose: Pose) -> Mask:
-    return pose.torn[pose.graph.mesh.edge_of].reshape(-1, 3).any(axis=1)
-
-
 def _untorn(feet: Points, pose: Pose) -> Points:
     """Points on torn faces moved to their nearest corner: halfway across a tear is thin air."""
     corners = np.eye(3)[feet.weights.argmax(axis=1)]
-    return Points(feet.faces, np.where(_torn_faces(pose)[feet.faces, None], corners, feet.weights))
+    return Points(feet.faces, np.where(pose.torn_faces[feet.faces, None], corners, feet.weights))

@@ -5,9 +5,9 @@ from dataclasses import asdict, replace
 
 from topomatch import __version__
 from topomatch.compiled import in_parallel
+from topomatch.files.load import MeshLike, load_mesh
 from topomatch.lift import lift
 from topomatch.mesh.graph import vertex_graph
-from topomatch.files.load import MeshLike, load_mesh
 from topomatch.mesh.repair import prepare
 from topomatch.progress import Progress, Tracker
 from topomatch.result import Match, assemble

@@ -21,7 +21,14 @@ from topomatch.template import Template
 
 FORMAT_VERSION = 1
 TEMPLATES = ("template", "template_on_a", "template_on_b")
-FILE_NAMES = ("a_to_b.txt", "b_to_a.txt", *(f"{name}.ply" for name in TEMPLATES), "report.json", "preview.png", "match.npz")
+FILE_NAMES = (
+    "a_to_b.txt",
+    "b_to_a.txt",
+    *(f"{name}.ply" for name in TEMPLATES),
+    "report.json",
+    "preview.png",
+    "match.npz",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +71,9 @@ class Match:
             (scratch / "report.json").write_text(json.dumps(self.report, indent=2) + "\n")
             np.savez(scratch / "match.npz", **self._arrays(colours))
             if preview:
-                write_preview(scratch / "preview.png", (self.a, self.b), (self.template_on_a, self.template_on_b), colours)
+                write_preview(
+                    scratch / "preview.png", (self.a, self.b), (self.template_on_a, self.template_on_b), colours
+                )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Match":
@@ -74,17 +83,19 @@ class Match:
             with np.load(file, allow_pickle=False) as stored:
                 if (version := int(stored["format_version"])) > FORMAT_VERSION:
                     raise TopoMatchError(
-                        f"{file} has format {version}, and this TopoMatch reads up to {FORMAT_VERSION}. Update TopoMatch."
+                        f"{file} has format {version}, newer than {FORMAT_VERSION}. Update TopoMatch to open it."
                     )
                 return cls._from_arrays(stored)
         except OSError as error:
-            raise TopoMatchError(f"{file} cannot be read: {error.strerror}. Name the folder that a match wrote.") from error
+            raise TopoMatchError(
+                f"{file} cannot be read: {error.strerror}. Name the folder that a match wrote."
+            ) from error
         except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise TopoMatchError(f"{file} is damaged, or is not a TopoMatch result. Match again.") from error
 
     def _arrays(self, colours: tuple[Floats, Floats, Floats]) -> dict[str, Any]:
         arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "report": json.dumps(self.report)}
-        for (own, other), tint in zip(("ab", "ba"), colours, strict=False):
+        for (own, other), tint in zip((("a", "b"), ("b", "a")), colours, strict=False):
             mesh, points = getattr(self, own), getattr(self, f"points_on_{other}")
             arrays |= {
                 f"{own}_vertices": mesh.vertices,

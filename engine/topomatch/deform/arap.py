@@ -67,7 +67,9 @@ def nearest_rotations(matrices: Floats) -> Floats:
                 d * d + g * g + i * i + j * j,
             )  # fmt: skip
         top = max(a, e, h, j)
-        w, x, y, z = (a, b, c, d) if a == top else (b, e, f, g) if e == top else (c, f, h, i) if h == top else (d, g, i, j)
+        w, x, y, z = (
+            (a, b, c, d) if a == top else (b, e, f, g) if e == top else (c, f, h, i) if h == top else (d, g, i, j)
+        )
         s = 2 / (w * w + x * x + y * y + z * z)
         out = rotations[n]
         out[0, 0], out[0, 1], out[0, 2] = 1 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y)
@@ -142,15 +144,15 @@ def _apply(edges: Ints, weights: Floats, pulls: Floats, planes: Floats, x: Float
         for c in range(3):
             out[i, c] = pulls[i] * x[i, c] + along * planes[i, c]
     for e in range(len(edges)):
-        i, j = np.uint64(edges[e, 0]), np.uint64(edges[e, 1])  # unsigned: no test for negative indices
+        a, b = np.uint64(edges[e, 0]), np.uint64(edges[e, 1])  # unsigned: no test for negative indices
         w = weights[e]
-        u, v, t = w * (x[i, 0] - x[j, 0]), w * (x[i, 1] - x[j, 1]), w * (x[i, 2] - x[j, 2])
-        out[i, 0] += u
-        out[i, 1] += v
-        out[i, 2] += t
-        out[j, 0] -= u
-        out[j, 1] -= v
-        out[j, 2] -= t
+        u, v, t = w * (x[a, 0] - x[b, 0]), w * (x[a, 1] - x[b, 1]), w * (x[a, 2] - x[b, 2])
+        out[a, 0] += u
+        out[a, 1] += v
+        out[a, 2] += t
+        out[b, 0] -= u
+        out[b, 1] -= v
+        out[b, 2] -= t
     total = 0.0
     for i in range(len(x)):
         total += x[i, 0] * out[i, 0] + x[i, 1] * out[i, 1] + x[i, 2] * out[i, 2]

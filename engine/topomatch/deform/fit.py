@@ -74,7 +74,9 @@ class Fit:
     @cached_property
     def residual(self) -> float:
         """The mean distance to the partners: the score by which fits are compared."""
-        means = [np.average(p.gaps, weights=pose.graph.areas) for p, pose in zip(self.partners, self.poses, strict=True)]
+        means = [
+            np.average(p.gaps, weights=pose.graph.areas) for p, pose in zip(self.partners, self.poses, strict=True)
+        ]
         return float(np.mean(means))
 
     def improved(self, schedule: Schedule) -> "Fit":

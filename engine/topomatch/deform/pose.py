@@ -48,6 +48,11 @@ class Pose:
         return self.gaps > TORN_GAP
 
     @property
+    def torn_faces(self) -> Mask:
+        """For a pose of a vertex graph: the faces with a torn edge."""
+        return self.graph.mesh.faces_with(self.torn[self.graph.mesh.edge_of])
+
+    @property
     def tearing(self) -> float:
         """About the length of all tears, in sqrt(area)."""
         return float((self.graph.weights * self.graph.lengths) @ np.clip(self.gaps / TORN_GAP - 0.5, 0, 1))

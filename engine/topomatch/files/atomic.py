@@ -19,7 +19,9 @@ def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = 
     sources = [path for path in inputs if os.path.exists(path)]
     for target in (folder / name for name in names):
         if os.path.isdir(target):
-            raise TopoMatchError(f"{target} is a folder, and a file of that name is to be written. Choose another --out.")
+            raise TopoMatchError(
+                f"{target} is a folder, and a file of that name is to be written. Choose another --out."
+            )
         if os.path.exists(target) and any(target.samefile(source) for source in sources):
             raise TopoMatchError(f"The result would replace the input {target}. Choose another --out.")
 
@@ -66,7 +68,9 @@ def _uninterrupted() -> Iterator[None]:
         yield
         return
     caught: list[int] = []
-    before = {kind: signal.signal(kind, lambda number, _: caught.append(number)) for kind in (signal.SIGINT, signal.SIGTERM)}
+    before = {
+        kind: signal.signal(kind, lambda number, _: caught.append(number)) for kind in (signal.SIGINT, signal.SIGTERM)
+    }
     try:
         yield
     finally:

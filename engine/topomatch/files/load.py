@@ -32,7 +32,16 @@ READERS = {
     ".npz": read_npz,
 }
 SIZE_RANGE = (1e-30, 1e30)  # areas of anything outside it overflow or vanish
-_PARSE_ERRORS = (ValueError, LookupError, TypeError, AssertionError, EOFError, OverflowError, struct.error, zipfile.BadZipFile)
+_PARSE_ERRORS = (
+    ValueError,
+    LookupError,
+    TypeError,
+    AssertionError,
+    EOFError,
+    OverflowError,
+    struct.error,
+    zipfile.BadZipFile,
+)
 
 
 def load_mesh(source: MeshLike, name: str) -> Mesh:
@@ -67,7 +76,9 @@ def _read(path: Path) -> Model:
             raise BadMeshError("is a folder. Name a mesh file in it.")
         empty = path.stat().st_size == 0
         if path.suffix.lower() not in READERS:
-            raise BadMeshError("is not a kind of file that TopoMatch reads. Export it as OBJ, PLY, OFF, STL, glTF or GLB.")
+            raise BadMeshError(
+                "is not a kind of file that TopoMatch reads. Export it as OBJ, PLY, OFF, STL, glTF or GLB."
+            )
         if empty:
             raise BadMeshError("is empty. Export or copy it again.")
         return READERS[path.suffix.lower()](path)

@@ -25,7 +25,9 @@ class Model:
     @classmethod
     def of(cls, vertices: Floats, faces: Ints) -> "Model":
         """From polygons of one size, (p, k)."""
-        return cls(np.asarray(vertices, np.float64), faces.astype(np.int64).ravel(), np.full(len(faces), faces.shape[1]))
+        return cls(
+            np.asarray(vertices, np.float64), faces.astype(np.int64).ravel(), np.full(len(faces), faces.shape[1])
+        )
 
     def triangle_corners(self) -> Ints:
         """The polygons as fans of triangles, in order: three corner numbers each, (m, 3)."""

@@ -40,7 +40,9 @@ def _parse(path: Path) -> PlyData:
     check_size(counts.get(b"face", 0))
     for size in (3, 4) if binary else ():
         with suppress(PlyParseError, UnicodeDecodeError):  # faces of one size are read in one go
-            return PlyData.read(path, known_list_len={"face": dict.fromkeys(INDEX_NAMES, size) | {"texcoord": 2 * size}})
+            return PlyData.read(
+                path, known_list_len={"face": dict.fromkeys(INDEX_NAMES, size) | {"texcoord": 2 * size}}
+            )
     header = b"".join(line + b"\n" for line in lines if line and not line.startswith((b"comment", b"obj_info")))
     body = data[parts.end() :] if binary else re.sub(rb"(?m)^\s*\n", b"", data[parts.end() :])
     try:

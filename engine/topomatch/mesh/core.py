@@ -42,7 +42,8 @@ class Mesh:
 
     @cached_property
     def face_centres(self) -> Floats:
-        return sum(self.vertices[corner] for corner in self.faces.T) / np.float64(3)
+        first, second, third = (self.vertices[corner] for corner in self.faces.T)
+        return (first + second + third) / 3
 
     @cached_property
     def area(self) -> float:
@@ -55,7 +56,12 @@ class Mesh:
 
     def to_vertices(self, face_values: Floats) -> Floats:
         """Sum a value of each face onto its three vertices."""
-        return sum(sum_by(corner, face_values, len(self.vertices)) for corner in self.faces.T) + np.float64(0)
+        first, second, third = (sum_by(corner, face_values, len(self.vertices)) for corner in self.faces.T)
+        return first + second + third
+
+    def faces_with(self, half_edges: Mask) -> Mask:
+        """The faces that have any of the marked half-edges (3m,)."""
+        return half_edges[0::3] | half_edges[1::3] | half_edges[2::3]
 
     @cached_property
     def vertex_areas(self) -> Floats:
@@ -154,7 +160,10 @@ class Points:
 
     def read(self, mesh: Mesh, values: Floats) -> Floats:
         """Interpolate vertex values (n, ...) at the points."""
-        return np.einsum("kc,kc...->k...", self.weights, values[mesh.faces[self.faces]])
+        corners = mesh.faces[self.faces]
+        weights = self.weights.reshape(-1, 3, *[1] * (values.ndim - 1))
+        first, second, third = (weights[:, k] * values[corners[:, k]] for k in range(3))
+        return first + second + third
 
     def positions(self, mesh: Mesh) -> Floats:
         return self.read(mesh, mesh.vertices)

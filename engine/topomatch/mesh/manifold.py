@@ -64,13 +64,15 @@ def tangled_faces(mesh: Mesh) -> Mask:
     """The faces on an edge that has more than two faces, or two that disagree in winding."""
     tangled = mesh.valence > 2
     tangled[mesh.hinges[_clashes(mesh)].ravel()] = True
-    return tangled.reshape(-1, 3).any(axis=1)
+    return mesh.faces_with(tangled)
 
 
 def split_fans(mesh: Mesh) -> tuple[Mesh, Ints]:
     """Give each fan of faces its own vertex. Also returns the old index of each new vertex."""
     first, second = mesh.hinges.T
-    fans = components(mesh.faces.size, np.r_[np.c_[first, next_half_edge(second)], np.c_[second, next_half_edge(first)]])
+    fans = components(
+        mesh.faces.size, np.r_[np.c_[first, next_half_edge(second)], np.c_[second, next_half_edge(first)]]
+    )
     source = np.empty(fans.max() + 1, np.int64)
     source[fans] = mesh.faces.ravel()
     order = np.argsort(source, kind="stable")

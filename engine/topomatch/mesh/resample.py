@@ -5,6 +5,7 @@ import threading
 import numpy as np
 
 from topomatch.arrays import Ints, Mask
+from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 
 _SIMPLIFIER = threading.Lock()  # the library keeps its mesh in global variables
@@ -21,6 +22,18 @@ def simplified(mesh: Mesh, faces: int) -> Mesh:
     return Mesh(vertices.astype(np.float64) / scale, kept.astype(np.int64))
 
 
+def evened(mesh: Mesh, faces: int) -> Mesh:
+    """A manifold reduced to ``faces`` faces of even size, by collapsing its shortest edges. Its genus stays."""
+    import igl
+
+    if len(mesh.faces) <= faces:
+        return mesh
+    vertices, kept, _, _ = igl.decimate(
+        np.asfortranarray(mesh.vertices), np.asfortranarray(mesh.faces, np.int32), faces
+    )
+    return Mesh(closest_points(mesh, vertices).positions(mesh), np.ascontiguousarray(kept, np.int64))
+
+
 def split_edges(mesh: Mesh, chosen: Mask) -> tuple[Mesh, Ints]:
     """Halve the chosen edges; their midpoints become the last vertices. Also returns each face's parent."""
     middle = np.where(chosen, len(mesh.vertices) + np.cumsum(chosen) - 1, -1)
@@ -30,7 +43,9 @@ def split_edges(mesh: Mesh, chosen: Mask) -> tuple[Mesh, Ints]:
     middles = middle[mesh.edge_of].reshape(-1, 3)
     while (cut := lengths.max(axis=1) > 0).any():
         turn = (lengths[cut].argmax(axis=1)[:, None] + np.arange(3)) % 3  # the longest chosen edge comes first
-        (a, b, c), (m, m_bc, m_ca), (_, bc, ca) = (np.take_along_axis(x[cut], turn, 1).T for x in (faces, middles, lengths))
+        (a, b, c), (m, m_bc, m_ca), (_, bc, ca) = (
+            np.take_along_axis(x[cut], turn, 1).T for x in (faces, middles, lengths)
+        )
         none = np.zeros_like(a)
         faces = np.r_[faces[~cut], np.c_[a, m, c], np.c_[m, b, c]]
         middles = np.r_[middles[~cut], np.c_[none, none, m_ca], np.c_[none, m_bc, none]]

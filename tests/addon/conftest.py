@@ -1,0 +1,46 @@
+"""The zip, installed in real bpy. ``TOPOMATCH_PYTHON`` names the engine's interpreter; `build.py test` sets it."""
+
+import pytest
+
+from build import build_zip
+from devtools.headless import install
+
+
+@pytest.fixture(scope="session")
+def archive(tmp_path_factory):
+    return build_zip(tmp_path_factory.mktemp("dist"))
+
+
+@pytest.fixture(scope="session")
+def addon(archive, tmp_path_factory):
+    return install(archive, tmp_path_factory.mktemp("Blender ü's home"))
+
+
+@pytest.fixture(scope="session")
+def scenes(addon, tmp_path_factory):
+    """A folder with the example before and after Match."""
+    import bpy
+
+    folder = tmp_path_factory.mktemp("scenes")
+    assert bpy.ops.topomatch.add_example() == {"FINISHED"}
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "example.blend"), copy=True)
+    assert bpy.ops.topomatch.match() == {"FINISHED"}
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "matched.blend"), copy=True)
+    return folder
+
+
+@pytest.fixture
+def bpy(addon, scenes):
+    """Blender with the example open, and its two meshes selected."""
+    import bpy
+
+    bpy.ops.wm.open_mainfile(filepath=str(scenes / "example.blend"))
+    yield bpy
+    addon.jobs.stop()
+
+
+@pytest.fixture
+def matched(bpy, scenes):
+    """The collection of the example's match, saved and opened again."""
+    bpy.ops.wm.open_mainfile(filepath=str(scenes / "matched.blend"))
+    return bpy.context.scene.topomatch.latest

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+import trimesh
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
+
+from shapes import is_sound, joined, sheet, sphere, torus
+from topomatch.mesh.closest import closest_in_features, closest_points
+from topomatch.mesh.geodesic import distances, farthest_points
+from topomatch.mesh.graph import cluster_graph, creases, surface_paths, vertex_graph
+from topomatch.mesh.holes import close_holes
+from topomatch.mesh.manifold import border_loops
+from topomatch.mesh.nearest import nearest, spatial_order
+from topomatch.mesh.resample import with_short_edges
+from topomatch.mesh.volume import rebuilt
+
+
+def test_genus_counts_handles_and_not_holes():
+    ring = torus()
+    assert [mesh.genus for mesh in (sphere(), ring, sheet(), ring.part(ring.face_centres[:, 0] < 1.28)[0])] == [
+        0,
+        1,
+        0,
+        1,
+    ]
+
+
+@given(st.integers(0, 1000), st.integers(1, 300), st.sampled_from([3, 12]))
+def test_nearest_agrees_with_brute_force(seed, count, dimensions):
+    rng = np.random.default_rng(seed)
+    points, queries = rng.random((count, dimensions)), rng.random((20, dimensions))
+    found, squares = nearest(points, queries, spatial_order(points))
+    assert np.array_equal(found, cdist(queries, points).argmin(axis=1))
+    assert squares == pytest.approx(cdist(queries, points).min(axis=1) ** 2, rel=1e-3)
+
+
+def test_closest_points_agree_with_trimesh():
+    mesh, queries = sphere(2), np.random.default_rng(0).normal(size=(50, 3))
+    queries *= 1.2 / np.linalg.norm(queries, axis=1)[:, None]
+    expected, _, _ = trimesh.proximity.closest_point_naive(trimesh.Trimesh(mesh.vertices, mesh.faces), queries)
+    assert closest_points(mesh, queries).positions(mesh) == pytest.approx(expected)
+    assert closest_in_features(mesh.faces, mesh.vertices, queries).positions(mesh) == pytest.approx(expected)
+
+
+def test_paths_agree_with_scipy_and_each_sample_is_the_farthest():
+    paths = surface_paths(torus())
+    samples, owner, _ = farthest_points(paths, 12, first=5)
+    table = dijkstra(paths, indices=samples)
+    assert distances(paths, samples) == pytest.approx(table)
+    assert table[owner, np.arange(len(owner))] == pytest.approx(table.min(axis=0))
+    assert table[:11, samples[11]].min() == pytest.approx(table[:11].min(axis=0).max())
+
+
+def test_a_valley_is_a_crease_and_a_ridge_is_not():
+    flat = sheet(61)
+    x = flat.vertices[:, 0]
+    valley, ridge = (flat.moved(flat.vertices + np.outer(slope * abs(x - 0.5), [0, 0, 1])) for slope in (2, -2))
+    assert creases(valley)[np.isclose(x, 0.5)].min() > 0.1
+    assert creases(valley)[abs(x - 0.5) > 0.05].max() == 0
+    assert creases(ridge).max() == 0
+
+
+def test_clusters_share_the_area_evenly():
+    mesh = sphere(4)
+    graph = cluster_graph(vertex_graph(mesh), 100)
+    assert graph.areas.sum() == pytest.approx(mesh.area)
+    assert graph.areas.max() < 2.5 * graph.areas.min()
+
+
+def test_a_lid_continues_the_surface_with_well_shaped_faces():
+    whole = sphere(4)
+    holed, _ = whole.part(whole.face_centres[:, 2] < 0.85)
+    closed = close_holes(holed, border_loops(holed))
+    assert is_sound(closed)
+    assert np.array_equal(closed.vertices[: len(holed.vertices)], holed.vertices)
+    assert np.linalg.norm(closed.vertices, axis=1) == pytest.approx(1, abs=0.06)
+    angles = trimesh.Trimesh(closed.vertices, closed.faces, process=False).face_angles[len(holed.faces) :]
+    assert np.degrees(np.percentile(angles.min(axis=1), 10)) > 25
+
+
+def test_splitting_edges_keeps_the_surface():
+    coarse = sphere(0)
+    fine, parents = with_short_edges(coarse, 0.2, 10_000)
+    assert is_sound(fine)
+    assert fine.edge_lengths.max() <= 0.2
+    assert np.bincount(parents, fine.face_areas) == pytest.approx(coarse.face_areas)
+
+
+def test_rebuilding_fuses_overlapping_solids():
+    ball = sphere()
+    union = rebuilt(joined(ball, ball.moved(ball.vertices + np.array([1, 0, 0]))), 0.05)
+    assert is_sound(union)
+    assert union.area == pytest.approx(6 * np.pi, rel=0.02)

@@ -1,0 +1,26 @@
+import os
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import topomatch
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_manifest_has_the_engines_version():
+    assert tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"] == topomatch.__version__
+
+
+def test_the_wheel_works_outside_the_checkout(tmp_path):
+    subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT], check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    assert "topomatch = topomatch.cli:main" in next(tmp_path.glob("site/*/entry_points.txt")).read_text()
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    subprocess.run(
+        [sys.executable, "-m", "topomatch", "example", "--out", "out"], cwd=tmp_path, env=environment, check=True
+    )
+    assert (tmp_path / "out" / "b.ply").read_bytes().startswith(b"ply")

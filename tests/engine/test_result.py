@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+import trimesh
+
+from topomatch import Match, TopoMatchError
+
+
+def test_a_saved_match_loads_whole(matched, tmp_path):
+    matched.save(tmp_path)
+    loaded = Match.load(tmp_path)
+    assert np.array_equal(loaded.a_to_b, np.loadtxt(tmp_path / "a_to_b.txt"))
+    assert np.array_equal(loaded.b_to_a, matched.b_to_a)
+    assert np.array_equal(loaded.points_on_b.weights, matched.points_on_b.weights)
+    assert loaded.confidence_b == pytest.approx(matched.confidence_b, abs=1e-6)
+    assert loaded.report == matched.report
+    on_b = trimesh.load(tmp_path / "template_on_b.ply", process=False)
+    assert np.array_equal(on_b.vertices, loaded.template_on_b.vertices)
+    assert np.array_equal(on_b.faces, matched.template.faces)
+
+
+def test_an_interrupted_save_leaves_the_earlier_result(matched, tmp_path, monkeypatch):
+    (tmp_path / "notes.txt").write_text("mine")
+    matched.save(tmp_path, preview=True)
+    before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "savez", interrupt)
+        for folder in (tmp_path, tmp_path / "new"):
+            with pytest.raises(KeyboardInterrupt):
+                matched.save(folder)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+    matched.save(tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == set(before) - {"preview.png"}
+
+
+def test_foreign_and_newer_files_are_refused(tmp_path):
+    with pytest.raises(TopoMatchError, match="cannot be read"):
+        Match.load(tmp_path)
+    (tmp_path / "match.npz").write_bytes(b"PK\x03\x04 cut off")
+    with pytest.raises(TopoMatchError, match="damaged"):
+        Match.load(tmp_path)
+    np.savez(tmp_path / "match.npz", format_version=2)
+    with pytest.raises(TopoMatchError, match="Update TopoMatch"):
+        Match.load(tmp_path)

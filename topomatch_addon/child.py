@@ -1,0 +1,78 @@
+"""A child process that is watched without threads: it writes to a file, and Blender reads what is new."""
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import bpy
+
+from .jobs import UserError
+
+ENGINE_SOURCE = Path(__file__).parent / "engine"
+
+
+class Child:
+    def __init__(self, command: Sequence[str | Path], log: Path) -> None:
+        self._log, self._partial = log, b""
+        with log.open("ab") as output:
+            self._offset = output.tell()
+            try:
+                self._process = subprocess.Popen(
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=output,
+                    stderr=subprocess.STDOUT,
+                    env=_environment(),
+                    start_new_session=True,  # so that its own children can be stopped with it; ignored on Windows
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+            except OSError as error:
+                raise UserError(
+                    f"{command[0]} cannot be started: {error.strerror}. Check the engine in the add-on's preferences."
+                ) from error
+
+    @property
+    def exit_code(self) -> int | None:
+        return self._process.poll()
+
+    def send(self, line: str) -> None:
+        assert self._process.stdin is not None
+        with suppress(OSError):  # a child that has died shows in its exit code
+            self._process.stdin.write(line.encode() + b"\n")
+            self._process.stdin.flush()
+
+    def new_lines(self) -> list[str]:
+        """The whole lines written since the last call."""
+        with self._log.open("rb") as output:
+            output.seek(self._offset)
+            *lines, self._partial = (self._partial + output.read()).split(b"\n")
+            self._offset = output.tell()
+        return [line.decode(errors="replace").strip() for line in lines if line.strip()]
+
+    def kill(self) -> None:
+        """End the process and all that it started."""
+        if sys.platform != "win32":
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        elif self.exit_code is None:
+            tree = ["taskkill", "/F", "/T", "/PID", str(self._process.pid)]
+            subprocess.run(tree, capture_output=True, check=False, creationflags=subprocess.CREATE_NO_WINDOW)
+        self._process.kill()
+        self._process.wait()
+        assert self._process.stdin is not None
+        with suppress(OSError):
+            self._process.stdin.close()
+
+
+def _environment() -> dict[str, str]:
+    """Blender's environment, with the engine's source in place of Blender's own Python paths."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONHOME"}
+    environment |= {"PYTHONPATH": str(ENGINE_SOURCE), "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1", "PYTHONSAFEPATH": "1"}
+    if sys.platform == "win32":  # Blender's python.exe needs the C runtime that ships beside Blender
+        runtime = Path(bpy.app.binary_path).parent / "blender.crt"
+        environment["PATH"] = os.pathsep.join([environment.get("PATH", ""), str(runtime)])
+    return environment

@@ -1,0 +1,105 @@
+"""Run the engine's commands in a worker process, which stays for a while to make the next one quick."""
+
+import atexit
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import bpy
+
+from . import installer
+from .child import Child
+from .jobs import Status, UserError
+
+
+class _Worker:
+    current: "_Worker | None" = None
+
+    def __init__(self, python: Path) -> None:
+        self.python = python
+        self.folder = tempfile.TemporaryDirectory(prefix="topomatch-", ignore_cleanup_errors=True)
+        self.child = Child([python, "-m", "topomatch.worker"], Path(self.folder.name) / "output.txt")
+
+
+def named_interpreter() -> str:
+    """The interpreter that the user chose instead of the add-on's own environment, or an empty string."""
+    preferred = bpy.context.preferences.addons[__package__].preferences.interpreter
+    return bpy.path.abspath(preferred) if preferred else os.environ.get("TOPOMATCH_PYTHON", "")
+
+
+def obstacle() -> str | None:
+    """Why the engine cannot run, if there is a reason."""
+    if not (named := named_interpreter()):
+        return installer.obstacle()
+    if shutil.which(os.path.expanduser(named)) is None:
+        return f"There is no Python at {named}. Correct it in the add-on's preferences or in TOPOMATCH_PYTHON."
+    return None
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    """A folder for one job's files."""
+    with tempfile.TemporaryDirectory(prefix="topomatch-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
+
+
+def run(*arguments: str | Path) -> Generator[Status, None, list[str]]:
+    """Run ``topomatch *arguments``, yielding its progress. Returns its warnings."""
+    child = _worker().child
+    child.send(json.dumps([*map(str, arguments), "--progress", "json"]))
+    status, warnings, chatter = Status("Starting", 0), list[str](), [""]
+    answered = False
+    try:
+        while True:
+            yield status
+            exit_code = child.exit_code  # before reading, so that the last words are not missed
+            for line in child.new_lines():
+                if not line.startswith('{"event"'):
+                    chatter.append(line)
+                    continue
+                event = json.loads(line)
+                answered = event["event"] in {"done", "error"}
+                if event["event"] == "progress":
+                    status = Status(event["stage"], event["fraction"], event["seconds_left"])
+                elif event["event"] == "warning":
+                    warnings.append(event["message"])
+                elif event["event"] == "error":
+                    raise UserError(event["message"])
+                elif answered:
+                    return warnings
+            if exit_code is not None:
+                print("\n".join(chatter))
+                raise UserError(_cause_of_death(exit_code, chatter[-1]))
+    finally:
+        if not answered:
+            shut_down()
+
+
+def shut_down() -> None:
+    worker, _Worker.current = _Worker.current, None
+    atexit.unregister(shut_down)
+    if worker:
+        worker.child.kill()
+        worker.folder.cleanup()
+
+
+def _worker() -> _Worker:
+    python = Path(named).expanduser() if (named := named_interpreter()) else installer.interpreter()
+    worker = _Worker.current
+    if worker is None or worker.python != python or worker.child.exit_code is not None:
+        shut_down()
+        worker = _Worker.current = _Worker(python)
+        atexit.register(shut_down)
+    return worker
+
+
+def _cause_of_death(exit_code: int, last_words: str) -> str:
+    if last_words.startswith(("ModuleNotFoundError", "ImportError")):
+        return f"The engine's Python lacks a library ({last_words}). Set the engine up in the add-on's preferences."
+    if exit_code < 0:
+        return "The engine was killed, perhaps for lack of memory. Nothing was changed. Free some memory and try again."
+    return f"The engine crashed ({last_words or f'exit code {exit_code}'}). Nothing was changed. Try again."

@@ -1,0 +1,91 @@
+"""Blender meshes to arrays, and back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import bpy
+import numpy as np
+from numpy.typing import NDArray
+
+from .jobs import UserError
+
+Array: TypeAlias = NDArray[Any]
+
+# For each attribute type: the name of its value, the numbers in one value, and their type.
+ATTRIBUTE_TYPES = {
+    "FLOAT": ("value", 1, np.float32),
+    "INT": ("value", 1, np.int32),
+    "BOOLEAN": ("value", 1, np.bool_),
+    "FLOAT_VECTOR": ("vector", 3, np.float32),
+    "FLOAT_COLOR": ("color", 4, np.float32),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Vertices (n, 3) in world space; each corner's vertex; each polygon's size; three corners for each triangle."""
+
+    vertices: Array
+    corners: Array
+    sizes: Array
+    triangles: Array
+
+    @classmethod
+    def of_triangles(cls, vertices: Array, faces: Array) -> "Shape":
+        return cls(vertices, faces.ravel(), np.full(len(faces), 3), np.arange(faces.size).reshape(-1, 3))
+
+    def save(self, path: Path) -> Path:
+        np.savez(path, vertices=self.vertices, faces=self.corners[self.triangles])
+        return path
+
+
+def read(items: Any, name: str, width: int, kind: Any) -> Array:
+    """One property of every item of a Blender collection."""
+    values = np.empty(len(items) * width, kind)
+    items.foreach_get(name, values)
+    return values.reshape(-1, width) if width > 1 else values
+
+
+def transformed(points: Array, matrix: Any) -> Array:
+    matrix = np.array(matrix, np.float64)
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def shape_of(item: bpy.types.Object) -> Shape:
+    """The object's own mesh, without modifiers and shape keys, where it stands in the world."""
+    if item.mode == "EDIT":
+        item.update_from_editmode()
+    mesh = item.data
+    if not mesh.polygons:
+        raise UserError(f"“{item.name}” has no faces. Give it a surface, or pick another mesh.")
+    mesh.calc_loop_triangles()
+    return Shape(
+        transformed(read(mesh.vertices, "co", 3, np.float32), item.matrix_world),
+        read(mesh.loops, "vertex_index", 1, np.int32),
+        read(mesh.polygons, "loop_total", 1, np.int32),
+        read(mesh.loop_triangles, "loops", 3, np.int32),
+    )
+
+
+def new_object(name: str, shape: Shape, collection: bpy.types.Collection) -> bpy.types.Object:
+    mesh = bpy.data.meshes.new(name)
+    mesh.vertices.add(len(shape.vertices))
+    mesh.loops.add(len(shape.corners))
+    mesh.polygons.add(len(shape.sizes))
+    mesh.vertices.foreach_set("co", shape.vertices.astype(np.float32).ravel())
+    mesh.loops.foreach_set("vertex_index", shape.corners.astype(np.int32))
+    mesh.polygons.foreach_set("loop_start", (np.cumsum(shape.sizes) - shape.sizes).astype(np.int32))
+    mesh.update(calc_edges=True)
+    mesh.shade_smooth()
+    item = bpy.data.objects.new(name, mesh)
+    collection.objects.link(item)
+    return item
+
+
+def set_attribute(mesh: bpy.types.Mesh, name: str, kind: str, values: Array, domain: str = "POINT") -> None:
+    """Add an attribute, in place of any of that name."""
+    if name in mesh.attributes:
+        mesh.attributes.remove(mesh.attributes[name])
+    field, _, numbers = ATTRIBUTE_TYPES[kind]
+    mesh.attributes.new(name, kind, domain).data.foreach_set(field, np.ascontiguousarray(values, numbers).ravel())

@@ -1,0 +1,116 @@
+"""Make the engine's own Python environment in the extension's user folder."""
+
+import hashlib
+import json
+import shutil
+import sys
+from collections.abc import Generator, Sequence
+from functools import cache
+from pathlib import Path
+
+import bpy
+
+from .child import Child
+from .jobs import Status, UserError
+
+REQUIREMENTS = Path(__file__).parent / "requirements.txt"
+TORCH_INDEX = "https://download.pytorch.org/whl/"
+# PyPI has the CUDA build for Linux, and the CPU build for the other systems.
+TORCH_BUILDS = {("linux", False): "cpu", ("win32", True): "cu130"}
+
+
+def folder() -> Path:
+    return Path(bpy.utils.extension_path_user(__package__))
+
+
+def log_file() -> Path:
+    return folder() / "setup.log"
+
+
+def interpreter() -> Path:
+    return folder() / "env" / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+
+
+def download_size(cuda: bool) -> str:
+    return "about 3 GB" if cuda else "about 350 MB"
+
+
+def obstacle() -> str | None:
+    """Why the environment cannot be used, if there is a reason."""
+    stamp = _stamp()
+    if not stamp:
+        return "The engine is not set up yet."
+    if stamp.get("python") != _python() or not interpreter().exists():
+        return "Blender has changed: set the engine up again."
+    if not stamp.get("complete"):
+        return "Set-up did not finish: run it again."
+    if stamp.get("version") != _version():
+        return "TopoMatch was updated: set the engine up again."
+    return None
+
+
+def install(cuda: bool, torch_index: str) -> Generator[Status, None, None]:
+    """Make the environment afresh. pip's cache spares a second download of what has not changed."""
+    bpy.utils.extension_path_user(__package__, create=True)
+    log_file().write_bytes(b"")
+    _write_stamp(complete=False)
+    if (folder() / "env").exists():
+        shutil.rmtree(folder() / "env")
+    yield from _run([sys.executable, "-m", "venv", folder() / "env"], "Making an environment", 0, 0.05)
+
+    pip = [
+        str(interpreter()),
+        "-m",
+        "pip",
+        "install",
+        "--no-input",
+        "--disable-pip-version-check",
+        "--only-binary",
+        ":all:",
+    ]
+    torch = next(line for line in REQUIREMENTS.read_text().splitlines() if line.startswith("torch=="))
+    build = TORCH_BUILDS.get((sys.platform, cuda))
+    index = ["--index-url", f"{torch_index.rstrip('/')}/{build}"] if build and torch_index else []
+    yield from _run([*pip, "--no-deps", *index, f"{torch}+{build}" if build else torch], "Installing torch", 0.05, 0.4)
+    yield from _run([*pip, "-r", REQUIREMENTS], "Installing libraries", 0.4, 0.8)
+    yield from _run([interpreter(), "-m", "topomatch.warmup"], "Compiling", 0.8, 1)
+    _write_stamp(complete=True)
+
+
+def _run(command: Sequence[str | Path], stage: str, start: float, end: float) -> Generator[Status, None, None]:
+    child, lines = Child(command, log_file()), list[str]()
+    try:
+        while True:
+            exit_code = child.exit_code
+            lines += child.new_lines()
+            if exit_code is not None:
+                break
+            yield Status(stage, end - (end - start) * 0.98 ** len(lines))  # pip does not say how far it is
+    finally:
+        child.kill()
+    if exit_code:
+        cause = next((line for line in lines if line.startswith("ERROR")), lines[-1] if lines else "no message")
+        raise UserError(
+            f"Set-up failed at '{stage}': {cause[:200]}. Check the connection and free disk space, and run it again."
+        )
+
+
+def _python() -> list[str]:
+    return [sys.executable, sys.version, str(folder())]
+
+
+@cache
+def _version() -> str:
+    manifest = Path(__file__).parent / "blender_manifest.toml"
+    return hashlib.sha256(REQUIREMENTS.read_bytes() + manifest.read_bytes()).hexdigest()
+
+
+def _stamp() -> dict[str, object]:
+    try:
+        return dict(json.loads((folder() / "setup.json").read_text()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _write_stamp(complete: bool) -> None:
+    (folder() / "setup.json").write_text(json.dumps({"python": _python(), "version": _version(), "complete": complete}))

@@ -1,0 +1,148 @@
+"""Long work as a generator of progress: stepped by a timer in a window, and to its end from a script.
+
+Closing the generator cancels the work, and its ``finally`` blocks tidy up. One job runs at a time.
+"""
+
+import time
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+import bpy
+
+POLL_SECONDS = 0.05
+
+
+class UserError(Exception):
+    """Something the user can put right. The message names the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class Status:
+    stage: str
+    fraction: float
+    seconds_left: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended; ``level`` is a report type of Blender's: INFO, WARNING or ERROR."""
+
+    level: str
+    message: str
+    finished: bool = False
+
+
+Steps: TypeAlias = Generator[Status, None, str]
+
+
+class Job:
+    running: ClassVar["Job | None"] = None
+    last: ClassVar[Outcome | None] = None
+
+    def __init__(self, steps: Steps) -> None:
+        self._steps = steps
+        self.status = Status("Starting", 0)
+        self.outcome: Outcome | None = None
+        Job.running, Job.last = self, None
+
+    def step(self) -> Outcome | None:
+        """Do what can be done without waiting. Returns the outcome once there is one."""
+        if self.outcome is None:
+            try:
+                self.status = next(self._steps)
+            except StopIteration as end:
+                self.end(Outcome("INFO", end.value, finished=True))
+            except UserError as error:
+                self.end(Outcome("ERROR", str(error)))
+            except OSError as error:
+                self.end(Outcome("ERROR", f"A file could not be used: {error}. Check free disk space and permissions."))
+            except BaseException:
+                self.end(Outcome("ERROR", "TopoMatch stopped unexpectedly. The system console has the details."))
+                raise
+        return self.outcome
+
+    def end(self, outcome: Outcome) -> None:
+        if self.outcome is None:
+            self.outcome = Job.last = outcome
+            Job.running = None
+            self._steps.close()
+
+
+def stop(message: str = "Cancelled. Nothing was changed.") -> None:
+    if Job.running:
+        Job.running.end(Outcome("WARNING", message))
+
+
+@bpy.app.handlers.persistent
+def stop_for_load(*_: Any) -> None:
+    Job.last = None
+    stop("Stopped, because another file was opened.")
+
+
+class JobOperator:
+    """Mix-in for an operator whose work is ``steps``."""
+
+    report: Any
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        """Why the operator cannot run now, if there is a reason."""
+        return "TopoMatch is still working." if Job.running else None
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        raise NotImplementedError
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        if reason := cls.obstacle(context):
+            cls.poll_message_set(reason)  # type: ignore[attr-defined]
+        return reason is None
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        job = Job(self.steps(context))
+        try:
+            while (outcome := job.step()) is None:
+                time.sleep(POLL_SECONDS)
+        finally:
+            stop()
+        return self._conclude(outcome)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        self._job = Job(self.steps(context))
+        if outcome := self._job.step():
+            return self._conclude(outcome)
+        self._timer = context.window_manager.event_timer_add(POLL_SECONDS, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if event.type == "ESC" and event.value == "PRESS":
+            stop()
+        elif event.type != "TIMER":
+            return {"PASS_THROUGH"}
+        try:
+            outcome = self._job.step()
+        finally:
+            if self._job.outcome:
+                context.window_manager.event_timer_remove(self._timer)
+            redraw(context)
+        return self._conclude(outcome) if outcome else {"PASS_THROUGH"}
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        """Blender ends the operator: its window closes, or a file is opened."""
+        if hasattr(self, "_timer"):
+            self._job.end(Outcome("WARNING", "Stopped, because its window was closed."))
+            context.window_manager.event_timer_remove(self._timer)
+
+    def _conclude(self, outcome: Outcome) -> set[str]:
+        self.report({outcome.level}, outcome.message)
+        return {"FINISHED" if outcome.finished else "CANCELLED"}
+
+
+def redraw(context: bpy.types.Context) -> None:
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            for region in area.regions:
+                if (area.type, region.type) in {("VIEW_3D", "UI"), ("PREFERENCES", "WINDOW")}:
+                    region.tag_redraw()

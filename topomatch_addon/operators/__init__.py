@@ -1,0 +1,5 @@
+"""``bpy.ops.topomatch``"""
+
+from . import general, match
+
+CLASSES = (*general.CLASSES, *match.CLASSES)

@@ -1,0 +1,86 @@
+"""Set-up, the example, swapping and cancelling."""
+
+import bpy
+import numpy as np
+from mathutils import Vector
+
+from .. import engine, installer, jobs, selection
+from ..geometry import Shape, new_object
+from ..jobs import JobOperator, Steps
+from ..results import look_at, new_collection
+
+ADDON = __package__.rpartition(".")[0]
+
+
+class TOPOMATCH_OT_set_up(JobOperator, bpy.types.Operator):
+    """Download the engine's libraries into the add-on's own folder. Blender's Python is not changed"""
+
+    bl_idname, bl_label = "topomatch.set_up", "Set Up Engine"
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        if not bpy.app.online_access:
+            return "Online access is off. Allow it under Preferences, System, Network."
+        return super().obstacle(context)
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        preferences = context.preferences.addons[ADDON].preferences
+        engine.shut_down()
+        yield from installer.install(preferences.use_cuda, preferences.torch_index)
+        return "The engine is ready."
+
+
+class TOPOMATCH_OT_add_example(JobOperator, bpy.types.Operator):
+    """Add a figure in two poses, one of them with a hand fused to the hip, ready to match"""
+
+    bl_idname, bl_label, bl_options = "topomatch.add_example", "Add Example", {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        return (
+            super().obstacle(context) or engine.obstacle() or (None if context.mode == "OBJECT" else "Use Object Mode.")
+        )
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        with engine.scratch() as folder:
+            yield from engine.run("example", "--out", folder)
+            with np.load(folder / "example.npz") as stored:
+                shapes = [Shape.of_triangles(stored[f"{side}_vertices"], stored[f"{side}_faces"]) for side in "ab"]
+        collection = new_collection("TopoMatch Example")
+        pair = [new_object(name, shape, collection) for name, shape in zip(("Figure", "Scan"), shapes, strict=True)]
+        for item, x in zip(pair, (-0.8, 0.8), strict=True):
+            item.location = bpy.context.scene.cursor.location + Vector((x, 0, 0))
+        selection.select_pair(*pair)
+        look_at(pair)
+        return "Added the example. Click Match."
+
+
+class TOPOMATCH_OT_swap(bpy.types.Operator):
+    """Exchange A and B"""
+
+    bl_idname, bl_label, bl_options = "topomatch.swap", "Swap A and B", {"UNDO", "INTERNAL"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return selection.obstacle(context) is None
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        context.view_layer.objects.active = selection.selected_pair(context)[0]
+        return {"FINISHED"}
+
+
+class TOPOMATCH_OT_cancel(bpy.types.Operator):
+    """Stop the engine and change nothing (Esc)"""
+
+    bl_idname, bl_label, bl_options = "topomatch.cancel", "Cancel", {"INTERNAL"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return jobs.Job.running is not None
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        jobs.stop()
+        return {"FINISHED"}
+
+
+CLASSES = (TOPOMATCH_OT_set_up, TOPOMATCH_OT_add_example, TOPOMATCH_OT_swap, TOPOMATCH_OT_cancel)

@@ -1,0 +1,78 @@
+"""The TopoMatch tab of the 3D view's sidebar."""
+
+import bpy
+
+from . import engine, selection, storage, widgets
+from .jobs import Job, UserError
+from .operators.match import TOPOMATCH_OT_match
+
+
+class Sidebar:
+    bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "TopoMatch"
+
+
+class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
+    bl_label = "Match"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.layout
+        ready = engine.obstacle() is None
+        if not ready:
+            widgets.draw_setup(layout.box(), context)
+
+        row = layout.row(align=True)
+        names = row.column(align=True)
+        for letter, item in zip("AB", selection.selected_pair(context), strict=True):
+            box = names.box()
+            box.scale_y = 0.6
+            box.label(text=f"{letter}:  {item.name if item else '-'}", icon="MESH_DATA", translate=False)
+        swap = row.column(align=True)
+        swap.scale_y = 2.2
+        swap.operator("topomatch.swap", text="", icon="UV_SYNC_SELECT")
+
+        layout.prop(context.scene.topomatch, "quality")
+        if not Job.running:
+            button = layout.row()
+            button.scale_y = 1.6
+            button.operator("topomatch.match", icon="PLAY")
+            if reason := TOPOMATCH_OT_match.obstacle(context):
+                widgets.draw_text(layout, context, reason if ready else "Set the engine up first.", "INFO")
+        widgets.draw_job(layout, context)
+        if len(selection.selected_meshes(context)) < 2:
+            layout.operator("topomatch.add_example", icon="OUTLINER_OB_ARMATURE")
+
+
+class TOPOMATCH_PT_options(Sidebar, bpy.types.Panel):
+    bl_label, bl_parent_id, bl_options = "Advanced", "TOPOMATCH_PT_match", {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.layout.use_property_split, self.layout.use_property_decorate = True, False
+        for name in ("template", "device", "seed"):
+            self.layout.prop(context.scene.topomatch, name)
+
+
+class TOPOMATCH_PT_result(Sidebar, bpy.types.Panel):
+    bl_label = "Result"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return storage.is_match(context.scene.topomatch.latest)
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, collection = self.layout, context.scene.topomatch.latest
+        try:
+            report = storage.stored_report(collection)
+        except UserError as error:
+            widgets.draw_text(layout, context, str(error), "ERROR")
+            return
+        column = layout.column(align=True)
+        column.label(text=collection.name, icon="OUTLINER_COLLECTION", translate=False)
+        column.label(text=f"Matched in {sum(report['seconds'].values()):.1f} s", icon="TIME")
+        column.label(text=f"Template from {report['template_from'].upper()}", icon="MESH_DATA")
+        for warning in report["warnings"]:
+            box = layout.box()
+            box.alert = True
+            widgets.draw_text(box, context, warning, "ERROR")
+
+
+CLASSES = (TOPOMATCH_PT_match, TOPOMATCH_PT_options, TOPOMATCH_PT_result)

@@ -1,0 +1,68 @@
+"""Which object is A and which is B, and finding them again after the user has gone on working."""
+
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from typing import TypeVar
+
+import bpy
+
+from .jobs import Status, UserError
+
+Result = TypeVar("Result")
+
+
+def selected_pair(context: bpy.types.Context) -> tuple[bpy.types.Object, bpy.types.Object]:
+    """B is the active mesh, and A the one other selected mesh. Either is None while there is none."""
+    meshes = selected_meshes(context)
+    active = context.view_layer.objects.active
+    b = active if active in meshes else None
+    others = [mesh for mesh in meshes if mesh != b]
+    return (others[0] if len(others) == 1 else None), b
+
+
+def selected_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
+    return [item for item in context.view_layer.objects.selected if item and item.type == "MESH"]
+
+
+def obstacle(context: bpy.types.Context) -> str | None:
+    """Why the selection is not a pair, if it is not."""
+    count = len(selected_meshes(context))
+    if count != 2:
+        return "Select two meshes: A first, then Shift-click B." if count < 2 else f"Select two meshes, not {count}."
+    if None in selected_pair(context):
+        return "Shift-click one of the two meshes to make it B."
+    return None
+
+
+def select_pair(a: bpy.types.Object, b: bpy.types.Object) -> None:
+    layer = bpy.context.view_layer
+    for item in list(layer.objects.selected):
+        item.select_set(False)
+    a.select_set(True)
+    b.select_set(True)
+    layer.objects.active = b
+
+
+class Inputs:
+    """Objects that a job works on. Undo makes references to them stale, so they are looked up each time."""
+
+    def __init__(self, objects: Iterable[bpy.types.Object]) -> None:
+        self._names = {item.session_uid: item.name for item in objects}
+
+    def find(self) -> list[bpy.types.Object]:
+        alive = {item.session_uid: item for item in bpy.data.objects if item.session_uid in self._names}
+        for uid, name in self._names.items():
+            if uid not in alive or not alive[uid].users_collection:
+                raise UserError(f"“{name}” was deleted while TopoMatch was working. Undo that, and start again.")
+        return [alive[uid] for uid in self._names]
+
+    def watching(self, steps: Generator[Status, None, Result]) -> Generator[Status, None, Result]:
+        """The same steps, ended as soon as an input is deleted."""
+        with closing(steps):
+            while True:
+                self.find()
+                try:
+                    status = next(steps)
+                except StopIteration as end:
+                    return end.value
+                yield status

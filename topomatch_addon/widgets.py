@@ -1,0 +1,58 @@
+"""Pieces of interface that the sidebar and the preferences share."""
+
+import sys
+
+import blf
+import bpy
+
+from . import engine, installer
+from .jobs import Job
+
+MARGIN = 62  # pixels of a region that labels cannot use, icon included, at a UI scale of 1
+ICONS = {"INFO": "CHECKMARK", "WARNING": "INFO", "ERROR": "ERROR"}
+
+
+def draw_text(layout: bpy.types.UILayout, context: bpy.types.Context, text: str, icon: str = "NONE") -> None:
+    """A label that wraps at the region's width."""
+    scale = context.preferences.system.ui_scale
+    blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
+    width = context.region.width - (MARGIN + (0 if icon == "NONE" else 20)) * scale
+    lines: list[str] = []
+    for word in text.split():
+        if lines and blf.dimensions(0, f"{lines[-1]} {word}")[0] <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    for k, line in enumerate(lines):
+        column.label(text=line, icon=icon if k == 0 or icon == "NONE" else "BLANK1", translate=False)
+
+
+def draw_job(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
+    """The running job's progress, or what went wrong with the last one."""
+    if job := Job.running:
+        left = job.status.seconds_left
+        tail = f"{job.status.fraction:.0%}" if left is None else f"{int(left) // 60}:{int(left) % 60:02} left"
+        layout.progress(factor=job.status.fraction, text=f"{job.status.stage}, {tail}")
+        layout.operator("topomatch.cancel", icon="CANCEL")
+    elif Job.last and not Job.last.finished:
+        draw_text(layout.box(), context, Job.last.message, ICONS[Job.last.level])
+
+
+def draw_setup(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
+    """The engine's state, and the button that sets it up."""
+    reason = engine.obstacle()
+    if not Job.running:
+        draw_text(layout, context, reason or "The engine is ready.", "INFO" if reason else "CHECKMARK")
+    if engine.named_interpreter():
+        return
+    preferences = context.preferences.addons[__package__].preferences
+    if sys.platform != "darwin":
+        layout.prop(preferences, "use_cuda", text="NVIDIA GPU")
+    draw_text(layout, context, f"Set-up downloads {installer.download_size(preferences.use_cuda)}, once.")
+    if not bpy.app.online_access:
+        draw_text(layout, context, "Allow Online Access under Preferences, System, Network.", "INTERNET_OFFLINE")
+    layout.operator("topomatch.set_up", icon="IMPORT", text="Set Up Engine" if reason else "Set Up Again")
+    if installer.log_file().exists():
+        layout.operator("wm.path_open", text="Open Log", icon="TEXT").filepath = str(installer.log_file())
