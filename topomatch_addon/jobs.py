@@ -114,6 +114,7 @@ class JobOperator:
             return self._conclude(outcome)
         self._timer = context.window_manager.event_timer_add(POLL_SECONDS, window=context.window)
         context.window_manager.modal_handler_add(self)
+        redraw(context)
         return {"RUNNING_MODAL"}
 
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
@@ -121,12 +122,14 @@ class JobOperator:
             stop()
         elif event.type != "TIMER":
             return {"PASS_THROUGH"}
+        shown = self._job.status
         try:
             outcome = self._job.step()
         finally:
             if self._job.outcome:
                 context.window_manager.event_timer_remove(self._timer)
-            redraw(context)
+            if self._job.outcome or self._job.status != shown:
+                redraw(context)
         return self._conclude(outcome) if outcome else {"PASS_THROUGH"}
 
     def cancel(self, context: bpy.types.Context) -> None:

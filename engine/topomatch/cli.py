@@ -17,6 +17,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     console = make_console(options.progress)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # being terminated tidies up as Ctrl-C does
+    console.finish_early.clear()
+
+    def on_ctrl_c(*_: object) -> None:
+        if not console.can_finish_early or console.finish_early.is_set():
+            raise KeyboardInterrupt
+        console.finish_early.set()
+
+    usual = signal.signal(signal.SIGINT, on_ctrl_c)
     try:
         from topomatch import commands
 
@@ -30,6 +38,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         console.error("Stopped.")
         return INTERRUPTED
+    finally:
+        signal.signal(signal.SIGINT, usual)
     return 0
 
 
@@ -59,3 +69,4 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--template", choices=TEMPLATES, default="auto", help="auto: the mesh that tears less")
     parser.add_argument("--device", default="auto", metavar="D", help="auto, cpu, cuda, cuda:N or mps")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="any setting; may be repeated")

@@ -11,7 +11,7 @@ from topomatch.files.ply import write_ply
 from topomatch.pipeline import match
 from topomatch.progress import Progress
 from topomatch.result import FILE_NAMES
-from topomatch.settings import Settings
+from topomatch.settings import Settings, with_assignments
 
 
 def run_match(options: Namespace, console: Console) -> str:
@@ -41,4 +41,5 @@ def run_example(options: Namespace, console: Console) -> str:
 
 
 def _settings(options: Namespace) -> Settings:
-    return Settings(quality=options.quality, template=options.template, device=options.device, seed=options.seed)
+    named = Settings(quality=options.quality, template=options.template, device=options.device, seed=options.seed)
+    return with_assignments(named, options.set)

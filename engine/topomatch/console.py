@@ -2,6 +2,7 @@
 
 import json
 import sys
+import threading
 from dataclasses import asdict
 from typing import Any, TextIO
 
@@ -11,7 +12,15 @@ from topomatch.progress import Progress
 class Console:
     """Says results, warnings and errors, and nothing about progress."""
 
-    def progress(self, progress: Progress) -> None:
+    finish_early = threading.Event()  # set by Ctrl-C or by the add-on during a long run
+    can_finish_early = False
+
+    def progress(self, progress: Progress) -> bool:
+        self.can_finish_early = progress.seconds_left is not None
+        self._show(progress)
+        return self.finish_early.is_set()
+
+    def _show(self, progress: Progress) -> None:
         pass
 
     def warning(self, message: str) -> None:
@@ -36,7 +45,7 @@ class BarConsole(Console):
             total=1.0, leave=False, bar_format="{desc:<14}{percentage:3.0f}% |{bar:30}| {elapsed}{postfix}"
         )
 
-    def progress(self, progress: Progress) -> None:
+    def _show(self, progress: Progress) -> None:
         left = progress.seconds_left
         self._bar.n = progress.fraction
         self._bar.set_postfix_str("" if left is None else f"{self._bar.format_interval(left)} left", refresh=False)
@@ -50,7 +59,7 @@ class BarConsole(Console):
 class JsonConsole(Console):
     """One JSON object a line on standard output, each with an ``event``."""
 
-    def progress(self, progress: Progress) -> None:
+    def _show(self, progress: Progress) -> None:
         self._emit("progress", **asdict(progress))
 
     def warning(self, message: str) -> None:

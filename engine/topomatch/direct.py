@@ -14,6 +14,7 @@ from topomatch.deform.pose import TORN_GAP, Pose, regrow, resampled
 from topomatch.deform.start import first_pose
 from topomatch.mesh.graph import Graph, cluster_graph
 from topomatch.progress import Tracker
+from topomatch.topology.editor import REFIT, Editor
 
 COARSE_NODES, MIDDLE_NODES = 1000, 2500
 TRIAL = Schedule(8, (0.015, 0.005))
@@ -21,6 +22,7 @@ SETTLE = Schedule(20, (0.03, 0.01), sliding=10)
 TEAR_DETOUR = 0.6  # sqrt(area) added to a path across a tear
 KNOWN_CREASE_DETOUR = 0.05  # and across a crease, once the tears are known
 REGROW_RADIUS = 0.1
+SNAP_RADIUS = 0.03
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,17 @@ class Effort:
     crease_detours: tuple[float, ...]
     generations: int
     candidates: int
+    edit_rounds: int
     middle: Schedule
     fine: Schedule
 
 
 EFFORTS = {
-    "draft": Effort((0.3,), 0, 4, Schedule(4, (0.01, 0.005), 20), Schedule(2, (0.005, 0.003), 20)),
-    "standard": Effort((0.5, 0.08), 1, 4, Schedule(25, (0.02, 0.005), 20), Schedule(8, (0.01, 0.003), 20)),
+    "draft": Effort((0.3,), 0, 4, 1, Schedule(4, (0.01, 0.005), 20), Schedule(2, (0.005, 0.003), 20)),
+    "standard": Effort((0.5, 0.08), 1, 4, 2, Schedule(25, (0.02, 0.005), 20), Schedule(8, (0.01, 0.003), 20)),
+    "thorough": Effort(
+        (0.5, 0.08, 1.0, 0.25, 0.5, 0.0), 3, 6, 3, Schedule(50, (0.02, 0.005), 20), Schedule(8, (0.01, 0.003), 20)
+    ),
 }
 
 
@@ -53,7 +59,7 @@ class DirectSolver:
 
     def search(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
         """Coarse fits between two vertex graphs, the best first."""
-        a, b = in_parallel(lambda graph: cluster_graph(graph, COARSE_NODES), (a, b))
+        a, b = _clustered(a, b, COARSE_NODES)
         steps = len(self.effort.crease_detours) + self.effort.generations + 1
         fits: list[Fit] = []
         for k, detour in enumerate(self.effort.crease_detours):
@@ -76,11 +82,32 @@ class DirectSolver:
         plans = [search.from_rotations(starting_rotations(self.rng)), search.from_partners(earlier)]
         return _ranked(fits + _try_out(a.graph, b.graph, search.best(plans, self.effort.candidates)))
 
+    def adapt(self, coarse: Fit, a: Graph, b: Graph, editor: Editor, tracker: Tracker) -> tuple[Fit, Graph, Graph]:
+        """Cut the false bridges of both vertex graphs and associate again, until nothing more is cut.
+
+        Returns the coarse fit and the vertex graphs as they are then.
+        """
+        for turn in range(self.effort.edit_rounds):
+            if a.mesh.genus + b.mesh.genus == 0 and not any(pose.torn.any() for pose in coarse.poses):
+                break
+            fine = on_graphs(coarse.improved(TRIAL), a, b).each(lambda pose: regrow(pose, pose.torn, SNAP_RADIUS)[0])
+            fine = editor.cut_seams(editor.cut_handles(fine.improved(REFIT)))
+            tracker.advance((turn + 0.7) / self.effort.edit_rounds)
+            if (fine.a.graph, fine.b.graph) == (a, b):
+                break
+            a, b = fine.a.graph, fine.b.graph
+            warm = _tried(on_graphs(fine, *_clustered(a, b, COARSE_NODES)))
+            coarse = self.search_again([warm])[0] if self.effort.generations else warm
+        return coarse, a, b
+
     def polish(self, fit: Fit, a: Graph, b: Graph) -> Fit:
         """Carry a coarse fit to the two vertex graphs."""
-        middle = in_parallel(lambda graph: cluster_graph(graph, MIDDLE_NODES), (a, b))
-        fit = on_graphs(fit.improved(SETTLE), *middle).improved(self.effort.middle)
+        fit = on_graphs(fit.improved(SETTLE), *_clustered(a, b, MIDDLE_NODES)).improved(self.effort.middle)
         return on_graphs(fit, a, b).improved(self.effort.fine)
+
+
+def _clustered(a: Graph, b: Graph, nodes: int) -> list[Graph]:
+    return in_parallel(lambda graph: cluster_graph(graph, nodes), (a, b))
 
 
 def on_graphs(fit: Fit, a: Graph, b: Graph) -> Fit:

@@ -1,35 +1,52 @@
 """Read the dense map off a fit, for every vertex of the meshes as they were given."""
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from topomatch.arrays import Floats
+from topomatch.arrays import Floats, norm
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.mesh.closest import closest_in_features, closest_points
-from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.core import Mesh, Origin, Points
+from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.repair import Surface
+from topomatch.template import Template
 
 NORMAL_LENGTH = 0.02  # sqrt(area); enough to tell the two sides of a thin part, too little to pull a point aside
+# Which side of a contact a point in its crease belongs to is a guess, so no partner is taken from there.
+CUT_MARGIN = 0.02  # sqrt(area)
 HALF_SURE = 0.04  # sqrt(area); the distance to the partner at which confidence is one half
 
 
 def lift(fit: Fit, source: Surface, target: Surface) -> tuple[Points, Floats]:
     """For each given vertex of the fit's first mesh: its point on the given second one, and a confidence."""
-    own, other = source.mesh, target.mesh
-    feet = _untorn(closest_points(own, source.frame.to_unit(source.given).vertices), fit.a)
+    own, other = _visible(fit.a, 0), _visible(fit.b, CUT_MARGIN)
+    feet = closest_points(own, source.frame.to_unit(source.given).vertices)
     features, goals = fit.joint_space(NORMAL_LENGTH)
     queries = feet.read(own, features)
 
-    whole = target.seen & ~fit.b.torn_faces
-    visible = Mesh(other.vertices, other.faces[whole if whole.any() else target.seen])
-    found = closest_in_features(visible.faces, goals, queries)
-    points = closest_points(target.frame.to_unit(target.given), found.positions(visible))
+    found = closest_in_features(other.faces, goals, queries)
+    points = closest_points(target.frame.to_unit(target.given), found.positions(other))
 
     doubt = feet.read(own, own.smoothed(fit.partners[0].gaps, 3))
     return points, 1 / (1 + (doubt / HALF_SURE) ** 2)
 
 
-def _untorn(feet: Points, pose: Pose) -> Points:
-    """Points on torn faces moved to their nearest corner: halfway across a tear is thin air."""
-    corners = np.eye(3)[feet.weights.argmax(axis=1)]
-    return Points(feet.faces, np.where(pose.torn_faces[feet.faces, None], corners, feet.weights))
+def through_template(template: Template, side: int, source: Surface, target: Surface) -> tuple[Points, Floats]:
+    """The same by the paper's rule phi: to the nearest vertex of the template, across, and to the nearest point."""
+    own, other = template.poses[side], template.poses[1 - side]
+    given, goal = source.frame.to_unit(source.given), target.frame.to_unit(target.given)
+    gaps, nearest = cKDTree(own.vertices).query(given.vertices)
+    points = closest_points(goal, other.vertices)
+    doubt = gaps + norm(points.positions(goal) - other.vertices)[nearest]
+    return points[nearest], 1 / (1 + (doubt / HALF_SURE) ** 2)
+
+
+def _visible(pose: Pose, margin: float) -> Mesh:
+    """The faces that the input has too, farther than ``margin`` from any cut or tear."""
+    graph, mesh = pose.graph, pose.graph.mesh
+    made_up = graph.origins != Origin.SEEN
+    parted = np.union1d(np.flatnonzero(graph.origins == Origin.CAP), graph.edges[pose.torn])
+    near = nearest_sources(graph.paths(), parted)[1] <= margin if len(parted) else made_up
+    choices = (~mesh.faces_with(marked[mesh.faces.ravel()]) for marked in (made_up | near, made_up))
+    return Mesh(mesh.vertices, mesh.faces[next((keep for keep in choices if keep.any()), slice(None))])

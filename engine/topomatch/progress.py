@@ -8,7 +8,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Progress:
-    """The running stage's name, the finished share of the whole job, and the time left where it is known."""
+    """The running stage's name, the finished share of the whole job, and the time left.
+
+    The time left is known during the neural solver's loop, which is also when a run can be finished early.
+    """
 
     stage: str
     fraction: float
@@ -18,7 +21,8 @@ class Progress:
 class Tracker:
     """Turns progress within stages into one ``Progress`` stream that never runs backwards."""
 
-    def __init__(self, callback: Callable[[Progress], None] | None = None) -> None:
+    def __init__(self, callback: Callable[[Progress], object] | None = None) -> None:
+        self.finish_early = False  # the callback has returned True
         self.seconds: dict[str, float] = {}
         self._callback = callback
         self._name, self._span, self._fraction = "", (0.0, 0.0), 0.0
@@ -37,5 +41,5 @@ class Tracker:
         """Report that ``share`` of the running stage is done."""
         start, end = self._span
         self._fraction = max(self._fraction, end - (1 - min(share, 1)) * (end - start))
-        if self._callback:
-            self._callback(Progress(self._name, self._fraction, seconds_left))
+        if self._callback and self._callback(Progress(self._name, self._fraction, seconds_left)) is True:
+            self.finish_early = True

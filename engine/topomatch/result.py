@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints
+from topomatch.arrays import Floats, Ints, Mask
 from topomatch.errors import TopoMatchError
 from topomatch.files.atomic import staged
 from topomatch.files.ply import write_ply
-from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.core import Mesh, Origin, Points
 from topomatch.mesh.repair import Surface
 from topomatch.preview import matching_colours, write_preview
-from topomatch.template import Template
+from topomatch.solution import Solution
 
 FORMAT_VERSION = 1
 TEMPLATES = ("template", "template_on_a", "template_on_b")
@@ -36,7 +36,8 @@ class Match:
     """Which point of A is which point of B, both ways, and the template in both poses.
 
     ``points_on_b`` holds a face of ``b`` and barycentric weights for each vertex of ``a``, and
-    ``confidence_a`` a number from 0 to 1; likewise the other way round.
+    ``confidence_a`` a number from 0 to 1; likewise the other way round. ``template_cuts`` marks the
+    vertices that close a cut.
     """
 
     a: Mesh
@@ -48,6 +49,7 @@ class Match:
     template: Mesh
     template_on_a: Mesh
     template_on_b: Mesh
+    template_cuts: Mask
     report: dict[str, Any]
 
     @cached_property
@@ -109,6 +111,7 @@ class Match:
         arrays |= {f"{name}_vertices": getattr(self, name).vertices for name in TEMPLATES}
         return arrays | {
             "template_faces": self.template.faces.astype(np.int32),
+            "template_cuts": self.template_cuts,
             "template_colours": colours[2].astype(np.float32),
         }
 
@@ -127,15 +130,15 @@ class Match:
             points_on_a=points("b_to_a"),
             confidence_a=stored["a_confidence"].astype(np.float64),
             confidence_b=stored["b_confidence"].astype(np.float64),
+            template_cuts=stored["template_cuts"],
             report=json.loads(str(stored["report"])),
             **{name: mesh(name, "template") for name in TEMPLATES},
         )
 
 
-def assemble(
-    surfaces: tuple[Surface, Surface], template: Template, maps: list[tuple[Points, Floats]], report: dict[str, Any]
-) -> Match:
-    """The solvers' results in the inputs' own coordinates. ``maps`` holds the lifted map of A, then of B."""
+def assemble(surfaces: tuple[Surface, Surface], solution: Solution, report: dict[str, Any]) -> Match:
+    """A solution in the inputs' own coordinates."""
+    template, maps = solution.template, solution.maps
     # Rounded as the file stores them, so that a saved match loads to exactly the same map.
     on_b, on_a = (Points(points.faces, points.weights.astype(np.float32).astype(np.float64)) for points, _ in maps)
     return Match(
@@ -148,5 +151,6 @@ def assemble(
         template=surfaces[template.source].frame.from_unit(template.rest),
         template_on_a=surfaces[0].frame.from_unit(template.poses[0]),
         template_on_b=surfaces[1].frame.from_unit(template.poses[1]),
+        template_cuts=template.origins == Origin.CAP,
         report=report,
     )

@@ -1,6 +1,7 @@
 """The add-on's child process: runs one command for each line of its input, so that imports are paid once.
 
-Each line is a JSON list of the arguments of ``topomatch``. The process ends when its input closes, even in
+Each line is a JSON list of the arguments of ``topomatch``, or "finish" to end a long run with its best result.
+ The process ends when its input closes, even in
 the middle of a command, so it never outlives Blender. It also ends after a quiet spell, to free its memory.
 """
 
@@ -10,6 +11,7 @@ import queue
 import threading
 
 from topomatch.cli import INTERRUPTED, main
+from topomatch.console import Console
 
 IDLE_SECONDS = 900
 
@@ -22,7 +24,10 @@ def serve() -> None:
 
     def listen() -> None:
         for line in requests:
-            pending.put(line)
+            if json.loads(line) == "finish":
+                Console.finish_early.set()
+            else:
+                pending.put(line)
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()

@@ -12,6 +12,7 @@ from topomatch.deform.pose import Pose, relax
 from topomatch.mesh.nearest import nearest
 
 NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
+UNSEEN_PULL = 0.3  # of lids and caps, whose shape is a guess
 THREADED_NODES = 2000  # smaller graphs are fitted several at a time instead
 
 
@@ -45,7 +46,14 @@ class Fit:
         return self.a, self.b
 
     def reversed(self) -> "Fit":
-        return Fit(self.b, self.a)
+        other = Fit(self.b, self.a)
+        if "partners" in vars(self):
+            vars(other)["partners"] = self.partners[::-1]
+        return other
+
+    def seen_from(self, side: int) -> "Fit":
+        """The fit with mesh ``side`` first. Doing this twice gives it back."""
+        return self.reversed() if side else self
 
     def each(self, change: Callable[[Pose], Pose]) -> "Fit":
         """The fit with both poses changed alike."""
@@ -85,17 +93,31 @@ class Fit:
             fit = fit._round(float(stiffness), schedule.sliding)
         return fit
 
+    def attraction(self, side: int, sliding: float, reach: float = np.inf) -> tuple[Floats, Floats, Floats]:
+        """Goals, pulls and planes (see ``solve_positions``) that draw one mesh to its partners and its choosers.
+
+        A node whose partner is ``reach`` away pulls half as hard.
+        """
+        graph, other = self.poses[side].graph, self.poses[1 - side].graph
+        chosen, choosers = self.partners[side], self.partners[1 - side]
+        own = (
+            graph.areas
+            * (UNSEEN_PULL + (1 - UNSEEN_PULL) * other.seen[chosen.nodes])
+            / (1 + (chosen.gaps / reach) ** 2)
+        )
+        theirs = other.areas * (UNSEEN_PULL + (1 - UNSEEN_PULL) * other.seen)
+        pulls = own + np.bincount(choosers.nodes, theirs, len(graph))
+        sums = own[:, None] * other.points[chosen.nodes] + sum_by(
+            choosers.nodes, theirs[:, None] * other.points, len(graph)
+        )
+        return sums / pulls[:, None], pulls / 2, other.normals[chosen.nodes] * np.sqrt(sliding * pulls / 2)[:, None]
+
     def _round(self, stiffness: float, sliding: float) -> "Fit":
-        partners = self.partners
+        attractions = [self.attraction(side, sliding) for side in (0, 1)]
 
         def move(side: int) -> Pose:
-            pose, other = self.poses[side], self.poses[1 - side].graph
-            chosen, choosers = partners[side].nodes, partners[1 - side].nodes
-            own, count = pose.graph.areas, len(pose.graph)
-            pulls = own + np.bincount(choosers, other.areas, count)
-            sums = own[:, None] * other.points[chosen] + sum_by(choosers, other.areas[:, None] * other.points, count)
-            planes = other.normals[chosen] * np.sqrt(sliding * pulls / 2)[:, None]
-            return relax(pose, sums / pulls[:, None], pulls / 2, stiffness, planes)
+            goals, pulls, planes = attractions[side]
+            return relax(self.poses[side], goals, pulls, stiffness, planes)
 
         return Fit(*self._both(move))
 

@@ -13,6 +13,7 @@ from topomatch.mesh.graph import Graph
 TEAR_STRAIN = 0.5  # an edge this far from rigid holds half as strongly
 SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
 TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
+OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin
 CREASE_SOFTNESS = 0.9  # share of its stiffness that an edge loses in a crease, where joints and contacts are
 CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
@@ -43,6 +44,16 @@ class Pose:
         """How far each edge is from ``rigid_spans``."""
         return _gaps(self.graph, self.points, self.rigid_spans)
 
+    @cached_property
+    def openings(self) -> Floats:
+        """How much longer each edge has become."""
+        return np.maximum(_gaps(self.graph, self.points, 0) - norm(self.graph.spans), 0)
+
+    @cached_property
+    def webs(self) -> Floats:
+        """About the area of the web that each edge draws out, where it has opened widely."""
+        return self.graph.weights * self.graph.lengths * self.openings * (self.openings > OPEN_EDGE)
+
     @property
     def torn(self) -> Mask:
         return self.gaps > TORN_GAP
@@ -51,11 +62,6 @@ class Pose:
     def torn_faces(self) -> Mask:
         """For a pose of a vertex graph: the faces with a torn edge."""
         return self.graph.mesh.faces_with(self.torn[self.graph.mesh.edge_of])
-
-    @property
-    def tearing(self) -> float:
-        """About the length of all tears, in sqrt(area)."""
-        return float((self.graph.weights * self.graph.lengths) @ np.clip(self.gaps / TORN_GAP - 0.5, 0, 1))
 
 
 def relax(pose: Pose, goals: Floats, pulls: Floats, stiffness: float, planes: Floats | None = None) -> Pose:
@@ -92,6 +98,13 @@ def regrow(pose: Pose, torn: Mask, radius: float) -> tuple[Pose, Mask]:
     return with_fresh_holds(_extended(pose, graph, sources[nearest], pose.holds)), kept
 
 
+def pose_at(graph: Graph, points: Floats) -> Pose:
+    """The pose that puts the nodes at ``points``."""
+    stretch = np.abs(norm(points[graph.edges[:, 1]] - points[graph.edges[:, 0]]) - graph.lengths)
+    holds = _holds(graph, stretch) ** 2
+    return with_fresh_holds(Pose(graph, points, fitted_rotations(graph, points, holds), holds))
+
+
 def with_fresh_holds(pose: Pose) -> Pose:
     """The pose with each edge holding as its present strain says."""
     return replace(pose, holds=_holds(pose.graph, pose.gaps))
@@ -116,7 +129,7 @@ def _extended(pose: Pose, graph: Graph, sources: Ints, holds: Floats) -> Pose:
     return Pose(graph, points, rotations, holds)
 
 
-def _gaps(graph: Graph, points: Floats, spans: Floats) -> Floats:
+def _gaps(graph: Graph, points: Floats, spans: Floats | float) -> Floats:
     return norm(points.take(graph.edges[:, 1], axis=0) - points.take(graph.edges[:, 0], axis=0) - spans)
 
 

@@ -1,12 +1,24 @@
 """The triangle mesh and what is derived from it."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from topomatch.arrays import Floats, Ints, Mask, components, dot, norm, sum_by, unit
+
+# What a mesh has worked out about its faces, and hands on when only its vertices move.
+_CONNECTIVITY = {"half_edges", "_edge_table", "valence", "hinges", "twins", "pieces", "adjacency", "genus"}
+
+
+class Origin(IntEnum):
+    """Where a vertex of a working surface comes from."""
+
+    SEEN = 0  # the input's own surface
+    LID = 1  # closes a hole that the input has
+    CAP = 2  # closes a cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +30,9 @@ class Mesh:
 
     def moved(self, vertices: Floats) -> "Mesh":
         """The same faces on other positions."""
-        return Mesh(np.ascontiguousarray(vertices, np.float64), self.faces)
+        mesh = Mesh(np.ascontiguousarray(vertices, np.float64), self.faces)
+        vars(mesh).update({name: known for name, known in vars(self).items() if name in _CONNECTIVITY})
+        return mesh
 
     def part(self, keep: Mask) -> tuple["Mesh", Ints]:
         """The chosen faces without unused vertices, and the old index of each vertex left."""
@@ -108,6 +122,14 @@ class Mesh:
         """The two half-edges of each edge that has exactly two faces, (k, 2), in the order of ``edges``."""
         inner = np.flatnonzero(self.valence == 2)
         return inner[np.argsort(self.edge_of[inner], kind="stable")].reshape(-1, 2)
+
+    @cached_property
+    def twins(self) -> Ints:
+        """The half-edge that runs the other way along each one's hinge, or -1."""
+        first, second = self.hinges[np.diff(self.faces.ravel()[self.hinges]).ravel() != 0].T
+        twins = np.full(self.faces.size, -1)
+        twins[first], twins[second] = second, first
+        return twins
 
     @cached_property
     def pieces(self) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from topomatch.arrays import Floats, Ints, dot, norm, sum_by, unit
-from topomatch.mesh.core import Mesh
+from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import farthest_points, length_graph, nearest_sources
 from topomatch.mesh.nearest import spatial_order
 
@@ -23,11 +23,13 @@ WEIGHT_RANGE = (0.02, 5.0)  # of cotangent weights: slivers neither vanish nor l
 class Graph:
     """Nodes (n) with position, normal and area; edges (e, 2) with length, elastic weight and crease.
 
-    ``owner`` gives the node of each vertex of ``mesh``. Clusters come in farthest-point order, so
+    ``origins`` and ``owner`` give the ``Origin`` and the node of each vertex of ``mesh``.
+    Clusters come in farthest-point order, so
     the first L nodes are L evenly spread patch centres.
     """
 
     mesh: Mesh
+    origins: Ints
     owner: Ints
     points: Floats
     normals: Floats
@@ -50,6 +52,11 @@ class Graph:
         return length_graph(len(self), self.edges, self.lengths + detours)
 
     @cached_property
+    def seen(self) -> Floats:
+        """The share of each node that is the input's own surface."""
+        return np.bincount(self.owner, self.origins == Origin.SEEN) / np.bincount(self.owner)
+
+    @cached_property
     def members(self) -> Ints:
         """For each node, its most central vertex."""
         return _least_in_each(self.owner, norm(self.mesh.vertices - self.points[self.owner]))
@@ -69,10 +76,12 @@ def creases(mesh: Mesh) -> Floats:
     return np.interp(curvature, CREASE_CURVATURES, (0.0, 1.0))
 
 
-def vertex_graph(mesh: Mesh) -> Graph:
+def vertex_graph(mesh: Mesh, origins: Ints | None = None) -> Graph:
     """One node for each vertex."""
+    count = len(mesh.vertices)
     return Graph(
-        mesh, np.arange(len(mesh.vertices)), mesh.vertices, mesh.normals, mesh.vertex_areas + TINY_AREA,
+        mesh, np.full(count, Origin.SEEN) if origins is None else origins, np.arange(count),
+        mesh.vertices, mesh.normals, mesh.vertex_areas + TINY_AREA,
         mesh.edges, mesh.edge_lengths, np.clip(mesh.cotangents, *WEIGHT_RANGE), creases(mesh)[mesh.edges].mean(axis=1),
     )  # fmt: skip
 
@@ -86,8 +95,10 @@ def cluster_graph(fine: Graph, count: int) -> Graph:
     def means(values: Floats) -> Floats:
         return sum_by(owner, values * fine.areas[:, None], count) / np.bincount(owner, fine.areas)[:, None]
 
+    depth = np.zeros(len(fine))
+    np.maximum.at(depth, fine.edges.ravel(), np.repeat(fine.creases, 2))
     # One step of Lloyd's relaxation, which also moves the seeds out of the creases.
-    unfit = norm(fine.points - means(fine.points)[owner]) + CREASE_SHYNESS * creases(fine.mesh)
+    unfit = norm(fine.points - means(fine.points)[owner]) + CREASE_SHYNESS * depth
     seeds = _least_in_each(owner, unfit)
     owner, _ = nearest_sources(fine.paths(CREASE_SLOWNESS * fine.creases * fine.lengths), seeds)
 
@@ -99,7 +110,9 @@ def cluster_graph(fine: Graph, count: int) -> Graph:
     lengths = norm(points[edges[:, 0]] - points[edges[:, 1]]) + 1e-9
     weights = np.minimum(areas[edges].sum(axis=1) / 3 / lengths**2, WEIGHT_RANGE[1])
     sharpness = np.bincount(edge, fine.creases[across]) / np.bincount(edge)
-    return Graph(fine.mesh, owner, points, unit(means(fine.normals)), areas, edges, lengths, weights, sharpness)
+    return Graph(
+        fine.mesh, fine.origins, owner, points, unit(means(fine.normals)), areas, edges, lengths, weights, sharpness
+    )
 
 
 def surface_paths(mesh: Mesh) -> csr_matrix:

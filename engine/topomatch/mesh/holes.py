@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse import diags
 from scipy.sparse.linalg import splu
+from scipy.spatial.distance import cdist
 
 from topomatch.arrays import TINY, Floats, Ints, Mask, dot, norm
 from topomatch.compiled import kernel
@@ -10,21 +11,27 @@ from topomatch.mesh.core import Mesh
 
 LONGEST_EXACT_RIM = 400  # vertices; the triangulation is cubic, so a longer rim is closed with a fan
 COMPACTNESS = 0.1  # weight of squared edge length beside area: picks short diagonals in a flat hole
+PARTING = 20.0  # weight of a diagonal's squared change of length between two poses
 MOST_LID_FACES = 4000  # a lid's faces are made larger than the rim's when it would need more
 FLIP_PASSES = 12
 
 
-def close_holes(mesh: Mesh, loops: list[Ints], bulge: float = 1.0) -> Mesh:
+def close_holes(mesh: Mesh, loops: list[Ints], bulge: float = 1.0, posed: Floats | None = None) -> Mesh:
     """Put a lid on each loop. New vertices and faces come after the old ones.
 
-    A lid with ``bulge`` 0 is a soap film; with 1 it continues the surface around it.
+    A lid with ``bulge`` 0 is a soap film; with 1 it continues the surface around it. With the vertices
+    also given in another pose, a lid avoids joining what moves apart: a slit seam gets a folded lid, not a web.
     """
     if not loops:
         return mesh
     vertices, faces = [mesh.vertices], [mesh.faces]
     count = len(mesh.vertices)
     for loop in loops:
-        lid = _lid(mesh.vertices[loop], mesh.adjacency[loop][:, loop].toarray() > 0, float(mesh.edge_lengths.mean()))
+        rim = mesh.vertices[loop] if posed is None else posed[loop]
+        spans = cdist(rim, rim)
+        costs = COMPACTNESS * spans**2 + PARTING * (spans - cdist(mesh.vertices[loop], mesh.vertices[loop])) ** 2
+        costs[mesh.adjacency[loop][:, loop].toarray() > 0] = np.inf  # an edge may exist only once
+        lid = _lid(rim, costs, float(mesh.edge_lengths.mean()))
         added = len(lid.vertices) - len(loop)
         vertices.append(lid.vertices[len(loop) :])
         faces.append(np.r_[loop, count + np.arange(added)][lid.faces])
@@ -47,10 +54,10 @@ def faired(mesh: Mesh, values: Floats, free: Mask, bulge: float = 0.0) -> Floats
     return result
 
 
-def _lid(rim: Floats, joined: Mask, usual_edge: float) -> Mesh:
-    """A disc whose first vertices are ``rim``; ``joined`` marks rim pairs that already share an edge."""
-    size = len(rim)
-    faces = _least_area_faces(rim, joined) if size <= LONGEST_EXACT_RIM else np.empty((0, 3), np.int64)
+def _lid(rim: Floats, costs: Floats, usual_edge: float) -> Mesh:
+    """A disc whose first vertices are ``rim``; ``costs`` (k, k) are those of its diagonals."""
+    size, joined = len(rim), np.isinf(costs)
+    faces = _least_area_faces(rim, costs) if size <= LONGEST_EXACT_RIM else np.empty((0, 3), np.int64)
     if len(faces) == 0:
         ring = np.arange(size)
         lid = Mesh(np.r_[rim, rim.mean(axis=0)[None]], np.c_[ring, np.roll(ring, -1), np.full(size, size)])
@@ -92,8 +99,8 @@ def _delaunay(lid: Mesh, joined: Mask) -> Mesh:
 
 
 @kernel
-def _least_area_faces(rim: Floats, joined: Mask) -> Ints:
-    """The cheapest triangulation of a polygon that repeats no existing edge; empty if there is none."""
+def _least_area_faces(rim: Floats, costs: Floats) -> Ints:
+    """The cheapest triangulation of a polygon by area plus the ``costs`` of its diagonals; empty if there is none."""
     size = len(rim)
     cost = np.zeros((size, size))
     apex = np.zeros((size, size), np.int64)
@@ -101,13 +108,12 @@ def _least_area_faces(rim: Floats, joined: Mask) -> Ints:
         for i in range(size - span):
             j = i + span
             cost[i, j] = np.inf
-            if joined[i, j] and span < size - 1:
-                continue
+            diagonal = costs[i, j] if span < size - 1 else 0.0
             x, y, z = rim[j, 0] - rim[i, 0], rim[j, 1] - rim[i, 1], rim[j, 2] - rim[i, 2]
             for k in range(i + 1, j):
                 u, v, w = rim[k, 0] - rim[i, 0], rim[k, 1] - rim[i, 1], rim[k, 2] - rim[i, 2]
                 area = np.sqrt((y * w - z * v) ** 2 + (z * u - x * w) ** 2 + (x * v - y * u) ** 2) / 2
-                total = cost[i, k] + cost[k, j] + area + COMPACTNESS * (x * x + y * y + z * z)
+                total = cost[i, k] + cost[k, j] + area + diagonal
                 if total < cost[i, j]:
                     cost[i, j], apex[i, j] = total, k
     count = size - 2 if cost[0, size - 1] < np.inf else 0

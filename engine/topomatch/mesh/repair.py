@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.arrays import Mask
-from topomatch.mesh.core import Frame, Mesh
+from topomatch.arrays import Ints
+from topomatch.mesh.core import Frame, Mesh, Origin
 from topomatch.mesh.holes import close_holes
 from topomatch.mesh.manifold import (
     border_loops,
@@ -29,13 +29,13 @@ FEWEST_VERTICES = 2500
 class Surface:
     """An input (``given``), and its stand-in ``mesh``: one manifold piece in the units of ``frame``.
 
-    ``seen`` marks the faces of ``mesh`` that the input has too, unlike lids. ``repairs`` counts what was done.
+    ``origins`` tells the vertices of lids from the input's own. ``repairs`` counts what was done.
     """
 
     given: Mesh
     frame: Frame
     mesh: Mesh
-    seen: Mask
+    origins: Ints
     repairs: dict[str, int]
 
 
@@ -62,7 +62,9 @@ def prepare(given: Mesh) -> Surface:
     longest = LONGEST_EDGE if len(closed.vertices) >= FEWEST_VERTICES else LONGEST_EDGE / 2
     closed, parents = with_short_edges(closed, longest, MOST_FACES)
     frame = Frame(rough.origin + rough.size * exact.origin, rough.size * exact.size)
-    return Surface(given, frame, closed, parents < len(mesh.faces), {k: n for k, n in repairs.items() if n})
+    origins = np.full(len(closed.vertices), Origin.LID)
+    origins[closed.faces[parents < len(mesh.faces)]] = Origin.SEEN
+    return Surface(given, frame, closed, origins, {k: n for k, n in repairs.items() if n})
 
 
 def _joined(mesh: Mesh, repairs: dict[str, int]) -> Mesh:

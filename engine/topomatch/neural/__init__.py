@@ -1,0 +1,1 @@
+"""The published solver: graph networks and a neural field. docs/neural.md maps its equations to this code."""

@@ -1,0 +1,96 @@
+"""The two qualities that run the neural solver: ``paper`` from a cold start, ``thorough`` from a direct fit."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from topomatch.arrays import Floats, norm, rotate
+from topomatch.deform.fit import Fit, Schedule
+from topomatch.deform.pose import pose_at
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Mesh, Origin
+from topomatch.neural.solver import Alignment, NeuralSolver, WarmStart
+from topomatch.progress import Tracker
+from topomatch.settings import Settings
+from topomatch.template import Template
+
+BOX_REACH = 0.47  # how far the template reaches in the field's box, whose walls are at 0.5
+FIELD_STEP_COST = 0.06  # of an iteration, for the progress bar
+REFINE = Schedule(8, (0.01, 0.003), sliding=20)
+COMPARED_RINGS = 6  # the two solvers' distances to the goal are compared over this neighbourhood
+
+
+def published(
+    meshes: tuple[Mesh, Mesh], source: int, settings: Settings, device: torch.device, tracker: Tracker
+) -> tuple[Template, dict[str, object]]:
+    """Algorithm 1 as it stands, with M = ``meshes[source]``. Also returns its part of the report."""
+    found, summary = _solve(meshes[source], [meshes[source], meshes[1 - source]], settings, device, tracker)
+    own, other = (found.template.moved(pose) for pose in found.poses)
+    origins = np.full(len(own.vertices), Origin.SEEN)
+    return Template(found.template, (other, own) if source else (own, other), origins, source), summary
+
+
+def continued(fit: Fit, settings: Settings, device: torch.device, tracker: Tracker) -> tuple[Fit, dict[str, object]]:
+    """Run the loop from a fit whose first mesh is the template, take its pose where that lies closer, and refine."""
+    pose, rest, goal = fit.a, fit.a.graph.mesh, fit.b.graph.mesh
+
+    def warm(template: Mesh) -> tuple[Floats, Floats]:
+        if np.array_equal(template.faces, rest.faces):
+            return pose.points, pose.rotations
+        nodes = closest_points(rest, template.vertices).nearest_vertices(rest)
+        turns = pose.rotations[nodes]
+        return pose.points[nodes] + rotate(turns, template.vertices - rest.vertices[nodes]), turns
+
+    found, summary = _solve(rest, [rest, goal], settings, device, tracker, warm)
+    theirs = found.poses[1]
+    if not np.array_equal(found.template.faces, rest.faces):
+        theirs = closest_points(found.template, rest.vertices).read(found.template, theirs)
+
+    def misfit(points: Floats) -> Floats:
+        return rest.smoothed(norm(closest_points(goal, points).positions(goal) - points), COMPARED_RINGS)
+
+    taken = rest.smoothed((misfit(theirs) < misfit(pose.points)).astype(float), 2)
+    mixed = replace(fit, a=pose_at(pose.graph, pose.points + taken[:, None] * (theirs - pose.points)))
+    plain, mixed = fit.improved(REFINE), mixed.improved(REFINE)
+    kept = mixed.residual < plain.residual
+    return mixed if kept else plain, summary | {"share_kept": float(taken.mean()) if kept else 0.0}
+
+
+def _solve(
+    template: Mesh,
+    goals: list[Mesh],
+    settings: Settings,
+    device: torch.device,
+    tracker: Tracker,
+    warm: WarmStart | None = None,
+) -> tuple[Alignment, dict[str, object]]:
+    """Scale into the box, run with progress, and scale back."""
+    scale = BOX_REACH / np.abs(template.vertices).max()
+
+    def warm_in_box(mesh: Mesh) -> tuple[Floats, Floats]:
+        assert warm is not None
+        points, turns = warm(mesh.moved(mesh.vertices / scale))
+        return points * scale, turns
+
+    template, *goals = (mesh.moved(mesh.vertices * scale) for mesh in (template, *goals))
+    solver = NeuralSolver(template, goals, settings, device, warm and warm_in_box)
+    total = FIELD_STEP_COST * settings.count("field_iterations") + settings.count("iterations") + 1
+    began, done = time.perf_counter(), 0.0
+
+    def go_on(fitting: bool) -> bool:
+        nonlocal done
+        done += FIELD_STEP_COST if fitting else 1
+        tracker.advance(done / total, (time.perf_counter() - began) * max(total / done - 1, 0))
+        return not tracker.finish_early
+
+    found = solver.run(go_on)
+    summary: dict[str, object] = {
+        "silhouette_loss": found.loss,
+        "updates_kept": sum(solver.verdicts),
+        "updates_undone": solver.verdicts.count(False),
+    }
+    return Alignment(
+        found.template.moved(found.template.vertices / scale), [p / scale for p in found.poses], found.loss
+    ), summary

@@ -1,0 +1,34 @@
+"""Silhouettes with nvdiffrast. Written against its documented calls; it has not been run."""
+
+import nvdiffrast.torch as dr
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from topomatch.devices import to_tensor
+from topomatch.mesh.core import Mesh
+from topomatch.silhouette.cameras import Cameras
+
+
+class CudaSilhouettes:
+    def __init__(self, goal: Mesh, cameras: Cameras, device: torch.device) -> None:
+        self._context, self._pixels = dr.RasterizeCudaContext(device=device), cameras.pixels
+        self._centre, self._axes, blur = (to_tensor(x, device) for x in (cameras.centre, cameras.axes, cameras.blur))
+        self._blur = torch.outer(blur, blur)[None, None]
+        self._goal = self._draw(to_tensor(goal.vertices, device), goal)
+
+    def loss(self, vertices: Tensor, mesh: Mesh) -> Tensor:
+        difference = self._draw(vertices, mesh) - self._goal
+        return functional.conv2d(difference, self._blur, padding="same").abs().mean()
+
+    def _draw(self, vertices: Tensor, mesh: Mesh) -> Tensor:
+        """Coverage (views, 1, H, W). Only ``antialias`` gives it a gradient."""
+        points = vertices.float() - self._centre
+        depth = torch.linalg.cross(self._axes[:, 0], self._axes[:, 1]) / self._axes[0, 0].norm()
+        # Depth is squeezed, so that a pose that strays is not clipped away.
+        clip = torch.cat([points @ self._axes.mT, points @ depth[:, :, None] / 8], dim=2)
+        clip = functional.pad(clip, (0, 1), value=1.0).contiguous()
+        faces = torch.from_numpy(mesh.faces).to(points.device, torch.int32).contiguous()
+        raster, _ = dr.rasterize(self._context, clip, faces, resolution=(self._pixels, self._pixels))
+        covered = (raster[..., 3:] > 0).float().contiguous()
+        return dr.antialias(covered, raster, clip, faces).permute(0, 3, 1, 2)

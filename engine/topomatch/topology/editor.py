@@ -1,0 +1,101 @@
+"""Try each cut, judge it by the silhouettes and the fit, and undo it if they do not improve."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import torch
+
+from topomatch.arrays import Floats, norm
+from topomatch.deform.fit import Fit, Schedule
+from topomatch.deform.pose import regrow
+from topomatch.devices import to_tensor
+from topomatch.mesh.core import Mesh
+from topomatch.silhouette.loss import silhouettes_of
+from topomatch.topology.bridges import Bridge, false_handles, seams
+from topomatch.topology.surgery import cut, rebuilt_open
+
+REFIT = Schedule(2, (0.005, 0.003), sliding=20)
+REGROW_RADIUS = 0.03  # sqrt(area)
+MOST_TRIES = 12  # for each kind of bridge on each mesh
+SAME_PLACE = 0.02  # sqrt(area); a bridge this near to a refused one is that one
+# The relative worsening that an edit may bring. A handle that the other mesh lacks is a misfit that no
+# silhouette need show; rebuilding blurs detail, so it must be plainly better.
+ALLOWANCES = {"handle": 0.1, "seam": 0.0, "rebuild": -0.1}
+SECOND_CHOICE = 0.1  # what a cut across smooth skin must gain over the one along the crease
+WEB_WEIGHT = 5.0  # a web of 1% of the area weighs like 5% more silhouette loss
+TANGLED = 0.1  # share of the area in webs left after cutting, above which a rebuild is tried
+
+
+@dataclass(frozen=True, eq=False)
+class Edit:
+    """One edit of mesh ``side`` that was tried. ``change`` is the relative change of silhouette loss plus that
+    of the residual; it is None where a piece would have come loose."""
+
+    side: int
+    kind: str
+    centre: Floats
+    length: float
+    change: float | None
+    kept: bool
+
+
+class Editor:
+    """Edits the two meshes of a fit between vertex graphs. ``edits`` lists all that was tried."""
+
+    def __init__(self, a: Mesh, b: Mesh, device: torch.device) -> None:
+        self.edits: list[Edit] = []
+        self._device = device
+        self._goals = silhouettes_of(b, device), silhouettes_of(a, device)
+
+    def silhouette_loss(self, posed: Mesh, side: int) -> float:
+        """l_sil of mesh ``side`` in its pose on the other."""
+        return float(self._goals[side].loss(to_tensor(posed.vertices, self._device), posed))
+
+    def cut_handles(self, fit: Fit) -> Fit:
+        return self._cut_all(fit, false_handles)
+
+    def cut_seams(self, fit: Fit) -> Fit:
+        return self._cut_all(fit, lambda own: seams(own.a))
+
+    def rebuild_if_tangled(self, fit: Fit, side: int) -> Fit:
+        own = fit.seen_from(side)
+        if own.a.webs.sum() > TANGLED:
+            trial = Fit(rebuilt_open(own.a), own.b).improved(REFIT)
+            change = self._change(own, trial, side)
+            kept = change < ALLOWANCES["rebuild"] and trial.a.graph.mesh.genus <= own.a.graph.mesh.genus
+            self.edits.append(Edit(side, "rebuild", own.a.graph.mesh.centre, 0.0, change, kept))
+            return trial.seen_from(side) if kept else fit
+        return fit
+
+    def _cut_all(self, fit: Fit, find: Callable[[Fit], Iterator[Bridge]]) -> Fit:
+        for side in (0, 1):
+            own, refused = fit.seen_from(side), list[Floats]()
+            for _ in range(MOST_TRIES):
+                bridge = next((b for b in find(own) if all(norm(b.centre - c) > SAME_PLACE for c in refused)), None)
+                if bridge is None:
+                    break
+                own = self._try(own, bridge, side)
+                if not self.edits[-1].kept:
+                    refused.append(bridge.centre)
+            fit = own.seen_from(side)
+        return fit
+
+    def _try(self, fit: Fit, bridge: Bridge, side: int) -> Fit:
+        """The fit with the best cut of the bridge, or as it was."""
+        trials = []
+        for rank, doomed in enumerate(bridge.options):
+            if (pose := cut(fit.a, doomed)) is not None:
+                # If the tear was not where the cut is, what lies between the two changes sides.
+                trial = Fit(regrow(pose, pose.torn, REGROW_RADIUS)[0] if bridge.kind == "handle" else pose, fit.b)
+                trial = trial.improved(REFIT) if bridge.kind == "handle" else trial
+                change = self._change(fit, trial, side)
+                trials.append((change + rank * SECOND_CHOICE, change, trial))
+        _, least, best = min(trials, key=lambda entry: entry[0], default=(0, None, fit))
+        kept = least is not None and least < ALLOWANCES[bridge.kind]
+        self.edits.append(Edit(side, bridge.kind, bridge.centre, bridge.length, least, kept))
+        return best if kept else fit
+
+    def _change(self, before: Fit, after: Fit, side: int) -> float:
+        old, new = (self.silhouette_loss(fit.a.graph.mesh.moved(fit.a.points), side) + 1e-6 for fit in (before, after))
+        webs = WEB_WEIGHT * float(after.a.webs.sum() - before.a.webs.sum())
+        return new / old - 1 + (after.residual + 1e-6) / (before.residual + 1e-6) - 1 + webs

@@ -1,0 +1,59 @@
+"""Take faces out of a posed surface, and close what that opens."""
+
+import numpy as np
+
+from topomatch.arrays import Mask
+from topomatch.deform.pose import Pose, pose_at
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Mesh, Origin
+from topomatch.mesh.graph import vertex_graph
+from topomatch.mesh.holes import close_holes, faired
+from topomatch.mesh.manifold import border_loops, largest_piece, split_fans
+from topomatch.mesh.resample import evened
+from topomatch.mesh.volume import rebuilt
+
+CRUMBS = 0.004  # share of the area; islands left inside a cut may go with it, and nothing larger
+BULGE = 0.8  # caps leave their rim smoothly, and then stay flat inside the contact
+VOXEL = 0.004  # sqrt(area)
+
+
+def cut(pose: Pose, doomed: Mask) -> Pose | None:
+    """The vertex pose without the ``doomed`` faces, its holes capped; None if a piece would come loose."""
+    mesh = pose.graph.mesh
+    if doomed.all():
+        return None
+    while True:
+        opened, sources = split_fans(Mesh(mesh.vertices, mesh.faces[~doomed]))
+        main = largest_piece(opened)
+        if opened.face_areas[~main].sum() > CRUMBS * mesh.area:
+            return None
+        # Faces that hang by one edge would make the rim ragged.
+        ragged = ~main | ((opened.valence == 1).reshape(-1, 3).sum(axis=1) > 1)
+        if ragged.all():
+            return None
+        if not ragged.any():
+            break
+        doomed = doomed.copy()
+        doomed[np.flatnonzero(~doomed)[ragged]] = True
+    closed = close_holes(opened, border_loops(opened), BULGE, posed=pose.points[sources])
+    new = np.arange(len(closed.vertices)) >= len(sources)
+    origins = np.r_[pose.graph.origins[sources], np.full(new.sum(), Origin.CAP)]
+    points = faired(closed, np.r_[pose.points[sources], np.zeros((new.sum(), 3))], new, BULGE)
+    return pose_at(vertex_graph(closed, origins), points)
+
+
+def rebuilt_open(pose: Pose) -> Pose:
+    """The surface made anew from its signed distance field in the posed state, where its contacts are open.
+
+    Torn faces are left out, and the winding number closes their holes. This copes with tangles that no
+    single cut undoes, at the price of the finest detail and of any contacts that the pose itself has.
+    """
+    graph = pose.graph
+    whole = Mesh(pose.points, graph.mesh.faces[~pose.torn_faces])
+    skin = evened(rebuilt(whole, VOXEL), len(graph.mesh.faces))
+    feet = closest_points(whole, skin.vertices)
+    corners = feet.nearest_vertices(whole)
+    offsets = skin.vertices - feet.positions(whole)
+    new = np.linalg.norm(offsets, axis=1) > VOXEL
+    rest = faired(skin, feet.read(whole, graph.points), new, BULGE)
+    return pose_at(vertex_graph(skin.moved(rest), np.where(new, Origin.CAP, graph.origins[corners])), skin.vertices)
