@@ -79,6 +79,12 @@ def run(*arguments: str | Path) -> Generator[Status, None, list[str]]:
             shut_down()
 
 
+def finish_early() -> None:
+    """Ask a long run to end with its best result so far."""
+    if _Worker.current:
+        _Worker.current.child.send(json.dumps("finish"))
+
+
 def shut_down() -> None:
     worker, _Worker.current = _Worker.current, None
     atexit.unregister(shut_down)

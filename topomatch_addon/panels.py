@@ -47,7 +47,7 @@ class TOPOMATCH_PT_options(Sidebar, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         self.layout.use_property_split, self.layout.use_property_decorate = True, False
-        for name in ("template", "device", "seed"):
+        for name in ("template", "topology", "device", "seed", "assignments"):
             self.layout.prop(context.scene.topomatch, name)
 
 
@@ -69,6 +69,8 @@ class TOPOMATCH_PT_result(Sidebar, bpy.types.Panel):
         column.label(text=collection.name, icon="OUTLINER_COLLECTION", translate=False)
         column.label(text=f"Matched in {sum(report['seconds'].values()):.1f} s", icon="TIME")
         column.label(text=f"Template from {report['template_from'].upper()}", icon="MESH_DATA")
+        cuts = [cut["mesh"] for cut in report["cuts"] if cut["kept"]]
+        column.label(text=f"Cuts: {cuts.count('a')} in A, {cuts.count('b')} in B", icon="MOD_EDGESPLIT")
         for warning in report["warnings"]:
             box = layout.box()
             box.alert = True

@@ -1,7 +1,7 @@
 """What the add-on keeps in a .blend besides the matches themselves."""
 
 import bpy
-from bpy.props import EnumProperty, IntProperty, PointerProperty
+from bpy.props import BoolProperty, EnumProperty, IntProperty, PointerProperty, StringProperty
 
 
 class TopoMatchSettings(bpy.types.PropertyGroup):
@@ -13,6 +13,8 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         items=(
             ("draft", "Draft", "A quick first look", 0),
             ("standard", "Standard", "The best result for a few seconds' wait", 1),
+            ("thorough", "Thorough", "A wider search and the neural solver: about half a minute", 2),
+            ("paper", "Paper", "The published method. Many minutes; both meshes must stand the same way", 3),
         ),
         default="standard",
     )
@@ -29,6 +31,12 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         name="Device",
         description="Where the engine computes",
         items=(("auto", "Automatic", "A GPU if the engine can use one", 0), ("cpu", "CPU", "Never a GPU", 1)),
+    )
+    topology: BoolProperty(
+        name="Cut Glued Parts", description="Cut the template where a mesh is falsely joined to itself", default=True
+    )
+    assignments: StringProperty(
+        name="Constants", description="Settings of the engine as name=value, with spaces between. See the reference"
     )
     seed: IntProperty(name="Seed", description="The same seed gives the same result", min=0)
     latest: PointerProperty(name="Match", description="The match made last", type=bpy.types.Collection)

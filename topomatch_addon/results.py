@@ -28,6 +28,7 @@ def show_match(match: bytes, inputs: list[bpy.types.Object], shapes: list[Shape]
             new_object(name, Shape.of_triangles(stored[f"{key}_vertices"], stored["template_faces"]), collection)
         )
         _paint(row[-1].data, stored["template_colours"])
+        set_attribute(row[-1].data, "topomatch_cut", "BOOLEAN", stored["template_cuts"])
     _line_up(row, np.concatenate([shape.vertices for shape in shapes]), float(np.ptp(shapes[1].vertices, axis=0).max()))
     bpy.context.scene.topomatch.latest = collection
     look_at(row, show_colours=True)
@@ -71,6 +72,7 @@ def _copy(stored: Any, way: str, name: str, shape: Shape, collection: bpy.types.
     set_attribute(item.data, "topomatch_partner", "INT", stored[f"{own}_to_{other}"])
     set_attribute(item.data, "topomatch_partner_position", "FLOAT_VECTOR", positions)
     set_attribute(item.data, "topomatch_confidence", "FLOAT", stored[f"{own}_confidence"])
+    set_attribute(item.data, "topomatch_cut", "BOOLEAN", stored[f"{own}_cuts"])
     _paint(item.data, stored[f"{own}_colours"])
     return item
 

@@ -35,6 +35,8 @@ def draw_job(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
         left = job.status.seconds_left
         tail = f"{job.status.fraction:.0%}" if left is None else f"{int(left) // 60}:{int(left) % 60:02} left"
         layout.progress(factor=job.status.fraction, text=f"{job.status.stage}, {tail}")
+        if left is not None:
+            layout.operator("topomatch.finish_early", icon="CHECKMARK")
         layout.operator("topomatch.cancel", icon="CANCEL")
     elif Job.last and not Job.last.finished:
         draw_text(layout.box(), context, Job.last.message, ICONS[Job.last.level])

@@ -58,6 +58,9 @@ def _parser() -> argparse.ArgumentParser:
     for name in "ab":
         match.add_argument(name, type=Path, metavar=name.upper(), help="an OBJ, PLY, OFF, STL, glTF or GLB file")
     _add_settings(match)
+    match.add_argument("--pins", type=Path, metavar="FILE", help="two vertex indices a line, A's and B's")
+    for name in "ab":
+        match.add_argument(f"--ignore-{name}", type=Path, metavar="FILE", help="vertex indices to mask out, one a line")
     match.add_argument("--preview", action="store_true", help="also draw preview.png")
 
     command("example", "write an example pair with its true map")
@@ -69,4 +72,6 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--template", choices=TEMPLATES, default="auto", help="auto: the mesh that tears less")
     parser.add_argument("--device", default="auto", metavar="D", help="auto, cpu, cuda, cuda:N or mps")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
+    parser.add_argument("--aligned", action="store_true", help="trust that the meshes already face the same way")
+    parser.add_argument("--candidate", type=int, default=0, metavar="N", help="take the N-th next-best answer")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="any setting; may be repeated")

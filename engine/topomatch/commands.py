@@ -17,7 +17,15 @@ from topomatch.settings import Settings, with_assignments
 def run_match(options: Namespace, console: Console) -> str:
     settings = _settings(options)
     check_writable(options.out, FILE_NAMES, (options.a, options.b))
-    found = match(options.a, options.b, settings=settings, progress=console.progress)
+    found = match(
+        options.a,
+        options.b,
+        pins=options.pins,
+        ignore_a=options.ignore_a,
+        ignore_b=options.ignore_b,
+        settings=settings,
+        progress=console.progress,
+    )
     found.save(options.out, preview=options.preview)
     for warning in found.report["warnings"]:
         console.warning(warning)
@@ -41,5 +49,7 @@ def run_example(options: Namespace, console: Console) -> str:
 
 
 def _settings(options: Namespace) -> Settings:
-    named = Settings(quality=options.quality, template=options.template, device=options.device, seed=options.seed)
+    named = Settings(
+        **{n: getattr(options, n) for n in ("quality", "template", "device", "seed", "aligned", "candidate")}
+    )
     return with_assignments(named, options.set)

@@ -4,16 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from scipy.spatial.transform import Rotation
 
-from topomatch.arrays import Floats
+from topomatch.arrays import Floats, Ints, components
 from topomatch.associate.patches import Association
-from topomatch.associate.search import Search, starting_rotations
+from topomatch.associate.search import Search
+from topomatch.candidates import score
 from topomatch.compiled import in_parallel
-from topomatch.deform.fit import Fit, Schedule
+from topomatch.deform.arap import spread
+from topomatch.deform.fit import Fit, Partners, Schedule
 from topomatch.deform.pose import TORN_GAP, Pose, regrow, resampled
 from topomatch.deform.start import first_pose
 from topomatch.mesh.graph import Graph, cluster_graph
 from topomatch.progress import Tracker
+from topomatch.settings import Settings
 from topomatch.topology.editor import REFIT, Editor
 
 COARSE_NODES, MIDDLE_NODES = 1000, 2500
@@ -22,6 +26,10 @@ SETTLE = Schedule(20, (0.03, 0.01), sliding=10)
 TEAR_DETOUR = 0.6  # sqrt(area) added to a path across a tear
 KNOWN_CREASE_DETOUR = 0.05  # and across a crease, once the tears are known
 REGROW_RADIUS = 0.1
+DOUBTED_SHARES = (0.15, 0.3, 0.5)  # of a fit's worst surface, which a new search starts afresh
+DOUBT_RINGS = 6
+CREASE_POWER = 1.5  # shallow creases add less than their share of the detour
+ALIGNED_TILT = 0.4  # radians; the spread of starting rotations when the orientation is trusted
 SNAP_RADIUS = 0.03
 
 
@@ -44,9 +52,9 @@ class Effort:
 
 EFFORTS = {
     "draft": Effort((0.3,), 0, 4, 1, Schedule(4, (0.01, 0.005), 20), Schedule(2, (0.005, 0.003), 20)),
-    "standard": Effort((0.5, 0.08), 1, 4, 2, Schedule(25, (0.02, 0.005), 20), Schedule(8, (0.01, 0.003), 20)),
+    "standard": Effort((0.6, 0.05), 1, 6, 2, Schedule(25, (0.02, 0.005), 20), Schedule(8, (0.01, 0.003), 20)),
     "thorough": Effort(
-        (0.5, 0.08, 1.0, 0.25, 0.5, 0.0), 3, 6, 3, Schedule(50, (0.02, 0.005), 20), Schedule(8, (0.01, 0.003), 20)
+        (0.6, 0.05, 1.0, 0.25, 0.6, 0.0), 3, 6, 3, Schedule(50, (0.02, 0.005), 20), Schedule(8, (0.01, 0.003), 20)
     ),
 }
 
@@ -54,8 +62,9 @@ EFFORTS = {
 class DirectSolver:
     """Search and deformation for one run: its effort, its device and its random numbers."""
 
-    def __init__(self, effort: Effort, device: torch.device, seed: int) -> None:
-        self.effort, self.device, self.rng = effort, device, np.random.default_rng(seed)
+    def __init__(self, settings: Settings, device: torch.device) -> None:
+        self.settings, self.device = settings, device
+        self.effort, self.rng = EFFORTS[settings.quality], np.random.default_rng(settings.seed)
 
     def search(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
         """Coarse fits between two vertex graphs, the best first."""
@@ -63,24 +72,25 @@ class DirectSolver:
         steps = len(self.effort.crease_detours) + self.effort.generations + 1
         fits: list[Fit] = []
         for k, detour in enumerate(self.effort.crease_detours):
-            search = Search(a, b, (detour * a.creases**2, detour * b.creases**2), self.device)
-            plans = search.from_rotations(starting_rotations(self.rng if k else None))
+            search = Search(a, b, (detour * a.creases**CREASE_POWER, detour * b.creases**CREASE_POWER), self.device)
+            plans = search.from_rotations(self._rotations(search, tilted=k > 0))
             fits += _try_out(a, b, search.best([plans], self.effort.candidates))
             tracker.advance((k + 1) / steps)
         for k in range(self.effort.generations):
-            fits = self.search_again(_ranked(fits))
+            fits = self.search_again(self._ranked(fits))
             tracker.advance((len(self.effort.crease_detours) + k + 1) / steps)
-        fits = _ranked(fits)
+        fits = self._ranked(fits)
         regrown = [fit.each(lambda pose: regrow(pose, pose.torn, REGROW_RADIUS)[0]) for fit in fits[:2]]
-        return _ranked(in_parallel(_tried, regrown + fits[:2]) + fits[2:])
+        return self._ranked(in_parallel(_tried, regrown + fits[:2]) + fits[2:])
 
     def search_again(self, fits: list[Fit]) -> list[Fit]:
         """Add to ranked coarse fits those found with geodesics that go round the best one's tears."""
         a, b = fits[0].poses
         search = Search(a.graph, b.graph, (_detours(a), _detours(b)), self.device)
         earlier = [(fit.partners[0].nodes, fit.partners[1].nodes) for fit in fits[: self.effort.candidates]]
-        plans = [search.from_rotations(starting_rotations(self.rng)), search.from_partners(earlier)]
-        return _ranked(fits + _try_out(a.graph, b.graph, search.best(plans, self.effort.candidates)))
+        earlier += [_doubted(fit, share) for fit in fits[:2] for share in DOUBTED_SHARES]
+        plans = [search.from_rotations(self._rotations(search, tilted=True)), search.from_partners(earlier)]
+        return self._ranked(fits + _try_out(a.graph, b.graph, search.best(plans, self.effort.candidates)))
 
     def adapt(self, coarse: Fit, a: Graph, b: Graph, editor: Editor, tracker: Tracker) -> tuple[Fit, Graph, Graph]:
         """Cut the false bridges of both vertex graphs and associate again, until nothing more is cut.
@@ -97,13 +107,23 @@ class DirectSolver:
                 break
             a, b = fine.a.graph, fine.b.graph
             warm = _tried(on_graphs(fine, *_clustered(a, b, COARSE_NODES)))
-            coarse = self.search_again([warm])[0] if self.effort.generations else warm
+            coarse = self.search_again([warm])[0] if self.effort.generations and not self.settings.candidate else warm
         return coarse, a, b
 
     def polish(self, fit: Fit, a: Graph, b: Graph) -> Fit:
         """Carry a coarse fit to the two vertex graphs."""
         fit = on_graphs(fit.improved(SETTLE), *_clustered(a, b, MIDDLE_NODES)).improved(self.effort.middle)
         return on_graphs(fit, a, b).improved(self.effort.fine)
+
+    def _rotations(self, search: Search, tilted: bool) -> Floats:
+        if self.settings.aligned:
+            return Rotation.from_rotvec(
+                ALIGNED_TILT * self.rng.normal(size=(12, 3)) * np.linspace(0, 1, 12)[:, None]
+            ).as_matrix()
+        return search.cube_rotations(self.rng if tilted else None)
+
+    def _ranked(self, fits: list[Fit]) -> list[Fit]:
+        return sorted(fits, key=lambda fit: score(fit, self.settings.aligned))
 
 
 def _clustered(a: Graph, b: Graph, nodes: int) -> list[Graph]:
@@ -123,8 +143,16 @@ def _tried(fit: Fit) -> Fit:
     return fit.improved(TRIAL)
 
 
-def _ranked(fits: list[Fit]) -> list[Fit]:
-    return sorted(fits, key=lambda fit: fit.residual)
+def _doubted(fit: Fit, share: float) -> tuple[Ints, Ints]:
+    """A fit's partners, with -1 for the worst-fitting ``share`` of each surface and all that it cuts off."""
+
+    def sure(pose: Pose, partners: Partners) -> Ints:
+        doubt = spread(pose.graph.edges, pose.holds, partners.gaps[:, None], DOUBT_RINGS)[:, 0]
+        good, edges = doubt <= np.quantile(doubt, 1 - share), pose.graph.edges
+        parts = components(len(good), edges[good[edges].all(axis=1) & ~pose.torn])
+        return np.where(parts == np.bincount(parts).argmax(), partners.nodes, -1)
+
+    return sure(fit.a, fit.partners[0]), sure(fit.b, fit.partners[1])
 
 
 def _detours(pose: Pose) -> Floats:

@@ -21,12 +21,12 @@ HALF_SURE = 0.04  # sqrt(area); the distance to the partner at which confidence 
 def lift(fit: Fit, source: Surface, target: Surface) -> tuple[Points, Floats]:
     """For each given vertex of the fit's first mesh: its point on the given second one, and a confidence."""
     own, other = _visible(fit.a, 0), _visible(fit.b, CUT_MARGIN)
-    feet = closest_points(own, source.frame.to_unit(source.given).vertices)
+    feet = closest_points(own, source.given_points)
     features, goals = fit.joint_space(NORMAL_LENGTH)
     queries = feet.read(own, features)
 
     found = closest_in_features(other.faces, goals, queries)
-    points = closest_points(target.frame.to_unit(target.given), found.positions(other))
+    points = target.on_given(found.positions(other))
 
     doubt = feet.read(own, own.smoothed(fit.partners[0].gaps, 3))
     return points, 1 / (1 + (doubt / HALF_SURE) ** 2)
@@ -35,10 +35,9 @@ def lift(fit: Fit, source: Surface, target: Surface) -> tuple[Points, Floats]:
 def through_template(template: Template, side: int, source: Surface, target: Surface) -> tuple[Points, Floats]:
     """The same by the paper's rule phi: to the nearest vertex of the template, across, and to the nearest point."""
     own, other = template.poses[side], template.poses[1 - side]
-    given, goal = source.frame.to_unit(source.given), target.frame.to_unit(target.given)
-    gaps, nearest = cKDTree(own.vertices).query(given.vertices)
-    points = closest_points(goal, other.vertices)
-    doubt = gaps + norm(points.positions(goal) - other.vertices)[nearest]
+    gaps, nearest = cKDTree(own.vertices).query(source.given_points)
+    points = target.on_given(other.vertices)
+    doubt = gaps + norm(points.read(target.given, target.given_points) - other.vertices)[nearest]
     return points[nearest], 1 / (1 + (doubt / HALF_SURE) ** 2)
 
 

@@ -5,8 +5,10 @@ from dataclasses import asdict, replace
 
 from topomatch import __version__
 from topomatch.compiled import in_parallel
-from topomatch.files.load import MeshLike, load_mesh
-from topomatch.mesh.repair import prepare
+from topomatch.errors import named
+from topomatch.files.indices import IndicesLike, load_mask, load_pins
+from topomatch.files.load import MeshLike, load_mesh, name_of
+from topomatch.mesh.repair import Surface, prepare
 from topomatch.progress import Progress, Tracker
 from topomatch.result import Match, assemble
 from topomatch.settings import Settings
@@ -20,6 +22,9 @@ def match(
     *,
     quality: str | None = None,
     template: str | None = None,
+    pins: IndicesLike = None,
+    ignore_a: IndicesLike = None,
+    ignore_b: IndicesLike = None,
     device: str | None = None,
     seed: int | None = None,
     settings: Settings | None = None,
@@ -27,21 +32,32 @@ def match(
 ) -> Match:
     """Find which point of A is which point of B.
 
-    Each mesh is a path, a trimesh object or ``(vertices, faces)``. The named options override those of
-    ``settings``. ``progress`` is called from this thread; an exception raised in it stops the work,
-    and returning True ends the neural solver early with its best result so far.
+    Each mesh is a path, a trimesh object or ``(vertices, faces)``. ``pins`` are pairs of vertices that belong
+    together, and the vertices in ``ignore_a`` and ``ignore_b`` are masked out; each may be a file. The other
+    named options override those of ``settings``. ``progress`` is called from this thread: an exception raised
+    in it stops the work, and returning True ends the neural solver early with its best result so far.
     """
-    named = {"quality": quality, "template": template, "device": device, "seed": seed}
-    settings = replace(settings or Settings(), **{k: v for k, v in named.items() if v is not None})  # type: ignore[arg-type]
+    chosen = {"quality": quality, "template": template, "device": device, "seed": seed}
+    settings = replace(settings or Settings(), **{k: v for k, v in chosen.items() if v is not None})  # type: ignore[arg-type]
     tracker = Tracker(progress)
 
     with tracker.stage("Reading", 0.02):
         given = load_mesh(a, "Mesh A"), load_mesh(b, "Mesh B")
+        counts = len(given[0].vertices), len(given[1].vertices)
+        pairs, masks = (
+            load_pins(pins, counts),
+            (load_mask(ignore_a, counts[0], "A"), load_mask(ignore_b, counts[1], "B")),
+        )
+
+    def repair(side: int) -> Surface:
+        with named(name_of((a, b)[side], f"Mesh {'AB'[side]}")):
+            return prepare(given[side], masks[side])
+
     with tracker.stage("Repairing", 0.05):
-        surface_a, surface_b = in_parallel(prepare, given)
+        surface_a, surface_b = in_parallel(repair, (0, 1))
     with tracker.stage("Starting", 0.08):  # torch loads only once the input is known to be good
         from topomatch.solve import solve
-    solution = solve((surface_a, surface_b), settings, tracker)
+    solution = solve((surface_a, surface_b), pairs, settings, tracker)
 
     report = {
         "version": __version__,

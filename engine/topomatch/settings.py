@@ -22,6 +22,8 @@ class Settings:
     template: str = "auto"
     device: str = "auto"
     seed: int = 0
+    aligned: bool = False  # trust that the meshes already face the same way
+    candidate: int = 0  # take the answer of this rank, 0 for the best
     topology: bool = True  # edit the template's topology; off, it is the first of the five ablations
 
     iterations: int | None = None  # n

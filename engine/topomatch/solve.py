@@ -1,7 +1,11 @@
 """From two prepared surfaces to a solution: the outline of each quality."""
 
+from dataclasses import replace
+
+from topomatch.arrays import Ints
+from topomatch.candidates import different_answers, doubts, score
 from topomatch.devices import choose_device
-from topomatch.direct import EFFORTS, DirectSolver
+from topomatch.direct import DirectSolver
 from topomatch.lift import lift, through_template
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.repair import Surface
@@ -14,18 +18,29 @@ from topomatch.topology.bridges import with_suspects
 from topomatch.topology.editor import Editor
 
 
-def solve(surfaces: tuple[Surface, Surface], settings: Settings, tracker: Tracker) -> Solution:
-    return (_published if settings.quality == "paper" else _direct)(surfaces, settings, tracker)
+def solve(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
+    if settings.quality != "paper":
+        return _direct(surfaces, pins, settings, tracker)
+    unused = "The published method has no pins and no candidates: they were not used."
+    return replace(_published(surfaces, settings, tracker), warnings=[unused] * bool(len(pins) or settings.candidate))
 
 
-def _direct(surfaces: tuple[Surface, Surface], settings: Settings, tracker: Tracker) -> Solution:
+def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
     device, thorough = choose_device(settings.device), settings.quality == "thorough"
-    solver, pace = DirectSolver(EFFORTS[settings.quality], device, settings.seed), 0.6 if thorough else 1.0
+    solver, pace = DirectSolver(settings, device), 0.6 if thorough else 1.0
     report: dict[str, object] = {"device": str(device)}
 
     with tracker.stage("Searching", 0.5 * pace):
-        a, b = (with_suspects(vertex_graph(surface.mesh, surface.origins)) for surface in surfaces)
-        coarse = solver.search(a, b, tracker)[0]
+        a, b = (
+            with_suspects(vertex_graph(surface.mesh, surface.origins, surface.given_points[pinned]))
+            for surface, pinned in zip(surfaces, pins.T, strict=True)
+        )
+        candidates = solver.search(a, b, tracker)
+        answers = different_answers(candidates)
+        report["candidate"], report["candidates"] = min(settings.candidate, len(answers) - 1), len(answers)
+        coarse, warnings = answers[min(settings.candidate, len(answers) - 1)], doubts(answers, settings.aligned)
+        if settings.candidate >= len(answers):
+            warnings.append(f"The search found only {len(answers)} different answers. This is the last; try pins.")
     with tracker.stage("Cutting", 0.75 * pace):
         editor = Editor(a.mesh, b.mesh, device)
         if settings.topology:
@@ -45,8 +60,15 @@ def _direct(surfaces: tuple[Surface, Surface], settings: Settings, tracker: Trac
         template = template_of(fit, source)
         maps = [lift(fit.seen_from(side), surfaces[side], surfaces[1 - side]) for side in (0, 1)]
         silhouette = editor.silhouette_loss(template.poses[1 - source], source)
-    report["scores"] = {"residual": fit.residual, "silhouette": silhouette}
-    return Solution(template, maps, report | {"cuts": [describe_edit(edit, surfaces) for edit in editor.edits]})
+    report["scores"] = {
+        "candidates": [score(x, settings.aligned) for x in answers],
+        "coarse_residual": answers[0].residual,
+        "residual": fit.residual,
+        "silhouette": silhouette,
+    }
+    return Solution(
+        template, maps, report | {"cuts": [describe_edit(edit, surfaces) for edit in editor.edits]}, warnings
+    )
 
 
 def _published(surfaces: tuple[Surface, Surface], settings: Settings, tracker: Tracker) -> Solution:

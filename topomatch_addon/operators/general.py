@@ -83,4 +83,24 @@ class TOPOMATCH_OT_cancel(bpy.types.Operator):
         return {"FINISHED"}
 
 
-CLASSES = (TOPOMATCH_OT_set_up, TOPOMATCH_OT_add_example, TOPOMATCH_OT_swap, TOPOMATCH_OT_cancel)
+class TOPOMATCH_OT_finish_early(bpy.types.Operator):
+    """End the run now, and take the best result so far"""
+
+    bl_idname, bl_label, bl_options = "topomatch.finish_early", "Stop and Keep", {"INTERNAL"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return jobs.Job.running is not None and jobs.Job.running.status.seconds_left is not None
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        engine.finish_early()
+        return {"FINISHED"}
+
+
+CLASSES = (
+    TOPOMATCH_OT_finish_early,
+    TOPOMATCH_OT_set_up,
+    TOPOMATCH_OT_add_example,
+    TOPOMATCH_OT_swap,
+    TOPOMATCH_OT_cancel,
+)

@@ -27,6 +27,7 @@ def match_steps(context: bpy.types.Context) -> Steps:
     inputs, shapes, names = selection.Inputs(pair), [shape_of(item) for item in pair], [item.name for item in pair]
     settings = context.scene.topomatch
     options = [f"--{name}={getattr(settings, name)}" for name in ("quality", "template", "device", "seed")]
+    options += [f"--set={word}" for word in (f"topology={settings.topology}", *settings.assignments.split())]
     with engine.scratch() as folder:
         files = [shape.save(folder / f"{side}.npz") for side, shape in zip("ab", shapes, strict=True)]
         try:

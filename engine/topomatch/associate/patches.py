@@ -69,6 +69,6 @@ def kernels(patches: Patches) -> Floats:
             near(0.15, 16) * dot(np.cross(here, there), along),  # changes sign in a mirror: left from right
             near(0.12, 3) * dot(there - here, along),  # how the surface bends
             near(0.15, 2) * dot(here, there),
-            near(0.4, 4) * bell(norm(chords), 0.2),  # near through space too: how thick a part is
+            near(0.4) * bell(norm(chords), 0.2),  # near through space too: how thick a part is
         ]
     )

@@ -16,15 +16,10 @@ START_WIDTH = 0.15  # sqrt(area); how far a start looks for partners after turni
 COOLING = np.geomspace(0.12, 0.025, 14)  # temperatures, relative to the mean squared kernel
 REHEATING = np.geomspace(0.07, 0.02, 8)  # lets a plan shed a wrong limb and keep the rest
 SETTLING = np.geomspace(0.03, 0.02, 5)
+PIN_MASS = 0.08  # a pin sways the search like this share of the area, for up to four pins
 SLACK = 0.5
 SURVIVORS = ((6, 16), (len(COOLING), 10))  # after so many rounds, go on with the best so many plans
 APART, DISTINCT = 0.2, 0.03  # two plans differ if this share of the area lands this far apart
-
-
-def starting_rotations(rng: np.random.Generator | None) -> Floats:
-    """The cube's 24 rotations between the two sets of principal axes, tilted at random if ``rng`` is given."""
-    cube = Rotation.create_group("O").as_matrix()
-    return cube if rng is None else cube @ Rotation.from_quat(rng.normal(size=4)).as_matrix()
 
 
 class Search:
@@ -33,13 +28,22 @@ class Search:
     def __init__(self, a: Graph, b: Graph, detours: tuple[Floats, Floats], device: torch.device) -> None:
         self._areas, self._device = (a.areas, b.areas), device
         self.a, self.b = make_patches(a, detours[0], PATCHES), make_patches(b, detours[1], PATCHES)
-        self._cost = KernelMismatch((kernels(self.a), kernels(self.b)), (self.a.shares, self.b.shares), device)
+        pins = np.zeros((len(self.a), len(self.b)))
+        np.add.at(pins, (self.a.owner[a.pinned], self.b.owner[b.pinned]), PIN_MASS / max(1, len(a.pins) / 4))
+        self._cost = KernelMismatch((kernels(self.a), kernels(self.b)), (self.a.shares, self.b.shares), device, pins)
+
+    def cube_rotations(self, rng: np.random.Generator | None) -> Floats:
+        """The 24 rotations that take A's principal axes to B's, all tilted at random if ``rng`` is given."""
+        cube = Rotation.create_group("O").as_matrix()
+        tilt = np.eye(3) if rng is None else Rotation.from_quat(rng.normal(size=4)).as_matrix()
+        return _principal_axes(self.b) @ cube @ tilt @ _principal_axes(self.a).T
 
     def from_rotations(self, rotations: Floats) -> Tensor:
         """Plans grown from a soft match of position and normal under each rotation."""
         turns = to_tensor(rotations, self._device).mT
         (points_a, normals_a), (points_b, normals_b) = (
-            [to_tensor(x, self._device) for x in _on_principal_axes(patches)] for patches in (self.a, self.b)
+            [to_tensor(x, self._device) for x in (p.centres - p.shares @ p.centres, p.normals)]
+            for p in (self.a, self.b)
         )
         gaps = torch.cdist(points_a @ turns, points_b[None]).square()
         scores = normals_a @ turns @ normals_b.T - gaps / (2 * START_WIDTH**2)
@@ -49,11 +53,14 @@ class Search:
         return plans
 
     def from_partners(self, partners: list[tuple[Ints, Ints]]) -> Tensor:
-        """Plans grown from maps between the nodes, each given as (A to B, B to A)."""
+        """Plans grown from maps between the nodes, each given as (A to B, B to A). Nodes mapped to -1 start afresh."""
         plans = np.zeros((len(partners), len(self.a), len(self.b)))
         for plan, (forward, backward) in zip(plans, partners, strict=True):
-            np.add.at(plan, (self.a.owner, self.b.owner[forward]), self._areas[0])
-            np.add.at(plan, (self.a.owner[backward], self.b.owner), self._areas[1])
+            np.add.at(plan, (self.a.owner, self.b.owner[forward]), self._areas[0] * (forward >= 0))
+            np.add.at(plan, (self.a.owner[backward], self.b.owner), self._areas[1] * (backward >= 0))
+            free_a = np.bincount(self.a.owner, self._areas[0] * (forward < 0))
+            free_b = np.bincount(self.b.owner, self._areas[1] * (backward < 0))
+            plan += np.outer(free_a, free_b) / ((free_a.sum() + free_b.sum()) / 4 + 1e-12)
         plans /= plans.sum(axis=(1, 2), keepdims=True)
         return self._cost.anneal(to_tensor(plans, self._device), REHEATING)[0]
 
@@ -71,10 +78,10 @@ class Search:
         return plans[kept[:count]]
 
 
-def _on_principal_axes(patches: Patches) -> tuple[Floats, Floats]:
-    """Centres and normals in a right-handed frame that depends on the shape alone."""
+def _principal_axes(patches: Patches) -> Floats:
+    """The columns of a right-handed frame that depends on the shape alone."""
     points = patches.centres - patches.shares @ patches.centres
     axes = np.linalg.eigh((points * patches.shares[:, None]).T @ points)[1]
     axes = axes * np.where(patches.shares @ (points @ axes) ** 3 < 0, -1, 1)
     axes[:, 0] *= np.linalg.det(axes)
-    return points @ axes, patches.normals @ axes
+    return axes

@@ -28,7 +28,15 @@ def sinkhorn(scores: Tensor, rows: Tensor, columns: Tensor, steps: int = SINKHOR
 class KernelMismatch:
     """The cost of pairing i with j: the sum over kernels k and pairs (i', j') of plan x (A_k[i, i'] - B_k[j, j'])²."""
 
-    def __init__(self, kernels: tuple[Floats, Floats], shares: tuple[Floats, Floats], device: torch.device) -> None:
+    def __init__(
+        self,
+        kernels: tuple[Floats, Floats],
+        shares: tuple[Floats, Floats],
+        device: torch.device,
+        known: Floats | None = None,
+    ) -> None:
+        """``known`` (L, M) is added to every plan: pairs that are certain."""
+        self._known = 0.0 if known is None else to_tensor(known, device)
         squares = [(stack**2).sum(axis=0) for stack in kernels]
         scale = sum(share @ square @ share for share, square in zip(shares, squares, strict=True)) / 2
         bases = [np.linalg.eigh((stack @ stack).sum(axis=0))[1][:, -RANK:] for stack in kernels]
@@ -42,6 +50,7 @@ class KernelMismatch:
 
     def __call__(self, plans: Tensor) -> Tensor:
         """Costs (S, L, M) under plans (S, L, M)."""
+        plans = plans + self._known
         basis_a, basis_b = self._bases
         small = basis_a.T @ (plans @ basis_b)
         count, rows, columns = small.shape

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints, sum_by
+from topomatch.arrays import Floats, Ints, rotate, sum_by
 from topomatch.compiled import Result, in_parallel
 from topomatch.deform.pose import Pose, relax
 from topomatch.mesh.nearest import nearest
 
 NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
-UNSEEN_PULL = 0.3  # of lids and caps, whose shape is a guess
+PIN_PULL = 0.01  # as hard as this share of the area
 THREADED_NODES = 2000  # smaller graphs are fitted several at a time instead
 
 
@@ -100,15 +100,18 @@ class Fit:
         """
         graph, other = self.poses[side].graph, self.poses[1 - side].graph
         chosen, choosers = self.partners[side], self.partners[1 - side]
-        own = (
-            graph.areas
-            * (UNSEEN_PULL + (1 - UNSEEN_PULL) * other.seen[chosen.nodes])
-            / (1 + (chosen.gaps / reach) ** 2)
-        )
-        theirs = other.areas * (UNSEEN_PULL + (1 - UNSEEN_PULL) * other.seen)
+        own = graph.areas * other.trust[chosen.nodes] / (1 + (chosen.gaps / reach) ** 2)
+        theirs = other.areas * other.trust
         pulls = own + np.bincount(choosers.nodes, theirs, len(graph))
         sums = own[:, None] * other.points[chosen.nodes] + sum_by(
             choosers.nodes, theirs[:, None] * other.points, len(graph)
+        )
+        np.add.at(pulls, graph.pinned, PIN_PULL)
+        np.add.at(
+            sums,
+            graph.pinned,
+            PIN_PULL
+            * (other.pins + rotate(self.poses[side].rotations[graph.pinned], graph.points[graph.pinned] - graph.pins)),
         )
         return sums / pulls[:, None], pulls / 2, other.normals[chosen.nodes] * np.sqrt(sliding * pulls / 2)[:, None]
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from topomatch.files.model import BadMeshError, Model
+from topomatch.errors import BadMeshError
+from topomatch.files.model import Model
 
 
 def read_gltf(path: Path) -> Model:

@@ -3,16 +3,14 @@
 import os
 import struct
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from topomatch.errors import TopoMatchError
+from topomatch.errors import BadMeshError, named
 from topomatch.files.gltf import read_gltf
-from topomatch.files.model import BadMeshError, Model, check_size, cut_off
+from topomatch.files.model import Model, check_size, cut_off
 from topomatch.files.npz import read_npz
 from topomatch.files.obj import read_obj
 from topomatch.files.off import read_off
@@ -56,18 +54,14 @@ def triangles(model: Model) -> Mesh:
 def load_model(source: MeshLike, name: str) -> Model:
     """The source with its polygons, checked."""
     is_path = isinstance(source, str | os.PathLike)
-    with _named(os.fspath(source) if is_path else name):
+    with named(name_of(source, name)):
         model = _read(Path(source)) if is_path else _from_arrays(source)
         _check(model)
     return model
 
 
-@contextmanager
-def _named(name: str) -> Iterator[None]:
-    try:
-        yield
-    except BadMeshError as error:
-        raise TopoMatchError(f"{name} {error}") from error
+def name_of(source: MeshLike, otherwise: str) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else otherwise
 
 
 def _read(path: Path) -> Model:

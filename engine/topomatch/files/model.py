@@ -5,13 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from topomatch.arrays import Floats, Ints
-from topomatch.errors import TopoMatchError
+from topomatch.errors import BadMeshError
 
 MOST_FACES = 20_000_000
-
-
-class BadMeshError(TopoMatchError):
-    """What is wrong with a mesh, as the rest of a sentence that starts with its name."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from topomatch.files.model import BadMeshError, Model, cut_off
+from topomatch.errors import BadMeshError
+from topomatch.files.model import Model, cut_off
 from topomatch.files.text import plain_text, shown
 
 

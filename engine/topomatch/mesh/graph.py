@@ -15,6 +15,8 @@ CREASE_CURVATURES = (15.0, 50.0)  # per sqrt(area): a valley starts to count as 
 GRAIN = 0.005  # sqrt(area); finer wrinkles are noise
 CREASE_SHYNESS = 0.03  # sqrt(area) that a cluster's seed will move to get out of a crease
 CREASE_SLOWNESS = 5.0  # how many times longer a step inside a crease counts when cells grow
+TRUST = (1.0, 0.01, 0.3)  # by Origin
+RIM_DOUBT = 8.0
 TINY_AREA = 1e-14
 WEIGHT_RANGE = (0.02, 5.0)  # of cotangent weights: slivers neither vanish nor lock the solve
 
@@ -24,12 +26,14 @@ class Graph:
     """Nodes (n) with position, normal and area; edges (e, 2) with length, elastic weight and crease.
 
     ``origins`` and ``owner`` give the ``Origin`` and the node of each vertex of ``mesh``.
-    Clusters come in farthest-point order, so
-    the first L nodes are L evenly spread patch centres.
+   
+    ``pins`` (k, 3) are the points that the user paired with those of the other surface.
+    Clusters come in farthest-point order, so the first L nodes are L evenly spread patch centres.
     """
 
     mesh: Mesh
     origins: Ints
+    pins: Floats
     owner: Ints
     points: Floats
     normals: Floats
@@ -52,9 +56,20 @@ class Graph:
         return length_graph(len(self), self.edges, self.lengths + detours)
 
     @cached_property
-    def seen(self) -> Floats:
-        """The share of each node that is the input's own surface."""
-        return np.bincount(self.owner, self.origins == Origin.SEEN) / np.bincount(self.owner)
+    def trust(self) -> Floats:
+        """How far each node's shape can be relied on: fully on the input's own surface, less on caps, hardly on lids."""
+        own = np.array(TRUST)[self.origins]
+        # The rim of an opening would otherwise gather all the surface that is missing beyond it.
+        own = np.minimum(
+            own,
+            np.maximum(1 - RIM_DOUBT * self.mesh.smoothed((self.origins == Origin.LID) * 1.0, 3), TRUST[Origin.LID]),
+        )
+        return np.bincount(self.owner, own) / np.bincount(self.owner)
+
+    @cached_property
+    def pinned(self) -> Ints:
+        """The node at each pin."""
+        return self.owner[norm(self.mesh.vertices - self.pins[:, None]).argmin(axis=1)]
 
     @cached_property
     def members(self) -> Ints:
@@ -76,11 +91,12 @@ def creases(mesh: Mesh) -> Floats:
     return np.interp(curvature, CREASE_CURVATURES, (0.0, 1.0))
 
 
-def vertex_graph(mesh: Mesh, origins: Ints | None = None) -> Graph:
+def vertex_graph(mesh: Mesh, origins: Ints | None = None, pins: Floats | None = None) -> Graph:
     """One node for each vertex."""
     count = len(mesh.vertices)
     return Graph(
-        mesh, np.full(count, Origin.SEEN) if origins is None else origins, np.arange(count),
+        mesh, np.full(count, Origin.SEEN) if origins is None else origins,
+        np.empty((0, 3)) if pins is None else pins, np.arange(count),
         mesh.vertices, mesh.normals, mesh.vertex_areas + TINY_AREA,
         mesh.edges, mesh.edge_lengths, np.clip(mesh.cotangents, *WEIGHT_RANGE), creases(mesh)[mesh.edges].mean(axis=1),
     )  # fmt: skip
@@ -111,7 +127,17 @@ def cluster_graph(fine: Graph, count: int) -> Graph:
     weights = np.minimum(areas[edges].sum(axis=1) / 3 / lengths**2, WEIGHT_RANGE[1])
     sharpness = np.bincount(edge, fine.creases[across]) / np.bincount(edge)
     return Graph(
-        fine.mesh, fine.origins, owner, points, unit(means(fine.normals)), areas, edges, lengths, weights, sharpness
+        fine.mesh,
+        fine.origins,
+        fine.pins,
+        owner,
+        points,
+        unit(means(fine.normals)),
+        areas,
+        edges,
+        lengths,
+        weights,
+        sharpness,
     )
 
 

@@ -9,7 +9,7 @@ from topomatch.arrays import TINY, Floats, Ints, Mask, dot, norm
 from topomatch.compiled import kernel
 from topomatch.mesh.core import Mesh
 
-LONGEST_EXACT_RIM = 400  # vertices; the triangulation is cubic, so a longer rim is closed with a fan
+LONGEST_EXACT_RIM = 1000  # vertices; the triangulation is cubic, so a longer rim is closed with a fan
 COMPACTNESS = 0.1  # weight of squared edge length beside area: picks short diagonals in a flat hole
 PARTING = 20.0  # weight of a diagonal's squared change of length between two poses
 MOST_LID_FACES = 4000  # a lid's faces are made larger than the rim's when it would need more
@@ -65,7 +65,10 @@ def _lid(rim: Floats, costs: Floats, usual_edge: float) -> Mesh:
         lid = Mesh(rim, faces)
     edge = max(float(norm(rim - np.roll(rim, 1, axis=0)).mean()), usual_edge / 2)
     largest = max(0.75 * edge**2, 2 * lid.area / MOST_LID_FACES)
-    while (large := lid.face_areas > largest).any():
+    # Every lid gets a vertex of its own, by which it is known later.
+    while (
+        large := lid.face_areas >= (largest if len(lid.vertices) > size else min(largest, lid.face_areas.max()))
+    ).any():
         middle = len(lid.vertices) + np.arange(large.sum())
         thirds = [np.c_[lid.faces[large][:, pair], middle] for pair in ([0, 1], [1, 2], [2, 0])]
         lid = Mesh(np.r_[lid.vertices, lid.face_centres[large]], np.concatenate([lid.faces[~large], *thirds]))

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.arrays import Ints
-from topomatch.mesh.core import Frame, Mesh, Origin
+from topomatch.arrays import Floats, Ints, Mask
+from topomatch.errors import BadMeshError
+from topomatch.mesh.assemble import fused_if_needed, stitched
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Frame, Mesh, Origin, Points
 from topomatch.mesh.holes import close_holes
 from topomatch.mesh.manifold import (
     border_loops,
@@ -27,59 +30,79 @@ FEWEST_VERTICES = 2500
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """An input (``given``), and its stand-in ``mesh``: one manifold piece in the units of ``frame``.
+    """An input (``given``), and its stand-in ``mesh``: one closed manifold in the units of ``frame``.
 
-    ``origins`` tells the vertices of lids from the input's own. ``repairs`` counts what was done.
+    ``ignored`` marks given vertices that the user masked out, ``origins`` tells the vertices of lids from the
+    input's own, and ``repairs`` counts what was done.
     """
 
     given: Mesh
+    ignored: Mask
     frame: Frame
     mesh: Mesh
     origins: Ints
     repairs: dict[str, int]
 
+    @property
+    def given_points(self) -> Floats:
+        """The given vertices in the engine's units."""
+        return self.frame.to_unit(self.given).vertices
 
-def prepare(given: Mesh) -> Surface:
+    def on_given(self, queries: Floats) -> Points:
+        """The closest points of the given mesh, masked parts aside, to points in the engine's units."""
+        wanted = np.flatnonzero(~self.given.faces_with(self.ignored[self.given.faces.ravel()]))
+        points = closest_points(Mesh(self.given_points, self.given.faces[wanted]), queries)
+        return Points(wanted[points.faces], points.weights)
+
+
+def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
     """Repair a checked mesh and bring it to a size that suits the solvers."""
-    repairs: dict[str, int] = {}
-    rough = Frame.of(given)
-    mesh = _joined(rough.to_unit(given), repairs)
+    ignored = np.zeros(len(given.vertices), bool) if ignored is None else ignored
+    wanted, _ = given.part(~given.faces_with(ignored[given.faces.ravel()]))
+    if not wanted.area > 0:
+        raise BadMeshError("has no surface left outside its mask. Mask only the floor or the prop.")
+    repairs = {"unused vertices ignored": int((np.bincount(given.faces.ravel(), minlength=len(ignored)) == 0).sum())}
+    rough = Frame.of(wanted)
+    mesh = _joined(rough.to_unit(wanted), repairs)
     if len(mesh.faces) > MOST_FACES:
         mesh = simplified(mesh, PROXY_FACES)
-        mesh = _manifold(mesh.part(proper_faces(mesh.faces))[0])
+        mesh, _ = mesh.part(proper_faces(mesh.faces))
         repairs["faces of the proxy"] = len(mesh.faces)
-    else:
-        repairs["non-manifold faces mended"] = int(tangled_faces(mesh).sum())
-        mesh = _manifold(mesh)
-    repairs["loose parts set aside"] = int(mesh.pieces.max())
-    mesh, _ = mesh.part(largest_piece(mesh))
+    mesh = _one_piece(mesh, repairs)
 
     loops = border_loops(mesh)
     repairs["holes closed"] = len(loops)
     closed = close_holes(mesh, loops)
     exact = Frame.of(closed)
-    closed = exact.to_unit(closed)
     longest = LONGEST_EDGE if len(closed.vertices) >= FEWEST_VERTICES else LONGEST_EDGE / 2
-    closed, parents = with_short_edges(closed, longest, MOST_FACES)
-    frame = Frame(rough.origin + rough.size * exact.origin, rough.size * exact.size)
+    closed, parents = with_short_edges(exact.to_unit(closed), longest, MOST_FACES)
     origins = np.full(len(closed.vertices), Origin.LID)
     origins[closed.faces[parents < len(mesh.faces)]] = Origin.SEEN
-    return Surface(given, frame, closed, origins, {k: n for k, n in repairs.items() if n})
+    frame = Frame(rough.origin + rough.size * exact.origin, rough.size * exact.size)
+    return Surface(given, ignored, frame, closed, origins, {kind: count for kind, count in repairs.items() if count})
 
 
 def _joined(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
     """Seams welded, litter gone, all faces wound outwards."""
-    used, _ = mesh.part(np.ones(len(mesh.faces), bool))
-    repairs["unused vertices ignored"] = len(mesh.vertices) - len(used.vertices)
-    welded = weld(used, WELD_DISTANCE)
+    welded = weld(mesh, WELD_DISTANCE)
     proper = proper_faces(welded.faces)
+    joined = mesh if proper.all() and welded is mesh else welded.part(proper)[0]
+    wrong = wrongly_wound(joined)
     repairs["repeated or empty faces ignored"] = int((~proper).sum())
-    mesh = welded if proper.all() and welded is used else welded.part(proper)[0]
-    repairs["split vertices welded"] = len(used.vertices) - len(mesh.vertices)
-    wrong = wrongly_wound(mesh)
+    repairs["split vertices welded"] = len(mesh.vertices) - len(joined.vertices)
     repairs["faces turned outwards"] = int(wrong.sum())
-    return flipped(mesh, wrong)
+    return flipped(joined, wrong)
 
 
-def _manifold(mesh: Mesh) -> Mesh:
-    return split_fans(mesh.part(~tangled_faces(mesh))[0])[0]
+def _one_piece(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
+    """A connected manifold."""
+    tangled = tangled_faces(mesh)
+    repairs["non-manifold faces mended"] = int(tangled.sum())
+    if not mesh.face_areas[~tangled].sum() > 0:
+        raise BadMeshError("has no two-sided surface: every edge is shared by three faces or more. Remesh it first.")
+    mesh, repairs["cracks closed"] = stitched(split_fans(mesh.part(~tangled)[0])[0])
+    if (skin := fused_if_needed(mesh)) is not None:
+        repairs["parts fused"] = int(mesh.pieces.max()) + 1
+        return skin
+    repairs["loose parts set aside"] = int(mesh.pieces.max())
+    return mesh.part(largest_piece(mesh))[0]

@@ -52,5 +52,6 @@ def rebuilt(mesh: Mesh, voxel: float, grow: float = 0.0) -> Mesh:
     margin = grow + 2 * voxel
     origin = mesh.vertices.min(axis=0) - margin
     shape = tuple(np.ceil((mesh.vertices.max(axis=0) + margin - origin) / voxel).astype(int) + 1)
-    skin = zero_level(distance_grid(mesh, origin, voxel, shape, grow + voxel) - grow, origin, voxel)
+    grid = distance_grid(mesh, origin, voxel, shape, grow + voxel) - grow
+    skin = zero_level(np.abs(grid) - voxel if grid.min() > -voxel / 2 else grid, origin, voxel)  # a sheet has no inside
     return skin.part(largest_piece(skin))[0]

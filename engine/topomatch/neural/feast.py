@@ -47,7 +47,8 @@ class _CompiledMeans(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, outer: Tensor) -> tuple[Tensor, Tensor, None, None]:
-        sent, received = _slopes(*context.arrays, outer.contiguous().numpy())
+        shares, degrees, x, links = context.arrays
+        sent, received = _slopes(shares, degrees, x, links, outer.contiguous().numpy())
         return torch.from_numpy(sent), torch.from_numpy(received), None, None
 
 

@@ -17,8 +17,8 @@ SUSPECT_FOLD = 0.3  # mean fold along a loop, above which it is taken for a cont
 MOST_HANDLES = 24
 TEAR_DISCOUNT = 10
 TINY_LOOP = 0.05  # sqrt(area); a handle this thin is scanning noise even if both meshes have it
-SMALLEST_WEB = 0.004  # share of the area; the surface can stretch to absorb less
-SEAM_CREASE = 0.2  # mean crease along a tear; one across smooth skin is a misfit, not a contact
+SEAM_OPENING = 0.18  # sqrt(area); the fold of a knee or an armpit opens less, and the skin stretches to follow
+SEAM_CREASE = 0.3  # mean crease along a tear; one across smooth skin is a misfit, not a contact
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +75,8 @@ def seams(pose: Pose) -> Iterator[Bridge]:
     strained = pose.webs > 0
     labels = components(len(graph), graph.edges[strained])[graph.edges[:, 0]]
     webs = np.bincount(labels, pose.webs)
-    widest = np.bincount(labels, pose.openings > TORN_GAP) > 0
-    for label in np.argsort(-webs * widest)[: np.count_nonzero(webs * widest > SMALLEST_WEB)]:
+    widest = np.bincount(labels, pose.openings > SEAM_OPENING) > 0
+    for label in np.argsort(-webs * widest)[: np.count_nonzero(widest)]:
         edges = strained & (labels == label)
         spans = (graph.weights * graph.lengths)[edges]
         if np.average(graph.creases[edges], weights=spans) > SEAM_CREASE:

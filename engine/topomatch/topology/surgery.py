@@ -39,7 +39,7 @@ def cut(pose: Pose, doomed: Mask) -> Pose | None:
     new = np.arange(len(closed.vertices)) >= len(sources)
     origins = np.r_[pose.graph.origins[sources], np.full(new.sum(), Origin.CAP)]
     points = faired(closed, np.r_[pose.points[sources], np.zeros((new.sum(), 3))], new, BULGE)
-    return pose_at(vertex_graph(closed, origins), points)
+    return pose_at(vertex_graph(closed, origins, pose.graph.pins), points)
 
 
 def rebuilt_open(pose: Pose) -> Pose:
@@ -56,4 +56,6 @@ def rebuilt_open(pose: Pose) -> Pose:
     offsets = skin.vertices - feet.positions(whole)
     new = np.linalg.norm(offsets, axis=1) > VOXEL
     rest = faired(skin, feet.read(whole, graph.points), new, BULGE)
-    return pose_at(vertex_graph(skin.moved(rest), np.where(new, Origin.CAP, graph.origins[corners])), skin.vertices)
+    return pose_at(
+        vertex_graph(skin.moved(rest), np.where(new, Origin.CAP, graph.origins[corners]), graph.pins), skin.vertices
+    )

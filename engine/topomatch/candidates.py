@@ -1,0 +1,64 @@
+"""Compare coarse fits: which is best, which are really different, and how sure the choice is."""
+
+import numpy as np
+
+from topomatch.arrays import Floats, norm
+from topomatch.deform.arap import nearest_rotations, spread
+from topomatch.deform.fit import Fit
+from topomatch.mesh.geodesic import distances
+
+SKIN_TEAR_COST = 0.05  # residual that tearing all of the smooth skin would count for
+PIN_COST = 0.1  # residual for each sqrt(area) by which a pin's surroundings miss its other end
+PIN_SLACK = 0.06  # sqrt(area); a pin is not placed more exactly than this
+TURN_COST = 0.02  # residual for a half turn, when the orientation is trusted
+APART = 0.2  # sqrt(area) along B
+DIFFERENT = 0.08  # share of A that two fits must send so far apart to be different answers
+CLOSE_CALL = 0.03  # a different answer whose score is within this share of the best is as good
+UNRELATED = 0.052  # coarse residual above which the shapes are not of one kind
+
+
+def score(fit: Fit, aligned: bool = False) -> float:
+    """Lower is better: the residual, plus tears outside creases, missed pins and, if ``aligned``, the overall turn."""
+    total = fit.residual
+    for pose, other in (fit.poses, fit.poses[::-1]):
+        graph = pose.graph
+        total += SKIN_TEAR_COST * ((1 - pose.holds) * (1 - graph.creases) * graph.lengths) ** 2 @ graph.weights
+        if len(graph.pins):
+            around = spread(graph.edges, np.ones(len(graph.edges)), pose.points, 4)[graph.pinned]
+            total += PIN_COST * np.maximum(norm(around - other.graph.pins) - PIN_SLACK, 0).sum() / 2
+    if aligned:
+        turn = nearest_rotations(np.tensordot(fit.a.graph.areas, fit.a.rotations, 1)[None])[0]
+        total += TURN_COST * (3 - np.trace(turn)) / 4
+    return float(total)
+
+
+def disagreements(fits: list[Fit]) -> Floats:
+    """How far apart along B each two of these fits send each node of A: (fits, fits, nodes)."""
+    graph = fits[0].b.graph
+    table = distances(graph.paths(), np.arange(len(graph)), 2 * APART)
+    partners = np.array([fit.partners[0].nodes for fit in fits])
+    return table[partners[:, None], partners]
+
+
+def different_answers(fits: list[Fit]) -> list[Fit]:
+    """Of ranked fits, the best of each group that agrees."""
+    shares = (disagreements(fits) > APART) @ fits[0].a.graph.areas
+    kept: list[int] = []
+    for k in range(len(fits)):
+        if (shares[k, kept] > DIFFERENT).all():
+            kept.append(k)
+    return [fits[k] for k in kept]
+
+
+def doubts(answers: list[Fit], aligned: bool) -> list[str]:
+    """The warnings that ranked, different answers call for."""
+    if answers[0].residual > UNRELATED:
+        return [
+            "The meshes fit badly: they may not show the same kind of thing. Check the colours, and add pins."
+        ]
+    if len(answers) > 1 and score(answers[1], aligned) < (1 + CLOSE_CALL) * score(answers[0], aligned):
+        return [
+            "Another answer fits as well, so this one may be flipped. "
+            "Check the colours. If it is, add a pin or try the next candidate."
+        ]
+    return []

@@ -1,0 +1,93 @@
+import signal
+import sys
+
+import numpy as np
+import pytest
+import torch
+import trimesh
+
+import topomatch
+from shapes import errors, from_trimesh, is_sound, joined, torus
+from topomatch import Match, Settings, TopoMatchError
+from topomatch.example import posed
+from topomatch.mesh.resample import evened
+from topomatch.mesh.volume import rebuilt
+from topomatch.neural.solver import NeuralSolver
+from topomatch.settings import with_assignments
+
+SMALL = {"field_resolution": 48, "field_iterations": 0, "patches": 40, "views": 8, "pixels": 64, "channels": 24}
+
+
+def test_the_fields_own_updates_cut_a_bridge():
+    ring = torus(0.3, 0.09)
+    open_ring, _ = ring.part((ring.face_centres[:, 0] < 0) | (abs(ring.face_centres[:, 1]) > 0.08))
+    bridge = from_trimesh(trimesh.creation.box([0.05, 0.3, 0.05]).apply_translation([0.3, 0, 0]))
+    glued, free = (evened(rebuilt(mesh, 0.012), 3000) for mesh in (joined(open_ring, bridge), open_ring))
+    settings = Settings(
+        **SMALL,
+        iterations=16,
+        period=2,
+        topology_start=2,
+        deformation_steps=2,
+        field_batch=2000,
+        topology_rate=1e-3,
+        anchored=False,
+    )
+    solver = NeuralSolver(glued, [glued, free], settings, torch.device("cpu"))
+    assert (solver.field.surface().genus, free.genus) == (1, 0)
+    assert solver.run(lambda _: True).template.genus == 0
+    assert any(solver.verdicts)
+
+
+def test_an_update_that_worsens_the_alignment_is_undone():
+    ring = torus(0.3, 0.09)
+    settings = Settings(**SMALL, iterations=2, period=2, topology_start=0, topology_rate=0.02, field_batch=2000)
+    solver = NeuralSolver(ring, [ring, ring], settings, torch.device("cpu"))
+    before = solver.field.surface()
+    solver.run(lambda _: True)
+    assert solver.verdicts == [False]
+    assert np.array_equal(solver.field.surface().vertices, before.vertices)
+    assert np.array_equal(solver.template.vertices, before.vertices)
+
+
+def test_paper_follows_a_change_of_pose_from_a_cold_start():
+    a, b = posed({}), posed({"left arm": (0, -25, 0), "right thigh": (0, 12, 0), "chest": (0, 5, 0)})
+    same = np.arange(len(a.vertices))
+    cold, found = (topomatch.match(a, b, settings=Settings(quality="paper", iterations=n, **SMALL)) for n in (0, 30))
+    assert errors(b, found.a_to_b, same).mean() < 0.8 * errors(b, cold.a_to_b, same).mean()
+    assert is_sound(found.template)
+
+
+def test_thorough_is_right_and_can_finish_early(example, truth):
+    found = topomatch.match(
+        example.a,
+        example.b,
+        settings=Settings(quality="thorough", **SMALL),
+        progress=lambda p: p.seconds_left is not None and p.fraction > 0.85,
+    )
+    assert errors(example.a, found.b_to_a, truth).mean() < 1.5
+    assert "stopped early" in found.report["warnings"][-1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_keeps_the_best_result_of_a_long_run(example_files, launch, tmp_path):
+    options = ["--quality=paper", "--progress=json", *(f"--set={name}={value}" for name, value in SMALL.items())]
+    with launch("match", *example_files, "--out", tmp_path, *options) as process:
+        next(line for line in process.stdout if "seconds_left" in line and "null" not in line)
+        process.send_signal(signal.SIGINT)
+        process.communicate()
+    assert process.returncode == 0
+    assert "stopped early" in Match.load(tmp_path).report["warnings"][-1]
+
+
+def test_constants_are_set_by_name():
+    settings = with_assignments(Settings(quality="thorough"), ["rigid=off", "anchor_weight=2e3", "iterations=7"])
+    assert (settings.rigid, settings.anchor_weight, settings.count("iterations")) == (False, 2000, 7)
+    for text, words in (
+        ("patchs=9", "Did you mean patches"),
+        ("views=0", "from 1"),
+        ("period=x", "whole number"),
+        ("field_rate=nan", "a number"),
+    ):
+        with pytest.raises(TopoMatchError, match=words):
+            with_assignments(settings, [text])

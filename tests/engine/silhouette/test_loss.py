@@ -1,0 +1,66 @@
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+import torch
+from scipy.ndimage import convolve1d
+
+from shapes import sheet, sphere, torus
+from topomatch.raster import _paint
+from topomatch.silhouette.cameras import Cameras
+from topomatch.silhouette.loss import silhouettes_of
+
+HAS_CUDA = torch.cuda.is_available() and find_spec("nvdiffrast")
+
+
+@pytest.fixture(params=["cpu", pytest.param("cuda", marks=pytest.mark.skipif(not HAS_CUDA, reason="needs nvdiffrast"))])
+def device(request):
+    return torch.device(request.param)
+
+
+def loss(goal, vertices, mesh, device):
+    return float(goal.loss(torch.tensor(vertices, device=device), mesh))
+
+
+def test_two_discs_differ_by_the_ring_between_them(device):
+    ball = sphere(4)
+    goal = silhouettes_of(ball, device)
+    assert loss(goal, ball.vertices, ball, device) == pytest.approx(0, abs=1e-6)
+    assert loss(goal, 0.8 * ball.vertices, ball, device) == pytest.approx(np.pi * (1 - 0.64) / 2.2**2, rel=0.01)
+
+
+@pytest.mark.parametrize("mesh", [torus(), sheet()], ids=["overlapping", "open"])
+def test_the_loss_agrees_with_painted_triangles(mesh, device):
+    cameras = Cameras.around(mesh, views=70, pixels=128)
+    bent = mesh.vertices + 0.2 * np.sin(3 * mesh.vertices[:, [1, 2, 0]])
+
+    def painted(vertices, axes):
+        pixels = np.c_[((vertices - cameras.centre) @ axes.T + 1) * 64 - 0.5, np.zeros(len(vertices))]
+        image = _paint(pixels, mesh.faces, np.zeros_like(vertices), np.ones(len(mesh.faces)), 128)[:, :, 0]
+        return convolve1d(convolve1d(image, cameras.blur, 0), cameras.blur, 1)
+
+    expected = np.mean([abs(painted(bent, axes) - painted(mesh.vertices, axes)) for axes in cameras.axes])
+    assert loss(silhouettes_of(mesh, device, cameras), bent, mesh, device) == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("frequency", [1, 3])
+def test_the_gradient_agrees_with_finite_differences(frequency, device):
+    ring = torus()
+    goal, start = silhouettes_of(ring, device), ring.vertices * [0.9, 0.8, 1.3] + 0.05
+    vertices = torch.tensor(start, device=device, requires_grad=True)
+    goal.loss(vertices, ring).backward()
+    step = 2e-3 * np.sin(frequency * start)
+    measured = (loss(goal, start + step, ring, device) - loss(goal, start - step, ring, device)) / 2
+    assert (vertices.grad.cpu().numpy() * step).sum() == pytest.approx(measured, rel=0.05)
+
+
+def test_descent_turns_a_ball_into_an_ellipsoid(device):
+    ball, axes = sphere(2), np.array([1.2, 0.6, 0.9])
+    goal = silhouettes_of(ball.moved(ball.vertices * axes), device)
+    vertices = torch.tensor(0.8 * ball.vertices, device=device, requires_grad=True)
+    optimiser = torch.optim.Adam([vertices], 0.01)
+    for _ in range(80):
+        optimiser.zero_grad()
+        goal.loss(vertices, ball).backward()
+        optimiser.step()
+    assert abs(np.linalg.norm(vertices.detach().cpu().numpy() / axes, axis=1) - 1).mean() < 0.03
