@@ -2,7 +2,7 @@
 
 import bpy
 
-from . import engine, jobs, operators, panels, preferences, properties
+from . import engine, jobs, operators, overlay, panels, preferences, properties
 
 _CLASSES = (*preferences.CLASSES, *properties.CLASSES, *operators.CLASSES, *panels.CLASSES)
 
@@ -11,6 +11,7 @@ def register() -> None:
     for cls in _CLASSES:
         bpy.utils.register_class(cls)
     properties.attach()
+    overlay.attach()
     bpy.app.handlers.load_pre.append(jobs.stop_for_load)
 
 
@@ -18,6 +19,7 @@ def unregister() -> None:
     jobs.stop("Stopped: the add-on was disabled.")
     engine.shut_down()
     bpy.app.handlers.load_pre.remove(jobs.stop_for_load)
+    overlay.detach()
     properties.detach()
     for cls in reversed(_CLASSES):
         bpy.utils.unregister_class(cls)

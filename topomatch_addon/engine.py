@@ -47,8 +47,11 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def run(*arguments: str | Path) -> Generator[Status, None, list[str]]:
-    """Run ``topomatch *arguments``, yielding its progress. Returns its warnings."""
+def run(*arguments: str | Path, names: dict[Path, str] | None = None) -> Generator[Status, None, list[str]]:
+    """Run ``topomatch *arguments``, yielding its progress. Returns its warnings.
+
+    The engine knows meshes by their files; ``names`` gives the objects' names for its messages.
+    """
     child = _worker().child
     child.send(json.dumps([*map(str, arguments), "--progress", "json"]))
     status, warnings, chatter = Status("Starting", 0), list[str](), [""]
@@ -66,9 +69,9 @@ def run(*arguments: str | Path) -> Generator[Status, None, list[str]]:
                 if event["event"] == "progress":
                     status = Status(event["stage"], event["fraction"], event["seconds_left"])
                 elif event["event"] == "warning":
-                    warnings.append(event["message"])
+                    warnings.append(_in_users_terms(event["message"], names or {}))
                 elif event["event"] == "error":
-                    raise UserError(event["message"])
+                    raise UserError(_in_users_terms(event["message"], names or {}))
                 elif answered:
                     return warnings
             if exit_code is not None:
@@ -101,6 +104,12 @@ def _worker() -> _Worker:
         worker = _Worker.current = _Worker(python)
         atexit.register(shut_down)
     return worker
+
+
+def _in_users_terms(message: str, names: dict[Path, str]) -> str:
+    for file, name in names.items():
+        message = message.replace(str(file), f"“{name}”")
+    return message
 
 
 def _cause_of_death(exit_code: int, last_words: str) -> str:

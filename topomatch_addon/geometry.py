@@ -52,16 +52,28 @@ def transformed(points: Array, matrix: Any) -> Array:
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
-def shape_of(item: bpy.types.Object) -> Shape:
-    """The object's own mesh, without modifiers and shape keys, where it stands in the world."""
-    if item.mode == "EDIT":
-        item.update_from_editmode()
-    mesh = item.data
+def displayed_mesh(item: bpy.types.Object) -> bpy.types.Mesh:
+    """The mesh after shape keys and modifiers. Blender owns it, and it lasts until the scene changes."""
+    return item.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+
+
+def group_members(item: bpy.types.Object, name: str, displayed: bool) -> Array:
+    """The vertices that weigh at least a half in the named vertex group, if the object has it."""
+    if (group := item.vertex_groups.get(name)) is None:
+        return np.empty(0, np.int64)
+    vertices = (displayed_mesh(item) if displayed else item.data).vertices
+    return np.flatnonzero([any(g.group == group.index and g.weight >= 0.5 for g in v.groups) for v in vertices])
+
+
+def shape_of(item: bpy.types.Object, displayed: bool = False) -> Shape:
+    """The object's mesh where it stands in the world: its own at rest, or as ``displayed``."""
+    mesh = displayed_mesh(item) if displayed else item.data
+    rest = mesh.shape_keys.reference_key.data if mesh.shape_keys and not displayed else mesh.vertices
     if not mesh.polygons:
         raise UserError(f"“{item.name}” has no faces. Give it a surface, or pick another mesh.")
     mesh.calc_loop_triangles()
     return Shape(
-        transformed(read(mesh.vertices, "co", 3, np.float32), item.matrix_world),
+        transformed(read(rest, "co", 3, np.float32), item.matrix_world),
         read(mesh.loops, "vertex_index", 1, np.int32),
         read(mesh.polygons, "loop_total", 1, np.int32),
         read(mesh.loop_triangles, "loops", 3, np.int32),

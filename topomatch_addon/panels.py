@@ -2,13 +2,17 @@
 
 import bpy
 
-from . import engine, selection, storage, widgets
+from . import engine, pins, selection, storage, widgets
 from .jobs import Job, UserError
 from .operators.match import TOPOMATCH_OT_match
 
 
 class Sidebar:
     bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "TopoMatch"
+
+
+def _selected_match(context: bpy.types.Context) -> bpy.types.Collection:
+    return None if selection.obstacle(context) else storage.match_of(*selection.selected_pair(context))
 
 
 class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
@@ -31,6 +35,8 @@ class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
         swap.operator("topomatch.swap", text="", icon="UV_SYNC_SELECT")
 
         layout.prop(context.scene.topomatch, "quality")
+        if any(item.modifiers or item.data.shape_keys for item in selection.selected_meshes(context)):
+            layout.prop(context.scene.topomatch, "as_displayed")
         if not Job.running:
             button = layout.row()
             button.scale_y = 1.6
@@ -40,6 +46,27 @@ class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
         widgets.draw_job(layout, context)
         if len(selection.selected_meshes(context)) < 2:
             layout.operator("topomatch.add_example", icon="OUTLINER_OB_ARMATURE")
+
+
+class TOPOMATCH_PT_guides(Sidebar, bpy.types.Panel):
+    bl_label, bl_parent_id, bl_options = "Pins and Masks", "TOPOMATCH_PT_match", {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, settings = self.layout, context.scene.topomatch
+        layout.operator("topomatch.add_pin", icon="PINNED")
+        if selection.obstacle(context) is None:
+            pair = selection.selected_pair(context)
+            column = layout.column(align=True)
+            for number, pin in enumerate(pins.pins_of(context.scene, *pair), 1):
+                row = column.row(align=True)
+                row.label(text=f"Pin {number}")
+                row.operator("topomatch.move_pin", text="Move").index = pin.index
+                row.operator("topomatch.delete_pin", text="", icon="X").index = pin.index
+            for side, item in zip("ab", pair, strict=True):
+                row = layout.split(factor=0.45)
+                row.label(text=f"Ignore on {side.upper()}")
+                row.prop_search(settings, f"ignore_{side}", item, "vertex_groups", text="")
+        layout.prop(settings, "aligned")
 
 
 class TOPOMATCH_PT_options(Sidebar, bpy.types.Panel):
@@ -56,10 +83,10 @@ class TOPOMATCH_PT_result(Sidebar, bpy.types.Panel):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return storage.is_match(context.scene.topomatch.latest)
+        return _selected_match(context) is not None
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout, collection = self.layout, context.scene.topomatch.latest
+        layout, collection = self.layout, _selected_match(context)
         try:
             report = storage.stored_report(collection)
         except UserError as error:
@@ -75,6 +102,7 @@ class TOPOMATCH_PT_result(Sidebar, bpy.types.Panel):
             box = layout.box()
             box.alert = True
             widgets.draw_text(box, context, warning, "ERROR")
+        layout.operator("topomatch.next_candidate", icon="FILE_REFRESH")
 
 
-CLASSES = (TOPOMATCH_PT_match, TOPOMATCH_PT_options, TOPOMATCH_PT_result)
+CLASSES = (TOPOMATCH_PT_match, TOPOMATCH_PT_guides, TOPOMATCH_PT_options, TOPOMATCH_PT_result)

@@ -1,7 +1,16 @@
 """What the add-on keeps in a .blend besides the matches themselves."""
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, IntProperty, PointerProperty, StringProperty
+from bpy.props import BoolProperty, CollectionProperty, EnumProperty, IntProperty, PointerProperty, StringProperty
+
+
+class TopoMatchPin(bpy.types.PropertyGroup):
+    """A vertex of one object, and the vertex of another that it belongs to."""
+
+    a: PointerProperty(name="First Mesh", description="The mesh of the pin's first end", type=bpy.types.Object)
+    b: PointerProperty(name="Second Mesh", description="The mesh of the pin's second end", type=bpy.types.Object)
+    vertex_a: IntProperty(name="First Vertex", description="The pin's vertex on the first mesh", min=0)
+    vertex_b: IntProperty(name="Second Vertex", description="The pin's vertex on the second mesh", min=0)
 
 
 class TopoMatchSettings(bpy.types.PropertyGroup):
@@ -32,6 +41,21 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         description="Where the engine computes",
         items=(("auto", "Automatic", "A GPU if the engine can use one", 0), ("cpu", "CPU", "Never a GPU", 1)),
     )
+    as_displayed: BoolProperty(
+        name="Use Modifiers and Pose",
+        description="Match the meshes as they are shown, with modifiers, shape keys and armature pose. "
+        "When off, each is matched in its own rest shape",
+    )
+    aligned: BoolProperty(
+        name="Trust Orientation", description="The two meshes already stand and face the same way. This rules out flips"
+    )
+    ignore_a: StringProperty(
+        name="Ignore on A", description="A vertex group of A to leave out, such as a floor or a prop"
+    )
+    ignore_b: StringProperty(
+        name="Ignore on B", description="A vertex group of B to leave out, such as a floor or a prop"
+    )
+    pins: CollectionProperty(name="Pins", description="Points that belong together", type=TopoMatchPin)
     topology: BoolProperty(
         name="Cut Glued Parts", description="Cut the template where a mesh is falsely joined to itself", default=True
     )
@@ -39,7 +63,6 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         name="Constants", description="Settings of the engine as name=value, with spaces between. See the reference"
     )
     seed: IntProperty(name="Seed", description="The same seed gives the same result", min=0)
-    latest: PointerProperty(name="Match", description="The match made last", type=bpy.types.Collection)
 
 
 class TopoMatchSources(bpy.types.PropertyGroup):
@@ -47,9 +70,11 @@ class TopoMatchSources(bpy.types.PropertyGroup):
 
     a: PointerProperty(name="A", description="The match's first mesh", type=bpy.types.Object)
     b: PointerProperty(name="B", description="The match's second mesh", type=bpy.types.Object)
+    as_displayed: BoolProperty(name="As Displayed", description="The match was made with modifiers and pose")
+    number: IntProperty(name="Number", description="Rises with each match in the file, so that the newest is known")
 
 
-CLASSES = (TopoMatchSettings, TopoMatchSources)
+CLASSES = (TopoMatchPin, TopoMatchSettings, TopoMatchSources)
 
 
 def attach() -> None:

@@ -15,10 +15,12 @@ MATERIAL = "TopoMatch Colours"
 GAP = 0.08  # between the objects of the row, as a share of their size
 
 
-def show_match(match: bytes, inputs: list[bpy.types.Object], shapes: list[Shape]) -> bpy.types.Collection:
+def show_match(
+    match: bytes, inputs: list[bpy.types.Object], shapes: list[Shape], displayed: bool
+) -> bpy.types.Collection:
     stored = storage.arrays(match)
     collection = new_collection(f"Match {inputs[0].name} - {inputs[1].name}")
-    storage.store(collection, match, *inputs)
+    storage.store(collection, match, inputs[0], inputs[1], displayed)
     row = [
         _copy(stored, way, item.name, shape, collection)
         for way, item, shape in zip(("ab", "ba"), inputs, shapes, strict=True)
@@ -30,7 +32,6 @@ def show_match(match: bytes, inputs: list[bpy.types.Object], shapes: list[Shape]
         _paint(row[-1].data, stored["template_colours"])
         set_attribute(row[-1].data, "topomatch_cut", "BOOLEAN", stored["template_cuts"])
     _line_up(row, np.concatenate([shape.vertices for shape in shapes]), float(np.ptp(shapes[1].vertices, axis=0).max()))
-    bpy.context.scene.topomatch.latest = collection
     look_at(row, show_colours=True)
     return collection
 

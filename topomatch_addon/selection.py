@@ -43,6 +43,12 @@ def select_pair(a: bpy.types.Object, b: bpy.types.Object) -> None:
     layer.objects.active = b
 
 
+def leave_edit_mode() -> None:
+    """Edits reach the mesh only then, and only Object Mode's undo knows about new objects."""
+    if bpy.context.mode != "OBJECT":
+        bpy.ops.object.mode_set(mode="OBJECT")
+
+
 class Inputs:
     """Objects that a job works on. Undo makes references to them stale, so they are looked up each time."""
 

@@ -13,10 +13,21 @@ FORMAT_VERSION = 1
 _VERSION, _MATCH, _REPORT = "_topomatch_format", "_topomatch_match", "_topomatch_report"
 
 
-def store(collection: bpy.types.Collection, match: bytes, a: bpy.types.Object, b: bpy.types.Object) -> None:
+def store(
+    collection: bpy.types.Collection, match: bytes, a: bpy.types.Object, b: bpy.types.Object, displayed: bool
+) -> None:
     collection[_VERSION], collection[_MATCH] = FORMAT_VERSION, match
     collection[_REPORT] = str(arrays(match)["report"])  # apart, so that drawing the panel does not unpack the match
     collection.topomatch.a, collection.topomatch.b = a, b
+    collection.topomatch.as_displayed = displayed
+    collection.topomatch.number = 1 + max(other.topomatch.number for other in bpy.data.collections)
+
+
+def match_of(first: bpy.types.Object, second: bpy.types.Object) -> bpy.types.Collection:
+    """The newest match between two objects, whichever was A, or None."""
+    found = (c for c in bpy.context.scene.collection.children_recursive if is_match(c))
+    ours = (c for c in found if {c.topomatch.a, c.topomatch.b} == {first, second})
+    return max(ours, key=lambda collection: collection.topomatch.number, default=None)
 
 
 def is_match(collection: bpy.types.Collection | None) -> bool:

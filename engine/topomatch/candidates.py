@@ -14,7 +14,7 @@ TURN_COST = 0.02  # residual for a half turn, when the orientation is trusted
 APART = 0.2  # sqrt(area) along B
 DIFFERENT = 0.08  # share of A that two fits must send so far apart to be different answers
 CLOSE_CALL = 0.03  # a different answer whose score is within this share of the best is as good
-UNRELATED = 0.052  # coarse residual above which the shapes are not of one kind
+UNRELATED = 0.055  # score above which the shapes are not of one kind
 
 
 def score(fit: Fit, aligned: bool = False) -> float:
@@ -52,10 +52,8 @@ def different_answers(fits: list[Fit]) -> list[Fit]:
 
 def doubts(answers: list[Fit], aligned: bool) -> list[str]:
     """The warnings that ranked, different answers call for."""
-    if answers[0].residual > UNRELATED:
-        return [
-            "The meshes fit badly: they may not show the same kind of thing. Check the colours, and add pins."
-        ]
+    if score(answers[0]) > UNRELATED:
+        return ["The meshes fit badly: they may not show the same kind of thing. Check the colours, and add pins."]
     if len(answers) > 1 and score(answers[1], aligned) < (1 + CLOSE_CALL) * score(answers[0], aligned):
         return [
             "Another answer fits as well, so this one may be flipped. "

@@ -15,7 +15,9 @@ from topomatch.template import Template
 NORMAL_LENGTH = 0.02  # sqrt(area); enough to tell the two sides of a thin part, too little to pull a point aside
 # Which side of a contact a point in its crease belongs to is a guess, so no partner is taken from there.
 CUT_MARGIN = 0.02  # sqrt(area)
-HALF_SURE = 0.04  # sqrt(area); the distance to the partner at which confidence is one half
+HALF_SURE = 0.05  # sqrt(area); the doubt at which confidence is one half
+UNSEEN_DOUBT = 0.1  # sqrt(area), where the partner is a lid
+DOUBT_RINGS = 6
 
 
 def lift(fit: Fit, source: Surface, target: Surface) -> tuple[Points, Floats]:
@@ -28,8 +30,8 @@ def lift(fit: Fit, source: Surface, target: Surface) -> tuple[Points, Floats]:
     found = closest_in_features(other.faces, goals, queries)
     points = target.on_given(found.positions(other))
 
-    doubt = feet.read(own, own.smoothed(fit.partners[0].gaps, 3))
-    return points, 1 / (1 + (doubt / HALF_SURE) ** 2)
+    doubt = feet.read(own, _doubts(fit)) + norm(feet.positions(own) - source.given_points) / 2
+    return points, ~source.ignored / (1 + (doubt / HALF_SURE) ** 2)
 
 
 def through_template(template: Template, side: int, source: Surface, target: Surface) -> tuple[Points, Floats]:
@@ -38,7 +40,15 @@ def through_template(template: Template, side: int, source: Surface, target: Sur
     gaps, nearest = cKDTree(own.vertices).query(source.given_points)
     points = target.on_given(other.vertices)
     doubt = gaps + norm(points.read(target.given, target.given_points) - other.vertices)[nearest]
-    return points[nearest], 1 / (1 + (doubt / HALF_SURE) ** 2)
+    return points[nearest], ~source.ignored / (1 + (doubt / HALF_SURE) ** 2)
+
+
+def _doubts(fit: Fit) -> Floats:
+    """For each vertex of A, about how far off its partner may be: it fits badly, is strained, or has none."""
+    graph, partners = fit.a.graph, fit.partners[0]
+    strain = np.bincount(graph.edges.ravel(), np.repeat(fit.a.gaps, 2)) / np.bincount(graph.edges.ravel())
+    unseen = 1 - np.minimum(graph.trust, fit.b.graph.trust[partners.nodes])
+    return graph.mesh.smoothed(partners.gaps + strain + UNSEEN_DOUBT * unseen, DOUBT_RINGS)
 
 
 def _visible(pose: Pose, margin: float) -> Mesh:

@@ -56,7 +56,11 @@ def match(
     with tracker.stage("Repairing", 0.05):
         surface_a, surface_b = in_parallel(repair, (0, 1))
     with tracker.stage("Starting", 0.08):  # torch loads only once the input is known to be good
+        from topomatch.partial import without_missing_parts
         from topomatch.solve import solve
+    if settings.quality != "paper":
+        with tracker.stage("Comparing", 0.1):
+            surface_a, surface_b = without_missing_parts((surface_a, surface_b), pairs, settings)
     solution = solve((surface_a, surface_b), pairs, settings, tracker)
 
     report = {

@@ -62,7 +62,6 @@ def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, t
         silhouette = editor.silhouette_loss(template.poses[1 - source], source)
     report["scores"] = {
         "candidates": [score(x, settings.aligned) for x in answers],
-        "coarse_residual": answers[0].residual,
         "residual": fit.residual,
         "silhouette": silhouette,
     }

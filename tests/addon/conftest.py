@@ -43,4 +43,4 @@ def bpy(addon, scenes):
 def matched(bpy, scenes):
     """The collection of the example's match, saved and opened again."""
     bpy.ops.wm.open_mainfile(filepath=str(scenes / "matched.blend"))
-    return bpy.context.scene.topomatch.latest
+    return bpy.data.collections["Match Figure - Scan"]

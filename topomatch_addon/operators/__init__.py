@@ -1,5 +1,5 @@
 """``bpy.ops.topomatch``"""
 
-from . import general, match
+from . import general, match, pins
 
-CLASSES = (*general.CLASSES, *match.CLASSES)
+CLASSES = (*general.CLASSES, *match.CLASSES, *pins.CLASSES)

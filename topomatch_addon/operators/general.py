@@ -66,6 +66,8 @@ class TOPOMATCH_OT_swap(bpy.types.Operator):
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         context.view_layer.objects.active = selection.selected_pair(context)[0]
+        settings = context.scene.topomatch
+        settings.ignore_a, settings.ignore_b = settings.ignore_b, settings.ignore_a
         return {"FINISHED"}
 
 

@@ -1,9 +1,12 @@
-"""The Match button."""
+"""The Match button, and the one that tries the next-best answer."""
+
+from pathlib import Path
 
 import bpy
+import numpy as np
 
-from .. import engine, selection
-from ..geometry import shape_of
+from .. import engine, pins, selection, storage
+from ..geometry import Shape, group_members, shape_of
 from ..jobs import JobOperator, Steps, UserError
 from ..results import show_match
 
@@ -21,23 +24,60 @@ class TOPOMATCH_OT_match(JobOperator, bpy.types.Operator):
         return match_steps(context)
 
 
-def match_steps(context: bpy.types.Context) -> Steps:
-    pair = selection.selected_pair(context)
+class TOPOMATCH_OT_next_candidate(JobOperator, bpy.types.Operator):
+    """Match again and take the next-best different answer, for when the colours come out flipped"""
+
+    bl_idname, bl_label, bl_options = "topomatch.next_candidate", "Try Next Candidate", {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        reason = TOPOMATCH_OT_match.obstacle(context)
+        return reason or (None if storage.match_of(*selection.selected_pair(context)) else "Match these two first.")
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        report = storage.stored_report(storage.match_of(*selection.selected_pair(context)))
+        if report.get("candidate", 0) + 1 >= report.get("candidates", 0):
+            raise UserError("The search found no further answer. Add pins, and match again.")
+        return (yield from match_steps(context, report["candidate"] + 1))
+
+
+def match_steps(context: bpy.types.Context, candidate: int = 0) -> Steps:
+    pair, settings = selection.selected_pair(context), context.scene.topomatch
+    selection.leave_edit_mode()
     context.view_layer.update()
-    inputs, shapes, names = selection.Inputs(pair), [shape_of(item) for item in pair], [item.name for item in pair]
-    settings = context.scene.topomatch
-    options = [f"--{name}={getattr(settings, name)}" for name in ("quality", "template", "device", "seed")]
-    options += [f"--set={word}" for word in (f"topology={settings.topology}", *settings.assignments.split())]
+    displayed = settings.as_displayed
+    inputs, shapes, names = (
+        selection.Inputs(pair),
+        [shape_of(item, displayed) for item in pair],
+        [item.name for item in pair],
+    )
     with engine.scratch() as folder:
         files = [shape.save(folder / f"{side}.npz") for side, shape in zip("ab", shapes, strict=True)]
-        try:
-            warnings = yield from inputs.watching(engine.run("match", *files, "--out", folder / "out", *options))
-        except UserError as error:  # the engine knows the meshes by their files
-            message = str(error).replace(str(files[0]), f"“{names[0]}”").replace(str(files[1]), f"“{names[1]}”")
-            raise UserError(message) from error
+        options = [*engine_options(context), *_guidance(context, shapes, folder), f"--candidate={candidate}"]
+        run = engine.run("match", *files, "--out", folder / "out", *options, names=dict(zip(files, names, strict=True)))
+        warnings = yield from inputs.watching(run)
         match = (folder / "out" / "match.npz").read_bytes()
-    show_match(match, inputs.find(), shapes)
+    selection.leave_edit_mode()
+    show_match(match, inputs.find(), shapes, displayed)
     return " ".join([f"Matched “{names[0]}” and “{names[1]}”.", *warnings])
 
 
-CLASSES = (TOPOMATCH_OT_match,)
+def engine_options(context: bpy.types.Context) -> list[str]:
+    settings = context.scene.topomatch
+    switches = [f"{name}={getattr(settings, name)}" for name in ("topology", "aligned")]
+    options = [f"--{name}={getattr(settings, name)}" for name in ("quality", "template", "device", "seed")]
+    return options + [f"--set={word}" for word in (*switches, *settings.assignments.split())]
+
+
+def _guidance(context: bpy.types.Context, shapes: list[Shape], folder: Path) -> list[str]:
+    """Write the pins and the masks, and return the options that name their files."""
+    pair, settings = selection.selected_pair(context), context.scene.topomatch
+    lists = {"pins": pins.engine_pins(context.scene, pair, [shape.vertices for shape in shapes])}
+    for side, item in zip("ab", pair, strict=True):
+        lists[f"ignore-{side}"] = group_members(item, getattr(settings, f"ignore_{side}"), settings.as_displayed)
+    for name, rows in lists.items():
+        np.savetxt(folder / f"{name}.txt", rows, fmt="%d")
+    return [f"--{name}={folder / name}.txt" for name in lists]
+
+
+CLASSES = (TOPOMATCH_OT_match, TOPOMATCH_OT_next_candidate)

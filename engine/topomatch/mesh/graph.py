@@ -26,7 +26,7 @@ class Graph:
     """Nodes (n) with position, normal and area; edges (e, 2) with length, elastic weight and crease.
 
     ``origins`` and ``owner`` give the ``Origin`` and the node of each vertex of ``mesh``.
-   
+
     ``pins`` (k, 3) are the points that the user paired with those of the other surface.
     Clusters come in farthest-point order, so the first L nodes are L evenly spread patch centres.
     """
@@ -57,7 +57,7 @@ class Graph:
 
     @cached_property
     def trust(self) -> Floats:
-        """How far each node's shape can be relied on: fully on the input's own surface, less on caps, hardly on lids."""
+        """How far each node's shape can be relied on: fully where seen, less on caps, hardly on lids."""
         own = np.array(TRUST)[self.origins]
         # The rim of an opening would otherwise gather all the surface that is missing beyond it.
         own = np.minimum(
