@@ -17,6 +17,11 @@ ATTRIBUTE_TYPES = {
     "FLOAT": ("value", 1, np.float32),
     "INT": ("value", 1, np.int32),
     "BOOLEAN": ("value", 1, np.bool_),
+    "INT8": ("value", 1, np.int32),
+    "INT32_2D": ("value", 2, np.int32),
+    "FLOAT2": ("vector", 2, np.float32),
+    "QUATERNION": ("value", 4, np.float32),
+    "BYTE_COLOR": ("color", 4, np.float32),
     "FLOAT_VECTOR": ("vector", 3, np.float32),
     "FLOAT_COLOR": ("color", 4, np.float32),
 }
@@ -52,6 +57,12 @@ def transformed(points: Array, matrix: Any) -> Array:
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
+def world_box(item: bpy.types.Object) -> Array:
+    """The lowest and the highest corner (2, 3)."""
+    corners = transformed(np.array(item.bound_box), item.matrix_world)
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
 def displayed_mesh(item: bpy.types.Object) -> bpy.types.Mesh:
     """The mesh after shape keys and modifiers. Blender owns it, and it lasts until the scene changes."""
     return item.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
@@ -80,7 +91,7 @@ def shape_of(item: bpy.types.Object, displayed: bool = False) -> Shape:
     )
 
 
-def new_object(name: str, shape: Shape, collection: bpy.types.Collection) -> bpy.types.Object:
+def new_mesh(name: str, shape: Shape) -> bpy.types.Mesh:
     mesh = bpy.data.meshes.new(name)
     mesh.vertices.add(len(shape.vertices))
     mesh.loops.add(len(shape.corners))
@@ -90,7 +101,11 @@ def new_object(name: str, shape: Shape, collection: bpy.types.Collection) -> bpy
     mesh.polygons.foreach_set("loop_start", (np.cumsum(shape.sizes) - shape.sizes).astype(np.int32))
     mesh.update(calc_edges=True)
     mesh.shade_smooth()
-    item = bpy.data.objects.new(name, mesh)
+    return mesh
+
+
+def new_object(name: str, shape: Shape, collection: bpy.types.Collection) -> bpy.types.Object:
+    item = bpy.data.objects.new(name, new_mesh(name, shape))
     collection.objects.link(item)
     return item
 

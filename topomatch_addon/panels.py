@@ -105,4 +105,38 @@ class TOPOMATCH_PT_result(Sidebar, bpy.types.Panel):
         layout.operator("topomatch.next_candidate", icon="FILE_REFRESH")
 
 
-CLASSES = (TOPOMATCH_PT_match, TOPOMATCH_PT_guides, TOPOMATCH_PT_options, TOPOMATCH_PT_result)
+class TOPOMATCH_PT_use(Sidebar, bpy.types.Panel):
+    bl_label = "Use the Match"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return _selected_match(context) is not None
+
+    def draw(self, context: bpy.types.Context) -> None:
+        column = self.layout.column(align=True)
+        for name in ("uvs", "weights", "rig", "shape_keys", "attributes"):
+            column.prop(context.scene.topomatch, name)
+        self.layout.operator("topomatch.transfer", icon="MOD_DATA_TRANSFER")
+        row = self.layout.split(factor=0.75, align=True)
+        row.operator("topomatch.wrap", icon="MOD_SHRINKWRAP")
+        row.operator("topomatch.wrap", text="Key", icon="SHAPEKEY_DATA").as_shape_key = True
+        self.layout.operator("topomatch.bake", icon="TEXTURE")
+        self.layout.operator("topomatch.clean", icon="BRUSH_DATA")
+
+
+class TOPOMATCH_PT_use_options(Sidebar, bpy.types.Panel):
+    bl_label, bl_parent_id, bl_options = "Options", "TOPOMATCH_PT_use", {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        for name in ("in_place", "beside", "influences", "texture_size"):
+            self.layout.prop(context.scene.topomatch, name)
+
+
+CLASSES = (
+    TOPOMATCH_PT_match,
+    TOPOMATCH_PT_guides,
+    TOPOMATCH_PT_options,
+    TOPOMATCH_PT_result,
+    TOPOMATCH_PT_use,
+    TOPOMATCH_PT_use_options,
+)

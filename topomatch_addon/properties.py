@@ -62,6 +62,38 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
     assignments: StringProperty(
         name="Constants", description="Settings of the engine as name=value, with spaces between. See the reference"
     )
+    uvs: BoolProperty(name="UVs and Materials", description="Every UV map, and the materials", default=True)
+    weights: BoolProperty(
+        name="Vertex Groups", description="They replace B's of the same name, unless those are locked", default=True
+    )
+    rig: BoolProperty(
+        name="Rig", description="A copy of A's armature fitted to B, with its weights and actions", default=True
+    )
+    shape_keys: BoolProperty(
+        name="Shape Keys", description="Turned and scaled with the surface, with ranges and drivers", default=True
+    )
+    attributes: BoolProperty(
+        name="Colours and Attributes", description="On points, face corners and faces", default=True
+    )
+    influences: IntProperty(
+        name="Bones per Vertex", description="The most bones that may move one vertex. 0 sets no limit", min=0, max=32
+    )
+    texture_size: IntProperty(
+        name="Bake Size",
+        description="Width and height of a baked texture",
+        subtype="PIXEL",
+        default=2048,
+        min=16,
+        max=8192,
+    )
+    in_place: BoolProperty(
+        name="Change the Original", description="Transfer, Bake and Clean Up change the mesh itself instead of a copy"
+    )
+    beside: BoolProperty(
+        name="Place Copies Beside",
+        description="Move each copy clear of its original, so that both can be seen",
+        default=True,
+    )
     seed: IntProperty(name="Seed", description="The same seed gives the same result", min=0)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from mathutils import Vector
 
 from . import storage
-from .geometry import Array, Shape, new_object, read, set_attribute, transformed
+from .geometry import Array, Shape, new_object, read, set_attribute, transformed, world_box
 
 COLOUR = "topomatch_colour"
 MATERIAL = "TopoMatch Colours"
@@ -32,7 +32,7 @@ def show_match(
         _paint(row[-1].data, stored["template_colours"])
         set_attribute(row[-1].data, "topomatch_cut", "BOOLEAN", stored["template_cuts"])
     _line_up(row, np.concatenate([shape.vertices for shape in shapes]), float(np.ptp(shapes[1].vertices, axis=0).max()))
-    look_at(row, show_colours=True)
+    look_at(row, "VERTEX")
     return collection
 
 
@@ -42,8 +42,8 @@ def new_collection(name: str) -> bpy.types.Collection:
     return collection
 
 
-def look_at(objects: Iterable[bpy.types.Object], show_colours: bool = False) -> None:
-    """Frame the objects in each 3D view of this window, leaving room for the sidebar."""
+def look_at(objects: Iterable[bpy.types.Object], colours: str | None = None) -> None:
+    """Frame the objects in each 3D view of this window, leaving room for the sidebar. Solid shading shows ``colours``."""
     bpy.context.view_layer.update()
     corners = np.concatenate([transformed(np.array(item.bound_box), item.matrix_world) for item in objects])
     centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
@@ -51,8 +51,8 @@ def look_at(objects: Iterable[bpy.types.Object], show_colours: bool = False) -> 
         if area.type != "VIEW_3D":
             continue
         space = area.spaces.active
-        if show_colours:
-            space.shading.color_type = "VERTEX"
+        if colours:
+            space.shading.color_type = colours
         view = space.region_3d
         if view.view_perspective == "CAMERA":
             continue
@@ -105,9 +105,7 @@ def _line_up(row: list[bpy.types.Object], inputs: Array, size: float) -> None:
     """Along X, above the inputs, clear of earlier results, all of one size whatever units they came in."""
     bpy.context.view_layer.update()
     earlier = [o for c in bpy.data.collections if storage.is_match(c) for o in c.objects if o not in row]
-    floor = max(
-        [inputs[:, 2].max(), *(transformed(np.array(o.bound_box), o.matrix_world)[:, 2].max() for o in earlier)]
-    )
+    floor = max([inputs[:, 2].max(), *(world_box(o)[1, 2] for o in earlier)])
     areas = [float(read(item.data.polygons, "area", 1, np.float32).sum()) for item in row]
     scales = [(areas[1] / area) ** 0.5 for area in areas]
     middle = (inputs.min(axis=0) + inputs.max(axis=0)) / 2

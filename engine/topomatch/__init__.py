@@ -11,13 +11,32 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from topomatch.errors import TopoMatchError
+    from topomatch.files.load import load_model
+    from topomatch.files.model import Attribute, Model, Skeleton
+    from topomatch.files.save import save_model
     from topomatch.pipeline import match
     from topomatch.progress import Progress
     from topomatch.result import Match
     from topomatch.settings import Settings
+    from topomatch.uses import bake, clean, transfer_data, wrap
 
 __version__ = "0.1.0"
-__all__ = ["Match", "Progress", "Settings", "TopoMatchError", "match"]
+__all__ = [
+    "Attribute",
+    "Match",
+    "Model",
+    "Progress",
+    "Settings",
+    "Skeleton",
+    "TopoMatchError",
+    "bake",
+    "clean",
+    "load_model",
+    "match",
+    "save_model",
+    "transfer_data",
+    "wrap",
+]
 
 # Loaded on first use, so that `topomatch --help` does not wait for numba and scipy.
 _HOMES = {
@@ -26,6 +45,10 @@ _HOMES = {
     "Settings": "settings",
     "TopoMatchError": "errors",
     "match": "pipeline",
+    "load_model": "files.load",
+    "save_model": "files.save",
+    **dict.fromkeys(("Attribute", "Model", "Skeleton"), "files.model"),
+    **dict.fromkeys(("bake", "clean", "transfer_data", "wrap"), "uses"),
 }
 
 

@@ -63,6 +63,27 @@ def _parser() -> argparse.ArgumentParser:
         match.add_argument(f"--ignore-{name}", type=Path, metavar="FILE", help="vertex indices to mask out, one a line")
     match.add_argument("--preview", action="store_true", help="also draw preview.png")
 
+    def use(name: str, purpose: str, needs: str = "") -> argparse.ArgumentParser:
+        sub = command(name, purpose, out="FILE")
+        sub.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
+        for side, letter in (("source", "A"), ("target", "B")):
+            if (name, side) != ("clean", "source"):
+                about = f"the file of {letter}, for its polygons and attributes"
+                sub.add_argument(f"--{side}", type=Path, metavar="FILE", required=side in needs, help=about)
+        sub.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")
+        return sub
+
+    transfer = use("transfer", "give B the UVs, colours, weights, shape keys and skeleton of A", needs="source")
+    transfer.add_argument("--influences", type=int, default=0, metavar="N", help="at most N weights on a vertex")
+    use("wrap", "lay A's own polygons on B's surface")
+    bake = use("bake", "bake A's texture or vertex colours into B's UV layout", needs="source target")
+    bake.add_argument(
+        "--texture", type=Path, action="append", default=[], metavar="IMAGE", help="A's, for each material"
+    )
+    bake.add_argument("--size", type=int, default=2048, metavar="PIXELS", help="default: 2048")
+    clean = use("clean", "cut B's false bridges, fill its holes and drop its debris")
+    clean.add_argument("--match-out", type=Path, metavar="DIR", help="also write the match between A and the result")
+
     command("example", "write an example pair with its true map")
     return parser
 

@@ -4,13 +4,17 @@ from argparse import Namespace
 
 import numpy as np
 
+from topomatch import uses
 from topomatch.console import Console
 from topomatch.example import make_example
 from topomatch.files.atomic import check_writable, staged
+from topomatch.files.images import check_image_path, load_image, save_image
+from topomatch.files.model import Model
 from topomatch.files.ply import write_ply
+from topomatch.files.save import check_model_path, save_model
 from topomatch.pipeline import match
 from topomatch.progress import Progress
-from topomatch.result import FILE_NAMES
+from topomatch.result import FILE_NAMES, Match
 from topomatch.settings import Settings, with_assignments
 
 
@@ -32,6 +36,31 @@ def run_match(options: Namespace, console: Console) -> str:
     return f"Matched in {sum(found.report['seconds'].values()):.1f} s. The result is in {options.out}"
 
 
+def run_transfer(options: Namespace, console: Console) -> str:
+    found = _stored_match(options, console, "Transferring")
+    return _saved(options, uses.transfer_data(found, options.source, options.target, influences=options.influences))
+
+
+def run_wrap(options: Namespace, console: Console) -> str:
+    return _saved(options, uses.wrap(_stored_match(options, console, "Wrapping"), options.source, options.target))
+
+
+def run_clean(options: Namespace, console: Console) -> str:
+    if options.match_out:
+        check_writable(options.match_out, FILE_NAMES, [options.match, options.match / "match.npz"])
+    model, found = uses.clean(_stored_match(options, console, "Cleaning"), options.target)
+    if options.match_out:
+        found.save(options.match_out)
+    return _saved(options, model)
+
+
+def run_bake(options: Namespace, console: Console) -> str:
+    check_image_path(options.out, [options.source, options.target, *options.texture])
+    found, textures = _stored_match(options, console, "Baking"), [load_image(path) for path in options.texture]
+    save_image(options.out, uses.bake(found, options.source, options.target, textures=textures, size=options.size))
+    return f"The texture is in {options.out}"
+
+
 def run_example(options: Namespace, console: Console) -> str:
     names = ("a.ply", "b.ply", "true_b_to_a.txt", "example.npz")
     check_writable(options.out, names)
@@ -46,6 +75,19 @@ def run_example(options: Namespace, console: Console) -> str:
             scratch / "example.npz", a_vertices=a.vertices, a_faces=a.faces, b_vertices=b.vertices, b_faces=b.faces
         )
     return f"The example is in {options.out}"
+
+
+def _stored_match(options: Namespace, console: Console, stage: str) -> Match:
+    if options.command != "bake":
+        inputs = options.match, options.match / "match.npz", vars(options).get("source"), options.target
+        check_model_path(options.out, [path for path in inputs if path])
+    console.progress(Progress(stage, 0.3))
+    return Match.load(options.match).reversed() if options.reverse else Match.load(options.match)
+
+
+def _saved(options: Namespace, model: Model) -> str:
+    save_model(options.out, model)
+    return f"The result is in {options.out}"
 
 
 def _settings(options: Namespace) -> Settings:

@@ -3,7 +3,7 @@
 The solvers scale both meshes to one area and pair all of it, so they would drag a missing leg onto the rest.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +26,7 @@ TIPS, LEVEL_STEP = 16, 0.03  # crops follow the lines of equal distance from so 
 CROP_SHARES = (0.01, 0.8)  # of the area that a crop keeps; a smaller loss shows in an ordinary fit
 CROPS_TRIED = 6
 CROP_GAIN = 0.93  # a crop must bring the score down to this share of the whole mesh's
+GOOD_SCORE = 0.034  # no crop does better than about this
 OVERHANG = 0.1  # sqrt(area) that surface must reach beyond an opening to count as missing
 COVERED = 0.035  # sqrt(area); the spacing of the coarse nodes
 
@@ -43,10 +44,11 @@ def without_missing_parts(surfaces: tuple[Surface, Surface], pins: Ints, setting
     def fitted(surface: Surface) -> Fit:
         return solver.search(vertex_graph(surface.mesh, surface.origins), part, Tracker())[0]
 
-    pinned = closest_points(whole.mesh, whole.given_points[pins[:, side]]).nearest_vertices(whole.mesh) if len(pins) else []
+    pinned = closest_points(whole.mesh, whole.given_points[pins[:, side]]).nearest_vertices(whole.mesh)
     fit, crop = fitted(whole), None
     least = CROP_GAIN * score(fit)
-    for kept in _likely_crops(vertex_graph(whole.mesh), part, openings[1 - side], lambda kept: kept[pinned].all()):
+    crops = _likely_crops(vertex_graph(whole.mesh), part, openings[1 - side], pinned) if least > GOOD_SCORE else []
+    for kept in crops:
         trial = prepare(whole.mesh, ~kept)
         if score(attempt := fitted(trial)) < least:
             least, fit, crop = score(attempt), attempt, trial
@@ -82,12 +84,12 @@ def _overhang(fit: Fit) -> Mask:
     return np.isin(parts, np.intersect1d(parts[reach > OVERHANG], parts[at_opening]))
 
 
-def _likely_crops(whole: Graph, part: Graph, lid: Mask, allowed: Callable[[Mask], bool]) -> list[Mask]:
+def _likely_crops(whole: Graph, part: Graph, lid: Mask, pinned: Ints) -> list[Mask]:
     """Vertex masks of the crops of ``whole`` that are most like ``part`` in girth at the cut and in depth."""
     depth = nearest_sources(surface_paths(part.mesh), np.flatnonzero(lid))[1]
     inside = depth > min(LEVEL_STEP, depth.max() / 2)
     wanted_girth, wanted = _girth(part, inside, depth), _depths(part, inside)
-    girths = [(abs(np.log(girth / wanted_girth)), kept) for kept, girth in _crops(whole) if allowed(kept)]
+    girths = [(abs(np.log(girth / wanted_girth)), kept) for kept, girth in _crops(whole) if kept[pinned].all()]
     shortlist = sorted(girths, key=lambda entry: entry[0])[:150]
     misfits = [misfit / 2 + np.abs(np.log(_depths(whole, kept) / wanted)).sum() for misfit, kept in shortlist]
     chosen: list[Mask] = []

@@ -18,11 +18,12 @@ def draw(mesh: Mesh, colours: Floats, view: Floats, size: int) -> Floats:
     low, high = corners.min(axis=0), corners.max(axis=0)
     pixels = (turned.vertices - (low + high) / 2) * (MARGIN * size / (high - low)[:2].max()) + size / 2
     shade = 0.35 + 0.65 * np.abs(turned.face_normals @ LIGHT)
-    return _paint(pixels, mesh.faces, np.ascontiguousarray(colours, np.float64), shade, size)[::-1]
+    return paint(pixels, mesh.faces, np.ascontiguousarray(colours, np.float64), shade, size)[0][::-1]
 
 
 @kernel
-def _paint(pixels: Floats, faces: Ints, colours: Floats, shade: Floats, size: int) -> Floats:
+def paint(pixels: Floats, faces: Ints, colours: Floats, shade: Floats, size: int) -> tuple[Floats, Floats]:
+    """Interpolated colours and depths, for vertices at ``pixels`` (n, 3) and a brightness for each face."""
     image = np.full((size, size, 3), BACKGROUND)
     depth = np.full((size, size), -np.inf)
     for face in range(len(faces)):
@@ -41,4 +42,4 @@ def _paint(pixels: Floats, faces: Ints, colours: Floats, shade: Floats, size: in
                     depth[y, x] = z
                     for c in range(3):
                         image[y, x, c] = shade[face] * (u * colours[i, c] + v * colours[j, c] + w * colours[k, c])
-    return image
+    return image, depth

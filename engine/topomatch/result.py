@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from topomatch.arrays import Floats, Ints, Mask
+from topomatch.compiled import core_count
 from topomatch.errors import TopoMatchError
 from topomatch.files.atomic import staged
 from topomatch.files.ply import write_ply
@@ -18,6 +20,7 @@ from topomatch.mesh.core import Mesh, Origin, Points
 from topomatch.mesh.repair import Surface
 from topomatch.preview import matching_colours, write_preview
 from topomatch.solution import Solution
+from topomatch.template import Skin
 
 FORMAT_VERSION = 1
 TEMPLATES = ("template", "template_on_a", "template_on_b")
@@ -36,8 +39,7 @@ class Match:
     """Which point of A is which point of B, both ways, and the template in both poses.
 
     ``points_on_b`` holds a face of ``b`` and barycentric weights for each vertex of ``a``, and
-    ``confidence_a`` a number from 0 to 1; likewise the other way round. ``template_cuts`` marks the
-    vertices that close a cut.
+    ``confidence_a`` a number from 0 to 1; likewise the other way round. The two skins serve the transfers.
     """
 
     a: Mesh
@@ -47,10 +49,33 @@ class Match:
     confidence_a: Floats
     confidence_b: Floats
     template: Mesh
-    template_on_a: Mesh
-    template_on_b: Mesh
-    template_cuts: Mask
+    skin_a: Skin
+    skin_b: Skin
     report: dict[str, Any]
+
+    @cached_property
+    def template_on_a(self) -> Mesh:
+        return self.skin_a.rest if self.report["template_from"] == "a" else self.template.moved(self.skin_b.posed)
+
+    @cached_property
+    def template_on_b(self) -> Mesh:
+        return self.skin_b.rest if self.report["template_from"] == "b" else self.template.moved(self.skin_a.posed)
+
+    @property
+    def template_cuts(self) -> Mask:
+        """The template's vertices that close a cut."""
+        return (self.skin_a if self.report["template_from"] == "a" else self.skin_b).origins == Origin.CAP
+
+    def reversed(self) -> "Match":
+        """The same match with A and B exchanged."""
+        other = {"a": "b", "b": "a"}
+        report = self.report | {
+            "template_from": other[self.report["template_from"]],
+            "repairs": {other[side]: repairs for side, repairs in self.report["repairs"].items()},
+            "cuts": [cut | {"mesh": other[cut["mesh"]]} for cut in self.report["cuts"]],
+        }
+        maps = self.points_on_a, self.points_on_b, self.confidence_b, self.confidence_a
+        return Match(self.b, self.a, *maps, self.template, self.skin_b, self.skin_a, report)
 
     @cached_property
     def a_to_b(self) -> Ints:
@@ -99,7 +124,13 @@ class Match:
         arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "report": json.dumps(self.report)}
         for (own, other), tint in zip((("a", "b"), ("b", "a")), colours, strict=False):
             mesh, points = getattr(self, own), getattr(self, f"points_on_{other}")
+            skin = getattr(self, f"skin_{own}")
             arrays |= {
+                f"{own}_skin_vertices": skin.rest.vertices,
+                f"{own}_skin_faces": skin.rest.faces.astype(np.int32),
+                f"{own}_skin_posed": skin.posed,
+                f"{own}_skin_origins": skin.origins.astype(np.uint8),
+                f"{own}_cuts": _beside_cuts(skin, mesh.vertices),
                 f"{own}_vertices": mesh.vertices,
                 f"{own}_faces": mesh.faces.astype(np.int32),
                 f"{own}_to_{other}": getattr(self, f"{own}_to_{other}").astype(np.int32),
@@ -123,6 +154,9 @@ class Match:
         def points(way: str) -> Points:
             return Points(stored[f"{way}_face"].astype(np.int64), stored[f"{way}_barycentric"].astype(np.float64))
 
+        def skin(name: str) -> Skin:
+            return Skin(mesh(name, name), stored[f"{name}_posed"], stored[f"{name}_origins"])
+
         return cls(
             a=mesh("a", "a"),
             b=mesh("b", "b"),
@@ -130,10 +164,19 @@ class Match:
             points_on_a=points("b_to_a"),
             confidence_a=stored["a_confidence"].astype(np.float64),
             confidence_b=stored["b_confidence"].astype(np.float64),
-            template_cuts=stored["template_cuts"],
             report=json.loads(str(stored["report"])),
-            **{name: mesh(name, "template") for name in TEMPLATES},
+            template=mesh("template", "template"),
+            skin_a=skin("a_skin"),
+            skin_b=skin("b_skin"),
         )
+
+
+def _beside_cuts(skin: Skin, vertices: Floats) -> Mask:
+    caps = skin.origins == Origin.CAP
+    if not caps.any():
+        return np.zeros(len(vertices), bool)
+    rims = skin.rest.smoothed(caps * 1.0, 1) > 0
+    return rims[cKDTree(skin.rest.vertices).query(vertices, workers=core_count())[1]]
 
 
 def assemble(surfaces: tuple[Surface, Surface], solution: Solution, report: dict[str, Any]) -> Match:
@@ -141,6 +184,10 @@ def assemble(surfaces: tuple[Surface, Surface], solution: Solution, report: dict
     template, maps = solution.template, solution.maps
     # Rounded as the file stores them, so that a saved match loads to exactly the same map.
     on_b, on_a = (Points(points.faces, points.weights.astype(np.float32).astype(np.float64)) for points, _ in maps)
+    skin_a, skin_b = (
+        Skin(own.frame.from_unit(skin.rest), other.frame.from_unit(skin.rest.moved(skin.posed)).vertices, skin.origins)
+        for skin, own, other in zip(template.skins, surfaces, surfaces[::-1], strict=True)
+    )
     return Match(
         a=surfaces[0].given,
         b=surfaces[1].given,
@@ -149,8 +196,7 @@ def assemble(surfaces: tuple[Surface, Surface], solution: Solution, report: dict
         confidence_a=maps[0][1],
         confidence_b=maps[1][1],
         template=surfaces[template.source].frame.from_unit(template.rest),
-        template_on_a=surfaces[0].frame.from_unit(template.poses[0]),
-        template_on_b=surfaces[1].frame.from_unit(template.poses[1]),
-        template_cuts=template.origins == Origin.CAP,
+        skin_a=skin_a,
+        skin_b=skin_b,
         report=report,
     )

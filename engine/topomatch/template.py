@@ -1,8 +1,10 @@
 """The template T and its two poses."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from topomatch.arrays import Ints
+from topomatch.arrays import Floats, Ints
+from topomatch.compiled import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.deform.wrap import wrapped
@@ -12,13 +14,36 @@ HANDLE_COST = 0.02  # share of the area that a handle counts for when the two me
 
 
 @dataclass(frozen=True, eq=False)
-class Template:
-    """T and its poses on A and on B: one connectivity, in the engine's units. T started from ``source``, 0 for A."""
+class Skin:
+    """One mesh repaired and cut (``rest``), its vertices laid on the other (``posed``), and the ``Origin`` of each."""
 
     rest: Mesh
-    poses: tuple[Mesh, Mesh]
+    posed: Floats
     origins: Ints
+
+    @cached_property
+    def seen(self) -> Mesh:
+        """``rest`` without its lids and caps."""
+        return Mesh(self.rest.vertices, self.rest.faces[(self.origins[self.rest.faces] == Origin.SEEN).all(axis=1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """T, which started from mesh ``source`` (0 for A), and the skins of A and B, in the engine's units.
+
+    The source's skin is T in its two poses.
+    """
+
+    rest: Mesh
+    skins: tuple[Skin, Skin]
     source: int
+
+    @property
+    def poses(self) -> tuple[Mesh, Mesh]:
+        """T on A, and on B."""
+        skin = self.skins[self.source]
+        posed = skin.rest.moved(skin.posed)
+        return (posed, skin.rest) if self.source else (skin.rest, posed)
 
 
 def choose_source(fit: Fit, choice: str) -> int:
@@ -29,10 +54,14 @@ def choose_source(fit: Fit, choice: str) -> int:
 
 
 def template_of(fit: Fit, source: int) -> Template:
-    """One mesh of a fit between vertex graphs, at rest and laid closely on the other."""
-    graph = fit.poses[source].graph
-    posed = graph.mesh.moved(wrapped(fit.seen_from(source)))
-    return Template(graph.mesh, (posed, graph.mesh) if source else (graph.mesh, posed), graph.origins, source)
+    """The meshes of a fit between vertex graphs, each at rest and laid closely on the other."""
+
+    def skin(side: int) -> Skin:
+        graph = fit.poses[side].graph
+        return Skin(graph.mesh, wrapped(fit.seen_from(side)), graph.origins)
+
+    of_a, of_b = in_parallel(skin, (0, 1))
+    return Template(fit.poses[source].graph.mesh, (of_a, of_b), source)
 
 
 def _damage(pose: Pose) -> float:

@@ -9,7 +9,7 @@ from shapes import errors, from_trimesh, joined, sheet, sphere, torus
 from topomatch import Settings
 from topomatch.example import STRIDING, posed
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.resample import split_edges, evened
+from topomatch.mesh.resample import evened, split_edges
 from topomatch.mesh.volume import rebuilt
 
 REST, POSED = posed({}), posed(STRIDING)
@@ -18,7 +18,9 @@ REST, POSED = posed({}), posed(STRIDING)
 X, _, Z = REST.face_centres.T
 
 
-@pytest.mark.parametrize("present", [(X < 0) | (Z > 0.55), Z > 0.95, Z > 1.52], ids=["one leg less", "upper body", "head"])
+@pytest.mark.parametrize(
+    "present", [(X < 0) | (Z > 0.55), Z > 0.95, Z > 1.52], ids=["one leg less", "upper body", "head"]
+)
 def test_what_is_missing_gets_low_confidence_and_is_not_dragged_along(present):
     partial, kept = POSED.part(present)
     found = topomatch.match(REST, partial)

@@ -1,5 +1,5 @@
 """``bpy.ops.topomatch``"""
 
-from . import general, match, pins
+from . import general, match, pins, transfer
 
-CLASSES = (*general.CLASSES, *match.CLASSES, *pins.CLASSES)
+CLASSES = (*general.CLASSES, *match.CLASSES, *pins.CLASSES, *transfer.CLASSES)

@@ -10,7 +10,7 @@ import numpy as np
 
 from topomatch.errors import BadMeshError, named
 from topomatch.files.gltf import read_gltf
-from topomatch.files.model import Model, check_size, cut_off
+from topomatch.files.model import ROLES, Model, check_size, cut_off
 from topomatch.files.npz import read_npz
 from topomatch.files.obj import read_obj
 from topomatch.files.off import read_off
@@ -51,7 +51,7 @@ def triangles(model: Model) -> Mesh:
     return Mesh(model.vertices, model.corners[model.triangle_corners()])
 
 
-def load_model(source: MeshLike, name: str) -> Model:
+def load_model(source: MeshLike, name: str = "The mesh") -> Model:
     """The source with its polygons, checked."""
     is_path = isinstance(source, str | os.PathLike)
     with named(name_of(source, name)):
@@ -116,6 +116,10 @@ def _check(model: Model) -> None:
         raise BadMeshError(
             f"has a face index out of range: {bad[0]}, counted from 0, with {count:,} vertices. Export it again."
         )
+    lengths = {"point": count, "corner": len(model.corners), "face": len(model.sizes)}
+    for each in model.attributes:
+        if each.domain not in ROLES.get(each.role, ()) or len(each.values) != lengths[each.domain]:
+            raise BadMeshError(f"has an attribute {each.name!r} whose role, domain or length is wrong. See Attribute.")
     used = vertices[np.bincount(model.corners, minlength=count) > 0]
     size = np.ptp(used, axis=0).max()
     if size and not (SIZE_RANGE[0] < size and np.abs(used).max() < SIZE_RANGE[1]):

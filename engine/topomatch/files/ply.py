@@ -2,16 +2,20 @@
 
 import io
 import re
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from plyfile import PlyData, PlyParseError
+from plyfile import PlyData, PlyElement, PlyParseError
 
-from topomatch.files.model import Model, check_size, cut_off
+from topomatch.files.model import Attribute, Model, check_size, cut_off
 from topomatch.files.text import plain_text
 from topomatch.mesh.core import Mesh
 
+COLOURS = ("red", "green", "blue")
 INDEX_NAMES = ("vertex_indices", "vertex_index")
 
 
@@ -22,8 +26,22 @@ def read_ply(path: Path) -> Model:
         return Model.of(vertices, np.empty((0, 3)))
     polygons = ply["face"][next((name for name in INDEX_NAMES if name in ply["face"]), INDEX_NAMES[0])]
     if polygons.ndim == 2:
-        return Model.of(vertices, np.array(polygons))
-    return Model(vertices, np.concatenate(polygons).astype(np.int64), np.array([len(p) for p in polygons]))
+        model = Model.of(vertices, np.array(polygons))
+    else:
+        model = Model(vertices, np.concatenate(polygons).astype(np.int64), np.array([len(p) for p in polygons]))
+    return replace(model, attributes=tuple(_attributes(ply["vertex"].data, model)))
+
+
+def _attributes(table: Any, model: Model) -> Iterator[Attribute]:
+    """Colours, UVs, and every other number on the vertices except normals."""
+    names = {name for name in table.dtype.names if table.dtype[name].kind in "fiu"}
+    if names >= set(COLOURS):
+        values = np.column_stack([table[name] for name in COLOURS]) / (1 if table.dtype["red"].kind == "f" else 255)
+        yield Attribute("Colour", "point", values, "colour")
+    if names >= {"s", "t"}:
+        yield Attribute("UVMap", "corner", np.c_[table["s"], table["t"]].take(model.corners, axis=0, mode="clip"), "uv")
+    for name in sorted(names - {*"xyzst", "nx", "ny", "nz", *COLOURS, "alpha"}):
+        yield Attribute(name, "point", np.array(table[name]))
 
 
 def _parse(path: Path) -> PlyData:
@@ -61,3 +79,22 @@ def write_ply(path: Path, mesh: Mesh) -> None:
     faces = np.empty(len(mesh.faces), [("size", "u1"), ("corners", "<i4", 3)])
     faces["size"], faces["corners"] = 3, mesh.faces
     path.write_bytes(header.encode() + mesh.vertices.astype("<f8").tobytes() + faces.tobytes())
+
+
+def write_model_ply(path: Path, model: Model) -> None:
+    """Polygons, the first point colours, and the points' single numbers whose names PLY allows."""
+    columns = dict(zip("xyz", model.vertices.T, strict=True))
+    for attribute in (a for a in model.attributes if a.domain == "point"):
+        values = attribute.values
+        if attribute.role == "colour" and "red" not in columns:
+            columns |= dict(zip(COLOURS, np.round(values.T.clip(0, 1) * 255).astype("u1"), strict=False))
+        elif values.ndim == 1 and values.dtype.kind in "fiub" and re.fullmatch(r"[!-~]+", attribute.name):
+            columns.setdefault(attribute.name, values.astype("f4" if values.dtype.kind == "f" else "i4"))
+    faces = np.empty(len(model.sizes), [(INDEX_NAMES[0], object)])
+    for k, polygon in enumerate(np.split(model.corners.astype("i4"), model.starts[1:])):
+        faces[k] = (polygon,)
+    points = PlyElement.describe(
+        np.rec.fromarrays(list(columns.values()), dtype=[(n, c.dtype) for n, c in columns.items()]), "vertex"
+    )
+    sizes = {INDEX_NAMES[0]: "u1" if model.sizes.max() < 256 else "u4"}
+    PlyData([points, PlyElement.describe(faces, "face", len_types=sizes)]).write(path)

@@ -1,5 +1,7 @@
 """Closest points on a mesh, in space or in a space of features."""
 
+import heapq
+
 import numpy as np
 from scipy.sparse import csr_matrix
 
@@ -15,6 +17,8 @@ def closest_points(mesh: Mesh, queries: Floats) -> Points:
     """The closest point of the surface to each query (k, 3)."""
     import igl
 
+    if len(queries) == 0:
+        return Points(np.empty(0, np.int64), np.empty((0, 3)))
     solid = np.flatnonzero(mesh.face_areas > 0)
     _, faces, _ = igl.point_mesh_squared_distance(np.ascontiguousarray(queries), mesh.vertices, mesh.faces[solid])
     faces = solid[faces]
@@ -38,6 +42,38 @@ def closest_in_features(faces: Ints, features: Floats, queries: Floats) -> Point
     queries = np.ascontiguousarray(queries)
     found, weights = zip(*in_parallel(find, np.array_split(queries, 2 + len(queries) // CHUNK)), strict=True)
     return Points(np.concatenate(found), np.concatenate(weights))
+
+
+def reachable_points(points: Floats, faces: Ints, fans: csr_matrix, starts: Ints, goals: Floats) -> Points:
+    """The closest point to each goal that can be reached from its start face without straying from the goal.
+
+    ``fans`` lists the faces round each vertex.
+    """
+    found = _approach(points, faces, fans.indptr, fans.indices, starts, np.ascontiguousarray(goals))
+    return Points(found, _weights_on_faces(points, faces[found], np.ascontiguousarray(goals)))
+
+
+@kernel
+def _approach(points: Floats, faces: Ints, firsts: Ints, fans: Ints, starts: Ints, goals: Floats) -> Ints:
+    """Best-first search over the faces that are no farther from the goal than the start."""
+    found, visit = starts.copy(), np.full(len(faces), -1)
+    for q in range(len(goals)):
+        face = starts[q]
+        best = limit = _project(points, faces[face, 0], faces[face, 1], faces[face, 2], goals[q])[0]
+        heap, visit[face] = [(best, face)], q
+        while heap and best > 1e-9 * limit:
+            _, face = heapq.heappop(heap)
+            for corner in range(3):
+                for slot in range(firsts[faces[face, corner]], firsts[faces[face, corner] + 1]):
+                    other = np.int64(fans[slot])
+                    if visit[other] != q:
+                        visit[other] = q
+                        square = _project(points, faces[other, 0], faces[other, 1], faces[other, 2], goals[q])[0]
+                        if square < best:
+                            best, found[q] = square, other
+                        if square < limit:
+                            heapq.heappush(heap, (square, other))
+    return found
 
 
 @kernel

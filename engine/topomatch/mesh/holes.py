@@ -9,7 +9,8 @@ from topomatch.arrays import TINY, Floats, Ints, Mask, dot, norm
 from topomatch.compiled import kernel
 from topomatch.mesh.core import Mesh
 
-LONGEST_EXACT_RIM = 1000  # vertices; the triangulation is cubic, so a longer rim is closed with a fan
+CAP_BULGE = 0.8  # caps of cuts leave their rim smoothly, and then stay flat inside the contact
+LONGEST_EXACT_RIM = 400  # vertices; the triangulation is cubic, so a longer rim is first split at its narrows
 COMPACTNESS = 0.1  # weight of squared edge length beside area: picks short diagonals in a flat hole
 PARTING = 20.0  # weight of a diagonal's squared change of length between two poses
 MOST_LID_FACES = 4000  # a lid's faces are made larger than the rim's when it would need more
@@ -57,8 +58,8 @@ def faired(mesh: Mesh, values: Floats, free: Mask, bulge: float = 0.0) -> Floats
 def _lid(rim: Floats, costs: Floats, usual_edge: float) -> Mesh:
     """A disc whose first vertices are ``rim``; ``costs`` (k, k) are those of its diagonals."""
     size, joined = len(rim), np.isinf(costs)
-    faces = _least_area_faces(rim, costs) if size <= LONGEST_EXACT_RIM else np.empty((0, 3), np.int64)
-    if len(faces) == 0:
+    faces = _triangulated(rim, costs)
+    if len(faces) != size - 2:
         ring = np.arange(size)
         lid = Mesh(np.r_[rim, rim.mean(axis=0)[None]], np.c_[ring, np.roll(ring, -1), np.full(size, size)])
     else:
@@ -76,6 +77,17 @@ def _lid(rim: Floats, costs: Floats, usual_edge: float) -> Mesh:
     for _ in range(2 if len(lid.vertices) > size else 0):
         lid = _delaunay(lid.moved(np.r_[rim, lid.smoothed(lid.vertices, 1)[size:]]), joined)
     return lid
+
+
+def _triangulated(rim: Floats, costs: Floats) -> Ints:
+    size = len(rim)
+    if size <= LONGEST_EXACT_RIM:
+        return _least_area_faces(rim, costs)
+    steps = np.arange(size) - np.arange(size)[:, None]
+    steps = np.minimum(steps, size - steps)
+    i, j = np.unravel_index(np.where(steps > size // 8, costs / np.maximum(steps, 1), np.inf).argmin(), costs.shape)
+    halves = np.arange(i, j + 1), np.r_[j:size, : i + 1]
+    return np.concatenate([half[_triangulated(rim[half], costs[np.ix_(half, half)])] for half in halves])
 
 
 def _delaunay(lid: Mesh, joined: Mask) -> Mesh:

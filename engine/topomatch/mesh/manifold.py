@@ -7,11 +7,15 @@ from topomatch.arrays import Ints, Mask, components, dot
 from topomatch.mesh.core import Mesh
 
 
-def weld(mesh: Mesh, tolerance: float) -> Mesh:
-    """Join border vertices that coincide. Closed parts that merely touch stay apart."""
+def weld_targets(mesh: Mesh, tolerance: float) -> Ints:
+    """For each vertex, the one that stands for it once coinciding border vertices are joined.
+
+    Closed parts that merely touch stay apart.
+    """
+    target = np.arange(len(mesh.vertices))
     border = np.flatnonzero(np.bincount(mesh.half_edges[mesh.valence % 2 == 1].ravel(), minlength=1))
     if len(border) == 0:
-        return mesh
+        return target
     # Snapping to a grid first keeps the pair search linear when thousands of vertices share a spot.
     cells = np.round(mesh.vertices[border] / tolerance)
     order = np.lexsort(cells.T)
@@ -19,9 +23,8 @@ def weld(mesh: Mesh, tolerance: float) -> Mesh:
     leaders = border[order][fresh]
     pairs = cKDTree(mesh.vertices[leaders]).query_pairs(tolerance, output_type="ndarray")
     groups = components(len(leaders), pairs)
-    target = np.arange(len(mesh.vertices))
     target[border[order]] = leaders[np.unique(groups, return_index=True)[1]][groups][np.cumsum(fresh) - 1]
-    return Mesh(mesh.vertices, target[mesh.faces])
+    return target
 
 
 def proper_faces(faces: Ints) -> Mask:
@@ -87,6 +90,18 @@ def next_half_edge(half_edges: Ints) -> Ints:
 def largest_piece(mesh: Mesh) -> Mask:
     """The faces of the piece with the most area."""
     return mesh.pieces == np.bincount(mesh.pieces, mesh.face_areas).argmax()
+
+
+def trimmed(mesh: Mesh, doomed: Mask) -> Mask:
+    """``doomed``, with the faces that would then be cut off from the largest piece or hang by one edge."""
+    doomed = doomed.copy()
+    while not doomed.all():
+        rest = Mesh(mesh.vertices, mesh.faces[~doomed])
+        ragged = ~largest_piece(rest) | ((rest.valence == 1).reshape(-1, 3).sum(axis=1) > 1)
+        if not ragged.any():
+            break
+        doomed[np.flatnonzero(~doomed)[ragged]] = True
+    return doomed
 
 
 def border_loops(mesh: Mesh) -> list[Ints]:

@@ -17,7 +17,7 @@ from topomatch.mesh.manifold import (
     proper_faces,
     split_fans,
     tangled_faces,
-    weld,
+    weld_targets,
     wrongly_wound,
 )
 from topomatch.mesh.resample import simplified, with_short_edges
@@ -84,7 +84,8 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
 
 def _joined(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
     """Seams welded, litter gone, all faces wound outwards."""
-    welded = weld(mesh, WELD_DISTANCE)
+    faces = weld_targets(mesh, WELD_DISTANCE)[mesh.faces]
+    welded = mesh if np.array_equal(faces, mesh.faces) else Mesh(mesh.vertices, faces)
     proper = proper_faces(welded.faces)
     joined = mesh if proper.all() and welded is mesh else welded.part(proper)[0]
     wrong = wrongly_wound(joined)

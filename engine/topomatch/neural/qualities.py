@@ -14,7 +14,7 @@ from topomatch.mesh.core import Mesh, Origin
 from topomatch.neural.solver import Alignment, NeuralSolver, WarmStart
 from topomatch.progress import Tracker
 from topomatch.settings import Settings
-from topomatch.template import Template
+from topomatch.template import Skin, Template
 
 BOX_REACH = 0.47  # how far the template reaches in the field's box, whose walls are at 0.5
 FIELD_STEP_COST = 0.06  # of an iteration, for the progress bar
@@ -27,9 +27,11 @@ def published(
 ) -> tuple[Template, dict[str, object]]:
     """Algorithm 1 as it stands, with M = ``meshes[source]``. Also returns its part of the report."""
     found, summary = _solve(meshes[source], [meshes[source], meshes[1 - source]], settings, device, tracker)
-    own, other = (found.template.moved(pose) for pose in found.poses)
-    origins = np.full(len(own.vertices), Origin.SEEN)
-    return Template(found.template, (other, own) if source else (own, other), origins, source), summary
+    on_a, on_b = found.poses[:: -1 if source else 1]
+    origins, posed = np.full(len(on_a), Origin.SEEN), found.template.moved
+    return Template(
+        found.template, (Skin(posed(on_a), on_b, origins), Skin(posed(on_b), on_a, origins)), source
+    ), summary
 
 
 def continued(fit: Fit, settings: Settings, device: torch.device, tracker: Tracker) -> tuple[Fit, dict[str, object]]:

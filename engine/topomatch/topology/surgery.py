@@ -7,38 +7,26 @@ from topomatch.deform.pose import Pose, pose_at
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.graph import vertex_graph
-from topomatch.mesh.holes import close_holes, faired
-from topomatch.mesh.manifold import border_loops, largest_piece, split_fans
+from topomatch.mesh.holes import CAP_BULGE, close_holes, faired
+from topomatch.mesh.manifold import border_loops, split_fans, trimmed
 from topomatch.mesh.resample import evened
 from topomatch.mesh.volume import rebuilt
 
-CRUMBS = 0.004  # share of the area; islands left inside a cut may go with it, and nothing larger
-BULGE = 0.8  # caps leave their rim smoothly, and then stay flat inside the contact
+CRUMBS = 0.006  # share of the area; islands left inside a cut may go with it, and nothing larger
 VOXEL = 0.004  # sqrt(area)
 
 
 def cut(pose: Pose, doomed: Mask) -> Pose | None:
     """The vertex pose without the ``doomed`` faces, its holes capped; None if a piece would come loose."""
     mesh = pose.graph.mesh
-    if doomed.all():
+    gone = trimmed(mesh, doomed)
+    if gone.all() or mesh.face_areas @ (gone & ~doomed) > CRUMBS * mesh.area:
         return None
-    while True:
-        opened, sources = split_fans(Mesh(mesh.vertices, mesh.faces[~doomed]))
-        main = largest_piece(opened)
-        if opened.face_areas[~main].sum() > CRUMBS * mesh.area:
-            return None
-        # Faces that hang by one edge would make the rim ragged.
-        ragged = ~main | ((opened.valence == 1).reshape(-1, 3).sum(axis=1) > 1)
-        if ragged.all():
-            return None
-        if not ragged.any():
-            break
-        doomed = doomed.copy()
-        doomed[np.flatnonzero(~doomed)[ragged]] = True
-    closed = close_holes(opened, border_loops(opened), BULGE, posed=pose.points[sources])
+    opened, sources = split_fans(Mesh(mesh.vertices, mesh.faces[~gone]))
+    closed = close_holes(opened, border_loops(opened), CAP_BULGE, posed=pose.points[sources])
     new = np.arange(len(closed.vertices)) >= len(sources)
     origins = np.r_[pose.graph.origins[sources], np.full(new.sum(), Origin.CAP)]
-    points = faired(closed, np.r_[pose.points[sources], np.zeros((new.sum(), 3))], new, BULGE)
+    points = faired(closed, np.r_[pose.points[sources], np.zeros((new.sum(), 3))], new, CAP_BULGE)
     return pose_at(vertex_graph(closed, origins, pose.graph.pins), points)
 
 
@@ -55,7 +43,7 @@ def rebuilt_open(pose: Pose) -> Pose:
     corners = feet.nearest_vertices(whole)
     offsets = skin.vertices - feet.positions(whole)
     new = np.linalg.norm(offsets, axis=1) > VOXEL
-    rest = faired(skin, feet.read(whole, graph.points), new, BULGE)
+    rest = faired(skin, feet.read(whole, graph.points), new, CAP_BULGE)
     return pose_at(
         vertex_graph(skin.moved(rest), np.where(new, Origin.CAP, graph.origins[corners]), graph.pins), skin.vertices
     )

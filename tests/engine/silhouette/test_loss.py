@@ -6,7 +6,7 @@ import torch
 from scipy.ndimage import convolve1d
 
 from shapes import sheet, sphere, torus
-from topomatch.raster import _paint
+from topomatch.raster import paint
 from topomatch.silhouette.cameras import Cameras
 from topomatch.silhouette.loss import silhouettes_of
 
@@ -36,7 +36,7 @@ def test_the_loss_agrees_with_painted_triangles(mesh, device):
 
     def painted(vertices, axes):
         pixels = np.c_[((vertices - cameras.centre) @ axes.T + 1) * 64 - 0.5, np.zeros(len(vertices))]
-        image = _paint(pixels, mesh.faces, np.zeros_like(vertices), np.ones(len(mesh.faces)), 128)[:, :, 0]
+        image = paint(pixels, mesh.faces, np.zeros_like(vertices), np.ones(len(mesh.faces)), 128)[0][:, :, 0]
         return convolve1d(convolve1d(image, cameras.blur, 0), cameras.blur, 1)
 
     expected = np.mean([abs(painted(bent, axes) - painted(mesh.vertices, axes)) for axes in cameras.axes])

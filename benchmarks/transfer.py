@@ -1,0 +1,162 @@
+"""Score the transfers beside Blender's Data Transfer modifier, in real bpy, where the truth is known.
+
+    python -m benchmarks.transfer MAKEHUMAN_FOLDER
+
+MakeHuman's body is morphed, posed and remeshed to about 100k vertices; the plain body's data goes onto that.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from build import build_zip
+from devtools.headless import install
+
+CASES = {
+    "female, striding": (
+        ("caucasian-female-young",),
+        {
+            "upperarm_l": ("Y", -60),
+            "lowerarm_r": ("X", -50),
+            "thigh_l": ("X", -35),
+            "calf_l": ("X", 45),
+            "head": ("Z", 25),
+        },
+    ),
+    "heavy male, arms down": (
+        ("african-male-young", "universal-male-young-averagemuscle-maxweight"),
+        {"upperarm_l": ("Y", 25), "upperarm_r": ("Y", -22), "spine_02": ("X", 15), "thigh_r": ("Y", 15)},
+    ),
+}
+VERTICES = 100_000
+SMEAR = 4.0  # a face is smeared if its corners lie in two islands, or it covers this many times too much of the layout
+
+
+def table(items: Any, name: str, width: int) -> Any:
+    values = np.empty(len(items) * width, np.float32 if name in {"co", "vector", "normal", "area"} else np.int32)
+    items.foreach_get(name, values)
+    return values.reshape(-1, width)
+
+
+def dominant_bones(item: Any) -> Any:
+    names = item.vertex_groups.keys()
+    return np.array(
+        [names[max(v.groups, key=lambda g: g.weight).group] if v.groups else "" for v in item.data.vertices]
+    )
+
+
+def smeared_faces(item: Any, source: Any) -> int:
+    """Faces with a UV edge that crosses the gap between islands: points along it lie on no island, or on two."""
+    from mathutils.bvhtree import BVHTree
+
+    def rings(mesh: Any) -> tuple[Any, Any, Any]:
+        sizes = table(mesh.polygons, "loop_total", 1)[:, 0]
+        starts, polygons = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
+        following = starts[polygons] + (np.arange(len(polygons)) - starts[polygons] + 1) % sizes[polygons]
+        return table(mesh.uv_layers[0].uv, "vector", 2), polygons, following
+
+    from bpy_extras.mesh_utils import mesh_linked_uv_islands
+
+    uvs, polygons, following = rings(source.data)
+    island = np.empty(len(source.data.polygons), int)
+    for number, members in enumerate(mesh_linked_uv_islands(source.data)):
+        island[members] = number
+    layout = BVHTree.FromPolygons(
+        np.c_[uvs, np.zeros(len(uvs))].tolist(), [list(p.loop_indices) for p in source.data.polygons]
+    )
+    uvs, polygons, following = rings(item.data)
+    islands = island[[layout.find_nearest((u, v, 0))[2] for u, v in uvs.tolist()]]
+    lengths = np.linalg.norm(uvs - uvs[following], axis=1)
+    # Within one island, a seam shows as an edge many times longer in the layout than any sound one.
+    across = (islands != islands[following]) | (lengths > SMEAR * np.quantile(lengths, 0.99))
+    return len(np.unique(polygons[across]))
+
+
+def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns: Any) -> dict[str, Any]:
+    from mathutils.bvhtree import BVHTree
+
+    from benchmarks.makehuman import character, pose
+
+    def applied(item: Any, name: str) -> Any:
+        return addon.transfer.pair.copy_of(item, name, displayed=True)
+
+    def timed(operator: Any, **ticks: bool) -> tuple[float, list[Any]]:
+        for name in ("uvs", "weights", "rig", "shape_keys", "attributes"):
+            setattr(bpy.context.scene.topomatch, name, ticks.get(name, False))
+        addon.selection.select_pair(base, scan)
+        before, began = set(bpy.data.objects), time.perf_counter()
+        operator()
+        return round(time.perf_counter() - began, 1), sorted(set(bpy.data.objects) - before, key=lambda item: item.type)
+
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.context.scene.topomatch.beside = False
+    base, actor = character(folder, "Base"), character(folder, "Actor", morphs)
+    pose(actor.find_armature(), turns)
+    truth = applied(actor, "Truth")
+    truth.modifiers.new("Remesh", "REMESH").voxel_size = (
+        table(truth.data.polygons, "area", 1).sum() * 1.4 / VERTICES
+    ) ** 0.5
+    scan, height = applied(truth, "Scan"), np.ptp(table(actor.data.vertices, "co", 3)[:, 2])
+    truth.modifiers.clear()
+    scan.vertex_groups.clear()
+    scan.data.shade_smooth()
+
+    def data_transfer(giver: Any) -> Any:
+        taker = applied(scan, "Data Transfer")
+        modifier = taker.modifiers.new("Transfer", "DATA_TRANSFER")
+        modifier.object, modifier.use_vert_data, modifier.use_loop_data = giver, True, True
+        modifier.data_types_verts, modifier.vert_mapping = {"VGROUP_WEIGHTS"}, "POLYINTERP_NEAREST"
+        modifier.data_types_loops, modifier.loop_mapping = {"UV"}, "POLYINTERP_NEAREST"
+        with bpy.context.temp_override(object=taker):
+            bpy.ops.object.datalayout_transfer(modifier="Transfer")
+            bpy.ops.object.modifier_apply(modifier="Transfer")
+        return taker
+
+    true_bones, theirs = dominant_bones(data_transfer(truth)), data_transfer(base)
+    seconds = {"match": timed(bpy.ops.topomatch.match)[0]}
+    seconds["uvs"], (with_uvs,) = timed(bpy.ops.topomatch.transfer, uvs=True)
+    seconds["rig"], (rig, rigged) = timed(bpy.ops.topomatch.transfer, rig=True)
+    seconds["shape keys"], _ = timed(bpy.ops.topomatch.transfer, shape_keys=True)
+    seconds["wrap"], (wrap,) = timed(bpy.ops.topomatch.wrap)
+    seconds["clean"], _ = timed(bpy.ops.topomatch.clean)
+    scan.data.color_attributes.new("Colour", "FLOAT_COLOR", "POINT")
+    seconds["bake"], _ = timed(bpy.ops.topomatch.bake)
+
+    surface = BVHTree.FromObject(scan, bpy.context.evaluated_depsgraph_get())
+    gaps = np.array([surface.find_nearest(vertex.co)[3] for vertex in wrap.data.vertices])
+    facing = np.array([surface.find_nearest(face.center)[1] @ face.normal for face in wrap.data.polygons])
+    joints = [
+        (bone.head - rig.data.bones[bone.name].head_local).length
+        for bone in actor.find_armature().pose.bones
+        if bone.parent
+    ]
+    return {
+        "vertices": len(scan.data.vertices),
+        "smeared faces": (smeared_faces(with_uvs, base), smeared_faces(theirs, base)),
+        "right dominant bone, %": tuple(
+            round(100 * float((dominant_bones(x) == true_bones).mean()), 1) for x in (rigged, theirs)
+        ),
+        "joint error, % of height": round(100 * np.mean(joints) / height, 2),
+        "wrap distance, % of height": round(100 * gaps.mean() / height, 4),
+        "wrap flipped faces, %": round(100 * (facing < 0).mean(), 2),
+        "seconds": seconds,
+    }
+
+
+def main(folder: Path) -> None:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
+        addon = install(build_zip(Path(home)), Path(home))
+        import bpy
+
+        for name, case in CASES.items():
+            print(f"## {name} (pairs are TopoMatch, Data Transfer)")
+            for label, value in run_case(bpy, addon, folder, *case).items():
+                print(f"   {label}: {value}", flush=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

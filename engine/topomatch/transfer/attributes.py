@@ -1,0 +1,66 @@
+"""Move everything that hangs on the source to the target, each kind in its own way."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from topomatch.arrays import Floats, rotate
+from topomatch.files.model import Attribute, Model
+from topomatch.mesh.core import Mesh
+from topomatch.mesh.manifold import weld_targets
+from topomatch.mesh.repair import WELD_DISTANCE
+from topomatch.transfer.carry import local_similarities
+from topomatch.transfer.link import Link
+from topomatch.transfer.rig import fitted_skeleton
+from topomatch.transfer.uvs import blended, corner_points, read_corners
+from topomatch.transfer.weights import inpainted, normalised
+
+
+def transferred(link: Link, influences: int = 0) -> Model:
+    """The target with the source's attributes, in place of its own of the same name, and a fitted skeleton.
+
+    Weights that the target keeps use up their share of each vertex's total.
+    """
+    source, target, match = link.source, link.target, link.match
+    moved: dict[Attribute, Floats] = {}
+    at_vertices, at_corners = match.points_on_a, match.points_on_a[target.corners]
+    for layer in reversed(source.with_role("uv")):  # the first layer's seams also decide corner and face values
+        at_corners = corner_points(link, layer.values)
+        moved[layer] = read_corners(link, at_corners, layer.values)
+
+    for attribute in source.with_role("plain", "colour"):
+        if attribute.domain == "point":
+            moved[attribute] = blended(attribute.values, match.a.faces[at_vertices.faces], at_vertices.weights)
+        elif attribute.domain == "corner":
+            moved[attribute] = read_corners(link, at_corners, attribute.values)
+        else:
+            moved[attribute] = attribute.values[source.polygon_of_triangle[at_corners.faces[target.starts]]]
+
+    names = {attribute.name for attribute in source.attributes}
+    kept = [attribute for attribute in target.attributes if attribute.name not in names]
+    for role in ("group", "weight"):
+        if groups := source.with_role(role):
+            values = inpainted(link, np.column_stack([group.values for group in groups]).astype(np.float32))
+            if role == "weight":
+                taken = sum((a.values for a in kept if a.role == "weight"), np.zeros(len(values)))
+                values = normalised(values, influences, taken)
+            moved |= dict(zip(groups, values.T, strict=True))
+
+    if keys := source.with_role("offset"):
+        moves = surface_moves(link)
+        moved |= {key: at_vertices.read(match.a, rotate(moves, key.values)).astype(np.float32) for key in keys}
+
+    return replace(
+        target,
+        attributes=(*(replace(attribute, values=moved[attribute]) for attribute in source.attributes), *kept),
+        skeleton=fitted_skeleton(link, source.skeleton) if source.skeleton else target.skeleton,
+    )
+
+
+def surface_moves(link: Link) -> Floats:
+    """How the surface turns and scales at each source vertex on its way to the target."""
+    matched = link.match.a
+    leaders = weld_targets(matched, WELD_DISTANCE * np.sqrt(matched.area))
+    return local_similarities(Mesh(matched.vertices, leaders[matched.faces]).edges, link.source.vertices, link.wrapped)[
+        leaders
+    ]

@@ -1,0 +1,81 @@
+"""A match together with the two models that it is used on, checked to be the meshes that were matched."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from topomatch.arrays import Floats, Ints, Mask, norm
+from topomatch.errors import TopoMatchError
+from topomatch.files.load import MeshLike, load_model, name_of
+from topomatch.files.model import Model
+from topomatch.mesh.core import Mesh
+from topomatch.result import Match
+from topomatch.transfer.wrap import wrap_vertices
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """``source`` is the match's A and ``target`` its B, as they are now: they may have been moved since.
+
+    ``source_corners`` and ``target_corners`` (m, 3) give the polygon corners of each of the match's triangles.
+    """
+
+    match: Match
+    source: Model
+    target: Model
+    source_corners: Ints
+    target_corners: Ints
+
+    @classmethod
+    def of(cls, match: Match, source: MeshLike | None, target: MeshLike | None) -> "Link":
+        (source, source_corners), (target, target_corners) = (
+            _checked(source, match.a, "The source"),
+            _checked(target, match.b, "The target"),
+        )
+        return cls(match, source, target, source_corners, target_corners)
+
+    @cached_property
+    def wrapped(self) -> Floats:
+        """The source's vertices laid on the target."""
+        return self.to_present(wrap_vertices(self.match))
+
+    def to_present(self, points: Floats) -> Floats:
+        """Points that go with the target as it was matched, moved as it has been since."""
+        then, now = self.match.b.vertices, self.target.vertices
+        # Fitted to the change, so that a flat target that has not moved leaves depth alone.
+        change = np.linalg.lstsq(
+            then - then.mean(axis=0), now - now.mean(axis=0) - then + then.mean(axis=0), rcond=1e-9
+        )[0]
+        arms = points - then.mean(axis=0)
+        return now.mean(axis=0) + arms + arms @ change
+
+    @cached_property
+    def landings(self) -> Floats:
+        """Where each target vertex lies on the source as it was matched."""
+        return self.match.points_on_a.positions(self.match.a)
+
+    @property
+    def scale(self) -> float:
+        """The source's size over the target's, as they were matched, in the part that both have."""
+        return float(np.sqrt(self.match.skin_a.rest.area / self.match.skin_b.rest.area))
+
+    def parted(self, edges: Ints) -> Mask:
+        """Which of the target's edges join parts that only touch: their ends land far apart on the source."""
+        own = self.scale * norm(np.subtract(*self.match.b.vertices[edges.T]))
+        return norm(np.subtract(*self.landings[edges.T])) > 3 * own + 0.03 * np.sqrt(self.match.skin_a.rest.area)
+
+
+def _checked(given: MeshLike | None, matched: Mesh, name: str) -> tuple[Model, Ints]:
+    model = Model.of(matched.vertices, matched.faces) if given is None else load_model(given, name)
+    polygons, count = model.polygon_of_triangle, len(matched.vertices)
+    if (len(model.vertices), len(polygons)) == (count, len(matched.faces)):
+        keys, wanted = model.polygon_of_corner * count + model.corners, polygons[:, None] * count + matched.faces
+        order = np.argsort(keys, kind="stable")
+        corners = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+        if np.array_equal(keys[corners], wanted):
+            return model, corners
+    raise TopoMatchError(
+        f"{name_of(given, name)} is not the mesh that was matched: its vertices or faces differ. "
+        "Check the direction, or match again."
+    )

@@ -1,0 +1,103 @@
+"""Read a mesh's UV maps, vertex groups, shape keys and attributes, and write them."""
+
+from collections.abc import Iterable
+
+import bpy
+import numpy as np
+
+from ..geometry import ATTRIBUTE_TYPES, read, set_attribute
+from .model import Layer
+
+DOMAINS = {"POINT": "point", "CORNER": "corner", "FACE": "face"}
+OF_THE_MESH = {"position", "material_index", "sharp_face", "custom_normal"}  # not the artist's data
+
+
+def uv_layers(mesh: bpy.types.Mesh) -> list[Layer]:
+    """The one that renders comes first."""
+    layers = sorted(mesh.uv_layers, key=lambda layer: not layer.active_render)
+    return [Layer("UV", layer.name, "corner", "uv", read(layer.uv, "vector", 2, np.float32)) for layer in layers]
+
+
+def material_layer(mesh: bpy.types.Mesh) -> Layer:
+    return Layer("INT", "material_index", "face", "plain", read(mesh.polygons, "material_index", 1, np.int32))
+
+
+def attribute_layers(mesh: bpy.types.Mesh) -> list[Layer]:
+    return [
+        Layer(
+            each.data_type, each.name, DOMAINS[each.domain], "plain", read(each.data, *ATTRIBUTE_TYPES[each.data_type])
+        )
+        for each in mesh.attributes
+        if each.domain in DOMAINS and each.data_type in ATTRIBUTE_TYPES
+        if not (each.name.startswith(".") or each.name in OF_THE_MESH or each.name in mesh.uv_layers)
+    ]
+
+
+def group_layers(item: bpy.types.Object, mesh: bpy.types.Mesh, bones: set[str] | None) -> list[Layer]:
+    """Groups named after ``bones`` are skin weights. Without an armature, all are if they sum to about one."""
+    table = np.zeros((len(item.vertex_groups), len(mesh.vertices)), np.float32)
+    for index, vertex in enumerate(mesh.vertices if len(table) else ()):
+        for member in vertex.groups:
+            if member.group < len(table):
+                table[member.group, index] = member.weight
+    if bones is None:
+        bones = (
+            set(item.vertex_groups.keys()) if len(table) > 1 and abs(np.median(table.sum(axis=0)) - 1) < 0.1 else set()
+        )
+    return [
+        Layer("GROUP", g.name, "point", "weight" if g.name in bones else "group", table[g.index])
+        for g in item.vertex_groups
+    ]
+
+
+def key_layers(item: bpy.types.Object, mesh: bpy.types.Mesh) -> list[Layer]:
+    """Each shape key's offsets from the basis, in world space."""
+    if mesh.shape_keys is None:
+        return []
+    basis, *others = (read(block.data, "co", 3, np.float32) for block in mesh.shape_keys.key_blocks)
+    turn = np.array(item.matrix_world.to_3x3(), np.float32)
+    names = mesh.shape_keys.key_blocks.keys()[1:]
+    return [
+        Layer("KEY", name, "point", "offset", (key - basis) @ turn.T) for name, key in zip(names, others, strict=True)
+    ]
+
+
+def write_layers(item: bpy.types.Object, layers: Iterable[Layer]) -> list[str]:
+    """Each in place of any of the same name. Returns warnings."""
+    mesh, warnings = item.data, []
+    for layer in layers:
+        if layer.kind == "GROUP":
+            _write_group(item, layer)
+        elif layer.kind == "KEY":
+            _write_key(item, layer)
+        elif layer.kind != "UV":
+            set_attribute(mesh, layer.name, layer.kind, layer.values, layer.domain.upper())
+        elif uvs := mesh.uv_layers.get(layer.name) or mesh.uv_layers.new(name=layer.name, do_init=False):
+            uvs.uv.foreach_set("vector", layer.values.astype(np.float32).ravel())
+        else:
+            warnings.append(f"No room for the UV map “{layer.name}”: a mesh holds eight.")
+    mesh.update()
+    return warnings
+
+
+def _write_group(item: bpy.types.Object, layer: Layer) -> None:
+    if group := item.vertex_groups.get(layer.name):
+        group.remove(range(len(layer.values)))
+    else:
+        group = item.vertex_groups.new(name=layer.name)
+    members = np.flatnonzero(layer.values)
+    for vertex, weight in zip(members.tolist(), layer.values[members].tolist(), strict=True):
+        group.add((vertex,), weight, "REPLACE")
+
+
+def _write_key(item: bpy.types.Object, layer: Layer) -> None:
+    if item.data.shape_keys is None:
+        item.shape_key_add(name="Basis")
+    keys = item.data.shape_keys
+    block = keys.key_blocks.get(layer.name)
+    if block is None or block == keys.reference_key:
+        block = item.shape_key_add(name=layer.name, from_mix=False)
+    offsets = layer.values @ np.array(item.matrix_world.to_3x3().inverted_safe()).T
+    block.data.foreach_set(
+        "co", (read(keys.reference_key.data, "co", 3, np.float32) + offsets).astype(np.float32).ravel()
+    )

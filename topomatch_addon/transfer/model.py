@@ -1,0 +1,68 @@
+"""The engine's model file: polygons, named layers of data, and bones. See docs/formats.md."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..geometry import Array, Shape
+
+BONE_ARRAYS = ("heads", "tails", "rolls", "parents")
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """``kind`` is UV, GROUP, KEY, or the type of a Blender attribute. ``role`` tells the engine how to move it."""
+
+    kind: str
+    name: str
+    domain: str
+    role: str
+    values: Array
+
+    @property
+    def label(self) -> str:
+        """Its name in the file, where a UV map and a vertex group of one name must differ."""
+        return self.name if self.name == "material_index" and self.kind == "INT" else f"{self.kind}:{self.name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Bones:
+    """In world space. ``rolls`` are the bones' Z axes."""
+
+    names: list[str]
+    heads: Array
+    tails: Array
+    rolls: Array
+    parents: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    shape: Shape
+    layers: list[Layer] = field(default_factory=list)
+    bones: Bones | None = None
+
+    def save(self, path: Path) -> Path:
+        layout = {
+            "attributes": [{"name": layer.label, "domain": layer.domain, "role": layer.role} for layer in self.layers],
+            "bones": [f"GROUP:{name}" for name in self.bones.names] if self.bones else [],
+        }
+        arrays: dict[str, Any] = {f"attribute_{k}": layer.values for k, layer in enumerate(self.layers)}
+        arrays |= {name: getattr(self.bones, name) for name in BONE_ARRAYS if self.bones}
+        arrays |= {name: getattr(self.shape, name) for name in ("vertices", "corners", "sizes")}
+        np.savez(path, layout=json.dumps(layout), **arrays)
+        return path
+
+    @classmethod
+    def load(cls, path: Path) -> "Model":
+        with np.load(path) as stored:
+            layout, layers = json.loads(str(stored["layout"])), []
+            for k, entry in enumerate(layout["attributes"]):
+                kind, name = entry["name"].split(":", 1) if ":" in entry["name"] else ("INT", entry["name"])
+                layers.append(Layer(kind, name, entry["domain"], entry["role"], stored[f"attribute_{k}"]))
+            names = [name.removeprefix("GROUP:") for name in layout["bones"]]
+            bones = Bones(names, *(stored[name] for name in BONE_ARRAYS)) if names else None
+            return cls(Shape(stored["vertices"], stored["corners"], stored["sizes"], np.empty((0, 3))), layers, bones)

@@ -1,0 +1,93 @@
+"""Read an armature's bones, and make a copy of it with the bones that the engine fitted."""
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from .actions import retarget_actions
+from .model import Bones
+from .settings import repoint_driver
+
+
+def deforming_bones(armature: bpy.types.Object | None) -> set[str] | None:
+    return None if armature is None else {bone.name for bone in armature.data.bones if bone.use_deform}
+
+
+def bones_of(armature: bpy.types.Object, posed: bool) -> Bones:
+    bones, world = armature.data.bones, armature.matrix_world
+    if posed:
+        places = [(b.head, b.tail, b.matrix) for b in (armature.pose.bones[bone.name] for bone in bones)]
+    else:
+        places = [(bone.head_local, bone.tail_local, bone.matrix_local) for bone in bones]
+    return Bones(
+        bones.keys(),
+        np.array([world @ head for head, _, _ in places]),
+        np.array([world @ tail for _, tail, _ in places]),
+        np.array([(world @ matrix).col[2].xyz for _, _, matrix in places]),
+        np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones]),
+    )
+
+
+def fitted_copy(armature: bpy.types.Object, bones: Bones, skin: bpy.types.Object) -> bpy.types.Object:
+    """A copy of the armature, at rest in the skin's pose, that deforms the skin."""
+    rig = armature.copy()
+    rig.data = armature.data.copy()
+    rig.name = rig.data.name = f"{skin.name} Rig"
+    rig.parent, rig.hide_viewport, rig.show_in_front, rig.data.pose_position = None, False, True, "POSE"
+    rig.constraints.clear()
+    rig.delta_location, rig.delta_rotation_euler, rig.delta_scale = (0, 0, 0), (0, 0, 0), (1, 1, 1)
+    rig.delta_rotation_quaternion, rig.matrix_basis = (1, 0, 0, 0), Matrix()
+    _stand_alone(rig, armature)
+    skin.users_collection[0].objects.link(rig)
+    _place_bones(rig, bones)
+
+    modifier = next((m for m in skin.modifiers if m.type == "ARMATURE"), None) or skin.modifiers.new(
+        "Armature", "ARMATURE"
+    )
+    modifier.object = rig
+    world = skin.matrix_world.copy()
+    skin.parent, skin.parent_type = rig, "OBJECT"
+    skin.matrix_parent_inverse = world @ skin.matrix_basis.inverted_safe()  # exact even under a sheared parent
+    retarget_actions(armature, rig, set(skin.vertex_groups.keys()), skin.name)
+    return rig
+
+
+def _stand_alone(rig: bpy.types.Object, original: bpy.types.Object) -> None:
+    """Drop the original's pose and animation, and point all that looked at the original at the copy."""
+    successors = {original: rig, original.data: rig.data}
+    for animation in (rig.animation_data, rig.data.animation_data):
+        if animation:
+            animation.action = None
+            for track in list(animation.nla_tracks):
+                animation.nla_tracks.remove(track)
+            for curve in animation.drivers:
+                repoint_driver(curve, successors)
+    for bone in rig.pose.bones:
+        bone.matrix_basis = Matrix()
+        for constraint in bone.constraints:
+            for holder in (constraint, *getattr(constraint, "targets", ())):
+                for name in ("target", "pole_target", "space_object"):
+                    if getattr(holder, name, None) == original:
+                        setattr(holder, name, rig)
+            if constraint.type == "STRETCH_TO":
+                constraint.rest_length = 0  # Blender measures it again
+
+
+def _place_bones(rig: bpy.types.Object, bones: Bones) -> None:
+    layer, mirrored = bpy.context.view_layer, rig.data.use_mirror_x
+    active, rig.data.use_mirror_x = layer.objects.active, False
+    layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="EDIT")
+    try:
+        before = {bone.name: bone.length for bone in rig.data.edit_bones}
+        for name, head, tail in zip(bones.names, bones.heads, bones.tails, strict=True):
+            bone = rig.data.edit_bones[name]
+            bone.head, bone.tail = head, tail
+        for name, roll in zip(bones.names, bones.rolls, strict=True):
+            bone = rig.data.edit_bones[name]
+            bone.align_roll(roll)
+            bone.bbone_x, bone.bbone_z = (size * bone.length / before[name] for size in (bone.bbone_x, bone.bbone_z))
+    finally:
+        bpy.ops.object.mode_set(mode="OBJECT")
+        rig.select_set(False)
+        layer.objects.active, rig.data.use_mirror_x = active, mirrored
