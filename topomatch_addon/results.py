@@ -43,7 +43,7 @@ def new_collection(name: str) -> bpy.types.Collection:
 
 
 def look_at(objects: Iterable[bpy.types.Object], colours: str | None = None) -> None:
-    """Frame the objects in each 3D view of this window, leaving room for the sidebar. Solid shading shows ``colours``."""
+    """Frame the objects in this window's 3D views, leaving room for the sidebar. Solid shading shows ``colours``."""
     bpy.context.view_layer.update()
     corners = np.concatenate([transformed(np.array(item.bound_box), item.matrix_world) for item in objects])
     centre = (corners.min(axis=0) + corners.max(axis=0)) / 2

@@ -15,7 +15,8 @@ from topomatch.deform.arap import spread
 from topomatch.deform.fit import Fit, Partners, Schedule
 from topomatch.deform.pose import TORN_GAP, Pose, regrow, resampled
 from topomatch.deform.start import first_pose
-from topomatch.mesh.graph import Graph, cluster_graph
+from topomatch.extremities import with_extremities_rematched
+from topomatch.mesh.graph import Graph, cluster_graph, with_relief
 from topomatch.progress import Tracker
 from topomatch.settings import Settings
 from topomatch.topology.editor import REFIT, Editor
@@ -40,6 +41,7 @@ class Effort:
     ``crease_detours``: one search from scratch for each, which adds that length to paths across creases.
     A long detour takes every crease for a contact, a short one for anatomy.
     ``generations``: further searches, with the best fit's tears as the contacts.
+    ``details``: use the surfaces' relief, and match the extremities again on their own.
     """
 
     crease_detours: tuple[float, ...]
@@ -48,13 +50,14 @@ class Effort:
     edit_rounds: int
     middle: Schedule
     fine: Schedule
+    details: bool = True
 
 
 EFFORTS = {
-    "draft": Effort((0.3,), 0, 4, 1, Schedule(4, (0.01, 0.005), 20), Schedule(2, (0.005, 0.003), 20)),
-    "standard": Effort((0.6, 0.05), 1, 6, 2, Schedule(25, (0.02, 0.005), 20), Schedule(8, (0.01, 0.003), 20)),
+    "draft": Effort((0.3,), 0, 4, 1, Schedule(4, (0.01, 0.005), 20), Schedule(2, (0.005, 0.003), 20), details=False),
+    "standard": Effort((0.6, 0.05), 1, 6, 2, Schedule(25, (0.02, 0.004), 40), Schedule(10, (0.01, 0.002), 40)),
     "thorough": Effort(
-        (0.6, 0.05, 1.0, 0.25, 0.6, 0.0), 3, 6, 3, Schedule(50, (0.02, 0.005), 20), Schedule(8, (0.01, 0.003), 20)
+        (0.6, 0.05, 1.0, 0.25, 0.6, 0.0), 3, 6, 3, Schedule(50, (0.02, 0.004), 40), Schedule(10, (0.01, 0.002), 40)
     ),
 }
 
@@ -112,8 +115,13 @@ class DirectSolver:
 
     def polish(self, fit: Fit, a: Graph, b: Graph) -> Fit:
         """Carry a coarse fit to the two vertex graphs."""
+        if self.effort.details:
+            a, b = in_parallel(with_relief, (a, b))
         fit = on_graphs(fit.improved(SETTLE), *_clustered(a, b, MIDDLE_NODES)).improved(self.effort.middle)
-        return on_graphs(fit, a, b).improved(self.effort.fine)
+        fit = on_graphs(fit, a, b)
+        if self.effort.details:
+            fit = with_extremities_rematched(fit.improved(REFIT), self.device)
+        return fit.improved(self.effort.fine)
 
     def _rotations(self, search: Search, tilted: bool) -> Floats:
         if self.settings.aligned:

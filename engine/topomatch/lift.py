@@ -54,7 +54,7 @@ def _doubts(fit: Fit) -> Floats:
 def _visible(pose: Pose, margin: float) -> Mesh:
     """The faces that the input has too, farther than ``margin`` from any cut or tear."""
     graph, mesh = pose.graph, pose.graph.mesh
-    made_up = graph.origins != Origin.SEEN
+    made_up = np.isin(graph.origins, (Origin.LID, Origin.CAP))
     parted = np.union1d(np.flatnonzero(graph.origins == Origin.CAP), graph.edges[pose.torn])
     near = nearest_sources(graph.paths(), parted)[1] <= margin if len(parted) else made_up
     choices = (~mesh.faces_with(marked[mesh.faces.ravel()]) for marked in (made_up | near, made_up))

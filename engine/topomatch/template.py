@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from topomatch.arrays import Floats, Ints
 from topomatch.compiled import in_parallel
 from topomatch.deform.fit import Fit
@@ -23,7 +25,7 @@ class Skin:
 
     @cached_property
     def seen(self) -> Mesh:
-        """``rest`` without its lids and caps."""
+        """``rest`` without its lids, caps and cavities."""
         return Mesh(self.rest.vertices, self.rest.faces[(self.origins[self.rest.faces] == Origin.SEEN).all(axis=1)])
 
 
@@ -67,5 +69,5 @@ def template_of(fit: Fit, source: int) -> Template:
 def _damage(pose: Pose) -> float:
     """About the area of all that is not the mesh's own, whole surface: caps, lids and open tears."""
     graph = pose.graph
-    made_up = graph.areas @ (graph.origins != Origin.SEEN)
+    made_up = graph.areas @ np.isin(graph.origins, (Origin.LID, Origin.CAP))
     return float(made_up + pose.webs.sum() + HANDLE_COST * graph.mesh.genus)

@@ -16,7 +16,7 @@ BONE_PATH = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]')
 
 @dataclass(frozen=True)
 class Correction:
-    """Turns a bone's pose on the source into its pose on the copy: rotation ``turn @ q``, location ``shift + turn @ (scale * t)``."""
+    """From a bone's pose on the source to that on the copy: ``turn @ q``, and ``shift + turn @ (scale * t)``."""
 
     turn: Quaternion
     shift: Vector

@@ -83,7 +83,7 @@ class Pair:
         low, high = own.min(axis=0), own.max(axis=0)
         step = shift = (1 + GAP) * (high[0] - low[0]) + GAP * np.ptp(own, axis=0).max()
         small = [box for box in boxes if box[1, 0] - box[0, 0] < 4 * step]  # not floors and backdrops
-        while any(((box[0] < high + [shift, 0, 0]) & (box[1] > low + [shift, 0, 0])).all() for box in small):
+        while any(((box[0] - (shift, 0, 0) < high) & (box[1] - (shift, 0, 0) > low)).all() for box in small):
             shift += step / 4
         moved = item.parent if item.parent and item.parent != self[side].parent else item
         matrix = moved.matrix_world.copy()

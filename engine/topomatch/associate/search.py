@@ -25,9 +25,11 @@ APART, DISTINCT = 0.2, 0.03  # two plans differ if this share of the area lands 
 class Search:
     """Associations between two cluster graphs, under one guess (``detours``) at their true geodesics."""
 
-    def __init__(self, a: Graph, b: Graph, detours: tuple[Floats, Floats], device: torch.device) -> None:
+    def __init__(
+        self, a: Graph, b: Graph, detours: tuple[Floats, Floats], device: torch.device, patches: int = PATCHES
+    ) -> None:
         self._areas, self._device = (a.areas, b.areas), device
-        self.a, self.b = make_patches(a, detours[0], PATCHES), make_patches(b, detours[1], PATCHES)
+        self.a, self.b = make_patches(a, detours[0], patches), make_patches(b, detours[1], patches)
         pins = np.zeros((len(self.a), len(self.b)))
         np.add.at(pins, (self.a.owner[a.pinned], self.b.owner[b.pinned]), PIN_MASS / max(1, len(a.pins) / 4))
         self._cost = KernelMismatch((kernels(self.a), kernels(self.b)), (self.a.shares, self.b.shares), device, pins)

@@ -12,6 +12,7 @@ from topomatch.deform.pose import Pose, relax
 from topomatch.mesh.nearest import nearest
 
 NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
+RELIEF_WEIGHT = 0.8  # beside the normal
 PIN_PULL = 0.01  # as hard as this share of the area
 THREADED_NODES = 2000  # smaller graphs are fitted several at a time instead
 
@@ -60,11 +61,13 @@ class Fit:
         return Fit(*self._both(lambda side: change(self.poses[side])))
 
     def joint_space(self, normal_length: float = NORMAL_LENGTH) -> tuple[Floats, Floats]:
-        """A's and B's nodes as (n, 12): position and normal on B's side, then the same on A's side."""
+        """A's and B's nodes as (n, 13): position and normal on B's side, the same on A's side, and relief."""
         a, b = self.poses
+        relief_a, relief_b = (RELIEF_WEIGHT * pose.graph.relief[:, None] for pose in self.poses)
+        lengths = np.repeat([1, normal_length, 1, normal_length, normal_length], [3, 3, 3, 3, 1])
         return (
-            np.hstack([a.points, normal_length * a.normals, a.graph.points, normal_length * a.graph.normals]),
-            np.hstack([b.graph.points, normal_length * b.graph.normals, b.points, normal_length * b.normals]),
+            np.hstack([a.points, a.normals, a.graph.points, a.graph.normals, relief_a]) * lengths,
+            np.hstack([b.graph.points, b.graph.normals, b.points, b.normals, relief_b]) * lengths,
         )
 
     @cached_property
@@ -100,7 +103,7 @@ class Fit:
         """
         graph, other = self.poses[side].graph, self.poses[1 - side].graph
         chosen, choosers = self.partners[side], self.partners[1 - side]
-        own = graph.areas * other.trust[chosen.nodes] / (1 + (chosen.gaps / reach) ** 2)
+        own = graph.exposed * other.trust[chosen.nodes] / (1 + (chosen.gaps / reach) ** 2)
         theirs = other.areas * other.trust
         pulls = own + np.bincount(choosers.nodes, theirs, len(graph))
         sums = own[:, None] * other.points[chosen.nodes] + sum_by(

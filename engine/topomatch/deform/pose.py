@@ -10,15 +10,27 @@ from topomatch.deform.arap import edge_covariances, nearest_rotations, solve_pos
 from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.graph import Graph
 
-TEAR_STRAIN = 0.5  # an edge this far from rigid holds half as strongly
 SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
 TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
 OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin
-CREASE_SOFTNESS = 0.9  # share of its stiffness that an edge loses in a crease, where joints and contacts are
 CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
-ROTATION_RINGS = 2
 SOLVER_STEPS = 25
+
+
+@dataclass(frozen=True)
+class Material:
+    tear_strain: float  # an edge this far from rigid holds half as strongly
+    crease_softness: float  # share of its stiffness that an edge loses in a crease, where joints and contacts are
+    rotation_rings: int  # over which rotations are smoothed
+
+
+# Coarse graphs search, and must give way easily. Fine ones polish, and are more exact when they are firm.
+COARSE, FINE, FINE_NODES = Material(0.5, 0.9, 2), Material(0.7, 0.6, 8), 2000
+
+
+def _material(graph: Graph) -> Material:
+    return FINE if len(graph) > FINE_NODES else COARSE
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +79,7 @@ class Pose:
 def relax(pose: Pose, goals: Floats, pulls: Floats, stiffness: float, planes: Floats | None = None) -> Pose:
     """One local-global round towards ``goals`` (n, 3). See ``solve_positions`` for the energy."""
     graph = pose.graph
-    weights = stiffness * graph.weights * pose.holds * (1 - CREASE_SOFTNESS * graph.creases)
+    weights = stiffness * graph.weights * pose.holds * (1 - _material(graph).crease_softness * graph.creases)
     planes = np.zeros_like(goals) if planes is None else planes
     points = solve_positions(graph.edges, weights, pose.rigid_spans, pulls, planes, goals, pose.points, SOLVER_STEPS)
     holds = _holds(graph, _gaps(graph, points, pose.rigid_spans))
@@ -77,7 +89,8 @@ def relax(pose: Pose, goals: Floats, pulls: Floats, stiffness: float, planes: Fl
 def fitted_rotations(graph: Graph, points: Floats, holds: Floats) -> Floats:
     """The rotation that best explains each node's neighbourhood at ``points``."""
     covariances = edge_covariances(graph.edges, graph.weights * holds, graph.spans, points)
-    return nearest_rotations(spread(graph.edges, holds, covariances.reshape(-1, 9), ROTATION_RINGS).reshape(-1, 3, 3))
+    rings = _material(graph).rotation_rings
+    return nearest_rotations(spread(graph.edges, holds, covariances.reshape(-1, 9), rings).reshape(-1, 3, 3))
 
 
 def regrow(pose: Pose, torn: Mask, radius: float) -> tuple[Pose, Mask]:
@@ -134,4 +147,4 @@ def _gaps(graph: Graph, points: Floats, spans: Floats | float) -> Floats:
 
 
 def _holds(graph: Graph, gaps: Floats) -> Floats:
-    return 1 / (1 + (gaps / np.maximum(graph.lengths, SHORTEST_EDGE) / TEAR_STRAIN) ** 2)
+    return 1 / (1 + (gaps / np.maximum(graph.lengths, SHORTEST_EDGE) / _material(graph).tear_strain) ** 2)

@@ -19,6 +19,7 @@ class Origin(IntEnum):
     SEEN = 0  # the input's own surface
     LID = 1  # closes a hole that the input has
     CAP = 2  # closes a cut
+    INNER = 3  # the input's own, but in a cavity
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,11 @@
 """A surface as a graph of weighted nodes: the mesh's own vertices, or evenly spread clusters of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, diags
+from scipy.sparse.linalg import splu
 
 from topomatch.arrays import Floats, Ints, dot, norm, sum_by, unit
 from topomatch.mesh.core import Mesh, Origin
@@ -15,8 +16,10 @@ CREASE_CURVATURES = (15.0, 50.0)  # per sqrt(area): a valley starts to count as 
 GRAIN = 0.005  # sqrt(area); finer wrinkles are noise
 CREASE_SHYNESS = 0.03  # sqrt(area) that a cluster's seed will move to get out of a crease
 CREASE_SLOWNESS = 5.0  # how many times longer a step inside a crease counts when cells grow
-TRUST = (1.0, 0.01, 0.3)  # by Origin
+TRUST = (1.0, 0.01, 0.3, 0.001)  # by Origin
 RIM_DOUBT = 8.0
+RELIEF_SCALES = (0.006, 0.02)  # sqrt(area); bumps between these sizes, such as knuckles or a navel, are landmarks
+RELIEF_CURVATURE = 8.0  # per sqrt(area); a bump this much rounder than its surroundings is a plain one
 TINY_AREA = 1e-14
 WEIGHT_RANGE = (0.02, 5.0)  # of cotangent weights: slivers neither vanish nor lock the solve
 
@@ -42,6 +45,7 @@ class Graph:
     lengths: Floats
     weights: Floats
     creases: Floats
+    relief: Floats  # of each node, from -1 in a dent to 1 on a bump; zero until ``with_relief``
 
     def __len__(self) -> int:
         return len(self.points)
@@ -65,6 +69,15 @@ class Graph:
             np.maximum(1 - RIM_DOUBT * self.mesh.smoothed((self.origins == Origin.LID) * 1.0, 3), TRUST[Origin.LID]),
         )
         return np.bincount(self.owner, own) / np.bincount(self.owner)
+
+    @cached_property
+    def exposed(self) -> Floats:
+        """Each node's area, or next to nothing in a cavity, which only follows the surface around it."""
+        return (
+            self.areas
+            * np.bincount(self.owner, np.where(self.origins == Origin.INNER, 1e-3, 1))
+            / np.bincount(self.owner)
+        )
 
     @cached_property
     def pinned(self) -> Ints:
@@ -94,12 +107,25 @@ def creases(mesh: Mesh) -> Floats:
 def vertex_graph(mesh: Mesh, origins: Ints | None = None, pins: Floats | None = None) -> Graph:
     """One node for each vertex."""
     count = len(mesh.vertices)
+    origins = np.full(count, Origin.SEEN) if origins is None else origins
+    depth = creases(mesh) * (mesh.smoothed((origins == Origin.INNER) * 1.0, 2) == 0)  # lips are no contact
     return Graph(
-        mesh, np.full(count, Origin.SEEN) if origins is None else origins,
+        mesh, origins,
         np.empty((0, 3)) if pins is None else pins, np.arange(count),
         mesh.vertices, mesh.normals, mesh.vertex_areas + TINY_AREA,
-        mesh.edges, mesh.edge_lengths, np.clip(mesh.cotangents, *WEIGHT_RANGE), creases(mesh)[mesh.edges].mean(axis=1),
+        mesh.edges, mesh.edge_lengths, np.clip(mesh.cotangents, *WEIGHT_RANGE),
+        depth[mesh.edges].mean(axis=1), np.zeros(count),
     )  # fmt: skip
+
+
+def with_relief(graph: Graph) -> Graph:
+    """A vertex graph with its mean curvature, band-passed by diffusion."""
+    links = length_graph(len(graph), graph.edges, graph.weights)
+    laplacian = diags(np.asarray(links.sum(axis=1)).ravel()) - links
+    bends = graph.weights * dot(np.subtract(*graph.normals[graph.edges.T[::-1]]), graph.spans)
+    integral = np.bincount(graph.edges.ravel(), np.repeat(bends, 2)) / 4
+    fine, coarse = (splu((diags(graph.areas) + size**2 * laplacian).tocsc()).solve(integral) for size in RELIEF_SCALES)
+    return replace(graph, relief=np.tanh((fine - coarse) / RELIEF_CURVATURE))
 
 
 def cluster_graph(fine: Graph, count: int) -> Graph:
@@ -138,6 +164,7 @@ def cluster_graph(fine: Graph, count: int) -> Graph:
         lengths,
         weights,
         sharpness,
+        means(fine.relief[:, None])[:, 0],
     )
 
 

@@ -12,7 +12,7 @@ def nearest(points: Floats, queries: Floats, order: Ints) -> tuple[Ints, Floats]
     """For each query (k, d), its nearest of ``points`` (n, d) and the squared distance.
 
     ``order`` lists the points so that neighbours in the list lie close (see ``spatial_order``). Any order
-    gives the same answer; a good one is several times faster than a k-d tree in twelve dimensions.
+    gives the same answer; a good one is several times faster than a k-d tree in a dozen dimensions.
     """
     padded = np.r_[order, np.full(-len(order) % BLOCK, order[-1])]
     blocks = np.ascontiguousarray(points[padded].reshape(-1, BLOCK, points.shape[1]).transpose(0, 2, 1), np.float32)

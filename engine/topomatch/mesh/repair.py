@@ -7,6 +7,7 @@ import numpy as np
 from topomatch.arrays import Floats, Ints, Mask
 from topomatch.errors import BadMeshError
 from topomatch.mesh.assemble import fused_if_needed, stitched
+from topomatch.mesh.cavities import cavities
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, Origin, Points
 from topomatch.mesh.holes import close_holes
@@ -78,6 +79,8 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
     closed, parents = with_short_edges(exact.to_unit(closed), longest, MOST_FACES)
     origins = np.full(len(closed.vertices), Origin.LID)
     origins[closed.faces[parents < len(mesh.faces)]] = Origin.SEEN
+    inner = cavities(closed) & (origins == Origin.SEEN)
+    origins[inner], repairs["vertices in cavities"] = Origin.INNER, int(inner.sum())
     frame = Frame(rough.origin + rough.size * exact.origin, rough.size * exact.size)
     return Surface(given, ignored, frame, closed, origins, {kind: count for kind, count in repairs.items() if count})
 

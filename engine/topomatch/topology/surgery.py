@@ -1,5 +1,7 @@
 """Take faces out of a posed surface, and close what that opens."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from topomatch.arrays import Mask
@@ -27,7 +29,8 @@ def cut(pose: Pose, doomed: Mask) -> Pose | None:
     new = np.arange(len(closed.vertices)) >= len(sources)
     origins = np.r_[pose.graph.origins[sources], np.full(new.sum(), Origin.CAP)]
     points = faired(closed, np.r_[pose.points[sources], np.zeros((new.sum(), 3))], new, CAP_BULGE)
-    return pose_at(vertex_graph(closed, origins, pose.graph.pins), points)
+    relief = np.r_[pose.graph.relief[sources], np.zeros(new.sum())]
+    return pose_at(replace(vertex_graph(closed, origins, pose.graph.pins), relief=relief), points)
 
 
 def rebuilt_open(pose: Pose) -> Pose:
@@ -44,6 +47,5 @@ def rebuilt_open(pose: Pose) -> Pose:
     offsets = skin.vertices - feet.positions(whole)
     new = np.linalg.norm(offsets, axis=1) > VOXEL
     rest = faired(skin, feet.read(whole, graph.points), new, CAP_BULGE)
-    return pose_at(
-        vertex_graph(skin.moved(rest), np.where(new, Origin.CAP, graph.origins[corners]), graph.pins), skin.vertices
-    )
+    new_graph = vertex_graph(skin.moved(rest), np.where(new, Origin.CAP, graph.origins[corners]), graph.pins)
+    return pose_at(replace(new_graph, relief=graph.relief[corners]), skin.vertices)

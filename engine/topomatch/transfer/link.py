@@ -44,11 +44,9 @@ class Link:
         """Points that go with the target as it was matched, moved as it has been since."""
         then, now = self.match.b.vertices, self.target.vertices
         # Fitted to the change, so that a flat target that has not moved leaves depth alone.
-        change = np.linalg.lstsq(
-            then - then.mean(axis=0), now - now.mean(axis=0) - then + then.mean(axis=0), rcond=1e-9
-        )[0]
-        arms = points - then.mean(axis=0)
-        return now.mean(axis=0) + arms + arms @ change
+        centre, moves = then.mean(axis=0), now - then
+        change = np.linalg.lstsq(then - centre, moves - moves.mean(axis=0), rcond=1e-9)[0]
+        return points + moves.mean(axis=0) + (points - centre) @ change
 
     @cached_property
     def landings(self) -> Floats:

@@ -36,6 +36,7 @@ def wrap_vertices(match: Match) -> Floats:
     solid = missing | (shares < 0.05)[parts] & (np.bincount(parts, own.vertex_areas) < 0.02 * size_a**2)[parts]
     points, moves = _in_one_piece(own, solid, points, moves)
     skin = ~solid & (shares >= 0.05)[parts]
+    outer = skin & (heights < ON_SKIN * size_a)  # the rest of the skin lies in cavities
 
     spans = turned_spans(own.edges, np.subtract(*own.vertices[own.edges.T[::-1]]), moves)
     expected = unit(rotate(moves, own.normals))
@@ -47,11 +48,11 @@ def wrap_vertices(match: Match) -> Floats:
             dot(goal.face_normals[feet.faces], expected[skin]) > SNAP_FACING
         )
         normals[held] = goal.face_normals[feet.faces][held[skin]]
-        held &= ~loose
+        held &= outer & ~loose
         points[held] = landed[held[skin]]
         points = _integrated(own, spans, points, ~held & (skin | missing))
         folded = dot(own.moved(points).area_vectors, normals[own.faces].sum(axis=1)) < 0
-        folds = skin & (np.bincount(own.faces[folded].ravel(), minlength=len(points)) > 0)
+        folds = outer & (np.bincount(own.faces[folded].ravel(), minlength=len(points)) > 0)
         if turn < UNFOLD_ROUNDS // 2:  # first let the folds slide flat and land again; later leave them off the surface
             points = _integrated(own, spans, points, skin & (own.smoothed(folds * 1.0, 1) > 0))
         else:

@@ -1,0 +1,132 @@
+"""Match hands, feet and heads again on their own, enlarged.
+
+At the scale of a whole body a hand is a flat blade: it fits either way up, and its fingers are lost.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from scipy.spatial.transform import Rotation
+
+from topomatch.arrays import Floats, Ints, Mask, components, norm, unit
+from topomatch.associate.search import Search
+from topomatch.candidates import score
+from topomatch.compiled import in_parallel
+from topomatch.deform.arap import nearest_rotations
+from topomatch.deform.fit import Fit, Schedule
+from topomatch.deform.pose import Pose, resampled, with_fresh_holds
+from topomatch.deform.start import first_pose
+from topomatch.mesh.geodesic import nearest_sources
+from topomatch.mesh.graph import Graph, cluster_graph, vertex_graph
+
+LENGTH = 0.2  # sqrt(area) from the tip to where an extremity is cut off
+MOST = 6
+FEWEST_VERTICES = 60
+LARGEST = 0.16  # share of the area
+UNEQUAL = 1.5  # crops whose areas differ more do not show the same part
+MISFIT = 0.07  # nor do crops whose best score is above this
+NODES, PATCHES, TWISTS, CANDIDATES = 400, 64, 8, 3
+TRIAL = Schedule(8, (0.015, 0.005))
+FINISH = Schedule(6, (0.01, 0.003), sliding=10)
+GAIN = 0.97  # a new answer must bring the score down to this share of the old one's
+
+
+@dataclass(frozen=True, eq=False)
+class Crop:
+    """Part of a vertex graph, moved from ``centre`` to the origin and enlarged by ``scale``."""
+
+    graph: Graph
+    vertices: Ints
+    centre: Floats
+    scale: float
+
+    @classmethod
+    def of(cls, graph: Graph, kept: Mask, scale: float) -> "Crop":
+        mesh, vertices = graph.mesh.part(~graph.mesh.faces_with(~kept[graph.mesh.faces.ravel()]))
+        mesh, again = mesh.part(mesh.pieces == np.bincount(mesh.pieces).argmax())
+        vertices, centre = vertices[again], mesh.centre
+        part = vertex_graph(mesh.moved((mesh.vertices - centre) * scale), graph.origins[vertices])
+        return cls(part, vertices, centre, scale)
+
+
+def with_extremities_rematched(fit: Fit, device: torch.device) -> Fit:
+    """The fit between two vertex graphs, with each extremity fitted afresh."""
+    points, rotations = [pose.points.copy() for pose in fit.poses], [pose.rotations.copy() for pose in fit.poses]
+    pairs = _extremities(fit)
+    for crops, local in zip(pairs, in_parallel(lambda crops: _rematched(fit, crops, device), pairs), strict=True):
+        for side, (own, other) in enumerate((crops, crops[::-1])):
+            if local is None:
+                break
+            points[side][own.vertices] = local.poses[side].points / other.scale + other.centre
+            rotations[side][own.vertices] = local.poses[side].rotations
+    return Fit(*(replace(pose, points=x, rotations=r) for pose, x, r in zip(fit.poses, points, rotations, strict=True)))
+
+
+def _extremities(fit: Fit) -> list[tuple[Crop, Crop]]:
+    a, b = (pose.graph for pose in fit.poses)
+    paths_a, paths_b = (pose.graph.paths(1.0 * pose.torn) for pose in fit.poses)
+    ends = [int(norm(a.points).argmax())]
+    reaches = []
+    for _ in range(4):
+        reaches.append(nearest_sources(paths_a, np.array(ends[-1:]))[1])
+        ends.append(int(np.min(reaches, axis=0).argmax()))
+    middle = int(np.square(reaches).sum(axis=0).argmin())
+    out_a = nearest_sources(paths_a, np.array([middle]))[1]
+    out_b = nearest_sources(paths_b, fit.partners[0].nodes[[middle]])[1]
+    taken, pairs = np.zeros(len(a), bool), list[tuple[Crop, Crop]]()
+    peaks = np.ones(len(a), bool)
+    peaks[np.where(np.less(*out_a[a.edges.T]), *a.edges.T)] = False
+    for tip in np.flatnonzero(peaks)[np.argsort(-out_a[peaks])]:
+        if taken[tip] or len(pairs) == MOST or out_a[tip] < 1.5 * LENGTH:
+            continue
+        kept = _beyond(a, out_a, out_a[tip] - LENGTH, np.array([tip]))
+        overlaps, taken = (taken & kept).any(), taken | kept
+        across = kept[a.edges].sum(axis=1) == 1
+        if overlaps or not across.any() or a.areas @ kept > LARGEST:
+            continue
+        partners = fit.partners[0].nodes
+        theirs = _beyond(b, out_b, float(np.median(out_b[partners[a.edges[across]]])), partners[kept])
+        areas = a.areas @ kept, b.areas @ theirs
+        enough = min(kept[a.mesh.faces].all(axis=1).sum(), theirs[b.mesh.faces].all(axis=1).sum()) > 2 * FEWEST_VERTICES
+        if enough and max(areas) < UNEQUAL * min(areas) and not (kept[a.pinned].any() or theirs[b.pinned].any()):
+            pairs.append((Crop.of(a, kept, areas[0] ** -0.5), Crop.of(b, theirs, areas[1] ** -0.5)))
+    return pairs
+
+
+def _beyond(graph: Graph, reach: Floats, level: float, seeds: Ints) -> Mask:
+    """The connected part beyond ``level`` that holds most of the seeds."""
+    parts = components(len(graph), graph.edges[(reach[graph.edges] > level).all(axis=1)])
+    return parts == np.bincount(parts[seeds]).argmax()
+
+
+def _rematched(fit: Fit, crops: tuple[Crop, Crop], device: torch.device) -> Fit | None:
+    """A fit between the two crops' vertex graphs, if they fit at all."""
+    poses = [
+        with_fresh_holds(
+            Pose(
+                own.graph,
+                (pose.points[own.vertices] - other.centre) * other.scale,
+                pose.rotations[own.vertices],
+                own.graph.weights,
+            )
+        )
+        for pose, own, other in zip(fit.poses, crops, crops[::-1], strict=True)
+    ]
+    a, b = (cluster_graph(crop.graph, NODES) for crop in crops)
+    old = Fit(resampled(poses[0], a), resampled(poses[1], b))
+
+    mesh = crops[1].graph.mesh
+    axis = unit(mesh.vertices[mesh.half_edges[mesh.valence == 1, 0]].mean(axis=0))
+    turn = nearest_rotations(np.tensordot(a.areas, old.a.rotations, 1)[None])[0]
+    twists = Rotation.from_rotvec(np.outer(np.arange(TWISTS) * 2 * np.pi / TWISTS, axis)).as_matrix() @ turn
+    search = Search(a, b, (np.zeros(len(a.edges)), np.zeros(len(b.edges))), device, PATCHES)
+    fresh = [
+        Fit(first_pose(a, x), first_pose(b, x.reversed())).improved(TRIAL)
+        for x in search.best([search.from_rotations(twists)], CANDIDATES)
+    ]
+    old, best = old.improved(TRIAL), min(fresh, key=score)
+    best = best if score(best) < GAIN * score(old) else old
+    if score(best) > MISFIT:
+        return None
+    return Fit(resampled(best.a, crops[0].graph), resampled(best.b, crops[1].graph)).improved(FINISH)

@@ -1,0 +1,170 @@
+import numpy as np
+import pytest
+
+from blender import census, values, world_points
+
+
+@pytest.fixture
+def pair(bpy, matched):
+    """The example's figure with UVs, a material, a rig, an action, a driven shape key and attributes."""
+    a, b = matched.topomatch.a, matched.topomatch.b
+    bpy.context.scene.topomatch.beside = False
+    points = values(a.data.vertices)
+    a.data.uv_layers.new(name="Front").uv.foreach_set(
+        "vector", (points[values(a.data.loops, "vertex_index"), ::2] / 2 + [0.5, 0]).ravel()
+    )
+    a.data.materials.append(bpy.data.materials.new("Skin"))
+    a.data.attributes.new("Part", "INT", "FACE").data.foreach_set(
+        "value", 5 * (values(a.data.polygons, "center")[:, 2] > 1)
+    )
+
+    bpy.ops.object.armature_add(location=a.location, enter_editmode=True)
+    rig = bpy.context.object
+    hips = rig.data.edit_bones[0]
+    hips.name, hips.head, hips.tail = "hips", (0, 0, 0.95), (0, 0, 1.4)
+    for name, head, tail in (("arm", (0.19, 0.015, 1.405), (0.46, 0.03, 1.41)), ("neck", (0, 0, 1.4), (0, 0, 1.7))):
+        bone = rig.data.edit_bones.new(name)
+        bone.head, bone.tail, bone.parent, bone.use_connect = head, tail, hips, name == "neck"
+    bpy.ops.object.mode_set(mode="OBJECT")
+    arm, neck = (points[:, 0] > 0.2) & (points[:, 2] > 1.3), (abs(points[:, 0]) < 0.15) & (points[:, 2] > 1.5)
+    for name, members in (("arm", arm), ("neck", neck), ("hips", ~arm & ~neck)):
+        a.vertex_groups.new(name=name).add(np.flatnonzero(members).tolist(), 1, "REPLACE")
+    a.modifiers.new("Armature", "ARMATURE").object = rig
+    rig.pose.bones["neck"].constraints.new("COPY_SCALE").target = rig
+    rig.pose.bones["arm"].rotation_mode = "XYZ"
+    for frame, angle in ((1, 0), (11, 0.7)):
+        rig.pose.bones["arm"].rotation_euler.x = angle
+        rig.pose.bones["arm"].keyframe_insert("rotation_euler", frame=frame)
+    rig.animation_data.action.name = "Wave"
+    bpy.context.scene.frame_set(1)
+
+    a.shape_key_add(name="Basis")
+    swell, more = a.shape_key_add(name="Swell"), a.shape_key_add(name="More")
+    swell.data.foreach_set("co", (points + 0.01 * values(a.data.vertices, "normal")).ravel())
+    swell.slider_min, swell.slider_max, swell.value, more.relative_key = -2, 3, 0, swell
+    variable = more.driver_add("value").driver.variables.new()
+    variable.type, variable.targets[0].id, variable.targets[0].bone_target = "TRANSFORMS", rig, "arm"
+    rig.select_set(False)
+    for item in (a, b):
+        item.select_set(True)
+    bpy.context.view_layer.objects.active = b
+    return a, b
+
+
+def weights(item, name):
+    index = item.vertex_groups[name].index
+    return np.array([sum(g.weight for g in vertex.groups if g.group == index) for vertex in item.data.vertices])
+
+
+def test_everything_arrives_on_a_copy_in_one_undo_step(bpy, pair):
+    had = census(bpy)
+    bpy.ops.ed.undo_push(message="start")
+    bpy.ops.topomatch.transfer("EXEC_DEFAULT", True)
+    copy = bpy.data.objects["Scan transferred"]
+    assert (len(pair[1].data.uv_layers), len(pair[1].vertex_groups), pair[1].parent) == (0, 0, None)
+    assert world_points(copy) == pytest.approx(world_points(pair[1]), abs=1e-5)
+    assert (copy.data.uv_layers.keys(), copy.data.materials.keys()) == (["Front"], ["Skin"])
+    parts, heights = values(copy.data.attributes["Part"].data, "value"), values(copy.data.polygons, "center")[:, 2]
+    assert (set(parts[heights < 0.6]), set(parts[heights > 1.7])) == ({0}, {5})
+
+    keys, rig = copy.data.shape_keys, copy.find_armature()
+    swell = keys.key_blocks["Swell"]
+    assert (swell.slider_min, swell.slider_max, keys.key_blocks["More"].relative_key) == (-2, 3, swell)
+    outwards = ((values(swell.data) - values(copy.data.vertices)) * values(copy.data.vertices, "normal")).sum(axis=1)
+    assert np.median(outwards) == pytest.approx(0.01, abs=0.001)
+    assert keys.animation_data.drivers[0].driver.variables[0].targets[0].id == rig
+    assert (rig.pose.bones["neck"].constraints[0].target, rig.data.bones["neck"].use_connect) == (rig, True)
+    bpy.ops.ed.undo()
+    assert census(bpy) == had
+
+
+def test_the_rig_fits_the_targets_pose_and_plays_the_sources_action(bpy, pair):
+    bpy.ops.topomatch.transfer()
+    old, new = pair[0].find_armature(), bpy.data.objects["Scan transferred"].find_armature()
+
+    def direction(rig):
+        return np.array(rig.pose.bones["arm"].vector.normalized())
+
+    bpy.context.view_layer.update()
+    assert direction(new) == pytest.approx([0.73, 0.05, -0.68], abs=0.12)  # the scan's arm slants down to its hip
+    animation = new.animation_data
+    animation.action = bpy.data.actions["Wave on Scan transferred"]
+    if hasattr(animation, "action_slot"):
+        animation.action_slot = animation.action.slots[0]
+    for frame in (1, 6, 11):
+        bpy.context.scene.frame_set(frame)
+        assert direction(new) == pytest.approx(direction(old), abs=0.1)
+
+
+def test_in_place_replaces_old_weights_and_respects_locks_and_other_users(bpy, pair):
+    b, everything = pair[1], range(len(pair[1].data.vertices))
+    b.vertex_groups.new(name="arm").add(everything, 1, "REPLACE")
+    b.vertex_groups.new(name="neck").add(everything, 0.25, "REPLACE")
+    b.vertex_groups["neck"].lock_weight = True
+    twin = bpy.data.objects.new("Twin", b.data)
+    bpy.context.scene.topomatch.in_place = True
+    bpy.ops.topomatch.transfer()
+    assert weights(b, "neck") == pytest.approx(0.25)
+    assert weights(b, "arm")[world_points(b)[:, 2] < 0.5].max() == 0
+    assert (weights(b, "arm") + weights(b, "hips"))[world_points(b)[:, 2] < 1.3] == pytest.approx(0.75, abs=1e-4)
+    assert len(twin.data.uv_layers) == 0
+
+
+def test_wrap_as_object_and_as_shape_key(bpy, pair):
+    a, b = pair
+    b.location.y += 3  # after the match
+    bpy.ops.topomatch.wrap()
+    wrap = bpy.data.objects["Figure on Scan"]
+    local = world_points(wrap) - b.location
+    assert np.mean([(b.closest_point_on_mesh(point)[1] - type(b.location)(point)).length for point in local]) < 0.001
+    assert (wrap.data.uv_layers.keys(), wrap.data.shape_keys.key_blocks.keys()) == (
+        ["Front"],
+        ["Basis", "Swell", "More"],
+    )
+    bpy.ops.topomatch.wrap(as_shape_key=True)
+    assert values(a.data.shape_keys.key_blocks["On Scan"].data) + a.location == pytest.approx(
+        world_points(wrap), abs=1e-4
+    )
+
+
+def test_bake_and_the_other_direction(bpy, pair):
+    b = pair[1]
+    red_above = np.where(world_points(b)[:, 2:] > 0.6, [1.0, 0, 0, 1], [0, 0, 1, 1])
+    b.data.color_attributes.new("Paint", "BYTE_COLOR", "POINT").data.foreach_set("color", red_above.ravel())
+    bpy.context.scene.topomatch.texture_size = 64
+    bpy.ops.topomatch.bake()
+    image = bpy.data.images["Scan on Figure"]
+    pixels = np.array(image.pixels).reshape(64, 64, 4)
+    assert (pixels[42, 32, :3].tolist(), pixels[5, 32, :3].tolist(), bool(image.packed_file)) == (
+        [1, 0, 0],
+        [0, 0, 1],
+        True,
+    )
+
+    bpy.ops.topomatch.swap()
+    bpy.ops.topomatch.transfer()
+    copy = bpy.data.objects["Figure transferred"]
+    assert (
+        (values(copy.data.attributes["Paint"].data, "color")[:, 0] > 0.5) == (world_points(copy)[:, 2] > 0.6)
+    ).mean() > 0.97
+
+
+def test_a_cleaned_scan_is_rigged_at_once_and_lifts_its_arm_without_a_web(bpy, addon, pair):
+    bpy.context.scene.topomatch.beside = True
+    bpy.ops.topomatch.clean()
+    bpy.ops.topomatch.transfer()
+    item = bpy.data.objects["Scan cleaned transferred"]
+    assert world_points(item)[:, 0].min() > world_points(bpy.data.objects["Scan cleaned"])[:, 0].max() > 2
+    item.find_armature().pose.bones["arm"].rotation_euler.z = 1.2
+    lifted, edges = values(addon.geometry.displayed_mesh(item).vertices), values(item.data.edges, "vertices")
+    rest = values(item.data.vertices)
+    assert np.linalg.norm(lifted - rest, axis=1).max() > 0.4
+    assert np.linalg.norm(np.subtract(*lifted[edges[rest[edges[:, 0], 2] < 1.2].T]), axis=1).max() < 0.08
+
+
+def test_an_edited_mesh_is_refused_and_nothing_is_left(bpy, pair):
+    pair[1].data.vertices.add(1)
+    had = census(bpy)
+    with pytest.raises(RuntimeError, match="“Scan” is not the mesh that was matched"):
+        bpy.ops.topomatch.transfer()
+    assert census(bpy) == had
