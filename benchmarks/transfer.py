@@ -128,7 +128,7 @@ def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns:
 
     surface = BVHTree.FromObject(scan, bpy.context.evaluated_depsgraph_get())
     gaps = np.array([surface.find_nearest(vertex.co)[3] for vertex in wrap.data.vertices])
-    facing = np.array([surface.find_nearest(face.center)[1] @ face.normal for face in wrap.data.polygons])
+    facing = (table(wrap.data.polygons, "normal", 3) * table(truth.data.polygons, "normal", 3)).sum(axis=1)
     joints = [
         (bone.head - rig.data.bones[bone.name].head_local).length
         for bone in actor.find_armature().pose.bones

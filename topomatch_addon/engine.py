@@ -47,14 +47,17 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def run(*arguments: str | Path, names: dict[Path, str] | None = None) -> Generator[Status, None, list[str]]:
+def run(
+    *arguments: str | Path, names: dict[Path, str] | None = None, part: tuple[int, int] = (0, 1)
+) -> Generator[Status, None, list[str]]:
     """Run ``topomatch *arguments``, yielding its progress. Returns its warnings.
 
-    The engine knows meshes by their files; ``names`` gives the objects' names for its messages.
+    The engine knows meshes by their files; ``names`` gives the objects' names for its messages. ``part`` says
+    which of how many runs this is, for the progress bar.
     """
     child = _worker().child
     child.send(json.dumps([*map(str, arguments), "--progress", "json"]))
-    status, warnings, chatter = Status("Starting", 0), list[str](), [""]
+    status, warnings, chatter = Status("Starting", part[0] / part[1]), list[str](), [""]
     answered = False
     try:
         while True:
@@ -67,7 +70,7 @@ def run(*arguments: str | Path, names: dict[Path, str] | None = None) -> Generat
                 event = json.loads(line)
                 answered = event["event"] in {"done", "error"}
                 if event["event"] == "progress":
-                    status = Status(event["stage"], event["fraction"], event["seconds_left"])
+                    status = Status(event["stage"], (part[0] + event["fraction"]) / part[1], event["seconds_left"])
                 elif event["event"] == "warning":
                     warnings.append(_in_users_terms(event["message"], names or {}))
                 elif event["event"] == "error":

@@ -5,6 +5,7 @@ import bpy
 from . import engine, pins, selection, storage, widgets
 from .jobs import Job, UserError
 from .operators.match import TOPOMATCH_OT_match
+from .operators.sequence import TOPOMATCH_OT_match_sequence
 
 
 class Sidebar:
@@ -26,10 +27,13 @@ class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
 
         row = layout.row(align=True)
         names = row.column(align=True)
-        for letter, item in zip("AB", selection.selected_pair(context), strict=True):
+        shown = [item.name if item else "-" for item in selection.selected_pair(context)]
+        if len(several := selection.selected_pairs(context)) > 1:
+            shown[0] = f"each of {len(several)} meshes"
+        for letter, name in zip("AB", shown, strict=True):
             box = names.box()
             box.scale_y = 0.6
-            box.label(text=f"{letter}:  {item.name if item else '-'}", icon="MESH_DATA", translate=False)
+            box.label(text=f"{letter}:  {name}", icon="MESH_DATA", translate=False)
         swap = row.column(align=True)
         swap.scale_y = 2.2
         swap.operator("topomatch.swap", text="", icon="UV_SYNC_SELECT")
@@ -132,6 +136,21 @@ class TOPOMATCH_PT_use_options(Sidebar, bpy.types.Panel):
             self.layout.prop(context.scene.topomatch, name)
 
 
+class TOPOMATCH_PT_sequence(Sidebar, bpy.types.Panel):
+    bl_label, bl_options = "Capture Sequence", {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, settings = self.layout, context.scene.topomatch
+        layout.use_property_split, layout.use_property_decorate = True, False
+        layout.prop(settings, "frames_from")
+        if settings.frames_from != "SELECTED":
+            layout.prop(settings, f"frames_{settings.frames_from.lower()}")
+        layout.prop(settings, "base_mesh")
+        layout.operator("topomatch.match_sequence", icon="RENDER_ANIMATION")
+        if not Job.running and (reason := TOPOMATCH_OT_match_sequence.obstacle(context)):
+            widgets.draw_text(layout, context, reason, "INFO")
+
+
 CLASSES = (
     TOPOMATCH_PT_match,
     TOPOMATCH_PT_guides,
@@ -139,4 +158,5 @@ CLASSES = (
     TOPOMATCH_PT_result,
     TOPOMATCH_PT_use,
     TOPOMATCH_PT_use_options,
+    TOPOMATCH_PT_sequence,
 )

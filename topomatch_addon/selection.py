@@ -20,17 +20,23 @@ def selected_pair(context: bpy.types.Context) -> tuple[bpy.types.Object, bpy.typ
     return (others[0] if len(others) == 1 else None), b
 
 
+def selected_pairs(context: bpy.types.Context) -> list[tuple[bpy.types.Object, bpy.types.Object]]:
+    """Each other selected mesh with the active one."""
+    _, b = selected_pair(context)
+    return [(a, b) for a in selected_meshes(context) if b and a != b]
+
+
 def selected_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
     return [item for item in context.view_layer.objects.selected if item and item.type == "MESH"]
 
 
-def obstacle(context: bpy.types.Context) -> str | None:
-    """Why the selection is not a pair, if it is not."""
+def obstacle(context: bpy.types.Context, several: bool = False) -> str | None:
+    """Why the selection is not a pair, or not one pair or ``several``, if it is not."""
     count = len(selected_meshes(context))
-    if count != 2:
+    if count < 2 or (count > 2 and not several):
         return "Select two meshes: A first, then Shift-click B." if count < 2 else f"Select two meshes, not {count}."
-    if None in selected_pair(context):
-        return "Shift-click one of the two meshes to make it B."
+    if not selected_pairs(context):
+        return "Shift-click one of the meshes to make it B."
     return None
 
 

@@ -1,7 +1,5 @@
 """``python -m topomatch`` is the command ``topomatch``."""
 
-import sys
+from topomatch.cli import run_and_exit
 
-from topomatch.cli import main
-
-sys.exit(main())
+run_and_exit()

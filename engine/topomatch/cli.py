@@ -1,7 +1,10 @@
 """The command ``topomatch``: its arguments and exit codes. The work is in ``commands``."""
 
 import argparse
+import gc
+import os
 import signal
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -41,6 +44,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGINT, usual)
     return 0
+
+
+def run_and_exit() -> None:
+    """The command's entry point. It skips collecting and tearing down torch, which takes a tenth of a match."""
+    gc.set_threshold(200_000)
+    code = main()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    if "multiprocessing.resource_tracker" in sys.modules or "distributed" in sys.modules:
+        sys.exit(code)
+    os._exit(code)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -83,6 +97,22 @@ def _parser() -> argparse.ArgumentParser:
     bake.add_argument("--size", type=int, default=2048, metavar="PIXELS", help="default: 2048")
     clean = use("clean", "cut B's false bridges, fill its holes and drop its debris")
     clean.add_argument("--match-out", type=Path, metavar="DIR", help="also write the match between A and the result")
+
+    evaluate = command("evaluate", "score a match against ground truth, as JSON", out="FILE")
+    evaluate.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
+    truth = evaluate.add_mutually_exclusive_group(required=True)
+    truth.add_argument("--vts", type=Path, nargs=2, metavar=("A.vts", "B.vts"), help="the usual files, counted from 1")
+    truth.add_argument("--truth", type=Path, metavar="FILE", help="for each vertex of A its vertex of B, from 0")
+
+    sequence = command("sequence", "find one template for a capture, and its pose in every frame")
+    sequence.add_argument("frames", type=Path, nargs="+", metavar="FRAMES", help="mesh files, or folders of them")
+    sequence.add_argument("--reference", type=Path, metavar="MESH", help="a base mesh to use as the template")
+    batch = command("batch", "match many pairs, and write summary.csv")
+    batch.add_argument("pairs", type=Path, metavar="PAIRS", help="a text file with two paths a line")
+    for many in (sequence, batch):
+        _add_settings(many)
+        many.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
+        many.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
     command("example", "write an example pair with its true map")
     return parser

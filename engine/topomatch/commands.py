@@ -1,19 +1,25 @@
 """What each command does. Each returns the line that reports its success."""
 
+import json
 from argparse import Namespace
 
 import numpy as np
 
 from topomatch import uses
+from topomatch.batch.pairs import run_pairs
+from topomatch.batch.pool import open_pool
 from topomatch.console import Console
+from topomatch.errors import TopoMatchError
+from topomatch.evaluation import evaluate, read_vts
 from topomatch.example import make_example
 from topomatch.files.atomic import check_writable, staged
 from topomatch.files.images import check_image_path, load_image, save_image
+from topomatch.files.indices import load_indices
 from topomatch.files.model import Model
 from topomatch.files.ply import write_ply
 from topomatch.files.save import check_model_path, save_model
 from topomatch.pipeline import match
-from topomatch.progress import Progress
+from topomatch.progress import Progress, Tracker
 from topomatch.result import FILE_NAMES, Match
 from topomatch.settings import Settings, with_assignments
 
@@ -59,6 +65,56 @@ def run_bake(options: Namespace, console: Console) -> str:
     found, textures = _stored_match(options, console, "Baking"), [load_image(path) for path in options.texture]
     save_image(options.out, uses.bake(found, options.source, options.target, textures=textures, size=options.size))
     return f"The texture is in {options.out}"
+
+
+def run_evaluate(options: Namespace, console: Console) -> str:
+    check_writable(
+        options.out.parent,
+        [options.out.name],
+        [options.match, options.match / "match.npz", *(options.vts or [options.truth])],
+    )
+    found = Match.load(options.match)
+    counts = len(found.a.vertices), len(found.b.vertices)
+    if options.vts:
+        truth = read_vts(options.vts[0], options.vts[1], counts)
+    elif len(partners := load_indices(options.truth, counts[1])) == counts[0]:
+        truth = np.c_[np.arange(counts[0]), partners]
+    else:
+        raise TopoMatchError(
+            f"{options.truth} has {len(partners):,} lines. Give one for each of A's {counts[0]:,} vertices."
+        )
+    scores = evaluate(found, truth)
+    with staged(options.out.parent, (options.out.name,)) as scratch:
+        (scratch / options.out.name).write_text(json.dumps(scores) + "\n")
+    return (
+        f"Geodesic error {scores['error']:.2f}, Chamfer distance {scores['chamfer']:.3f}. The curve is in {options.out}"
+    )
+
+
+def run_batch(options: Namespace, console: Console) -> str:
+    settings = _settings(options)
+    with open_pool(options.workers, options.scheduler) as pool:
+        rows = run_pairs(options.pairs, options.out, settings, pool, Tracker(console.progress))
+    failed = [row for row in rows if row["status"] == "failed"]
+    for row in failed:
+        console.warning(f"{row['a']} with {row['b']}: {row['message']}")
+    if failed:
+        raise TopoMatchError(
+            f"{len(failed)} of {len(rows)} pairs failed. The rest are in {options.out}; run again to redo these."
+        )
+    return f"{len(rows)} pairs are in {options.out}"
+
+
+def run_sequence(options: Namespace, console: Console) -> str:
+    from topomatch.batch.sequence import Sequence, frame_files  # loads torch
+
+    settings, files = _settings(options), frame_files(options.frames)
+    with open_pool(options.workers, options.scheduler) as pool:
+        rows = Sequence(files, options.out, settings, pool, Tracker(console.progress)).run(options.reference)
+    for row in rows:
+        if row["flagged"]:
+            console.warning(row["message"] if row["input"] in row["message"] else f"{row['input']}: {row['message']}")
+    return f"{sum(not row['flagged'] for row in rows)} of {len(rows)} frames are in {options.out}"
 
 
 def run_example(options: Namespace, console: Console) -> str:

@@ -72,6 +72,10 @@ class DirectSolver:
     def search(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
         """Coarse fits between two vertex graphs, the best first."""
         a, b = _clustered(a, b, COARSE_NODES)
+        return self.search_coarse(a, b, tracker)
+
+    def search_coarse(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
+        """The same between two cluster graphs."""
         steps = len(self.effort.crease_detours) + self.effort.generations + 1
         fits: list[Fit] = []
         for k, detour in enumerate(self.effort.crease_detours):

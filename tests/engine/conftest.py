@@ -41,9 +41,9 @@ def example_files(example, tmp_path_factory):
 @pytest.fixture(scope="session")
 def launch():
     """Start ``python -m module arguments`` with the engine on its path."""
-    environment = os.environ | {"PYTHONPATH": str(Path(topomatch.__file__).parents[1])}
 
     def start(*arguments, module="topomatch"):
+        environment = os.environ | {"PYTHONPATH": str(Path(topomatch.__file__).parents[1])}
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         return subprocess.Popen(
             [sys.executable, "-m", module, *map(str, arguments)], env=environment, text=True, **pipes

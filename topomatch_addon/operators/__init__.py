@@ -1,5 +1,5 @@
 """``bpy.ops.topomatch``"""
 
-from . import general, match, pins, transfer
+from . import general, match, pins, sequence, transfer
 
-CLASSES = (*general.CLASSES, *match.CLASSES, *pins.CLASSES, *transfer.CLASSES)
+CLASSES = (*general.CLASSES, *match.CLASSES, *pins.CLASSES, *sequence.CLASSES, *transfer.CLASSES)

@@ -18,7 +18,7 @@ class TOPOMATCH_OT_match(JobOperator, bpy.types.Operator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context) -> str | None:
-        return super().obstacle(context) or engine.obstacle() or selection.obstacle(context)
+        return super().obstacle(context) or engine.obstacle() or selection.obstacle(context, several=True)
 
     def steps(self, context: bpy.types.Context) -> Steps:
         return match_steps(context)
@@ -31,7 +31,7 @@ class TOPOMATCH_OT_next_candidate(JobOperator, bpy.types.Operator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context) -> str | None:
-        reason = TOPOMATCH_OT_match.obstacle(context)
+        reason = TOPOMATCH_OT_match.obstacle(context) or selection.obstacle(context)
         return reason or (None if storage.match_of(*selection.selected_pair(context)) else "Match these two first.")
 
     def steps(self, context: bpy.types.Context) -> Steps:
@@ -42,24 +42,35 @@ class TOPOMATCH_OT_next_candidate(JobOperator, bpy.types.Operator):
 
 
 def match_steps(context: bpy.types.Context, candidate: int = 0) -> Steps:
-    pair, settings = selection.selected_pair(context), context.scene.topomatch
     selection.leave_edit_mode()
     context.view_layer.update()
-    displayed = settings.as_displayed
-    inputs, shapes, names = (
-        selection.Inputs(pair),
-        [shape_of(item, displayed) for item in pair],
-        [item.name for item in pair],
-    )
+    pairs, displayed = selection.selected_pairs(context), context.scene.topomatch.as_displayed
+    inputs = selection.Inputs([*(a for a, _ in pairs), pairs[0][1]])
+    shapes, names = [shape_of(item, displayed) for item in inputs.find()], [item.name for item in inputs.find()]
+    matches, warnings = [], list[str]()
     with engine.scratch() as folder:
-        files = [shape.save(folder / f"{side}.npz") for side, shape in zip("ab", shapes, strict=True)]
-        options = [*engine_options(context), *_guidance(context, shapes, folder), f"--candidate={candidate}"]
-        run = engine.run("match", *files, "--out", folder / "out", *options, names=dict(zip(files, names, strict=True)))
-        warnings = yield from inputs.watching(run)
-        match = (folder / "out" / "match.npz").read_bytes()
+        files = {
+            shape.save(folder / f"{k}.npz"): name for k, (shape, name) in enumerate(zip(shapes, names, strict=True))
+        }
+        options = [*engine_options(context), f"--candidate={candidate}", f"--out={folder / 'out'}"]
+        guides = [_guidance(context, pair, [shapes[k], shapes[-1]], folder / str(k)) for k, pair in enumerate(pairs)]
+        for k, guide in enumerate(guides):
+            run = engine.run(
+                "match",
+                folder / f"{k}.npz",
+                folder / f"{len(guides)}.npz",
+                *options,
+                *guide,
+                names=files,
+                part=(k, len(guides)),
+            )
+            warnings += yield from inputs.watching(run)
+            matches.append((folder / "out" / "match.npz").read_bytes())
     selection.leave_edit_mode()
-    show_match(match, inputs.find(), shapes, displayed)
-    return " ".join([f"Matched “{names[0]}” and “{names[1]}”.", *warnings])
+    objects = inputs.find()
+    for k, match in enumerate(matches):
+        show_match(match, [objects[k], objects[-1]], [shapes[k], shapes[-1]], displayed)
+    return " ".join([f"Matched “{'”, “'.join(names[:-1])}” and “{names[-1]}”.", *warnings])
 
 
 def engine_options(context: bpy.types.Context) -> list[str]:
@@ -69,9 +80,12 @@ def engine_options(context: bpy.types.Context) -> list[str]:
     return options + [f"--set={word}" for word in (*switches, *settings.assignments.split())]
 
 
-def _guidance(context: bpy.types.Context, shapes: list[Shape], folder: Path) -> list[str]:
+def _guidance(
+    context: bpy.types.Context, pair: tuple[bpy.types.Object, ...], shapes: list[Shape], folder: Path
+) -> list[str]:
     """Write the pins and the masks, and return the options that name their files."""
-    pair, settings = selection.selected_pair(context), context.scene.topomatch
+    settings = context.scene.topomatch
+    folder.mkdir()
     lists = {"pins": pins.engine_pins(context.scene, pair, [shape.vertices for shape in shapes])}
     for side, item in zip("ab", pair, strict=True):
         lists[f"ignore-{side}"] = group_members(item, getattr(settings, f"ignore_{side}"), settings.as_displayed)

@@ -35,6 +35,13 @@ def load_mask(source: IndicesLike, count: int, letter: str) -> Mask:
     return np.bincount(indices, minlength=count) > 0
 
 
+def load_indices(path: Path, count: int, first: int = 0) -> Ints:
+    """One vertex index a line, counted from ``first`` in the file and from 0 in the result."""
+    indices = _rows(path, 1, str(path))[:, 0] - first
+    _check_range(indices, count, str(path))
+    return indices
+
+
 def _rows(source: IndicesLike, width: int, name: str) -> Ints:
     wanted = ("one vertex index", "two vertex indices, A's and B's,")[width - 1]
     if isinstance(source, str | os.PathLike):
@@ -56,9 +63,11 @@ def _read(path: Path, width: int, wanted: str) -> Ints:
     rows = []
     for number, line in enumerate(lines, 1):
         if words := re.findall(rb'[^\s,;"]+', line.partition(b"#")[0]):
-            if len(words) != width or not all(re.fullmatch(rb"-?\d{1,15}", word) for word in words):
+            if len(words) != width or not all(
+                re.fullmatch(rb"-?\d{1,15}(\.0*)?|\d\.\d+e\+\d\d", word) for word in words
+            ):
                 raise TopoMatchError(f"Line {number} of {path} is {shown(line)}. Write {wanted} on each line.")
-            rows.append([int(word) for word in words])
+            rows.append([round(float(word)) for word in words])
     return np.array(rows, np.int64).reshape(-1, width)
 
 

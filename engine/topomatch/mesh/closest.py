@@ -22,7 +22,7 @@ def closest_points(mesh: Mesh, queries: Floats) -> Points:
     solid = np.flatnonzero(mesh.face_areas > 0)
     _, faces, _ = igl.point_mesh_squared_distance(np.ascontiguousarray(queries), mesh.vertices, mesh.faces[solid])
     faces = solid[faces]
-    return Points(faces, _weights_on_faces(mesh.vertices, mesh.faces[faces], np.ascontiguousarray(queries)))
+    return Points(faces, weights_on_faces(mesh.vertices, mesh.faces[faces], np.ascontiguousarray(queries)))
 
 
 def closest_in_features(faces: Ints, features: Floats, queries: Floats) -> Points:
@@ -37,7 +37,7 @@ def closest_in_features(faces: Ints, features: Floats, queries: Floats) -> Point
     def find(chunk: Floats) -> tuple[Ints, Floats]:
         vertices, _ = nearest(features, chunk, order)
         found = _best_of_fans(features, faces, fans.indptr, fans.indices, vertices, chunk)
-        return found, _weights_on_faces(features, faces[found], chunk)
+        return found, weights_on_faces(features, faces[found], chunk)
 
     queries = np.ascontiguousarray(queries)
     found, weights = zip(*in_parallel(find, np.array_split(queries, 2 + len(queries) // CHUNK)), strict=True)
@@ -50,7 +50,7 @@ def reachable_points(points: Floats, faces: Ints, fans: csr_matrix, starts: Ints
     ``fans`` lists the faces round each vertex.
     """
     found = _approach(points, faces, fans.indptr, fans.indices, starts, np.ascontiguousarray(goals))
-    return Points(found, _weights_on_faces(points, faces[found], np.ascontiguousarray(goals)))
+    return Points(found, weights_on_faces(points, faces[found], np.ascontiguousarray(goals)))
 
 
 @kernel
@@ -99,7 +99,8 @@ def _project(points: Floats, i: int, j: int, k: int, query: Floats) -> tuple[flo
 
 
 @kernel
-def _weights_on_faces(points: Floats, corners: Ints, queries: Floats) -> Floats:
+def weights_on_faces(points: Floats, corners: Ints, queries: Floats) -> Floats:
+    """Barycentric weights of the point nearest to each query on its own triangle ``corners`` (k, 3)."""
     weights = np.empty((len(queries), 3))
     for q in range(len(queries)):
         _, s, t = _project(points, corners[q, 0], corners[q, 1], corners[q, 2], queries[q])

@@ -29,6 +29,9 @@ class Mesh:
     vertices: Floats
     faces: Ints
 
+    def __reduce__(self) -> tuple[type["Mesh"], tuple[Floats, Ints]]:
+        return Mesh, (self.vertices, self.faces)  # what is derived is cheaper to work out again than to send
+
     def moved(self, vertices: Floats) -> "Mesh":
         """The same faces on other positions."""
         mesh = Mesh(np.ascontiguousarray(vertices, np.float64), self.faces)
@@ -196,6 +199,11 @@ class Points:
         corners = mesh.faces[self.faces]
         gaps = norm(mesh.vertices[corners] - self.positions(mesh)[:, None])
         return corners[np.arange(len(corners)), gaps.argmin(axis=1)]
+
+
+def random_points(mesh: Mesh, count: int, rng: np.random.Generator) -> Points:
+    """Spread evenly by area."""
+    return Points(rng.choice(len(mesh.faces), count, p=mesh.face_areas / mesh.area), rng.dirichlet(np.ones(3), count))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from topomatch.arrays import Floats, unit
 from topomatch.devices import to_array, to_tensor
-from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.core import Mesh, random_points
 from topomatch.mesh.manifold import largest_piece
 from topomatch.mesh.volume import distance_grid, signed_distances, zero_level
 from topomatch.settings import Settings
@@ -126,7 +126,7 @@ def sdf_loss(values: Tensor, distances: Tensor) -> Tensor:
 def sample_points(field: Field, mesh: Mesh, count: int, settings: Settings, rng: np.random.Generator) -> Tensor:
     """Of ``count`` points, some all over the box and the rest near the mesh, those that the field covers."""
     near = count - round(count * settings.field_uniform_share)
-    feet = Points(rng.choice(len(mesh.faces), near, p=mesh.face_areas / mesh.area), rng.dirichlet(np.ones(3), near))
+    feet = random_points(mesh, near, rng)
     offsets: Floats = unit(rng.normal(size=(near, 3))) * rng.uniform(0, settings.field_band, (near, 1))
     points = to_tensor(
         np.r_[feet.positions(mesh) + offsets, rng.uniform(-0.5, 0.5, (count - near, 3))], field.rows.device

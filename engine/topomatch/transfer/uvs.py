@@ -4,11 +4,12 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from topomatch.arrays import Floats, Ints, norm
-from topomatch.mesh.closest import reachable_points
+from topomatch.mesh.closest import reachable_points, weights_on_faces
 from topomatch.mesh.core import Points
 from topomatch.transfer.link import Link
 
-LONGEST_REACH = 3.0  # a face covers at most this many times its own size of the source
+LONGEST_REACH = 2.0  # a face covers at most this many times its own size of the source
+DETOUR = 1.5  # corners may lie this many times farther apart in the layout than their distance says
 UV_GRAIN = 1e-5  # corners of one vertex whose UVs differ by less are not a seam
 
 
@@ -34,6 +35,10 @@ def corner_points(link: Link, uvs: Floats) -> Points:
         link.match.b.vertices[target.corners],
     )
     best, least = Points(own.faces.copy(), own.weights.copy()), np.full(len(target.sizes), np.inf)
+    layout = uvs[link.source_corners]
+    density = (
+        norm(layout - np.roll(layout, 1, axis=1)) / (norm(points[faces] - np.roll(points[faces], 1, axis=1)) + 1e-300)
+    ).max(axis=1)
     exact = 1e-6 * np.sqrt(source.area)
     for turn in range(min(4, target.sizes.max())):
         corners = np.flatnonzero(least[polygons] > exact)
@@ -42,6 +47,15 @@ def corner_points(link: Link, uvs: Floats) -> Points:
         reach = LONGEST_REACH * link.scale * norm(places[corners] - places[anchors])
         goals = landings[anchors] + arms * np.minimum(1, reach / (norm(arms) + 1e-300))[:, None]
         found = reachable_points(points, faces, fans, own.faces[anchors], goals)
+        # Near the end of a seam the way round its tip is short, but the two sides are far apart in the layout.
+        starts = own[anchors]
+        gaps = norm(read_corners(link, found, uvs) - read_corners(link, starts, uvs))
+        direct = norm(found.positions(source) - landings[anchors]) * np.maximum(
+            density[found.faces], density[starts.faces]
+        )
+        round_tip = gaps > DETOUR * direct + UV_GRAIN
+        found.faces[round_tip] = starts.faces[round_tip]
+        found.weights[round_tip] = weights_on_faces(points, faces[starts.faces[round_tip]], goals[round_tip])
         misses = np.bincount(polygons[corners], norm(found.positions(source) - landings[corners]), len(least))
         better = (misses < least)[polygons[corners]]
         best.faces[corners[better]], best.weights[corners[better]] = found.faces[better], found.weights[better]

@@ -11,27 +11,33 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import flipped, proper_faces, weld_targets, wrongly_wound
 from topomatch.mesh.repair import WELD_DISTANCE
 from topomatch.result import Match
+from topomatch.template import Skin
 from topomatch.transfer.carry import carried
 
 ON_SKIN = 0.002  # sqrt(area); a vertex farther from A's skin belongs to a loose part, which keeps its offset
 SNAP_REACH = 0.015  # sqrt(area); a vertex farther from B is hidden there, or lies over a hole
 SNAP_FACING = 0.3  # least cosine between a vertex's normal and B's
-UNFOLD_ROUNDS = 8
+UNFOLDED = 0.5  # least cosine between a face's normal and where the skin turns it
+UNFOLD_ROUNDS = 9
 
 
 def wrap_vertices(match: Match) -> Floats:
     """Positions in B's coordinates for all of A's vertices."""
-    size_a, size_b = np.sqrt(match.skin_a.rest.area), np.sqrt(match.skin_b.rest.area)
-    leaders = weld_targets(match.a, WELD_DISTANCE * size_a)
-    own = _outward(Mesh(match.a.vertices, leaders[match.a.faces]))
-    goal = _outward(Mesh(match.b.vertices, weld_targets(match.b, WELD_DISTANCE * size_b)[match.b.faces]))
-    points, moves, heights = carried(match.skin_a, own.vertices)
+    return laid_on(match.a, match.skin_a, match.b, match.confidence_a == 0)
+
+
+def laid_on(given: Mesh, its_skin: Skin, target: Mesh, missing: Mask) -> Floats:
+    """The given vertices on the target, on which their skin is posed. The ``missing`` ones have no place there."""
+    size_a, size_b = np.sqrt(its_skin.rest.area), np.sqrt(its_skin.rest.moved(its_skin.posed).area)
+    leaders = weld_targets(given, WELD_DISTANCE * size_a)
+    own = _outward(Mesh(given.vertices, leaders[given.faces]))
+    goal = _outward(Mesh(target.vertices, weld_targets(target, WELD_DISTANCE * size_b)[target.faces]))
+    points, moves, heights = carried(its_skin, own.vertices)
 
     parts = components(len(points), own.edges)
     shares = np.bincount(parts, own.vertex_areas * (heights < ON_SKIN * size_a)) / (
         np.bincount(parts, own.vertex_areas) + 1e-300
     )
-    missing = match.confidence_a == 0
     # A part that is masked, or loose and small, moves in one piece. A loose shell bends with the skin.
     solid = missing | (shares < 0.05)[parts] & (np.bincount(parts, own.vertex_areas) < 0.02 * size_a**2)[parts]
     points, moves = _in_one_piece(own, solid, points, moves)
@@ -40,23 +46,23 @@ def wrap_vertices(match: Match) -> Floats:
 
     spans = turned_spans(own.edges, np.subtract(*own.vertices[own.edges.T[::-1]]), moves)
     expected = unit(rotate(moves, own.normals))
+    facing = unit(rotate(moves[own.faces].sum(axis=1), own.face_normals))
     held, loose = np.zeros(len(points), bool), np.zeros(len(points), bool)
     for turn in range(UNFOLD_ROUNDS):
         feet = closest_points(goal, points[skin])
-        landed, normals = feet.positions(goal), expected.copy()
+        landed = feet.positions(goal)
         held[skin] = (norm(landed - points[skin]) < SNAP_REACH * size_b) & (
             dot(goal.face_normals[feet.faces], expected[skin]) > SNAP_FACING
         )
-        normals[held] = goal.face_normals[feet.faces][held[skin]]
         held &= outer & ~loose
         points[held] = landed[held[skin]]
         points = _integrated(own, spans, points, ~held & (skin | missing))
-        folded = dot(own.moved(points).area_vectors, normals[own.faces].sum(axis=1)) < 0
+        folded = dot(own.moved(points).face_normals, facing) < UNFOLDED
         folds = outer & (np.bincount(own.faces[folded].ravel(), minlength=len(points)) > 0)
-        if turn < UNFOLD_ROUNDS // 2:  # first let the folds slide flat and land again; later leave them off the surface
+        if turn < 2:  # first let the folds slide flat and land again; later leave them off the surface
             points = _integrated(own, spans, points, skin & (own.smoothed(folds * 1.0, 1) > 0))
         else:
-            loose |= folds
+            loose |= own.smoothed(folds * 1.0, turn % 2) > 0
     return points[leaders]
 
 

@@ -1,0 +1,88 @@
+"""Score TopoMatch, pyFM and nearest-vertex side by side, each as a whole process, on folders of pairs.
+
+A folder has `pairs.txt` (two names a line), `NAME.ply` or `NAME.off`, and the truth: `NAME.vts` for each mesh, or
+`truth/A--B.npz` with `probes` (vertices of A), `answers` (their vertices on the mesh named by `judge`) and
+`to_judge` (B's vertices on that mesh). Needs `pip install pyfmaps matplotlib`.
+"""
+
+import argparse
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.process import measured
+from topomatch.arrays import Floats, Ints
+from topomatch.evaluation import CURVE, geodesic_errors, read_vts
+from topomatch.files.load import load_mesh
+
+METHODS = {
+    "TopoMatch": "-m topomatch match {a} {b} --out {out}",
+    "TopoMatch draft": "-m topomatch match {a} {b} --out {out} --quality draft",
+    "pyFM": "-m benchmarks.baselines pyfm {a} {b} {out}",
+    "nearest vertex": "-m benchmarks.baselines nearest {a} {b} {out}",
+}
+
+
+def mesh_file(folder: Path, name: str) -> Path:
+    return next(path for suffix in ("ply", "off", "obj") if (path := folder / f"{name}.{suffix}").exists())
+
+
+def errors(folder: Path, a: str, b: str, found: Ints) -> Floats:
+    if (stored := folder / "truth" / f"{a}--{b}.npz").exists():
+        truth = np.load(stored)
+        judge = load_mesh(folder / str(truth["judge"]), "")
+        return geodesic_errors(judge, truth["to_judge"][found[truth["probes"]]], truth["answers"])
+    mesh = load_mesh(mesh_file(folder, b), "")
+    pairs = read_vts(folder / f"{a}.vts", folder / f"{b}.vts", (len(found), len(mesh.vertices)))
+    return geodesic_errors(mesh, found[pairs[:, 0]], pairs[:, 1])
+
+
+def run(command: str, folder: Path, a: str, b: str) -> tuple[float, Floats] | None:
+    with tempfile.TemporaryDirectory() as out:
+        words = [word.format(a=mesh_file(folder, a), b=mesh_file(folder, b), out=out) for word in command.split()]
+        try:
+            seconds, _ = measured(*words)
+        except subprocess.CalledProcessError:
+            return None
+        return seconds, errors(folder, a, b, np.loadtxt(Path(out) / "a_to_b.txt", int))
+
+
+def plot(curves: dict[str, dict[str, Floats]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((4.2 * len(curves), 3.4), layout="constrained")
+    for axes, (title, lines) in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves.items(), strict=True):
+        for method, shares in lines.items():
+            axes.plot(CURVE, 100 * shares, label=method)
+        axes.set(title=title, xlabel="geodesic error x100 / sqrt(area)", ylabel="% of points within", ylim=(0, 101))
+    axes.legend(loc="lower right")
+    figure.savefig(path, dpi=90)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", type=Path, nargs="+")
+    parser.add_argument("--every", type=int, default=1, help="take only every so-manieth pair")
+    parser.add_argument("--plot", type=Path, help="draw the error curves here")
+    options = parser.parse_args()
+    curves: dict[str, dict[str, Floats]] = {}
+    print("| set | method | pairs | failed | error | seconds |\n|---|---|---|---|---|---|")
+    for folder in options.folders:
+        pairs = [line.split() for line in (folder / "pairs.txt").read_text().splitlines()][:: options.every]
+        for method, command in METHODS.items():
+            runs = [result for a, b in pairs if (result := run(command, folder, a, b))]
+            pooled, seconds = np.concatenate([[], *(each for _, each in runs)]), np.mean([time for time, _ in runs])
+            curves.setdefault(folder.name, {})[method] = (pooled <= CURVE[:, None]).mean(axis=1)
+            print(
+                f"| {folder.name} | {method} | {len(pairs)} | {len(pairs) - len(runs)} "
+                f"| {pooled.mean():.2f} | {seconds:.1f} |",
+                flush=True,
+            )
+    if options.plot:
+        plot(curves, options.plot)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""Time and memory of a whole match from 5k to 1M vertices in each mesh, and the time of the silhouette loss."""
+
+import tempfile
+import timeit
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.process import measured
+from topomatch.example import make_example
+from topomatch.files.ply import write_ply
+from topomatch.mesh.core import Mesh
+from topomatch.mesh.resample import split_edges
+
+SIZES = (5_000, 20_000, 100_000, 1_000_000)
+
+
+def refined(mesh: Mesh, vertices: int) -> Mesh:
+    while (missing := vertices - len(mesh.vertices)) > 0:
+        mesh, _ = split_edges(mesh, np.argsort(np.argsort(-mesh.edge_lengths)) < missing)
+        mesh = mesh.moved((mesh.vertices + mesh.smoothed(mesh.vertices, 1)) / 2)
+    return mesh
+
+
+def silhouette_milliseconds(mesh: Mesh) -> float:
+    import torch
+
+    from topomatch.silhouette.loss import silhouettes_of
+
+    goal, vertices = silhouettes_of(mesh, torch.device("cpu")), torch.tensor(mesh.vertices * 1.02, requires_grad=True)
+    return 1000 * float(np.median(timeit.repeat(lambda: goal.loss(vertices, mesh).backward(), number=1, repeat=21)))
+
+
+def main() -> None:
+    example = make_example()
+    print("| vertices | seconds | GB |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        files = [Path(scratch) / name for name in ("a.ply", "b.ply")]
+        for size in SIZES:
+            for file, mesh in zip(files, (example.a, example.b), strict=True):
+                write_ply(file, refined(mesh, size))
+            seconds, gigabytes = measured("-m", "topomatch", "match", *files, "--out", Path(scratch) / "out")
+            print(f"| {size:,} | {seconds:.1f} | {gigabytes:.2f} |", flush=True)
+    mesh = refined(example.a, 5002)
+    print(f"\nSilhouette loss and gradient, {len(mesh.faces):,} faces: {silhouette_milliseconds(mesh):.0f} ms")
+
+
+if __name__ == "__main__":
+    main()

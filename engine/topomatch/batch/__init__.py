@@ -1,0 +1,1 @@
+"""Many matches: batches of pairs and capture sequences, on local processes or a Dask cluster."""

@@ -1,0 +1,48 @@
+"""Order, file names and fingerprints for the inputs of a run."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+
+from topomatch import __version__
+from topomatch.settings import Settings
+
+LONGEST_NAME = 100
+RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # on Windows
+
+
+def natural_order(paths: Iterable[Path]) -> list[Path]:
+    """2 before 10."""
+
+    def key(path: Path) -> list[int | str]:
+        return [int(part) if k % 2 else part.casefold() for k, part in enumerate(re.split(r"(\d+)", str(path)))]
+
+    return sorted(paths, key=key)
+
+
+def safe_names(texts: Iterable[str]) -> list[str]:
+    """A different file name for each text, valid on every system, whatever the text holds."""
+    names: dict[str, str] = {}
+    for text in texts:
+        stem = re.sub(r"[^\w-]", "_", text).encode()[:LONGEST_NAME].decode(errors="ignore")
+        name = stem = f"{stem}_" if not stem or RESERVED.fullmatch(stem) else stem
+        copies = 1
+        while name.casefold() in names:
+            name = f"{stem}-{(copies := copies + 1)}"
+        names[name.casefold()] = name
+    return list(names.values())
+
+
+def fingerprint(settings: Settings, *inputs: Path | str) -> str:
+    """Changes with the settings, the version, each file's content, and each text."""
+    digest = hashlib.sha256(json.dumps([__version__, asdict(settings)]).encode())
+    for item in inputs:
+        if isinstance(item, str):
+            digest.update(item.encode())
+        elif item.is_file():
+            with item.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()

@@ -1,0 +1,127 @@
+"""Match a list of pairs, resuming where an earlier run stopped, and write a summary table."""
+
+import csv
+import json
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from topomatch.batch.names import fingerprint, safe_names
+from topomatch.batch.pool import Pool
+from topomatch.errors import TopoMatchError
+from topomatch.files.atomic import check_writable, staged
+from topomatch.files.load import load_mesh
+from topomatch.files.text import plain_text, shown
+from topomatch.mesh.core import Mesh
+from topomatch.pipeline import match
+from topomatch.progress import Tracker
+from topomatch.result import FILE_NAMES, Match
+from topomatch.settings import Settings
+
+COLUMNS = ("a", "b", "folder", "status", "seconds", "residual", "cuts", "message")
+
+
+def read_pairs(path: Path) -> list[tuple[str, str]]:
+    """Two paths a line, separated by a tab, a comma, a semicolon or spaces. Quotes protect a path."""
+    try:
+        lines = plain_text(path.read_bytes()).decode().split("\n")
+    except OSError as error:
+        raise TopoMatchError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from error
+    except UnicodeDecodeError as error:
+        raise TopoMatchError(f"{path} is in an unknown encoding. Save it as UTF-8.") from error
+    pairs = []
+    for number, line in enumerate(lines, 1):
+        if line.strip(" \t,;") and not line.lstrip().startswith("#"):
+            words = next((words for mark in "\t,; " if len(words := _split(line, mark)) == 2), None)
+            if words is None:
+                raise TopoMatchError(
+                    f"Line {number} of {path} is {shown(line.encode())}. Write two paths on each line."
+                )
+            pairs.append((words[0], words[1]))
+    if not pairs:
+        raise TopoMatchError(f"{path} lists no pairs. Write two paths on each line.")
+    return pairs
+
+
+def run_pairs(listing: Path, out: Path, settings: Settings, pool: Pool, tracker: Tracker) -> list[dict[str, Any]]:
+    """Each pair's result goes in a folder of its own. Returns the rows of ``summary.csv``."""
+    pairs = read_pairs(listing)
+    check_writable(out, ["summary.csv"], [listing])
+    names = safe_names(f"{Path(a).stem}--{Path(b).stem}" for a, b in pairs)
+
+    def tasks() -> Iterator[tuple[tuple[int, str], Any]]:
+        for k, pair in enumerate(pairs):
+            files, mark = [listing.parent / name for name in pair], ""
+            try:
+                check_writable(out / names[k], FILE_NAMES, files)
+                mark = fingerprint(settings, *files)
+                yield (k, mark), _finished(out / names[k], mark) or (*(load_mesh(file, "") for file in files), settings)
+            except (TopoMatchError, OSError) as error:
+                yield (k, mark), TopoMatchError(str(error))
+
+    rows = []
+    with tracker.stage("Matching", 1):
+        for (k, mark), result in pool.results(_match, tasks()):
+            row: dict[str, Any] = {"a": pairs[k][0], "b": pairs[k][1], "folder": names[k]}
+            if isinstance(result, Match):
+                result.report["fingerprint"] = mark
+                result.save(out / names[k])
+                rows.append(row | _summary(result.report) | {"status": "matched"})
+            elif isinstance(result, dict):
+                rows.append(row | _summary(result) | {"status": "up to date"})
+            else:
+                rows.append(row | {"folder": "", "status": "failed", "message": str(result)})
+            tracker.advance(len(rows) / len(pairs))
+    _write_table(out, rows)
+    return rows
+
+
+def _split(line: str, mark: str) -> list[str]:
+    reader = shlex.shlex(line, posix=True)
+    reader.whitespace, reader.whitespace_split, reader.quotes = mark, True, '"'
+    reader.escape = reader.commenters = ""  # backslashes and hashes belong to paths
+    try:
+        return [word.strip() for word in reader if word.strip()]
+    except ValueError:
+        return []
+
+
+def _match(a: Mesh, b: Mesh, settings: Settings) -> Match:
+    return match(a, b, settings=settings)
+
+
+def _finished(folder: Path, mark: str) -> dict[str, Any] | None:
+    try:
+        report = json.loads((folder / "report.json").read_text())
+    except (OSError, ValueError):
+        return None
+    whole = all((folder / name).exists() for name in FILE_NAMES if name != "preview.png")
+    return dict(report) if whole and report.get("fingerprint") == mark else None
+
+
+def _summary(report: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "seconds": round(sum(report["seconds"].values()), 1),
+        "residual": report["scores"].get("residual", ""),
+        "cuts": sum(cut["kept"] for cut in report["cuts"]),
+        "message": " ".join(report["warnings"]),
+    }
+
+
+def _write_table(out: Path, rows: list[dict[str, Any]]) -> None:
+    def as_text(value: Any) -> Any:
+        """A spreadsheet would take these for a formula, a number or a date; an apostrophe says they are text."""
+        risky = isinstance(value, str) and (
+            value[:1] in tuple("=+-@\t\r") or (value[:1].isdigit() and "." not in value[-5:])
+        )
+        return f"'{value}" if risky else value
+
+    # The byte-order mark tells Excel that this is UTF-8.
+    with (
+        staged(out, ("summary.csv",)) as scratch,
+        (scratch / "summary.csv").open("w", encoding="utf-8-sig", newline="") as file,
+    ):
+        table = csv.DictWriter(file, COLUMNS, quoting=csv.QUOTE_NONNUMERIC)
+        table.writeheader()
+        table.writerows({name: as_text(value) for name, value in row.items()} for row in rows)

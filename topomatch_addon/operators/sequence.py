@@ -1,0 +1,124 @@
+"""Match Sequence: many frames become one animated mesh."""
+
+import json
+import math
+import re
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from .. import engine, selection
+from ..geometry import Array, Shape, new_object, shape_of, transformed
+from ..jobs import JobOperator, Steps, UserError
+from ..results import look_at, new_collection
+from ..transfer.pair import copy_of
+from .match import engine_options
+
+Y_UP_FILES = {".obj", ".glb", ".gltf"}
+
+
+class TOPOMATCH_OT_match_sequence(JobOperator, bpy.types.Operator):
+    """Turn a capture with one mesh a frame into one animated mesh with stable faces and UVs"""
+
+    bl_idname, bl_label, bl_options = "topomatch.match_sequence", "Match Sequence", {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        settings = context.scene.topomatch
+        if reason := super().obstacle(context) or engine.obstacle():
+            return reason
+        if settings.frames_from == "FOLDER":
+            return None if settings.frames_folder else "Choose the folder that holds the frames."
+        return None if len(_frames(context)) > 1 else "Select or collect two frames or more."
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        selection.leave_edit_mode()
+        context.view_layer.update()
+        settings, frames = context.scene.topomatch, _frames(context)
+        base = [settings.base_mesh] if settings.base_mesh else []
+        inputs, count = selection.Inputs(base), sum(len(item.data.vertices) for item in base)
+        with engine.scratch() as folder:
+            names = {
+                shape_of(item, settings.as_displayed).save(folder / f"{k}.npz"): item.name
+                for k, item in enumerate(frames)
+            }
+            files = list(names) or [Path(bpy.path.abspath(settings.frames_folder)).absolute()]
+            names |= {shape_of(item).save(folder / "base.npz"): item.name for item in base}
+            options = [*engine_options(context), *(f"--reference={folder / 'base.npz'}" for _ in base)]
+            run = engine.run("sequence", *files, "--out", folder / "out", *options, names=names)
+            warnings = yield from inputs.watching(run)
+            rows = json.loads((folder / "out" / "sequence.json").read_text())["frames"]
+            poses = {
+                k: _array(folder / "out" / "frames" / f"{row['name']}.npz", "vertices")
+                for k, row in enumerate(rows)
+                if not row["flagged"]
+            }
+            faces = _array(folder / "out" / "template.npz", "faces")
+        selection.leave_edit_mode()
+        if not poses or count != sum(len(item.data.vertices) for item in inputs.find()):
+            raise UserError(
+                "No frame could be followed, or the base mesh was edited meanwhile. Check them and start again."
+            )
+        if Path(rows[0]["input"]).suffix.lower() in Y_UP_FILES:  # as Blender's importers stand them up
+            poses = {k: points[:, [0, 2, 1]] * (1, -1, 1) for k, points in poses.items()}
+        item = _animated(inputs.find(), faces, poses)
+        look_at([item])
+        return " ".join([f"Made “{item.name}” from {len(poses)} of {len(rows)} frames.", *warnings])
+
+
+def _frames(context: bpy.types.Context) -> list[bpy.types.Object]:
+    """In the natural order of their names; none when they come from a folder."""
+    settings = context.scene.topomatch
+    collected = settings.frames_collection.all_objects if settings.frames_collection else ()
+    objects = {"SELECTED": selection.selected_meshes(context), "COLLECTION": collected, "FOLDER": ()}[
+        settings.frames_from
+    ]
+    meshes = [item for item in objects if item.type == "MESH" and item != settings.base_mesh]
+    return sorted(meshes, key=lambda item: re.sub(r"\d+", lambda digits: digits[0].zfill(20), item.name.casefold()))
+
+
+def _array(path: Path, name: str) -> Array:
+    with np.load(path) as stored:
+        return np.array(stored[name])
+
+
+def _animated(base: list[bpy.types.Object], faces: Array, poses: dict[int, Array]) -> bpy.types.Object:
+    """One shape key a frame, from the scene's first frame on. Flagged frames are bridged by their neighbours."""
+    collection, first = new_collection("TopoMatch Sequence"), next(iter(poses.values()))
+    if base:
+        item = copy_of(base[0], f"{base[0].name} animated", displayed=False)
+        item.users_collection[0].objects.unlink(item)
+        collection.objects.link(item)
+        item.shape_key_clear()
+        item.animation_data_clear()
+        item.constraints.clear()
+        for modifier in [modifier for modifier in item.modifiers if modifier.type == "ARMATURE"]:
+            item.modifiers.remove(modifier)
+        item.parent, item.matrix_world = None, base[0].matrix_world.copy()
+    else:
+        item = new_object("Sequence", Shape.of_triangles(first, faces), collection)
+        _unwrap(item)
+    bpy.context.view_layer.update()
+    inverse, start, numbers = item.matrix_world.inverted_safe(), bpy.context.scene.frame_start, list(poses)
+    item.data.vertices.foreach_set("co", transformed(first, inverse).astype(np.float32).ravel())
+    item.shape_key_add(name="Basis")
+    for k, number in enumerate(numbers):
+        key = item.shape_key_add(name=f"Frame {number + 1}", from_mix=False)
+        key.data.foreach_set("co", transformed(poses[number], inverse).astype(np.float32).ravel())
+        for neighbour in numbers[max(k - 1, 0) : k + 2]:
+            key.value = float(neighbour == number)
+            key.keyframe_insert("value", frame=start + neighbour)
+        key.value = float(k == 0)
+    return item
+
+
+def _unwrap(item: bpy.types.Object) -> None:
+    selection.select_pair(item, item)
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.select_all(action="SELECT")
+    bpy.ops.uv.smart_project(angle_limit=math.radians(80), island_margin=0.005)
+    bpy.ops.object.mode_set(mode="OBJECT")
+
+
+CLASSES = (TOPOMATCH_OT_match_sequence,)
