@@ -59,9 +59,7 @@ def main(count: int) -> None:
         f"worst frame {errors.max():.2f}",
     )
     print(f"last cycle over first: {errors[-cycle:].mean() / errors[:cycle].mean():.2f}")
-    print(
-        f"jitter (change of the error between frames): {np.linalg.norm(np.diff(misses, axis=0), axis=2).mean():.2f}"
-    )
+    print(f"jitter (change of the error between frames): {np.linalg.norm(np.diff(misses, axis=0), axis=2).mean():.2f}")
     print(f"{seconds / count:.1f} s a frame, {gigabytes:.2f} GB in the largest process")
 
 

@@ -1,6 +1,6 @@
 """The direct solver's search: breed a few fits on coarse graphs, and polish the best on the meshes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -31,6 +31,7 @@ DOUBTED_SHARES = (0.15, 0.3, 0.5)  # of a fit's worst surface, which a new searc
 DOUBT_RINGS = 6
 CREASE_POWER = 1.5  # shallow creases add less than their share of the detour
 ALIGNED_TILT = 0.4  # radians; the spread of starting rotations when the orientation is trusted
+UNLIKE = 0.041  # score above which the shapes differ in build, and may grow and shrink; on like shapes that only slips
 SNAP_RADIUS = 0.03
 
 
@@ -68,6 +69,7 @@ class DirectSolver:
     def __init__(self, settings: Settings, device: torch.device) -> None:
         self.settings, self.device = settings, device
         self.effort, self.rng = EFFORTS[settings.quality], np.random.default_rng(settings.seed)
+        self.plastic = False  # set by the search
 
     def search(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
         """Coarse fits between two vertex graphs, the best first."""
@@ -81,14 +83,17 @@ class DirectSolver:
         for k, detour in enumerate(self.effort.crease_detours):
             search = Search(a, b, (detour * a.creases**CREASE_POWER, detour * b.creases**CREASE_POWER), self.device)
             plans = search.from_rotations(self._rotations(search, tilted=k > 0))
-            fits += _try_out(a, b, search.best([plans], self.effort.candidates))
+            fits += self._try_out(a, b, search.best([plans], self.effort.candidates))
             tracker.advance((k + 1) / steps)
+        self.plastic = min(map(score, fits)) > UNLIKE
+        if self.plastic:
+            fits = in_parallel(self._tried, self._ranked(fits)[: self.effort.candidates])
         for k in range(self.effort.generations):
             fits = self.search_again(self._ranked(fits))
             tracker.advance((len(self.effort.crease_detours) + k + 1) / steps)
         fits = self._ranked(fits)
         regrown = [fit.each(lambda pose: regrow(pose, pose.torn, REGROW_RADIUS)[0]) for fit in fits[:2]]
-        return self._ranked(in_parallel(_tried, regrown + fits[:2]) + fits[2:])
+        return self._ranked(in_parallel(self._tried, regrown + fits[:2]) + fits[2:])
 
     def search_again(self, fits: list[Fit]) -> list[Fit]:
         """Add to ranked coarse fits those found with geodesics that go round the best one's tears."""
@@ -97,7 +102,7 @@ class DirectSolver:
         earlier = [(fit.partners[0].nodes, fit.partners[1].nodes) for fit in fits[: self.effort.candidates]]
         earlier += [_doubted(fit, share) for fit in fits[:2] for share in DOUBTED_SHARES]
         plans = [search.from_rotations(self._rotations(search, tilted=True)), search.from_partners(earlier)]
-        return self._ranked(fits + _try_out(a.graph, b.graph, search.best(plans, self.effort.candidates)))
+        return self._ranked(fits + self._try_out(a.graph, b.graph, search.best(plans, self.effort.candidates)))
 
     def adapt(self, coarse: Fit, a: Graph, b: Graph, editor: Editor, tracker: Tracker) -> tuple[Fit, Graph, Graph]:
         """Cut the false bridges of both vertex graphs and associate again, until nothing more is cut.
@@ -107,13 +112,13 @@ class DirectSolver:
         for turn in range(self.effort.edit_rounds):
             if a.mesh.genus + b.mesh.genus == 0 and not any(pose.torn.any() for pose in coarse.poses):
                 break
-            fine = on_graphs(coarse.improved(TRIAL), a, b).each(lambda pose: regrow(pose, pose.torn, SNAP_RADIUS)[0])
+            fine = on_graphs(self._tried(coarse), a, b).each(lambda pose: regrow(pose, pose.torn, SNAP_RADIUS)[0])
             fine = editor.cut_seams(editor.cut_handles(fine.improved(REFIT)))
             tracker.advance((turn + 0.7) / self.effort.edit_rounds)
             if (fine.a.graph, fine.b.graph) == (a, b):
                 break
             a, b = fine.a.graph, fine.b.graph
-            warm = _tried(on_graphs(fine, *_clustered(a, b, COARSE_NODES)))
+            warm = self._tried(on_graphs(fine, *_clustered(a, b, COARSE_NODES)))
             coarse = self.search_again([warm])[0] if self.effort.generations and not self.settings.candidate else warm
         return coarse, a, b
 
@@ -121,11 +126,22 @@ class DirectSolver:
         """Carry a coarse fit to the two vertex graphs."""
         if self.effort.details:
             a, b = in_parallel(with_relief, (a, b))
-        fit = on_graphs(fit.improved(SETTLE), *_clustered(a, b, MIDDLE_NODES)).improved(self.effort.middle)
+        fit = on_graphs(fit.improved(self._bending(SETTLE)), *_clustered(a, b, MIDDLE_NODES)).improved(
+            self._bending(self.effort.middle)
+        )
         fit = on_graphs(fit, a, b)
         if self.effort.details:
             fit = with_extremities_rematched(fit.improved(REFIT), self.device)
-        return fit.improved(self.effort.fine)
+        return fit.improved(self._bending(self.effort.fine))
+
+    def _try_out(self, a: Graph, b: Graph, associations: list[Association]) -> list[Fit]:
+        return in_parallel(lambda x: self._tried(Fit(first_pose(a, x), first_pose(b, x.reversed()))), associations)
+
+    def _tried(self, fit: Fit) -> Fit:
+        return fit.improved(self._bending(TRIAL))
+
+    def _bending(self, schedule: Schedule) -> Schedule:
+        return replace(schedule, plastic=self.plastic)
 
     def _rotations(self, search: Search, tilted: bool) -> Floats:
         if self.settings.aligned:
@@ -145,14 +161,6 @@ def _clustered(a: Graph, b: Graph, nodes: int) -> list[Graph]:
 def on_graphs(fit: Fit, a: Graph, b: Graph) -> Fit:
     """The same fit on other graphs of the same two meshes."""
     return Fit(*in_parallel(lambda pair: resampled(*pair), ((fit.a, a), (fit.b, b))))
-
-
-def _try_out(a: Graph, b: Graph, associations: list[Association]) -> list[Fit]:
-    return in_parallel(lambda x: _tried(Fit(first_pose(a, x), first_pose(b, x.reversed()))), associations)
-
-
-def _tried(fit: Fit) -> Fit:
-    return fit.improved(TRIAL)
 
 
 def _doubted(fit: Fit, share: float) -> tuple[Ints, Ints]:

@@ -25,6 +25,7 @@ class Schedule:
     rounds: int
     stiffness: tuple[float, float]
     sliding: float = 0.0
+    plastic: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ class Fit:
     def improved(self, schedule: Schedule) -> "Fit":
         fit = self
         for stiffness in np.geomspace(*schedule.stiffness, schedule.rounds):
-            fit = fit._round(float(stiffness), schedule.sliding)
+            fit = fit._round(float(stiffness), schedule)
         return fit
 
     def attraction(self, side: int, sliding: float, reach: float = np.inf) -> tuple[Floats, Floats, Floats]:
@@ -118,12 +119,12 @@ class Fit:
         )
         return sums / pulls[:, None], pulls / 2, other.normals[chosen.nodes] * np.sqrt(sliding * pulls / 2)[:, None]
 
-    def _round(self, stiffness: float, sliding: float) -> "Fit":
-        attractions = [self.attraction(side, sliding) for side in (0, 1)]
+    def _round(self, stiffness: float, schedule: Schedule) -> "Fit":
+        attractions = [self.attraction(side, schedule.sliding) for side in (0, 1)]
 
         def move(side: int) -> Pose:
             goals, pulls, planes = attractions[side]
-            return relax(self.poses[side], goals, pulls, stiffness, planes)
+            return relax(self.poses[side], goals, pulls, stiffness, planes, schedule.plastic)
 
         return Fit(*self._both(move))
 

@@ -15,6 +15,8 @@ TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as t
 OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin
 CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
+GROWTH_NODES = 150  # one ring of smoothing for so many nodes, which is about the same distance on any graph
+GROWTH_RANGE = (0.4, 2.0)
 SOLVER_STEPS = 25
 
 
@@ -76,13 +78,19 @@ class Pose:
         return self.graph.mesh.faces_with(self.torn[self.graph.mesh.edge_of])
 
 
-def relax(pose: Pose, goals: Floats, pulls: Floats, stiffness: float, planes: Floats | None = None) -> Pose:
-    """One local-global round towards ``goals`` (n, 3). See ``solve_positions`` for the energy."""
+def relax(
+    pose: Pose, goals: Floats, pulls: Floats, stiffness: float, planes: Floats | None = None, plastic: bool = False
+) -> Pose:
+    """One local-global round towards ``goals`` (n, 3). See ``solve_positions`` for the energy.
+
+    A ``plastic`` surface may also grow and shrink smoothly, as a horse's leg must to become a hippo's.
+    """
     graph = pose.graph
     weights = stiffness * graph.weights * pose.holds * (1 - _material(graph).crease_softness * graph.creases)
     planes = np.zeros_like(goals) if planes is None else planes
-    points = solve_positions(graph.edges, weights, pose.rigid_spans, pulls, planes, goals, pose.points, SOLVER_STEPS)
-    holds = _holds(graph, _gaps(graph, points, pose.rigid_spans))
+    spans = pose.rigid_spans * _growth(pose)[:, None] if plastic else pose.rigid_spans
+    points = solve_positions(graph.edges, weights, spans, pulls, planes, goals, pose.points, SOLVER_STEPS)
+    holds = _holds(graph, _gaps(graph, points, spans))
     return Pose(graph, points, fitted_rotations(graph, points, holds), holds)
 
 
@@ -133,6 +141,15 @@ def resampled(pose: Pose, graph: Graph) -> Pose:
     # Edges that the old graph lacks hold unless they are plainly torn.
     carried = replace(carried, holds=np.where(holds > 0, holds, np.where(carried.torn, 1e-3, 1)))
     return relax(carried, carried.points, graph.areas, stiffness=0.001)
+
+
+def _growth(pose: Pose) -> Floats:
+    """For each edge, how much its neighbourhood has grown."""
+    graph = pose.graph
+    weights, lengths = graph.weights * graph.lengths * ~pose.torn, (_gaps(graph, pose.points, 0), graph.lengths)
+    sums = np.column_stack([np.bincount(graph.edges.ravel(), np.repeat(weights * x, 2), len(graph)) for x in lengths])
+    now, before = spread(graph.edges, pose.holds, sums, max(2, len(graph) // GROWTH_NODES)).T + 1e-12
+    return np.clip(now / before, *GROWTH_RANGE)[graph.edges].mean(axis=1)
 
 
 def _extended(pose: Pose, graph: Graph, sources: Ints, holds: Floats) -> Pose:
