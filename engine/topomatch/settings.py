@@ -104,7 +104,7 @@ class Settings:
 
 _BY_QUALITY = {
     "paper": {"iterations": 500, "topology_start": 300, "field_iterations": 1500},
-    "thorough": {"iterations": 20, "topology_start": 10, "field_iterations": 0},
+    "thorough": {"iterations": 10, "topology_start": 0, "field_iterations": 0},
 }
 _KINDS: dict[str, Any] = {field.name: (get_args(field.type) or (field.type,))[0] for field in fields(Settings)}
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}

@@ -23,7 +23,7 @@ SAME_PLACE = 0.02  # sqrt(area); a bridge this near to a refused one is that one
 ALLOWANCES = {"handle": 0.1, "seam": 0.0, "rebuild": -0.1}
 SECOND_CHOICE = 0.1  # what a cut across smooth skin must gain over the one along the crease
 WEB_WEIGHT = 5.0  # a web of 1% of the area weighs like 5% more silhouette loss
-TANGLED = 0.1  # share of the area in webs left after cutting, above which a rebuild is tried
+TANGLED = 0.1  # share of the area in webs left after cutting, above which a template with handles is rebuilt
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Editor:
 
     def rebuild_if_tangled(self, fit: Fit, side: int) -> Fit:
         own = fit.seen_from(side)
-        if own.a.webs.sum() > TANGLED:
+        if own.a.graph.mesh.genus and own.a.webs.sum() > TANGLED:
             trial = Fit(rebuilt_open(own.a), own.b).improved(REFIT)
             change = self._change(own, trial, side)
             kept = change < ALLOWANCES["rebuild"] and trial.a.graph.mesh.genus <= own.a.graph.mesh.genus
