@@ -1,6 +1,7 @@
 """Build, test and try TopoMatch. Needs nothing but Python.
 
 python build.py          write the add-on's zip to dist/
+python build.py --bundle write one that carries the engine's libraries, and sets up with no network
 python build.py demo     install the zip in headless Blender, match the example, leave the result in demo/
 python build.py test     ruff, mypy, and the tests of the engine and of the add-on
 """
@@ -8,26 +9,40 @@ python build.py test     ruff, mypy, and the tests of the engine and of the add-
 import argparse
 import os
 import sys
+import tempfile
 import tomllib
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from devtools.environments import BLENDERS, ROOT, blender_python, engine_python, run
+from devtools.wheels import PLATFORMS, TORCH_CPU_INDEX, fetch_wheels, this_platform
 
 
-def build_zip(folder: Path = ROOT / "dist") -> Path:
-    """The extension: the add-on at the top, and the engine's source under engine/."""
+def build_zip(folder: Path = ROOT / "dist", wheels: Sequence[Path] = (), label: str = "") -> Path:
+    """The extension: the add-on at the top, the engine's source under engine/, and any ``wheels`` under bundle/.
+
+    The manifest does not list the wheels: Blender would install them into its own Python.
+    """
     manifest = tomllib.loads((ROOT / "blender_manifest.toml").read_text())
     entries = {name: ROOT / name for name in ("blender_manifest.toml", "LICENSE")}
+    entries |= {f"bundle/{wheel.name}": wheel for wheel in wheels}
     for source, prefix in ((ROOT / "topomatch_addon", ""), (ROOT / "engine", "engine/")):
         files = (path for pattern in ("*.py", "*.txt") for path in source.rglob(pattern))
         entries |= {prefix + path.relative_to(source).as_posix(): path for path in files}
     folder.mkdir(parents=True, exist_ok=True)
-    target = folder / f"{manifest['id']}-{manifest['version']}.zip"
-    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+    target = folder / f"{manifest['id']}-{manifest['version']}{label}.zip"
+    with zipfile.ZipFile(target, "w", strict_timestamps=False) as archive:
         for name, path in sorted(entries.items()):
-            archive.write(path, name)
+            archive.write(path, name, zipfile.ZIP_STORED if path.suffix == ".whl" else zipfile.ZIP_DEFLATED)
     return target
+
+
+def bundle(platform: str, python: str, torch_index: str) -> Path:
+    with tempfile.TemporaryDirectory() as folder:
+        return build_zip(
+            wheels=fetch_wheels(Path(folder), platform, python, torch_index), label=f"-{platform}-py{python}"
+        )
 
 
 def demo(blender: str) -> None:
@@ -51,14 +66,26 @@ def main() -> None:
     parser.add_argument("task", nargs="?", choices=("zip", "demo", "test"), default="zip")
     usual = "4.5" if sys.version_info < (3, 13) else max(BLENDERS)
     parser.add_argument("--blender", choices=(*BLENDERS, "all"), default=usual, help="the version of bpy to use")
+    parser.add_argument("--bundle", action="store_true", help="put the engine's libraries into the zip")
+    parser.add_argument("--platform", choices=PLATFORMS, default=this_platform(), help="of the bundle")
+    parser.add_argument(
+        "--python", choices=("3.11", "3.13"), default="3.11", help="of the bundle; 3.13 from Blender 5.1 on"
+    )
+    parser.add_argument(
+        "--torch-index", default=TORCH_CPU_INDEX, help="for a Linux bundle; empty for pip's own settings"
+    )
     options = parser.parse_args()
     blenders = list(BLENDERS) if options.blender == "all" else [options.blender]
     if options.task == "test":
         test(blenders)
     elif options.task == "demo":
         demo(blenders[-1])
-    else:
+    elif not options.bundle:
         print(build_zip())
+    elif options.platform in PLATFORMS:
+        print(bundle(options.platform, options.python, options.torch_index))
+    else:
+        parser.error(f"There is no bundle for {options.platform}. Name one with --platform.")
 
 
 if __name__ == "__main__":

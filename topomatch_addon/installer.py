@@ -14,6 +14,7 @@ from .child import Child
 from .jobs import Status, UserError
 
 REQUIREMENTS = Path(__file__).parent / "requirements.txt"
+BUNDLE = Path(__file__).parent / "bundle"  # wheels, in a zip made with --bundle
 TORCH_INDEX = "https://download.pytorch.org/whl/"
 # PyPI has the CUDA build for Linux, and the CPU build for the other systems.
 TORCH_BUILDS = {("linux", False): "cpu", ("win32", True): "cu130"}
@@ -29,6 +30,12 @@ def log_file() -> Path:
 
 def interpreter() -> Path:
     return folder() / "env" / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+
+
+def needs_network(cuda: bool) -> bool:
+    """Unless the zip carries torch for this Python and system."""
+    system = {"win32": "win", "darwin": "macosx"}.get(sys.platform, "manylinux")
+    return cuda or not any(BUNDLE.glob(f"torch-*-cp{sys.version_info.major}{sys.version_info.minor}-{system}*.whl"))
 
 
 def download_size(cuda: bool) -> str:
@@ -70,6 +77,8 @@ def install(cuda: bool, torch_index: str) -> Generator[Status, None, None]:
     ]
     torch = next(line for line in REQUIREMENTS.read_text().splitlines() if line.startswith("torch=="))
     build = TORCH_BUILDS.get((sys.platform, cuda))
+    if not needs_network(cuda):
+        pip, torch_index = [*pip, "--no-index", "--find-links", BUNDLE.as_uri()], ""
     index = ["--index-url", f"{torch_index.rstrip('/')}/{build}"] if build and torch_index else []
     yield from _run([*pip, "--no-deps", *index, f"{torch}+{build}" if build else torch], "Installing torch", 0.05, 0.4)
     yield from _run([*pip, "-r", REQUIREMENTS], "Installing libraries", 0.4, 0.8)

@@ -52,9 +52,12 @@ def draw_setup(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
     preferences = context.preferences.addons[__package__].preferences
     if sys.platform != "darwin":
         layout.prop(preferences, "use_cuda", text="NVIDIA GPU")
-    draw_text(layout, context, f"Set-up downloads {installer.download_size(preferences.use_cuda)}, once.")
-    if not bpy.app.online_access:
-        draw_text(layout, context, "Allow Online Access under Preferences, System, Network.", "INTERNET_OFFLINE")
+    if not installer.needs_network(preferences.use_cuda):
+        draw_text(layout, context, "Set-up needs no download.")
+    else:
+        draw_text(layout, context, f"Set-up downloads {installer.download_size(preferences.use_cuda)}, once.")
+        if not bpy.app.online_access:
+            draw_text(layout, context, "Allow Online Access under Preferences, System, Network.", "INTERNET_OFFLINE")
     layout.operator("topomatch.set_up", icon="IMPORT", text="Set Up Engine" if reason else "Set Up Again")
     if installer.log_file().exists():
         layout.operator("wm.path_open", text="Open Log", icon="TEXT").filepath = str(installer.log_file())

@@ -29,6 +29,7 @@ def offline_index(bpy, addon, tmp_path, monkeypatch):
     monkeypatch.setattr(addon.installer, "REQUIREMENTS", tmp_path / "requirements.txt")
     monkeypatch.delenv("TOPOMATCH_PYTHON")
     monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.setattr(bpy.context.preferences.addons[addon.__name__].preferences, "torch_index", "")
     monkeypatch.setenv("PIP_FIND_LINKS", tmp_path.as_uri())
     monkeypatch.setattr(bpy.context.preferences.system, "use_online_access", True)
     return tmp_path
@@ -55,6 +56,14 @@ def test_a_failed_download_names_its_cause(bpy, addon, offline_index):
     with pytest.raises(RuntimeError, match=r"Installing torch.*torch==1"):
         bpy.ops.topomatch.set_up()
     assert addon.engine.obstacle() == "Set-up did not finish: run it again."
+
+
+def test_a_bundle_needs_no_online_access_on_the_python_it_was_made_for(bpy, addon, tmp_path, monkeypatch):
+    monkeypatch.setattr(addon.installer, "BUNDLE", tmp_path)
+    for version, allowed in (("27", False), (f"3{sys.version_info.minor}", True)):
+        for system in ("win_amd64", "macosx_14_0_arm64", "manylinux_2_28_x86_64"):
+            (tmp_path / f"torch-1-cp{version}-cp{version}-{system}.whl").touch()
+        assert bpy.ops.topomatch.set_up.poll() == allowed
 
 
 def test_nothing_is_downloaded_without_online_access(bpy):

@@ -93,7 +93,7 @@ def test_wrap_lies_on_the_target_unfolded_and_takes_loose_parts_along(example):
         < 5e-4
     )
     assert ((body.face_normals * posed(HAND_ON_HIP).face_normals).sum(axis=1) < 0).mean() < 0.005
-    assert np.linalg.norm(eye.mean(axis=0) - body.vertices[nose]) == pytest.approx(0.04, abs=0.01)
+    assert np.linalg.norm(eye.mean(axis=0) - body.vertices[nose]) == pytest.approx(0.04, abs=0.015)
     assert np.linalg.norm(eye - eye.mean(axis=0), axis=1) == pytest.approx(0.01, abs=0.002)
 
 

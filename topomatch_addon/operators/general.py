@@ -19,7 +19,9 @@ class TOPOMATCH_OT_set_up(JobOperator, bpy.types.Operator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context) -> str | None:
-        if not bpy.app.online_access:
+        if not bpy.app.online_access and installer.needs_network(
+            context.preferences.addons[ADDON].preferences.use_cuda
+        ):
             return "Online access is off. Allow it under Preferences, System, Network."
         return super().obstacle(context)
 
