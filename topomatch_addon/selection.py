@@ -42,7 +42,7 @@ def obstacle(context: bpy.types.Context, several: bool = False) -> str | None:
 
 def select_pair(a: bpy.types.Object, b: bpy.types.Object) -> None:
     layer = bpy.context.view_layer
-    for item in list(layer.objects.selected):
+    for item in list(filter(None, layer.objects.selected)):  # a removed object lingers as None
         item.select_set(False)
     a.select_set(True)
     b.select_set(True)

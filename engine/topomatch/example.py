@@ -65,7 +65,7 @@ STRIDING: dict[str, Vector] = {
     "head": (0, 0, 15),
 }  # fmt: skip
 HAND_ON_HIP: dict[str, Vector] = {
-    "left arm": (0, 11, 0), "left forearm": (0, 99, 0), "left hand": (0, -58, 0),
+    "left arm": (0, 15, 0), "left forearm": (0, 100, 0), "left hand": (0, -58, 0),
     "right arm": (0, 25, 20), "right forearm": (0, 50, 25), "chest": (0, -4, 0), "head": (5, 6, -15),
     "left thigh": (0, 3, 0), "right thigh": (-12, 5, 0), "right shin": (20, 0, 0),
 }  # fmt: skip

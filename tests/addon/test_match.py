@@ -45,6 +45,19 @@ def test_the_match_survives_save_and_reopen(addon, matched):
     assert (matched.topomatch.a.name, matched.topomatch.b.name) == ("Figure", "Scan")
 
 
+def test_format_1_opens_whole_and_a_newer_format_is_explained(bpy, addon):
+    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parents[1] / "data" / "format-1.blend"))
+    pair = addon.selection.selected_pair(bpy.context)
+    assert [pin.vertices for pin in addon.pins.pins_of(bpy.context.scene, *pair)] == [(3, 5)]
+    bpy.ops.topomatch.wrap()
+    assert world_points(bpy.data.objects["Figure on Scan"]).min(axis=0) == pytest.approx(
+        world_points(pair[1]).min(axis=0), abs=0.03
+    )
+    addon.storage.match_of(*pair)["_topomatch_format"] = 2
+    with pytest.raises(RuntimeError, match="newer TopoMatch"):
+        bpy.ops.topomatch.wrap()
+
+
 def test_inputs_are_untouched_and_one_undo_removes_the_result(bpy):
     def inputs():
         meshes = [bpy.data.objects[name] for name in ("Figure", "Scan")]

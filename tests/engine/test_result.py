@@ -1,8 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import trimesh
 
-from topomatch import Match, TopoMatchError
+from topomatch import Match, TopoMatchError, wrap
 
 
 def test_a_saved_match_loads_whole(matched, tmp_path):
@@ -46,3 +48,13 @@ def test_foreign_and_newer_files_are_refused(tmp_path):
     np.savez(tmp_path / "match.npz", format_version=2)
     with pytest.raises(TopoMatchError, match="Update TopoMatch"):
         Match.load(tmp_path)
+
+
+def test_format_1_opens_whole():
+    found = Match.load(Path(__file__).parents[1] / "data" / "format-1.npz")
+    with np.load(Path(__file__).parents[1] / "data" / "format-1.npz") as stored:
+        assert stored["format_version"] == 1
+        assert np.array_equal(found.a_to_b, stored["a_to_b"])
+        assert np.array_equal(found.template_on_b.vertices, stored["template_on_b_vertices"])
+    assert [(cut["mesh"], cut["kind"]) for cut in found.report["cuts"] if cut["kept"]] == [("b", "handle")]
+    assert wrap(found).vertices.min(axis=0) == pytest.approx(found.b.vertices.min(axis=0), abs=0.03)

@@ -121,6 +121,16 @@ def test_clean_cuts_fills_and_sweeps_and_keeps_the_rest(example, truth):
     assert opened.edge_lengths.max() < 0.12  # no web once the arm is lifted
 
 
+def test_clean_cuts_a_bridge_too_thin_for_the_proxy():
+    free = posed({})
+    found = topomatch.match(REST, free, quality="draft")
+    hand, hip = free.face_centres[:, 0].argmax(), np.linalg.norm(free.face_centres - [0.16, 0, 0.9], axis=1).argmin()
+    (a, b, c), (x, y, z), faces = free.faces[hand], free.faces[hip][::-1], free.faces.copy()
+    faces[[hand, hip]] = (a, b, y), (a, y, x)
+    bridged = Mesh(free.vertices, np.r_[faces, [(b, c, z), (b, z, y), (c, a, x), (c, x, z)]])
+    assert (bridged.genus, triangles(topomatch.clean(replace(found, b=bridged))[0]).genus) == (1, 0)
+
+
 def test_another_mesh_than_the_matched_one_is_refused(example, matched):
     with pytest.raises(TopoMatchError, match="not the mesh that was matched"):
         topomatch.wrap(matched, source=example.b)

@@ -12,7 +12,7 @@ from .. import engine, selection
 from ..geometry import Array, Shape, new_object, shape_of, transformed
 from ..jobs import JobOperator, Steps, UserError
 from ..results import look_at, new_collection
-from ..transfer.pair import copy_of
+from ..transfer.pair import copy_of, release
 from .match import engine_options
 
 Y_UP_FILES = {".obj", ".glb", ".gltf"}
@@ -87,15 +87,9 @@ def _animated(base: list[bpy.types.Object], faces: Array, poses: dict[int, Array
     """One shape key a frame, from the scene's first frame on. Flagged frames are bridged by their neighbours."""
     collection, first = new_collection("TopoMatch Sequence"), next(iter(poses.values()))
     if base:
-        item = copy_of(base[0], f"{base[0].name} animated", displayed=False)
-        item.users_collection[0].objects.unlink(item)
-        collection.objects.link(item)
+        item = copy_of(base[0], f"{base[0].name} animated", displayed=False, home=collection)
         item.shape_key_clear()
-        item.animation_data_clear()
-        item.constraints.clear()
-        for modifier in [modifier for modifier in item.modifiers if modifier.type == "ARMATURE"]:
-            item.modifiers.remove(modifier)
-        item.parent, item.matrix_world = None, base[0].matrix_world.copy()
+        release(item, base[0].matrix_world.copy())
     else:
         item = new_object("Sequence", Shape.of_triangles(first, faces), collection)
         _unwrap(item)

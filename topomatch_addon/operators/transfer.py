@@ -12,7 +12,7 @@ from ..jobs import JobOperator, Steps, UserError
 from ..results import look_at, new_collection
 from ..transfer import layers, rig, settings, textures
 from ..transfer.model import Layer, Model
-from ..transfer.pair import Pair, copy_of
+from ..transfer.pair import Pair, copy_of, release
 
 A, B = 0, 1
 
@@ -108,13 +108,9 @@ class TOPOMATCH_OT_wrap(UsesMatch, bpy.types.Operator):
             item.data.shape_keys.key_blocks[-1].value = 1
             return f"Added the shape key “{name}”."
         item = copy_of(pair[A], f"{pair[A].name} on {pair[B].name}", pair.remeshed(A))
-        for modifier in [modifier for modifier in item.modifiers if modifier.type == "ARMATURE"]:
-            item.modifiers.remove(modifier)  # the bones are where A is
-        item.animation_data_clear()
-        item.constraints.clear()
-        matrix, item.parent = pair[A].matrix_world.copy(), None
+        matrix = pair[A].matrix_world.copy()
         matrix.translation = pair[B].matrix_world.translation
-        item.matrix_world = matrix
+        release(item, matrix)
         bpy.context.view_layer.update()
         points = transformed(wrapped.shape.vertices, item.matrix_world.inverted_safe()).astype(np.float32).ravel()
         for vertices in (
@@ -178,7 +174,8 @@ class TOPOMATCH_OT_clean(UsesMatch, bpy.types.Operator):
             )
             cleaned, match = Model.load(folder / "out.npz"), (folder / "again" / "match.npz").read_bytes()
 
-        item = pair.receiver(B, f"{pair[B].name} cleaned")
+        collection = new_collection(f"Match {pair[A].name} - {pair[B].name} cleaned")
+        item = pair.receiver(B, f"{pair[B].name} cleaned", collection)
         old, local = item.data, transformed(cleaned.shape.vertices, pair[B].matrix_world.inverted_safe())
         item.data = new_mesh(old.name, replace(cleaned.shape, vertices=local))
         for material in old.materials:
@@ -194,7 +191,7 @@ class TOPOMATCH_OT_clean(UsesMatch, bpy.types.Operator):
         name = old.name
         bpy.data.meshes.remove(old)
         item.data.name = name
-        storage.store(new_collection(f"Match {pair[A].name} - {item.name}"), match, pair[A], item, pair.as_displayed)
+        storage.store(collection, match, pair[A], item, pair.as_displayed)
         _present(pair, item, B, None)
         selection.select_pair(pair[A], item)
         return f"Made “{item.name}”. It is matched to A already, and ready for a transfer."

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
+from mathutils import Matrix
 
 from .. import engine, selection, storage
 from ..geometry import Shape, displayed_mesh, shape_of, world_box
@@ -63,11 +64,11 @@ class Pair:
         if self.remeshed(side):
             raise UserError(f"“{item.name}” was matched with its modifiers. Apply them, or let the result be a copy.")
 
-    def receiver(self, side: int, name: str) -> bpy.types.Object:
+    def receiver(self, side: int, name: str, home: bpy.types.Collection = None) -> bpy.types.Object:
         """The object that takes a result: the side itself with a mesh of its own, or a copy of it."""
         item = self[side]
         if not self.in_place:
-            return copy_of(item, name, self.as_displayed)
+            return copy_of(item, name, self.as_displayed, home)
         if item.data.users > 1:
             item.data = item.data.copy()
         return item
@@ -91,8 +92,8 @@ class Pair:
         moved.matrix_world = matrix
 
 
-def copy_of(item: bpy.types.Object, name: str, displayed: bool) -> bpy.types.Object:
-    """A copy with its own mesh in the scene's collection; as ``displayed``, with the modifiers applied."""
+def copy_of(item: bpy.types.Object, name: str, displayed: bool, home: bpy.types.Collection = None) -> bpy.types.Object:
+    """A copy with its own mesh, in ``home`` or the scene's collection; as ``displayed``, with the modifiers applied."""
     copy = item.copy()
     if displayed:
         graph = bpy.context.evaluated_depsgraph_get()
@@ -103,6 +104,15 @@ def copy_of(item: bpy.types.Object, name: str, displayed: bool) -> bpy.types.Obj
     else:
         copy.data = item.data.copy()
     copy.name = copy.data.name = name
-    bpy.context.scene.collection.objects.link(copy)
+    (home or bpy.context.scene.collection).objects.link(copy)
     copy.select_set(False)
     return copy
+
+
+def release(item: bpy.types.Object, matrix: Matrix) -> None:
+    """Put a copy at ``matrix``, free of all that moves its original: its vertices are about to get another pose."""
+    for modifier in [modifier for modifier in item.modifiers if modifier.type == "ARMATURE"]:
+        item.modifiers.remove(modifier)
+    item.animation_data_clear()
+    item.constraints.clear()
+    item.parent, item.matrix_world = None, matrix

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from topomatch.arrays import Ints, Mask, dot, norm
+from topomatch.deform.pose import TORN_GAP
 from topomatch.files.model import Model
 from topomatch.mesh.assemble import stitched
 from topomatch.mesh.closest import closest_points
@@ -44,7 +45,8 @@ def cleaned(link: Link) -> tuple[Model, Match]:
     mesh, corners = Mesh(mesh.vertices, mesh.faces[keep]), np.arange(given.faces.size).reshape(-1, 3)[keep]
     wrong = wrongly_wound(mesh)
     mesh, corners = flipped(mesh, wrong), np.where(wrong[:, None], corners[:, ::-1], corners)
-    doomed = tangled_faces(mesh) | _bridges(match, mesh)
+    opened = norm(np.subtract(*posed[mesh.edges.T])) - mesh.edge_lengths > TORN_GAP  # too thin for the skin to have
+    doomed = tangled_faces(mesh) | _bridges(match, mesh) | mesh.faces_with(opened[mesh.edge_of])
 
     mesh, sources = split_fans(Mesh(mesh.vertices, mesh.faces[~doomed]))
     joined, _ = stitched(mesh)

@@ -23,17 +23,17 @@ def test_the_fields_own_updates_cut_a_bridge():
     open_ring, _ = ring.part((ring.face_centres[:, 0] < 0) | (abs(ring.face_centres[:, 1]) > 0.08))
     bridge = from_trimesh(trimesh.creation.box([0.05, 0.3, 0.05]).apply_translation([0.3, 0, 0]))
     glued, free = (evened(rebuilt(mesh, 0.012), 3000) for mesh in (joined(open_ring, bridge), open_ring))
+    # Light regularisers and a frozen deformation, so that a few updates suffice and nothing else can do their work.
+    quick = {
+        "topology_rate": 3e-4,
+        "topology_eikonal_weight": 0.01,
+        "topology_smoothing_weight": 100,
+        "anchored": False,
+    }
     settings = Settings(
-        **SMALL,
-        iterations=16,
-        period=2,
-        topology_start=2,
-        deformation_steps=2,
-        field_batch=2000,
-        topology_rate=1e-3,
-        anchored=False,
+        **SMALL, **quick, iterations=16, period=2, topology_start=0, deformation_steps=0, field_batch=2000
     )
-    solver = NeuralSolver(glued, [glued, free], settings, torch.device("cpu"))
+    solver = NeuralSolver(glued, [free, free], settings, torch.device("cpu"))
     assert (solver.field.surface().genus, free.genus) == (1, 0)
     assert solver.run(lambda _: True).template.genus == 0
     assert any(solver.verdicts)
