@@ -10,7 +10,7 @@ import topomatch
 from shapes import is_sound, joined, sphere
 from topomatch import Attribute, Model, Skeleton, TopoMatchError
 from topomatch.cli import main
-from topomatch.example import BONES, HAND_ON_HIP, posed
+from topomatch.example import BONES, HAND_ON_HIP, STRIDING, posed
 from topomatch.files.load import triangles
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
@@ -122,11 +122,11 @@ def test_clean_cuts_fills_and_sweeps_and_keeps_the_rest(example, truth):
 
 
 def test_clean_cuts_a_bridge_too_thin_for_the_proxy():
-    free = posed({})
+    free = posed(STRIDING)
     found = topomatch.match(REST, free, quality="draft")
-    hand, hip = free.face_centres[:, 0].argmax(), np.linalg.norm(free.face_centres - [0.16, 0, 0.9], axis=1).argmin()
-    (a, b, c), (x, y, z), faces = free.faces[hand], free.faces[hip][::-1], free.faces.copy()
-    faces[[hand, hip]] = (a, b, y), (a, y, x)
+    hand, head = REST.face_centres[:, 0].argmax(), REST.face_centres[:, 2].argmax()
+    (a, b, c), (x, y, z), faces = free.faces[hand], free.faces[head][::-1], free.faces.copy()
+    faces[[hand, head]] = (a, b, y), (a, y, x)
     bridged = Mesh(free.vertices, np.r_[faces, [(b, c, z), (b, z, y), (c, a, x), (c, x, z)]])
     assert (bridged.genus, triangles(topomatch.clean(replace(found, b=bridged))[0]).genus) == (1, 0)
 

@@ -5,16 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints, Mask, components, norm
+from topomatch.arrays import Floats, Ints, Mask, components, dot, norm
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import TORN_GAP, Pose
-from topomatch.mesh.graph import Graph
+from topomatch.mesh.core import Mesh
+from topomatch.mesh.geodesic import nearest_sources
+from topomatch.mesh.graph import Graph, creases
 from topomatch.topology.loops import Handles
 
 FOLD_CURVATURES = (40.0, 100.0)  # per sqrt(area): a ridge starts to count as the edge of a contact, and counts fully
 FOLD_DISCOUNT = 30  # a cut along a full crease or ridge costs this many times less than one across smooth skin
 SUSPECT_FOLD = 0.3  # mean fold along a loop, above which it is taken for a contact before any fit
 MOST_HANDLES = 24
+WRIST_GIRTHS = (0.08, 0.3)  # sqrt(area); a loop of this length may go round a limb instead of a contact
+SHUNNED = 0.03  # sqrt(area)
+VALLEY_CURVATURE = 20.0  # per sqrt(area)
 TEAR_DISCOUNT = 10
 TINY_LOOP = 0.05  # sqrt(area); a handle this thin is scanning noise even if both meshes have it
 SEAM_OPENING = 0.18  # sqrt(area); the fold of a knee or an armpit opens less, and the skin stretches to follow
@@ -22,13 +27,24 @@ SEAM_CREASE = 0.3  # mean crease along a tear; one across smooth skin is a misfi
 
 
 @dataclass(frozen=True, eq=False)
-class Bridge:
-    """A false join. Each of ``options`` marks the faces of one way to cut it, the likeliest first."""
+class Way:
+    """One way to cut a bridge: the faces to take out, their middle, and the length of the cut."""
 
-    kind: str
-    options: list[Mask]
+    faces: Mask
     centre: Floats
     length: float
+
+    @classmethod
+    def through(cls, mesh: Mesh, faces: Mask, length: float) -> "Way":
+        return cls(faces, mesh.face_centres[faces].mean(axis=0), float(length))
+
+
+@dataclass(frozen=True, eq=False)
+class Bridge:
+    """A false join, and the ways to cut it, the likeliest first."""
+
+    kind: str
+    ways: list[Way]
 
 
 def with_suspects(graph: Graph) -> Graph:
@@ -39,14 +55,14 @@ def with_suspects(graph: Graph) -> Graph:
     mesh = graph.mesh
     if mesh.genus == 0:
         return graph
-    handles, folds, creases = Handles(mesh), _folds(graph), graph.creases.copy()
+    handles, folds, depths = Handles(mesh), _folds(graph), graph.creases.copy()
     for _ in range(min(mesh.genus, MOST_HANDLES)):
         loop = handles.cheapest_loop(handles.steps / (1 + FOLD_DISCOUNT * folds))
         crossed = handles.crossings(loop)
         if np.average(folds[crossed], weights=handles.steps[crossed] + 1e-12) > SUSPECT_FOLD:
-            creases[crossed] = 1
+            depths[crossed] = 1
         handles.set_aside(loop)
-    return replace(graph, creases=creases)
+    return replace(graph, creases=depths)
 
 
 def false_handles(fit: Fit) -> Iterator[Bridge]:
@@ -64,8 +80,20 @@ def false_handles(fit: Fit) -> Iterator[Bridge]:
         length, tears = float(handles.steps[crossed[0]].sum()), [torn[edges].mean() for edges in crossed]
         if length < TINY_LOOP or max(tears) > 0.3 or not _both_have(fit, loops[0]):
             agree = tears[0] > 0.5 * tears[1]
-            options = [np.isin(np.arange(len(mesh.faces)), loop) for loop in loops[: 1 if agree else 2]]
-            yield Bridge("handle", options, mesh.face_centres[loops[0]].mean(axis=0), length)
+            ways = loops[: 1 if agree else 2]
+            if WRIST_GIRTHS[0] < length < WRIST_GIRTHS[1]:
+                other = _next_valley(graph, handles, loops[0])
+                depths = [
+                    np.average(_valleys(graph)[e], weights=handles.steps[e])
+                    for e in map(handles.crossings, (loops[0], other))
+                ]
+                if np.isin(other, loops[0]).mean() < 0.7:
+                    ways.insert(0 if depths[1] > depths[0] else len(ways), other)
+            numbers = np.arange(len(mesh.faces))
+            yield Bridge(
+                "handle",
+                [Way.through(mesh, np.isin(numbers, w), handles.steps[handles.crossings(w)].sum()) for w in ways],
+            )
         handles.set_aside(loops[0])
 
 
@@ -81,7 +109,28 @@ def seams(pose: Pose) -> Iterator[Bridge]:
         spans = (graph.weights * graph.lengths)[edges]
         if np.average(graph.creases[edges], weights=spans) > SEAM_CREASE:
             faces = mesh.faces_with(edges[mesh.edge_of])
-            yield Bridge("seam", [faces], mesh.face_centres[faces].mean(axis=0), float(spans.sum()))
+            yield Bridge("seam", [Way.through(mesh, faces, spans.sum())])
+
+
+def _next_valley(graph: Graph, handles: Handles, loop: Ints) -> Ints:
+    """Another way round the loop's handle, through valleys however shallow, that shuns where the loop is in none.
+
+    The shortest way round a hand on a hip is the wrist; the contact itself is a longer loop.
+    """
+    crossed = handles.crossings(loop)
+    own = creases(graph.mesh)[graph.edges].mean(axis=1)  # the graph's creases count the loop itself as one
+    smooth = crossed[own[crossed] <= np.median(own[crossed])]
+    near = nearest_sources(graph.paths(), np.unique(graph.edges[smooth]))[1][graph.edges].min(axis=1) < SHUNNED
+    depth = np.maximum(own, _valleys(graph))
+    return handles.cheapest_loop(
+        handles.steps / (1 + FOLD_DISCOUNT * depth) * np.where(near & (depth < 0.5), 20, 1), like=loop
+    )
+
+
+def _valleys(graph: Graph) -> Floats:
+    """From 0 to 1, how concave the surface is along each edge."""
+    concavity = dot(np.subtract(*graph.normals[graph.edges.T]), graph.spans) / (graph.lengths**2 + 1e-6)
+    return np.clip(concavity / VALLEY_CURVATURE, 0, 1) ** 2
 
 
 def _folds(graph: Graph) -> Floats:

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import torch
 
 from topomatch.arrays import Floats, norm
+from topomatch.candidates import score
+from topomatch.compiled import in_parallel
 from topomatch.deform.fit import Fit, Schedule
-from topomatch.deform.pose import regrow
+from topomatch.deform.pose import Pose, regrow, resampled
 from topomatch.devices import to_tensor
 from topomatch.mesh.core import Mesh
+from topomatch.mesh.graph import cluster_graph
 from topomatch.silhouette.loss import silhouettes_of
 from topomatch.topology.bridges import Bridge, false_handles, seams
 from topomatch.topology.surgery import cut, rebuilt_open
@@ -21,7 +24,8 @@ SAME_PLACE = 0.02  # sqrt(area); a bridge this near to a refused one is that one
 # The relative worsening that an edit may bring. A handle that the other mesh lacks is a misfit that no
 # silhouette need show; rebuilding blurs detail, so it must be plainly better.
 ALLOWANCES = {"handle": 0.1, "seam": 0.0, "rebuild": -0.1}
-SECOND_CHOICE = 0.1  # what a cut across smooth skin must gain over the one along the crease
+RETRIAL, RETRIAL_NODES = Schedule(30, (0.1, 0.01), sliding=30), 1500
+SECOND_CHOICE = 0.01  # the share of the score that another cut must gain over the likeliest
 WEB_WEIGHT = 5.0  # a web of 1% of the area weighs like 5% more silhouette loss
 TANGLED = 0.1  # share of the area in webs left after cutting, above which a template with handles is rebuilt
 
@@ -71,31 +75,42 @@ class Editor:
         for side in (0, 1):
             own, refused = fit.seen_from(side), list[Floats]()
             for _ in range(MOST_TRIES):
-                bridge = next((b for b in find(own) if all(norm(b.centre - c) > SAME_PLACE for c in refused)), None)
+                bridge = next(
+                    (b for b in find(own) if all(norm(b.ways[0].centre - c) > SAME_PLACE for c in refused)), None
+                )
                 if bridge is None:
                     break
                 own = self._try(own, bridge, side)
                 if not self.edits[-1].kept:
-                    refused.append(bridge.centre)
+                    refused.append(bridge.ways[0].centre)
             fit = own.seen_from(side)
         return fit
 
     def _try(self, fit: Fit, bridge: Bridge, side: int) -> Fit:
         """The fit with the best cut of the bridge, or as it was."""
-        trials = []
-        for rank, doomed in enumerate(bridge.options):
-            if (pose := cut(fit.a, doomed)) is not None:
-                # If the tear was not where the cut is, what lies between the two changes sides.
-                trial = Fit(regrow(pose, pose.torn, REGROW_RADIUS)[0] if bridge.kind == "handle" else pose, fit.b)
-                trial = trial.improved(REFIT) if bridge.kind == "handle" else trial
-                change = self._change(fit, trial, side)
-                trials.append((change + rank * SECOND_CHOICE, change, trial))
-        _, least, best = min(trials, key=lambda entry: entry[0], default=(0, None, fit))
-        kept = least is not None and least < ALLOWANCES[bridge.kind]
-        self.edits.append(Edit(side, bridge.kind, bridge.centre, bridge.length, least, kept))
+        cuts = {way: pose for way in bridge.ways if (pose := cut(fit.a, way.faces)) is not None}
+        poses, way, best, change = list(cuts.values()), bridge.ways[0], fit, None
+        if bridge.kind == "handle":  # if the tear was not where the cut is, what lies between the two changes sides
+            poses = [regrow(pose, pose.torn, REGROW_RADIUS)[0] for pose in poses]
+        if poses:
+            chosen, best = (0, Fit(poses[0], fit.b)) if len(poses) == 1 else _best_way(poses, fit.b)
+            way, best = list(cuts)[chosen], best.improved(REFIT) if bridge.kind == "handle" else best
+            change = self._change(fit, best, side)
+        kept = change is not None and change < ALLOWANCES[bridge.kind]
+        self.edits.append(Edit(side, bridge.kind, way.centre, way.length, change, kept))
         return best if kept else fit
 
     def _change(self, before: Fit, after: Fit, side: int) -> float:
         old, new = (self.silhouette_loss(fit.a.graph.mesh.moved(fit.a.points), side) + 1e-6 for fit in (before, after))
         webs = WEB_WEIGHT * float(after.a.webs.sum() - before.a.webs.sum())
         return new / old - 1 + (after.residual + 1e-6) / (before.residual + 1e-6) - 1 + webs
+
+
+def _best_way(poses: list[Pose], other: Pose) -> tuple[int, Fit]:
+    """Of several cuts of one handle, the one that fits best once the freed limb has had time to slide into place."""
+    coarse = resampled(other, cluster_graph(other.graph, RETRIAL_NODES))
+    fits = in_parallel(
+        lambda pose: Fit(resampled(pose, cluster_graph(pose.graph, RETRIAL_NODES)), coarse).improved(RETRIAL), poses
+    )
+    way = min(range(len(fits)), key=lambda k: score(fits[k]) * (1 + SECOND_CHOICE * (k > 0)))
+    return way, Fit(resampled(fits[way].a, poses[way].graph), resampled(fits[way].b, other.graph))

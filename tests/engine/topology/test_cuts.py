@@ -14,7 +14,7 @@ from topomatch.mesh.core import Frame, Mesh
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.resample import evened
 from topomatch.mesh.volume import rebuilt
-from topomatch.topology.bridges import Bridge
+from topomatch.topology.bridges import Bridge, Way
 from topomatch.topology.editor import Editor
 from topomatch.topology.loops import Handles
 from topomatch.topology.surgery import cut, rebuilt_open
@@ -111,7 +111,7 @@ def test_a_bad_cut_is_undone(width, loose):
     fit, editor = Fit(pose, pose), Editor(unit, unit, torch.device("cpu"))
     x, y, z = body.face_centres.T
     belt = (abs(z - 1.1) < 0.03) & (abs(x) < 0.3) & (y < width - 0.1)
-    assert editor._try(fit, Bridge("seam", [belt], np.zeros(3), 1.0), 0) is fit
+    assert editor._try(fit, Bridge("seam", [Way.through(unit, belt, 1.0)]), 0) is fit
     assert (editor.edits[0].kept, editor.edits[0].change is None) == (False, loose)
 
 
