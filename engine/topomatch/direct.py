@@ -26,13 +26,13 @@ TRIAL = Schedule(8, (0.015, 0.005))
 SETTLE = Schedule(20, (0.03, 0.01), sliding=10)
 TEAR_DETOUR = 0.6  # sqrt(area) added to a path across a tear
 KNOWN_CREASE_DETOUR = 0.05  # and across a crease, once the tears are known
-REGROW_RADIUS = 0.1
+REGROW_RADIUS = 0.1  # sqrt(area) round its tears that a candidate forgets, to move them far
 DOUBTED_SHARES = (0.15, 0.3, 0.5)  # of a fit's worst surface, which a new search starts afresh
 DOUBT_RINGS = 6
 CREASE_POWER = 1.5  # shallow creases add less than their share of the detour
 ALIGNED_TILT = 0.4  # radians; the spread of starting rotations when the orientation is trusted
 UNLIKE = 0.041  # score above which the shapes differ in build, and may grow and shrink; on like shapes that only slips
-SNAP_RADIUS = 0.03
+SNAP_RADIUS = 0.03  # and that the final fit forgets, to move them into the nearest crease
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class Effort:
     ``crease_detours``: one search from scratch for each, which adds that length to paths across creases.
     A long detour takes every crease for a contact, a short one for anatomy.
     ``generations``: further searches, with the best fit's tears as the contacts.
+    ``candidates``: associations fitted from each search. ``edit_rounds``: of cutting and associating again.
+    ``middle`` and ``fine``: the polish on MIDDLE_NODES, and on the vertices.
     ``details``: use the surfaces' relief, and match the extremities again on their own.
     """
 
