@@ -29,7 +29,6 @@ def offline_index(bpy, addon, tmp_path, monkeypatch):
     monkeypatch.setattr(addon.installer, "REQUIREMENTS", tmp_path / "requirements.txt")
     monkeypatch.delenv("TOPOMATCH_PYTHON")
     monkeypatch.setenv("PIP_NO_INDEX", "1")
-    monkeypatch.setattr(bpy.context.preferences.addons[addon.__name__].preferences, "torch_index", "")
     monkeypatch.setenv("PIP_FIND_LINKS", tmp_path.as_uri())
     monkeypatch.setattr(bpy.context.preferences.system, "use_online_access", True)
     return tmp_path

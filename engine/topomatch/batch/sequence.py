@@ -154,7 +154,7 @@ class Sequence:
                 if isinstance(shot, tracking.Shot):
                     fit = follower.follow(shot)
                     rating = score(fit)
-                    good = rating < min(BAD * usual[0], UNRELATED)
+                    good = rating < min(BAD * max(usual[0], tracking.GOOD_SCORE), UNRELATED)
                     if good:
                         follower.keep(fit)
                     shot = take, shot, fit, self.settings
