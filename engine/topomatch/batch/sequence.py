@@ -28,6 +28,7 @@ FORMAT_VERSION = 1
 SURVEYED = 8  # frames among which the least glued is sought
 WITNESSES = 2  # frames that the template is cut against
 BAD = 1.4  # a frame is flagged if its score is this many times the last good frame's
+GOOD_SCORE = 0.033  # no frame is expected to do better, though the template's own does
 POOR_FIT = "The template fits this frame badly. Check it for missing or extra parts."
 
 
@@ -154,7 +155,7 @@ class Sequence:
                 if isinstance(shot, tracking.Shot):
                     fit = follower.follow(shot)
                     rating = score(fit)
-                    good = rating < min(BAD * max(usual[0], tracking.GOOD_SCORE), UNRELATED)
+                    good = rating < min(BAD * max(usual[0], GOOD_SCORE), UNRELATED)
                     if good:
                         follower.keep(fit)
                     shot = take, shot, fit, self.settings

@@ -27,7 +27,6 @@ from topomatch.topology.editor import Editor
 from topomatch.transfer.wrap import laid_on
 
 LOST = 1.08  # a warm start whose score is this many times the last frame's is checked against a search
-GOOD_SCORE = 0.033  # no fit is expected to do better, though the template does on its own frame
 SWITCH = 0.97  # and gives way only to a fit that is this much better
 HANDLE_COST = 0.01  # share of the area, when the least glued frame is chosen
 
@@ -98,7 +97,7 @@ class Follower:
         if self._last is None:
             return solver.search_coarse(self._coarse, shot.coarse, Tracker())[0].improved(SETTLE)
         warm = Fit(self._last, _inverse(self._last, shot.coarse)).improved(TRIAL).improved(SETTLE)
-        if score(warm) < LOST * max(self._score, GOOD_SCORE):
+        if score(warm) < LOST * self._score:
             return warm
         found = solver.search_again([warm])[0].improved(SETTLE)
         return found if score(found) < SWITCH * score(warm) else warm
