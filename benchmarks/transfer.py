@@ -79,7 +79,7 @@ def smeared_faces(item: Any, source: Any) -> int:
 def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns: Any) -> dict[str, Any]:
     from mathutils.bvhtree import BVHTree
 
-    from benchmarks.makehuman import character, pose
+    from benchmarks.character import character, pose
 
     def applied(item: Any, name: str) -> Any:
         return addon.transfer.pair.copy_of(item, name, displayed=True)
