@@ -1,4 +1,7 @@
-"""The two halves of as-rigid-as-possible deformation: best rotations, then best positions."""
+"""The two halves of as-rigid-as-possible deformation: best rotations, then best positions.
+
+Indices are made unsigned in the hottest loops, which spares the test for negative ones.
+"""
 
 import numpy as np
 
@@ -13,7 +16,7 @@ def edge_covariances(edges: Ints, weights: Floats, spans: Floats, posed: Floats)
     """For each node, the sum of weight x (posed edge)(rest edge)^T over its edges, (n, 3, 3)."""
     sums = np.zeros((len(posed), 3, 3))
     for e in range(len(edges)):
-        i, j = edges[e, 0], edges[e, 1]
+        i, j = np.uint64(edges[e, 0]), np.uint64(edges[e, 1])
         for r in range(3):
             moved = weights[e] * (posed[j, r] - posed[i, r])
             for c in range(3):
@@ -22,24 +25,28 @@ def edge_covariances(edges: Ints, weights: Floats, spans: Floats, posed: Floats)
     return sums
 
 
-@kernel
 def spread(edges: Ints, holds: Floats, values: Floats, rings: int) -> Floats:
     """Average node values (n, k) with their neighbours', weighted by ``holds`` (e,), ``rings`` times."""
+    return _spread(edges, holds, np.ascontiguousarray(values), rings, (0,) * values.shape[1])
+
+
+@kernel
+def _spread(edges: Ints, holds: Floats, values: Floats, rings: int, row: tuple[int, ...]) -> Floats:
+    """A tuple's length is known to the compiler, so ``row`` lets it unroll the inner loops."""
     totals = np.ones(len(values))
     for e in range(len(edges)):
         totals[edges[e, 0]] += holds[e]
         totals[edges[e, 1]] += holds[e]
+    values, sums = values.copy(), values.copy()
     for _ in range(rings):
-        sums = values.copy()
         for e in range(len(edges)):
-            i, j = edges[e, 0], edges[e, 1]
-            for c in range(values.shape[1]):
-                sums[i, c] += holds[e] * values[j, c]
-                sums[j, c] += holds[e] * values[i, c]
+            a, b, hold = np.uint64(edges[e, 0]), np.uint64(edges[e, 1]), holds[e]
+            for c in range(len(row)):
+                sums[a, c] += hold * values[b, c]
+                sums[b, c] += hold * values[a, c]
         for i in range(len(values)):
-            for c in range(values.shape[1]):
-                sums[i, c] /= totals[i]
-        values = sums
+            for c in range(len(row)):
+                values[i, c] = sums[i, c] = sums[i, c] / totals[i]
     return values
 
 
@@ -83,11 +90,39 @@ def turned_spans(edges: Ints, spans: Floats, transforms: Floats) -> Floats:
     """Each rest edge under the mean of its two nodes' transforms (n, 3, 3)."""
     turned = np.zeros_like(spans)
     for e in range(len(edges)):
-        i, j = edges[e, 0], edges[e, 1]
+        i, j = np.uint64(edges[e, 0]), np.uint64(edges[e, 1])
         for r in range(3):
+            total = 0.0
             for c in range(3):
-                turned[e, r] += (transforms[i, r, c] + transforms[j, r, c]) * spans[e, c] / 2
+                total += (transforms[i, r, c] + transforms[j, r, c]) * spans[e, c]
+            turned[e, r] = total / 2
     return turned
+
+
+@kernel
+def edge_gaps(edges: Ints, points: Floats, spans: Floats) -> Floats:
+    """How far each edge, as a vector between ``points``, is from its row of ``spans``."""
+    gaps = np.empty(len(edges))
+    for e in range(len(edges)):
+        i, j, square = np.uint64(edges[e, 0]), np.uint64(edges[e, 1]), 0.0
+        for c in range(3):
+            square += (points[j, c] - points[i, c] - spans[e, c]) ** 2
+        gaps[e] = np.sqrt(square)
+    return gaps
+
+
+@kernel
+def length_sums(edges: Ints, weights: Floats, lengths: Floats, points: Floats) -> Floats:
+    """For each node, the weighted sum of its edges' lengths between ``points``, and of their ``lengths``: (n, 2)."""
+    sums = np.full((len(points), 2), 1e-12)
+    for e in range(len(edges)):
+        i, j, square = edges[e, 0], edges[e, 1], 0.0
+        for c in range(3):
+            square += (points[j, c] - points[i, c]) ** 2
+        for node in (i, j):
+            sums[node, 0] += weights[e] * np.sqrt(square)
+            sums[node, 1] += weights[e] * lengths[e]
+    return sums
 
 
 @kernel
@@ -144,7 +179,7 @@ def _apply(edges: Ints, weights: Floats, pulls: Floats, planes: Floats, x: Float
         for c in range(3):
             out[i, c] = pulls[i] * x[i, c] + along * planes[i, c]
     for e in range(len(edges)):
-        a, b = np.uint64(edges[e, 0]), np.uint64(edges[e, 1])  # unsigned: no test for negative indices
+        a, b = np.uint64(edges[e, 0]), np.uint64(edges[e, 1])
         w = weights[e]
         u, v, t = w * (x[a, 0] - x[b, 0]), w * (x[a, 1] - x[b, 1]), w * (x[a, 2] - x[b, 2])
         out[a, 0] += u

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints, rotate, sum_by
-from topomatch.compiled import Result, in_parallel
+from topomatch.arrays import Floats, Ints, rotate
+from topomatch.compiled import Result, in_parallel, kernel
 from topomatch.deform.pose import Pose, relax
 from topomatch.mesh.nearest import nearest
 
@@ -64,11 +64,9 @@ class Fit:
     def joint_space(self, normal_length: float = NORMAL_LENGTH) -> tuple[Floats, Floats]:
         """A's and B's nodes as (n, 13): position and normal on B's side, the same on A's side, and relief."""
         a, b = self.poses
-        relief_a, relief_b = (RELIEF_WEIGHT * pose.graph.relief[:, None] for pose in self.poses)
-        lengths = np.repeat([1, normal_length, 1, normal_length, normal_length], [3, 3, 3, 3, 1])
         return (
-            np.hstack([a.points, a.normals, a.graph.points, a.graph.normals, relief_a]) * lengths,
-            np.hstack([b.graph.points, b.graph.normals, b.points, b.normals, relief_b]) * lengths,
+            _joined(a.points, a.normals, a.graph.points, a.graph.normals, a.graph.relief, normal_length),
+            _joined(b.graph.points, b.graph.normals, b.points, b.normals, b.graph.relief, normal_length),
         )
 
     @cached_property
@@ -105,18 +103,11 @@ class Fit:
         graph, other = self.poses[side].graph, self.poses[1 - side].graph
         chosen, choosers = self.partners[side], self.partners[1 - side]
         own = graph.exposed * other.trust[chosen.nodes] / (1 + (chosen.gaps / reach) ** 2)
-        theirs = other.areas * other.trust
-        pulls = own + np.bincount(choosers.nodes, theirs, len(graph))
-        sums = own[:, None] * other.points[chosen.nodes] + sum_by(
-            choosers.nodes, theirs[:, None] * other.points, len(graph)
-        )
-        np.add.at(pulls, graph.pinned, PIN_PULL)
-        np.add.at(
-            sums,
-            graph.pinned,
-            PIN_PULL
-            * (other.pins + rotate(self.poses[side].rotations[graph.pinned], graph.points[graph.pinned] - graph.pins)),
-        )
+        pulls, sums = _gathered(own, chosen.nodes, other.areas * other.trust, choosers.nodes, other.points)
+        if len(graph.pins):
+            beside = rotate(self.poses[side].rotations[graph.pinned], graph.points[graph.pinned] - graph.pins)
+            np.add.at(pulls, graph.pinned, PIN_PULL)
+            np.add.at(sums, graph.pinned, PIN_PULL * (other.pins + beside))
         return sums / pulls[:, None], pulls / 2, other.normals[chosen.nodes] * np.sqrt(sliding * pulls / 2)[:, None]
 
     def _round(self, stiffness: float, schedule: Schedule) -> "Fit":
@@ -130,3 +121,28 @@ class Fit:
 
     def _both(self, work: Callable[[int], Result]) -> Iterable[Result]:
         return in_parallel(work, (0, 1)) if len(self.a.graph) > THREADED_NODES else map(work, (0, 1))
+
+
+@kernel
+def _joined(on_b: Floats, normals_b: Floats, on_a: Floats, normals_a: Floats, relief: Floats, length: float) -> Floats:
+    rows = np.empty((len(relief), 13))
+    for i in range(len(rows)):
+        for c in range(3):
+            rows[i, c], rows[i, 3 + c] = on_b[i, c], length * normals_b[i, c]
+            rows[i, 6 + c], rows[i, 9 + c] = on_a[i, c], length * normals_a[i, c]
+        rows[i, 12] = length * RELIEF_WEIGHT * relief[i]
+    return rows
+
+
+@kernel
+def _gathered(own: Floats, chosen: Ints, theirs: Floats, choosers: Ints, points: Floats) -> tuple[Floats, Floats]:
+    """For each node, the total weight and the weighted sum of the ``points`` that it chose or that chose it."""
+    pulls, sums = own.copy(), np.empty((len(own), 3))
+    for i in range(len(own)):
+        for c in range(3):
+            sums[i, c] = own[i] * points[chosen[i], c]
+    for j in range(len(theirs)):
+        pulls[choosers[j]] += theirs[j]
+        for c in range(3):
+            sums[choosers[j], c] += theirs[j] * points[j, c]
+    return pulls, sums

@@ -6,7 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from topomatch.arrays import Floats, Ints, Mask, components, norm, rotate
-from topomatch.deform.arap import edge_covariances, nearest_rotations, solve_positions, spread, turned_spans
+from topomatch.deform.arap import (
+    edge_covariances,
+    edge_gaps,
+    length_sums,
+    nearest_rotations,
+    solve_positions,
+    spread,
+    turned_spans,
+)
 from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.graph import Graph
 
@@ -56,12 +64,13 @@ class Pose:
     @cached_property
     def gaps(self) -> Floats:
         """How far each edge is from ``rigid_spans``."""
-        return _gaps(self.graph, self.points, self.rigid_spans)
+        return edge_gaps(self.graph.edges, self.points, self.rigid_spans)
 
     @cached_property
     def openings(self) -> Floats:
         """How much longer each edge has become."""
-        return np.maximum(_gaps(self.graph, self.points, 0) - norm(self.graph.spans), 0)
+        spans = self.graph.spans
+        return np.maximum(edge_gaps(self.graph.edges, self.points, 0 * spans) - norm(spans), 0)
 
     @cached_property
     def webs(self) -> Floats:
@@ -90,7 +99,7 @@ def relax(
     planes = np.zeros_like(goals) if planes is None else planes
     spans = pose.rigid_spans * _growth(pose)[:, None] if plastic else pose.rigid_spans
     points = solve_positions(graph.edges, weights, spans, pulls, planes, goals, pose.points, SOLVER_STEPS)
-    holds = _holds(graph, _gaps(graph, points, spans))
+    holds = _holds(graph, edge_gaps(graph.edges, points, spans))
     return Pose(graph, points, fitted_rotations(graph, points, holds), holds)
 
 
@@ -146,10 +155,10 @@ def resampled(pose: Pose, graph: Graph) -> Pose:
 def _growth(pose: Pose) -> Floats:
     """For each edge, how much its neighbourhood has grown."""
     graph = pose.graph
-    weights, lengths = graph.weights * graph.lengths * ~pose.torn, (_gaps(graph, pose.points, 0), graph.lengths)
-    sums = np.column_stack([np.bincount(graph.edges.ravel(), np.repeat(weights * x, 2), len(graph)) for x in lengths])
-    now, before = spread(graph.edges, pose.holds, sums, max(2, len(graph) // GROWTH_NODES)).T + 1e-12
-    return np.clip(now / before, *GROWTH_RANGE)[graph.edges].mean(axis=1)
+    sums = length_sums(graph.edges, graph.weights * graph.lengths * ~pose.torn, graph.lengths, pose.points)
+    now, before = spread(graph.edges, pose.holds, sums, max(2, len(graph) // GROWTH_NODES)).T
+    growth = np.clip(now / before, *GROWTH_RANGE)
+    return (growth[graph.edges[:, 0]] + growth[graph.edges[:, 1]]) / 2
 
 
 def _extended(pose: Pose, graph: Graph, sources: Ints, holds: Floats) -> Pose:
@@ -157,10 +166,6 @@ def _extended(pose: Pose, graph: Graph, sources: Ints, holds: Floats) -> Pose:
     rotations = pose.rotations[sources]
     points = pose.points[sources] + rotate(rotations, graph.points - pose.graph.points[sources])
     return Pose(graph, points, rotations, holds)
-
-
-def _gaps(graph: Graph, points: Floats, spans: Floats | float) -> Floats:
-    return norm(points.take(graph.edges[:, 1], axis=0) - points.take(graph.edges[:, 0], axis=0) - spans)
 
 
 def _holds(graph: Graph, gaps: Floats) -> Floats:

@@ -9,6 +9,8 @@ from scipy.sparse.csgraph import dijkstra
 from topomatch.arrays import Floats, Ints
 from topomatch.compiled import kernel
 
+INDEX_BITS = (1 << 26) - 1  # the last bits of a distance, which can carry a node's index instead
+
 
 def length_graph(count: int, edges: Ints, lengths: Floats) -> csr_matrix:
     """A symmetric sparse matrix of the lengths of distinct edges (e, 2)."""
@@ -58,13 +60,14 @@ def _farthest_points(starts: Ints, ends: Ints, lengths: Floats, count: int, firs
     reach = np.full(len(starts) - 1, np.inf)
     owner = np.zeros(len(reach), np.int64)
     samples = np.empty(count, np.int64)
+    bits = reach.view(np.int64)  # they sort as the distances do, and an integer maximum is vectorised
     for label in range(count):
         samples[label] = first
         _spread(starts, ends, lengths, first, reach, owner, label)
-        farthest = -1.0
+        farthest = 0
         for node in range(len(reach)):
-            if reach[node] > farthest:
-                first, farthest = node, reach[node]
+            farthest = max(farthest, bits[node] & ~INDEX_BITS | node)
+        first = farthest & INDEX_BITS
     return samples, owner, reach
 
 

@@ -60,6 +60,11 @@ class Graph:
         return length_graph(len(self), self.edges, self.lengths + detours)
 
     @cached_property
+    def shortcuts(self) -> csr_matrix:
+        """The mesh's ``surface_paths``."""
+        return surface_paths(self.mesh)
+
+    @cached_property
     def trust(self) -> Floats:
         """How far each node's shape can be relied on: fully where seen, less on caps, hardly on lids."""
         own = np.array(TRUST)[self.origins]
@@ -131,7 +136,7 @@ def with_relief(graph: Graph) -> Graph:
 def cluster_graph(fine: Graph, count: int) -> Graph:
     """Geodesic Voronoi cells of a vertex graph around ``count`` farthest points, ending at creases."""
     first = int(norm(fine.points - fine.mesh.centre).argmax())
-    samples, owner, _ = farthest_points(surface_paths(fine.mesh), count, first)
+    samples, owner, _ = farthest_points(fine.shortcuts, count, first)
     count = len(samples)
 
     def means(values: Floats) -> Floats:
@@ -173,8 +178,8 @@ def surface_paths(mesh: Mesh) -> csr_matrix:
     count = len(mesh.vertices)
     normals = mesh.face_normals[mesh.hinges // 3]
     tips = np.sort(mesh.faces[:, [2, 0, 1]].ravel()[mesh.hinges[dot(normals[:, 0], normals[:, 1]) > 0.7]], axis=1)
-    both = np.r_[mesh.edges, tips]
-    edges = np.stack(np.divmod(np.unique(both[:, 0] * count + both[:, 1]), count), axis=1)
+    keys = np.sort(np.r_[mesh.edges, tips] @ np.array([count, 1]))
+    edges = np.stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], count), axis=1)
     return length_graph(count, edges, norm(mesh.vertices[edges[:, 0]] - mesh.vertices[edges[:, 1]]))
 
 
