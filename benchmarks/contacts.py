@@ -100,8 +100,8 @@ def main() -> None:
         probes = random_points(scans[a], 3 * PROBES, rng).nearest_vertices(scans[a])
         there = bodies[b].vertices[to_judge[a][probes]]
         probes = probes[norm(closest_points(scans[b], there).positions(scans[b]) - there) < SEEN][:PROBES]
-        truth = {"probes": probes, "answers": to_judge[a][probes], "to_judge": to_judge[b], "judge": "judge.ply"}
-        np.savez(out / "truth" / f"{names[a]}--{names[b]}.npz", **truth)
+        file = out / "truth" / f"{names[a]}--{names[b]}.npz"
+        np.savez(file, probes=probes, answers=to_judge[a][probes], to_judge=to_judge[b], judge="judge.ply")
     (out / "pairs.txt").write_text("".join(f"{names[a]} {names[b]}\n" for a, b in pairs))
 
 

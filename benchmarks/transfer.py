@@ -87,7 +87,7 @@ def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns:
     def timed(operator: Any, **ticks: bool) -> tuple[float, list[Any]]:
         for name in ("uvs", "weights", "rig", "shape_keys", "attributes"):
             setattr(bpy.context.scene.topomatch, name, ticks.get(name, False))
-        addon.selection.select_pair(base, scan)
+        addon.selection.select_only(base, scan)
         before, began = set(bpy.data.objects), time.perf_counter()
         operator()
         return round(time.perf_counter() - began, 1), sorted(set(bpy.data.objects) - before, key=lambda item: item.type)

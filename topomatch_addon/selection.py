@@ -40,13 +40,14 @@ def obstacle(context: bpy.types.Context, several: bool = False) -> str | None:
     return None
 
 
-def select_pair(a: bpy.types.Object, b: bpy.types.Object) -> None:
+def select_only(*objects: bpy.types.Object) -> None:
+    """The last one becomes active."""
     layer = bpy.context.view_layer
     for item in list(filter(None, layer.objects.selected)):  # a removed object lingers as None
         item.select_set(False)
-    a.select_set(True)
-    b.select_set(True)
-    layer.objects.active = b
+    for item in objects:
+        item.select_set(True)
+    layer.objects.active = objects[-1]
 
 
 def leave_edit_mode() -> None:

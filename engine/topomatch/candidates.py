@@ -17,12 +17,22 @@ CLOSE_CALL = 0.03  # a different answer whose score is within this share of the 
 UNRELATED = 0.055  # score above which the shapes are not of one kind
 
 
+def node_costs(fit: Fit) -> Floats:
+    """For A's nodes and then B's, their shares of the residual and of the tears outside creases."""
+    costs = []
+    for pose, partners in zip(fit.poses, fit.partners, strict=True):
+        graph = pose.graph
+        tears = SKIN_TEAR_COST * ((1 - pose.holds) * (1 - graph.creases) * graph.lengths) ** 2 * graph.weights
+        misses = partners.gaps * graph.areas / graph.areas.sum()
+        costs.append((misses + np.bincount(graph.edges.ravel(), np.repeat(tears, 2), len(graph))) / 2)
+    return np.concatenate(costs)
+
+
 def score(fit: Fit, aligned: bool = False) -> float:
-    """Lower is better: the residual, plus tears outside creases, missed pins and, if ``aligned``, the overall turn."""
-    total = fit.residual
+    """Lower is better: the ``node_costs``, plus missed pins and, if ``aligned``, the overall turn."""
+    total = node_costs(fit).sum()
     for pose, other in (fit.poses, fit.poses[::-1]):
         graph = pose.graph
-        total += SKIN_TEAR_COST * ((1 - pose.holds) * (1 - graph.creases) * graph.lengths) ** 2 @ graph.weights
         if len(graph.pins):
             around = spread(graph.edges, np.ones(len(graph.edges)), pose.points, 4)[graph.pinned]
             total += PIN_COST * np.maximum(norm(around - other.graph.pins) - PIN_SLACK, 0).sum() / 2

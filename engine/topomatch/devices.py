@@ -1,5 +1,8 @@
 """Choose where torch computes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import torch
 
 from topomatch.arrays import Floats
@@ -18,6 +21,17 @@ def choose_device(name: str) -> torch.device:
             f"The device {name!r} is not available to this build of torch. Use auto or cpu, or install torch for it."
         ) from error
     return device
+
+
+@contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """For small problems that are solved side by side. It also makes their rounding the same on any number of cores."""
+    usual = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(usual)
 
 
 def to_tensor(values: Floats, device: torch.device) -> torch.Tensor:

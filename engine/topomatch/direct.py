@@ -1,6 +1,7 @@
 """The direct solver's search: breed a few fits on coarse graphs, and polish the best on the meshes."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import torch
@@ -8,13 +9,17 @@ from scipy.spatial.transform import Rotation
 
 from topomatch.arrays import Floats, Ints, components
 from topomatch.associate.patches import Association
-from topomatch.associate.search import Search
+from topomatch.associate.search import Lens, Search
 from topomatch.candidates import score
 from topomatch.compiled import in_parallel
+from topomatch.crossing import crossed
 from topomatch.deform.arap import spread
 from topomatch.deform.fit import Fit, Partners, Schedule
-from topomatch.deform.pose import TORN_GAP, Pose, regrow, resampled
+from topomatch.deform.pose import TORN_GAP, Pose, regrow, resampled, snapped
 from topomatch.deform.start import first_pose
+from topomatch.deform.twist import Limbs
+from topomatch.devices import one_torch_thread
+from topomatch.efforts import EFFORTS, OUTLOOKS, Outlook
 from topomatch.extremities import with_extremities_rematched
 from topomatch.mesh.graph import Graph, cluster_graph, with_relief
 from topomatch.progress import Tracker
@@ -22,47 +27,22 @@ from topomatch.settings import Settings
 from topomatch.topology.editor import REFIT, Editor
 
 COARSE_NODES, MIDDLE_NODES = 1000, 2500
-TRIAL = Schedule(8, (0.015, 0.005))
+# Only the search lets surfaces grow and shrink, to bring a horse's leg to a hippo's. In the polish that only slips.
+TRIAL = Schedule(8, (0.015, 0.005), plastic=True)
+HEAL = Schedule(2, (0.006, 0.005), plastic=True)
 SETTLE = Schedule(20, (0.03, 0.01), sliding=10)
 TEAR_DETOUR = 0.6  # sqrt(area) added to a path across a tear
 KNOWN_CREASE_DETOUR = 0.05  # and across a crease, once the tears are known
 REGROW_RADIUS = 0.1  # sqrt(area) round its tears that a candidate forgets, to move them far
 DOUBTED_SHARES = (0.15, 0.3, 0.5)  # of a fit's worst surface, which a new search starts afresh
 DOUBT_RINGS = 6
+EASY = 0.035  # score below which the first two searches are enough
+START_REACH = 0.3  # sqrt(area); how far a start looks for partners after turning A
 CREASE_POWER = 1.5  # shallow creases add less than their share of the detour
+LIMB_STARTS = (0.15, 0.35, 0.25, 0.45)  # sqrt(area) from the middle of the body: about a hip, a knee, a shoulder...
+LIMB_MOVES = ((60, 0), (-60, 0), (120, 0), (-120, 0), (0, 0.06), (0, -0.06))  # degrees round a limb, sqrt(area) along
+DONORS = 8  # candidates that the best may take regions from
 ALIGNED_TILT = 0.4  # radians; the spread of starting rotations when the orientation is trusted
-UNLIKE = 0.041  # score above which the shapes differ in build, and may grow and shrink; on like shapes that only slips
-SNAP_RADIUS = 0.03  # and that the final fit forgets, to move them into the nearest crease
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard one quality searches.
-
-    ``crease_detours``: one search from scratch for each, which adds that length to paths across creases.
-    A long detour takes every crease for a contact, a short one for anatomy.
-    ``generations``: further searches, with the best fit's tears as the contacts.
-    ``candidates``: associations fitted from each search. ``edit_rounds``: of cutting and associating again.
-    ``middle`` and ``fine``: the polish on MIDDLE_NODES, and on the vertices.
-    ``details``: use the surfaces' relief, and match the extremities again on their own.
-    """
-
-    crease_detours: tuple[float, ...]
-    generations: int
-    candidates: int
-    edit_rounds: int
-    middle: Schedule
-    fine: Schedule
-    details: bool = True
-
-
-EFFORTS = {
-    "draft": Effort((0.3,), 0, 4, 1, Schedule(4, (0.01, 0.005), 20), Schedule(2, (0.005, 0.003), 20), details=False),
-    "standard": Effort((0.6, 0.05), 1, 6, 2, Schedule(25, (0.02, 0.004), 40), Schedule(10, (0.01, 0.002), 40)),
-    "thorough": Effort(
-        (0.6, 0.05, 1.0, 0.25, 0.6, 0.0), 3, 6, 3, Schedule(50, (0.02, 0.004), 40), Schedule(10, (0.01, 0.002), 40)
-    ),
-}
 
 
 class DirectSolver:
@@ -71,7 +51,6 @@ class DirectSolver:
     def __init__(self, settings: Settings, device: torch.device) -> None:
         self.settings, self.device = settings, device
         self.effort, self.rng = EFFORTS[settings.quality], np.random.default_rng(settings.seed)
-        self.plastic = False  # set by the search
 
     def search(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
         """Coarse fits between two vertex graphs, the best first."""
@@ -80,31 +59,44 @@ class DirectSolver:
 
     def search_coarse(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
         """The same between two cluster graphs."""
-        steps = len(self.effort.crease_detours) + self.effort.generations + 1
         fits: list[Fit] = []
-        for k, detour in enumerate(self.effort.crease_detours):
-            search = Search(a, b, (detour * a.creases**CREASE_POWER, detour * b.creases**CREASE_POWER), self.device)
-            plans = search.from_rotations(self._rotations(search, tilted=k > 0))
-            fits += self._try_out(a, b, search.best([plans], self.effort.candidates))
-            tracker.advance((k + 1) / steps)
-        self.plastic = min(map(score, fits)) > UNLIKE
-        if self.plastic:
-            fits = in_parallel(self._tried, self._ranked(fits)[: self.effort.candidates])
-        for k in range(self.effort.generations):
-            fits = self.search_again(self._ranked(fits))
-            tracker.advance((len(self.effort.crease_detours) + k + 1) / steps)
-        fits = self._ranked(fits)
-        regrown = [fit.each(lambda pose: regrow(pose, pose.torn, REGROW_RADIUS)[0]) for fit in fits[:2]]
-        return self._ranked(in_parallel(self._tried, regrown + fits[:2]) + fits[2:])
+        fewest, most = self.effort.searches
+        for done in range(0, most, 2):
+            if done < fewest or score(fits[0]) > EASY:
+                fits = self._ranked(fits + self._from_scratch(a, b, OUTLOOKS[done : done + 2]))
+                tracker.advance((done + 2) / (most + 2))
+        for _ in range(self.effort.generations):
+            if score(fits[0]) > EASY or fits[0].is_torn:
+                fits = self.search_again(fits)
+        if fits[0].is_torn:
+            regrown = [fit.each(lambda pose: regrow(pose, pose.torn, REGROW_RADIUS)[0]) for fit in fits[:2]]
+            fits = self._ranked(in_parallel(_tried, regrown + fits[:2]) + fits[2:])
+        return [self.bred(fits), *fits[1:]]
+
+    def bred(self, fits: list[Fit]) -> Fit:
+        """The best of ranked coarse fits, with the regions that another does better, and its limbs turned right."""
+        best = self._with_parts_of(fits[0], fits[1 : 1 + DONORS])
+        side = int(best.b.webs.sum() < best.a.webs.sum())  # where the limbs are free
+        for start in LIMB_STARTS[: self.effort.twists]:
+            best = self._with_parts_of(best, [fit.seen_from(side) for fit in _twisted(best.seen_from(side), start)])
+        return best
 
     def search_again(self, fits: list[Fit]) -> list[Fit]:
         """Add to ranked coarse fits those found with geodesics that go round the best one's tears."""
         a, b = fits[0].poses
-        search = Search(a.graph, b.graph, (_detours(a), _detours(b)), self.device)
+        detours, tilts = (_detours(a), _detours(b)), self._tilts()
         earlier = [(fit.partners[0].nodes, fit.partners[1].nodes) for fit in fits[: self.effort.candidates]]
         earlier += [_doubted(fit, share) for fit in fits[:2] for share in DOUBTED_SHARES]
-        plans = [search.from_rotations(self._rotations(search, tilted=True)), search.from_partners(earlier)]
-        return self._ranked(fits + self._try_out(a.graph, b.graph, search.best(plans, self.effort.candidates)))
+
+        def associate(afresh: bool) -> list[Association]:
+            if afresh:
+                return self._associations(a.graph, b.graph, detours, OUTLOOKS[1].lens, tilts)
+            search = Search(a.graph, b.graph, detours, self.device, Lens(self.effort.patches))
+            return search.best(search.from_partners(earlier), self.effort.candidates)
+
+        with one_torch_thread():
+            found = in_parallel(associate, (True, False))
+        return self._ranked(fits + _try_out(a.graph, b.graph, found))
 
     def adapt(self, coarse: Fit, a: Graph, b: Graph, editor: Editor, tracker: Tracker) -> tuple[Fit, Graph, Graph]:
         """Cut the false bridges of both vertex graphs and associate again, until nothing more is cut.
@@ -112,48 +104,75 @@ class DirectSolver:
         Returns the coarse fit and the vertex graphs as they are then.
         """
         for turn in range(self.effort.edit_rounds):
-            if a.mesh.genus + b.mesh.genus == 0 and not any(pose.torn.any() for pose in coarse.poses):
+            if a.mesh.genus + b.mesh.genus == 0 and not coarse.is_torn:
                 break
-            fine = on_graphs(self._tried(coarse), a, b).each(lambda pose: regrow(pose, pose.torn, SNAP_RADIUS)[0])
+            fine = on_graphs(_tried(coarse), a, b).each(snapped)
             fine = editor.cut_seams(editor.cut_handles(fine.improved(REFIT)))
             tracker.advance((turn + 0.7) / self.effort.edit_rounds)
             if (fine.a.graph, fine.b.graph) == (a, b):
                 break
             a, b = fine.a.graph, fine.b.graph
-            warm = self._tried(on_graphs(fine, *_clustered(a, b, COARSE_NODES)))
-            coarse = self.search_again([warm])[0] if self.effort.generations and not self.settings.candidate else warm
+            warm = _tried(on_graphs(fine, *_clustered(a, b, COARSE_NODES)))
+            again = self.effort.generations and not self.settings.candidate
+            coarse = self.bred(self.search_again([warm])) if again else warm
         return coarse, a, b
 
     def polish(self, fit: Fit, a: Graph, b: Graph) -> Fit:
         """Carry a coarse fit to the two vertex graphs."""
         if self.effort.details:
             a, b = in_parallel(with_relief, (a, b))
-        fit = on_graphs(fit.improved(self._bending(SETTLE)), *_clustered(a, b, MIDDLE_NODES)).improved(
-            self._bending(self.effort.middle)
-        )
+        fit = on_graphs(fit.improved(SETTLE), *_clustered(a, b, MIDDLE_NODES)).improved(self.effort.middle)
         fit = on_graphs(fit, a, b)
         if self.effort.details:
             fit = with_extremities_rematched(fit.improved(REFIT), self.device)
-        return fit.improved(self._bending(self.effort.fine))
+        return fit.improved(self.effort.fine)
 
-    def _try_out(self, a: Graph, b: Graph, associations: list[Association]) -> list[Fit]:
-        return in_parallel(lambda x: self._tried(Fit(first_pose(a, x), first_pose(b, x.reversed()))), associations)
+    def _with_parts_of(self, best: Fit, donors: list[Fit]) -> Fit:
+        for donor in donors:
+            if (child := crossed(best, donor)) is not best:
+                best = self._ranked([best, child.improved(HEAL)])[0]
+        return best
 
-    def _tried(self, fit: Fit) -> Fit:
-        return fit.improved(self._bending(TRIAL))
+    def _from_scratch(self, a: Graph, b: Graph, outlooks: Sequence[Outlook]) -> list[Fit]:
+        def associate(task: tuple[Outlook, Floats]) -> list[Association]:
+            outlook, tilts = task
+            of_a, of_b = (outlook.crease_detour * graph.creases**CREASE_POWER for graph in (a, b))
+            return self._associations(a, b, (of_a, of_b), outlook.lens, tilts)
 
-    def _bending(self, schedule: Schedule) -> Schedule:
-        return replace(schedule, plastic=self.plastic)
+        with one_torch_thread():
+            return _try_out(a, b, in_parallel(associate, [(outlook, self._tilts()) for outlook in outlooks]))
 
-    def _rotations(self, search: Search, tilted: bool) -> Floats:
+    def _associations(
+        self, a: Graph, b: Graph, detours: tuple[Floats, Floats], lens: Lens, tilts: Floats
+    ) -> list[Association]:
+        """Search roughly from many rotations, and settle the best plans on more patches."""
+        rough = Search(a, b, detours, self.device, lens)
+        plans = rough.from_rotations(tilts if self.settings.aligned else rough.cube_rotations(tilts), START_REACH)
+        fine = Search(a, b, detours, self.device, Lens(self.effort.patches, handedness=lens.handedness))
+        return fine.best(fine.from_coarser(rough, plans), self.effort.candidates)
+
+    def _tilts(self) -> Floats:
+        """Random rotations, the first of them none: small ones if the orientation is trusted."""
         if self.settings.aligned:
-            return Rotation.from_rotvec(
-                ALIGNED_TILT * self.rng.normal(size=(12, 3)) * np.linspace(0, 1, 12)[:, None]
-            ).as_matrix()
-        return search.cube_rotations(self.rng if tilted else None)
+            spreads = ALIGNED_TILT * np.linspace(0, 1, 12)[:, None]
+            return Rotation.from_rotvec(spreads * self.rng.normal(size=(12, 3))).as_matrix()
+        return Rotation.from_quat([(0, 0, 0, 1), *self.rng.normal(size=(self.effort.cubes - 1, 4))]).as_matrix()
 
     def _ranked(self, fits: list[Fit]) -> list[Fit]:
         return sorted(fits, key=lambda fit: score(fit, self.settings.aligned))
+
+
+def _tried(fit: Fit) -> Fit:
+    return fit.improved(TRIAL)
+
+
+def _try_out(a: Graph, b: Graph, found: list[list[Association]]) -> list[Fit]:
+    return in_parallel(lambda x: _tried(Fit(first_pose(a, x), first_pose(b, x.reversed()))), chain(*found))
+
+
+def _twisted(fit: Fit, start: float) -> list[Fit]:
+    limbs = Limbs(fit)
+    return in_parallel(lambda move: _tried(limbs.moved(start, *move)), LIMB_MOVES)
 
 
 def _clustered(a: Graph, b: Graph, nodes: int) -> list[Graph]:

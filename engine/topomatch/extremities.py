@@ -9,14 +9,16 @@ import numpy as np
 import torch
 from scipy.spatial.transform import Rotation
 
-from topomatch.arrays import Floats, Ints, Mask, components, norm, unit
-from topomatch.associate.search import Search
+from topomatch.arrays import Floats, Ints, Mask, components, unit
+from topomatch.associate.search import Lens, Search
 from topomatch.candidates import score
 from topomatch.compiled import in_parallel
 from topomatch.deform.arap import nearest_rotations
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, resampled, with_fresh_holds
 from topomatch.deform.start import first_pose
+from topomatch.deform.twist import outward_reach
+from topomatch.devices import one_torch_thread
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, cluster_graph, vertex_graph
 
@@ -26,7 +28,8 @@ FEWEST_VERTICES = 60
 LARGEST = 0.16  # share of the area
 UNEQUAL = 1.5  # crops whose areas differ more do not show the same part
 MISFIT = 0.07  # nor do crops whose best score is above this
-NODES, PATCHES, TWISTS, CANDIDATES = 400, 64, 8, 3
+NODES, LENS, TWISTS, CANDIDATES = 400, Lens(64), 8, 3
+START_REACH = 0.15  # sqrt(area) of the enlarged crop
 TRIAL = Schedule(8, (0.015, 0.005))
 FINISH = Schedule(6, (0.01, 0.003), sliding=10)
 GAIN = 0.97  # a new answer must bring the score down to this share of the old one's
@@ -54,7 +57,9 @@ def with_extremities_rematched(fit: Fit, device: torch.device) -> Fit:
     """The fit between two vertex graphs, with each extremity fitted afresh."""
     points, rotations = [pose.points.copy() for pose in fit.poses], [pose.rotations.copy() for pose in fit.poses]
     pairs = _extremities(fit)
-    for crops, local in zip(pairs, in_parallel(lambda crops: _rematched(fit, crops, device), pairs), strict=True):
+    with one_torch_thread():
+        fits = in_parallel(lambda crops: _rematched(fit, crops, device), pairs)
+    for crops, local in zip(pairs, fits, strict=True):
         for side, (own, other) in enumerate((crops, crops[::-1])):
             if local is None:
                 break
@@ -65,15 +70,8 @@ def with_extremities_rematched(fit: Fit, device: torch.device) -> Fit:
 
 def _extremities(fit: Fit) -> list[tuple[Crop, Crop]]:
     a, b = (pose.graph for pose in fit.poses)
-    paths_a, paths_b = (pose.graph.paths(1.0 * pose.torn) for pose in fit.poses)
-    ends = [int(norm(a.points).argmax())]
-    reaches = []
-    for _ in range(4):
-        reaches.append(nearest_sources(paths_a, np.array(ends[-1:]))[1])
-        ends.append(int(np.min(reaches, axis=0).argmax()))
-    middle = int(np.square(reaches).sum(axis=0).argmin())
-    out_a = nearest_sources(paths_a, np.array([middle]))[1]
-    out_b = nearest_sources(paths_b, fit.partners[0].nodes[[middle]])[1]
+    middle, out_a = outward_reach(fit.a)
+    out_b = nearest_sources(b.paths(1.0 * fit.b.torn), fit.partners[0].nodes[[middle]])[1]
     taken, pairs = np.zeros(len(a), bool), list[tuple[Crop, Crop]]()
     peaks = np.ones(len(a), bool)
     peaks[np.where(np.less(*out_a[a.edges.T]), *a.edges.T)] = False
@@ -120,10 +118,10 @@ def _rematched(fit: Fit, crops: tuple[Crop, Crop], device: torch.device) -> Fit 
     axis = unit(mesh.vertices[mesh.half_edges[mesh.valence == 1, 0]].mean(axis=0))
     turn = nearest_rotations(np.tensordot(a.areas, old.a.rotations, 1)[None])[0]
     twists = Rotation.from_rotvec(np.outer(np.arange(TWISTS) * 2 * np.pi / TWISTS, axis)).as_matrix() @ turn
-    search = Search(a, b, (np.zeros(len(a.edges)), np.zeros(len(b.edges))), device, PATCHES)
+    search = Search(a, b, (np.zeros(len(a.edges)), np.zeros(len(b.edges))), device, LENS)
     fresh = [
         Fit(first_pose(a, x), first_pose(b, x.reversed())).improved(TRIAL)
-        for x in search.best([search.from_rotations(twists)], CANDIDATES)
+        for x in search.best(search.from_rotations(twists, START_REACH), CANDIDATES)
     ]
     old, best = old.improved(TRIAL), min(fresh, key=score)
     best = best if score(best) < GAIN * score(old) else old

@@ -38,7 +38,6 @@ def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, t
         candidates = solver.search(a, b, tracker)
         answers = different_answers(candidates)
         report["candidate"], report["candidates"] = min(settings.candidate, len(answers) - 1), len(answers)
-        report["unlike_shapes"] = solver.plastic
         coarse, warnings = answers[min(settings.candidate, len(answers) - 1)], doubts(answers, settings.aligned)
         if settings.candidate >= len(answers):
             warnings.append(f"The search found only {len(answers)} different answers. This is the last; try pins.")

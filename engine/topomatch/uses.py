@@ -30,11 +30,11 @@ def transfer_data(match: Match, source: MeshLike, target: MeshLike = None, *, in
 def wrap(match: Match, source: MeshLike = None, target: MeshLike = None) -> Model:
     """A, with its own polygons and attributes, laid on B's surface."""
     link = Link.of(match, source, target)
-    moves = surface_moves(link)
-    attributes = (
-        replace(a, values=rotate(moves, a.values)) if a.role == "offset" else a for a in link.source.attributes
-    )
-    return replace(link.source, vertices=link.wrapped, attributes=tuple(attributes), skeleton=None)
+    attributes = link.source.attributes
+    if link.source.with_role("offset"):
+        moves = surface_moves(link)
+        attributes = tuple(replace(a, values=rotate(moves, a.values)) if a.role == "offset" else a for a in attributes)
+    return replace(link.source, vertices=link.wrapped, attributes=attributes, skeleton=None)
 
 
 def bake(

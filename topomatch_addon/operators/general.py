@@ -52,7 +52,7 @@ class TOPOMATCH_OT_add_example(JobOperator, bpy.types.Operator):
         pair = [new_object(name, shape, collection) for name, shape in zip(("Figure", "Scan"), shapes, strict=True)]
         for item, x in zip(pair, (-0.8, 0.8), strict=True):
             item.location = bpy.context.scene.cursor.location + Vector((x, 0, 0))
-        selection.select_pair(*pair)
+        selection.select_only(*pair)
         look_at(pair)
         return "Added the example. Click Match."
 

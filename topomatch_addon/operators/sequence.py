@@ -108,7 +108,7 @@ def _animated(base: list[bpy.types.Object], faces: Array, poses: dict[int, Array
 
 
 def _unwrap(item: bpy.types.Object) -> None:
-    selection.select_pair(item, item)
+    selection.select_only(item)
     bpy.ops.object.mode_set(mode="EDIT")
     bpy.ops.mesh.select_all(action="SELECT")
     bpy.ops.uv.smart_project(angle_limit=math.radians(80), island_margin=0.005)

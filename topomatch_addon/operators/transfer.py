@@ -193,7 +193,7 @@ class TOPOMATCH_OT_clean(UsesMatch, bpy.types.Operator):
         item.data.name = name
         storage.store(collection, match, pair[A], item, pair.as_displayed)
         _present(pair, item, B, None)
-        selection.select_pair(pair[A], item)
+        selection.select_only(pair[A], item)
         return f"Made “{item.name}”. It is matched to A already, and ready for a transfer."
 
 

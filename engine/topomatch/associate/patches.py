@@ -53,20 +53,23 @@ def bell(lengths: Floats, width: float) -> Floats:
     return np.exp(-np.minimum((lengths / width) ** 2 / 2, 20))
 
 
-def kernels(patches: Patches) -> Floats:
-    """Symmetric kernels (7, L, L) that a change of pose leaves nearly alone. Widths are in sqrt(area)."""
-    chords = patches.centres[None] - patches.centres[:, None]
+def kernels(patches: Patches, breadth: float = 1, handedness: float = 1) -> Floats:
+    """Symmetric kernels (7, L, L) that a change of pose leaves nearly alone.
+
+    Widths are in sqrt(area), times ``breadth``. ``handedness`` scales the kernel that a mirror changes.
+    """
+    chords = (patches.centres[None] - patches.centres[:, None]) / breadth
     here, there, along = patches.normals[:, None], patches.normals[None], unit(chords)
 
     def near(width: float, weight: float = 1) -> Floats:
-        return bell(patches.distances, width) * (weight**0.5 / width)
+        return bell(patches.distances, width * breadth) * (weight**0.5 / width)
 
     return np.stack(
         [
             near(0.1),
             near(0.25),
             near(0.45),
-            near(0.15, 16) * dot(np.cross(here, there), along),  # changes sign in a mirror: left from right
+            near(0.15, 16 * handedness**2) * dot(np.cross(here, there), along),  # tells left from right
             near(0.12, 3) * dot(there - here, along),  # how the surface bends
             near(0.15, 2) * dot(here, there),
             near(0.4) * bell(norm(chords), 0.2),  # near through space too: how thick a part is

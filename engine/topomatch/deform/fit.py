@@ -8,10 +8,9 @@ import numpy as np
 
 from topomatch.arrays import Floats, Ints, rotate
 from topomatch.compiled import Result, in_parallel, kernel
-from topomatch.deform.pose import Pose, relax
+from topomatch.deform.pose import NORMAL_LENGTH, Pose, relax
 from topomatch.mesh.nearest import nearest
 
-NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
 RELIEF_WEIGHT = 0.8  # beside the normal
 PIN_PULL = 0.01  # as hard as this share of the area
 THREADED_NODES = 2000  # smaller graphs are fitted several at a time instead
@@ -46,6 +45,10 @@ class Fit:
     @property
     def poses(self) -> tuple[Pose, Pose]:
         return self.a, self.b
+
+    @property
+    def is_torn(self) -> bool:
+        return bool(self.a.torn.any() or self.b.torn.any())
 
     def reversed(self) -> "Fit":
         other = Fit(self.b, self.a)

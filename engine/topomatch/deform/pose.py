@@ -17,12 +17,16 @@ from topomatch.deform.arap import (
 )
 from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.graph import Graph
+from topomatch.mesh.nearest import nearest
 
 SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
 TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
 OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin
 CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
+SPECK = 0.003  # and this is one even in a fit that has been chosen
+SNAP_RADIUS = 0.03  # sqrt(area)
+NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
 GROWTH_NODES = 150  # one ring of smoothing for so many nodes, which is about the same distance on any graph
 GROWTH_RANGE = (0.4, 2.0)
 SOLVER_STEPS = 25
@@ -110,22 +114,37 @@ def fitted_rotations(graph: Graph, points: Floats, holds: Floats) -> Floats:
     return nearest_rotations(spread(graph.edges, holds, covariances.reshape(-1, 9), rings).reshape(-1, 3, 3))
 
 
-def regrow(pose: Pose, torn: Mask, radius: float) -> tuple[Pose, Mask]:
+def regrow(pose: Pose, torn: Mask, radius: float, smallest: float = SMALLEST_PART) -> tuple[Pose, Mask]:
     """Forget the pose within ``radius`` of the torn edges, and grow it back rigidly from the rest.
 
-    Growth is slow across creases, so the tears move into them. Also returns the nodes that were kept.
+    Growth is slow across creases, so the tears move into them. Parts below the ``smallest`` share of the area that
+    are torn off all round are forgotten too. Also returns the nodes that were kept.
     """
     graph = pose.graph
     if not torn.any():
         return pose, np.ones(len(graph), bool)
     parts = components(len(graph), graph.edges[~torn])
-    kept = np.bincount(parts, graph.areas)[parts] > SMALLEST_PART * graph.areas.sum()
+    kept = np.bincount(parts, graph.areas)[parts] > smallest * graph.areas.sum()
     kept &= nearest_sources(graph.paths(), np.unique(graph.edges[torn]))[1] > radius
     if not kept.any():
         return pose, np.ones(len(graph), bool)
     sources = np.flatnonzero(kept)
-    nearest, _ = nearest_sources(graph.paths(CREASE_BARRIER * graph.creases * graph.lengths), sources)
-    return with_fresh_holds(_extended(pose, graph, sources[nearest], pose.holds)), kept
+    closest, _ = nearest_sources(graph.paths(CREASE_BARRIER * graph.creases * graph.lengths), sources)
+    return with_fresh_holds(_extended(pose, graph, sources[closest], pose.holds)), kept
+
+
+def snapped(pose: Pose) -> Pose:
+    """The pose with its tears moved into the nearest creases. A forearm that shows as an island stays."""
+    return regrow(pose, pose.torn, SNAP_RADIUS, smallest=SPECK)[0]
+
+
+def inverse(pose: Pose, graph: Graph) -> Pose:
+    """The nodes of the graph that ``pose`` lies on, each taken back to rest with the posed node nearest to it."""
+    own, theirs = (np.c_[shape.points, NORMAL_LENGTH * shape.normals] for shape in (pose, graph))
+    nodes, _ = nearest(own, theirs, pose.graph.order)
+    rotations = np.ascontiguousarray(pose.rotations[nodes].transpose(0, 2, 1))
+    points = pose.graph.points[nodes] + rotate(rotations, graph.points - pose.points[nodes])
+    return with_fresh_holds(Pose(graph, points, rotations, graph.weights))
 
 
 def pose_at(graph: Graph, points: Floats) -> Pose:

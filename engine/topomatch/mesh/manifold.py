@@ -6,12 +6,18 @@ from scipy.spatial import cKDTree
 from topomatch.arrays import Ints, Mask, components, dot
 from topomatch.mesh.core import Mesh
 
+WELD_DISTANCE = 1e-5  # sqrt(area)
 
-def weld_targets(mesh: Mesh, tolerance: float) -> Ints:
-    """For each vertex, the one that stands for it once coinciding border vertices are joined.
 
-    Closed parts that merely touch stay apart.
-    """
+def welded(mesh: Mesh) -> tuple[Mesh, Ints]:
+    """The mesh with its seams joined and its vertices numbered as before, and the one that stands for each."""
+    leaders = _leaders(mesh, WELD_DISTANCE * np.sqrt(mesh.area))
+    faces = leaders[mesh.faces]
+    return mesh if np.array_equal(faces, mesh.faces) else Mesh(mesh.vertices, faces), leaders
+
+
+def _leaders(mesh: Mesh, tolerance: float) -> Ints:
+    """Only border vertices are joined: closed parts that merely touch stay apart."""
     target = np.arange(len(mesh.vertices))
     border = np.flatnonzero(np.bincount(mesh.half_edges[mesh.valence % 2 == 1].ravel(), minlength=1))
     if len(border) == 0:

@@ -18,12 +18,11 @@ from topomatch.mesh.manifold import (
     proper_faces,
     split_fans,
     tangled_faces,
-    weld_targets,
+    welded,
     wrongly_wound,
 )
 from topomatch.mesh.resample import simplified, with_short_edges
 
-WELD_DISTANCE = 1e-5  # sqrt(area)
 MOST_FACES, PROXY_FACES = 30_000, 20_000  # a mesh with more than the first is matched on a proxy of the second
 LONGEST_EDGE = 0.05  # sqrt(area); longer edges are split, so that coarse meshes can bend
 FEWEST_VERTICES = 2500
@@ -87,10 +86,9 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
 
 def _joined(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
     """Seams welded, litter gone, all faces wound outwards."""
-    faces = weld_targets(mesh, WELD_DISTANCE)[mesh.faces]
-    welded = mesh if np.array_equal(faces, mesh.faces) else Mesh(mesh.vertices, faces)
-    proper = proper_faces(welded.faces)
-    joined = mesh if proper.all() and welded is mesh else welded.part(proper)[0]
+    whole, _ = welded(mesh)
+    proper = proper_faces(whole.faces)
+    joined = mesh if proper.all() and whole is mesh else whole.part(proper)[0]
     wrong = wrongly_wound(joined)
     repairs["repeated or empty faces ignored"] = int((~proper).sum())
     repairs["split vertices welded"] = len(mesh.vertices) - len(joined.vertices)

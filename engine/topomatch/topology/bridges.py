@@ -79,7 +79,7 @@ def false_handles(fit: Fit) -> Iterator[Bridge]:
         crossed = [handles.crossings(loop) for loop in loops]
         length, tears = float(handles.steps[crossed[0]].sum()), [torn[edges].mean() for edges in crossed]
         if length < TINY_LOOP or max(tears) > 0.3 or not _both_have(fit, loops[0]):
-            agree = tears[0] > 0.5 * tears[1]
+            agree = tears[0] > 0.5 * tears[1] or length < TINY_LOOP
             ways = loops[: 1 if agree else 2]
             if WRIST_GIRTHS[0] < length < WRIST_GIRTHS[1]:
                 other = _next_valley(graph, handles, loops[0])

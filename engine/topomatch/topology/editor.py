@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import torch
 
@@ -9,16 +10,15 @@ from topomatch.arrays import Floats, norm
 from topomatch.candidates import score
 from topomatch.compiled import in_parallel
 from topomatch.deform.fit import Fit, Schedule
-from topomatch.deform.pose import Pose, regrow, resampled
+from topomatch.deform.pose import Pose, resampled, snapped
 from topomatch.devices import to_tensor
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import cluster_graph
-from topomatch.silhouette.loss import silhouettes_of
-from topomatch.topology.bridges import Bridge, false_handles, seams
+from topomatch.silhouette.loss import Silhouettes, silhouettes_of
+from topomatch.topology.bridges import TINY_LOOP, Bridge, false_handles, seams
 from topomatch.topology.surgery import cut, rebuilt_open
 
 REFIT = Schedule(2, (0.005, 0.003), sliding=20)
-REGROW_RADIUS = 0.03  # sqrt(area)
 MOST_TRIES = 12  # for each kind of bridge on each mesh
 SAME_PLACE = 0.02  # sqrt(area); a bridge this near to a refused one is that one
 # The relative worsening that an edit may bring. A handle that the other mesh lacks is a misfit that no
@@ -48,11 +48,14 @@ class Editor:
 
     def __init__(self, a: Mesh, b: Mesh, device: torch.device) -> None:
         self.edits: list[Edit] = []
-        self._device = device
-        self._goals = silhouettes_of(b, device), silhouettes_of(a, device)
+        self._device, self._goal_meshes = device, (b, a)
+        self._goals: dict[int, Silhouettes] = {}
+        self._losses: WeakKeyDictionary[Pose, float] = WeakKeyDictionary()
 
     def silhouette_loss(self, posed: Mesh, side: int) -> float:
         """l_sil of mesh ``side`` in its pose on the other."""
+        if side not in self._goals:
+            self._goals[side] = silhouettes_of(self._goal_meshes[side], self._device)
         return float(self._goals[side].loss(to_tensor(posed.vertices, self._device), posed))
 
     def cut_handles(self, fit: Fit) -> Fit:
@@ -88,20 +91,24 @@ class Editor:
 
     def _try(self, fit: Fit, bridge: Bridge, side: int) -> Fit:
         """The fit with the best cut of the bridge, or as it was."""
-        cuts = {way: pose for way in bridge.ways if (pose := cut(fit.a, way.faces)) is not None}
+        pairs = zip(bridge.ways, in_parallel(lambda way: cut(fit.a, way.faces), bridge.ways), strict=True)
+        cuts = {way: pose for way, pose in pairs if pose is not None}
         poses, way, best, change = list(cuts.values()), bridge.ways[0], fit, None
-        if bridge.kind == "handle":  # if the tear was not where the cut is, what lies between the two changes sides
-            poses = [regrow(pose, pose.torn, REGROW_RADIUS)[0] for pose in poses]
+        frees_limb = bridge.kind == "handle" and way.length > TINY_LOOP
+        if frees_limb:  # if the tear was not where the cut is, what lies between the two changes sides
+            poses = in_parallel(snapped, poses)
         if poses:
             chosen, best = (0, Fit(poses[0], fit.b)) if len(poses) == 1 else _best_way(poses, fit.b)
-            way, best = list(cuts)[chosen], best.improved(REFIT) if bridge.kind == "handle" else best
+            way, best = list(cuts)[chosen], best.improved(REFIT) if frees_limb else best
             change = self._change(fit, best, side)
         kept = change is not None and change < ALLOWANCES[bridge.kind]
         self.edits.append(Edit(side, bridge.kind, way.centre, way.length, change, kept))
         return best if kept else fit
 
     def _change(self, before: Fit, after: Fit, side: int) -> float:
-        old, new = (self.silhouette_loss(fit.a.graph.mesh.moved(fit.a.points), side) + 1e-6 for fit in (before, after))
+        for pose in {before.a, after.a} - set(self._losses):
+            self._losses[pose] = self.silhouette_loss(pose.graph.mesh.moved(pose.points), side) + 1e-6
+        old, new = self._losses[before.a], self._losses[after.a]
         webs = WEB_WEIGHT * float(after.a.webs.sum() - before.a.webs.sum())
         return new / old - 1 + (after.residual + 1e-6) / (before.residual + 1e-6) - 1 + webs
 

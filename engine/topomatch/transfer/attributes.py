@@ -6,9 +6,7 @@ import numpy as np
 
 from topomatch.arrays import Floats, rotate
 from topomatch.files.model import Attribute, Model
-from topomatch.mesh.core import Mesh
-from topomatch.mesh.manifold import weld_targets
-from topomatch.mesh.repair import WELD_DISTANCE
+from topomatch.mesh.manifold import welded
 from topomatch.transfer.carry import local_similarities
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig import fitted_skeleton
@@ -59,8 +57,5 @@ def transferred(link: Link, influences: int = 0) -> Model:
 
 def surface_moves(link: Link) -> Floats:
     """How the surface turns and scales at each source vertex on its way to the target."""
-    matched = link.match.a
-    leaders = weld_targets(matched, WELD_DISTANCE * np.sqrt(matched.area))
-    return local_similarities(Mesh(matched.vertices, leaders[matched.faces]).edges, link.source.vertices, link.wrapped)[
-        leaders
-    ]
+    whole, leaders = welded(link.match.a)
+    return local_similarities(whole.edges, link.source.vertices, link.wrapped)[leaders]

@@ -19,10 +19,9 @@ from topomatch.mesh.manifold import (
     split_fans,
     tangled_faces,
     trimmed,
-    weld_targets,
+    welded,
     wrongly_wound,
 )
-from topomatch.mesh.repair import WELD_DISTANCE
 from topomatch.result import Match
 from topomatch.transfer.carry import carried
 from topomatch.transfer.link import Link
@@ -39,7 +38,7 @@ def cleaned(link: Link) -> tuple[Model, Match]:
     posed, given = posed / np.sqrt(match.skin_a.rest.area), frame.to_unit(match.b)
 
     # `corners` follows the triangles that stay: for each of their corners, the given triangles' corner.
-    mesh = Mesh(given.vertices, weld_targets(given, WELD_DISTANCE)[given.faces])
+    mesh, _ = welded(given)
     near = np.bincount(mesh.pieces, mesh.face_areas * (heights[mesh.faces].max(axis=1) < ON_SKIN * frame.size))
     keep = proper_faces(mesh.faces) & (near > 0.1 * np.bincount(mesh.pieces, mesh.face_areas))[mesh.pieces]
     mesh, corners = Mesh(mesh.vertices, mesh.faces[keep]), np.arange(given.faces.size).reshape(-1, 3)[keep]

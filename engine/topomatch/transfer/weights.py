@@ -5,8 +5,7 @@ import numpy as np
 from topomatch.arrays import Floats, components
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.holes import faired
-from topomatch.mesh.manifold import weld_targets
-from topomatch.mesh.repair import WELD_DISTANCE
+from topomatch.mesh.manifold import welded
 from topomatch.transfer.link import Link
 
 SURE = 0.3  # confidence below which a vertex takes its neighbours' weights instead of its partner's
@@ -16,10 +15,9 @@ NEGLIGIBLE = 1e-4
 def inpainted(link: Link, values: Floats) -> Floats:
     """Source values (n, g) on the target, filled in smoothly where the match is unsure, never across a contact."""
     match, target = link.match, link.match.b
-    leaders = weld_targets(target, WELD_DISTANCE * np.sqrt(target.area))
-    faces = leaders[target.faces]
+    whole, leaders = welded(target)
     bridging = target.faces_with(link.parted(target.half_edges))
-    apart = Mesh(target.vertices, faces[~bridging])
+    apart = Mesh(target.vertices, whole.faces[~bridging])
     # A loose part with no sure vertex has no neighbours to learn from.
     parts, unsure = components(len(leaders), apart.edges), match.confidence_b < SURE
     unsure &= (np.bincount(parts, ~unsure) > 0)[parts]

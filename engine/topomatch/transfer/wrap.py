@@ -8,8 +8,7 @@ from topomatch.arrays import Floats, Mask, components, dot, norm, rotate, sum_by
 from topomatch.deform.arap import nearest_rotations, turned_spans
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.manifold import flipped, proper_faces, weld_targets, wrongly_wound
-from topomatch.mesh.repair import WELD_DISTANCE
+from topomatch.mesh.manifold import flipped, proper_faces, welded, wrongly_wound
 from topomatch.result import Match
 from topomatch.template import Skin
 from topomatch.transfer.carry import carried
@@ -29,9 +28,8 @@ def wrap_vertices(match: Match) -> Floats:
 def laid_on(given: Mesh, its_skin: Skin, target: Mesh, missing: Mask) -> Floats:
     """The given vertices on the target, on which their skin is posed. The ``missing`` ones have no place there."""
     size_a, size_b = np.sqrt(its_skin.rest.area), np.sqrt(its_skin.rest.moved(its_skin.posed).area)
-    leaders = weld_targets(given, WELD_DISTANCE * size_a)
-    own = _outward(Mesh(given.vertices, leaders[given.faces]))
-    goal = _outward(Mesh(target.vertices, weld_targets(target, WELD_DISTANCE * size_b)[target.faces]))
+    whole, leaders = welded(given)
+    own, goal = _outward(whole), _outward(welded(target)[0])
     points, moves, heights = carried(its_skin, own.vertices)
 
     parts = components(len(points), own.edges)

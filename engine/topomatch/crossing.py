@@ -1,0 +1,34 @@
+"""Combine two fits on the same graphs, region by region. One may have the left arm right, and the other the legs."""
+
+import numpy as np
+
+from topomatch.arrays import Mask, components, norm
+from topomatch.candidates import node_costs
+from topomatch.deform.fit import Fit
+from topomatch.deform.pose import Pose
+
+SAME = 0.03  # sqrt(area); two fits that put a node this near together agree on it
+LEAST_GAIN = 2e-5  # of the score
+
+
+def crossed(fit: Fit, donor: Fit) -> Fit:
+    """``fit``, with each connected region in which the two disagree taken from ``donor`` if it costs less there."""
+    count = len(fit.a.graph)
+    differs = np.r_[norm(fit.a.points - donor.a.points), norm(fit.b.points - donor.b.points)] > SAME
+    # B's nodes are numbered after A's. Partners tie each region of A to its region of B.
+    ties = [fit.a.graph.edges[~(fit.a.torn & donor.a.torn)], count + fit.b.graph.edges[~(fit.b.torn & donor.b.torn)]]
+    for forward, backward in (fit.partners, donor.partners):
+        ties.append(np.c_[np.arange(len(differs)), np.r_[count + forward.nodes, backward.nodes]])
+    links = np.concatenate(ties)
+    regions = components(len(differs), links[differs[links[:, 0]] & differs[links[:, 1]]])
+    taken = differs & (np.bincount(regions, node_costs(fit) - node_costs(donor))[regions] > LEAST_GAIN)
+    return Fit(_mixed(fit.a, donor.a, taken[:count]), _mixed(fit.b, donor.b, taken[count:])) if taken.any() else fit
+
+
+def _mixed(pose: Pose, donor: Pose, taken: Mask) -> Pose:
+    return Pose(
+        pose.graph,
+        np.where(taken[:, None], donor.points, pose.points),
+        np.where(taken[:, None, None], donor.rotations, pose.rotations),
+        np.where(taken[pose.graph.edges].any(axis=1), donor.holds, pose.holds),
+    )
