@@ -3,15 +3,16 @@
 import numpy as np
 
 from topomatch.arrays import Floats, norm
+from topomatch.associate.patches import make_patches
 from topomatch.deform.arap import nearest_rotations, spread
 from topomatch.deform.fit import Fit
-from topomatch.mesh.geodesic import distances
 
-SKIN_TEAR_COST = 0.05  # residual that tearing all of the smooth skin would count for
+SKIN_TEAR_COST = 0.08  # residual that tearing all of the smooth skin would count for
 PIN_COST = 0.1  # residual for each sqrt(area) by which a pin's surroundings miss its other end
 PIN_SLACK = 0.06  # sqrt(area); a pin is not placed more exactly than this
 TURN_COST = 0.02  # residual for a half turn, when the orientation is trusted
 APART = 0.2  # sqrt(area) along B
+COMPARED_PATCHES = 150
 DIFFERENT = 0.08  # share of A that two fits must send so far apart to be different answers
 CLOSE_CALL = 0.03  # a different answer whose score is within this share of the best is as good
 UNRELATED = 0.055  # score above which the shapes are not of one kind
@@ -22,7 +23,7 @@ def node_costs(fit: Fit) -> Floats:
     costs = []
     for pose, partners in zip(fit.poses, fit.partners, strict=True):
         graph = pose.graph
-        tears = SKIN_TEAR_COST * ((1 - pose.holds) * (1 - graph.creases) * graph.lengths) ** 2 * graph.weights
+        tears = SKIN_TEAR_COST * pose.torn * ((1 - graph.creases) * graph.lengths) ** 2 * graph.weights
         misses = partners.gaps * graph.areas / graph.areas.sum()
         costs.append((misses + np.bincount(graph.edges.ravel(), np.repeat(tears, 2), len(graph))) / 2)
     return np.concatenate(costs)
@@ -42,12 +43,17 @@ def score(fit: Fit, aligned: bool = False) -> float:
     return float(total)
 
 
+def seen_residual(fit: Fit) -> float:
+    """The residual of the inputs' own surface alone, by which fits with different cuts can be compared."""
+    pairs = zip(fit.poses, fit.partners, strict=True)
+    return float(np.mean([np.average(p.gaps, weights=pose.graph.areas * pose.graph.trust) for pose, p in pairs]))
+
+
 def disagreements(fits: list[Fit]) -> Floats:
     """How far apart along B each two of these fits send each node of A: (fits, fits, nodes)."""
-    graph = fits[0].b.graph
-    table = distances(graph.paths(), np.arange(len(graph)), 2 * APART)
-    partners = np.array([fit.partners[0].nodes for fit in fits])
-    return table[partners[:, None], partners]
+    patches = make_patches(fits[0].b.graph, 0.0, COMPARED_PATCHES)
+    partners = patches.owner[np.array([fit.partners[0].nodes for fit in fits])]
+    return patches.distances[partners[:, None], partners]
 
 
 def different_answers(fits: list[Fit]) -> list[Fit]:

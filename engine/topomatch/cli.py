@@ -46,9 +46,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def tune_process() -> None:
+    """For a process that only runs the engine, before numpy loads."""
+    gc.set_threshold(200_000)  # importing torch makes many objects and no garbage
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the engine's cores
+
+
 def run_and_exit() -> None:
-    """The command's entry point. It skips collecting and tearing down torch, which takes a tenth of a match."""
-    gc.set_threshold(200_000)
+    """The command's entry point. It skips tearing down torch, which takes a tenth of a match."""
+    tune_process()
     code = main()
     sys.stdout.flush()
     sys.stderr.flush()

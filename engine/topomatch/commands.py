@@ -110,7 +110,7 @@ def run_sequence(options: Namespace, console: Console) -> str:
 
     settings, files = _settings(options), frame_files(options.frames)
     with open_pool(options.workers, options.scheduler) as pool:
-        rows = Sequence(files, options.out, settings, pool, Tracker(console.progress)).run(options.reference)
+        rows = Sequence(files, options.reference, options.out, settings, pool, Tracker(console.progress)).run()
     for row in rows:
         if row["flagged"]:
             console.warning(row["message"] if row["input"] in row["message"] else f"{row['input']}: {row['message']}")

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
-import torch
 from scipy.spatial.transform import Rotation
 
 from topomatch.arrays import Floats, Ints, components
@@ -18,7 +17,7 @@ from topomatch.deform.fit import Fit, Partners, Schedule
 from topomatch.deform.pose import TORN_GAP, Pose, regrow, resampled, snapped
 from topomatch.deform.start import first_pose
 from topomatch.deform.twist import Limbs
-from topomatch.devices import one_torch_thread
+from topomatch.devices import choose_device, one_torch_thread
 from topomatch.efforts import EFFORTS, OUTLOOKS, Outlook
 from topomatch.extremities import with_extremities_rematched
 from topomatch.mesh.graph import Graph, cluster_graph, with_relief
@@ -36,7 +35,7 @@ KNOWN_CREASE_DETOUR = 0.05  # and across a crease, once the tears are known
 REGROW_RADIUS = 0.1  # sqrt(area) round its tears that a candidate forgets, to move them far
 DOUBTED_SHARES = (0.15, 0.3, 0.5)  # of a fit's worst surface, which a new search starts afresh
 DOUBT_RINGS = 6
-EASY = 0.035  # score below which the first two searches are enough
+EASY = 0.034  # score below which the first two searches are enough
 START_REACH = 0.3  # sqrt(area); how far a start looks for partners after turning A
 CREASE_POWER = 1.5  # shallow creases add less than their share of the detour
 LIMB_STARTS = (0.15, 0.35, 0.25, 0.45)  # sqrt(area) from the middle of the body: about a hip, a knee, a shoulder...
@@ -48,8 +47,8 @@ ALIGNED_TILT = 0.4  # radians; the spread of starting rotations when the orienta
 class DirectSolver:
     """Search and deformation for one run: its effort, its device and its random numbers."""
 
-    def __init__(self, settings: Settings, device: torch.device) -> None:
-        self.settings, self.device = settings, device
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.device = settings, choose_device(settings.device)
         self.effort, self.rng = EFFORTS[settings.quality], np.random.default_rng(settings.seed)
 
     def search(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
@@ -66,9 +65,9 @@ class DirectSolver:
                 fits = self._ranked(fits + self._from_scratch(a, b, OUTLOOKS[done : done + 2]))
                 tracker.advance((done + 2) / (most + 2))
         for _ in range(self.effort.generations):
-            if score(fits[0]) > EASY or fits[0].is_torn:
+            if score(fits[0]) > EASY or fits[0].is_glued:
                 fits = self.search_again(fits)
-        if fits[0].is_torn:
+        if any(pose.torn.any() for pose in fits[0].poses):
             regrown = [fit.each(lambda pose: regrow(pose, pose.torn, REGROW_RADIUS)[0]) for fit in fits[:2]]
             fits = self._ranked(in_parallel(_tried, regrown + fits[:2]) + fits[2:])
         return [self.bred(fits), *fits[1:]]
@@ -98,13 +97,16 @@ class DirectSolver:
             found = in_parallel(associate, (True, False))
         return self._ranked(fits + _try_out(a.graph, b.graph, found))
 
+    def editor(self, a: Graph, b: Graph) -> Editor:
+        return Editor(a.mesh, b.mesh, self.device, quick=not self.effort.details)
+
     def adapt(self, coarse: Fit, a: Graph, b: Graph, editor: Editor, tracker: Tracker) -> tuple[Fit, Graph, Graph]:
         """Cut the false bridges of both vertex graphs and associate again, until nothing more is cut.
 
         Returns the coarse fit and the vertex graphs as they are then.
         """
         for turn in range(self.effort.edit_rounds):
-            if a.mesh.genus + b.mesh.genus == 0 and not coarse.is_torn:
+            if not coarse.is_glued:
                 break
             fine = on_graphs(_tried(coarse), a, b).each(snapped)
             fine = editor.cut_seams(editor.cut_handles(fine.improved(REFIT)))

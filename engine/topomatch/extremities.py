@@ -26,7 +26,7 @@ LENGTH = 0.2  # sqrt(area) from the tip to where an extremity is cut off
 MOST = 6
 FEWEST_VERTICES = 60
 LARGEST = 0.16  # share of the area
-UNEQUAL = 1.5  # crops whose areas differ more do not show the same part
+UNEQUAL = 2.0  # crops whose areas differ more do not show the same part
 MISFIT = 0.07  # nor do crops whose best score is above this
 NODES, LENS, TWISTS, CANDIDATES = 400, Lens(64), 8, 3
 START_REACH = 0.15  # sqrt(area) of the enlarged crop
@@ -51,6 +51,14 @@ class Crop:
         vertices, centre = vertices[again], mesh.centre
         part = vertex_graph(mesh.moved((mesh.vertices - centre) * scale), graph.origins[vertices])
         return cls(part, vertices, centre, scale)
+
+    @property
+    def has_one_stem(self) -> bool:
+        """Two hands that are pressed together have two, and no axis to turn about."""
+        mesh = self.graph.mesh
+        border = mesh.half_edges[mesh.valence == 1]
+        rims = np.bincount(components(len(mesh.vertices), border)[border[:, 0]])
+        return bool((rims > rims.max() / 2).sum() == 1)
 
 
 def with_extremities_rematched(fit: Fit, device: torch.device) -> Fit:
@@ -89,7 +97,7 @@ def _extremities(fit: Fit) -> list[tuple[Crop, Crop]]:
         enough = min(kept[a.mesh.faces].all(axis=1).sum(), theirs[b.mesh.faces].all(axis=1).sum()) > 2 * FEWEST_VERTICES
         if enough and max(areas) < UNEQUAL * min(areas) and not (kept[a.pinned].any() or theirs[b.pinned].any()):
             pairs.append((Crop.of(a, kept, areas[0] ** -0.5), Crop.of(b, theirs, areas[1] ** -0.5)))
-    return pairs
+    return [crops for crops in pairs if all(crop.has_one_stem for crop in crops)]
 
 
 def _beyond(graph: Graph, reach: Floats, level: float, seeds: Ints) -> Mask:

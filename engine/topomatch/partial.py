@@ -11,7 +11,6 @@ import numpy as np
 from topomatch.arrays import Floats, Ints, Mask, components
 from topomatch.candidates import score
 from topomatch.deform.fit import Fit
-from topomatch.devices import choose_device
 from topomatch.direct import SETTLE, DirectSolver
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
@@ -39,7 +38,7 @@ def without_missing_parts(surfaces: tuple[Surface, Surface], pins: Ints, setting
     if sizes[1 - side] < max(SMALLEST_OPENING, 3 * sizes[side]):
         return surfaces
     whole, part = surfaces[side], vertex_graph(surfaces[1 - side].mesh, surfaces[1 - side].origins)
-    solver = DirectSolver(replace(settings, quality="draft", candidate=0), choose_device(settings.device))
+    solver = DirectSolver(replace(settings, quality="draft", candidate=0))
 
     def fitted(surface: Surface) -> Fit:
         return solver.search(vertex_graph(surface.mesh, surface.origins), part, Tracker())[0]

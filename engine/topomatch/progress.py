@@ -25,12 +25,12 @@ class Tracker:
         self.finish_early = False  # the callback has returned True
         self.seconds: dict[str, float] = {}
         self._callback = callback
-        self._name, self._span, self._fraction = "", (0.0, 0.0), 0.0
+        self._name, self._span, self.fraction = "", (0.0, 0.0), 0.0
 
     @contextmanager
     def stage(self, name: str, until: float) -> Iterator[None]:
         """A stage that ends when the share ``until`` of the whole job is done."""
-        self._name, self._span = name, (self._fraction, max(until, self._fraction))
+        self._name, self._span = name, (self.fraction, max(until, self.fraction))
         began = time.perf_counter()
         self.advance(0)
         yield
@@ -40,6 +40,6 @@ class Tracker:
     def advance(self, share: float, seconds_left: float | None = None) -> None:
         """Report that ``share`` of the running stage is done."""
         start, end = self._span
-        self._fraction = max(self._fraction, end - (1 - min(share, 1)) * (end - start))
-        if self._callback and self._callback(Progress(self._name, self._fraction, seconds_left)) is True:
+        self.fraction = max(self.fraction, end - (1 - min(share, 1)) * (end - start))
+        if self._callback and self._callback(Progress(self._name, self.fraction, seconds_left)) is True:
             self.finish_early = True

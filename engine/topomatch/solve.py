@@ -1,13 +1,17 @@
 """From two prepared surfaces to a solution: the outline of each quality."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from topomatch.arrays import Ints
-from topomatch.candidates import different_answers, doubts, score
+from topomatch.candidates import different_answers, doubts, score, seen_residual
+from topomatch.compiled import in_parallel
+from topomatch.deform.fit import Fit
 from topomatch.devices import choose_device
 from topomatch.direct import DirectSolver
 from topomatch.lift import lift, through_template
-from topomatch.mesh.graph import vertex_graph
+from topomatch.mesh.graph import Graph, vertex_graph
 from topomatch.mesh.repair import Surface
 from topomatch.progress import Tracker
 from topomatch.report import describe_edit
@@ -17,6 +21,8 @@ from topomatch.template import choose_source, template_of
 from topomatch.topology.bridges import with_suspects
 from topomatch.topology.editor import Editor
 
+SWITCH = 0.99  # the wide search of ``thorough`` must bring the residual down to this share of the standard one's
+
 
 def solve(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
     if settings.quality != "paper":
@@ -25,31 +31,26 @@ def solve(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, tra
     return replace(_published(surfaces, settings, tracker), warnings=[unused] * bool(len(pins) or settings.candidate))
 
 
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """One pass of the direct solver: its fit between the cut meshes, and what it met on the way."""
+
+    fit: Fit
+    answers: list[Fit]
+    editor: Editor
+
+
 def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
     device, thorough = choose_device(settings.device), settings.quality == "thorough"
-    solver, pace = DirectSolver(settings, device), 0.6 if thorough else 1.0
+    a, b = in_parallel(lambda side: _graph(surfaces[side], pins[:, side]), (0, 1))
+    run = _run(a, b, replace(settings, quality="standard") if thorough else settings, tracker, 0.2 if thorough else 0.9)
+    if thorough and not settings.candidate:
+        wide = _run(a, b, settings, tracker, 0.7)
+        run = wide if seen_residual(wide.fit) < SWITCH * seen_residual(run.fit) else run
+    fit, source = run.fit, choose_source(run.fit, settings.template)
     report: dict[str, object] = {"device": str(device)}
-
-    with tracker.stage("Searching", 0.5 * pace):
-        a, b = (
-            with_suspects(vertex_graph(surface.mesh, surface.origins, surface.given_points[pinned]))
-            for surface, pinned in zip(surfaces, pins.T, strict=True)
-        )
-        candidates = solver.search(a, b, tracker)
-        answers = different_answers(candidates)
-        report["candidate"], report["candidates"] = min(settings.candidate, len(answers) - 1), len(answers)
-        coarse, warnings = answers[min(settings.candidate, len(answers) - 1)], doubts(answers, settings.aligned)
-        if settings.candidate >= len(answers):
-            warnings.append(f"The search found only {len(answers)} different answers. This is the last; try pins.")
-    with tracker.stage("Cutting", 0.75 * pace):
-        editor = Editor(a.mesh, b.mesh, device)
-        if settings.topology:
-            coarse, a, b = solver.adapt(coarse, a, b, editor, tracker)
-    with tracker.stage("Deforming", 0.9 * pace):
-        fit = solver.polish(coarse, a, b)
-        source = choose_source(fit, settings.template)
-        if settings.topology:
-            fit = editor.rebuild_if_tangled(editor.cut_seams(fit), source)
+    if settings.topology:
+        fit = run.editor.rebuild_if_tangled(fit, source)
     if thorough:
         with tracker.stage("Optimising", 0.95):
             from topomatch.neural.qualities import continued
@@ -58,16 +59,40 @@ def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, t
             fit = own.seen_from(source)
     with tracker.stage("Mapping", 1.0):
         template = template_of(fit, source)
-        maps = [lift(fit.seen_from(side), surfaces[side], surfaces[1 - side]) for side in (0, 1)]
-        silhouette = editor.silhouette_loss(template.poses[1 - source], source)
-    report["scores"] = {
-        "candidates": [score(x, settings.aligned) for x in answers],
-        "residual": fit.residual,
-        "silhouette": silhouette,
+        maps = in_parallel(lambda side: lift(fit.seen_from(side), surfaces[side], surfaces[1 - side]), (0, 1))
+        silhouette = run.editor.silhouette_loss(template.poses[1 - source], source)
+    count, warnings = len(run.answers), doubts(run.answers, settings.aligned)
+    if settings.candidate >= count:
+        warnings.append(f"The search found only {count} different answers. This is the last; try pins.")
+    report |= {
+        "candidate": min(settings.candidate, count - 1),
+        "candidates": count,
+        "scores": {
+            "candidates": [score(answer, settings.aligned) for answer in run.answers],
+            "residual": fit.residual,
+            "silhouette": silhouette,
+        },
+        "cuts": [describe_edit(edit, surfaces) for edit in run.editor.edits],
     }
-    return Solution(
-        template, maps, report | {"cuts": [describe_edit(edit, surfaces) for edit in editor.edits]}, warnings
-    )
+    return Solution(template, maps, report, warnings)
+
+
+def _graph(surface: Surface, pinned: Ints) -> Graph:
+    return with_suspects(vertex_graph(surface.mesh, surface.origins, surface.given_points[pinned]))
+
+
+def _run(a: Graph, b: Graph, settings: Settings, tracker: Tracker, until: float) -> _Run:
+    solver = DirectSolver(settings)
+    editor, ends = solver.editor(a, b), np.interp((0.5, 0.75, 1), (0, 1), (tracker.fraction, until)).tolist()
+    with tracker.stage("Searching", ends[0]):
+        answers = different_answers(solver.search(a, b, tracker))
+        coarse = answers[min(settings.candidate, len(answers) - 1)]
+    with tracker.stage("Cutting", ends[1]):
+        if settings.topology:
+            coarse, a, b = solver.adapt(coarse, a, b, editor, tracker)
+    with tracker.stage("Deforming", until):
+        fit = solver.polish(coarse, a, b)
+        return _Run(editor.cut_seams(fit) if settings.topology else fit, answers, editor)
 
 
 def _published(surfaces: tuple[Surface, Surface], settings: Settings, tracker: Tracker) -> Solution:

@@ -1,8 +1,8 @@
 """The add-on's child process: runs one command for each line of its input, so that imports are paid once.
 
 Each line is a JSON list of the arguments of ``topomatch``, or "finish" to end a long run with its best result.
- The process ends when its input closes, even in
-the middle of a command, so it never outlives Blender. It also ends after a quiet spell, to free its memory.
+The process ends when its input closes, even in the middle of a command, so it never outlives Blender. It also
+ends after a quiet spell, to free its memory.
 """
 
 import json
@@ -10,13 +10,14 @@ import os
 import queue
 import threading
 
-from topomatch.cli import INTERRUPTED, main
+from topomatch.cli import INTERRUPTED, main, tune_process
 from topomatch.console import Console
 
 IDLE_SECONDS = 900
 
 
 def serve() -> None:
+    tune_process()
     # On Windows, a thread that waits on standard input blocks the loading of libraries. So it waits on a copy.
     requests = os.fdopen(os.dup(0), encoding="utf-8")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

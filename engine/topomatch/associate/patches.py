@@ -37,7 +37,7 @@ class Association:
         return Association(self.b, self.a, self.plan.T)
 
 
-def make_patches(graph: Graph, detours: Floats, count: int) -> Patches:
+def make_patches(graph: Graph, detours: Floats | float, count: int) -> Patches:
     """One patch around each of a cluster graph's first nodes, with its edges lengthened by ``detours``."""
     count = min(count, len(graph))
     table = distances(graph.paths(detours), np.arange(count), FAR)

@@ -19,7 +19,7 @@ REHEATING = np.geomspace(0.07, 0.02, 8)  # lets a plan shed a wrong limb and kee
 SETTLING = np.geomspace(0.03, 0.02, 5)
 PIN_MASS = 0.08  # a pin sways the search like this share of the area, for up to four pins
 SLACK = 0.5
-SURVIVORS = ((6, 16), (len(COOLING), 8))  # after so many rounds, go on with the best so many plans
+SURVIVORS = ((3, 40), (6, 16), (len(COOLING), 8))  # after so many rounds, go on with the best so many plans
 APART, DISTINCT = 0.2, 0.03  # two plans differ if this share of the area lands this far apart
 
 

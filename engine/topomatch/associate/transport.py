@@ -11,7 +11,8 @@ from topomatch.devices import to_tensor
 
 FLOOR = -30.0  # exponents stop here, so that no product becomes a slow denormal number
 SINKHORN_STEPS = 8
-RANK = 64  # kernels are smooth: their main directions give the same plans at a quarter of the work
+# Kernels are smooth: their main directions give the same plans for a fraction of the work.
+RANK_SHARE, LEAST_RANK = 0.36, 32
 
 
 def sinkhorn(scores: Tensor, rows: Tensor, columns: Tensor, steps: int = SINKHORN_STEPS) -> Tensor:
@@ -39,7 +40,8 @@ class KernelMismatch:
         self._known = 0.0 if known is None else to_tensor(known, device)
         squares = [(stack**2).sum(axis=0) for stack in kernels]
         scale = sum(share @ square @ share for share, square in zip(shares, squares, strict=True)) / 2
-        bases = [np.linalg.eigh((stack @ stack).sum(axis=0))[1][:, -RANK:] for stack in kernels]
+        rank = max(LEAST_RANK, round(RANK_SHARE * len(shares[0])))
+        bases = [np.linalg.eigh((stack @ stack).sum(axis=0))[1][:, -rank:] for stack in kernels]
         self.rows, self.columns = (to_tensor(share, device) for share in shares)
         self._squares = [to_tensor(square / scale, device) for square in squares]
         self._bases = [to_tensor(basis, device) for basis in bases]

@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topomatch.arrays import Floats
-from topomatch.candidates import score
+from topomatch.candidates import UNRELATED, score
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, inverse, pose_at, resampled
 from topomatch.deform.wrap import wrapped
-from topomatch.devices import choose_device
 from topomatch.direct import COARSE_NODES, SETTLE, TRIAL, DirectSolver
 from topomatch.mesh.core import Frame, Mesh
 from topomatch.mesh.graph import Graph, cluster_graph, vertex_graph
@@ -22,11 +21,12 @@ from topomatch.progress import Tracker
 from topomatch.settings import Settings
 from topomatch.template import Skin
 from topomatch.topology.bridges import with_suspects
-from topomatch.topology.editor import Editor
 from topomatch.transfer.wrap import laid_on
 
 LOST = 1.08  # a warm start whose score is this many times the last frame's is checked against a search
 SWITCH = 0.97  # and gives way only to a fit that is this much better
+BAD = 1.4  # a frame is flagged if its score is this many times the last good frame's
+GOOD_SCORE = 0.033  # no frame is expected to do better, though the template's own does
 HANDLE_COST = 0.01  # share of the area, when the least glued frame is chosen
 
 
@@ -59,12 +59,12 @@ def freedom(given: Mesh) -> Floats:
 
 def make_take(source: Mesh, others: list[Mesh], size: float, is_base: bool, settings: Settings) -> Take:
     """The template from ``source``, cut wherever one of the other frames shows it to be glued."""
-    surface, solver = prepare(source), _solver(settings)
+    surface, solver = prepare(source), DirectSolver(settings)
     template = _graph(surface, 1)
     for other in others if settings.topology else ():
         goal = shoot(other, size).fine
         coarse = solver.search(template, goal, Tracker())[0]
-        template = solver.adapt(coarse, template, goal, Editor(template.mesh, goal.mesh, solver.device), Tracker())[1]
+        template = solver.adapt(coarse, template, goal, solver.editor(template, goal), Tracker())[1]
     return Take(vertex_graph(template.mesh, template.origins), surface.frame, size, source if is_base else None)
 
 
@@ -88,11 +88,15 @@ class Follower:
         """Go on from a frame that was finished earlier."""
         self._last, self._score = resampled(pose_at(self._take.template, points), self._coarse), its_score
 
-    def keep(self, fit: Fit) -> None:
-        self._last, self._score = fit.a, score(fit)
+    def follow(self, shot: Shot) -> tuple[Fit, bool]:
+        """The frame's coarse fit, and whether it is good. Only a good one is handed on."""
+        fit = self._fitted(shot)
+        if good := score(fit) < min(BAD * max(self._score, GOOD_SCORE), UNRELATED):
+            self._last, self._score = fit.a, score(fit)
+        return fit, good
 
-    def follow(self, shot: Shot) -> Fit:
-        solver = _solver(self._settings)
+    def _fitted(self, shot: Shot) -> Fit:
+        solver = DirectSolver(self._settings)
         if self._last is None:
             return solver.search_coarse(self._coarse, shot.coarse, Tracker())[0].improved(SETTLE)
         warm = Fit(self._last, inverse(self._last, shot.coarse)).improved(TRIAL).improved(SETTLE)
@@ -102,20 +106,16 @@ class Follower:
         return found if score(found) < SWITCH * score(warm) else warm
 
 
-def finish(take: Take, shot: Shot, coarse: Fit, settings: Settings) -> dict[str, Floats]:
-    """The frame's ``vertices``, of the base mesh or the template, and the template's unit ``points``."""
-    solver = _solver(settings)
+def finish(take: Take, shot: Shot, coarse: Fit, settings: Settings) -> tuple[Floats, Floats]:
+    """The frame's vertices, of the base mesh or the template, and the template's in the engine's units."""
+    solver = DirectSolver(settings)
     solver.effort = replace(solver.effort, details=False)  # choices made afresh in each frame would flicker
     points = wrapped(solver.polish(coarse, take.template, shot.fine))
     posed = shot.frame.from_unit(take.template.mesh.moved(points)).vertices
     if take.base is not None:
         skin = Skin(take.frame.from_unit(take.template.mesh), posed, take.template.origins)
         posed = laid_on(take.base, skin, shot.given, np.zeros(len(take.base.vertices), bool))
-    return {"vertices": posed, "points": points}
-
-
-def _solver(settings: Settings) -> DirectSolver:
-    return DirectSolver(settings, choose_device(settings.device))
+    return posed, points
 
 
 def _graph(surface: Surface, scale: float) -> Graph:

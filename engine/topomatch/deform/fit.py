@@ -8,7 +8,7 @@ import numpy as np
 
 from topomatch.arrays import Floats, Ints, rotate
 from topomatch.compiled import Result, in_parallel, kernel
-from topomatch.deform.pose import NORMAL_LENGTH, Pose, relax
+from topomatch.deform.pose import NORMAL_LENGTH, SEAM_OPENING, Pose, relax
 from topomatch.mesh.nearest import nearest
 
 RELIEF_WEIGHT = 0.8  # beside the normal
@@ -47,8 +47,9 @@ class Fit:
         return self.a, self.b
 
     @property
-    def is_torn(self) -> bool:
-        return bool(self.a.torn.any() or self.b.torn.any())
+    def is_glued(self) -> bool:
+        """Whether either mesh has a handle, or opens more widely anywhere than a fold of skin does."""
+        return any(pose.graph.mesh.genus or pose.openings.max() > SEAM_OPENING for pose in self.poses)
 
     def reversed(self) -> "Fit":
         other = Fit(self.b, self.a)

@@ -22,6 +22,7 @@ from topomatch.mesh.nearest import nearest
 SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
 TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
 OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin
+SEAM_OPENING = 0.18  # sqrt(area); the fold of a knee or an armpit opens less, and the skin stretches to follow
 CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
 SPECK = 0.003  # and this is one even in a fit that has been chosen
@@ -40,7 +41,7 @@ class Material:
 
 
 # Coarse graphs search, and must give way easily. Fine ones polish, and are more exact when they are firm.
-COARSE, FINE, FINE_NODES = Material(0.5, 0.9, 2), Material(0.7, 0.6, 8), 2000
+COARSE, FINE, FINE_NODES = Material(0.5, 0.9, 2), Material(0.5, 0.6, 6), 2000
 
 
 def _material(graph: Graph) -> Material:

@@ -73,8 +73,20 @@ def _farthest_points(starts: Ints, ends: Ints, lengths: Floats, count: int, firs
 
 @kernel
 def _distances(starts: Ints, ends: Ints, lengths: Floats, sources: Ints, limit: float) -> Floats:
-    table = np.full((len(sources), len(starts) - 1), limit)
-    owner = np.zeros(len(starts) - 1, np.int64)
+    """Nodes wait in a plain ring, and may be visited again: on a surface that is quicker than a heap."""
+    count = len(starts) - 1
+    table = np.full((len(sources), count), limit)
+    ring, waiting = np.empty(count + 1, np.uint32), np.zeros(count, np.bool_)
     for row in range(len(sources)):
-        _spread(starts, ends, lengths, sources[row], table[row], owner, row)
+        reach, head, tail = table[row], 0, 1
+        reach[sources[row]], ring[0] = 0.0, sources[row]
+        while head != tail:
+            node, head = ring[head], head + 1 if head < count else 0
+            waiting[node] = False
+            for k in range(np.uint32(starts[node]), np.uint32(starts[node + 1])):
+                other, through = np.uint32(ends[k]), reach[node] + lengths[k]
+                if through < reach[other]:
+                    reach[other] = through
+                    if not waiting[other]:
+                        ring[tail], waiting[other], tail = other, True, tail + 1 if tail < count else 0
     return table

@@ -7,7 +7,7 @@ import numpy as np
 
 from topomatch.arrays import Floats, Ints, Mask, components, dot, norm
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import TORN_GAP, Pose
+from topomatch.deform.pose import SEAM_OPENING, TORN_GAP, Pose
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, creases
@@ -22,7 +22,6 @@ SHUNNED = 0.03  # sqrt(area)
 VALLEY_CURVATURE = 20.0  # per sqrt(area)
 TEAR_DISCOUNT = 10
 TINY_LOOP = 0.05  # sqrt(area); a handle this thin is scanning noise even if both meshes have it
-SEAM_OPENING = 0.18  # sqrt(area); the fold of a knee or an armpit opens less, and the skin stretches to follow
 SEAM_CREASE = 0.3  # mean crease along a tear; one across smooth skin is a misfit, not a contact
 
 

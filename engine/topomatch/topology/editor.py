@@ -46,9 +46,10 @@ class Edit:
 class Editor:
     """Edits the two meshes of a fit between vertex graphs. ``edits`` lists all that was tried."""
 
-    def __init__(self, a: Mesh, b: Mesh, device: torch.device) -> None:
+    def __init__(self, a: Mesh, b: Mesh, device: torch.device, quick: bool = False) -> None:
+        """A ``quick`` editor tries only the likeliest way to cut each bridge."""
         self.edits: list[Edit] = []
-        self._device, self._goal_meshes = device, (b, a)
+        self._device, self._goal_meshes, self._quick = device, (b, a), quick
         self._goals: dict[int, Silhouettes] = {}
         self._losses: WeakKeyDictionary[Pose, float] = WeakKeyDictionary()
 
@@ -91,7 +92,8 @@ class Editor:
 
     def _try(self, fit: Fit, bridge: Bridge, side: int) -> Fit:
         """The fit with the best cut of the bridge, or as it was."""
-        pairs = zip(bridge.ways, in_parallel(lambda way: cut(fit.a, way.faces), bridge.ways), strict=True)
+        ways = bridge.ways[:1] if self._quick else bridge.ways
+        pairs = zip(ways, in_parallel(lambda way: cut(fit.a, way.faces), ways), strict=True)
         cuts = {way: pose for way, pose in pairs if pose is not None}
         poses, way, best, change = list(cuts.values()), bridge.ways[0], fit, None
         frees_limb = bridge.kind == "handle" and way.length > TINY_LOOP

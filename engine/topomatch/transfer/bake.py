@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt, map_coordinates
 
 from topomatch.arrays import Floats
 from topomatch.errors import TopoMatchError
@@ -20,6 +19,8 @@ CHUNK = 2_000_000  # texels looked up at a time
 
 def baked(link: Link, textures: Sequence[Floats], size: int) -> Floats:
     """RGB (size, size, 3), top row first. The space between islands takes the nearest island's colour."""
+    from scipy.ndimage import distance_transform_edt
+
     if not SIZES[0] <= size <= SIZES[1]:
         raise TopoMatchError(f"A texture cannot be {size} pixels wide. Use {SIZES[0]} to {SIZES[1]}.")
     if not (layouts := link.target.with_role("uv")):
@@ -40,6 +41,8 @@ def baked(link: Link, textures: Sequence[Floats], size: int) -> Floats:
 
 
 def _colours(link: Link, points: Points, textures: Sequence[Floats]) -> Floats:
+    from scipy.ndimage import map_coordinates
+
     source = link.source
     polygons = source.polygon_of_triangle[points.faces]
     if not textures:
