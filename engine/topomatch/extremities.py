@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from scipy.spatial.transform import Rotation
 
-from topomatch.arrays import Floats, Ints, Mask, components, unit
+from topomatch.arrays import Floats, Ints, Mask, components, norm, unit
 from topomatch.associate.search import Lens, Search
 from topomatch.candidates import score
 from topomatch.compiled import in_parallel
@@ -26,12 +26,13 @@ LENGTH = 0.2  # sqrt(area) from the tip to where an extremity is cut off
 MOST = 6
 FEWEST_VERTICES = 60
 LARGEST = 0.16  # share of the area
-UNEQUAL = 2.0  # crops whose areas differ more do not show the same part
-MISFIT = 0.07  # nor do crops whose best score is above this
+MUTUAL = 0.7  # two crops do not show the same part if the fit pairs a smaller share of either with the other
+MISFIT = 0.07  # nor if their best score is above this
 NODES, LENS, TWISTS, CANDIDATES = 400, Lens(64), 8, 3
 START_REACH = 0.15  # sqrt(area) of the enlarged crop
 TRIAL = Schedule(8, (0.015, 0.005))
 FINISH = Schedule(6, (0.01, 0.003), sliding=10)
+FARTHEST_MOVE = 0.1  # sqrt(area); turning a hand or a head over moves it less than swapping the prongs of a fork
 GAIN = 0.97  # a new answer must bring the score down to this share of the old one's
 
 
@@ -51,14 +52,6 @@ class Crop:
         vertices, centre = vertices[again], mesh.centre
         part = vertex_graph(mesh.moved((mesh.vertices - centre) * scale), graph.origins[vertices])
         return cls(part, vertices, centre, scale)
-
-    @property
-    def has_one_stem(self) -> bool:
-        """Two hands that are pressed together have two, and no axis to turn about."""
-        mesh = self.graph.mesh
-        border = mesh.half_edges[mesh.valence == 1]
-        rims = np.bincount(components(len(mesh.vertices), border)[border[:, 0]])
-        return bool((rims > rims.max() / 2).sum() == 1)
 
 
 def with_extremities_rematched(fit: Fit, device: torch.device) -> Fit:
@@ -91,13 +84,14 @@ def _extremities(fit: Fit) -> list[tuple[Crop, Crop]]:
         across = kept[a.edges].sum(axis=1) == 1
         if overlaps or not across.any() or a.areas @ kept > LARGEST:
             continue
-        partners = fit.partners[0].nodes
+        partners, backward = (side.nodes for side in fit.partners)
         theirs = _beyond(b, out_b, float(np.median(out_b[partners[a.edges[across]]])), partners[kept])
         areas = a.areas @ kept, b.areas @ theirs
         enough = min(kept[a.mesh.faces].all(axis=1).sum(), theirs[b.mesh.faces].all(axis=1).sum()) > 2 * FEWEST_VERTICES
-        if enough and max(areas) < UNEQUAL * min(areas) and not (kept[a.pinned].any() or theirs[b.pinned].any()):
+        mutual = min(a.areas @ (kept & theirs[partners]) / areas[0], b.areas @ (theirs & kept[backward]) / areas[1])
+        if enough and mutual > MUTUAL and not (kept[a.pinned].any() or theirs[b.pinned].any()):
             pairs.append((Crop.of(a, kept, areas[0] ** -0.5), Crop.of(b, theirs, areas[1] ** -0.5)))
-    return [crops for crops in pairs if all(crop.has_one_stem for crop in crops)]
+    return pairs
 
 
 def _beyond(graph: Graph, reach: Floats, level: float, seeds: Ints) -> Mask:
@@ -131,8 +125,9 @@ def _rematched(fit: Fit, crops: tuple[Crop, Crop], device: torch.device) -> Fit 
         Fit(first_pose(a, x), first_pose(b, x.reversed())).improved(TRIAL)
         for x in search.best(search.from_rotations(twists, START_REACH), CANDIDATES)
     ]
-    old, best = old.improved(TRIAL), min(fresh, key=score)
-    best = best if score(best) < GAIN * score(old) else old
+    old = old.improved(TRIAL)
+    near = [x for x in fresh if a.areas @ norm(x.a.points - old.a.points) < FARTHEST_MOVE * crops[1].scale]
+    best = min([old, *near], key=lambda x: score(x) * (GAIN if x is old else 1))
     if score(best) > MISFIT:
         return None
     return Fit(resampled(best.a, crops[0].graph), resampled(best.b, crops[1].graph)).improved(FINISH)

@@ -15,6 +15,7 @@ from topomatch.deform.arap import (
     spread,
     turned_spans,
 )
+from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.graph import Graph
 from topomatch.mesh.nearest import nearest
@@ -115,16 +116,18 @@ def fitted_rotations(graph: Graph, points: Floats, holds: Floats) -> Floats:
     return nearest_rotations(spread(graph.edges, holds, covariances.reshape(-1, 9), rings).reshape(-1, 3, 3))
 
 
-def regrow(pose: Pose, torn: Mask, radius: float, smallest: float = SMALLEST_PART) -> tuple[Pose, Mask]:
+def regrow(pose: Pose, torn: Mask, radius: float, islands: bool = False) -> tuple[Pose, Mask]:
     """Forget the pose within ``radius`` of the torn edges, and grow it back rigidly from the rest.
 
-    Growth is slow across creases, so the tears move into them. Parts below the ``smallest`` share of the area that
-    are torn off all round are forgotten too. Also returns the nodes that were kept.
+    Growth is slow across creases, so the tears move into them. Small parts that are torn off all round are
+    forgotten too; with ``islands``, only those beside a cut. Also returns the nodes that were kept.
     """
     graph = pose.graph
     if not torn.any():
         return pose, np.ones(len(graph), bool)
     parts = components(len(graph), graph.edges[~torn])
+    beside_cut = np.isin(parts, parts[graph.owner[graph.origins == Origin.CAP]])
+    smallest = np.where(islands & ~beside_cut, SPECK, SMALLEST_PART)
     kept = np.bincount(parts, graph.areas)[parts] > smallest * graph.areas.sum()
     kept &= nearest_sources(graph.paths(), np.unique(graph.edges[torn]))[1] > radius
     if not kept.any():
@@ -136,7 +139,7 @@ def regrow(pose: Pose, torn: Mask, radius: float, smallest: float = SMALLEST_PAR
 
 def snapped(pose: Pose) -> Pose:
     """The pose with its tears moved into the nearest creases. A forearm that shows as an island stays."""
-    return regrow(pose, pose.torn, SNAP_RADIUS, smallest=SPECK)[0]
+    return regrow(pose, pose.torn, SNAP_RADIUS, islands=True)[0]
 
 
 def inverse(pose: Pose, graph: Graph) -> Pose:
