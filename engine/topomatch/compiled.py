@@ -5,8 +5,10 @@ results independent of the core count, and keeps numba's thread pool from fighti
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -32,10 +34,40 @@ def core_count() -> int:
     return min(cores, int(limit)) if limit.isdigit() and int(limit) > 0 else cores
 
 
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    """Lasting threads: a new one starts on its maker's core, and a short task is over before it is moved."""
+    return ThreadPoolExecutor(os.cpu_count(), "topomatch")
+
+
+if hasattr(os, "register_at_fork"):  # threads do not survive a fork
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """``[function(item) for item in items]``, on all cores."""
-    pool = ThreadPoolExecutor(core_count())
+    """``[function(item) for item in items]``, on all cores. The caller works too, so calls may be nested."""
+    waiting, results = deque(enumerate(items)), dict[int, Result]()
+
+    def work() -> None:
+        try:
+            while task := _taken(waiting):
+                results[task[0]] = function(task[1])
+        finally:
+            waiting.clear()  # after a failure, no more is started
+
+    helpers = [_helpers().submit(work) for _ in range(min(core_count(), len(waiting)) - 1)]
     try:
-        return list(pool.map(function, items))
+        work()
     finally:
-        pool.shutdown(cancel_futures=True)
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return [results[k] for k in sorted(results)]
+
+
+def _taken(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

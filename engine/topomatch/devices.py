@@ -1,11 +1,11 @@
 """Choose where torch computes."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 
 import torch
 
 from topomatch.arrays import Floats
+from topomatch.compiled import Item, Result, in_parallel
 from topomatch.errors import TopoMatchError
 
 
@@ -23,13 +23,16 @@ def choose_device(name: str) -> torch.device:
     return device
 
 
-@contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """For small problems that are solved side by side. It also makes their rounding the same on any number of cores."""
+def in_parallel_with_torch(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """``in_parallel`` for small problems in torch. One thread each also makes their rounding the same on any cores."""
+
+    def alone(item: Item) -> Result:
+        torch.set_num_threads(1)  # each thread has its own count
+        return function(item)
+
     usual = torch.get_num_threads()
-    torch.set_num_threads(1)
     try:
-        yield
+        return in_parallel(alone, items)
     finally:
         torch.set_num_threads(usual)
 

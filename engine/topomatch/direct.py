@@ -17,7 +17,7 @@ from topomatch.deform.fit import Fit, Partners, Schedule
 from topomatch.deform.pose import TORN_GAP, Pose, regrow, resampled, snapped
 from topomatch.deform.start import first_pose
 from topomatch.deform.twist import Limbs
-from topomatch.devices import choose_device, one_torch_thread
+from topomatch.devices import choose_device, in_parallel_with_torch
 from topomatch.efforts import EFFORTS, OUTLOOKS, Outlook
 from topomatch.extremities import with_extremities_rematched
 from topomatch.mesh.graph import Graph, cluster_graph, with_relief
@@ -93,8 +93,7 @@ class DirectSolver:
             search = Search(a.graph, b.graph, detours, self.device, Lens(self.effort.patches))
             return search.best(search.from_partners(earlier), self.effort.candidates)
 
-        with one_torch_thread():
-            found = in_parallel(associate, (True, False))
+        found = in_parallel_with_torch(associate, (True, False))
         return self._ranked(fits + _try_out(a.graph, b.graph, found))
 
     def editor(self, a: Graph, b: Graph) -> Editor:
@@ -141,8 +140,8 @@ class DirectSolver:
             of_a, of_b = (outlook.crease_detour * graph.creases**CREASE_POWER for graph in (a, b))
             return self._associations(a, b, (of_a, of_b), outlook.lens, tilts)
 
-        with one_torch_thread():
-            return _try_out(a, b, in_parallel(associate, [(outlook, self._tilts()) for outlook in outlooks]))
+        tasks = [(outlook, self._tilts()) for outlook in outlooks]
+        return _try_out(a, b, in_parallel_with_torch(associate, tasks))
 
     def _associations(
         self, a: Graph, b: Graph, detours: tuple[Floats, Floats], lens: Lens, tilts: Floats

@@ -12,13 +12,12 @@ from scipy.spatial.transform import Rotation
 from topomatch.arrays import Floats, Ints, Mask, components, norm, unit
 from topomatch.associate.search import Lens, Search
 from topomatch.candidates import score
-from topomatch.compiled import in_parallel
 from topomatch.deform.arap import nearest_rotations
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, resampled, with_fresh_holds
 from topomatch.deform.start import first_pose
 from topomatch.deform.twist import outward_reach
-from topomatch.devices import one_torch_thread
+from topomatch.devices import in_parallel_with_torch
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, cluster_graph, vertex_graph
 
@@ -58,8 +57,7 @@ def with_extremities_rematched(fit: Fit, device: torch.device) -> Fit:
     """The fit between two vertex graphs, with each extremity fitted afresh."""
     points, rotations = [pose.points.copy() for pose in fit.poses], [pose.rotations.copy() for pose in fit.poses]
     pairs = _extremities(fit)
-    with one_torch_thread():
-        fits = in_parallel(lambda crops: _rematched(fit, crops, device), pairs)
+    fits = in_parallel_with_torch(lambda crops: _rematched(fit, crops, device), pairs)
     for crops, local in zip(pairs, fits, strict=True):
         for side, (own, other) in enumerate((crops, crops[::-1])):
             if local is None:

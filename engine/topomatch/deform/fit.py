@@ -13,7 +13,7 @@ from topomatch.mesh.nearest import nearest
 
 RELIEF_WEIGHT = 0.8  # beside the normal
 PIN_PULL = 0.01  # as hard as this share of the area
-THREADED_NODES = 2000  # smaller graphs are fitted several at a time instead
+THREADED_NODES = 1200  # smaller graphs are fitted several at a time instead
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Make one surface of a mesh in several pieces."""
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import cKDTree
 
 from topomatch.arrays import dot, norm, unit
@@ -28,6 +27,8 @@ def stitched(mesh: Mesh) -> tuple[Mesh, int]:
     pieces = mesh.pieces[border // 3]
     if len(np.unique(pieces)) < 2:
         return mesh, 0
+    from scipy.cluster.hierarchy import DisjointSet
+
     ends, normals = mesh.half_edges[border], mesh.face_normals[border // 3]
     middles, along = mesh.vertices[ends].mean(axis=1), unit(np.subtract(*mesh.vertices[ends.T[::-1]]))
     outward = np.cross(along, normals)
