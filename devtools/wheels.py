@@ -24,7 +24,8 @@ def this_platform() -> str:
 def fetch_wheels(folder: Path, target: str, python: str, torch_index: str) -> list[Path]:
     """The requirements list every library, so none is resolved: pip would do that for this system, not the target."""
     lines = (ROOT / "topomatch_addon" / "requirements.txt").read_text().splitlines()
-    pins = [line.partition(";")[0] for line in lines if not line.startswith("#")]
+    others = 'sys_platform != "win32"' if target.startswith("windows") else 'sys_platform == "win32"'
+    pins = [line.partition(";")[0] for line in lines if not line.startswith("#") and others not in line]
     torch = next(pin for pin in pins if pin.startswith("torch=="))
     download = [
         sys.executable,

@@ -56,6 +56,12 @@ def obstacle() -> str | None:
     return None
 
 
+def torch_pin(platform: str) -> str:
+    others = 'sys_platform != "win32"' if platform == "win32" else 'sys_platform == "win32"'
+    lines = REQUIREMENTS.read_text().splitlines()
+    return next(line for line in lines if line.startswith("torch==") and others not in line).partition(";")[0]
+
+
 def install(cuda: bool, torch_index: str) -> Generator[Status, None, None]:
     """Make the environment afresh. pip's cache spares a second download of what has not changed."""
     bpy.utils.extension_path_user(__package__, create=True)
@@ -75,7 +81,7 @@ def install(cuda: bool, torch_index: str) -> Generator[Status, None, None]:
         "--only-binary",
         ":all:",
     ]
-    torch = next(line for line in REQUIREMENTS.read_text().splitlines() if line.startswith("torch=="))
+    torch = torch_pin(sys.platform)
     build = TORCH_BUILDS.get((sys.platform, cuda))
     if not needs_network(cuda):
         pip, torch_index = [*pip, "--no-index", "--find-links", BUNDLE.as_uri()], ""

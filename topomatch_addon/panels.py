@@ -146,6 +146,7 @@ class TOPOMATCH_PT_sequence(Sidebar, bpy.types.Panel):
         if settings.frames_from != "SELECTED":
             layout.prop(settings, f"frames_{settings.frames_from.lower()}")
         layout.prop(settings, "base_mesh")
+        layout.prop(settings, "workers")
         layout.operator("topomatch.match_sequence", icon="RENDER_ANIMATION")
         if not Job.running and (reason := TOPOMATCH_OT_match_sequence.obstacle(context)):
             widgets.draw_text(layout, context, reason, "INFO")

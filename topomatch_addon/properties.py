@@ -22,7 +22,7 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         items=(
             ("draft", "Draft", "A quick first look", 0),
             ("standard", "Standard", "The best result for a few seconds' wait", 1),
-            ("thorough", "Thorough", "A wider search and the neural solver: about half a minute", 2),
+            ("thorough", "Thorough", "Standard, a wider search and the neural solver: up to a minute", 2),
             ("paper", "Paper", "The published method. Many minutes; both meshes must stand the same way", 3),
         ),
         default="standard",
@@ -110,6 +110,11 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         description="The mesh to animate, with its faces and UVs. Leave empty to use the least glued frame",
         type=bpy.types.Object,
         poll=lambda _, item: item.type == "MESH",
+    )
+    workers: IntProperty(
+        name="Workers",
+        description="How many frames are worked on at once. 0 is one for each core; fewer need less memory",
+        min=0,
     )
     seed: IntProperty(name="Seed", description="The same seed gives the same result", min=0)
 

@@ -55,6 +55,8 @@ def draw_setup(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
     if not installer.needs_network(preferences.use_cuda):
         draw_text(layout, context, "Set-up needs no download.")
     else:
+        if installer.BUNDLE.exists() and not preferences.use_cuda:
+            draw_text(layout, context, "The libraries in this zip are for another system or another Blender's Python.")
         draw_text(layout, context, f"Set-up downloads {installer.download_size(preferences.use_cuda)}, once.")
         if not bpy.app.online_access:
             draw_text(layout, context, "Allow Online Access under Preferences, System, Network.", "INTERNET_OFFLINE")

@@ -4,7 +4,7 @@ import numpy as np
 
 from topomatch.arrays import Floats, norm
 from topomatch.associate.patches import make_patches
-from topomatch.deform.arap import nearest_rotations, spread
+from topomatch.deform.arap import spread
 from topomatch.deform.fit import Fit
 
 SKIN_TEAR_COST = 0.08  # residual that tearing all of the smooth skin would count for
@@ -15,6 +15,7 @@ APART = 0.2  # sqrt(area) along B
 COMPARED_PATCHES = 150
 DIFFERENT = 0.08  # share of A that two fits must send so far apart to be different answers
 CLOSE_CALL = 0.03  # a different answer whose score is within this share of the best is as good
+GOOD_SCORE = 0.034  # about the score of a right fit between two poses; more searching does not better it
 UNRELATED = 0.055  # score above which the shapes are not of one kind
 
 
@@ -38,8 +39,7 @@ def score(fit: Fit, aligned: bool = False) -> float:
             around = spread(graph.edges, np.ones(len(graph.edges)), pose.points, 4)[graph.pinned]
             total += PIN_COST * np.maximum(norm(around - other.graph.pins) - PIN_SLACK, 0).sum() / 2
     if aligned:
-        turn = nearest_rotations(np.tensordot(fit.a.graph.areas, fit.a.rotations, 1)[None])[0]
-        total += TURN_COST * (3 - np.trace(turn)) / 4
+        total += TURN_COST * (3 - np.trace(fit.a.turn)) / 4
     return float(total)
 
 

@@ -106,6 +106,7 @@ def _parser() -> argparse.ArgumentParser:
 
     evaluate = command("evaluate", "score a match against ground truth, as JSON", out="FILE")
     evaluate.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
+    evaluate.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")
     truth = evaluate.add_mutually_exclusive_group(required=True)
     truth.add_argument("--vts", type=Path, nargs=2, metavar=("A.vts", "B.vts"), help="the usual files, counted from 1")
     truth.add_argument("--truth", type=Path, metavar="FILE", help="for each vertex of A its vertex of B, from 0")

@@ -73,7 +73,7 @@ def run_evaluate(options: Namespace, console: Console) -> str:
         [options.out.name],
         [options.match, options.match / "match.npz", *(options.vts or [options.truth])],
     )
-    found = Match.load(options.match)
+    found = _loaded(options)
     counts = len(found.a.vertices), len(found.b.vertices)
     if options.vts:
         truth = read_vts(options.vts[0], options.vts[1], counts)
@@ -138,7 +138,12 @@ def _stored_match(options: Namespace, console: Console, stage: str) -> Match:
         inputs = options.match, options.match / "match.npz", vars(options).get("source"), options.target
         check_model_path(options.out, [path for path in inputs if path])
     console.progress(Progress(stage, 0.3))
-    return Match.load(options.match).reversed() if options.reverse else Match.load(options.match)
+    return _loaded(options)
+
+
+def _loaded(options: Namespace) -> Match:
+    found = Match.load(options.match)
+    return found.reversed() if options.reverse else found
 
 
 def _saved(options: Namespace, model: Model) -> str:

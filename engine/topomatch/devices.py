@@ -10,21 +10,31 @@ from topomatch.errors import TopoMatchError
 
 
 def choose_device(name: str) -> torch.device:
-    """The named device, checked; ``auto`` is CUDA, else MPS, else the CPU."""
+    """The named device, checked; ``auto`` is the first that works of CUDA, MPS and the CPU."""
     if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu"
-    try:
-        device = torch.device(name)
-        torch.zeros(1, device=device).cpu()
-    except (RuntimeError, AssertionError, ImportError) as error:
+        present = ["cuda"] * torch.cuda.is_available() + ["mps"] * torch.backends.mps.is_available()
+        return torch.device(next(filter(_works, present), "cpu"))
+    if not _works(name):
         raise TopoMatchError(
             f"The device {name!r} is not available to this build of torch. Use auto or cpu, or install torch for it."
-        ) from error
-    return device
+        )
+    return torch.device(name)
 
 
-def in_parallel_with_torch(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def _works(name: str) -> bool:
+    try:
+        torch.zeros(1, device=name).cpu()
+    except (RuntimeError, AssertionError, ImportError):
+        return False
+    return True
+
+
+def in_parallel_with_torch(
+    function: Callable[[Item], Result], items: Iterable[Item], device: torch.device
+) -> list[Result]:
     """``in_parallel`` for small problems in torch. One thread each also makes their rounding the same on any cores."""
+    if device.type == "mps":  # it aborts the process when two threads use it at once
+        return [function(item) for item in items]
 
     def alone(item: Item) -> Result:
         torch.set_num_threads(1)  # each thread has its own count

@@ -9,13 +9,13 @@ from scipy.spatial.transform import Rotation
 from topomatch.arrays import Floats, Ints, components
 from topomatch.associate.patches import Association
 from topomatch.associate.search import Lens, Search
-from topomatch.candidates import score
+from topomatch.candidates import GOOD_SCORE, score
 from topomatch.compiled import in_parallel
 from topomatch.crossing import crossed
 from topomatch.deform.arap import spread
 from topomatch.deform.fit import Fit, Partners, Schedule
 from topomatch.deform.pose import TORN_GAP, Pose, regrow, resampled, snapped
-from topomatch.deform.start import first_pose
+from topomatch.deform.start import first_fit
 from topomatch.deform.twist import Limbs
 from topomatch.devices import choose_device, in_parallel_with_torch
 from topomatch.efforts import EFFORTS, OUTLOOKS, Outlook
@@ -35,7 +35,6 @@ KNOWN_CREASE_DETOUR = 0.05  # and across a crease, once the tears are known
 REGROW_RADIUS = 0.1  # sqrt(area) round its tears that a candidate forgets, to move them far
 DOUBTED_SHARES = (0.15, 0.3, 0.5)  # of a fit's worst surface, which a new search starts afresh
 DOUBT_RINGS = 6
-EASY = 0.034  # score below which the first two searches are enough
 START_REACH = 0.3  # sqrt(area); how far a start looks for partners after turning A
 CREASE_POWER = 1.5  # shallow creases add less than their share of the detour
 LIMB_STARTS = (0.15, 0.35, 0.25, 0.45)  # sqrt(area) from the middle of the body: about a hip, a knee, a shoulder...
@@ -61,11 +60,11 @@ class DirectSolver:
         fits: list[Fit] = []
         fewest, most = self.effort.searches
         for done in range(0, most, 2):
-            if done < fewest or score(fits[0]) > EASY:
+            if done < fewest or score(fits[0]) > GOOD_SCORE:
                 fits = self._ranked(fits + self._from_scratch(a, b, OUTLOOKS[done : done + 2]))
                 tracker.advance((done + 2) / (most + 2))
         for _ in range(self.effort.generations):
-            if score(fits[0]) > EASY or fits[0].is_glued:
+            if score(fits[0]) > GOOD_SCORE or fits[0].is_glued:
                 fits = self.search_again(fits)
         if any(pose.torn.any() for pose in fits[0].poses):
             regrown = [fit.each(lambda pose: regrow(pose, pose.torn, REGROW_RADIUS)[0]) for fit in fits[:2]]
@@ -93,7 +92,7 @@ class DirectSolver:
             search = Search(a.graph, b.graph, detours, self.device, Lens(self.effort.patches))
             return search.best(search.from_partners(earlier), self.effort.candidates)
 
-        found = in_parallel_with_torch(associate, (True, False))
+        found = in_parallel_with_torch(associate, (True, False), self.device)
         return self._ranked(fits + _try_out(a.graph, b.graph, found))
 
     def editor(self, a: Graph, b: Graph) -> Editor:
@@ -141,7 +140,7 @@ class DirectSolver:
             return self._associations(a, b, (of_a, of_b), outlook.lens, tilts)
 
         tasks = [(outlook, self._tilts()) for outlook in outlooks]
-        return _try_out(a, b, in_parallel_with_torch(associate, tasks))
+        return _try_out(a, b, in_parallel_with_torch(associate, tasks, self.device))
 
     def _associations(
         self, a: Graph, b: Graph, detours: tuple[Floats, Floats], lens: Lens, tilts: Floats
@@ -168,7 +167,7 @@ def _tried(fit: Fit) -> Fit:
 
 
 def _try_out(a: Graph, b: Graph, found: list[list[Association]]) -> list[Fit]:
-    return in_parallel(lambda x: _tried(Fit(first_pose(a, x), first_pose(b, x.reversed()))), chain(*found))
+    return in_parallel(lambda x: _tried(first_fit(a, b, x)), chain(*found))
 
 
 def _twisted(fit: Fit, start: float) -> list[Fit]:

@@ -51,7 +51,7 @@ class Effort:
 
 EFFORTS = {
     "draft": Effort(
-        searches=(2, 4), cubes=2, patches=128, candidates=2, generations=0, twists=0, edit_rounds=1,
+        searches=(2, 6), cubes=3, patches=160, candidates=2, generations=0, twists=0, edit_rounds=1,
         middle=Schedule(4, (0.01, 0.005), 20), fine=Schedule(2, (0.005, 0.003), 20), details=False,
     ),
     "standard": Effort(

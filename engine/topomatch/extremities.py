@@ -12,10 +12,9 @@ from scipy.spatial.transform import Rotation
 from topomatch.arrays import Floats, Ints, Mask, components, norm, unit
 from topomatch.associate.search import Lens, Search
 from topomatch.candidates import score
-from topomatch.deform.arap import nearest_rotations
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, resampled, with_fresh_holds
-from topomatch.deform.start import first_pose
+from topomatch.deform.start import first_fit
 from topomatch.deform.twist import outward_reach
 from topomatch.devices import in_parallel_with_torch
 from topomatch.mesh.geodesic import nearest_sources
@@ -57,7 +56,7 @@ def with_extremities_rematched(fit: Fit, device: torch.device) -> Fit:
     """The fit between two vertex graphs, with each extremity fitted afresh."""
     points, rotations = [pose.points.copy() for pose in fit.poses], [pose.rotations.copy() for pose in fit.poses]
     pairs = _extremities(fit)
-    fits = in_parallel_with_torch(lambda crops: _rematched(fit, crops, device), pairs)
+    fits = in_parallel_with_torch(lambda crops: _rematched(fit, crops, device), pairs, device)
     for crops, local in zip(pairs, fits, strict=True):
         for side, (own, other) in enumerate((crops, crops[::-1])):
             if local is None:
@@ -116,12 +115,10 @@ def _rematched(fit: Fit, crops: tuple[Crop, Crop], device: torch.device) -> Fit 
 
     mesh = crops[1].graph.mesh
     axis = unit(mesh.vertices[mesh.half_edges[mesh.valence == 1, 0]].mean(axis=0))
-    turn = nearest_rotations(np.tensordot(a.areas, old.a.rotations, 1)[None])[0]
-    twists = Rotation.from_rotvec(np.outer(np.arange(TWISTS) * 2 * np.pi / TWISTS, axis)).as_matrix() @ turn
+    twists = Rotation.from_rotvec(np.outer(np.arange(TWISTS) * 2 * np.pi / TWISTS, axis)).as_matrix() @ old.a.turn
     search = Search(a, b, (np.zeros(len(a.edges)), np.zeros(len(b.edges))), device, LENS)
     fresh = [
-        Fit(first_pose(a, x), first_pose(b, x.reversed())).improved(TRIAL)
-        for x in search.best(search.from_rotations(twists, START_REACH), CANDIDATES)
+        first_fit(a, b, x).improved(TRIAL) for x in search.best(search.from_rotations(twists, START_REACH), CANDIDATES)
     ]
     old = old.improved(TRIAL)
     near = [x for x in fresh if a.areas @ norm(x.a.points - old.a.points) < FARTHEST_MOVE * crops[1].scale]

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from topomatch.arrays import Floats, Ints, Mask, components
-from topomatch.candidates import score
+from topomatch.candidates import GOOD_SCORE, score
 from topomatch.deform.fit import Fit
 from topomatch.direct import SETTLE, DirectSolver
 from topomatch.mesh.closest import closest_points
@@ -25,7 +25,6 @@ TIPS, LEVEL_STEP = 16, 0.03  # crops follow the lines of equal distance from so 
 CROP_SHARES = (0.01, 0.8)  # of the area that a crop keeps; a smaller loss shows in an ordinary fit
 CROPS_TRIED = 6
 CROP_GAIN = 0.93  # a crop must bring the score down to this share of the whole mesh's
-GOOD_SCORE = 0.034  # no crop does better than about this
 OVERHANG = 0.1  # sqrt(area) that surface must reach beyond an opening to count as missing
 COVERED = 0.035  # sqrt(area); the spacing of the coarse nodes
 

@@ -4,7 +4,6 @@ import json
 import os
 import zipfile
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from topomatch.arrays import Floats, Ints, Mask
+from topomatch.caching import cached_property
 from topomatch.compiled import core_count
 from topomatch.errors import TopoMatchError
 from topomatch.files.atomic import staged

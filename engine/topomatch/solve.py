@@ -43,10 +43,11 @@ class _Run:
 def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
     device, thorough = choose_device(settings.device), settings.quality == "thorough"
     a, b = in_parallel(lambda side: _graph(surfaces[side], pins[:, side]), (0, 1))
-    run = _run(a, b, replace(settings, quality="standard") if thorough else settings, tracker, 0.2 if thorough else 0.9)
+    run = _run(a, b, settings, tracker, 0.5 if thorough else 0.9)
     if thorough and not settings.candidate:
-        wide = _run(a, b, settings, tracker, 0.7)
-        run = wide if seen_residual(wide.fit) < SWITCH * seen_residual(run.fit) else run
+        plain = _run(a, b, replace(settings, quality="standard"), tracker, 0.7)
+        if seen_residual(run.fit) > SWITCH * seen_residual(plain.fit):
+            run = replace(plain, answers=run.answers)  # the next candidates are always the wide search's
     fit, source = run.fit, choose_source(run.fit, settings.template)
     report: dict[str, object] = {"device": str(device)}
     if settings.topology:

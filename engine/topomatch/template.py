@@ -1,11 +1,11 @@
 """The template T and its two poses."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from topomatch.arrays import Floats, Ints
+from topomatch.caching import cached_property
 from topomatch.compiled import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose

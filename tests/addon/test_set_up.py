@@ -65,6 +65,10 @@ def test_a_bundle_needs_no_online_access_on_the_python_it_was_made_for(bpy, addo
         assert bpy.ops.topomatch.set_up.poll() == allowed
 
 
+def test_windows_gets_the_torch_whose_paths_it_can_unpack(addon):
+    assert [addon.installer.torch_pin(system) for system in ("win32", "linux")] == ["torch==2.12.1", "torch==2.13.0"]
+
+
 def test_nothing_is_downloaded_without_online_access(bpy):
     assert not bpy.app.online_access
     with pytest.raises(RuntimeError, match="Online access is off"):

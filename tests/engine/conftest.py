@@ -42,9 +42,9 @@ def example_files(example, tmp_path_factory):
 def launch():
     """Start ``python -m module arguments`` with the engine on its path."""
 
-    def start(*arguments, module="topomatch"):
+    def start(*arguments, module="topomatch", quiet=False):
         environment = os.environ | {"PYTHONPATH": str(Path(topomatch.__file__).parents[1])}
-        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL if quiet else subprocess.PIPE)
         return subprocess.Popen(
             [sys.executable, "-m", module, *map(str, arguments)], env=environment, text=True, **pipes
         )

@@ -33,3 +33,11 @@ def test_the_command_reads_vts_files_counted_from_one(matched, tmp_path):
     assert scores["curve"]["share_within"][0] == pytest.approx(1 - 45 / len(some))
     assert scores["error"] > 5
     assert scores["chamfer"] < 0.12
+
+
+def test_the_example_is_scored_against_its_own_true_map(matched, truth, tmp_path):
+    matched.save(tmp_path)
+    np.savetxt(tmp_path / "true.txt", truth, fmt="%d")
+    out = tmp_path / "scores.json"
+    assert main(["evaluate", str(tmp_path), "--reverse", f"--truth={tmp_path / 'true.txt'}", f"--out={out}"]) == 0
+    assert 0 < json.loads(out.read_text())["error"] < 1.5

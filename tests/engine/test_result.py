@@ -58,3 +58,18 @@ def test_format_1_opens_whole():
         assert np.array_equal(found.template_on_b.vertices, stored["template_on_b_vertices"])
     assert [(cut["mesh"], cut["kind"]) for cut in found.report["cuts"] if cut["kept"]] == [("b", "handle")]
     assert wrap(found).vertices.min(axis=0) == pytest.approx(found.b.vertices.min(axis=0), abs=0.03)
+
+
+def test_a_file_that_is_open_elsewhere_leaves_the_earlier_result_whole(matched, tmp_path, monkeypatch):
+    matched.save(tmp_path)
+    before, move = {file.name: file.read_bytes() for file in tmp_path.iterdir()}, Path.replace
+
+    def locked(source, target):
+        if source == tmp_path / "template.ply":
+            raise PermissionError(13, "In use")
+        return move(source, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(TopoMatchError, match=r"template\.ply.*Close the program"):
+        matched.reversed().save(tmp_path)
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == before

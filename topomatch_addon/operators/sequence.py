@@ -28,6 +28,8 @@ class TOPOMATCH_OT_match_sequence(JobOperator, bpy.types.Operator):
         settings = context.scene.topomatch
         if reason := super().obstacle(context) or engine.obstacle():
             return reason
+        if settings.quality not in {"draft", "standard"}:
+            return "Set Quality to Standard or Draft."
         if settings.frames_from == "FOLDER":
             return None if settings.frames_folder else "Choose the folder that holds the frames."
         return None if len(_frames(context)) > 1 else "Select or collect two frames or more."
@@ -46,6 +48,7 @@ class TOPOMATCH_OT_match_sequence(JobOperator, bpy.types.Operator):
             files = list(names) or [Path(bpy.path.abspath(settings.frames_folder)).absolute()]
             names |= {shape_of(item).save(folder / "base.npz"): item.name for item in base}
             options = [*engine_options(context), *(f"--reference={folder / 'base.npz'}" for _ in base)]
+            options += [f"--workers={settings.workers}"] if settings.workers else []
             run = engine.run("sequence", *files, "--out", folder / "out", *options, names=names)
             warnings = yield from inputs.watching(run)
             rows = json.loads((folder / "out" / "sequence.json").read_text())["frames"]

@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -42,7 +43,7 @@ def fingerprint(settings: Settings, *inputs: Path | str) -> str:
     for item in inputs:
         if isinstance(item, str):
             digest.update(item.encode())
-        elif item.is_file():
-            with item.open("rb") as file:
+        else:
+            with suppress(OSError), item.open("rb") as file:  # reading the mesh will say what is wrong
                 digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()

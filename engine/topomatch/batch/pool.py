@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +17,7 @@ from topomatch.errors import TopoMatchError
 
 Label = TypeVar("Label")
 CONNECT_SECONDS = 10
+MOST_WORKERS = 61 if sys.platform == "win32" else 1024  # Windows cannot wait for more processes at once
 DIED = "The worker process died twice on this, perhaps for lack of memory. Use fewer --workers, or a smaller mesh."
 
 
@@ -65,10 +67,10 @@ class LocalPool(Pool):
     def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         with _single_threaded_children():
             try:
-                return self._executor.submit(_guarded, function, *arguments)
+                return self._executor.submit(guarded, function, *arguments)
             except BrokenProcessPool:
                 self._executor = self._new_executor(self.size)
-                return self._executor.submit(_guarded, function, *arguments)
+                return self._executor.submit(guarded, function, *arguments)
 
     def _outcome(self, future: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         try:
@@ -76,7 +78,7 @@ class LocalPool(Pool):
         except BrokenProcessPool:  # one death ends all running tasks: try each alone, to blame the right one
             with _single_threaded_children(), self._new_executor(1) as alone:
                 try:
-                    return alone.submit(_guarded, function, *arguments).result()
+                    return alone.submit(guarded, function, *arguments).result()
                 except BrokenProcessPool:
                     return TopoMatchError(DIED)
 
@@ -101,7 +103,7 @@ class DaskPool(Pool):
         self.size = size or max(2, sum(self._client.nthreads().values()))
 
     def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        return self._client.submit(_guarded, function, *arguments, pure=False)
+        return self._client.submit(guarded, function, *arguments, pure=False)
 
     def _outcome(self, future: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         from distributed import KilledWorker
@@ -119,7 +121,7 @@ class DaskPool(Pool):
 def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
     if workers is not None and workers < 1:
         raise TopoMatchError(f"--workers cannot be {workers}. Use 1 or more.")
-    pool = DaskPool(scheduler, workers) if scheduler else LocalPool(workers or core_count())
+    pool = DaskPool(scheduler, workers) if scheduler else LocalPool(min(workers or core_count(), MOST_WORKERS))
     try:
         yield pool
     finally:
@@ -151,7 +153,8 @@ def _start_worker() -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
-def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+def guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The result, or a TopoMatchError for whatever went wrong."""
     try:
         return function(*arguments)
     except TopoMatchError as error:

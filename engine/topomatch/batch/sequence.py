@@ -8,7 +8,7 @@ import numpy as np
 
 from topomatch.batch import tracking
 from topomatch.batch.names import fingerprint, natural_order, safe_names
-from topomatch.batch.pool import Pool
+from topomatch.batch.pool import Pool, guarded
 from topomatch.batch.store import Finished, Store, Verdict
 from topomatch.batch.tracking import Follower, Shot, Take
 from topomatch.candidates import score
@@ -110,7 +110,10 @@ class Sequence:
         follower = Follower(take, self.settings)
         for label, shot in shots:
             if isinstance(shot, Shot):
-                fit, good = follower.follow(shot)
+                if isinstance(followed := guarded(follower.follow, shot), TopoMatchError):
+                    yield (label, Verdict(np.inf, True)), followed
+                    continue
+                fit, good = followed
                 yield (label, Verdict(score(fit), not good)), (take, shot, fit, self.settings)
             elif isinstance(shot, Finished):
                 if not shot.verdict.flagged:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topomatch.arrays import Floats
-from topomatch.candidates import UNRELATED, score
+from topomatch.candidates import GOOD_SCORE, UNRELATED, score
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, inverse, pose_at, resampled
 from topomatch.deform.wrap import wrapped
@@ -26,7 +26,6 @@ from topomatch.transfer.wrap import laid_on
 LOST = 1.08  # a warm start whose score is this many times the last frame's is checked against a search
 SWITCH = 0.97  # and gives way only to a fit that is this much better
 BAD = 1.4  # a frame is flagged if its score is this many times the last good frame's
-GOOD_SCORE = 0.033  # no frame is expected to do better, though the template's own does
 HANDLE_COST = 0.01  # share of the area, when the least glued frame is chosen
 
 

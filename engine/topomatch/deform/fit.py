@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from topomatch.arrays import Floats, Ints, rotate
+from topomatch.caching import cached_property
 from topomatch.compiled import Result, in_parallel, kernel
-from topomatch.deform.pose import NORMAL_LENGTH, SEAM_OPENING, Pose, relax
+from topomatch.deform.pose import SEAM_OPENING, Pose, relax
+from topomatch.mesh.graph import NORMAL_LENGTH
 from topomatch.mesh.nearest import nearest
 
 RELIEF_WEIGHT = 0.8  # beside the normal

@@ -1,11 +1,11 @@
 """One surface bent as rigidly as possible, with edges that tear where it cannot follow."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from topomatch.arrays import Floats, Ints, Mask, components, norm, rotate
+from topomatch.caching import cached_property
 from topomatch.deform.arap import (
     edge_covariances,
     edge_gaps,
@@ -17,7 +17,7 @@ from topomatch.deform.arap import (
 )
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import length_graph, nearest_sources
-from topomatch.mesh.graph import Graph
+from topomatch.mesh.graph import NORMAL_LENGTH, Graph
 from topomatch.mesh.nearest import nearest
 
 SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
@@ -28,7 +28,6 @@ CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts whe
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
 SPECK = 0.003  # and this is one even in a fit that has been chosen
 SNAP_RADIUS = 0.03  # sqrt(area)
-NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
 GROWTH_NODES = 150  # one ring of smoothing for so many nodes, which is about the same distance on any graph
 GROWTH_RANGE = (0.4, 2.0)
 SOLVER_STEPS = 25
@@ -82,6 +81,11 @@ class Pose:
     def webs(self) -> Floats:
         """About the area of the web that each edge draws out, where it has opened widely."""
         return self.graph.weights * self.graph.lengths * self.openings * (self.openings > OPEN_EDGE)
+
+    @property
+    def turn(self) -> Floats:
+        """The rotation of the surface as a whole."""
+        return nearest_rotations(np.tensordot(self.graph.areas, self.rotations, 1)[None])[0]
 
     @property
     def torn(self) -> Mask:

@@ -1,4 +1,4 @@
-"""From an association of patches to a first pose."""
+"""From an association of patches to a first fit."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import numpy as np
 from topomatch.arrays import Floats, dot, rotate
 from topomatch.associate.patches import Association, bell
 from topomatch.deform.arap import nearest_rotations
+from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, regrow, relax
 from topomatch.mesh.graph import Graph
 
@@ -19,7 +20,11 @@ ROUGHNESS = 0.12  # sqrt(area); smaller steps between patches are noise, not tea
 REGROW_RADIUS = 0.03
 
 
-def first_pose(graph: Graph, association: Association) -> Pose:
+def first_fit(a: Graph, b: Graph, association: Association) -> Fit:
+    return Fit(_first_pose(a, association), _first_pose(b, association.reversed()))
+
+
+def _first_pose(graph: Graph, association: Association) -> Pose:
     """Move each patch of A rigidly to its partners on B, and smooth the seams that are no tears."""
     own, other = association.a, association.b
     rows = (association.plan / association.plan.max(axis=1, keepdims=True)) ** SHARPNESS

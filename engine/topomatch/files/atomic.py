@@ -1,9 +1,10 @@
 """Write a set of files so that an interruption never leaves half a result."""
 
 import os
+import shutil
 import signal
-import tempfile
 import threading
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +15,7 @@ from topomatch.errors import TopoMatchError
 def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
     """Refuse, before any work, an output that could not be written or would replace an input."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    with _explained(folder), tempfile.TemporaryDirectory(dir=existing):
+    with _explained(folder), _scratch(existing):
         pass
     sources = [path for path in inputs if os.path.exists(path)]
     for target in (folder / name for name in names):
@@ -37,18 +38,40 @@ def staged(folder: Path, names: tuple[str, ...]) -> Iterator[Path]:
     try:
         with _explained(folder):
             folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=folder, prefix=".topomatch-") as name:
-                scratch = Path(name)
+            with _scratch(folder) as scratch, _scratch(folder) as attic:
                 yield scratch
+                whole = len(names) > 1 and (folder / names[-1]).exists()
+                old = [name for name in reversed(names) if whole and (folder / name).exists()]
+                new = [*(name for name in os.listdir(scratch) if name != names[-1]), names[-1]]
                 with _uninterrupted():
-                    if len(names) > 1 and (folder / names[-1]).exists():
-                        for old in reversed(names):
-                            (folder / old).unlink(missing_ok=True)
-                    for new in (*(n for n in os.listdir(scratch) if n != names[-1]), names[-1]):
-                        (scratch / new).replace(folder / new)
+                    _move_all([(folder / n, attic / n) for n in old] + [(scratch / n, folder / n) for n in new])
     finally:
         if created and folder.is_dir() and not any(folder.iterdir()):
             folder.rmdir()
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """All or none. On Windows a file cannot be moved while another program has it open."""
+    for k, (source, target) in enumerate(moves):
+        try:
+            source.replace(target)
+        except OSError as error:
+            for before, after in reversed(moves[:k]):
+                after.replace(before)
+            raise TopoMatchError(
+                f"{source.name} cannot be replaced: {error.strerror}. Close the program that has it open."
+            ) from error
+
+
+@contextmanager
+def _scratch(parent: Path) -> Iterator[Path]:
+    """Not ``tempfile``'s: on Windows that retries a forbidden folder without end, and keeps other users out."""
+    folder = parent / f".topomatch-{uuid.uuid4().hex[:12]}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from topomatch.arrays import Floats, Ints, Mask, components, dot, norm, sum_by, unit
+from topomatch.caching import cached_property
 
 # What a mesh has worked out about its faces, and hands on when only its vertices move.
 _CONNECTIVITY = {"half_edges", "_edge_table", "valence", "hinges", "twins", "pieces", "adjacency", "genus"}
@@ -145,10 +145,6 @@ class Mesh:
         """Ones between neighbouring vertices, (n, n)."""
         both = np.concatenate([self.edges, self.edges[:, ::-1]])
         return csr_matrix((np.ones(len(both)), (both[:, 0], both[:, 1])), (len(self.vertices),) * 2)
-
-    @cached_property
-    def is_closed(self) -> bool:
-        return bool((self.valence == 2).all())
 
     @cached_property
     def genus(self) -> int:

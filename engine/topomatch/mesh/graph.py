@@ -1,13 +1,13 @@
 """A surface as a graph of weighted nodes: the mesh's own vertices, or evenly spread clusters of them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import splu
 
 from topomatch.arrays import Floats, Ints, dot, norm, sum_by, unit
+from topomatch.caching import cached_property
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import farthest_points, length_graph, nearest_sources
 from topomatch.mesh.nearest import spatial_order
@@ -20,6 +20,7 @@ TRUST = (1.0, 0.01, 0.1, 0.001)  # by Origin
 RIM_DOUBT = 8.0
 RELIEF_SCALES = (0.006, 0.02)  # sqrt(area); bumps between these sizes, such as knuckles or a navel, are landmarks
 RELIEF_CURVATURE = 8.0  # per sqrt(area); a bump this much rounder than its surroundings is a plain one
+NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
 TINY_AREA = 1e-14
 WEIGHT_RANGE = (0.02, 5.0)  # of cotangent weights: slivers neither vanish nor lock the solve
 
@@ -97,7 +98,7 @@ class Graph:
     @cached_property
     def order(self) -> Ints:
         """The nodes in an order that suits ``nearest``."""
-        return spatial_order(np.c_[self.points, 0.08 * self.normals])
+        return spatial_order(np.c_[self.points, NORMAL_LENGTH * self.normals])
 
 
 def creases(mesh: Mesh) -> Floats:

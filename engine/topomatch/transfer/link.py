@@ -1,11 +1,11 @@
 """A match together with the two models that it is used on, checked to be the meshes that were matched."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from topomatch.arrays import Floats, Ints, Mask, norm
+from topomatch.caching import cached_property
 from topomatch.errors import TopoMatchError
 from topomatch.files.load import MeshLike, load_model, name_of
 from topomatch.files.model import Model

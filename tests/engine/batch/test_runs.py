@@ -4,14 +4,15 @@ import os
 import shutil
 import socket
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from shapes import torus
-from topomatch import Match, TopoMatchError, load_model
-from topomatch.batch.names import natural_order, safe_names
+from topomatch import Match, Settings, TopoMatchError, load_model
+from topomatch.batch.names import fingerprint, natural_order, safe_names
 from topomatch.batch.pairs import read_pairs
 from topomatch.batch.pool import open_pool
 from topomatch.cli import main
@@ -27,6 +28,11 @@ POSES = {
 def test_names():
     assert [path.stem for path in natural_order(map(Path, ["f10.obj", "F2.obj", "f1.obj"]))] == ["f1", "F2", "f10"]
     assert safe_names(["../x", "___X", "con", "", "é"]) == ["___x", "___X-2", "con_", "_", "é"]
+
+
+def test_a_file_that_cannot_be_read_has_a_mark_of_its_own(tmp_path):
+    (tmp_path / "frame").write_text("")
+    assert fingerprint(Settings(), tmp_path) != fingerprint(Settings(), tmp_path / "frame")
 
 
 def test_pair_lists_as_people_write_them(tmp_path):
@@ -96,6 +102,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(listing, local, l
         f"tcp://127.0.0.1:{port}",
         ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"],
     )
+    launch = partial(launch, quiet=True)  # an unread pipe would fill up
     processes = [launch("scheduler", f"--port={port}", *private, module="dask")]
     processes += [
         launch("worker", address, "--nthreads=1", "--no-nanny", f"--name={k}", *private, module="dask") for k in (1, 2)

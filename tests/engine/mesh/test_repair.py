@@ -91,5 +91,5 @@ def test_a_shirt_is_set_aside_and_separate_limbs_are_fused():
 def test_an_open_sheet_keeps_its_own_side():
     surface = prepare(sheet())
     own = (surface.origins[surface.mesh.faces] == Origin.SEEN).all(axis=1)
-    assert surface.mesh.is_closed
+    assert (surface.mesh.valence == 2).all()
     assert surface.mesh.area_vectors[own].sum(axis=0) * surface.frame.size**2 == pytest.approx([0, 0, 1], abs=0.05)

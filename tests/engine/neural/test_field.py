@@ -40,7 +40,7 @@ def test_fitting_moves_the_field_to_a_mesh():
 def test_open_and_overlapping_input_has_one_inside():
     holed, _ = BALL.part(BALL.face_centres[:, 2] < 0.28)
     surface = Field(joined(holed, BALL.moved(BALL.vertices / 2 + [0.25, 0, 0])), SMALL).surface()
-    assert (surface.genus, surface.is_closed) == (0, True)
+    assert (surface.genus, set(surface.valence)) == (0, {2})
     assert np.linalg.norm(surface.vertices, axis=1).min() > 0.25
 
 
