@@ -53,7 +53,7 @@ def demo(blender: str) -> None:
 def test(blenders: list[str]) -> None:
     python = engine_python()
     os.environ["TOPOMATCH_PYTHON"] = str(python)
-    os.environ["OMP_NUM_THREADS"] = "1"  # rounding, and with it a match, depends on the number of threads
+    os.environ["OMP_NUM_THREADS"] = "1"  # rounding in numpy and in the neural solver depends on the number of threads
     run(python, "-m", "ruff", "check")
     run(python, "-m", "ruff", "format", "--check")
     run(python, "-m", "mypy")
