@@ -59,7 +59,7 @@ EFFORTS = {
         middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(10, (0.01, 0.002), 40), details=True,
     ),
     "thorough": Effort(
-        searches=(6, 6), cubes=6, patches=320, candidates=6, generations=3, twists=4, edit_rounds=3,
-        middle=Schedule(50, (0.02, 0.004), 40), fine=Schedule(10, (0.01, 0.002), 40), details=True,
+        searches=(6, 6), cubes=6, patches=320, candidates=5, generations=2, twists=4, edit_rounds=3,
+        middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(10, (0.01, 0.002), 40), details=True,
     ),
 }  # fmt: skip

@@ -18,7 +18,7 @@ from topomatch.template import Skin, Template
 
 BOX_REACH = 0.47  # how far the template reaches in the field's box, whose walls are at 0.5
 FIELD_STEP_COST = 0.06  # of an iteration, for the progress bar
-REFINE = Schedule(8, (0.01, 0.002), sliding=40)
+REFINE = Schedule(24, (0.006, 0.0005), sliding=40)  # longer and softer than the direct solver has time for
 COMPARED_RINGS = 6  # the two solvers' distances to the goal are compared over this neighbourhood
 
 
