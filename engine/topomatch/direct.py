@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from topomatch.arrays import Floats, Ints, components
 from topomatch.associate.patches import Association
 from topomatch.associate.search import Lens, Search
-from topomatch.candidates import GOOD_SCORE, score
+from topomatch.candidates import score
 from topomatch.compiled import in_parallel
 from topomatch.crossing import crossed
 from topomatch.deform.arap import spread
@@ -60,11 +60,11 @@ class DirectSolver:
         fits: list[Fit] = []
         fewest, most = self.effort.searches
         for done in range(0, most, 2):
-            if done < fewest or score(fits[0]) > GOOD_SCORE:
+            if done < fewest or score(fits[0]) > self.effort.hard:
                 fits = self._ranked(fits + self._from_scratch(a, b, OUTLOOKS[done : done + 2]))
                 tracker.advance((done + 2) / (most + 2))
         for _ in range(self.effort.generations):
-            if score(fits[0]) > GOOD_SCORE or fits[0].is_glued:
+            if score(fits[0]) > self.effort.hard or fits[0].is_glued:
                 fits = self.search_again(fits)
         if any(pose.torn.any() for pose in fits[0].poses):
             regrown = [fit.each(lambda pose: regrow(pose, pose.torn, REGROW_RADIUS)[0]) for fit in fits[:2]]
