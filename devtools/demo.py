@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from devtools.headless import install, render
+from devtools.headless import install, leave, render
 
 
 def main(archive: Path, folder: Path) -> None:
@@ -22,3 +22,4 @@ def main(archive: Path, folder: Path) -> None:
 
 if __name__ == "__main__":
     main(Path(sys.argv[1]), Path(sys.argv[2]))
+    leave(0)

@@ -2,9 +2,10 @@
 
 import importlib
 import os
+import sys
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 ADDON = "bl_ext.user_default.topomatch"
 
@@ -17,6 +18,15 @@ def install(archive: Path, home: Path) -> ModuleType:
     bpy.ops.extensions.package_install_files(filepath=str(archive), repo="user_default", enable_on_install=True)
     bpy.ops.wm.read_homefile(use_empty=True)
     return importlib.import_module(ADDON)
+
+
+def leave(code: int) -> NoReturn:
+    """End the process without tearing Blender down: bpy 4.2 crashes in that once an extension was installed."""
+    if addon := sys.modules.get(ADDON):
+        addon.engine.shut_down()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(code)
 
 
 def render(objects: list[Any], path: Path, width: int = 1600, samples: int = 12) -> None:

@@ -3,7 +3,11 @@
 import pytest
 
 from build import build_zip
-from devtools.headless import install
+from devtools.headless import install, leave
+
+
+def pytest_sessionfinish(session, exitstatus):
+    session.config.add_cleanup(lambda: leave(int(exitstatus)))
 
 
 @pytest.fixture(scope="session")
