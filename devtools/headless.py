@@ -21,7 +21,7 @@ def install(archive: Path, home: Path) -> ModuleType:
 
 
 def leave(code: int) -> NoReturn:
-    """End the process without tearing Blender down: bpy 4.2 crashes in that once an extension was installed."""
+    """End the process at once. The module bpy 4.2 would free its panels after Python has gone, and crash."""
     if addon := sys.modules.get(ADDON):
         addon.engine.shut_down()
     sys.stdout.flush()

@@ -102,7 +102,7 @@ def run_batch(options: Namespace, console: Console) -> str:
         raise TopoMatchError(
             f"{len(failed)} of {len(rows)} pairs failed. The rest are in {options.out}; run again to redo these."
         )
-    return f"{len(rows)} pairs are in {options.out}"
+    return f"Every pair is matched. The results are in {options.out}"
 
 
 def run_sequence(options: Namespace, console: Console) -> str:
