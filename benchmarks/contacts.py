@@ -13,12 +13,12 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.makehuman import MakeHuman
 from topomatch.arrays import Floats, norm, unit
-from topomatch.compiled import in_parallel
 from topomatch.files.ply import write_ply
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, random_points
 from topomatch.mesh.resample import evened
 from topomatch.mesh.volume import rebuilt
+from topomatch.threads import in_parallel
 
 BUILDS = (
     (),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from topomatch.arrays import Floats, norm
-from topomatch.associate.patches import make_patches
+from topomatch.associate.search import patches_of, seed_distances
 from topomatch.deform.arap import spread
 from topomatch.deform.fit import Fit
 
@@ -51,7 +51,7 @@ def seen_residual(fit: Fit) -> float:
 
 def disagreements(fits: list[Fit]) -> Floats:
     """How far apart along B each two of these fits send each node of A: (fits, fits, nodes)."""
-    patches = make_patches(fits[0].b.graph, 0.0, COMPARED_PATCHES)
+    patches = patches_of(fits[0].b.graph, seed_distances(fits[0].b.graph, 0.0, COMPARED_PATCHES))
     partners = patches.owner[np.array([fit.partners[0].nodes for fit in fits])]
     return patches.distances[partners[:, None], partners]
 

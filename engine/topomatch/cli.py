@@ -6,18 +6,24 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from topomatch import __version__
 from topomatch.console import make_console
 from topomatch.errors import TopoMatchError
 from topomatch.settings import QUALITIES, TEMPLATES
+from topomatch.threads import core_count
+from topomatch.torch_process import torch_process
 
 FAILED, INTERRUPTED = 1, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    return _run(_parser().parse_args(arguments))
+
+
+def _run(options: argparse.Namespace) -> int:
     console = make_console(options.progress)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # being terminated tidies up as Ctrl-C does
     console.finish_early.clear()
@@ -55,7 +61,10 @@ def tune_process() -> None:
 def run_and_exit() -> None:
     """The command's entry point. It skips tearing down torch, which takes a tenth of a match."""
     tune_process()
-    code = main()
+    options = _parser().parse_args()
+    brief = options.command == "match" and options.quality in ("draft", "standard")
+    with torch_process() if brief and core_count() > 1 else nullcontext():
+        code = _run(options)
     sys.stdout.flush()
     sys.stderr.flush()
     if "multiprocessing.resource_tracker" in sys.modules or "distributed" in sys.modules:

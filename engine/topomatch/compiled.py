@@ -1,21 +1,11 @@
-"""How hot loops are compiled and spread over the cores.
+"""How hot loops are compiled. Kernels are single-threaded and release the GIL."""
 
-Kernels are single-threaded and release the GIL; threads run whole kernels side by side. That keeps
-results independent of the core count, and keeps numba's thread pool from fighting torch's.
-"""
-
-import os
-from collections import deque
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 # Everything in fast-math except "no NaN" and "no infinity", on which the searches rely.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
@@ -25,49 +15,3 @@ def kernel(function: Function) -> Function:
     """Compile on first use and cache the machine code on disk."""
     jit = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     return cast(Function, jit(function))
-
-
-def core_count() -> int:
-    """The cores this process may use; ``OMP_NUM_THREADS`` lowers it."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, int(limit)) if limit.isdigit() and int(limit) > 0 else cores
-
-
-@cache
-def _helpers() -> ThreadPoolExecutor:
-    """Lasting threads: a new one starts on its maker's core, and a short task is over before it is moved."""
-    return ThreadPoolExecutor(os.cpu_count(), "topomatch")
-
-
-if hasattr(os, "register_at_fork"):  # threads do not survive a fork
-    os.register_at_fork(after_in_child=_helpers.cache_clear)
-
-
-def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """``[function(item) for item in items]``, on all cores. The caller works too, so calls may be nested."""
-    waiting, results = deque(enumerate(items)), dict[int, Result]()
-
-    def work() -> None:
-        try:
-            while task := _taken(waiting):
-                results[task[0]] = function(task[1])
-        finally:
-            waiting.clear()  # after a failure, no more is started
-
-    helpers = [_helpers().submit(work) for _ in range(min(core_count(), len(waiting)) - 1)]
-    try:
-        work()
-    finally:
-        started = [helper for helper in helpers if not helper.cancel()]
-        wait(started)
-    for helper in started:
-        helper.result()
-    return [results[k] for k in sorted(results)]
-
-
-def _taken(waiting: deque[Item]) -> Item | None:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None

@@ -1,12 +1,17 @@
 """Choose where torch computes."""
 
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 import torch
 
 from topomatch.arrays import Floats
-from topomatch.compiled import Item, Result, in_parallel
 from topomatch.errors import TopoMatchError
+
+_MPS = threading.Lock()  # it aborts the process when two threads use it at once
+_COUNTS = threading.Lock()
+_usual_threads: list[int] = []  # what torch had before the first of the jobs now running, once for each of them
 
 
 def choose_device(name: str) -> torch.device:
@@ -29,22 +34,19 @@ def _works(name: str) -> bool:
     return True
 
 
-def in_parallel_with_torch(
-    function: Callable[[Item], Result], items: Iterable[Item], device: torch.device
-) -> list[Result]:
-    """``in_parallel`` for small problems in torch. One thread each also makes their rounding the same on any cores."""
-    if device.type == "mps":  # it aborts the process when two threads use it at once
-        return [function(item) for item in items]
-
-    def alone(item: Item) -> Result:
-        torch.set_num_threads(1)  # each thread has its own count
-        return function(item)
-
-    usual = torch.get_num_threads()
+@contextmanager
+def on_one_thread(device: torch.device) -> Iterator[None]:
+    """For small problems, of which threads solve several at once. It makes their rounding the same on any cores."""
+    with _COUNTS:
+        own = torch.get_num_threads()  # each thread has its own count; a new one takes the last that was set
+        _usual_threads.append(_usual_threads[0] if _usual_threads else own)
+        torch.set_num_threads(1)
     try:
-        return in_parallel(alone, items)
+        with _MPS if device.type == "mps" else nullcontext():
+            yield
     finally:
-        torch.set_num_threads(usual)
+        with _COUNTS:
+            torch.set_num_threads(_usual_threads.pop())
 
 
 def to_tensor(values: Floats, device: torch.device) -> torch.Tensor:

@@ -8,22 +8,24 @@ from scipy.spatial.transform import Rotation
 
 from topomatch.arrays import Floats, Ints, components
 from topomatch.associate.patches import Association
-from topomatch.associate.search import Lens, Search
+from topomatch.associate.search import Search, cube_rotations
+from topomatch.associate.task import Lens, Rotations
+from topomatch.caching import cached_property
 from topomatch.candidates import score
-from topomatch.compiled import in_parallel
 from topomatch.crossing import crossed
 from topomatch.deform.arap import spread
 from topomatch.deform.fit import Fit, Partners, Schedule
 from topomatch.deform.pose import TORN_GAP, Pose, regrow, resampled, snapped
 from topomatch.deform.start import first_fit
 from topomatch.deform.twist import Limbs
-from topomatch.devices import choose_device, in_parallel_with_torch
 from topomatch.efforts import EFFORTS, OUTLOOKS, Outlook
 from topomatch.extremities import with_extremities_rematched
 from topomatch.mesh.graph import Graph, cluster_graph, with_relief
 from topomatch.progress import Tracker
 from topomatch.settings import Settings
+from topomatch.threads import in_parallel
 from topomatch.topology.editor import REFIT, Editor
+from topomatch.torch_process import device_name
 
 COARSE_NODES, MIDDLE_NODES = 1000, 2500
 # Only the search lets surfaces grow and shrink, to bring a horse's leg to a hippo's. In the polish that only slips.
@@ -47,8 +49,13 @@ class DirectSolver:
     """Search and deformation for one run: its effort, its device and its random numbers."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.device = settings, choose_device(settings.device)
-        self.effort, self.rng = EFFORTS[settings.quality], np.random.default_rng(settings.seed)
+        self.settings, self.effort = settings, EFFORTS[settings.quality]
+        self.rng = np.random.default_rng(settings.seed)
+
+    @cached_property
+    def device(self) -> str:
+        """Asked as late as can be, since the answer waits for torch to load."""
+        return device_name(self.settings.device)
 
     def search(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
         """Coarse fits between two vertex graphs, the best first."""
@@ -82,21 +89,21 @@ class DirectSolver:
     def search_again(self, fits: list[Fit]) -> list[Fit]:
         """Add to ranked coarse fits those found with geodesics that go round the best one's tears."""
         a, b = fits[0].poses
-        detours, tilts = (_detours(a), _detours(b)), self._tilts()
+        search = Search(a.graph, b.graph, (_detours(a), _detours(b)), self.effort.patches, self.device)
+        start = self._start(a.graph, b.graph)
         earlier = [(fit.partners[0].nodes, fit.partners[1].nodes) for fit in fits[: self.effort.candidates]]
         earlier += [_doubted(fit, share) for fit in fits[:2] for share in DOUBTED_SHARES]
 
-        def associate(afresh: bool) -> list[Association]:
+        def tried(afresh: bool) -> list[Fit]:
             if afresh:
-                return self._associations(a.graph, b.graph, detours, OUTLOOKS[1].lens, tilts)
-            search = Search(a.graph, b.graph, detours, self.device, Lens(self.effort.patches))
-            return search.best(search.from_partners(earlier), self.effort.candidates)
+                return _try_out(a.graph, b.graph, self._associations(search, start, OUTLOOKS[1].lens))
+            lens, count = Lens(self.effort.patches), self.effort.candidates
+            return _try_out(a.graph, b.graph, search.from_partners(earlier, lens, count))
 
-        found = in_parallel_with_torch(associate, (True, False), self.device)
-        return self._ranked(fits + _try_out(a.graph, b.graph, found))
+        return self._ranked([*fits, *chain(*in_parallel(tried, (True, False)))])
 
     def editor(self, a: Graph, b: Graph) -> Editor:
-        return Editor(a.mesh, b.mesh, self.device, quick=not self.effort.details)
+        return Editor(a.mesh, b.mesh, quick=not self.effort.details)
 
     def adapt(self, coarse: Fit, a: Graph, b: Graph, editor: Editor, tracker: Tracker) -> tuple[Fit, Graph, Graph]:
         """Cut the false bridges of both vertex graphs and associate again, until nothing more is cut.
@@ -134,29 +141,27 @@ class DirectSolver:
         return best
 
     def _from_scratch(self, a: Graph, b: Graph, outlooks: Sequence[Outlook]) -> list[Fit]:
-        def associate(task: tuple[Outlook, Floats]) -> list[Association]:
-            outlook, tilts = task
+        def tried(task: tuple[Outlook, Rotations]) -> list[Fit]:
+            outlook, start = task
             of_a, of_b = (outlook.crease_detour * graph.creases**CREASE_POWER for graph in (a, b))
-            return self._associations(a, b, (of_a, of_b), outlook.lens, tilts)
+            search = Search(a, b, (of_a, of_b), self.effort.patches, device)
+            return _try_out(a, b, self._associations(search, start, outlook.lens))
 
-        tasks = [(outlook, self._tilts()) for outlook in outlooks]
-        return _try_out(a, b, in_parallel_with_torch(associate, tasks, self.device))
+        device = self.device
+        return list(chain(*in_parallel(tried, [(outlook, self._start(a, b)) for outlook in outlooks])))
 
-    def _associations(
-        self, a: Graph, b: Graph, detours: tuple[Floats, Floats], lens: Lens, tilts: Floats
-    ) -> list[Association]:
+    def _associations(self, search: Search, start: Rotations, lens: Lens) -> list[Association]:
         """Search roughly from many rotations, and settle the best plans on more patches."""
-        rough = Search(a, b, detours, self.device, lens)
-        plans = rough.from_rotations(tilts if self.settings.aligned else rough.cube_rotations(tilts), START_REACH)
-        fine = Search(a, b, detours, self.device, Lens(self.effort.patches, handedness=lens.handedness))
-        return fine.best(fine.from_coarser(rough, plans), self.effort.candidates)
+        lenses = lens, Lens(self.effort.patches, handedness=lens.handedness)
+        return search.from_rotations(start, lenses, self.effort.candidates)
 
-    def _tilts(self) -> Floats:
-        """Random rotations, the first of them none: small ones if the orientation is trusted."""
+    def _start(self, a: Graph, b: Graph) -> Rotations:
+        """Rotations spread at random: over all ways, or a little if the orientation is trusted."""
         if self.settings.aligned:
             spreads = ALIGNED_TILT * np.linspace(0, 1, 12)[:, None]
-            return Rotation.from_rotvec(spreads * self.rng.normal(size=(12, 3))).as_matrix()
-        return Rotation.from_quat([(0, 0, 0, 1), *self.rng.normal(size=(self.effort.cubes - 1, 4))]).as_matrix()
+            return Rotations(Rotation.from_rotvec(spreads * self.rng.normal(size=(12, 3))).as_matrix(), START_REACH)
+        tilts = Rotation.from_quat([(0, 0, 0, 1), *self.rng.normal(size=(self.effort.cubes - 1, 4))]).as_matrix()
+        return Rotations(cube_rotations(a, b, tilts), START_REACH)
 
     def _ranked(self, fits: list[Fit]) -> list[Fit]:
         return sorted(fits, key=lambda fit: score(fit, self.settings.aligned))
@@ -166,8 +171,8 @@ def _tried(fit: Fit) -> Fit:
     return fit.improved(TRIAL)
 
 
-def _try_out(a: Graph, b: Graph, found: list[list[Association]]) -> list[Fit]:
-    return in_parallel(lambda x: _tried(first_fit(a, b, x)), chain(*found))
+def _try_out(a: Graph, b: Graph, found: list[Association]) -> list[Fit]:
+    return in_parallel(lambda x: _tried(first_fit(a, b, x)), found)
 
 
 def _twisted(fit: Fit, start: float) -> list[Fit]:

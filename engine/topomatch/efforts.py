@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from topomatch.associate.search import Lens
+from topomatch.associate.task import Lens
 from topomatch.candidates import GOOD_SCORE
 from topomatch.deform.fit import Schedule
 

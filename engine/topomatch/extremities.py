@@ -6,19 +6,19 @@ At the scale of a whole body a hand is a flat blade: it fits either way up, and 
 from dataclasses import dataclass, replace
 
 import numpy as np
-import torch
 from scipy.spatial.transform import Rotation
 
 from topomatch.arrays import Floats, Ints, Mask, components, norm, unit
-from topomatch.associate.search import Lens, Search
+from topomatch.associate.search import Search
+from topomatch.associate.task import Lens, Rotations
 from topomatch.candidates import score
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, resampled, with_fresh_holds
 from topomatch.deform.start import first_fit
 from topomatch.deform.twist import outward_reach
-from topomatch.devices import in_parallel_with_torch
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, cluster_graph, vertex_graph
+from topomatch.threads import in_parallel
 
 LENGTH = 0.2  # sqrt(area) from the tip to where an extremity is cut off
 MOST = 6
@@ -52,11 +52,11 @@ class Crop:
         return cls(part, vertices, centre, scale)
 
 
-def with_extremities_rematched(fit: Fit, device: torch.device) -> Fit:
+def with_extremities_rematched(fit: Fit, device: str) -> Fit:
     """The fit between two vertex graphs, with each extremity fitted afresh."""
     points, rotations = [pose.points.copy() for pose in fit.poses], [pose.rotations.copy() for pose in fit.poses]
     pairs = _extremities(fit)
-    fits = in_parallel_with_torch(lambda crops: _rematched(fit, crops, device), pairs, device)
+    fits = in_parallel(lambda crops: _rematched(fit, crops, device), pairs)
     for crops, local in zip(pairs, fits, strict=True):
         for side, (own, other) in enumerate((crops, crops[::-1])):
             if local is None:
@@ -97,7 +97,7 @@ def _beyond(graph: Graph, reach: Floats, level: float, seeds: Ints) -> Mask:
     return parts == np.bincount(parts[seeds]).argmax()
 
 
-def _rematched(fit: Fit, crops: tuple[Crop, Crop], device: torch.device) -> Fit | None:
+def _rematched(fit: Fit, crops: tuple[Crop, Crop], device: str) -> Fit | None:
     """A fit between the two crops' vertex graphs, if they fit at all."""
     poses = [
         with_fresh_holds(
@@ -116,10 +116,9 @@ def _rematched(fit: Fit, crops: tuple[Crop, Crop], device: torch.device) -> Fit 
     mesh = crops[1].graph.mesh
     axis = unit(mesh.vertices[mesh.half_edges[mesh.valence == 1, 0]].mean(axis=0))
     twists = Rotation.from_rotvec(np.outer(np.arange(TWISTS) * 2 * np.pi / TWISTS, axis)).as_matrix() @ old.a.turn
-    search = Search(a, b, (np.zeros(len(a.edges)), np.zeros(len(b.edges))), device, LENS)
-    fresh = [
-        first_fit(a, b, x).improved(TRIAL) for x in search.best(search.from_rotations(twists, START_REACH), CANDIDATES)
-    ]
+    search = Search(a, b, (np.zeros(len(a.edges)), np.zeros(len(b.edges))), LENS.patches, device)
+    found = search.from_rotations(Rotations(twists, START_REACH), [LENS], CANDIDATES)
+    fresh = [first_fit(a, b, association).improved(TRIAL) for association in found]
     old = old.improved(TRIAL)
     near = [x for x in fresh if a.areas @ norm(x.a.points - old.a.points) < FARTHEST_MOVE * crops[1].scale]
     best = min([old, *near], key=lambda x: score(x) * (GAIN if x is old else 1))

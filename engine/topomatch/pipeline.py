@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 
 from topomatch import __version__
-from topomatch.compiled import in_parallel
 from topomatch.errors import named
 from topomatch.files.indices import IndicesLike, load_mask, load_pins
 from topomatch.files.load import MeshLike, load_mesh, name_of
@@ -12,6 +11,7 @@ from topomatch.mesh.repair import Surface, prepare
 from topomatch.progress import Progress, Tracker
 from topomatch.result import Match, assemble
 from topomatch.settings import Settings
+from topomatch.threads import in_parallel
 
 FINISHED_EARLY = "The run was stopped early. This is the best result up to then."
 

@@ -12,7 +12,6 @@ from scipy.spatial import cKDTree
 
 from topomatch.arrays import Floats, Ints, Mask
 from topomatch.caching import cached_property
-from topomatch.compiled import core_count
 from topomatch.errors import TopoMatchError
 from topomatch.files.atomic import staged
 from topomatch.files.ply import write_ply
@@ -21,6 +20,7 @@ from topomatch.mesh.repair import Surface
 from topomatch.preview import matching_colours, write_preview
 from topomatch.solution import Solution
 from topomatch.template import Skin
+from topomatch.threads import core_count
 
 FORMAT_VERSION = 1
 TEMPLATES = ("template", "template_on_a", "template_on_b")

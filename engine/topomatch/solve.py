@@ -6,9 +6,7 @@ import numpy as np
 
 from topomatch.arrays import Ints
 from topomatch.candidates import different_answers, doubts, score, seen_residual
-from topomatch.compiled import in_parallel
 from topomatch.deform.fit import Fit
-from topomatch.devices import choose_device
 from topomatch.direct import DirectSolver
 from topomatch.lift import lift, through_template
 from topomatch.mesh.graph import Graph, vertex_graph
@@ -18,8 +16,10 @@ from topomatch.report import describe_edit
 from topomatch.settings import Settings
 from topomatch.solution import Solution
 from topomatch.template import choose_source, template_of
+from topomatch.threads import in_parallel
 from topomatch.topology.bridges import with_suspects
 from topomatch.topology.editor import Editor
+from topomatch.torch_process import device_name
 
 SWITCH = 0.99  # the wide search of ``thorough`` must bring the residual down to this share of the standard one's
 
@@ -41,7 +41,7 @@ class _Run:
 
 
 def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
-    device, thorough = choose_device(settings.device), settings.quality == "thorough"
+    thorough = settings.quality == "thorough"
     a, b = in_parallel(lambda side: _graph(surfaces[side], pins[:, side]), (0, 1))
     run = _run(a, b, settings, tracker, 0.5 if thorough else 0.9)
     if thorough and not settings.candidate:
@@ -49,14 +49,14 @@ def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, t
         if seen_residual(run.fit) > SWITCH * seen_residual(plain.fit):
             run = replace(plain, answers=run.answers)  # the next candidates are always the wide search's
     fit, source = run.fit, choose_source(run.fit, settings.template)
-    report: dict[str, object] = {"device": str(device)}
+    report: dict[str, object] = {"device": device_name(settings.device)}
     if settings.topology:
         fit = run.editor.rebuild_if_tangled(fit, source)
     if thorough:
         with tracker.stage("Optimising", 0.95):
             from topomatch.neural.qualities import continued
 
-            own, report["neural"] = continued(fit.seen_from(source), settings, device, tracker)
+            own, report["neural"] = continued(fit.seen_from(source), settings, tracker)
             fit = own.seen_from(source)
     with tracker.stage("Mapping", 1.0):
         template = template_of(fit, source)
@@ -99,10 +99,10 @@ def _run(a: Graph, b: Graph, settings: Settings, tracker: Tracker, until: float)
 def _published(surfaces: tuple[Surface, Surface], settings: Settings, tracker: Tracker) -> Solution:
     from topomatch.neural.qualities import published
 
-    device, source = choose_device(settings.device), int(settings.template == "b")
+    device, source = device_name(settings.device), int(settings.template == "b")
     with tracker.stage("Optimising", 0.99):
-        template, summary = published((surfaces[0].mesh, surfaces[1].mesh), source, settings, device, tracker)
+        template, summary = published((surfaces[0].mesh, surfaces[1].mesh), source, settings, tracker)
     with tracker.stage("Mapping", 1.0):
         maps = [through_template(template, side, surfaces[side], surfaces[1 - side]) for side in (0, 1)]
     scores = {"silhouette": summary["silhouette_loss"]}
-    return Solution(template, maps, {"device": str(device), "neural": summary, "scores": scores, "cuts": []})
+    return Solution(template, maps, {"device": device, "neural": summary, "scores": scores, "cuts": []})

@@ -6,11 +6,11 @@ import numpy as np
 
 from topomatch.arrays import Floats, Ints
 from topomatch.caching import cached_property
-from topomatch.compiled import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.deform.wrap import wrapped
 from topomatch.mesh.core import Mesh, Origin
+from topomatch.threads import in_parallel
 
 HANDLE_COST = 0.02  # share of the area that a handle counts for when the two meshes are compared
 

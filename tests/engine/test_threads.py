@@ -1,17 +1,19 @@
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import torch
 
-from topomatch import compiled
+from topomatch import threads
 from topomatch.caching import cached_property
-from topomatch.compiled import in_parallel
-from topomatch.devices import choose_device, in_parallel_with_torch
+from topomatch.devices import choose_device, on_one_thread
+from topomatch.threads import in_parallel
 
 
 @pytest.fixture(autouse=True)
 def several_cores(monkeypatch):
-    monkeypatch.setattr(compiled, "core_count", lambda: 4)
+    monkeypatch.setattr(threads, "core_count", lambda: 4)
 
 
 def test_nested_calls_keep_their_order():
@@ -36,13 +38,36 @@ def test_two_objects_work_out_their_properties_at_the_same_time():
     assert sorted(in_parallel(lambda slow: slow.place, pair)) == sorted(slow.place for slow in pair) == [0, 1]
 
 
-def test_torch_gets_its_threads_back_and_mps_sees_only_one():
+def test_torch_gets_its_threads_back():
+    both = threading.Barrier(2, timeout=20)
+
+    def count(_):
+        with on_one_thread(torch.device("cpu")):
+            both.wait()
+            return torch.get_num_threads()
+
     usual = torch.get_num_threads()
-    assert in_parallel_with_torch(lambda _: torch.get_num_threads(), range(4), torch.device("cpu")) == [1] * 4
-    assert torch.get_num_threads() == usual
-    assert set(in_parallel_with_torch(lambda _: threading.get_ident(), range(50), torch.device("mps"))) == {
-        threading.get_ident()
-    }
+    torch.set_num_threads(3)
+    try:
+        assert in_parallel(count, range(2)) == [1, 1]
+        with ThreadPoolExecutor(1) as fresh:
+            assert (torch.get_num_threads(), fresh.submit(torch.get_num_threads).result()) == (3, 3)
+    finally:
+        torch.set_num_threads(usual)
+
+
+def test_mps_sees_one_thread_at_a_time():
+    inside = []
+
+    def company(k):
+        with on_one_thread(torch.device("mps")):
+            inside.append(k)
+            time.sleep(0.005)
+            count = len(inside)
+            inside.remove(k)
+            return count
+
+    assert in_parallel(company, range(8)) == [1] * 8
 
 
 @pytest.mark.skipif(

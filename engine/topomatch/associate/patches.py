@@ -4,22 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints, dot, norm, sum_by, unit
-from topomatch.mesh.geodesic import distances
-from topomatch.mesh.graph import Graph
-
-FAR = 3.0  # sqrt(area); longer than any path that a kernel can see
+from topomatch.arrays import Floats, Ints, dot, norm, unit
 
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """L patches P_k: centres c_k, normals, shares of the area, geodesic distances (L, L), each node's patch."""
+    """L patches P_k: centres c_k, normals, shares of the area, and geodesic distances (L, L).
+
+    ``owner`` and ``node_areas`` give the patch and the area of each node of the graph.
+    """
 
     centres: Floats
     normals: Floats
     shares: Floats
     distances: Floats
     owner: Ints
+    node_areas: Floats
 
     def __len__(self) -> int:
         return len(self.centres)
@@ -35,17 +35,6 @@ class Association:
 
     def reversed(self) -> "Association":
         return Association(self.b, self.a, self.plan.T)
-
-
-def make_patches(graph: Graph, detours: Floats | float, count: int) -> Patches:
-    """One patch around each of a cluster graph's first nodes, with its edges lengthened by ``detours``."""
-    count = min(count, len(graph))
-    table = distances(graph.paths(detours), np.arange(count), FAR)
-    owner = table.argmin(axis=0)
-    areas = np.bincount(owner, graph.areas, count)
-    centres = sum_by(owner, graph.points * graph.areas[:, None], count) / areas[:, None]
-    normals = unit(sum_by(owner, graph.normals * graph.areas[:, None], count))
-    return Patches(centres, normals, areas / areas.sum(), table[:, :count], owner)
 
 
 def bell(lengths: Floats, width: float) -> Floats:

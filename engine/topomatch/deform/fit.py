@@ -7,10 +7,11 @@ import numpy as np
 
 from topomatch.arrays import Floats, Ints, rotate
 from topomatch.caching import cached_property
-from topomatch.compiled import Result, in_parallel, kernel
+from topomatch.compiled import kernel
 from topomatch.deform.pose import SEAM_OPENING, Pose, relax
 from topomatch.mesh.graph import NORMAL_LENGTH
 from topomatch.mesh.nearest import nearest
+from topomatch.threads import Result, in_parallel
 
 RELIEF_WEIGHT = 0.8  # beside the normal
 PIN_PULL = 0.01  # as hard as this share of the area

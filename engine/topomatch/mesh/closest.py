@@ -6,9 +6,10 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from topomatch.arrays import Floats, Ints
-from topomatch.compiled import in_parallel, kernel
+from topomatch.compiled import kernel
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.nearest import nearest, spatial_order
+from topomatch.threads import in_parallel
 
 CHUNK = 20_000  # queries that one thread takes at a time
 

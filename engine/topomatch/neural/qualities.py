@@ -4,11 +4,11 @@ import time
 from dataclasses import replace
 
 import numpy as np
-import torch
 
 from topomatch.arrays import Floats, norm, rotate
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import pose_at
+from topomatch.devices import choose_device
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.neural.solver import Alignment, NeuralSolver, WarmStart
@@ -23,10 +23,10 @@ COMPARED_RINGS = 6  # the two solvers' distances to the goal are compared over t
 
 
 def published(
-    meshes: tuple[Mesh, Mesh], source: int, settings: Settings, device: torch.device, tracker: Tracker
+    meshes: tuple[Mesh, Mesh], source: int, settings: Settings, tracker: Tracker
 ) -> tuple[Template, dict[str, object]]:
     """Algorithm 1 as it stands, with M = ``meshes[source]``. Also returns its part of the report."""
-    found, summary = _solve(meshes[source], [meshes[source], meshes[1 - source]], settings, device, tracker)
+    found, summary = _solve(meshes[source], [meshes[source], meshes[1 - source]], settings, tracker)
     on_a, on_b = found.poses[:: -1 if source else 1]
     origins, posed = np.full(len(on_a), Origin.SEEN), found.template.moved
     return Template(
@@ -34,7 +34,7 @@ def published(
     ), summary
 
 
-def continued(fit: Fit, settings: Settings, device: torch.device, tracker: Tracker) -> tuple[Fit, dict[str, object]]:
+def continued(fit: Fit, settings: Settings, tracker: Tracker) -> tuple[Fit, dict[str, object]]:
     """Run the loop from a fit whose first mesh is the template, take its pose where that lies closer, and refine."""
     pose, rest, goal = fit.a, fit.a.graph.mesh, fit.b.graph.mesh
 
@@ -45,7 +45,7 @@ def continued(fit: Fit, settings: Settings, device: torch.device, tracker: Track
         turns = pose.rotations[nodes]
         return pose.points[nodes] + rotate(turns, template.vertices - rest.vertices[nodes]), turns
 
-    found, summary = _solve(rest, [rest, goal], settings, device, tracker, warm)
+    found, summary = _solve(rest, [rest, goal], settings, tracker, warm)
     theirs = found.poses[1]
     if not np.array_equal(found.template.faces, rest.faces):
         theirs = closest_points(found.template, rest.vertices).read(found.template, theirs)
@@ -64,7 +64,6 @@ def _solve(
     template: Mesh,
     goals: list[Mesh],
     settings: Settings,
-    device: torch.device,
     tracker: Tracker,
     warm: WarmStart | None = None,
 ) -> tuple[Alignment, dict[str, object]]:
@@ -77,7 +76,7 @@ def _solve(
         return points * scale, turns
 
     template, *goals = (mesh.moved(mesh.vertices * scale) for mesh in (template, *goals))
-    solver = NeuralSolver(template, goals, settings, device, warm and warm_in_box)
+    solver = NeuralSolver(template, goals, settings, choose_device(settings.device), warm and warm_in_box)
     total = FIELD_STEP_COST * settings.count("field_iterations") + settings.count("iterations") + 1
     began, done = time.perf_counter(), 0.0
 

@@ -8,15 +8,13 @@ a face. Scanning rows gives coverage and the gradient across the picture; scanni
 from typing import Any
 
 import numpy as np
-import torch
 from numba.cpython.unsafe.numbers import trailing_zeros
-from torch import Tensor
 
 from topomatch.arrays import Floats, Ints
-from topomatch.compiled import core_count, in_parallel, kernel
-from topomatch.devices import to_array
+from topomatch.compiled import kernel
 from topomatch.mesh.core import Mesh
 from topomatch.silhouette.cameras import Cameras
+from topomatch.threads import core_count, in_parallel
 
 BINS = 32  # stretches of a scan line, which keep sorting quick on a crumpled mesh
 BITS = 62  # views whose front faces fit in one integer
@@ -33,14 +31,17 @@ class CpuSilhouettes:
             _draw(vertices, c, axes, cameras.pixels)[0] for c, axes in zip(contours, self._axes, strict=True)
         ]
 
-    def loss(self, vertices: Tensor, mesh: Mesh) -> Tensor:
-        return _WithGradient.apply(vertices, *self._loss_and_gradient(to_array(vertices), mesh))
+    def loss(self, mesh: Mesh) -> float:
+        return self._compared(mesh, with_gradient=False)[0]
 
-    def _loss_and_gradient(self, vertices: Floats, mesh: Mesh) -> tuple[float, Floats]:
-        vertices = vertices - self._cameras.centre
+    def loss_and_gradient(self, mesh: Mesh) -> tuple[float, Floats]:
+        return self._compared(mesh, with_gradient=True)
+
+    def _compared(self, mesh: Mesh, with_gradient: bool) -> tuple[float, Floats]:
+        vertices = mesh.vertices - self._cameras.centre
 
         def some_views(views: Ints) -> tuple[float, Floats]:
-            gradient = np.zeros_like(vertices)
+            gradient = np.zeros((len(vertices) * with_gradient, 3))
             totals = [
                 _compare(vertices, contour, self._axes[view], self._goals[view], self._blur, gradient)
                 for view, contour in zip(views, self._contours(vertices, mesh, views), strict=True)
@@ -58,19 +59,6 @@ class CpuSilhouettes:
             rows, starts = _contours(vertices, mesh.faces, mesh.twins, towards)
             contours += np.split(rows, starts[1:-1])
         return contours
-
-
-class _WithGradient(torch.autograd.Function):
-    """A value whose gradient is already known."""
-
-    @staticmethod
-    def forward(context: Any, vertices: Tensor, value: float, gradient: Floats) -> Tensor:
-        context.gradient = torch.from_numpy(gradient).to(vertices.dtype).to(vertices.device)
-        return vertices.new_tensor(value)
-
-    @staticmethod
-    def backward(context: Any, outer: Tensor) -> tuple[Tensor, None, None]:
-        return outer * context.gradient, None, None
 
 
 @kernel
@@ -107,7 +95,7 @@ def _contours(vertices: Floats, faces: Ints, twins: Ints, towards: Floats) -> tu
 
 @kernel
 def _compare(vertices: Floats, contour: Ints, axes: Floats, goal: Floats, blur: Floats, gradient: Floats) -> float:
-    """One view's summed loss; its gradient is added to ``gradient``."""
+    """One view's summed loss; its gradient is added to ``gradient``, unless that is empty."""
     pixels = len(goal)
     image, outlines = _draw(vertices, contour, axes, pixels)
     for y in range(pixels):
@@ -121,6 +109,8 @@ def _compare(vertices: Floats, contour: Ints, axes: Floats, goal: Floats, blur: 
             row += abs(image[y, x])
             image[y, x] = np.float32(image[y, x] > 1e-5) - np.float32(image[y, x] < -1e-5)
         total += np.float64(row)
+    if len(gradient) == 0:
+        return total
     slope = _blurred(image, blur)
     for axis in range(2):
         for line, position, side, start, end, along in outlines[axis]:

@@ -1,11 +1,13 @@
 """The interface of the silhouette loss, and the choice of its back end."""
 
 from importlib.util import find_spec
-from typing import Protocol
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
 
+from topomatch.arrays import Floats
+from topomatch.devices import to_array
 from topomatch.mesh.core import Mesh
 from topomatch.silhouette.cameras import Cameras
 from topomatch.silhouette.cpu import CpuSilhouettes
@@ -23,4 +25,25 @@ def silhouettes_of(goal: Mesh, device: torch.device, cameras: Cameras | None = N
         from topomatch.silhouette.cuda import CudaSilhouettes
 
         return CudaSilhouettes(goal, cameras, device)
-    return CpuSilhouettes(goal, cameras)
+    return _Compiled(CpuSilhouettes(goal, cameras))
+
+
+class _Compiled:
+    def __init__(self, goal: CpuSilhouettes) -> None:
+        self._goal = goal
+
+    def loss(self, vertices: Tensor, mesh: Mesh) -> Tensor:
+        return _WithGradient.apply(vertices, *self._goal.loss_and_gradient(mesh.moved(to_array(vertices))))
+
+
+class _WithGradient(torch.autograd.Function):
+    """A value whose gradient is already known."""
+
+    @staticmethod
+    def forward(context: Any, vertices: Tensor, value: float, gradient: Floats) -> Tensor:
+        context.gradient = torch.from_numpy(gradient).to(vertices.dtype).to(vertices.device)
+        return vertices.new_tensor(value)
+
+    @staticmethod
+    def backward(context: Any, outer: Tensor) -> tuple[Tensor, None, None]:
+        return outer * context.gradient, None, None

@@ -4,17 +4,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-import torch
-
 from topomatch.arrays import Floats, norm
 from topomatch.candidates import score
-from topomatch.compiled import in_parallel
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, resampled, snapped
-from topomatch.devices import to_tensor
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import cluster_graph
-from topomatch.silhouette.loss import Silhouettes, silhouettes_of
+from topomatch.silhouette.cameras import Cameras
+from topomatch.silhouette.cpu import CpuSilhouettes
+from topomatch.threads import in_parallel
 from topomatch.topology.bridges import TINY_LOOP, Bridge, false_handles, seams
 from topomatch.topology.surgery import cut, rebuilt_open
 
@@ -46,18 +44,19 @@ class Edit:
 class Editor:
     """Edits the two meshes of a fit between vertex graphs. ``edits`` lists all that was tried."""
 
-    def __init__(self, a: Mesh, b: Mesh, device: torch.device, quick: bool = False) -> None:
+    def __init__(self, a: Mesh, b: Mesh, quick: bool = False) -> None:
         """A ``quick`` editor tries only the likeliest way to cut each bridge."""
         self.edits: list[Edit] = []
-        self._device, self._goal_meshes, self._quick = device, (b, a), quick
-        self._goals: dict[int, Silhouettes] = {}
+        self._goal_meshes, self._quick = (b, a), quick
+        self._goals: dict[int, CpuSilhouettes] = {}
         self._losses: WeakKeyDictionary[Pose, float] = WeakKeyDictionary()
 
     def silhouette_loss(self, posed: Mesh, side: int) -> float:
         """l_sil of mesh ``side`` in its pose on the other."""
         if side not in self._goals:
-            self._goals[side] = silhouettes_of(self._goal_meshes[side], self._device)
-        return float(self._goals[side].loss(to_tensor(posed.vertices, self._device), posed))
+            goal = self._goal_meshes[side]
+            self._goals[side] = CpuSilhouettes(goal, Cameras.around(goal))
+        return self._goals[side].loss(posed)
 
     def cut_handles(self, fit: Fit) -> Fit:
         return self._cut_all(fit, false_handles)

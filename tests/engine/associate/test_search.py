@@ -26,6 +26,8 @@ def test_the_cost_is_the_plain_sum_over_pairs():
 def test_one_kernel_alone_tells_a_shape_from_its_mirror_image():
     rng = np.random.default_rng(0)
     centres, normals, table = rng.random((6, 3)) / 5, rng.normal(size=(6, 3)), np.full((6, 6), 0.1)
-    own, mirrored = (kernels(Patches(centres * m, normals * m, None, table, None)) for m in ([1, 1, 1], [-1, 1, 1]))
+    own, mirrored = (
+        kernels(Patches(centres * m, normals * m, None, table, None, None)) for m in ([1, 1, 1], [-1, 1, 1])
+    )
     assert mirrored == pytest.approx(own * np.array([1, 1, 1, -1, 1, 1, 1])[:, None, None])
     assert abs(own[3]).max() > 1

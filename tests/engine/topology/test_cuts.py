@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import torch
 
 import topomatch
 from shapes import errors, is_sound, joined, sphere, torus
@@ -108,7 +107,7 @@ def test_a_bad_cut_is_undone(width, loose):
     body = posed({})
     unit = Frame.of(body).to_unit(body)
     pose = pose_at(vertex_graph(unit), unit.vertices)
-    fit, editor = Fit(pose, pose), Editor(unit, unit, torch.device("cpu"))
+    fit, editor = Fit(pose, pose), Editor(unit, unit)
     x, y, z = body.face_centres.T
     belt = (abs(z - 1.1) < 0.03) & (abs(x) < 0.3) & (y < width - 0.1)
     assert editor._try(fit, Bridge("seam", [Way.through(unit, belt, 1.0)]), 0) is fit
