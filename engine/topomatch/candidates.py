@@ -7,7 +7,6 @@ from topomatch.associate.search import patches_of, seed_distances
 from topomatch.deform.arap import spread
 from topomatch.deform.fit import Fit
 
-SKIN_TEAR_COST = 0.08  # residual that tearing all of the smooth skin would count for
 PIN_COST = 0.1  # residual for each sqrt(area) by which a pin's surroundings miss its other end
 PIN_SLACK = 0.06  # sqrt(area); a pin is not placed more exactly than this
 TURN_COST = 0.02  # residual for a half turn, when the orientation is trusted
@@ -19,20 +18,9 @@ GOOD_SCORE = 0.034  # about the score of a right fit between two poses; more sea
 UNRELATED = 0.055  # score above which the shapes are not of one kind
 
 
-def node_costs(fit: Fit) -> Floats:
-    """For A's nodes and then B's, their shares of the residual and of the tears outside creases."""
-    costs = []
-    for pose, partners in zip(fit.poses, fit.partners, strict=True):
-        graph = pose.graph
-        tears = SKIN_TEAR_COST * pose.torn * ((1 - graph.creases) * graph.lengths) ** 2 * graph.weights
-        misses = partners.gaps * graph.areas / graph.areas.sum()
-        costs.append((misses + np.bincount(graph.edges.ravel(), np.repeat(tears, 2), len(graph))) / 2)
-    return np.concatenate(costs)
-
-
 def score(fit: Fit, aligned: bool = False) -> float:
-    """Lower is better: the ``node_costs``, plus missed pins and, if ``aligned``, the overall turn."""
-    total = node_costs(fit).sum()
+    """Lower is better: the ``Fit.costs``, plus missed pins and, if ``aligned``, the overall turn."""
+    total = fit.costs.sum()
     for pose, other in (fit.poses, fit.poses[::-1]):
         graph = pose.graph
         if len(graph.pins):
@@ -41,12 +29,6 @@ def score(fit: Fit, aligned: bool = False) -> float:
     if aligned:
         total += TURN_COST * (3 - np.trace(fit.a.turn)) / 4
     return float(total)
-
-
-def seen_residual(fit: Fit) -> float:
-    """The residual of the inputs' own surface alone, by which fits with different cuts can be compared."""
-    pairs = zip(fit.poses, fit.partners, strict=True)
-    return float(np.mean([np.average(p.gaps, weights=pose.graph.areas * pose.graph.trust) for pose, p in pairs]))
 
 
 def disagreements(fits: list[Fit]) -> Floats:

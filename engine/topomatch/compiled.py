@@ -15,3 +15,8 @@ def kernel(function: Function) -> Function:
     """Compile on first use and cache the machine code on disk."""
     jit = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     return cast(Function, jit(function))
+
+
+def inlined(function: Function) -> Function:
+    """A small part of kernels, which is pasted into them."""
+    return cast(Function, numba.njit(inline="always")(function))

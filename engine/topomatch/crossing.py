@@ -3,7 +3,6 @@
 import numpy as np
 
 from topomatch.arrays import Mask, components, norm
-from topomatch.candidates import node_costs
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 
@@ -21,7 +20,7 @@ def crossed(fit: Fit, donor: Fit) -> Fit:
         ties.append(np.c_[np.arange(len(differs)), np.r_[count + forward.nodes, backward.nodes]])
     links = np.concatenate(ties)
     regions = components(len(differs), links[differs[links[:, 0]] & differs[links[:, 1]]])
-    taken = differs & (np.bincount(regions, node_costs(fit) - node_costs(donor))[regions] > LEAST_GAIN)
+    taken = differs & (np.bincount(regions, fit.costs - donor.costs)[regions] > LEAST_GAIN)
     return Fit(_mixed(fit.a, donor.a, taken[:count]), _mixed(fit.b, donor.b, taken[count:])) if taken.any() else fit
 
 

@@ -65,11 +65,10 @@ class DirectSolver:
     def search_coarse(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
         """The same between two cluster graphs."""
         fits: list[Fit] = []
-        fewest, most = self.effort.searches
-        for done in range(0, most, 2):
-            if done < fewest or score(fits[0]) > self.effort.hard:
+        for done in range(0, len(OUTLOOKS), 2):
+            if done < self.effort.searches or score(fits[0]) > self.effort.hard:
                 fits = self._ranked(fits + self._from_scratch(a, b, OUTLOOKS[done : done + 2]))
-                tracker.advance((done + 2) / (most + 2))
+                tracker.advance((done + 2) / (len(OUTLOOKS) + 2))
         for _ in range(self.effort.generations):
             if score(fits[0]) > self.effort.hard or fits[0].is_glued:
                 fits = self.search_again(fits)

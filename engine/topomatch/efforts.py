@@ -30,7 +30,7 @@ OUTLOOKS = (
 
 @dataclass(frozen=True)
 class Effort:
-    """``searches``: how many of the OUTLOOKS are tried, at least, and at most while the score is above ``hard``.
+    """``searches``: how many of the OUTLOOKS are always tried; the others are while the score is above ``hard``.
     Each starts from ``cubes`` times 24 rotations, is settled on ``patches``, and has its best ``candidates`` fitted.
     ``generations``: further searches, with the best fit's tears as the contacts.
     ``twists``: from how many places the limbs are turned. ``edit_rounds``: of cutting and associating again.
@@ -38,7 +38,7 @@ class Effort:
     ``details``: use the surfaces' relief, match the extremities on their own, and try several ways to cut a handle.
     """
 
-    searches: tuple[int, int]
+    searches: int
     hard: float
     cubes: int
     patches: int
@@ -53,15 +53,15 @@ class Effort:
 
 EFFORTS = {
     "draft": Effort(
-        searches=(2, 6), hard=0.037, cubes=3, patches=160, candidates=2, generations=0, twists=0, edit_rounds=1,
+        searches=2, hard=0.037, cubes=3, patches=160, candidates=2, generations=0, twists=0, edit_rounds=1,
         middle=Schedule(4, (0.01, 0.005), 20), fine=Schedule(2, (0.005, 0.003), 20), details=False,
     ),
     "standard": Effort(
-        searches=(2, 6), hard=GOOD_SCORE, cubes=3, patches=192, candidates=3, generations=1, twists=2, edit_rounds=2,
+        searches=2, hard=GOOD_SCORE, cubes=3, patches=192, candidates=3, generations=1, twists=2, edit_rounds=2,
         middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(10, (0.01, 0.002), 40), details=True,
     ),
     "thorough": Effort(
-        searches=(6, 6), hard=GOOD_SCORE, cubes=6, patches=320, candidates=5, generations=2, twists=4, edit_rounds=3,
+        searches=6, hard=GOOD_SCORE, cubes=6, patches=320, candidates=5, generations=2, twists=4, edit_rounds=3,
         middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(10, (0.01, 0.002), 40), details=True,
     ),
 }  # fmt: skip

@@ -15,7 +15,7 @@ from topomatch.direct import SETTLE, DirectSolver
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import distances, farthest_points, nearest_sources
-from topomatch.mesh.graph import Graph, surface_paths, vertex_graph
+from topomatch.mesh.graph import Graph, vertex_graph
 from topomatch.mesh.repair import Surface, prepare
 from topomatch.progress import Tracker
 from topomatch.settings import Settings
@@ -84,7 +84,7 @@ def _overhang(fit: Fit) -> Mask:
 
 def _likely_crops(whole: Graph, part: Graph, lid: Mask, pinned: Ints) -> list[Mask]:
     """Vertex masks of the crops of ``whole`` that are most like ``part`` in girth at the cut and in depth."""
-    depth = nearest_sources(surface_paths(part.mesh), np.flatnonzero(lid))[1]
+    depth = nearest_sources(part.shortcuts, np.flatnonzero(lid))[1]
     inside = depth > min(LEVEL_STEP, depth.max() / 2)
     wanted_girth, wanted = _girth(part, inside, depth), _depths(part, inside)
     girths = [(abs(np.log(girth / wanted_girth)), kept) for kept, girth in _crops(whole) if kept[pinned].all()]
@@ -99,7 +99,7 @@ def _likely_crops(whole: Graph, part: Graph, lid: Mask, pinned: Ints) -> list[Ma
 
 def _crops(graph: Graph) -> Iterator[tuple[Mask, float]]:
     """Each side of each line of equal distance from a tip, with its ``_girth``."""
-    paths = surface_paths(graph.mesh)
+    paths = graph.shortcuts
     tips = farthest_points(paths, TIPS, int(np.linalg.norm(graph.points, axis=1).argmax()))[0]
     for reach in distances(paths, tips):
         for level in np.arange(2 * LEVEL_STEP, reach.max(), LEVEL_STEP):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topomatch.arrays import Ints
-from topomatch.candidates import different_answers, doubts, score, seen_residual
+from topomatch.candidates import different_answers, doubts, score
 from topomatch.deform.fit import Fit
 from topomatch.direct import DirectSolver
 from topomatch.lift import lift, through_template
@@ -46,7 +46,7 @@ def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, t
     run = _run(a, b, settings, tracker, 0.5 if thorough else 0.9)
     if thorough and not settings.candidate:
         plain = _run(a, b, replace(settings, quality="standard"), tracker, 0.7)
-        if seen_residual(run.fit) > SWITCH * seen_residual(plain.fit):
+        if run.fit.seen_residual > SWITCH * plain.fit.seen_residual:
             run = replace(plain, answers=run.answers)  # the next candidates are always the wide search's
     fit, source = run.fit, choose_source(run.fit, settings.template)
     report: dict[str, object] = {"device": device_name(settings.device)}

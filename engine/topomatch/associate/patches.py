@@ -47,11 +47,12 @@ def kernels(patches: Patches, breadth: float = 1, handedness: float = 1) -> Floa
 
     Widths are in sqrt(area), times ``breadth``. ``handedness`` scales the kernel that a mirror changes.
     """
-    chords = (patches.centres[None] - patches.centres[:, None]) / breadth
-    here, there, along = patches.normals[:, None], patches.normals[None], unit(chords)
+    centres, normals, lengths = (x.astype(np.float32) for x in (patches.centres, patches.normals, patches.distances))
+    chords = (centres[None] - centres[:, None]) / breadth
+    here, there, along = normals[:, None], normals[None], unit(chords)
 
     def near(width: float, weight: float = 1) -> Floats:
-        return bell(patches.distances, width * breadth) * (weight**0.5 / width)
+        return bell(lengths, width * breadth) * (weight**0.5 / width)
 
     return np.stack(
         [

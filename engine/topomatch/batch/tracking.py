@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.arrays import Floats
+from topomatch.arrays import Floats, rotate
 from topomatch.candidates import GOOD_SCORE, UNRELATED, score
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import Pose, inverse, pose_at, resampled
+from topomatch.deform.pose import Pose, pose_at, resampled, with_fresh_holds
 from topomatch.deform.wrap import wrapped
 from topomatch.direct import COARSE_NODES, SETTLE, TRIAL, DirectSolver
 from topomatch.mesh.core import Frame, Mesh
-from topomatch.mesh.graph import Graph, cluster_graph, vertex_graph
+from topomatch.mesh.graph import NORMAL_LENGTH, Graph, cluster_graph, vertex_graph
+from topomatch.mesh.nearest import nearest
 from topomatch.mesh.repair import Surface, prepare
 from topomatch.progress import Tracker
 from topomatch.settings import Settings
@@ -98,7 +99,7 @@ class Follower:
         solver = DirectSolver(self._settings)
         if self._last is None:
             return solver.search_coarse(self._coarse, shot.coarse, Tracker())[0].improved(SETTLE)
-        warm = Fit(self._last, inverse(self._last, shot.coarse)).improved(TRIAL).improved(SETTLE)
+        warm = Fit(self._last, _inverse(self._last, shot.coarse)).improved(TRIAL).improved(SETTLE)
         if score(warm) < LOST * self._score:
             return warm
         found = solver.search_again([warm])[0].improved(SETTLE)
@@ -119,3 +120,12 @@ def finish(take: Take, shot: Shot, coarse: Fit, settings: Settings) -> tuple[Flo
 
 def _graph(surface: Surface, scale: float) -> Graph:
     return with_suspects(vertex_graph(surface.mesh.moved(surface.mesh.vertices * scale), surface.origins))
+
+
+def _inverse(pose: Pose, graph: Graph) -> Pose:
+    """The nodes of the graph that ``pose`` lies on, each taken back to rest with the posed node nearest to it."""
+    own, theirs = (np.c_[shape.points, NORMAL_LENGTH * shape.normals] for shape in (pose, graph))
+    nodes, _ = nearest(own, theirs, pose.graph.order)
+    rotations = np.ascontiguousarray(pose.rotations[nodes].transpose(0, 2, 1))
+    points = pose.graph.points[nodes] + rotate(rotations, graph.points - pose.points[nodes])
+    return with_fresh_holds(Pose(graph, points, rotations, graph.weights))

@@ -6,9 +6,12 @@ Indices are made unsigned in the hottest loops, which spares the test for negati
 import numpy as np
 
 from topomatch.arrays import Floats, Ints
-from topomatch.compiled import kernel
+from topomatch.compiled import inlined, kernel
+from topomatch.lanes import load, store, total
 
 SQUARINGS = 11  # the power method's exponent is 2 to this power
+MATRICES = 16  # whose rotations are found at once
+XYZ = 4  # lanes of a point; the last stays zero
 
 
 @kernel
@@ -31,58 +34,78 @@ def spread(edges: Ints, holds: Floats, values: Floats, rings: int) -> Floats:
 
 
 @kernel
-def _spread(edges: Ints, holds: Floats, values: Floats, rings: int, row: tuple[int, ...]) -> Floats:
-    """A tuple's length is known to the compiler, so ``row`` lets it unroll the inner loops."""
-    totals = np.ones(len(values))
+def _spread(edges: Ints, holds: Floats, given: Floats, rings: int, row: tuple[int, ...]) -> Floats:
+    """A tuple's length is known to the compiler, so ``row`` tells it the width of the lanes."""
+    totals = np.ones(len(given))
     for e in range(len(edges)):
-        totals[edges[e, 0]] += holds[e]
-        totals[edges[e, 1]] += holds[e]
-    values, sums = values.copy(), values.copy()
+        totals[np.uint64(edges[e, 0])] += holds[e]
+        totals[np.uint64(edges[e, 1])] += holds[e]
+    values = given.astype(np.float32)
+    sums = values.copy()
     for _ in range(rings):
         for e in range(len(edges)):
-            a, b, hold = np.uint64(edges[e, 0]), np.uint64(edges[e, 1]), holds[e]
-            for c in range(len(row)):
-                sums[a, c] += hold * values[b, c]
-                sums[b, c] += hold * values[a, c]
+            a, b, hold = edges[e, 0], edges[e, 1], holds[e]
+            store(sums, a, load(sums, a, row) + hold * load(values, b, row))
+            store(sums, b, load(sums, b, row) + hold * load(values, a, row))
         for i in range(len(values)):
-            for c in range(len(row)):
-                values[i, c] = sums[i, c] = sums[i, c] / totals[i]
-    return values
+            mean = load(sums, i, row) * (1 / totals[i])
+            store(values, i, mean)
+            store(sums, i, mean)
+    return values.astype(np.float64)
 
 
 @kernel
 def nearest_rotations(matrices: Floats) -> Floats:
     """The rotation closest to each matrix (n, 3, 3): the top eigenvector of Horn's 4 x 4 matrix."""
-    rotations = np.empty_like(matrices)
-    for n in range(len(matrices)):
-        m = matrices[n]
-        size = 1e-300
-        for r in range(3):
-            size += m[r, 0] ** 2 + m[r, 1] ** 2 + m[r, 2] ** 2
-        shift = np.sqrt(size)
-        a, e = shift + m[0, 0] + m[1, 1] + m[2, 2], shift + m[0, 0] - m[1, 1] - m[2, 2]
-        h, j = shift - m[0, 0] + m[1, 1] - m[2, 2], shift - m[0, 0] - m[1, 1] + m[2, 2]
-        b, c, d = m[2, 1] - m[1, 2], m[0, 2] - m[2, 0], m[1, 0] - m[0, 1]
-        f, g, i = m[0, 1] + m[1, 0], m[0, 2] + m[2, 0], m[1, 2] + m[2, 1]
-        for _ in range(SQUARINGS):  # of the symmetric matrix with rows abcd, befg, cfhi, dgij
-            s = 1 / (a + e + h + j)
-            a, b, c, d, e, f, g, h, i, j = a * s, b * s, c * s, d * s, e * s, f * s, g * s, h * s, i * s, j * s
-            a, b, c, d, e, f, g, h, i, j = (
-                a * a + b * b + c * c + d * d, a * b + b * e + c * f + d * g, a * c + b * f + c * h + d * i,
-                a * d + b * g + c * i + d * j, b * b + e * e + f * f + g * g, b * c + e * f + f * h + g * i,
-                b * d + e * g + f * i + g * j, c * c + f * f + h * h + i * i, c * d + f * g + h * i + i * j,
-                d * d + g * g + i * i + j * j,
-            )  # fmt: skip
-        top = max(a, e, h, j)
-        w, x, y, z = (
-            (a, b, c, d) if a == top else (b, e, f, g) if e == top else (c, f, h, i) if h == top else (d, g, i, j)
-        )
-        s = 2 / (w * w + x * x + y * y + z * z)
-        out = rotations[n]
-        out[0, 0], out[0, 1], out[0, 2] = 1 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y)
-        out[1, 0], out[1, 1], out[1, 2] = s * (x * y + w * z), 1 - s * (x * x + z * z), s * (y * z - w * x)
-        out[2, 0], out[2, 1], out[2, 2] = s * (x * z - w * y), s * (y * z + w * x), 1 - s * (x * x + y * y)
+    rotations, horn = np.empty_like(matrices), np.ones((10, MATRICES))
+    for start in range(0, len(matrices), MATRICES):
+        count = min(MATRICES, len(matrices) - start)
+        for k in range(count):
+            m = matrices[start + k]
+            size = 1e-300
+            for r in range(3):
+                size += m[r, 0] ** 2 + m[r, 1] ** 2 + m[r, 2] ** 2
+            shift, xx, yy, zz = np.sqrt(size), m[0, 0], m[1, 1], m[2, 2]
+            horn[0, k], horn[4, k] = shift + xx + yy + zz, shift + xx - yy - zz
+            horn[7, k], horn[9, k] = shift - xx + yy - zz, shift - xx - yy + zz
+            horn[1, k], horn[2, k], horn[3, k] = m[2, 1] - m[1, 2], m[0, 2] - m[2, 0], m[1, 0] - m[0, 1]
+            horn[5, k], horn[6, k], horn[8, k] = m[0, 1] + m[1, 0], m[0, 2] + m[2, 0], m[1, 2] + m[2, 1]
+        for _ in range(SQUARINGS):
+            _square(horn)
+        for k in range(count):
+            a, b, c, d, e = horn[0, k], horn[1, k], horn[2, k], horn[3, k], horn[4, k]
+            f, g, h, i, j = horn[5, k], horn[6, k], horn[7, k], horn[8, k], horn[9, k]
+            top = max(a, e, h, j)
+            w, x, y, z = (
+                (a, b, c, d) if a == top else (b, e, f, g) if e == top else (c, f, h, i) if h == top else (d, g, i, j)
+            )
+            s = 2 / (w * w + x * x + y * y + z * z)
+            out = rotations[start + k]
+            out[0, 0], out[0, 1], out[0, 2] = 1 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y)
+            out[1, 0], out[1, 1], out[1, 2] = s * (x * y + w * z), 1 - s * (x * x + z * z), s * (y * z - w * x)
+            out[2, 0], out[2, 1], out[2, 2] = s * (x * z - w * y), s * (y * z + w * x), 1 - s * (x * x + y * y)
     return rotations
+
+
+@inlined
+def _square(horn: Floats) -> None:
+    """Scale to a trace of one, and square, the symmetric matrices with rows abcd, befg, cfhi, dgij."""
+    n = MATRICES
+    s = 1 / (load(horn, 0, n) + load(horn, 4, n) + load(horn, 7, n) + load(horn, 9, n))
+    for entry in range(10):
+        store(horn, entry, load(horn, entry, n) * s)
+    a, b, c, d, e = load(horn, 0, n), load(horn, 1, n), load(horn, 2, n), load(horn, 3, n), load(horn, 4, n)
+    f, g, h, i, j = load(horn, 5, n), load(horn, 6, n), load(horn, 7, n), load(horn, 8, n), load(horn, 9, n)
+    store(horn, 0, a * a + b * b + c * c + d * d)
+    store(horn, 1, a * b + b * e + c * f + d * g)
+    store(horn, 2, a * c + b * f + c * h + d * i)
+    store(horn, 3, a * d + b * g + c * i + d * j)
+    store(horn, 4, b * b + e * e + f * f + g * g)
+    store(horn, 5, b * c + e * f + f * h + g * i)
+    store(horn, 6, b * d + e * g + f * i + g * j)
+    store(horn, 7, c * c + f * f + h * h + i * i)
+    store(horn, 8, c * d + f * g + h * i + i * j)
+    store(horn, 9, d * d + g * g + i * i + j * j)
 
 
 @kernel
@@ -134,61 +157,56 @@ def solve_positions(
     sum_e weights |x_j - x_i - spans|² + sum_i pulls |x_i - goals|² + (planes . (x_i - goals))².
     """
     count = len(start)
-    x = start.copy()
-    residual, product = np.empty((count, 3)), np.empty((count, 3))
-    _apply(edges, weights, pulls, planes, x, product)
-    _apply(edges[:0], weights, pulls, planes, goals, residual)
-    scale = np.empty(count)
+    x, offsets, normals = np.zeros((count, XYZ)), np.zeros((count, XYZ)), np.zeros((count, XYZ))
+    scale, residual, direction = np.empty(count), np.zeros((count, XYZ)), np.zeros((count, XYZ))
     for i in range(count):
         scale[i] = pulls[i] + (planes[i, 0] ** 2 + planes[i, 1] ** 2 + planes[i, 2] ** 2) / 3 + 1e-30
-    for e in range(len(edges)):
-        i, j = edges[e, 0], edges[e, 1]
-        scale[i] += weights[e]
-        scale[j] += weights[e]
         for c in range(3):
-            residual[j, c] += weights[e] * spans[e, c]
-            residual[i, c] -= weights[e] * spans[e, c]
+            x[i, c], offsets[i, c], normals[i, c] = start[i, c], start[i, c] - goals[i, c], planes[i, c]
+    for e in range(len(edges)):
+        a, b = np.uint64(edges[e, 0]), np.uint64(edges[e, 1])
+        scale[a] += weights[e]
+        scale[b] += weights[e]
+        for c in range(3):
+            force = weights[e] * (spans[e, c] - x[b, c] + x[a, c])
+            residual[b, c] += force
+            residual[a, c] -= force
     for i in range(count):
         scale[i] = 1 / scale[i]
-    direction = np.zeros((count, 3))
+    product = np.empty((count, XYZ))  # the system's matrix times the direction
+    _apply(edges[:0], weights, pulls, normals, offsets, product)
     length, before, first = 1.0, 1.0, 0.0
-    for step in range(steps):
-        size = 0.0
+    for step in range(steps + 1):
+        squares = load(x, 0, XYZ) * 0
         for i in range(count):
-            for c in range(3):
-                residual[i, c] -= length * product[i, c]
-                size += residual[i, c] ** 2 * scale[i]
+            left = load(residual, i, XYZ) - length * load(product, i, XYZ)
+            store(residual, i, left)
+            store(x, i, load(x, i, XYZ) + length * load(direction, i, XYZ))
+            squares += left * left * scale[i]
+        size = total(squares)
         first = size if step == 0 else first
-        if size <= 1e-6 * first:
+        if size <= 1e-6 * first or step == steps:
             break
         for i in range(count):
-            for c in range(3):
-                direction[i, c] = residual[i, c] * scale[i] + size / before * direction[i, c]
-        length, before = size / _apply(edges, weights, pulls, planes, direction, product), size
-        for i in range(count):
-            for c in range(3):
-                x[i, c] += length * direction[i, c]
-    return x
+            store(direction, i, load(residual, i, XYZ) * scale[i] + size / before * load(direction, i, XYZ))
+        length, before = size / _apply(edges, weights, pulls, normals, direction, product), size
+    return x[:, :3].copy()
 
 
 @kernel
-def _apply(edges: Ints, weights: Floats, pulls: Floats, planes: Floats, x: Floats, out: Floats) -> float:
+def _apply(edges: Ints, weights: Floats, pulls: Floats, normals: Floats, x: Floats, out: Floats) -> float:
     """Write the system's matrix times x into ``out``, and return x . out."""
+    sums = load(x, 0, XYZ) * 0
     for i in range(len(x)):
-        along = planes[i, 0] * x[i, 0] + planes[i, 1] * x[i, 1] + planes[i, 2] * x[i, 2]
-        for c in range(3):
-            out[i, c] = pulls[i] * x[i, c] + along * planes[i, c]
+        point, normal = load(x, i, XYZ), load(normals, i, XYZ)
+        pull = pulls[i] * point + total(normal * point) * normal
+        store(out, i, pull)
+        sums += pull * point
     for e in range(len(edges)):
-        a, b = np.uint64(edges[e, 0]), np.uint64(edges[e, 1])
-        w = weights[e]
-        u, v, t = w * (x[a, 0] - x[b, 0]), w * (x[a, 1] - x[b, 1]), w * (x[a, 2] - x[b, 2])
-        out[a, 0] += u
-        out[a, 1] += v
-        out[a, 2] += t
-        out[b, 0] -= u
-        out[b, 1] -= v
-        out[b, 2] -= t
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i, 0] * out[i, 0] + x[i, 1] * out[i, 1] + x[i, 2] * out[i, 2]
-    return total
+        a, b = edges[e, 0], edges[e, 1]
+        span = load(x, a, XYZ) - load(x, b, XYZ)
+        force = weights[e] * span
+        store(out, a, load(out, a, XYZ) + force)
+        store(out, b, load(out, b, XYZ) - force)
+        sums += force * span
+    return total(sums)

@@ -9,13 +9,14 @@ from topomatch.arrays import Floats, Ints, rotate
 from topomatch.caching import cached_property
 from topomatch.compiled import kernel
 from topomatch.deform.pose import SEAM_OPENING, Pose, relax
-from topomatch.mesh.graph import NORMAL_LENGTH
+from topomatch.mesh.graph import NORMAL_LENGTH, Graph
 from topomatch.mesh.nearest import nearest
 from topomatch.threads import Result, in_parallel
 
 RELIEF_WEIGHT = 0.8  # beside the normal
 PIN_PULL = 0.01  # as hard as this share of the area
-THREADED_NODES = 1200  # smaller graphs are fitted several at a time instead
+SKIN_TEAR_COST = 0.08  # residual that tearing all of the smooth skin would count for
+THREADED_NODES = 1200  # half a round on fewer is over before another thread has woken
 
 
 @dataclass(frozen=True)
@@ -87,13 +88,26 @@ class Fit:
         forward, backward = self._both(find)
         return forward, backward
 
-    @cached_property
+    @property
     def residual(self) -> float:
-        """The mean distance to the partners: the score by which fits are compared."""
-        means = [
-            np.average(p.gaps, weights=pose.graph.areas) for p, pose in zip(self.partners, self.poses, strict=True)
-        ]
-        return float(np.mean(means))
+        """The mean distance to the partners."""
+        return self._mean_gap(lambda graph: graph.areas)
+
+    @property
+    def seen_residual(self) -> float:
+        """That of the inputs' own surface alone, by which fits with different cuts can be compared."""
+        return self._mean_gap(lambda graph: graph.areas * graph.trust)
+
+    @cached_property
+    def costs(self) -> Floats:
+        """For A's nodes and then B's, their shares of the residual and of the tears outside creases."""
+        costs = []
+        for pose, partners in zip(self.poses, self.partners, strict=True):
+            graph = pose.graph
+            tears = SKIN_TEAR_COST * pose.torn * ((1 - graph.creases) * graph.lengths) ** 2 * graph.weights
+            misses = partners.gaps * graph.areas / graph.areas.sum()
+            costs.append((misses + np.bincount(graph.edges.ravel(), np.repeat(tears, 2), len(graph))) / 2)
+        return np.concatenate(costs)
 
     def improved(self, schedule: Schedule) -> "Fit":
         fit = self
@@ -115,6 +129,10 @@ class Fit:
             np.add.at(pulls, graph.pinned, PIN_PULL)
             np.add.at(sums, graph.pinned, PIN_PULL * (other.pins + beside))
         return sums / pulls[:, None], pulls / 2, other.normals[chosen.nodes] * np.sqrt(sliding * pulls / 2)[:, None]
+
+    def _mean_gap(self, weights: Callable[[Graph], Floats]) -> float:
+        pairs = zip(self.poses, self.partners, strict=True)
+        return float(np.mean([np.average(partners.gaps, weights=weights(pose.graph)) for pose, partners in pairs]))
 
     def _round(self, stiffness: float, schedule: Schedule) -> "Fit":
         attractions = [self.attraction(side, schedule.sliding) for side in (0, 1)]

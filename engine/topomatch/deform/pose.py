@@ -17,10 +17,10 @@ from topomatch.deform.arap import (
 )
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import length_graph, nearest_sources
-from topomatch.mesh.graph import NORMAL_LENGTH, Graph
-from topomatch.mesh.nearest import nearest
+from topomatch.mesh.graph import Graph
 
 SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
+TEAR_STRAIN = 0.5  # an edge this far from rigid holds half as strongly
 TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
 OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin
 SEAM_OPENING = 0.18  # sqrt(area); the fold of a knee or an armpit opens less, and the skin stretches to follow
@@ -35,13 +35,12 @@ SOLVER_STEPS = 25
 
 @dataclass(frozen=True)
 class Material:
-    tear_strain: float  # an edge this far from rigid holds half as strongly
     crease_softness: float  # share of its stiffness that an edge loses in a crease, where joints and contacts are
     rotation_rings: int  # over which rotations are smoothed
 
 
 # Coarse graphs search, and must give way easily. Fine ones polish, and are more exact when they are firm.
-COARSE, FINE, FINE_NODES = Material(0.5, 0.9, 2), Material(0.5, 0.6, 6), 2000
+COARSE, FINE, FINE_NODES = Material(0.9, 2), Material(0.6, 6), 2000
 
 
 def _material(graph: Graph) -> Material:
@@ -120,18 +119,16 @@ def fitted_rotations(graph: Graph, points: Floats, holds: Floats) -> Floats:
     return nearest_rotations(spread(graph.edges, holds, covariances.reshape(-1, 9), rings).reshape(-1, 3, 3))
 
 
-def regrow(pose: Pose, torn: Mask, radius: float, islands: bool = False) -> tuple[Pose, Mask]:
+def regrow(pose: Pose, torn: Mask, radius: float, smallest: Floats | float = SMALLEST_PART) -> tuple[Pose, Mask]:
     """Forget the pose within ``radius`` of the torn edges, and grow it back rigidly from the rest.
 
-    Growth is slow across creases, so the tears move into them. Small parts that are torn off all round are
-    forgotten too; with ``islands``, only those beside a cut. Also returns the nodes that were kept.
+    Growth is slow across creases, so the tears move into them. A part that is torn off all round is forgotten
+    too, unless it has the share ``smallest`` of the area. Also returns the nodes that were kept.
     """
     graph = pose.graph
     if not torn.any():
         return pose, np.ones(len(graph), bool)
     parts = components(len(graph), graph.edges[~torn])
-    beside_cut = np.isin(parts, parts[graph.owner[graph.origins == Origin.CAP]])
-    smallest = np.where(islands & ~beside_cut, SPECK, SMALLEST_PART)
     kept = np.bincount(parts, graph.areas)[parts] > smallest * graph.areas.sum()
     kept &= nearest_sources(graph.paths(), np.unique(graph.edges[torn]))[1] > radius
     if not kept.any():
@@ -142,17 +139,11 @@ def regrow(pose: Pose, torn: Mask, radius: float, islands: bool = False) -> tupl
 
 
 def snapped(pose: Pose) -> Pose:
-    """The pose with its tears moved into the nearest creases. A forearm that shows as an island stays."""
-    return regrow(pose, pose.torn, SNAP_RADIUS, islands=True)[0]
-
-
-def inverse(pose: Pose, graph: Graph) -> Pose:
-    """The nodes of the graph that ``pose`` lies on, each taken back to rest with the posed node nearest to it."""
-    own, theirs = (np.c_[shape.points, NORMAL_LENGTH * shape.normals] for shape in (pose, graph))
-    nodes, _ = nearest(own, theirs, pose.graph.order)
-    rotations = np.ascontiguousarray(pose.rotations[nodes].transpose(0, 2, 1))
-    points = pose.graph.points[nodes] + rotate(rotations, graph.points - pose.points[nodes])
-    return with_fresh_holds(Pose(graph, points, rotations, graph.weights))
+    """The pose with its tears moved into the nearest creases. An island stays, unless it lies beside a cut."""
+    graph = pose.graph
+    parts = components(len(graph), graph.edges[~pose.torn])
+    beside_cut = np.isin(parts, parts[graph.owner[graph.origins == Origin.CAP]])
+    return regrow(pose, pose.torn, SNAP_RADIUS, np.where(beside_cut, SMALLEST_PART, SPECK))[0]
 
 
 def pose_at(graph: Graph, points: Floats) -> Pose:
@@ -196,4 +187,4 @@ def _extended(pose: Pose, graph: Graph, sources: Ints, holds: Floats) -> Pose:
 
 
 def _holds(graph: Graph, gaps: Floats) -> Floats:
-    return 1 / (1 + (gaps / np.maximum(graph.lengths, SHORTEST_EDGE) / _material(graph).tear_strain) ** 2)
+    return 1 / (1 + (gaps / np.maximum(graph.lengths, SHORTEST_EDGE) / TEAR_STRAIN) ** 2)

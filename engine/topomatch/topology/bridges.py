@@ -81,10 +81,10 @@ def false_handles(fit: Fit) -> Iterator[Bridge]:
             agree = tears[0] > 0.5 * tears[1] or length < TINY_LOOP
             ways = loops[: 1 if agree else 2]
             if WRIST_GIRTHS[0] < length < WRIST_GIRTHS[1]:
-                other = _next_valley(graph, handles, loops[0])
+                valleys = _valleys(graph)
+                other = _next_valley(graph, valleys, handles, loops[0])
                 depths = [
-                    np.average(_valleys(graph)[e], weights=handles.steps[e])
-                    for e in map(handles.crossings, (loops[0], other))
+                    np.average(valleys[e], weights=handles.steps[e]) for e in map(handles.crossings, (loops[0], other))
                 ]
                 if np.isin(other, loops[0]).mean() < 0.7:
                     ways.insert(0 if depths[1] > depths[0] else len(ways), other)
@@ -111,7 +111,7 @@ def seams(pose: Pose) -> Iterator[Bridge]:
             yield Bridge("seam", [Way.through(mesh, faces, spans.sum())])
 
 
-def _next_valley(graph: Graph, handles: Handles, loop: Ints) -> Ints:
+def _next_valley(graph: Graph, valleys: Floats, handles: Handles, loop: Ints) -> Ints:
     """Another way round the loop's handle, through valleys however shallow, that shuns where the loop is in none.
 
     The shortest way round a hand on a hip is the wrist; the contact itself is a longer loop.
@@ -120,7 +120,7 @@ def _next_valley(graph: Graph, handles: Handles, loop: Ints) -> Ints:
     own = creases(graph.mesh)[graph.edges].mean(axis=1)  # the graph's creases count the loop itself as one
     smooth = crossed[own[crossed] <= np.median(own[crossed])]
     near = nearest_sources(graph.paths(), np.unique(graph.edges[smooth]))[1][graph.edges].min(axis=1) < SHUNNED
-    depth = np.maximum(own, _valleys(graph))
+    depth = np.maximum(own, valleys)
     return handles.cheapest_loop(
         handles.steps / (1 + FOLD_DISCOUNT * depth) * np.where(near & (depth < 0.5), 20, 1), like=loop
     )
