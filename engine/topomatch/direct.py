@@ -41,6 +41,7 @@ START_REACH = 0.3  # sqrt(area); how far a start looks for partners after turnin
 CREASE_POWER = 1.5  # shallow creases add less than their share of the detour
 LIMB_STARTS = (0.15, 0.35, 0.25, 0.45)  # sqrt(area) from the middle of the body: about a hip, a knee, a shoulder...
 LIMB_MOVES = ((60, 0), (-60, 0), (120, 0), (-120, 0), (0, 0.06), (0, -0.06))  # degrees round a limb, sqrt(area) along
+GOOD_AND_WHOLE = 0.036  # up to this score a fit that tears nowhere is right, and the bodies differ
 DONORS = 8  # candidates that the best may take regions from
 ALIGNED_TILT = 0.4  # radians; the spread of starting rotations when the orientation is trusted
 
@@ -66,11 +67,11 @@ class DirectSolver:
         """The same between two cluster graphs."""
         fits: list[Fit] = []
         for done in range(0, len(OUTLOOKS), 2):
-            if done < self.effort.searches or score(fits[0]) > self.effort.hard:
+            if done < self.effort.searches or self._is_poor(fits[0]):
                 fits = self._ranked(fits + self._from_scratch(a, b, OUTLOOKS[done : done + 2]))
                 tracker.advance((done + 2) / (len(OUTLOOKS) + 2))
         for _ in range(self.effort.generations):
-            if score(fits[0]) > self.effort.hard or fits[0].is_glued:
+            if self._is_poor(fits[0]) or fits[0].is_glued:
                 fits = self.search_again(fits)
         if any(pose.torn.any() for pose in fits[0].poses):
             regrown = [fit.each(lambda pose: regrow(pose, pose.torn, REGROW_RADIUS)[0]) for fit in fits[:2]]
@@ -132,6 +133,9 @@ class DirectSolver:
         if self.effort.details:
             fit = with_extremities_rematched(fit.improved(REFIT), self.device)
         return fit.improved(self.effort.fine)
+
+    def _is_poor(self, fit: Fit) -> bool:
+        return score(fit) > (self.effort.hard if fit.is_glued else max(self.effort.hard, GOOD_AND_WHOLE))
 
     def _with_parts_of(self, best: Fit, donors: list[Fit]) -> Fit:
         for donor in donors:
