@@ -58,10 +58,10 @@ EFFORTS = {
     ),
     "standard": Effort(
         searches=2, hard=GOOD_SCORE, cubes=3, patches=192, candidates=3, generations=1, twists=2, edit_rounds=2,
-        middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(10, (0.01, 0.002), 40), details=True,
+        middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40), details=True,
     ),
     "thorough": Effort(
         searches=6, hard=GOOD_SCORE, cubes=6, patches=320, candidates=5, generations=2, twists=4, edit_rounds=3,
-        middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(10, (0.01, 0.002), 40), details=True,
+        middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40), details=True,
     ),
 }  # fmt: skip

@@ -53,17 +53,27 @@ class Crop:
 
 
 def with_extremities_rematched(fit: Fit, device: str) -> Fit:
-    """The fit between two vertex graphs, with each extremity fitted afresh."""
-    points, rotations = [pose.points.copy() for pose in fit.poses], [pose.rotations.copy() for pose in fit.poses]
+    """The fit between two vertex graphs, with each extremity fitted afresh where that costs less."""
     pairs = _extremities(fit)
     fits = in_parallel(lambda crops: _rematched(fit, crops, device), pairs)
-    for crops, local in zip(pairs, fits, strict=True):
-        for side, (own, other) in enumerate((crops, crops[::-1])):
-            if local is None:
-                break
-            points[side][own.vertices] = local.poses[side].points / other.scale + other.centre
-            rotations[side][own.vertices] = local.poses[side].rotations
-    return Fit(*(replace(pose, points=x, rotations=r) for pose, x, r in zip(fit.poses, points, rotations, strict=True)))
+    found = [(crops, local) for crops, local in zip(pairs, fits, strict=True) if local]
+    # Two crops may fit each other well and still not end at the same place, which only the whole fit shows.
+    trial = _pasted(fit, found)
+    changes = np.split(trial.costs - fit.costs, [len(fit.a.graph)])
+    kept = [((a, b), local) for (a, b), local in found if changes[0][a.vertices].sum() < -changes[1][b.vertices].sum()]
+    return trial if len(kept) == len(found) else _pasted(fit, kept)
+
+
+def _pasted(fit: Fit, found: list[tuple[tuple[Crop, Crop], Fit]]) -> Fit:
+    def pose(side: int) -> Pose:
+        points, rotations = fit.poses[side].points.copy(), fit.poses[side].rotations.copy()
+        for crops, local in found:
+            own, other = crops[side], crops[1 - side]
+            points[own.vertices] = local.poses[side].points / other.scale + other.centre
+            rotations[own.vertices] = local.poses[side].rotations
+        return replace(fit.poses[side], points=points, rotations=rotations)
+
+    return Fit(pose(0), pose(1))
 
 
 def _extremities(fit: Fit) -> list[tuple[Crop, Crop]]:
