@@ -31,7 +31,7 @@ COARSE_NODES, MIDDLE_NODES = 1000, 2500
 # Only the search lets surfaces grow and shrink, to bring a horse's leg to a hippo's. In the polish that only slips.
 TRIAL = Schedule(8, (0.015, 0.005), plastic=True)
 HEAL = Schedule(2, (0.006, 0.005), plastic=True)
-SETTLE = Schedule(20, (0.03, 0.01), sliding=10)
+SETTLE = Schedule(20, (0.03, 0.01), sliding=10)  # undoes the growth, where two surfaces are of one build
 TEAR_DETOUR = 0.6  # sqrt(area) added to a path across a tear
 KNOWN_CREASE_DETOUR = 0.05  # and across a crease, once the tears are known
 REGROW_RADIUS = 0.1  # sqrt(area) round its tears that a candidate forgets, to move them far
@@ -128,7 +128,7 @@ class DirectSolver:
         """Carry a coarse fit to the two vertex graphs."""
         if self.effort.details:
             a, b = in_parallel(with_relief, (a, b))
-        fit = on_graphs(fit.improved(SETTLE), *_clustered(a, b, MIDDLE_NODES)).improved(self.effort.middle)
+        fit = on_graphs(fit, *_clustered(a, b, MIDDLE_NODES)).improved(self.effort.middle)
         fit = on_graphs(fit, a, b)
         if self.effort.details:
             fit = with_extremities_rematched(fit.improved(REFIT), self.device)

@@ -34,7 +34,7 @@ class Effort:
     Each starts from ``cubes`` times 24 rotations, is settled on ``patches``, and has its best ``candidates`` fitted.
     ``generations``: further searches, with the best fit's tears as the contacts.
     ``twists``: from how many places the limbs are turned. ``edit_rounds``: of cutting and associating again.
-    ``middle`` and ``fine``: the polish on a middling graph, and on the vertices.
+    ``middle`` and ``fine``: the polish on a middling graph, and on the vertices. ``wraps``: the template's last rounds.
     ``details``: use the surfaces' relief, match the extremities on their own, and try several ways to cut a handle.
     """
 
@@ -48,20 +48,21 @@ class Effort:
     edit_rounds: int
     middle: Schedule
     fine: Schedule
+    wraps: int
     details: bool
 
 
 EFFORTS = {
     "draft": Effort(
         searches=2, hard=0.037, cubes=3, patches=160, candidates=2, generations=0, twists=0, edit_rounds=1,
-        middle=Schedule(4, (0.01, 0.005), 20), fine=Schedule(2, (0.005, 0.003), 20), details=False,
+        middle=Schedule(4, (0.01, 0.005), 20), fine=Schedule(2, (0.005, 0.003), 20), wraps=4, details=False,
     ),
     "standard": Effort(
         searches=2, hard=GOOD_SCORE, cubes=3, patches=192, candidates=3, generations=1, twists=2, edit_rounds=2,
-        middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40), details=True,
+        middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40), wraps=8, details=True,
     ),
     "thorough": Effort(
         searches=6, hard=GOOD_SCORE, cubes=6, patches=320, candidates=5, generations=2, twists=4, edit_rounds=3,
-        middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40), details=True,
+        middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40), wraps=8, details=True,
     ),
 }  # fmt: skip

@@ -8,6 +8,7 @@ from topomatch.arrays import Ints
 from topomatch.candidates import different_answers, doubts, score
 from topomatch.deform.fit import Fit
 from topomatch.direct import DirectSolver
+from topomatch.efforts import EFFORTS
 from topomatch.lift import lift, through_template
 from topomatch.mesh.graph import Graph, vertex_graph
 from topomatch.mesh.repair import Surface
@@ -59,7 +60,7 @@ def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, t
             own, report["neural"] = continued(fit.seen_from(source), settings, tracker)
             fit = own.seen_from(source)
     with tracker.stage("Mapping", 1.0):
-        template = template_of(fit, source)
+        template = template_of(fit, source, EFFORTS[settings.quality].wraps)
         maps = in_parallel(lambda side: lift(fit.seen_from(side), surfaces[side], surfaces[1 - side]), (0, 1))
         silhouette = run.editor.silhouette_loss(template.poses[1 - source], source)
     count, warnings = len(run.answers), doubts(run.answers, settings.aligned)

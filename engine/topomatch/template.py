@@ -55,12 +55,12 @@ def choose_source(fit: Fit, choice: str) -> int:
     return int(_damage(fit.b) < _damage(fit.a))
 
 
-def template_of(fit: Fit, source: int) -> Template:
+def template_of(fit: Fit, source: int, rounds: int) -> Template:
     """The meshes of a fit between vertex graphs, each at rest and laid closely on the other."""
 
     def skin(side: int) -> Skin:
         graph = fit.poses[side].graph
-        return Skin(graph.mesh, wrapped(fit.seen_from(side)), graph.origins)
+        return Skin(graph.mesh, wrapped(fit.seen_from(side), rounds), graph.origins)
 
     of_a, of_b = in_parallel(skin, (0, 1))
     return Template(fit.poses[source].graph.mesh, (of_a, of_b), source)

@@ -110,7 +110,7 @@ def finish(take: Take, shot: Shot, coarse: Fit, settings: Settings) -> tuple[Flo
     """The frame's vertices, of the base mesh or the template, and the template's in the engine's units."""
     solver = DirectSolver(settings)
     solver.effort = replace(solver.effort, details=False)  # choices made afresh in each frame would flicker
-    points = wrapped(solver.polish(coarse, take.template, shot.fine))
+    points = wrapped(solver.polish(coarse, take.template, shot.fine), solver.effort.wraps)
     posed = shot.frame.from_unit(take.template.mesh.moved(points)).vertices
     if take.base is not None:
         skin = Skin(take.frame.from_unit(take.template.mesh), posed, take.template.origins)

@@ -30,6 +30,8 @@ SPECK = 0.003  # and this is one even in a fit that has been chosen
 SNAP_RADIUS = 0.03  # sqrt(area)
 GROWTH_NODES = 150  # one ring of smoothing for so many nodes, which is about the same distance on any graph
 GROWTH_RANGE = (0.4, 2.0)
+FINE_NODES = 2000
+RING_NODES = 1700  # a fine graph's rotations are smoothed over one ring for so many nodes
 SOLVER_STEPS = 25
 
 
@@ -39,12 +41,11 @@ class Material:
     rotation_rings: int  # over which rotations are smoothed
 
 
-# Coarse graphs search, and must give way easily. Fine ones polish, and are more exact when they are firm.
-COARSE, FINE, FINE_NODES = Material(0.9, 2), Material(0.6, 6), 2000
-
-
 def _material(graph: Graph) -> Material:
-    return FINE if len(graph) > FINE_NODES else COARSE
+    """Coarse graphs search, and must give way easily. Fine ones polish, and are more exact when they are firm."""
+    if len(graph) <= FINE_NODES:
+        return Material(0.9, 2)
+    return Material(0.8, min(max(round(len(graph) / RING_NODES), 3), 6))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from topomatch.deform.arap import solve_positions
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, fitted_rotations
 
-STIFFNESSES = np.geomspace(0.003, 0.001, 8)
+STIFFNESS = (0.003, 0.001)  # in the first round and the last
 SLIDING = 20.0
 SOLVER_STEPS = 50
 HIDDEN_GAP = 0.04  # sqrt(area); surface this far from its partner is pulled half as hard
@@ -15,12 +15,12 @@ STRETCH_LIMIT = 2.0  # an edge stiffens as it nears this many times, or this fra
 LEAST_WEIGHT = 0.3  # every edge holds, even where the cotangents say it need not
 
 
-def wrapped(fit: Fit) -> Floats:
+def wrapped(fit: Fit, rounds: int) -> Floats:
     """Positions on the second mesh for the vertices of the first."""
     graph = fit.a.graph
     whole, hardness = np.ones(len(graph.edges)), np.ones(len(graph.edges))
     pose = fit.a
-    for stiffness in STIFFNESSES:
+    for stiffness in np.geomspace(*STIFFNESS, rounds):
         goals, pulls, planes = Fit(pose, fit.b).attraction(0, SLIDING, HIDDEN_GAP)
         weights = stiffness * np.maximum(graph.weights, LEAST_WEIGHT) * hardness
         points = solve_positions(
