@@ -12,7 +12,7 @@ from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.repair import Surface
 from topomatch.template import Template
 
-NORMAL_LENGTH = 0.01  # sqrt(area); enough to tell the two sides of a thin part, too little to pull a point aside
+NORMAL_LENGTH = 0.005  # sqrt(area); enough to tell the two sides of a thin part, too little to pull a point aside
 # Which side of a contact a point in its crease belongs to is a guess, so no partner is taken from there.
 CUT_MARGIN = 0.02  # sqrt(area)
 HALF_SURE = 0.05  # sqrt(area); the doubt at which confidence is one half

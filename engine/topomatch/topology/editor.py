@@ -98,10 +98,13 @@ class Editor:
         frees_limb = bridge.kind == "handle" and way.length > TINY_LOOP
         if frees_limb:  # if the tear was not where the cut is, what lies between the two changes sides
             poses = in_parallel(snapped, poses)
-        if poses:
-            chosen, best = (0, Fit(poses[0], fit.b)) if len(poses) == 1 else _best_way(poses, fit.b)
-            way, best = list(cuts)[chosen], best.improved(REFIT) if frees_limb else best
-            change = self._change(fit, best, side)
+        for rank, (k, trial) in enumerate(_ranked_cuts(poses, fit.b)):
+            trial = trial.improved(REFIT) if frees_limb else trial
+            its_change = self._change(fit, trial, side)
+            if rank == 0 or its_change < 0:  # a later way stands in only if it plainly helps, and the first does not
+                way, best, change = list(cuts)[k], trial, its_change
+            if its_change < 0:
+                break
         kept = change is not None and change < ALLOWANCES[bridge.kind]
         self.edits.append(Edit(side, bridge.kind, way.centre, way.length, change, kept))
         return best if kept else fit
@@ -114,11 +117,14 @@ class Editor:
         return new / old - 1 + (after.residual + 1e-6) / (before.residual + 1e-6) - 1 + webs
 
 
-def _best_way(poses: list[Pose], other: Pose) -> tuple[int, Fit]:
-    """Of several cuts of one handle, the one that fits best once the freed limb has had time to slide into place."""
+def _ranked_cuts(poses: list[Pose], other: Pose) -> Iterator[tuple[int, Fit]]:
+    """The cuts of one bridge, by how well they fit once the freed limb has had time to slide into place."""
+    if len(poses) < 2:
+        yield from enumerate(Fit(pose, other) for pose in poses)
+        return
     coarse = resampled(other, cluster_graph(other.graph, RETRIAL_NODES))
     fits = in_parallel(
         lambda pose: Fit(resampled(pose, cluster_graph(pose.graph, RETRIAL_NODES)), coarse).improved(RETRIAL), poses
     )
-    way = min(range(len(fits)), key=lambda k: score(fits[k]) * (1 + SECOND_CHOICE * (k > 0)))
-    return way, Fit(resampled(fits[way].a, poses[way].graph), resampled(fits[way].b, other.graph))
+    for k in sorted(range(len(fits)), key=lambda k: score(fits[k]) * (1 + SECOND_CHOICE * (k > 0))):
+        yield k, Fit(resampled(fits[k].a, poses[k].graph), resampled(fits[k].b, other.graph))

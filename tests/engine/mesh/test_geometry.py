@@ -12,7 +12,7 @@ from topomatch.mesh.geodesic import distances, farthest_points
 from topomatch.mesh.graph import cluster_graph, creases, surface_paths, vertex_graph
 from topomatch.mesh.holes import close_holes
 from topomatch.mesh.manifold import border_loops
-from topomatch.mesh.nearest import nearest, spatial_order
+from topomatch.mesh.nearest import WIDTH, nearest, spatial_order
 from topomatch.mesh.resample import with_short_edges
 from topomatch.mesh.volume import rebuilt
 
@@ -27,13 +27,31 @@ def test_genus_counts_handles_and_not_holes():
     ]
 
 
-@given(st.integers(0, 1000), st.integers(1, 300), st.sampled_from([3, 12]))
+@given(
+    st.integers(0, 1000), st.sampled_from([1, 15, 16, 17, 256, 257, 700, 4096, 4097, 9000]), st.sampled_from([3, 13])
+)
 def test_nearest_agrees_with_brute_force(seed, count, dimensions):
     rng = np.random.default_rng(seed)
     points, queries = rng.random((count, dimensions)), rng.random((20, dimensions))
     found, squares = nearest(points, queries, spatial_order(points))
     assert np.array_equal(found, cdist(queries, points).argmin(axis=1))
     assert squares == pytest.approx(cdist(queries, points).min(axis=1) ** 2, rel=1e-3)
+
+
+def test_nearest_needs_no_good_order_and_survives_repeated_points():
+    points = np.repeat(np.random.default_rng(0).random((40, 3)), 30, axis=0)
+    order = spatial_order(points)
+    assert np.array_equal(np.sort(order), np.arange(len(points)))
+    for each in (order, np.random.default_rng(1).permutation(order)):
+        found, squares = nearest(points, points, each)
+        assert np.array_equal(points[found], points)
+        assert not squares.any()
+
+
+def test_the_spatial_order_puts_neighbours_in_one_block():
+    places = np.random.default_rng(0).permutation(800)
+    blocks = places[spatial_order(np.c_[np.zeros(800), places])].reshape(-1, WIDTH)
+    assert (np.ptp(blocks, axis=1) == WIDTH - 1).all()
 
 
 def test_closest_points_agree_with_trimesh():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 
 import topomatch
 from shapes import errors, is_sound, joined, sphere, torus
@@ -112,6 +113,19 @@ def test_a_bad_cut_is_undone(width, loose):
     belt = (abs(z - 1.1) < 0.03) & (abs(x) < 0.3) & (y < width - 0.1)
     assert editor._try(fit, Bridge("seam", [Way.through(unit, belt, 1.0)]), 0) is fit
     assert (editor.edits[0].kept, editor.edits[0].change is None) == (False, loose)
+
+
+def test_a_cut_that_helps_stands_in_for_a_likelier_one_that_does_not(example, monkeypatch):
+    monkeypatch.setattr("topomatch.topology.editor.SECOND_CHOICE", 1e9)
+    frame = Frame.of(example.b)
+    free, glued = frame.to_unit(example.a), frame.to_unit(example.b)
+    opened = pose_at(vertex_graph(glued), example.truth.positions(free))
+    nodes = cKDTree(opened.points).query(free.vertices)[1]
+    fit, editor = Fit(opened, pose_at(vertex_graph(free), glued.vertices[nodes])), Editor(glued, free)
+    on_head = np.linalg.norm(example.b.face_centres - example.b.vertices[example.b.vertices[:, 2].argmax()], axis=1)
+    ways = [Way.through(glued, on_head < 0.1, 1.0), Way.through(glued, opened.torn_faces, 2.0)]
+    assert editor._try(fit, Bridge("seam", ways), 0).a.graph.mesh.genus == 0
+    assert [(edit.length, edit.kept) for edit in editor.edits] == [(2.0, True)]
 
 
 def test_rebuilding_in_the_open_pose_removes_a_bridge(example, truth):
