@@ -32,6 +32,7 @@ TRIAL = Schedule(8, (0.015, 0.005))
 FINISH = Schedule(6, (0.01, 0.003), sliding=10)
 FARTHEST_MOVE = 0.1  # sqrt(area); turning a hand or a head over moves it less than swapping the prongs of a fork
 GAIN = 0.97  # a new answer must bring the score down to this share of the old one's
+MOVE_COST = 2.0  # share of its cost in the whole fit that it must save, for each sqrt(area) that it moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +60,15 @@ def with_extremities_rematched(fit: Fit, device: str) -> Fit:
     found = [(crops, local) for crops, local in zip(pairs, fits, strict=True) if local]
     # Two crops may fit each other well and still not end at the same place, which only the whole fit shows.
     trial = _pasted(fit, found)
-    changes = np.split(trial.costs - fit.costs, [len(fit.a.graph)])
-    kept = [((a, b), local) for (a, b), local in found if changes[0][a.vertices].sum() < -changes[1][b.vertices].sum()]
+    kept = [(crops, local) for crops, local in found if _gains(fit, trial, crops)]
     return trial if len(kept) == len(found) else _pasted(fit, kept)
+
+
+def _gains(old: Fit, new: Fit, crops: tuple[Crop, Crop]) -> bool:
+    own = crops[0].vertices
+    nodes = np.r_[own, len(old.a.graph) + crops[1].vertices]
+    move = np.average(norm(new.a.points[own] - old.a.points[own]), weights=old.a.graph.areas[own])
+    return bool(new.costs[nodes].sum() < (1 - MOVE_COST * move) * old.costs[nodes].sum())
 
 
 def _pasted(fit: Fit, found: list[tuple[tuple[Crop, Crop], Fit]]) -> Fit:

@@ -36,12 +36,14 @@ def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
 @_instruction
 def load(_: Any, array: Any, row: Any, width: Any) -> Any:
     """One row. ``width`` is a constant, or a tuple of that length."""
+    if array.layout != "C" or not isinstance(width, types.UniTuple | types.IntegerLiteral):
+        return None
     kind = _Lanes(array.dtype, width.count if isinstance(width, types.UniTuple) else width.literal_value)
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values, kind), align=1)
 
-    return (kind(array, types.intp, width), code) if array.layout == "C" else None
+    return kind(array, types.intp, width), code
 
 
 @_instruction
