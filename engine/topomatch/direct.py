@@ -31,7 +31,7 @@ COARSE_NODES, MIDDLE_NODES = 1000, 2500
 # Only the search lets surfaces grow and shrink, to bring a horse's leg to a hippo's. In the polish that only slips.
 TRIAL = Schedule(8, (0.015, 0.005), plastic=True)
 HEAL = Schedule(2, (0.006, 0.005), plastic=True)
-SETTLE = Schedule(20, (0.03, 0.01), sliding=10)  # undoes the growth, where two surfaces are of one build
+SETTLE = Schedule(20, (0.03, 0.01), sliding=10)  # undoes the growth. On a hippo it would drag a leg to a tail
 TEAR_DETOUR = 0.6  # sqrt(area) added to a path across a tear
 KNOWN_CREASE_DETOUR = 0.05  # and across a crease, once the tears are known
 REGROW_RADIUS = 0.1  # sqrt(area) round its tears that a candidate forgets, to move them far
@@ -41,7 +41,7 @@ START_REACH = 0.3  # sqrt(area); how far a start looks for partners after turnin
 CREASE_POWER = 1.5  # shallow creases add less than their share of the detour
 LIMB_STARTS = (0.15, 0.35, 0.25, 0.45)  # sqrt(area) from the middle of the body: about a hip, a knee, a shoulder...
 LIMB_MOVES = ((60, 0), (-60, 0), (120, 0), (-120, 0), (0, 0.06), (0, -0.06))  # degrees round a limb, sqrt(area) along
-GOOD_AND_WHOLE = 0.036  # up to this score a fit that tears nowhere is right, and the bodies differ
+ONE_BUILD = 0.036  # two people score up to this; a horse and a hippo, or a wrong fit, more
 DONORS = 8  # candidates that the best may take regions from
 ALIGNED_TILT = 0.4  # radians; the spread of starting rotations when the orientation is trusted
 
@@ -128,6 +128,8 @@ class DirectSolver:
         """Carry a coarse fit to the two vertex graphs."""
         if self.effort.details:
             a, b = in_parallel(with_relief, (a, b))
+        if score(fit) < ONE_BUILD:
+            fit = fit.improved(SETTLE)
         fit = on_graphs(fit, *_clustered(a, b, MIDDLE_NODES)).improved(self.effort.middle)
         fit = on_graphs(fit, a, b)
         if self.effort.details:
@@ -135,7 +137,7 @@ class DirectSolver:
         return fit.improved(self.effort.fine)
 
     def _is_poor(self, fit: Fit) -> bool:
-        return score(fit) > (self.effort.hard if fit.is_glued else max(self.effort.hard, GOOD_AND_WHOLE))
+        return score(fit) > (self.effort.hard if fit.is_glued else max(self.effort.hard, ONE_BUILD))
 
     def _with_parts_of(self, best: Fit, donors: list[Fit]) -> Fit:
         for donor in donors:
