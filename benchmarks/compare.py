@@ -57,7 +57,7 @@ def plot(curves: dict[str, dict[str, Floats]], path: Path) -> None:
         for method, shares in lines.items():
             axes.plot(CURVE, 100 * shares, label=method)
         axes.set(title=title, xlabel="geodesic error x100 / sqrt(area)", ylabel="% of points within", ylim=(0, 101))
-    axes.legend(loc="lower right")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(METHODS), frameon=False)
     figure.savefig(path, dpi=90)
 
 
@@ -68,16 +68,18 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, help="draw the error curves here")
     options = parser.parse_args()
     curves: dict[str, dict[str, Floats]] = {}
-    print("| set | method | pairs | failed | error | seconds |\n|---|---|---|---|---|---|")
+    print("| set | method | pairs | failed | error | seconds | slowest |\n|---|---|---|---|---|---|---|")
     for folder in options.folders:
         pairs = [line.split() for line in (folder / "pairs.txt").read_text().splitlines()][:: options.every]
-        for method, command in METHODS.items():
-            runs = [result for a, b in pairs if (result := run(command, folder, a, b))]
-            pooled, seconds = np.concatenate([[], *(each for _, each in runs)]), np.mean([time for time, _ in runs])
+        # The methods take turns, so that a machine whose speed drifts is fair to all.
+        turns = [{method: run(command, folder, a, b) for method, command in METHODS.items()} for a, b in pairs]
+        for method in METHODS:
+            runs = [result for turn in turns if (result := turn[method])]
+            pooled, seconds = np.concatenate([[], *(each for _, each in runs)]), [time for time, _ in runs] or [np.nan]
             curves.setdefault(folder.name, {})[method] = (pooled <= CURVE[:, None]).mean(axis=1)
             print(
                 f"| {folder.name} | {method} | {len(pairs)} | {len(pairs) - len(runs)} "
-                f"| {pooled.mean():.2f} | {seconds:.1f} |",
+                f"| {pooled.mean():.2f} | {np.mean(seconds):.1f} | {max(seconds):.1f} |",
                 flush=True,
             )
     if options.plot:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def measured(*command: str | Path) -> tuple[float, float]:
-    """Wall seconds and peak gigabytes of ``python *command``."""
+    """Wall seconds and peak gigabytes of ``python *command``, or of its largest child."""
     began = time.perf_counter()
     process = subprocess.Popen([sys.executable, *command], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)

@@ -41,6 +41,7 @@ def main() -> None:
                 write_ply(file, refined(mesh, size))
             seconds, gigabytes = measured("-m", "topomatch", "match", *files, "--out", Path(scratch) / "out")
             print(f"| {size:,} | {seconds:.1f} | {gigabytes:.2f} |", flush=True)
+    print(f"\nThe torch process, beside it: {measured('-c', 'import topomatch.associate.annealing')[1]:.2f} GB at rest")
     mesh = refined(example.a, 5002)
     print(f"\nSilhouette loss and gradient, {len(mesh.faces):,} faces: {silhouette_milliseconds(mesh):.0f} ms")
 

@@ -8,6 +8,7 @@ import numpy as np
 from topomatch import uses
 from topomatch.batch.pairs import run_pairs
 from topomatch.batch.pool import open_pool
+from topomatch.batch.sequence import Sequence, frame_files
 from topomatch.console import Console
 from topomatch.errors import TopoMatchError
 from topomatch.evaluation import evaluate, read_vts
@@ -106,8 +107,6 @@ def run_batch(options: Namespace, console: Console) -> str:
 
 
 def run_sequence(options: Namespace, console: Console) -> str:
-    from topomatch.batch.sequence import Sequence, frame_files  # loads torch
-
     settings, files = _settings(options), frame_files(options.frames)
     with open_pool(options.workers, options.scheduler) as pool:
         rows = Sequence(files, options.reference, options.out, settings, pool, Tracker(console.progress)).run()

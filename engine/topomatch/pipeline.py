@@ -8,9 +8,11 @@ from topomatch.errors import named
 from topomatch.files.indices import IndicesLike, load_mask, load_pins
 from topomatch.files.load import MeshLike, load_mesh, name_of
 from topomatch.mesh.repair import Surface, prepare
+from topomatch.partial import without_missing_parts
 from topomatch.progress import Progress, Tracker
 from topomatch.result import Match, assemble
 from topomatch.settings import Settings
+from topomatch.solve import solve
 from topomatch.threads import in_parallel
 
 FINISHED_EARLY = "The run was stopped early. This is the best result up to then."
@@ -55,9 +57,6 @@ def match(
 
     with tracker.stage("Repairing", 0.05):
         surface_a, surface_b = in_parallel(repair, (0, 1))
-    with tracker.stage("Starting", 0.08):  # torch loads only once the input is known to be good
-        from topomatch.partial import without_missing_parts
-        from topomatch.solve import solve
     if settings.quality != "paper":
         with tracker.stage("Comparing", 0.1):
             surface_a, surface_b = without_missing_parts((surface_a, surface_b), pairs, settings)

@@ -51,7 +51,7 @@ def test_ctrl_c_leaves_nothing(example_files, launch, tmp_path):
 
 def test_the_worker_survives_an_error_and_ends_with_its_input(example_files, launch, tmp_path):
     with launch(module="topomatch.worker") as worker:
-        for a, awaited in (("missing.ply", '"error"'), (example_files[0], "Starting")):
+        for a, awaited in (("missing.ply", '"error"'), (example_files[0], "Searching")):
             request = ["match", str(a), str(example_files[1]), "--out", str(tmp_path / "out"), "--progress", "json"]
             print(json.dumps(request), file=worker.stdin, flush=True)
             assert any(awaited in line for line in worker.stdout)
