@@ -6,8 +6,8 @@ import numpy as np
 
 from topomatch.arrays import Ints
 from topomatch.candidates import different_answers, doubts, score
-from topomatch.deform.fit import Fit
-from topomatch.direct import DirectSolver
+from topomatch.deform.fit import Fit, Schedule
+from topomatch.direct import ONE_BUILD, DirectSolver
 from topomatch.efforts import EFFORTS
 from topomatch.lift import lift, through_template
 from topomatch.mesh.graph import Graph, vertex_graph
@@ -23,6 +23,7 @@ from topomatch.topology.editor import Editor
 from topomatch.torch_process import device_name
 
 SWITCH = 0.99  # the wide search of ``thorough`` must bring the residual down to this share of the standard one's
+REFINE = Schedule(60, (0.02, 0.001), sliding=40)  # ends ``thorough``; between unlike builds the map would only slip
 
 
 def solve(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
@@ -59,6 +60,8 @@ def _direct(surfaces: tuple[Surface, Surface], pins: Ints, settings: Settings, t
 
             own, report["neural"] = continued(fit.seen_from(source), settings, tracker)
             fit = own.seen_from(source)
+            if score(run.answers[0]) < ONE_BUILD:
+                fit = fit.improved(REFINE)
     with tracker.stage("Mapping", 1.0):
         template = template_of(fit, source, EFFORTS[settings.quality].wraps)
         maps = in_parallel(lambda side: lift(fit.seen_from(side), surfaces[side], surfaces[1 - side]), (0, 1))

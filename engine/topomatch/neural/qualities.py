@@ -18,7 +18,7 @@ from topomatch.template import Skin, Template
 
 BOX_REACH = 0.47  # how far the template reaches in the field's box, whose walls are at 0.5
 FIELD_STEP_COST = 0.06  # of an iteration, for the progress bar
-REFINE = Schedule(24, (0.006, 0.0005), sliding=40)  # longer and softer than the direct solver has time for
+HEAL = Schedule(6, (0.003, 0.001), sliding=40)
 COMPARED_RINGS = 6  # the two solvers' distances to the goal are compared over this neighbourhood
 
 
@@ -35,7 +35,7 @@ def published(
 
 
 def continued(fit: Fit, settings: Settings, tracker: Tracker) -> tuple[Fit, dict[str, object]]:
-    """Run the loop from a fit whose first mesh is the template, take its pose where that lies closer, and refine."""
+    """Run the loop from a fit whose first mesh is the template, and take its pose where that lies closer."""
     pose, rest, goal = fit.a, fit.a.graph.mesh, fit.b.graph.mesh
 
     def warm(template: Mesh) -> tuple[Floats, Floats]:
@@ -55,9 +55,9 @@ def continued(fit: Fit, settings: Settings, tracker: Tracker) -> tuple[Fit, dict
 
     taken = rest.smoothed((misfit(theirs) < misfit(pose.points)).astype(float), 2)
     mixed = replace(fit, a=pose_at(pose.graph, pose.points + taken[:, None] * (theirs - pose.points)))
-    plain, mixed = fit.improved(REFINE), mixed.improved(REFINE)
-    kept = mixed.residual < plain.residual
-    return mixed if kept else plain, summary | {"share_kept": float(taken.mean()) if kept else 0.0}
+    mixed = mixed.improved(HEAL)
+    kept = mixed.residual < fit.improved(HEAL).residual
+    return mixed if kept else fit, summary | {"share_kept": float(taken.mean()) if kept else 0.0}
 
 
 def _solve(
