@@ -32,6 +32,8 @@ def silhouette_milliseconds(mesh: Mesh) -> float:
 
 
 def main() -> None:
+    _, at_rest = measured("-c", "import topomatch.associate.annealing")  # first: a child's peak starts at its parent's
+    print(f"The torch process, which runs beside each match: {at_rest:.2f} GB at rest\n")
     example = make_example()
     print("| vertices | seconds | GB |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
@@ -41,7 +43,6 @@ def main() -> None:
                 write_ply(file, refined(mesh, size))
             seconds, gigabytes = measured("-m", "topomatch", "match", *files, "--out", Path(scratch) / "out")
             print(f"| {size:,} | {seconds:.1f} | {gigabytes:.2f} |", flush=True)
-    print(f"\nThe torch process, beside it: {measured('-c', 'import topomatch.associate.annealing')[1]:.2f} GB at rest")
     mesh = refined(example.a, 5002)
     print(f"\nSilhouette loss and gradient, {len(mesh.faces):,} faces: {silhouette_milliseconds(mesh):.0f} ms")
 
