@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import IO, Any, TypeVar
+from typing import IO, Any
 
-Result = TypeVar("Result")
+from topomatch.threads import Result
 
 PIPE_BYTES = 1 << 20  # holds a whole request; each refill would wait for the other side to wake
 

@@ -71,7 +71,8 @@ class _Annealer:
         goals = plans.cpu().numpy().argmax(axis=2)
         kept: list[int] = []
         for k in energies.argsort().tolist():
-            apart = (self.b.distances[goals[k], goals[kept]] > APART) @ self.a.shares
-            if len(kept) < count and (apart > DISTINCT).all():
+            if len(kept) == count:
+                break
+            if ((self.b.distances[goals[k], goals[kept]] > APART) @ self.a.shares > DISTINCT).all():
                 kept.append(k)
         return plans[kept]

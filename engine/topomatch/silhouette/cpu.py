@@ -32,13 +32,14 @@ class CpuSilhouettes:
         ]
 
     def loss(self, mesh: Mesh) -> float:
-        return self._compared(mesh, with_gradient=False)[0]
+        return self._compared(mesh.vertices, mesh, with_gradient=False)[0]
 
-    def loss_and_gradient(self, mesh: Mesh) -> tuple[float, Floats]:
-        return self._compared(mesh, with_gradient=True)
+    def loss_and_gradient(self, vertices: Floats, mesh: Mesh) -> tuple[float, Floats]:
+        """For ``mesh`` at other ``vertices``. It keeps what it has worked out about its faces for the next call."""
+        return self._compared(vertices, mesh, with_gradient=True)
 
-    def _compared(self, mesh: Mesh, with_gradient: bool) -> tuple[float, Floats]:
-        vertices = mesh.vertices - self._cameras.centre
+    def _compared(self, vertices: Floats, mesh: Mesh, with_gradient: bool) -> tuple[float, Floats]:
+        vertices = vertices - self._cameras.centre
 
         def some_views(views: Ints) -> tuple[float, Floats]:
             gradient = np.zeros((len(vertices) * with_gradient, 3))

@@ -33,7 +33,7 @@ class _Compiled:
         self._goal = goal
 
     def loss(self, vertices: Tensor, mesh: Mesh) -> Tensor:
-        return _WithGradient.apply(vertices, *self._goal.loss_and_gradient(mesh.moved(to_array(vertices))))
+        return _WithGradient.apply(vertices, *self._goal.loss_and_gradient(to_array(vertices), mesh))
 
 
 class _WithGradient(torch.autograd.Function):
