@@ -3,7 +3,8 @@
 python build.py          write the add-on's zip to dist/
 python build.py --bundle write one that carries the engine's libraries, and sets up with no network
 python build.py demo     install the zip in headless Blender, match the example, leave the result in demo/
-python build.py test     ruff, mypy, and the tests of the engine and of the add-on
+python build.py test     ruff, mypy, import-linter, and the tests of the engine and of the add-on
+python build.py test --quick     the same without the slow tests
 """
 
 import argparse
@@ -50,16 +51,22 @@ def demo(blender: str) -> None:
     run(blender_python(blender), "-m", "devtools.demo", build_zip(), ROOT / "demo")
 
 
-def test(blenders: list[str]) -> None:
+def test(blenders: list[str], quick: bool) -> None:
     python = engine_python()
     os.environ["TOPOMATCH_PYTHON"] = str(python)
     os.environ["OMP_NUM_THREADS"] = "1"  # rounding in numpy and in the neural solver depends on the number of threads
     run(python, "-m", "ruff", "check")
     run(python, "-m", "ruff", "format", "--check")
     run(python, "-m", "mypy")
-    run(python, "-m", "pytest", "-q", "tests/engine")
+    os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT / "engine"), str(ROOT)])
+    run(python.with_name("lint-imports"), "--no-logo")
+    chosen = ["-m", "not slow"] if quick else []
+    if not quick:
+        run(python, "-m", "topomatch.cli.warmup")  # compile once, and not in each of the test processes
+    del os.environ["PYTHONPATH"]
+    run(python, "-m", "pytest", "-q", "--numprocesses=auto", "--dist=loadfile", *chosen, "tests/engine")
     for version in blenders:
-        run(blender_python(version), "-m", "pytest", "-q", "tests/addon")
+        run(blender_python(version), "-m", "pytest", "-q", *chosen, "tests/addon")
 
 
 def main() -> None:
@@ -67,6 +74,7 @@ def main() -> None:
     parser.add_argument("task", nargs="?", choices=("zip", "demo", "test"), default="zip")
     usual = "4.5" if sys.version_info < (3, 13) else max(BLENDERS)
     parser.add_argument("--blender", choices=(*BLENDERS, "all"), default=usual, help="the version of bpy to use")
+    parser.add_argument("--quick", action="store_true", help="leave out the slow tests")
     parser.add_argument("--bundle", action="store_true", help="put the engine's libraries into the zip")
     parser.add_argument("--platform", choices=PLATFORMS, default=this_platform(), help="of the bundle")
     parser.add_argument(
@@ -78,7 +86,7 @@ def main() -> None:
     options = parser.parse_args()
     blenders = list(BLENDERS) if options.blender == "all" else [options.blender]
     if options.task == "test":
-        test(blenders)
+        test(blenders, options.quick)
     elif options.task == "demo":
         demo(blenders[-1])
     elif not options.bundle:

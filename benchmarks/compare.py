@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.process import measured
-from topomatch.arrays import Floats, Ints
-from topomatch.evaluation import CURVE, geodesic_errors, read_vts
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.evaluate.scores import CURVE, geodesic_errors, read_vts
 from topomatch.files.load import load_mesh
 
 METHODS = {
@@ -64,7 +64,7 @@ def plot(curves: dict[str, dict[str, Floats]], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", type=Path, nargs="+")
-    parser.add_argument("--every", type=int, default=1, help="take only every so-manieth pair")
+    parser.add_argument("--every", type=int, default=1, help="take one pair in this many")
     parser.add_argument("--plot", type=Path, help="draw the error curves here")
     options = parser.parse_args()
     curves: dict[str, dict[str, Floats]] = {}

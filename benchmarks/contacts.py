@@ -12,13 +12,13 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from benchmarks.makehuman import MakeHuman
-from topomatch.arrays import Floats, norm, unit
+from topomatch.compute.arrays import Floats, norm, unit
+from topomatch.compute.threads import in_parallel
 from topomatch.files.ply import write_ply
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, random_points
 from topomatch.mesh.resample import evened
 from topomatch.mesh.volume import rebuilt
-from topomatch.threads import in_parallel
 
 BUILDS = (
     (),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.process import measured
-from topomatch.example import make_example
+from topomatch.evaluate.example import make_example
 from topomatch.files.ply import write_ply
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.resample import split_edges

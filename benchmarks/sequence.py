@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.process import measured
-from topomatch.example import HAND_ON_HIP, STRIDING, Vector, posed, scanned
+from topomatch.compute.threads import in_parallel
+from topomatch.evaluate.example import HAND_ON_HIP, STRIDING, Vector, posed, scanned
 from topomatch.files.load import load_mesh
 from topomatch.files.ply import write_ply
 from topomatch.mesh.closest import closest_points
-from topomatch.threads import in_parallel
 
 CYCLES = 5
 

@@ -26,7 +26,7 @@ def engine_python() -> Path:
 def blender_python(version: str) -> Path:
     bpy, python = BLENDERS[version]
     tools = (ROOT / "devtools" / "requirements.txt").read_text().splitlines()
-    return _environment(f"bpy-{version}", _find_python(python), [f"bpy=={bpy}", *(t for t in tools if "pytest" in t)])
+    return _environment(f"bpy-{version}", _find_python(python), [f"bpy=={bpy}", *(t for t in tools if "pytest==" in t)])
 
 
 def _environment(name: str, base: list[str], requirements: list[str]) -> Path:

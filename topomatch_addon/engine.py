@@ -22,7 +22,7 @@ class _Worker:
     def __init__(self, python: Path) -> None:
         self.python = python
         self.folder = tempfile.TemporaryDirectory(prefix="topomatch-", ignore_cleanup_errors=True)
-        self.child = Child([python, "-m", "topomatch.worker"], Path(self.folder.name) / "output.txt")
+        self.child = Child([python, "-m", "topomatch.cli.worker"], Path(self.folder.name) / "output.txt")
 
 
 def named_interpreter() -> str:

@@ -56,10 +56,10 @@ def obstacle() -> str | None:
     return None
 
 
-def torch_pin(platform: str) -> str:
-    others = 'sys_platform != "win32"' if platform == "win32" else 'sys_platform == "win32"'
-    lines = REQUIREMENTS.read_text().splitlines()
-    return next(line for line in lines if line.startswith("torch==") and others not in line).partition(";")[0]
+def torch_requirements(build: str | None) -> list[str]:
+    """The pins of torch, for a build such as "cpu". Their markers stay, so pip picks the one for this system."""
+    lines = [line.partition(";") for line in REQUIREMENTS.read_text().splitlines() if line.startswith("torch==")]
+    return [pin + (f"+{build}" if build else "") + semicolon + marker for pin, semicolon, marker in lines]
 
 
 def install(cuda: bool, torch_index: str) -> Generator[Status, None, None]:
@@ -81,14 +81,13 @@ def install(cuda: bool, torch_index: str) -> Generator[Status, None, None]:
         "--only-binary",
         ":all:",
     ]
-    torch = torch_pin(sys.platform)
     build = TORCH_BUILDS.get((sys.platform, cuda))
     if not needs_network(cuda):
         pip, torch_index = [*pip, "--no-index", "--find-links", BUNDLE.as_uri()], ""
     index = ["--index-url", f"{torch_index.rstrip('/')}/{build}"] if build and torch_index else []
-    yield from _run([*pip, "--no-deps", *index, f"{torch}+{build}" if build else torch], "Installing torch", 0.05, 0.4)
+    yield from _run([*pip, "--no-deps", *index, *torch_requirements(build)], "Installing torch", 0.05, 0.4)
     yield from _run([*pip, "-r", REQUIREMENTS], "Installing libraries", 0.4, 0.8)
-    yield from _run([interpreter(), "-m", "topomatch.warmup"], "Compiling", 0.8, 1)
+    yield from _run([interpreter(), "-m", "topomatch.cli.warmup"], "Compiling", 0.8, 1)
     _write_stamp(complete=True)
 
 

@@ -9,6 +9,8 @@ found.save("out")
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from topomatch.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from topomatch.errors import TopoMatchError
     from topomatch.files.load import load_model
@@ -16,11 +18,10 @@ if TYPE_CHECKING:
     from topomatch.files.save import save_model
     from topomatch.pipeline import match
     from topomatch.progress import Progress
-    from topomatch.result import Match
+    from topomatch.result.match import Match
     from topomatch.settings import Settings
-    from topomatch.uses import bake, clean, transfer_data, wrap
+    from topomatch.transfer.api import bake, clean, transfer_data, wrap
 
-__version__ = "0.1.0"
 __all__ = [
     "Attribute",
     "Match",
@@ -40,7 +41,7 @@ __all__ = [
 
 # Loaded on first use, so that `topomatch --help` does not wait for numba and scipy.
 _HOMES = {
-    "Match": "result",
+    "Match": "result.match",
     "Progress": "progress",
     "Settings": "settings",
     "TopoMatchError": "errors",
@@ -48,7 +49,7 @@ _HOMES = {
     "load_model": "files.load",
     "save_model": "files.save",
     **dict.fromkeys(("Attribute", "Model", "Skeleton"), "files.model"),
-    **dict.fromkeys(("bake", "clean", "transfer_data", "wrap"), "uses"),
+    **dict.fromkeys(("bake", "clean", "transfer_data", "wrap"), "transfer.api"),
 }
 
 

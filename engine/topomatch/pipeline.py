@@ -3,17 +3,20 @@
 from collections.abc import Callable
 from dataclasses import asdict, replace
 
-from topomatch import __version__
+from topomatch.compute.arrays import Ints
+from topomatch.compute.pair import SIDES, Pair
+from topomatch.compute.threads import in_parallel
+from topomatch.direct.partial import without_missing_parts
+from topomatch.direct.solver import solve
 from topomatch.errors import named
 from topomatch.files.indices import IndicesLike, load_mask, load_pins
 from topomatch.files.load import MeshLike, load_mesh, name_of
 from topomatch.mesh.repair import Surface, prepare
-from topomatch.partial import without_missing_parts
 from topomatch.progress import Progress, Tracker
-from topomatch.result import Match, assemble
+from topomatch.result.match import Match, assemble
+from topomatch.result.solution import Solution
 from topomatch.settings import Settings
-from topomatch.solve import solve
-from topomatch.threads import in_parallel
+from topomatch.version import __version__
 
 FINISHED_EARLY = "The run was stopped early. This is the best result up to then."
 
@@ -44,31 +47,40 @@ def match(
     tracker = Tracker(progress)
 
     with tracker.stage("Reading", 0.02):
-        given = load_mesh(a, "Mesh A"), load_mesh(b, "Mesh B")
-        counts = len(given[0].vertices), len(given[1].vertices)
-        pairs, masks = (
-            load_pins(pins, counts),
-            (load_mask(ignore_a, counts[0], "A"), load_mask(ignore_b, counts[1], "B")),
-        )
+        given = Pair(load_mesh(a, "Mesh A"), load_mesh(b, "Mesh B"))
+        counts = Pair(len(given.a.vertices), len(given.b.vertices))
+        pinned = load_pins(pins, counts)
+        masks = Pair(load_mask(ignore_a, counts.a, "A"), load_mask(ignore_b, counts.b, "B"))
 
     def repair(side: int) -> Surface:
         with named(name_of((a, b)[side], f"Mesh {'AB'[side]}")):
             return prepare(given[side], masks[side])
 
     with tracker.stage("Repairing", 0.05):
-        surface_a, surface_b = in_parallel(repair, (0, 1))
+        surfaces = Pair(*in_parallel(repair, SIDES))
     if settings.quality != "paper":
         with tracker.stage("Comparing", 0.1):
-            surface_a, surface_b = without_missing_parts((surface_a, surface_b), pairs, settings)
-    solution = solve((surface_a, surface_b), pairs, settings, tracker)
+            surfaces = without_missing_parts(surfaces, pinned, settings)
+    solution = _solve(surfaces, pinned, settings, tracker)
 
     report = {
         "version": __version__,
         "settings": asdict(settings),
         "seconds": tracker.seconds,
         "template_from": "ab"[solution.template.source],
-        "repairs": {"a": surface_a.repairs, "b": surface_b.repairs},
+        "repairs": {"a": surfaces.a.repairs, "b": surfaces.b.repairs},
         **solution.report,
         "warnings": solution.warnings + [FINISHED_EARLY] * (tracker.finish_early and "neural" in solution.report),
     }
-    return assemble((surface_a, surface_b), solution, report)
+    return assemble(surfaces, solution, report)
+
+
+def _solve(surfaces: Pair[Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
+    """Associate, deform, cut, refine and map: by the direct solver, the neural one, or one after the other."""
+    if settings.quality in ("draft", "standard"):
+        return solve(surfaces, pins, settings, tracker)
+    from topomatch.neural.qualities import continued, published  # loads torch-geometric, which is slow
+
+    if settings.quality == "thorough":
+        return solve(surfaces, pins, settings, tracker, continued)
+    return published(surfaces, pins, settings, tracker)

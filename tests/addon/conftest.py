@@ -3,6 +3,7 @@
 import pytest
 
 from build import build_zip
+from devtools.environments import ROOT
 from devtools.headless import install, leave
 
 
@@ -17,7 +18,9 @@ def archive(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def addon(archive, tmp_path_factory):
-    return install(archive, tmp_path_factory.mktemp("Blender ü's home"))
+    addon = install(archive, tmp_path_factory.mktemp("Blender ü's home"))
+    addon.child.ENGINE_SOURCE = ROOT / "engine"  # whose kernels are compiled already; set-up's tests use the zip's
+    return addon
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,8 @@ import pytest
 
 from blender import world_points
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def third(bpy):

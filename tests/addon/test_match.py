@@ -45,6 +45,7 @@ def test_the_match_survives_save_and_reopen(addon, matched):
     assert (matched.topomatch.a.name, matched.topomatch.b.name) == ("Figure", "Scan")
 
 
+@pytest.mark.slow
 def test_format_1_opens_whole_and_a_newer_format_is_explained(bpy, addon):
     bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parents[1] / "data" / "format-1.blend"))
     pair = addon.selection.selected_pair(bpy.context)
@@ -58,6 +59,7 @@ def test_format_1_opens_whole_and_a_newer_format_is_explained(bpy, addon):
         bpy.ops.topomatch.wrap()
 
 
+@pytest.mark.slow
 def test_inputs_are_untouched_and_one_undo_removes_the_result(bpy):
     def inputs():
         meshes = [bpy.data.objects[name] for name in ("Figure", "Scan")]
@@ -98,6 +100,7 @@ MISHAPS = {
 
 
 @pytest.mark.parametrize("message", MISHAPS)
+@pytest.mark.slow
 def test_a_mishap_gives_a_message_and_leaves_nothing(bpy, addon, message, tmp_path, monkeypatch):
     addon.engine.shut_down()
     monkeypatch.setattr(tempfile, "tempdir", os.fspath(tmp_path))

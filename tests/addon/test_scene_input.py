@@ -5,6 +5,8 @@ import pytest
 
 from blender import values, world_points
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def pair(bpy):

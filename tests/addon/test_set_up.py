@@ -9,6 +9,8 @@ import pytest
 
 from blender import step_until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def offline_index(bpy, addon, tmp_path, monkeypatch):
@@ -27,6 +29,7 @@ def offline_index(bpy, addon, tmp_path, monkeypatch):
         wheel.writestr("torch-1+cpu.dist-info/RECORD", "")
     (tmp_path / "requirements.txt").write_text("torch==1\n")
     monkeypatch.setattr(addon.installer, "REQUIREMENTS", tmp_path / "requirements.txt")
+    monkeypatch.setattr(addon.child, "ENGINE_SOURCE", addon.installer.BUNDLE.with_name("engine"))
     monkeypatch.delenv("TOPOMATCH_PYTHON")
     monkeypatch.setenv("PIP_NO_INDEX", "1")
     monkeypatch.setenv("PIP_FIND_LINKS", tmp_path.as_uri())
@@ -65,8 +68,11 @@ def test_a_bundle_needs_no_online_access_on_the_python_it_was_made_for(bpy, addo
         assert bpy.ops.topomatch.set_up.poll() == allowed
 
 
-def test_windows_gets_the_torch_whose_paths_it_can_unpack(addon):
-    assert [addon.installer.torch_pin(system) for system in ("win32", "linux")] == ["torch==2.12.1", "torch==2.13.0"]
+def test_each_systems_torch_is_asked_for_in_the_chosen_build(addon):
+    assert addon.installer.torch_requirements("cpu") == [
+        'torch==2.13.0+cpu; sys_platform != "win32"',
+        'torch==2.12.1+cpu; sys_platform == "win32"',
+    ]
 
 
 def test_nothing_is_downloaded_without_online_access(bpy):

@@ -3,6 +3,8 @@ import pytest
 
 from blender import census, values, world_points
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def pair(bpy, matched):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 import topomatch
-from topomatch.example import make_example
+from topomatch.evaluate.example import make_example
 from topomatch.files.ply import write_ply
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

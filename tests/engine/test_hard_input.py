@@ -7,10 +7,12 @@ import trimesh
 import topomatch
 from shapes import errors, from_trimesh, joined, sheet, sphere, torus
 from topomatch import Settings
-from topomatch.example import STRIDING, posed
+from topomatch.evaluate.example import STRIDING, posed
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.resample import evened, split_edges
 from topomatch.mesh.volume import rebuilt
+
+pytestmark = pytest.mark.slow
 
 REST, POSED = posed({}), posed(STRIDING)
 

@@ -5,6 +5,8 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+import pytest
+
 import topomatch
 
 ROOT = Path(__file__).parents[2]
@@ -14,6 +16,7 @@ def test_the_manifest_has_the_engines_version():
     assert tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"] == topomatch.__version__
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT], check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

@@ -27,6 +27,7 @@ def test_the_template_is_the_clean_mesh_and_lies_on_both(example, matched):
         assert gaps.mean() < 0.002  # metres
 
 
+@pytest.mark.slow
 def test_scale_place_orientation_and_vertex_order_do_not_matter(example, truth):
     order = np.random.default_rng(1).permutation(len(example.b.vertices))
     moved = Rotation.from_rotvec([2, -1, 0.5]).apply(example.b.vertices[order]) * 50_000 + 1e6
@@ -36,6 +37,7 @@ def test_scale_place_orientation_and_vertex_order_do_not_matter(example, truth):
     assert found.template_on_b.centre == pytest.approx(Mesh(moved, other.faces).centre, abs=1000)
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_result_and_progress_only_rises(example, matched):
     steps = []
     again = topomatch.match(example.a, example.b, progress=steps.append)

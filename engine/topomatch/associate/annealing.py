@@ -1,42 +1,44 @@
-"""Cool many plans at once in torch, and keep the best that differ."""
+"""Deterministic annealing of many transport plans at once, in torch."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from topomatch.arrays import Floats
 from topomatch.associate.patches import Patches, kernels
-from topomatch.associate.task import Level, Rotations, Task
+from topomatch.associate.problem import Level, Rotations
 from topomatch.associate.transport import KernelMismatch, sinkhorn
-from topomatch.devices import on_one_thread, to_array, to_tensor
+from topomatch.compute.arrays import Floats
+from topomatch.compute.devices import on_one_thread, to_array, to_tensor
 
-COOLING = np.geomspace(0.12, 0.025, 14)  # temperatures, relative to the mean squared kernel
-LIFTING = np.geomspace(0.06, 0.025, 5)
-REHEATING = np.geomspace(0.07, 0.02, 8)  # lets a plan shed a wrong limb and keep the rest
-SETTLING = np.geomspace(0.03, 0.02, 5)
-SLACK = 0.5
-SURVIVORS = ((3, 40), (6, 16), (len(COOLING), 8))  # after so many rounds, go on with the best so many plans
+# Temperatures, relative to the mean squared kernel, for each round:
+COOLING = np.geomspace(0.12, 0.025, 14)  # from a rotation
+LIFTING = np.geomspace(0.06, 0.025, 5)  # from a coarser level's plan
+REHEATING = np.geomspace(0.07, 0.02, 8)  # from an earlier fit: warm enough to undo one wrong limb and keep the rest
+SETTLING = np.geomspace(0.03, 0.02, 5)  # at the end
+SLACK = 0.5  # of the last rounds: see ``KernelMismatch.anneal``
+SURVIVORS = ((3, 40), (6, 16), (len(COOLING), 8))  # (round, number of plans that go on after it)
 APART, DISTINCT = 0.2, 0.03  # two plans differ if this share of the area lands this far apart
 
 
-def solved(task: Task) -> Floats:
-    device = torch.device(task.device)
+def annealed_plans(levels: list[Level], start: Rotations | Floats, count: int, device_name: str) -> Floats:
+    """At most ``count`` distinct plans (count, L, M) of the last level, the cheapest first.
+
+    They start from rotations or from rough plans of the first level, and are refined level by level.
+    """
+    device = torch.device(device_name)
     with on_one_thread(device):
-        annealer = _Annealer(task.levels[0], device)
-        if isinstance(task.start, Rotations):
-            plans = annealer.from_rotations(task.start)
-        else:
-            plans = annealer.from_plans(task.start)
-        for level in task.levels[1:]:
+        annealer = _Annealer(levels[0], device)
+        plans = annealer.from_rotations(start) if isinstance(start, Rotations) else annealer.from_plans(start)
+        for level in levels[1:]:
             coarser, annealer = annealer, _Annealer(level, device)
             plans = annealer.from_coarser(coarser, plans)
-        return to_array(annealer.best(plans, task.count))
+        return to_array(annealer.best(plans, count))
 
 
 class _Annealer:
     def __init__(self, level: Level, device: torch.device) -> None:
         self.a, self.b, self._device = level.a, level.b, device
-        of_a, of_b = (kernels(patches, level.lens.breadth, level.lens.handedness) for patches in (self.a, self.b))
+        of_a, of_b = (kernels(patches, level.scale.bandwidth, level.scale.handedness) for patches in (self.a, self.b))
         self._cost = KernelMismatch((of_a, of_b), (self.a.shares, self.b.shares), device, level.pins)
 
     def from_rotations(self, start: Rotations) -> Tensor:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints, dot, norm, unit
+from topomatch.compute.arrays import Floats, Ints, dot, norm, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +37,22 @@ class Association:
         return Association(self.b, self.a, self.plan.T)
 
 
-def bell(lengths: Floats, width: float) -> Floats:
-    """A Gaussian that stops short of denormal numbers."""
+def gaussian_falloff(lengths: Floats, width: float) -> Floats:
+    """A Gaussian of height one, clamped so that it never gives a slow denormal number."""
     return np.exp(-np.minimum((lengths / width) ** 2 / 2, 20))
 
 
-def kernels(patches: Patches, breadth: float = 1, handedness: float = 1) -> Floats:
+def kernels(patches: Patches, bandwidth: float = 1, handedness: float = 1) -> Floats:
     """Symmetric kernels (7, L, L) that a change of pose leaves nearly alone.
 
-    Widths are in sqrt(area), times ``breadth``. ``handedness`` scales the kernel that a mirror changes.
+    Widths are in sqrt(area), times ``bandwidth``. ``handedness`` scales the kernel that a mirror changes.
     """
     centres, normals, lengths = (x.astype(np.float32) for x in (patches.centres, patches.normals, patches.distances))
-    chords = (centres[None] - centres[:, None]) / breadth
+    chords = (centres[None] - centres[:, None]) / bandwidth
     here, there, along = normals[:, None], normals[None], unit(chords)
 
     def near(width: float, weight: float = 1) -> Floats:
-        return bell(lengths, width * breadth) * (weight**0.5 / width)
+        return gaussian_falloff(lengths, width * bandwidth) * (weight**0.5 / width)
 
     return np.stack(
         [
@@ -62,6 +62,6 @@ def kernels(patches: Patches, breadth: float = 1, handedness: float = 1) -> Floa
             near(0.15, 16 * handedness**2) * dot(np.cross(here, there), along),  # tells left from right
             near(0.12, 3) * dot(there - here, along),  # how the surface bends
             near(0.15, 2) * dot(here, there),
-            near(0.4) * bell(norm(chords), 0.2),  # near through space too: how thick a part is
+            near(0.4) * gaussian_falloff(norm(chords), 0.2),  # near through space too: how thick a part is
         ]
     )

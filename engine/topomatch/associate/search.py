@@ -1,38 +1,41 @@
 """Find several distinct associations between two surfaces, from rotations or from earlier fits."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from topomatch.arrays import Floats, Ints, sum_by, unit
+from topomatch.associate.job import anneal
 from topomatch.associate.patches import Association, Patches
-from topomatch.associate.task import Lens, Level, Rotations, Task
+from topomatch.associate.problem import KernelScale, Level, Rotations
+from topomatch.compute.arrays import Floats, Ints, sum_by, unit
+from topomatch.compute.torch_process import with_torch
 from topomatch.mesh.geodesic import distances
 from topomatch.mesh.graph import Graph
-from topomatch.torch_process import with_torch
 
 FAR = 3.0  # sqrt(area); longer than any path that a kernel can see
 PIN_MASS = 0.08  # a pin sways the search like this share of the area, for up to four pins
 
 
 class Search:
-    """Associations between two cluster graphs, under one guess (``detours``) at their true geodesics.
+    """Associations between two cluster graphs, with at most ``patches`` patches on each.
 
-    Its lenses may have up to ``patches`` patches.
+    ``detours`` (e,) lengthen the edges of each graph, so that geodesics avoid suspected contacts.
     """
 
     def __init__(self, a: Graph, b: Graph, detours: tuple[Floats, Floats], patches: int, device: str) -> None:
         self._a, self._b, self._device = a, b, device
         self._tables = seed_distances(a, detours[0], patches), seed_distances(b, detours[1], patches)
+        self._patches: dict[int, tuple[Patches, Patches]] = {}
 
-    def from_rotations(self, start: Rotations, lenses: Sequence[Lens], count: int) -> list[Association]:
-        """Search through the first lens, and settle the best ``count`` through the others."""
-        return self._solved([self._level(lens) for lens in lenses], start, count)
+    def from_rotations(self, start: Rotations, scales: Sequence[KernelScale], count: int) -> list[Association]:
+        """Search at the first scale, and refine the best ``count`` at the others."""
+        return self._solved([self._level(scale) for scale in scales], start, count)
 
-    def from_partners(self, partners: list[tuple[Ints, Ints]], lens: Lens, count: int) -> list[Association]:
+    def from_partners(self, partners: list[tuple[Ints, Ints]], scale: KernelScale, count: int) -> list[Association]:
         """Start from maps between the nodes, each given as (A to B, B to A). Nodes mapped to -1 start afresh."""
-        level = self._level(lens)
+        level = self._level(scale)
         a, b = level.a, level.b
         plans = np.zeros((len(partners), len(a), len(b)))
         for plan, (forward, backward) in zip(plans, partners, strict=True):
@@ -43,17 +46,17 @@ class Search:
             plan += np.outer(free_a, free_b) / ((free_a.sum() + free_b.sum()) / 4 + 1e-12)
         return self._solved([level], (plans / plans.sum(axis=(1, 2), keepdims=True)).astype(np.float32), count)
 
-    def _level(self, lens: Lens) -> Level:
-        a, b = (
-            patches_of(self._a, self._tables[0][: lens.patches]),
-            patches_of(self._b, self._tables[1][: lens.patches]),
-        )
+    def _level(self, scale: KernelScale) -> Level:
+        if (count := scale.patches) not in self._patches:
+            of_a, of_b = self._tables
+            self._patches[count] = patches_of(self._a, of_a[:count]), patches_of(self._b, of_b[:count])
+        a, b = self._patches[count]
         pins = np.zeros((len(a), len(b)), np.float32)
         np.add.at(pins, (a.owner[self._a.pinned], b.owner[self._b.pinned]), PIN_MASS / max(1, len(self._a.pins) / 4))
-        return Level(a, b, lens, pins)
+        return Level(a, b, scale, pins)
 
     def _solved(self, levels: list[Level], start: Rotations | Floats, count: int) -> list[Association]:
-        plans = with_torch(Task(levels, start, count, self._device))
+        plans = with_torch(partial(anneal, levels, start, count, self._device))
         return [Association(levels[-1].a, levels[-1].b, plan) for plan in plans]
 
 
@@ -74,13 +77,4 @@ def patches_of(graph: Graph, table: Floats) -> Patches:
 def cube_rotations(a: Graph, b: Graph, tilts: Floats) -> Floats:
     """For each of the ``tilts`` (k, 3, 3), the 24 rotations that take A's principal axes to B's, so tilted."""
     cubes = (Rotation.create_group("O").as_matrix() @ tilts[:, None]).reshape(-1, 3, 3)
-    return _principal_axes(b) @ cubes @ _principal_axes(a).T
-
-
-def _principal_axes(graph: Graph) -> Floats:
-    """The columns of a right-handed frame that depends on the shape alone."""
-    points = graph.points - np.average(graph.points, axis=0, weights=graph.areas)
-    axes = np.linalg.eigh((points * graph.areas[:, None]).T @ points)[1]
-    axes = axes * np.where(graph.areas @ (points @ axes) ** 3 < 0, -1, 1)
-    axes[:, 0] *= np.linalg.det(axes)
-    return axes
+    return b.principal_axes @ cubes @ a.principal_axes.T

@@ -4,16 +4,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from topomatch.arrays import Floats
-from topomatch.devices import to_tensor
+from topomatch.compute.arrays import Floats
+from topomatch.compute.devices import to_tensor
 
 FLOOR = -30.0  # exponents stop here, so that no product becomes a slow denormal number
 SINKHORN_STEPS = 8
 LOG2_E = 1.4426950408889634  # exp2 is several times quicker than exp
-AT_ONCE = 150_000  # entries of plans that a CPU anneals together, which then stay in its cache
-# Kernels are smooth: their main directions give the same plans for a fraction of the work.
+AT_ONCE = 150_000  # entries of plans that a CPU anneals in one batch: as many as fit its cache
+# The rank of the kernels' low-rank approximation: a share of the patches, with a minimum. Kernels are smooth.
 RANK_SHARE, LEAST_RANK = 0.36, 32
-RANK_STEP = 8  # products of matrices are slower at other sizes
+RANK_STEP = 8  # the rank is a multiple of this, since matrix products are slower at other sizes
 
 
 def sinkhorn(scores: Tensor, rows: Tensor, columns: Tensor, steps: int = SINKHORN_STEPS) -> Tensor:

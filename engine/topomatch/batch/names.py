@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from topomatch import __version__
 from topomatch.settings import Settings
 
 LONGEST_NAME = 100
@@ -37,9 +36,9 @@ def safe_names(texts: Iterable[str]) -> list[str]:
     return list(names.values())
 
 
-def fingerprint(settings: Settings, *inputs: Path | str) -> str:
-    """Changes with the settings, the version, each file's content, and each text."""
-    digest = hashlib.sha256(json.dumps([__version__, asdict(settings)]).encode())
+def fingerprint(version: str, settings: Settings, *inputs: Path | str) -> str:
+    """A hash that changes with the version, the settings, each file's content, and each text."""
+    digest = hashlib.sha256(json.dumps([version, asdict(settings)]).encode())
     for item in inputs:
         if isinstance(item, str):
             digest.update(item.encode())

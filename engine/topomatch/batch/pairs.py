@@ -16,8 +16,9 @@ from topomatch.files.text import plain_text, shown
 from topomatch.mesh.core import Mesh
 from topomatch.pipeline import match
 from topomatch.progress import Tracker
-from topomatch.result import FILE_NAMES, Match
+from topomatch.result.match import FILE_NAMES, Match
 from topomatch.settings import Settings
+from topomatch.version import __version__
 
 COLUMNS = ("a", "b", "folder", "status", "seconds", "residual", "cuts", "message")
 
@@ -55,7 +56,7 @@ def run_pairs(listing: Path, out: Path, settings: Settings, pool: Pool, tracker:
             files, mark = [listing.parent / name for name in pair], ""
             try:
                 check_writable(out / names[k], FILE_NAMES, files)
-                mark = fingerprint(settings, *files)
+                mark = fingerprint(__version__, settings, *files)
                 yield (k, mark), _finished(out / names[k], mark) or (*(load_mesh(file, "") for file in files), settings)
             except (TopoMatchError, OSError) as error:
                 yield (k, mark), TopoMatchError(str(error))

@@ -12,8 +12,8 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from topomatch.compute.threads import core_count
 from topomatch.errors import TopoMatchError
-from topomatch.threads import core_count
 
 Label = TypeVar("Label")
 CONNECT_SECONDS = 10

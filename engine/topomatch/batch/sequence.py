@@ -9,20 +9,20 @@ import numpy as np
 from topomatch.batch import tracking
 from topomatch.batch.names import fingerprint, natural_order, safe_names
 from topomatch.batch.pool import Pool, guarded
-from topomatch.batch.store import Finished, Store, Verdict
-from topomatch.batch.tracking import Follower, Shot, Take
-from topomatch.candidates import score
+from topomatch.batch.store import Store, StoredFrame
+from topomatch.batch.tracking import FrameFitter, FrameScore, RepairedFrame, SharedTemplate
 from topomatch.errors import TopoMatchError
 from topomatch.files.load import READERS, load_mesh, load_model
 from topomatch.progress import Tracker
 from topomatch.settings import Settings
 
 SURVEYED = 8  # frames among which the least glued is sought
-WITNESSES = 2  # frames that the template is cut against
+CUT_AGAINST = 2  # frames that the template is cut against
 USUAL_SIZE = 0.1  # a frame whose size is off by a larger share has a prop or has lost a limb, and makes no template
 POOR_FIT = "The template fits this frame badly. Check it for missing or extra parts."
+FINGERPRINT_VERSION = "0.1.0"  # part of format 1. It is not the release's version, so that a later one can resume
 
-Label = tuple[int, str]  # a frame's number, and the mark of all that its result depends on
+Label = tuple[int, str]  # a frame's number, and the fingerprint of all that its result depends on
 
 
 def frame_files(paths: list[Path]) -> list[Path]:
@@ -51,48 +51,51 @@ class Sequence:
     def run(self) -> list[dict[str, Any]]:
         """Returns the frames' rows of ``sequence.json``."""
         with self.tracker.stage("Template", 0.1):
-            take, first = self._stored_take() or self._new_take()
-        identity = fingerprint(self.settings, self._mark(first), take.template.points.tobytes().hex(), str(take.size))
+            shared, first = self._stored_template() or self._new_template()
+        identity = self._fingerprint(self._mark(first), shared.graph.points.tobytes().hex(), str(shared.size))
         with self.tracker.stage("Following", 1):
             for order in (range(first, len(self.files)), range(first, -1, -1)):
                 # Workers repair frames ahead, this process hands the coarse fit along, and workers finish behind it.
-                shots = self.pool.results(tracking.shoot, self._to_shoot(take, identity, order))
-                for (label, verdict), result in self.pool.results(tracking.finish, self._to_finish(take, shots)):
-                    self._record(take, label, verdict, result)
+                frames = self.pool.results(tracking.repair_frame, self._to_repair(shared, identity, order))
+                for (label, rating), result in self.pool.results(tracking.finish, self._to_finish(shared, frames)):
+                    self._record(shared, label, rating, result)
         rows = [{"input": str(file), "name": self.names[k], **self.rows[k]} for k, file in enumerate(self.files)]
         self.store.save_summary(self.reference or self.files[first], rows)
         return rows
 
-    def _mark(self, first: int) -> str:
-        return fingerprint(self.settings, self.reference or self.files[first], str(self.reference is None))
+    def _fingerprint(self, *inputs: Path | str) -> str:
+        return fingerprint(FINGERPRINT_VERSION, self.settings, *inputs)
 
-    def _stored_take(self) -> tuple[Take, int] | None:
-        if (name := self.store.take_source()) not in self.names:
+    def _mark(self, first: int) -> str:
+        return self._fingerprint(self.reference or self.files[first], str(self.reference is None))
+
+    def _stored_template(self) -> tuple[SharedTemplate, int] | None:
+        if (name := self.store.template_source()) not in self.names:
             return None
         first = self.names.index(name)
-        take = self.store.take(self._mark(first), load_mesh(self.reference, "") if self.reference else None)
-        return (take, first) if take else None
+        shared = self.store.template(self._mark(first), load_mesh(self.reference, "") if self.reference else None)
+        return (shared, first) if shared else None
 
-    def _new_take(self) -> tuple[Take, int]:
+    def _new_template(self) -> tuple[SharedTemplate, int]:
         base = load_model(self.reference) if self.reference else None
         spread = np.unique(np.linspace(0, len(self.files) - 1, SURVEYED).round().astype(int)).tolist()
-        survey = dict(self.pool.results(tracking.freedom, ((k, self._arguments(k)) for k in spread)))
+        survey = dict(self.pool.results(tracking.survey_frame, ((k, self._arguments(k)) for k in spread)))
         sizes = {k: float(found[0]) for k, found in survey.items() if not isinstance(found, TopoMatchError)}
         if not sizes:
             raise survey[spread[0]]
         usual = np.quantile(list(sizes.values()), 0.5, method="nearest")
         usable = [k for k, size in sizes.items() if abs(np.log(size / usual)) < USUAL_SIZE]
         first = max(usable, key=lambda k: survey[k][1])
-        witnesses = sorted(set(usable) - {first}, key=lambda k: -abs(k - first))[:WITNESSES]
+        cut_against = sorted(set(usable) - {first}, key=lambda k: -abs(k - first))[:CUT_AGAINST]
         source, *others = (
-            load_mesh(file, "") for file in (self.reference or self.files[first], *(self.files[k] for k in witnesses))
+            load_mesh(file, "") for file in (self.reference or self.files[first], *(self.files[k] for k in cut_against))
         )
         arguments = source, others, sizes[first], bool(self.reference), self.settings
-        ((_, take),) = self.pool.results(tracking.make_take, [(0, arguments)])
-        if isinstance(take, TopoMatchError):
-            raise take
-        self.store.save_take(take, self.names[first], self._mark(first), base)
-        return take, first
+        ((_, shared),) = self.pool.results(tracking.make_template, [(0, arguments)])
+        if isinstance(shared, TopoMatchError):
+            raise shared
+        self.store.save_template(shared, self.names[first], self._mark(first), base)
+        return shared, first
 
     def _arguments(self, k: int, *rest: Any) -> tuple[Any, ...] | TopoMatchError:
         """Frame k's mesh and ``rest``, or why it cannot be read."""
@@ -101,39 +104,41 @@ class Sequence:
         except TopoMatchError as error:
             return error
 
-    def _to_shoot(self, take: Take, identity: str, order: range) -> Iterator[tuple[Label, Any]]:
+    def _to_repair(self, shared: SharedTemplate, identity: str, order: range) -> Iterator[tuple[Label, Any]]:
         for k in order:
-            mark = fingerprint(self.settings, identity, self.files[k])
-            yield (k, mark), self.store.frame(self.names[k], mark) or self._arguments(k, take.size)
+            mark = self._fingerprint(identity, self.files[k])
+            yield (k, mark), self.store.frame(self.names[k], mark) or self._arguments(k, shared.size)
 
-    def _to_finish(self, take: Take, shots: Iterable[tuple[Label, Any]]) -> Iterator[tuple[tuple[Label, Verdict], Any]]:
-        follower = Follower(take, self.settings)
-        for label, shot in shots:
-            if isinstance(shot, Shot):
-                if isinstance(followed := guarded(follower.follow, shot), TopoMatchError):
-                    yield (label, Verdict(np.inf, True)), followed
+    def _to_finish(
+        self, shared: SharedTemplate, frames: Iterable[tuple[Label, Any]]
+    ) -> Iterator[tuple[tuple[Label, FrameScore], Any]]:
+        fitter = FrameFitter(shared, self.settings)
+        for label, frame in frames:
+            if isinstance(frame, RepairedFrame):
+                if isinstance(followed := guarded(fitter.follow, frame), TopoMatchError):
+                    yield (label, FrameScore(np.inf, True)), followed
                     continue
-                fit, good = followed
-                yield (label, Verdict(score(fit), not good)), (take, shot, fit, self.settings)
-            elif isinstance(shot, Finished):
-                if not shot.verdict.flagged:
-                    follower.remember(shot.points, shot.verdict.score)
-                yield (label, shot.verdict), shot
+                fit, rating = followed
+                yield (label, rating), (shared, frame, fit, self.settings)
+            elif isinstance(frame, StoredFrame):
+                if not frame.rating.flagged:
+                    fitter.remember(frame.points, frame.rating.score)
+                yield (label, frame.rating), frame
             else:
-                yield (label, Verdict(np.inf, True)), shot
+                yield (label, FrameScore(np.inf, True)), frame
 
-    def _record(self, take: Take, label: Label, verdict: Verdict, result: Any) -> None:
+    def _record(self, shared: SharedTemplate, label: Label, rating: FrameScore, result: Any) -> None:
         k, mark = label
         if isinstance(result, TopoMatchError):
             self.store.drop_frame(self.names[k])
             self.rows[k] = {"status": "failed", "flagged": True, "message": str(result)}
         else:
-            if fresh := not isinstance(result, Finished):
-                self.store.save_frame(self.names[k], mark, take, verdict, *result)
+            if fresh := not isinstance(result, StoredFrame):
+                self.store.save_frame(self.names[k], mark, shared, rating, *result)
             row = {
                 "status": "matched" if fresh else "up to date",
-                **vars(verdict),
-                "message": POOR_FIT * verdict.flagged,
+                **vars(rating),
+                "message": POOR_FIT * rating.flagged,
             }
             self.rows.setdefault(k, row)  # both directions start at the same frame
         self.tracker.advance(len(self.rows) / len(self.files))

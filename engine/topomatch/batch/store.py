@@ -1,4 +1,4 @@
-"""A sequence's output folder. Each file carries a mark of what it was made from, so that a later run can resume."""
+"""A sequence's output folder. Each file carries a fingerprint of its inputs, so that a later run can resume."""
 
 import json
 import zipfile
@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from topomatch.arrays import Floats
-from topomatch.batch.tracking import Take
+from topomatch.batch.tracking import FrameScore, SharedTemplate
+from topomatch.compute.arrays import Floats
 from topomatch.errors import TopoMatchError
 from topomatch.files.atomic import check_writable, staged
 from topomatch.files.model import Model
@@ -21,19 +21,11 @@ from topomatch.mesh.graph import vertex_graph
 FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """How well the template fits a frame. Lower scores are better."""
-
-    score: float
-    flagged: bool
-
-
 @dataclass(frozen=True, eq=False)
-class Finished:
+class StoredFrame:
     """A frame of an earlier run: the template's ``points`` on it, in the engine's units."""
 
-    verdict: Verdict
+    rating: FrameScore
     points: Floats
 
 
@@ -44,34 +36,36 @@ class Store:
         if self._frames.resolve() in {file.parent.resolve() for file in inputs}:
             raise TopoMatchError(f"The result would replace the frames in {self._frames}. Choose another --out.")
 
-    def take_source(self) -> str | None:
-        """The name of the frame at which the stored take starts."""
+    def template_source(self) -> str | None:
+        """The name of the frame at which the stored template starts."""
         stored = _load(self._folder / "template.npz")
         return str(stored["first"]) if stored else None
 
-    def take(self, mark: str, base: Mesh | None) -> Take | None:
+    def template(self, mark: str, base: Mesh | None) -> SharedTemplate | None:
         if not (stored := _current(self._folder / "template.npz", self._folder / "template.obj", mark)):
             return None
         graph = vertex_graph(Mesh(stored["points"], stored["faces"]), stored["origins"])
-        return Take(graph, Frame(stored["origin"], float(stored["own_size"])), float(stored["size"]), base)
+        return SharedTemplate(graph, Frame(stored["origin"], float(stored["own_size"])), float(stored["size"]), base)
 
-    def save_take(self, take: Take, first: str, mark: str, base: Model | None) -> None:
-        mesh = take.template.mesh
+    def save_template(self, shared: SharedTemplate, first: str, mark: str, base: Model | None) -> None:
+        mesh = shared.graph.mesh
         with staged(self._folder, ("template.obj", "template.npz")) as scratch:
-            write_obj(scratch / "template.obj", base or Model.of(take.frame.from_unit(mesh).vertices, mesh.faces))
-            shape = {"points": mesh.vertices, "faces": mesh.faces, "origins": take.template.origins}
-            units = {"origin": take.frame.origin, "own_size": take.frame.size, "size": take.size}
+            write_obj(scratch / "template.obj", base or Model.of(shared.units.from_unit(mesh).vertices, mesh.faces))
+            shape = {"points": mesh.vertices, "faces": mesh.faces, "origins": shared.graph.origins}
+            units = {"origin": shared.units.origin, "own_size": shared.units.size, "size": shared.size}
             _save(scratch / "template.npz", mark, {"first": first, **shape, **units})
 
-    def frame(self, name: str, mark: str) -> Finished | None:
+    def frame(self, name: str, mark: str) -> StoredFrame | None:
         if not (stored := _current(self._frames / f"{name}.npz", self._frames / f"{name}.ply", mark)):
             return None
-        return Finished(Verdict(float(stored["score"]), bool(stored["flagged"])), stored["points"])
+        return StoredFrame(FrameScore(float(stored["score"]), bool(stored["flagged"])), stored["points"])
 
-    def save_frame(self, name: str, mark: str, take: Take, verdict: Verdict, vertices: Floats, points: Floats) -> None:
+    def save_frame(
+        self, name: str, mark: str, shared: SharedTemplate, rating: FrameScore, vertices: Floats, points: Floats
+    ) -> None:
         with staged(self._frames, (f"{name}.ply", f"{name}.npz")) as scratch:
-            write_ply(scratch / f"{name}.ply", replace(take.base or take.template.mesh, vertices=vertices))
-            _save(scratch / f"{name}.npz", mark, {"vertices": vertices, "points": points, **vars(verdict)})
+            write_ply(scratch / f"{name}.ply", replace(shared.base or shared.graph.mesh, vertices=vertices))
+            _save(scratch / f"{name}.npz", mark, {"vertices": vertices, "points": points, **vars(rating)})
 
     def drop_frame(self, name: str) -> None:
         for suffix in ("npz", "ply"):

@@ -5,13 +5,13 @@ Indices are made unsigned in the hottest loops, which spares the test for negati
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints
-from topomatch.compiled import inlined, kernel
-from topomatch.lanes import load, store, total
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.simd import load, store, total
 
 SQUARINGS = 11  # the power method's exponent is 2 to this power
-MATRICES = 16  # whose rotations are found at once
-XYZ = 4  # lanes of a point; the last stays zero
+MATRICES = 16  # SIMD width: the number of matrices whose rotations are found at once
+XYZ = 4  # SIMD width of a point; the last lane stays zero
 
 
 @kernel
@@ -28,25 +28,25 @@ def edge_covariances(edges: Ints, weights: Floats, spans: Floats, posed: Floats)
     return sums
 
 
-def spread(edges: Ints, holds: Floats, values: Floats, rings: int) -> Floats:
-    """Average node values (n, k) with their neighbours', weighted by ``holds`` (e,), ``rings`` times."""
-    return _spread(edges, holds, np.ascontiguousarray(values), rings, (0,) * values.shape[1])
+def diffuse(edges: Ints, weights: Floats, values: Floats, rings: int) -> Floats:
+    """Average node values (n, k) with their neighbours', weighted by ``weights`` (e,), ``rings`` times."""
+    return _diffuse(edges, weights, np.ascontiguousarray(values), rings, (0,) * values.shape[1])
 
 
 @kernel
-def _spread(edges: Ints, holds: Floats, given: Floats, rings: int, row: tuple[int, ...]) -> Floats:
-    """A tuple's length is known to the compiler, so ``row`` tells it the width of the lanes."""
+def _diffuse(edges: Ints, weights: Floats, given: Floats, rings: int, row: tuple[int, ...]) -> Floats:
+    """A tuple's length is known to the compiler, so ``row`` tells it the SIMD width."""
     totals = np.ones(len(given))
     for e in range(len(edges)):
-        totals[np.uint64(edges[e, 0])] += holds[e]
-        totals[np.uint64(edges[e, 1])] += holds[e]
+        totals[np.uint64(edges[e, 0])] += weights[e]
+        totals[np.uint64(edges[e, 1])] += weights[e]
     values = given.astype(np.float32)
     sums = values.copy()
     for _ in range(rings):
         for e in range(len(edges)):
-            a, b, hold = edges[e, 0], edges[e, 1], holds[e]
-            store(sums, a, load(sums, a, row) + hold * load(values, b, row))
-            store(sums, b, load(sums, b, row) + hold * load(values, a, row))
+            a, b, weight = edges[e, 0], edges[e, 1], weights[e]
+            store(sums, a, load(sums, a, row) + weight * load(values, b, row))
+            store(sums, b, load(sums, b, row) + weight * load(values, a, row))
         for i in range(len(values)):
             mean = load(sums, i, row) * (1 / totals[i])
             store(values, i, mean)

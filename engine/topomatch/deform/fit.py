@@ -5,24 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints, rotate
-from topomatch.caching import cached_property
-from topomatch.compiled import kernel
+from topomatch.compute.arrays import Floats, Ints, rotate
+from topomatch.compute.caching import cached_property
+from topomatch.compute.kernels import kernel
+from topomatch.compute.pair import SIDES, Pair
+from topomatch.compute.threads import Result, in_parallel
 from topomatch.deform.pose import SEAM_OPENING, Pose, relax
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph
 from topomatch.mesh.nearest import nearest
-from topomatch.threads import Result, in_parallel
 
-RELIEF_WEIGHT = 0.8  # beside the normal
-PIN_PULL = 0.01  # as hard as this share of the area
-SKIN_TEAR_COST = 0.08  # residual that tearing all of the smooth skin would count for
-THREADED_NODES = 1200  # half a round on fewer is over before another thread has woken
+RELIEF_WEIGHT = 0.8  # of the relief in the joint space, relative to the normal
+PIN_PULL = 0.01  # a pin pulls as hard as this share of the area
+SKIN_TEAR_COST = 0.08  # what tearing every edge outside the creases would add to the score
+THREADED_NODES = 1200  # smaller graphs are fitted on one thread: waking a second takes longer than a round
 
 
 @dataclass(frozen=True)
 class Schedule:
     """Rounds of a fit. Stiffness falls from the first value to the second; ``sliding`` weights the
-    distance along the partner's normal, relative to the distance to the partner itself."""
+    distance along the partner's normal, relative to the distance to the partner itself.
+    A ``plastic`` fit lets the surfaces grow and shrink."""
 
     rounds: int
     stiffness: tuple[float, float]
@@ -46,8 +48,12 @@ class Fit:
     b: Pose
 
     @property
-    def poses(self) -> tuple[Pose, Pose]:
-        return self.a, self.b
+    def poses(self) -> Pair[Pose]:
+        return Pair(self.a, self.b)
+
+    @property
+    def graphs(self) -> Pair[Graph]:
+        return Pair(self.a.graph, self.b.graph)
 
     @property
     def is_glued(self) -> bool:
@@ -57,7 +63,7 @@ class Fit:
     def reversed(self) -> "Fit":
         other = Fit(self.b, self.a)
         if "partners" in vars(self):
-            vars(other)["partners"] = self.partners[::-1]
+            vars(other)["partners"] = self.partners.seen_from(1)
         return other
 
     def seen_from(self, side: int) -> "Fit":
@@ -68,25 +74,25 @@ class Fit:
         """The fit with both poses changed alike."""
         return Fit(*self._both(lambda side: change(self.poses[side])))
 
-    def joint_space(self, normal_length: float = NORMAL_LENGTH) -> tuple[Floats, Floats]:
+    def joint_space(self, normal_length: float = NORMAL_LENGTH) -> Pair[Floats]:
         """A's and B's nodes as (n, 13): position and normal on B's side, the same on A's side, and relief."""
         a, b = self.poses
-        return (
+        return Pair(
             _joined(a.points, a.normals, a.graph.points, a.graph.normals, a.graph.relief, normal_length),
             _joined(b.graph.points, b.graph.normals, b.points, b.normals, b.graph.relief, normal_length),
         )
 
     @cached_property
-    def partners(self) -> tuple[Partners, Partners]:
+    def partners(self) -> Pair[Partners]:
         """Those of A's nodes, and those of B's."""
         spaces = self.joint_space()
 
         def find(side: int) -> Partners:
-            nodes, squares = nearest(spaces[1 - side], spaces[side], self.poses[1 - side].graph.order)
+            own, other = spaces.seen_from(side)
+            nodes, squares = nearest(other, own, self.graphs.seen_from(side).b.order)
             return Partners(nodes, np.sqrt(squares))
 
-        forward, backward = self._both(find)
-        return forward, backward
+        return Pair(*self._both(find))
 
     @property
     def residual(self) -> float:
@@ -116,26 +122,27 @@ class Fit:
         return fit
 
     def attraction(self, side: int, sliding: float, reach: float = np.inf) -> tuple[Floats, Floats, Floats]:
-        """Goals, pulls and planes (see ``solve_positions``) that draw one mesh to its partners and its choosers.
+        """Goals, pulls and planes (see ``solve_positions``) that draw one mesh to the other.
 
-        A node whose partner is ``reach`` away pulls half as hard.
+        Each node is drawn to its partner, and to the nodes whose partner it is. A node whose partner is
+        ``reach`` away pulls half as hard.
         """
-        graph, other = self.poses[side].graph, self.poses[1 - side].graph
-        chosen, choosers = self.partners[side], self.partners[1 - side]
-        own = graph.exposed * other.trust[chosen.nodes] / (1 + (chosen.gaps / reach) ** 2)
-        pulls, sums = _gathered(own, chosen.nodes, other.areas * other.trust, choosers.nodes, other.points)
+        graph, other = self.graphs.seen_from(side)
+        forward, backward = self.partners.seen_from(side)
+        own = graph.exposed * other.trust[forward.nodes] / (1 + (forward.gaps / reach) ** 2)
+        pulls, sums = _gathered(own, forward.nodes, other.areas * other.trust, backward.nodes, other.points)
         if len(graph.pins):
             beside = rotate(self.poses[side].rotations[graph.pinned], graph.points[graph.pinned] - graph.pins)
             np.add.at(pulls, graph.pinned, PIN_PULL)
             np.add.at(sums, graph.pinned, PIN_PULL * (other.pins + beside))
-        return sums / pulls[:, None], pulls / 2, other.normals[chosen.nodes] * np.sqrt(sliding * pulls / 2)[:, None]
+        return sums / pulls[:, None], pulls / 2, other.normals[forward.nodes] * np.sqrt(sliding * pulls / 2)[:, None]
 
     def _mean_gap(self, weights: Callable[[Graph], Floats]) -> float:
         pairs = zip(self.poses, self.partners, strict=True)
         return float(np.mean([np.average(partners.gaps, weights=weights(pose.graph)) for pose, partners in pairs]))
 
     def _round(self, stiffness: float, schedule: Schedule) -> "Fit":
-        attractions = [self.attraction(side, schedule.sliding) for side in (0, 1)]
+        attractions = [self.attraction(side, schedule.sliding) for side in SIDES]
 
         def move(side: int) -> Pose:
             goals, pulls, planes = attractions[side]
@@ -144,7 +151,7 @@ class Fit:
         return Fit(*self._both(move))
 
     def _both(self, work: Callable[[int], Result]) -> Iterable[Result]:
-        return in_parallel(work, (0, 1)) if len(self.a.graph) > THREADED_NODES else map(work, (0, 1))
+        return in_parallel(work, SIDES) if len(self.a.graph) > THREADED_NODES else map(work, SIDES)
 
 
 @kernel
@@ -159,14 +166,14 @@ def _joined(on_b: Floats, normals_b: Floats, on_a: Floats, normals_a: Floats, re
 
 
 @kernel
-def _gathered(own: Floats, chosen: Ints, theirs: Floats, choosers: Ints, points: Floats) -> tuple[Floats, Floats]:
-    """For each node, the total weight and the weighted sum of the ``points`` that it chose or that chose it."""
+def _gathered(own: Floats, forward: Ints, theirs: Floats, backward: Ints, points: Floats) -> tuple[Floats, Floats]:
+    """For each node, the total weight and the weighted sum of the ``points`` paired with it either way."""
     pulls, sums = own.copy(), np.empty((len(own), 3))
     for i in range(len(own)):
         for c in range(3):
-            sums[i, c] = own[i] * points[chosen[i], c]
+            sums[i, c] = own[i] * points[forward[i], c]
     for j in range(len(theirs)):
-        pulls[choosers[j]] += theirs[j]
+        pulls[backward[j]] += theirs[j]
         for c in range(3):
-            sums[choosers[j], c] += theirs[j] * points[j, c]
+            sums[backward[j], c] += theirs[j] * points[j, c]
     return pulls, sums

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints, Mask, components, norm, rotate
-from topomatch.caching import cached_property
+from topomatch.compute.arrays import Floats, Ints, Mask, components, norm, rotate
+from topomatch.compute.caching import cached_property
 from topomatch.deform.arap import (
+    diffuse,
     edge_covariances,
     edge_gaps,
     length_sums,
     nearest_rotations,
     solve_positions,
-    spread,
     turned_spans,
 )
 from topomatch.mesh.core import Origin
@@ -20,17 +20,17 @@ from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.graph import Graph
 
 SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
-TEAR_STRAIN = 0.5  # an edge this far from rigid holds half as strongly
+TEAR_STRAIN = 0.5  # the strain at which an edge has lost half of its rigidity
 TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
 OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin
 SEAM_OPENING = 0.18  # sqrt(area); the fold of a knee or an armpit opens less, and the skin stretches to follow
 CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
-SPECK = 0.003  # and this is one even in a fit that has been chosen
+SMALLEST_ISLAND = 0.003  # the same share for ``snapped``, which trusts the fit more
 SNAP_RADIUS = 0.03  # sqrt(area)
-GROWTH_NODES = 150  # one ring of smoothing for so many nodes, which is about the same distance on any graph
-GROWTH_RANGE = (0.4, 2.0)
-FINE_NODES = 2000
+GROWTH_NODES = 150  # growth is smoothed over one ring for so many nodes: about the same distance on any graph
+GROWTH_RANGE = (0.4, 2.0)  # how far a plastic surface may shrink and grow
+FINE_NODES = 2000  # a larger graph is of the firmer ``Material``
 RING_NODES = 1700  # a fine graph's rotations are smoothed over one ring for so many nodes
 SOLVER_STEPS = 25
 
@@ -50,12 +50,12 @@ def _material(graph: Graph) -> Material:
 
 @dataclass(frozen=True, eq=False)
 class Pose:
-    """A graph's nodes at new ``points`` (n, 3) with ``rotations`` (n, 3, 3); ``holds`` (e,) is 0 on a torn edge."""
+    """A graph's nodes at new ``points`` (n, 3) with ``rotations`` (n, 3, 3); ``rigidity`` (e,) is 0 on a torn edge."""
 
     graph: Graph
     points: Floats
     rotations: Floats
-    holds: Floats
+    rigidity: Floats
 
     @cached_property
     def normals(self) -> Floats:
@@ -105,38 +105,38 @@ def relax(
     A ``plastic`` surface may also grow and shrink smoothly, as a horse's leg must to become a hippo's.
     """
     graph = pose.graph
-    weights = stiffness * graph.weights * pose.holds * (1 - _material(graph).crease_softness * graph.creases)
+    weights = stiffness * graph.weights * pose.rigidity * (1 - _material(graph).crease_softness * graph.creases)
     planes = np.zeros_like(goals) if planes is None else planes
     spans = pose.rigid_spans * _growth(pose)[:, None] if plastic else pose.rigid_spans
     points = solve_positions(graph.edges, weights, spans, pulls, planes, goals, pose.points, SOLVER_STEPS)
-    holds = _holds(graph, edge_gaps(graph.edges, points, spans))
-    return Pose(graph, points, fitted_rotations(graph, points, holds), holds)
+    rigidity = _rigidity(graph, edge_gaps(graph.edges, points, spans))
+    return Pose(graph, points, fitted_rotations(graph, points, rigidity), rigidity)
 
 
-def fitted_rotations(graph: Graph, points: Floats, holds: Floats) -> Floats:
+def fitted_rotations(graph: Graph, points: Floats, rigidity: Floats) -> Floats:
     """The rotation that best explains each node's neighbourhood at ``points``."""
-    covariances = edge_covariances(graph.edges, graph.weights * holds, graph.spans, points)
+    covariances = edge_covariances(graph.edges, graph.weights * rigidity, graph.spans, points)
     rings = _material(graph).rotation_rings
-    return nearest_rotations(spread(graph.edges, holds, covariances.reshape(-1, 9), rings).reshape(-1, 3, 3))
+    return nearest_rotations(diffuse(graph.edges, rigidity, covariances.reshape(-1, 9), rings).reshape(-1, 3, 3))
 
 
-def regrow(pose: Pose, torn: Mask, radius: float, smallest: Floats | float = SMALLEST_PART) -> tuple[Pose, Mask]:
-    """Forget the pose within ``radius`` of the torn edges, and grow it back rigidly from the rest.
+def regrow(pose: Pose, torn: Mask, radius: float, trusted: Mask | None = None) -> tuple[Pose, Mask]:
+    """Discard the pose within ``radius`` of the torn edges, and extend it there rigidly from the rest.
 
-    Growth is slow across creases, so the tears move into them. A part that is torn off all round is forgotten
-    too, unless it has the share ``smallest`` of the area. Also returns the nodes that were kept.
+    The extension spreads slowly across creases, so the tears move into them. It starts from ``trusted`` nodes only:
+    by default those of the large parts that the tears leave. Also returns the nodes whose pose was kept.
     """
     graph = pose.graph
     if not torn.any():
         return pose, np.ones(len(graph), bool)
-    parts = components(len(graph), graph.edges[~torn])
-    kept = np.bincount(parts, graph.areas)[parts] > smallest * graph.areas.sum()
-    kept &= nearest_sources(graph.paths(), np.unique(graph.edges[torn]))[1] > radius
+    if trusted is None:
+        trusted = _part_shares(graph, components(len(graph), graph.edges[~torn])) > SMALLEST_PART
+    kept = trusted & (nearest_sources(graph.paths(), np.unique(graph.edges[torn]))[1] > radius)
     if not kept.any():
         return pose, np.ones(len(graph), bool)
     sources = np.flatnonzero(kept)
     closest, _ = nearest_sources(graph.paths(CREASE_BARRIER * graph.creases * graph.lengths), sources)
-    return with_fresh_holds(_extended(pose, graph, sources[closest], pose.holds)), kept
+    return with_updated_rigidity(_extended(pose, graph, sources[closest], pose.rigidity)), kept
 
 
 def snapped(pose: Pose) -> Pose:
@@ -144,19 +144,20 @@ def snapped(pose: Pose) -> Pose:
     graph = pose.graph
     parts = components(len(graph), graph.edges[~pose.torn])
     beside_cut = np.isin(parts, parts[graph.owner[graph.origins == Origin.CAP]])
-    return regrow(pose, pose.torn, SNAP_RADIUS, np.where(beside_cut, SMALLEST_PART, SPECK))[0]
+    trusted = _part_shares(graph, parts) > np.where(beside_cut, SMALLEST_PART, SMALLEST_ISLAND)
+    return regrow(pose, pose.torn, SNAP_RADIUS, trusted)[0]
 
 
 def pose_at(graph: Graph, points: Floats) -> Pose:
     """The pose that puts the nodes at ``points``."""
     stretch = np.abs(norm(points[graph.edges[:, 1]] - points[graph.edges[:, 0]]) - graph.lengths)
-    holds = _holds(graph, stretch) ** 2
-    return with_fresh_holds(Pose(graph, points, fitted_rotations(graph, points, holds), holds))
+    rigidity = _rigidity(graph, stretch) ** 2
+    return with_updated_rigidity(Pose(graph, points, fitted_rotations(graph, points, rigidity), rigidity))
 
 
-def with_fresh_holds(pose: Pose) -> Pose:
-    """The pose with each edge holding as its present strain says."""
-    return replace(pose, holds=_holds(pose.graph, pose.gaps))
+def with_updated_rigidity(pose: Pose) -> Pose:
+    """The pose with each edge's rigidity set from its present strain."""
+    return replace(pose, rigidity=_rigidity(pose.graph, pose.gaps))
 
 
 def resampled(pose: Pose, graph: Graph) -> Pose:
@@ -164,28 +165,33 @@ def resampled(pose: Pose, graph: Graph) -> Pose:
     old = pose.graph
     sources = old.owner[graph.members]
     ends = sources[graph.edges]
-    holds = np.asarray(length_graph(len(old), old.edges, pose.holds)[ends[:, 0], ends[:, 1]]).ravel()
-    carried = _extended(pose, graph, sources, holds)
-    # Edges that the old graph lacks hold unless they are plainly torn.
-    carried = replace(carried, holds=np.where(holds > 0, holds, np.where(carried.torn, 1e-3, 1)))
+    rigidity = np.asarray(length_graph(len(old), old.edges, pose.rigidity)[ends[:, 0], ends[:, 1]]).ravel()
+    carried = _extended(pose, graph, sources, rigidity)
+    # Edges that the old graph lacks are rigid unless they are plainly torn.
+    carried = replace(carried, rigidity=np.where(rigidity > 0, rigidity, np.where(carried.torn, 1e-3, 1)))
     return relax(carried, carried.points, graph.areas, stiffness=0.001)
+
+
+def _part_shares(graph: Graph, parts: Ints) -> Floats:
+    """For each node, its part's share of the area."""
+    return np.bincount(parts, graph.areas)[parts] / graph.areas.sum()
 
 
 def _growth(pose: Pose) -> Floats:
     """For each edge, how much its neighbourhood has grown."""
     graph = pose.graph
     sums = length_sums(graph.edges, graph.weights * graph.lengths * ~pose.torn, graph.lengths, pose.points)
-    now, before = spread(graph.edges, pose.holds, sums, max(2, len(graph) // GROWTH_NODES)).T
+    now, before = diffuse(graph.edges, pose.rigidity, sums, max(2, len(graph) // GROWTH_NODES)).T
     growth = np.clip(now / before, *GROWTH_RANGE)
     return (growth[graph.edges[:, 0]] + growth[graph.edges[:, 1]]) / 2
 
 
-def _extended(pose: Pose, graph: Graph, sources: Ints, holds: Floats) -> Pose:
+def _extended(pose: Pose, graph: Graph, sources: Ints, rigidity: Floats) -> Pose:
     """Each node of ``graph`` moved rigidly with its source node of ``pose``."""
     rotations = pose.rotations[sources]
     points = pose.points[sources] + rotate(rotations, graph.points - pose.graph.points[sources])
-    return Pose(graph, points, rotations, holds)
+    return Pose(graph, points, rotations, rigidity)
 
 
-def _holds(graph: Graph, gaps: Floats) -> Floats:
+def _rigidity(graph: Graph, gaps: Floats) -> Floats:
     return 1 / (1 + (gaps / np.maximum(graph.lengths, SHORTEST_EDGE) / TEAR_STRAIN) ** 2)

@@ -4,24 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.arrays import Floats, dot, rotate
-from topomatch.associate.patches import Association, bell
+from topomatch.associate.patches import Association, gaussian_falloff
+from topomatch.compute.arrays import Floats, dot, rotate
+from topomatch.compute.threads import in_parallel
 from topomatch.deform.arap import nearest_rotations
-from topomatch.deform.fit import Fit
+from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, regrow, relax
 from topomatch.mesh.graph import Graph
 
 SHARPNESS = 3  # power that narrows each patch's row of the plan
-DOUBT = 0.05  # sqrt(area); a patch whose partners scatter this widely counts half
+HALF_TRUST_SCATTER = 0.05  # sqrt(area); a patch whose partners scatter this widely counts half
 NEIGHBOURHOOD = 0.08  # sqrt(area); the patches that vote on one rotation
 NORMAL_ARM = 0.05  # sqrt(area); the length that a normal counts for in that vote
 JUMP = 0.25  # sqrt(area); neighbours whose partners lie this much farther apart are torn
 ROUGHNESS = 0.12  # sqrt(area); smaller steps between patches are noise, not tears
-REGROW_RADIUS = 0.03
+REGROW_RADIUS = 0.03  # sqrt(area)
 
 
-def first_fit(a: Graph, b: Graph, association: Association) -> Fit:
-    return Fit(_first_pose(a, association), _first_pose(b, association.reversed()))
+def first_fits(a: Graph, b: Graph, associations: list[Association], schedule: Schedule) -> list[Fit]:
+    """One fit for each association, improved by ``schedule``."""
+    return in_parallel(lambda x: Fit(_first_pose(a, x), _first_pose(b, x.reversed())).improved(schedule), associations)
 
 
 def _first_pose(graph: Graph, association: Association) -> Pose:
@@ -30,9 +32,11 @@ def _first_pose(graph: Graph, association: Association) -> Pose:
     rows = (association.plan / association.plan.max(axis=1, keepdims=True)) ** SHARPNESS
     rows /= rows.sum(axis=1, keepdims=True)
     goals, normals = rows @ other.centres, rows @ other.normals
-    trust = 1 / (1 + np.maximum(rows @ dot(other.centres, other.centres) - dot(goals, goals), 0) / DOUBT**2)
+    trust = 1 / (
+        1 + np.maximum(rows @ dot(other.centres, other.centres) - dot(goals, goals), 0) / HALF_TRUST_SCATTER**2
+    )
 
-    votes = bell(own.distances, NEIGHBOURHOOD) * own.shares * trust
+    votes = gaussian_falloff(own.distances, NEIGHBOURHOOD) * own.shares * trust
     votes /= votes.sum(axis=1, keepdims=True)
     moments = votes @ (_outer(goals, own.centres) + NORMAL_ARM**2 * _outer(normals, own.normals))
     covariances = moments - _outer(votes @ goals, votes @ own.centres)
@@ -42,7 +46,7 @@ def _first_pose(graph: Graph, association: Association) -> Pose:
     ends = own.owner[graph.edges].T
     torn = other.distances[tuple(rows.argmax(axis=1)[ends])] > JUMP + own.distances[tuple(ends)]
     pose, kept = regrow(Pose(graph, points, rotations, np.ones(len(torn))), torn, REGROW_RADIUS)
-    pose = replace(pose, holds=np.where(pose.gaps > ROUGHNESS, pose.holds, 1))
+    pose = replace(pose, rigidity=np.where(pose.gaps > ROUGHNESS, pose.rigidity, 1))
     points, pulls = pose.points, graph.areas * (trust[own.owner] * kept + 1e-3)
     for _ in range(3):
         pose = relax(pose, points, pulls, stiffness=0.01)

@@ -1,13 +1,13 @@
-"""Turn the limbs of a fit about their own axes, or slide them along. No fit gets there by small steps, since a
-limb is nearly a tube and fits nearly as well either way."""
+"""Turn the limbs of a fit about their own axes, or slide them along. A limb is nearly a tube, so a twisted one is a
+local minimum that the fit cannot leave by small steps."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from topomatch.arrays import Floats, norm, rotate, sum_by, unit
-from topomatch.deform.arap import spread
+from topomatch.compute.arrays import Floats, norm, rotate, sum_by, unit
+from topomatch.deform.arap import diffuse
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.mesh.geodesic import nearest_sources
@@ -31,23 +31,23 @@ class Limbs:
 
     def __init__(self, fit: Fit) -> None:
         pose, graph = fit.a, fit.a.graph
-        self._fit, self._reach = fit, outward_reach(pose)[1]
-        holds = 1.0 * ~pose.torn
-        slopes = (graph.weights * holds * np.subtract(*self._reach[graph.edges.T[::-1]]))[:, None] * graph.spans
+        self.fit, self._reach = fit, outward_reach(pose)[1]
+        rigidity = 1.0 * ~pose.torn
+        slopes = (graph.weights * rigidity * np.subtract(*self._reach[graph.edges.T[::-1]]))[:, None] * graph.spans
         gradients = sum_by(graph.edges.ravel(), np.repeat(slopes, 2, axis=0), len(graph))
-        self._axes = unit(spread(graph.edges, holds, gradients, COLLAPSE_RINGS // 2))
-        self._cores = [spread(graph.edges, holds, points, COLLAPSE_RINGS) for points in (pose.points, graph.points)]
+        self._axes = unit(diffuse(graph.edges, rigidity, gradients, COLLAPSE_RINGS // 2))
+        self._cores = [diffuse(graph.edges, rigidity, points, COLLAPSE_RINGS) for points in (pose.points, graph.points)]
 
     def moved(self, start: float, degrees: float, slide: float) -> Fit:
         """The fit with all that lies farther than ``start`` from the middle turned and slid, on both meshes."""
-        fit, shares = self._fit, np.clip((self._reach - start) / RAMP, 0, 1)[:, None]
+        fit, shares = self.fit, np.clip((self._reach - start) / RAMP, 0, 1)[:, None]
 
         def screwed(pose: Pose, cores: Floats, axes: Floats) -> Pose:
             turns = Rotation.from_rotvec(axes * degrees, degrees=True).as_matrix()
             points = cores + rotate(turns, pose.points - cores) + slide * axes
             return replace(pose, points=points, rotations=turns @ pose.rotations)
 
-        axes, back = shares * self._axes, fit.partners[1].nodes
+        axes, back = shares * self._axes, fit.partners.b.nodes
         return Fit(
             screwed(fit.a, self._cores[0], rotate(fit.a.rotations, axes)),
             screwed(fit.b, self._cores[1][back], -axes[back]),

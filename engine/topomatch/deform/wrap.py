@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topomatch.arrays import Floats, norm
+from topomatch.compute.arrays import Floats, norm
 from topomatch.deform.arap import solve_positions
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, fitted_rotations
@@ -12,7 +12,7 @@ SLIDING = 20.0
 SOLVER_STEPS = 50
 HIDDEN_GAP = 0.04  # sqrt(area); surface this far from its partner is pulled half as hard
 STRETCH_LIMIT = 2.0  # an edge stiffens as it nears this many times, or this fraction of, its length
-LEAST_WEIGHT = 0.3  # every edge holds, even where the cotangents say it need not
+LEAST_WEIGHT = 0.3  # of an edge, so that none goes slack where its cotangent weight is near zero
 
 
 def wrapped(fit: Fit, rounds: int) -> Floats:

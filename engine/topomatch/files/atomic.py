@@ -38,13 +38,15 @@ def staged(folder: Path, names: tuple[str, ...]) -> Iterator[Path]:
     try:
         with _explained(folder):
             folder.mkdir(parents=True, exist_ok=True)
-            with _scratch(folder) as scratch, _scratch(folder) as attic:
+            with _scratch(folder) as scratch:
                 yield scratch
                 whole = len(names) > 1 and (folder / names[-1]).exists()
                 old = [name for name in reversed(names) if whole and (folder / name).exists()]
                 new = [*(name for name in os.listdir(scratch) if name != names[-1]), names[-1]]
-                with _uninterrupted():
-                    _move_all([(folder / n, attic / n) for n in old] + [(scratch / n, folder / n) for n in new])
+                with _uninterrupted():  # the old files move into the scratch folder, and are deleted with it
+                    _move_all(
+                        [(folder / n, scratch / f"{n}.old") for n in old] + [(scratch / n, folder / n) for n in new]
+                    )
     finally:
         if created and folder.is_dir() and not any(folder.iterdir()):
             folder.rmdir()

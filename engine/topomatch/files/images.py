@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from topomatch.arrays import Floats
+from topomatch.compute.arrays import Floats
 from topomatch.errors import TopoMatchError
 from topomatch.files.atomic import check_writable, staged
 

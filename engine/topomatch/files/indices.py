@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from topomatch.arrays import Ints, Mask
+from topomatch.compute.arrays import Ints, Mask
 from topomatch.errors import TopoMatchError
 from topomatch.files.text import plain_text, shown
 

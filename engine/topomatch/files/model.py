@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints
+from topomatch.compute.arrays import Floats, Ints
 from topomatch.errors import BadMeshError
 
 MOST_FACES = 20_000_000

@@ -1,1 +1,1 @@
-"""Triangle meshes: the type, files, repair and sampling."""
+"""Triangle meshes: the type, repair, graphs, distances and rendering."""

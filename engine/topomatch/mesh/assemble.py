@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.arrays import dot, norm, unit
+from topomatch.compute.arrays import dot, norm, unit
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import largest_piece
 from topomatch.mesh.resample import evened
@@ -11,7 +11,7 @@ from topomatch.mesh.volume import rebuilt, signed_distances
 
 WIDEST_CRACK = 0.05  # sqrt(area)
 SMALLEST_PIECE = 5e-4  # share of the area; smaller islands are left to the lids
-CLINGING = 0.03  # sqrt(area); a part this close to the body, such as a shirt, is carried by it
+CARRIED_DISTANCE = 0.03  # sqrt(area); a part this close to the body, such as a shirt, is carried by it
 STRAY_SHARE = 0.04  # of the area; with more than this away from the largest piece, the pieces are fused
 VOXEL = 0.004  # sqrt(area)
 FUSED_FACES = 16_000
@@ -48,12 +48,13 @@ def stitched(mesh: Mesh) -> tuple[Mesh, int]:
 def fused_if_needed(mesh: Mesh) -> Mesh | None:
     """The outer skin of all pieces that touch, if the largest piece alone is not the shape; otherwise None.
 
-    It is not for a mannequin of separate limbs, or for a character with no body under the clothes.
+    The largest piece is not the shape in a mannequin of separate limbs, or in a character
+    with no body under the clothes.
     """
     main = largest_piece(mesh)
 
     def stray_area(body: Mesh) -> float:
-        return float(mesh.face_areas[~main] @ (signed_distances(body, mesh.face_centres[~main]) > CLINGING))
+        return float(mesh.face_areas[~main] @ (signed_distances(body, mesh.face_centres[~main]) > CARRIED_DISTANCE))
 
     if mesh.face_areas[~main].sum() < STRAY_SHARE or (stray := stray_area(mesh.part(main)[0])) < STRAY_SHARE:
         return None

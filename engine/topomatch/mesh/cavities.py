@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from topomatch.arrays import Mask, components, dot
+from topomatch.compute.arrays import Mask, components, dot
+from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
-from topomatch.raster import paint
-from topomatch.silhouette.cameras import Cameras
+from topomatch.mesh.raster import paint
 
 VIEWS, PIXELS = 12, 256
-GLIMPSES = 2  # of the 24 directions; surface seen from no more is hidden
-NARROW_MOUTH = 10.0  # rim² / area; a flat disc has 4 pi, so where two parts merely touch there is more
+FEWEST_VIEWS = 2  # of the 24 directions; surface that is seen from no more than these is hidden
+NARROW_MOUTH = 10.0  # rim² / area; the most for a cavity. A flat hidden patch, as at a contact, has 4 pi or more
 SMALLEST = 2e-4  # share of the area
 
 
 def cavities(mesh: Mesh) -> Mask:
     """The vertices of hidden regions that open to the outside through a narrow mouth."""
-    cameras, glimpses = Cameras.around(mesh, VIEWS, PIXELS), np.zeros(len(mesh.vertices))
+    cameras, views = Cameras.around(mesh, VIEWS, PIXELS), np.zeros(len(mesh.vertices))
     blank, shade = np.zeros_like(mesh.vertices), np.zeros(len(mesh.faces))
     for right, up in cameras.axes:
         for side in (1, -1):
@@ -23,8 +23,8 @@ def cavities(mesh: Mesh) -> Mask:
             pixels = (mesh.vertices - cameras.centre) @ view.T + PIXELS / 2
             depth = paint(pixels, mesh.faces, blank, shade, PIXELS)[1]
             x, y = np.round(pixels[:, :2]).astype(int).T
-            glimpses += (depth[y, x] < pixels[:, 2] + 1.5) & (dot(mesh.normals, view[2]) > 0)
-    hidden = mesh.smoothed(glimpses, 2) <= GLIMPSES
+            views += (depth[y, x] < pixels[:, 2] + 1.5) & (dot(mesh.normals, view[2]) > 0)
+    hidden = mesh.smoothed(views, 2) <= FEWEST_VIEWS
     parts = components(len(hidden), mesh.edges[hidden[mesh.edges].all(axis=1)])
     rim = mesh.edges[hidden[mesh.edges].sum(axis=1) == 1]
     across = hidden[mesh.edges].sum(axis=1) == 1

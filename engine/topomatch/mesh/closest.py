@@ -5,11 +5,11 @@ import heapq
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from topomatch.arrays import Floats, Ints
-from topomatch.compiled import kernel
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.kernels import kernel
+from topomatch.compute.threads import in_parallel
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.nearest import nearest, spatial_order
-from topomatch.threads import in_parallel
 
 CHUNK = 20_000  # queries that one thread takes at a time
 

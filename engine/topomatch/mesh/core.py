@@ -6,8 +6,8 @@ from enum import IntEnum
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from topomatch.arrays import Floats, Ints, Mask, components, dot, norm, sum_by, unit
-from topomatch.caching import cached_property
+from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm, sum_by, unit
+from topomatch.compute.caching import cached_property
 
 # What a mesh has worked out about its faces, and hands on when only its vertices move.
 _CONNECTIVITY = {"half_edges", "_edge_table", "valence", "hinges", "twins", "pieces", "adjacency", "genus"}

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from topomatch.arrays import Floats, Ints
-from topomatch.compiled import kernel
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.kernels import kernel
 
 INDEX_BITS = (1 << 26) - 1  # the last bits of a distance, which can carry a node's index instead
 
@@ -73,7 +73,7 @@ def _farthest_points(starts: Ints, ends: Ints, lengths: Floats, count: int, firs
 
 @kernel
 def _distances(starts: Ints, ends: Ints, lengths: Floats, sources: Ints, limit: float) -> Floats:
-    """Nodes wait in a plain ring, and may be visited again: on a surface that is quicker than a heap."""
+    """Bellman-Ford with a FIFO queue, which on a surface is quicker than Dijkstra with a heap."""
     count = len(starts) - 1
     table = np.full((len(sources), count), limit)
     ring, waiting = np.empty(count + 1, np.uint32), np.zeros(count, np.bool_)

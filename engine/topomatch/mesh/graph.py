@@ -6,23 +6,23 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import splu
 
-from topomatch.arrays import Floats, Ints, dot, norm, sum_by, unit
-from topomatch.caching import cached_property
+from topomatch.compute.arrays import Floats, Ints, dot, norm, sum_by, unit
+from topomatch.compute.caching import cached_property
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import farthest_points, length_graph, nearest_sources
 from topomatch.mesh.nearest import spatial_order
 
 CREASE_CURVATURES = (15.0, 50.0)  # per sqrt(area): a valley starts to count as a crease, and counts fully
-GRAIN = 0.005  # sqrt(area); finer wrinkles are noise
-CREASE_SHYNESS = 0.03  # sqrt(area) that a cluster's seed will move to get out of a crease
+GRAIN = 0.005  # sqrt(area); curvature is measured over at least this length, since finer wrinkles are noise
+CREASE_AVOIDANCE = 0.03  # sqrt(area) that a cluster's seed will move to get out of a crease
 CREASE_SLOWNESS = 5.0  # how many times longer a step inside a crease counts when cells grow
-TRUST = (1.0, 0.01, 0.1, 0.001)  # by Origin
-RIM_DOUBT = 8.0
+TRUST = (1.0, 0.01, 0.1, 0.001)  # the weight of a vertex in the fit, by its Origin
+RIM_DISTRUST = 8.0  # how fast that weight falls towards a lid
 RELIEF_SCALES = (0.006, 0.02)  # sqrt(area); bumps between these sizes, such as knuckles or a navel, are landmarks
 RELIEF_CURVATURE = 8.0  # per sqrt(area); a bump this much rounder than its surroundings is a plain one
 NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
 TINY_AREA = 1e-14
-WEIGHT_RANGE = (0.02, 5.0)  # of cotangent weights: slivers neither vanish nor lock the solve
+WEIGHT_RANGE = (0.02, 5.0)  # of cotangent weights: clamped, so that slivers neither vanish nor lock the solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +69,10 @@ class Graph:
     def trust(self) -> Floats:
         """How far each node's shape can be relied on: fully where seen, less on caps, hardly on lids."""
         own = np.array(TRUST)[self.origins]
-        # The rim of an opening would otherwise gather all the surface that is missing beyond it.
+        # Rims count less too: all the surface that is missing beyond an opening finds its nearest point there.
         own = np.minimum(
             own,
-            np.maximum(1 - RIM_DOUBT * self.mesh.smoothed((self.origins == Origin.LID) * 1.0, 3), TRUST[Origin.LID]),
+            np.maximum(1 - RIM_DISTRUST * self.mesh.smoothed((self.origins == Origin.LID) * 1.0, 3), TRUST[Origin.LID]),
         )
         return np.bincount(self.owner, own) / np.bincount(self.owner)
 
@@ -96,6 +96,15 @@ class Graph:
         return _least_in_each(self.owner, norm(self.mesh.vertices - self.points[self.owner]))
 
     @cached_property
+    def principal_axes(self) -> Floats:
+        """The columns of a right-handed frame that depends on the shape alone."""
+        points = self.points - np.average(self.points, axis=0, weights=self.areas)
+        axes = np.linalg.eigh((points * self.areas[:, None]).T @ points)[1]
+        axes = axes * np.where(self.areas @ (points @ axes) ** 3 < 0, -1, 1)
+        axes[:, 0] *= np.linalg.det(axes)
+        return axes
+
+    @cached_property
     def order(self) -> Ints:
         """The nodes in an order that suits ``nearest``."""
         return spatial_order(np.c_[self.points, NORMAL_LENGTH * self.normals])
@@ -114,7 +123,7 @@ def vertex_graph(mesh: Mesh, origins: Ints | None = None, pins: Floats | None = 
     """One node for each vertex."""
     count = len(mesh.vertices)
     origins = np.full(count, Origin.SEEN) if origins is None else origins
-    depth = creases(mesh) * (mesh.smoothed((origins == Origin.INNER) * 1.0, 2) == 0)  # lips are no contact
+    depth = creases(mesh) * (mesh.smoothed((origins == Origin.INNER) * 1.0, 2) == 0)  # the crease between lips is real
     return Graph(
         mesh, origins,
         np.empty((0, 3)) if pins is None else pins, np.arange(count),
@@ -146,7 +155,7 @@ def cluster_graph(fine: Graph, count: int) -> Graph:
     depth = np.zeros(len(fine))
     np.maximum.at(depth, fine.edges.ravel(), np.repeat(fine.creases, 2))
     # One step of Lloyd's relaxation, which also moves the seeds out of the creases.
-    unfit = norm(fine.points - means(fine.points)[owner]) + CREASE_SHYNESS * depth
+    unfit = norm(fine.points - means(fine.points)[owner]) + CREASE_AVOIDANCE * depth
     seeds = _least_in_each(owner, unfit)
     owner, _ = nearest_sources(fine.paths(CREASE_SLOWNESS * fine.creases * fine.lengths), seeds)
 

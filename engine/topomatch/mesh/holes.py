@@ -5,11 +5,11 @@ from scipy.sparse import diags
 from scipy.sparse.linalg import splu
 from scipy.spatial.distance import cdist
 
-from topomatch.arrays import TINY, Floats, Ints, Mask, dot, norm
-from topomatch.compiled import kernel
+from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, norm
+from topomatch.compute.kernels import kernel
 from topomatch.mesh.core import Mesh
 
-CAP_BULGE = 0.8  # caps of cuts leave their rim smoothly, and then stay flat inside the contact
+CAP_BULGE = 0.8  # the ``bulge`` of a cut's cap: it leaves its rim smoothly, and stays nearly flat inside
 LONGEST_EXACT_RIM = 400  # vertices; the triangulation is cubic, so a longer rim is first split at its narrows
 COMPACTNESS = 0.1  # weight of squared edge length beside area: picks short diagonals in a flat hole
 PARTING = 20.0  # weight of a diagonal's squared change of length between two poses
@@ -21,7 +21,7 @@ def close_holes(mesh: Mesh, loops: list[Ints], bulge: float = 1.0, posed: Floats
     """Put a lid on each loop. New vertices and faces come after the old ones.
 
     A lid with ``bulge`` 0 is a soap film; with 1 it continues the surface around it. With the vertices
-    also given in another pose, a lid avoids joining what moves apart: a slit seam gets a folded lid, not a web.
+    also given in another pose, a lid avoids joining what moves apart: a slit gets a lid that folds into it.
     """
     if not loops:
         return mesh

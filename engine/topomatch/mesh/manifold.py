@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.arrays import Ints, Mask, components, dot
+from topomatch.compute.arrays import Ints, Mask, components, dot
 from topomatch.mesh.core import Mesh
 
 WELD_DISTANCE = 1e-5  # sqrt(area)
@@ -98,16 +98,16 @@ def largest_piece(mesh: Mesh) -> Mask:
     return mesh.pieces == np.bincount(mesh.pieces, mesh.face_areas).argmax()
 
 
-def trimmed(mesh: Mesh, doomed: Mask) -> Mask:
-    """``doomed``, with the faces that would then be cut off from the largest piece or hang by one edge."""
-    doomed = doomed.copy()
-    while not doomed.all():
-        rest = Mesh(mesh.vertices, mesh.faces[~doomed])
+def trimmed(mesh: Mesh, removed: Mask) -> Mask:
+    """``removed``, with the faces that would then be cut off from the largest piece or hang by one edge."""
+    removed = removed.copy()
+    while not removed.all():
+        rest = Mesh(mesh.vertices, mesh.faces[~removed])
         ragged = ~largest_piece(rest) | ((rest.valence == 1).reshape(-1, 3).sum(axis=1) > 1)
         if not ragged.any():
             break
-        doomed[np.flatnonzero(~doomed)[ragged]] = True
-    return doomed
+        removed[np.flatnonzero(~removed)[ragged]] = True
+    return removed
 
 
 def border_loops(mesh: Mesh) -> list[Ints]:

@@ -3,9 +3,9 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from topomatch.arrays import Floats, Ints
-from topomatch.compiled import inlined, kernel
-from topomatch.lanes import Lanes, at_most, larger, least, load, store
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.simd import Vector, at_most, larger, least, load, store
 
 WIDTH = 16  # points in a block, blocks in a group, and groups in a row: each is searched at once
 
@@ -125,7 +125,7 @@ def _boxes(lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
 
 
 @inlined
-def _bounds(lows: Floats, highs: Floats, row: int, queries: Floats, q: int) -> Lanes:
+def _bounds(lows: Floats, highs: Floats, row: int, queries: Floats, q: int) -> Vector:
     """The squared distances from a query to a row of boxes."""
     size = queries.shape[1]
     squares = load(lows, row * size, WIDTH) * 0

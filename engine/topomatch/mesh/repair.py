@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints, Mask
+from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.errors import BadMeshError
 from topomatch.mesh.assemble import fused_if_needed, stitched
 from topomatch.mesh.cavities import cavities
@@ -85,7 +85,7 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
 
 
 def _joined(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
-    """Seams welded, litter gone, all faces wound outwards."""
+    """Seams welded, repeated and empty faces dropped, all faces wound outwards."""
     whole, _ = welded(mesh)
     proper = proper_faces(whole.faces)
     joined = mesh if proper.all() and whole is mesh else whole.part(proper)[0]

@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from topomatch.arrays import Ints, Mask
+from topomatch.compute.arrays import Ints, Mask
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from topomatch.arrays import Floats
+from topomatch.compute.arrays import Floats
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import largest_piece
 
-STRIDE = 4  # the field is first sampled at every so-manieth voxel, and in full only near the surface
+STRIDE = 4  # the field is first sampled with this step, in voxels, and in full only near the surface
 
 
 def signed_distances(mesh: Mesh, points: Floats) -> Floats:

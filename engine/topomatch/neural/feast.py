@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from topomatch.arrays import Floats, Ints
-from topomatch.compiled import kernel
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.kernels import kernel
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # torch-geometric's import uses parts of torch that are deprecated

@@ -9,13 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from topomatch.arrays import Floats, unit
-from topomatch.devices import to_array, to_tensor
+from topomatch.compute.arrays import Floats, unit
+from topomatch.compute.devices import to_array, to_tensor
+from topomatch.mesh.cameras import gaussian
 from topomatch.mesh.core import Mesh, random_points
 from topomatch.mesh.manifold import largest_piece
 from topomatch.mesh.volume import distance_grid, signed_distances, zero_level
 from topomatch.settings import Settings
-from topomatch.silhouette.cameras import gaussian
 
 HIDDEN = 32
 CORNER = np.full(3, -0.5)

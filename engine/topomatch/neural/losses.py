@@ -6,7 +6,7 @@ import torch
 from scipy.spatial import cKDTree
 from torch import Tensor
 
-from topomatch.devices import to_array
+from topomatch.compute.devices import to_array
 from topomatch.neural.patched import Patched
 
 

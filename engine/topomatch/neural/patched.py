@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 from torch import Tensor
 from torch.nn import functional
 
-from topomatch.arrays import Floats, Ints, norm
-from topomatch.associate.patches import bell
-from topomatch.devices import to_tensor
+from topomatch.associate.patches import gaussian_falloff
+from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.devices import to_tensor
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import farthest_points, nearest_sources
 from topomatch.mesh.graph import surface_paths
@@ -62,7 +62,7 @@ class Patched:
 
         # As in Cagniart et al. 2010: Gaussians whose width is half the spacing of the centres.
         width = float(norm(np.subtract(*centres[pairs.T])).mean()) / 2
-        alphas = bell(cdist(mesh.vertices, centres), width) * touching[owners]
+        alphas = gaussian_falloff(cdist(mesh.vertices, centres), width) * touching[owners]
         alphas /= alphas.sum(axis=1, keepdims=True)
 
         def indices(rows: Ints) -> Tensor:

@@ -5,33 +5,42 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.arrays import Floats, norm, rotate
+from topomatch.compute.arrays import Floats, Ints, norm, rotate
+from topomatch.compute.devices import choose_device
+from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import pose_at
-from topomatch.devices import choose_device
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Origin
+from topomatch.mesh.repair import Surface
 from topomatch.neural.solver import Alignment, NeuralSolver, WarmStart
 from topomatch.progress import Tracker
+from topomatch.result.lift import through_template
+from topomatch.result.solution import Solution
+from topomatch.result.template import Skin, Template
 from topomatch.settings import Settings
-from topomatch.template import Skin, Template
 
 BOX_REACH = 0.47  # how far the template reaches in the field's box, whose walls are at 0.5
 FIELD_STEP_COST = 0.06  # of an iteration, for the progress bar
 HEAL = Schedule(6, (0.003, 0.001), sliding=40)
 COMPARED_RINGS = 6  # the two solvers' distances to the goal are compared over this neighbourhood
+NO_GUIDANCE = "The published method has no pins and no candidates: they were not used."
 
 
-def published(
-    meshes: tuple[Mesh, Mesh], source: int, settings: Settings, tracker: Tracker
-) -> tuple[Template, dict[str, object]]:
-    """Algorithm 1 as it stands, with M = ``meshes[source]``. Also returns its part of the report."""
-    found, summary = _solve(meshes[source], [meshes[source], meshes[1 - source]], settings, tracker)
-    on_a, on_b = found.poses[:: -1 if source else 1]
-    origins, posed = np.full(len(on_a), Origin.SEEN), found.template.moved
-    return Template(
-        found.template, (Skin(posed(on_a), on_b, origins), Skin(posed(on_b), on_a, origins)), source
-    ), summary
+def published(surfaces: Pair[Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
+    """Algorithm 1 as it stands. The template starts from A, unless the settings ask for B."""
+    device, source = str(choose_device(settings.device)), int(settings.template == "b")
+    own, other = (surface.mesh for surface in surfaces.seen_from(source))
+    with tracker.stage("Optimising", 0.99):
+        found, summary = _solve(own, [own, other], settings, tracker)
+    with tracker.stage("Mapping", 1.0):
+        on_a, on_b = Pair(*found.poses).seen_from(source)
+        origins, posed = np.full(len(on_a), Origin.SEEN), found.template.moved
+        skins = Pair(Skin(posed(on_a), on_b, origins), Skin(posed(on_b), on_a, origins))
+        template = Template(found.template, skins, source)
+        maps = Pair(*(through_template(template, side, *surfaces.seen_from(side)) for side in SIDES))
+    report = {"device": device, "neural": summary, "scores": {"silhouette": summary["silhouette_loss"]}, "cuts": []}
+    return Solution(template, maps, report, [NO_GUIDANCE] * bool(len(pins) or settings.candidate))
 
 
 def continued(fit: Fit, settings: Settings, tracker: Tracker) -> tuple[Fit, dict[str, object]]:

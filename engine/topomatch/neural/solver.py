@@ -10,15 +10,15 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from torch import Tensor
 
-from topomatch.arrays import Floats, Ints
-from topomatch.devices import to_array, to_tensor
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.devices import to_array, to_tensor
+from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
 from topomatch.neural import losses
 from topomatch.neural.field import Field, descend, eikonal_loss, fit_field, sample_points
 from topomatch.neural.networks import AssociationNetwork, DeformationNetwork
 from topomatch.neural.patched import Patched, blend, patch_owners, patch_seeds
 from topomatch.settings import Settings
-from topomatch.silhouette.cameras import Cameras
 from topomatch.silhouette.loss import silhouettes_of
 
 # For a template, where its vertices start on one goal, and the rotation (n, 3, 3) that each has had on the way.

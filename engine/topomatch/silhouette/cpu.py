@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from topomatch.arrays import Floats, Ints
-from topomatch.compiled import kernel
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.kernels import kernel
+from topomatch.compute.threads import core_count, in_parallel
+from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
-from topomatch.silhouette.cameras import Cameras
-from topomatch.threads import core_count, in_parallel
 
 BINS = 32  # stretches of a scan line, which keep sorting quick on a crumpled mesh
 BITS = 62  # views whose front faces fit in one integer
@@ -31,11 +31,12 @@ class CpuSilhouettes:
             _draw(vertices, c, axes, cameras.pixels)[0] for c, axes in zip(contours, self._axes, strict=True)
         ]
 
-    def loss(self, mesh: Mesh) -> float:
-        return self._compared(mesh.vertices, mesh, with_gradient=False)[0]
+    def loss(self, vertices: Floats, mesh: Mesh) -> float:
+        """l_sil of ``mesh`` at other ``vertices``."""
+        return self._compared(vertices, mesh, with_gradient=False)[0]
 
     def loss_and_gradient(self, vertices: Floats, mesh: Mesh) -> tuple[float, Floats]:
-        """For ``mesh`` at other ``vertices``. It keeps what it has worked out about its faces for the next call."""
+        """The same, with its gradient (n, 3) in the vertices."""
         return self._compared(vertices, mesh, with_gradient=True)
 
     def _compared(self, vertices: Floats, mesh: Mesh, with_gradient: bool) -> tuple[float, Floats]:

@@ -5,9 +5,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from topomatch.devices import to_tensor
+from topomatch.compute.devices import to_tensor
+from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
-from topomatch.silhouette.cameras import Cameras
 
 
 class CudaSilhouettes:

@@ -6,10 +6,10 @@ from typing import Any, Protocol
 import torch
 from torch import Tensor
 
-from topomatch.arrays import Floats
-from topomatch.devices import to_array
+from topomatch.compute.arrays import Floats
+from topomatch.compute.devices import to_array
+from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
-from topomatch.silhouette.cameras import Cameras
 from topomatch.silhouette.cpu import CpuSilhouettes
 
 

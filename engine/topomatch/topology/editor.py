@@ -4,23 +4,23 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-from topomatch.arrays import Floats, norm
-from topomatch.candidates import score
+from topomatch.compute.arrays import Floats, norm
+from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, resampled, snapped
+from topomatch.deform.score import score
+from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import cluster_graph
-from topomatch.silhouette.cameras import Cameras
 from topomatch.silhouette.cpu import CpuSilhouettes
-from topomatch.threads import in_parallel
 from topomatch.topology.bridges import TINY_LOOP, Bridge, false_handles, seams
 from topomatch.topology.surgery import cut, rebuilt_open
 
 REFIT = Schedule(2, (0.005, 0.003), sliding=20)
 MOST_TRIES = 12  # for each kind of bridge on each mesh
 SAME_PLACE = 0.02  # sqrt(area); a bridge this near to a refused one is that one
-# The relative worsening that an edit may bring. A handle that the other mesh lacks is a misfit that no
-# silhouette need show; rebuilding blurs detail, so it must be plainly better.
+# The relative worsening that each kind of edit may bring. Cutting a false handle is right even where no silhouette
+# shows a gain. Rebuilding blurs detail, so it must bring a clear gain.
 ALLOWANCES = {"handle": 0.1, "seam": 0.0, "rebuild": -0.1}
 RETRIAL, RETRIAL_NODES = Schedule(30, (0.1, 0.01), sliding=30), 1500
 SECOND_CHOICE = 0.01  # the share of the score that another cut must gain over the likeliest
@@ -45,18 +45,18 @@ class Editor:
     """Edits the two meshes of a fit between vertex graphs. ``edits`` lists all that was tried."""
 
     def __init__(self, a: Mesh, b: Mesh, quick: bool = False) -> None:
-        """A ``quick`` editor tries only the likeliest way to cut each bridge."""
+        """A ``quick`` editor tries only the likeliest cut of each bridge."""
         self.edits: list[Edit] = []
         self._goal_meshes, self._quick = (b, a), quick
         self._goals: dict[int, CpuSilhouettes] = {}
         self._losses: WeakKeyDictionary[Pose, float] = WeakKeyDictionary()
 
-    def silhouette_loss(self, posed: Mesh, side: int) -> float:
-        """l_sil of mesh ``side`` in its pose on the other."""
+    def silhouette_loss(self, mesh: Mesh, posed: Floats, side: int) -> float:
+        """l_sil of the mesh of ``side``, with its vertices ``posed`` on the other."""
         if side not in self._goals:
             goal = self._goal_meshes[side]
             self._goals[side] = CpuSilhouettes(goal, Cameras.around(goal))
-        return self._goals[side].loss(posed)
+        return self._goals[side].loss(posed, mesh)
 
     def cut_handles(self, fit: Fit) -> Fit:
         return self._cut_all(fit, false_handles)
@@ -79,39 +79,39 @@ class Editor:
             own, refused = fit.seen_from(side), list[Floats]()
             for _ in range(MOST_TRIES):
                 bridge = next(
-                    (b for b in find(own) if all(norm(b.ways[0].centre - c) > SAME_PLACE for c in refused)), None
+                    (b for b in find(own) if all(norm(b.cuts[0].centre - c) > SAME_PLACE for c in refused)), None
                 )
                 if bridge is None:
                     break
                 own = self._try(own, bridge, side)
                 if not self.edits[-1].kept:
-                    refused.append(bridge.ways[0].centre)
+                    refused.append(bridge.cuts[0].centre)
             fit = own.seen_from(side)
         return fit
 
     def _try(self, fit: Fit, bridge: Bridge, side: int) -> Fit:
         """The fit with the best cut of the bridge, or as it was."""
-        ways = bridge.ways[:1] if self._quick else bridge.ways
-        pairs = zip(ways, in_parallel(lambda way: cut(fit.a, way.faces), ways), strict=True)
-        cuts = {way: pose for way, pose in pairs if pose is not None}
-        poses, way, best, change = list(cuts.values()), bridge.ways[0], fit, None
-        frees_limb = bridge.kind == "handle" and way.length > TINY_LOOP
+        tried = bridge.cuts[:1] if self._quick else bridge.cuts
+        pairs = zip(tried, in_parallel(lambda each: cut(fit.a, each.faces), tried), strict=True)
+        cuts = {each: pose for each, pose in pairs if pose is not None}
+        poses, chosen, best, change = list(cuts.values()), bridge.cuts[0], fit, None
+        frees_limb = bridge.kind == "handle" and chosen.length > TINY_LOOP
         if frees_limb:  # if the tear was not where the cut is, what lies between the two changes sides
             poses = in_parallel(snapped, poses)
         for rank, (k, trial) in enumerate(_ranked_cuts(poses, fit.b)):
             trial = trial.improved(REFIT) if frees_limb else trial
             its_change = self._change(fit, trial, side)
-            if rank == 0 or its_change < 0:  # a later way stands in only if it plainly helps, and the first does not
-                way, best, change = list(cuts)[k], trial, its_change
+            if rank == 0 or its_change < 0:  # a later cut is taken only if it helps and the first does not
+                chosen, best, change = list(cuts)[k], trial, its_change
             if its_change < 0:
                 break
         kept = change is not None and change < ALLOWANCES[bridge.kind]
-        self.edits.append(Edit(side, bridge.kind, way.centre, way.length, change, kept))
+        self.edits.append(Edit(side, bridge.kind, chosen.centre, chosen.length, change, kept))
         return best if kept else fit
 
     def _change(self, before: Fit, after: Fit, side: int) -> float:
         for pose in {before.a, after.a} - set(self._losses):
-            self._losses[pose] = self.silhouette_loss(pose.graph.mesh.moved(pose.points), side) + 1e-6
+            self._losses[pose] = self.silhouette_loss(pose.graph.mesh, pose.points, side) + 1e-6
         old, new = self._losses[before.a], self._losses[after.a]
         webs = WEB_WEIGHT * float(after.a.webs.sum() - before.a.webs.sum())
         return new / old - 1 + (after.residual + 1e-6) / (before.residual + 1e-6) - 1 + webs

@@ -5,8 +5,8 @@ import heapq
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning_tree
 
-from topomatch.arrays import Floats, Ints, norm
-from topomatch.compiled import kernel
+from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.kernels import kernel
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph
 

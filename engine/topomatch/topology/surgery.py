@@ -1,10 +1,10 @@
-"""Take faces out of a posed surface, and close what that opens."""
+"""SharedTemplate faces out of a posed surface, and close what that opens."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from topomatch.arrays import Mask
+from topomatch.compute.arrays import Mask
 from topomatch.deform.pose import Pose, pose_at
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Origin
@@ -14,15 +14,15 @@ from topomatch.mesh.manifold import border_loops, split_fans, trimmed
 from topomatch.mesh.resample import evened
 from topomatch.mesh.volume import rebuilt
 
-CRUMBS = 0.006  # share of the area; islands left inside a cut may go with it, and nothing larger
+LARGEST_ISLAND = 0.006  # share of the area; islands left inside a cut may go with it, and nothing larger
 VOXEL = 0.004  # sqrt(area)
 
 
-def cut(pose: Pose, doomed: Mask) -> Pose | None:
-    """The vertex pose without the ``doomed`` faces, its holes capped; None if a piece would come loose."""
+def cut(pose: Pose, removed: Mask) -> Pose | None:
+    """The vertex pose without the ``removed`` faces, its holes capped; None if a piece would come loose."""
     mesh = pose.graph.mesh
-    gone = trimmed(mesh, doomed)
-    if gone.all() or mesh.face_areas @ (gone & ~doomed) > CRUMBS * mesh.area:
+    gone = trimmed(mesh, removed)
+    if gone.all() or mesh.face_areas @ (gone & ~removed) > LARGEST_ISLAND * mesh.area:
         return None
     opened, sources = split_fans(Mesh(mesh.vertices, mesh.faces[~gone]))
     closed = close_holes(opened, border_loops(opened), CAP_BULGE, posed=pose.points[sources])

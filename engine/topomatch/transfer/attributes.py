@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.arrays import Floats, rotate
+from topomatch.compute.arrays import Floats, rotate
 from topomatch.files.model import Attribute, Model
 from topomatch.mesh.manifold import welded
 from topomatch.transfer.carry import local_similarities

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from topomatch.arrays import Floats
+from topomatch.compute.arrays import Floats
 from topomatch.errors import TopoMatchError
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Points
-from topomatch.raster import paint
+from topomatch.mesh.raster import paint
 from topomatch.transfer.link import Link
 from topomatch.transfer.uvs import read_corners
 from topomatch.transfer.wrap import wrap_vertices

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints, norm, rotate
-from topomatch.deform.arap import edge_covariances, nearest_rotations, spread
+from topomatch.compute.arrays import Floats, Ints, norm, rotate
+from topomatch.deform.arap import diffuse, edge_covariances, nearest_rotations
 from topomatch.mesh.closest import closest_points
-from topomatch.template import Skin
+from topomatch.result.template import Skin
 
 RINGS = 3
 
@@ -17,7 +17,7 @@ def local_similarities(edges: Ints, rest: Floats, posed: Floats, rings: int = RI
     lengths = [
         np.bincount(edges.ravel(), np.repeat(norm(np.subtract(*x[edges.T])), 2), len(rest)) for x in (rest, posed)
     ]
-    sums = spread(edges, ones, np.column_stack([covariances, *lengths]), rings)
+    sums = diffuse(edges, ones, np.column_stack([covariances, *lengths]), rings)
     scales = np.divide(sums[:, 10], sums[:, 9], out=np.ones(len(rest)), where=sums[:, 9] > 0)
     return nearest_rotations(np.ascontiguousarray(sums[:, :9]).reshape(-1, 3, 3)) * scales[:, None, None]
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.arrays import Ints, Mask, dot, norm
+from topomatch.compute.arrays import Ints, Mask, dot, norm
 from topomatch.deform.pose import TORN_GAP
 from topomatch.files.model import Model
 from topomatch.mesh.assemble import stitched
@@ -22,7 +22,7 @@ from topomatch.mesh.manifold import (
     welded,
     wrongly_wound,
 )
-from topomatch.result import Match
+from topomatch.result.match import Match
 from topomatch.transfer.carry import carried
 from topomatch.transfer.link import Link
 
@@ -45,12 +45,12 @@ def cleaned(link: Link) -> tuple[Model, Match]:
     wrong = wrongly_wound(mesh)
     mesh, corners = flipped(mesh, wrong), np.where(wrong[:, None], corners[:, ::-1], corners)
     opened = norm(np.subtract(*posed[mesh.edges.T])) - mesh.edge_lengths > TORN_GAP  # too thin for the skin to have
-    doomed = tangled_faces(mesh) | _bridges(match, mesh) | mesh.faces_with(opened[mesh.edge_of])
+    removed = tangled_faces(mesh) | _bridges(match, mesh) | mesh.faces_with(opened[mesh.edge_of])
 
-    mesh, sources = split_fans(Mesh(mesh.vertices, mesh.faces[~doomed]))
+    mesh, sources = split_fans(Mesh(mesh.vertices, mesh.faces[~removed]))
     joined, _ = stitched(mesh)
     keep = ~trimmed(joined, np.zeros(len(joined.faces), bool))
-    corners = corners[~doomed][keep[: len(mesh.faces)]]
+    corners = corners[~removed][keep[: len(mesh.faces)]]
     mesh, again = split_fans(Mesh(joined.vertices, joined.faces[keep]))
     sources = sources[again]
 

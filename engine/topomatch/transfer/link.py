@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.arrays import Floats, Ints, Mask, norm
-from topomatch.caching import cached_property
+from topomatch.compute.arrays import Floats, Ints, Mask, norm
+from topomatch.compute.caching import cached_property
 from topomatch.errors import TopoMatchError
 from topomatch.files.load import MeshLike, load_model, name_of
 from topomatch.files.model import Model
 from topomatch.mesh.core import Mesh
-from topomatch.result import Match
+from topomatch.result.match import Match
 from topomatch.transfer.wrap import wrap_vertices
 
 

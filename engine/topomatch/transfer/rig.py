@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.arrays import Floats, components, dot, norm, unit
-from topomatch.associate.patches import bell
+from topomatch.associate.patches import gaussian_falloff
+from topomatch.compute.arrays import Floats, components, dot, norm, unit
 from topomatch.deform.arap import nearest_rotations
 from topomatch.files.model import Skeleton
 from topomatch.transfer.link import Link
@@ -33,13 +33,15 @@ def fitted_skeleton(link: Link, skeleton: Skeleton) -> Skeleton:
         gaps = norm(rest - ends[members[0]])
         own = weights > 0.2 * areas if (weights > 0.2 * areas).any() else areas > 0
         reach = 1.5 * np.quantile(gaps[own], 0.02) + 0.01 * size
-        move, before, after = _similarity(rest, posed, weights * bell(gaps, reach))
+        move, before, after = _similarity(rest, posed, weights * gaussian_falloff(gaps, reach))
         placed[members], turns[members] = after + move @ (ends[members[0]] - before), move
 
     for bone, skin in enumerate(skins):
         if (skin > 0.3).sum() > 10:
             gaps = norm(rest - (skeleton.heads[bone] + skeleton.tails[bone]) / 2)
-            turns[bone] = _similarity(rest, posed, areas * skin**2 * bell(gaps, np.quantile(gaps[skin > 0.3], 0.25)))[0]
+            turns[bone] = _similarity(
+                rest, posed, areas * skin**2 * gaussian_falloff(gaps, np.quantile(gaps[skin > 0.3], 0.25))
+            )[0]
     heads, tails = placed[:count], placed[count:]
     old, new = unit(np.einsum("bij,bj->bi", turns[:count], skeleton.tails - skeleton.heads)), unit(tails - heads)
     rolls = np.einsum("bij,bj->bi", turns[:count], skeleton.rolls)

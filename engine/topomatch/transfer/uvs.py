@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from topomatch.arrays import Floats, Ints, norm
+from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.mesh.closest import reachable_points, weights_on_faces
 from topomatch.mesh.core import Points
 from topomatch.transfer.link import Link

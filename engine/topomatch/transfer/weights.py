@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topomatch.arrays import Floats, components
+from topomatch.compute.arrays import Floats, components
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.holes import faired
 from topomatch.mesh.manifold import welded

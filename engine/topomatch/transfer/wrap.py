@@ -4,13 +4,13 @@ import numpy as np
 from scipy.sparse import diags
 from scipy.sparse.linalg import splu
 
-from topomatch.arrays import Floats, Mask, components, dot, norm, rotate, sum_by, unit
+from topomatch.compute.arrays import Floats, Mask, components, dot, norm, rotate, sum_by, unit
 from topomatch.deform.arap import nearest_rotations, turned_spans
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import flipped, proper_faces, welded, wrongly_wound
-from topomatch.result import Match
-from topomatch.template import Skin
+from topomatch.result.match import Match
+from topomatch.result.template import Skin
 from topomatch.transfer.carry import carried
 
 ON_SKIN = 0.002  # sqrt(area); a vertex farther from A's skin belongs to a loose part, which keeps its offset

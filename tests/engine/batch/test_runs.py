@@ -16,7 +16,7 @@ from topomatch.batch.names import fingerprint, natural_order, safe_names
 from topomatch.batch.pairs import read_pairs
 from topomatch.batch.pool import open_pool
 from topomatch.cli import main
-from topomatch.example import HAND_ON_HIP, posed, scanned
+from topomatch.evaluate.example import HAND_ON_HIP, posed, scanned
 from topomatch.files.ply import write_ply
 
 POSES = {
@@ -32,7 +32,7 @@ def test_names():
 
 def test_a_file_that_cannot_be_read_has_a_mark_of_its_own(tmp_path):
     (tmp_path / "frame").write_text("")
-    assert fingerprint(Settings(), tmp_path) != fingerprint(Settings(), tmp_path / "frame")
+    assert fingerprint("1", Settings(), tmp_path) != fingerprint("1", Settings(), tmp_path / "frame")
 
 
 def test_pair_lists_as_people_write_them(tmp_path):
@@ -80,6 +80,7 @@ def local(listing):
     return batch(listing, listing.parent / "local")
 
 
+@pytest.mark.slow
 def test_a_batch_goes_on_past_a_bad_file_and_redoes_only_what_changed(listing, local, tmp_path):
     assert [row["status"] for row in local] == ["matched", "failed", "matched", "matched", "matched"]
     assert (local[0]["a"], "cut off" in local[1]["message"]) == ("'=cmd().ply", True)
@@ -90,6 +91,7 @@ def test_a_batch_goes_on_past_a_bad_file_and_redoes_only_what_changed(listing, l
     assert [row["status"] for row in again] == ["matched", "failed", "matched", "up to date", "matched"]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(listing, local, launch, tmp_path, monkeypatch):
     from distributed import Client
 
@@ -130,6 +132,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(listing, local, l
         assert np.array_equal(ours.template_on_b.vertices, theirs.template_on_b.vertices)
 
 
+@pytest.mark.slow
 def test_a_sequence_follows_a_base_mesh_past_bad_frames_and_resumes(tmp_path):
     take, out = tmp_path / "take", tmp_path / "out"
     take.mkdir()

@@ -80,6 +80,7 @@ def test_the_report_counts_what_was_repaired():
     assert repairs == {"split vertices welded": 3 * 5119 - 2562, "faces turned outwards": 5119, "holes closed": 1}
 
 
+@pytest.mark.slow
 def test_a_shirt_is_set_aside_and_separate_limbs_are_fused():
     shirt, _ = ball(1.03, 0).part(abs(BALL.face_centres[:, 2]) < 0.5)
     assert prepare(joined(BALL, shirt)).repairs == {"loose parts set aside": 1}

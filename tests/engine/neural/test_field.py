@@ -4,9 +4,9 @@ import torch
 from scipy.ndimage import convolve1d
 
 from shapes import joined, sphere
+from topomatch.mesh.cameras import gaussian
 from topomatch.neural.field import Field, eikonal_loss, fit_field, sdf_loss
 from topomatch.settings import Settings
-from topomatch.silhouette.cameras import gaussian
 
 SMALL = Settings(field_resolution=32, field_iterations=150, field_samples=20_000, field_batch=2000)
 BALL = sphere().moved(0.3 * sphere().vertices)

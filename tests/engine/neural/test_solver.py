@@ -8,12 +8,13 @@ import trimesh
 
 import topomatch
 from shapes import errors, from_trimesh, is_sound, joined, torus
-from topomatch import Match, Settings, TopoMatchError
-from topomatch.example import posed
+from topomatch import Match, Settings
+from topomatch.evaluate.example import posed
 from topomatch.mesh.resample import evened
 from topomatch.mesh.volume import rebuilt
 from topomatch.neural.solver import NeuralSolver
-from topomatch.settings import with_assignments
+
+pytestmark = pytest.mark.slow
 
 SMALL = {"field_resolution": 48, "field_iterations": 0, "patches": 40, "views": 8, "pixels": 64, "channels": 24}
 
@@ -78,16 +79,3 @@ def test_ctrl_c_keeps_the_best_result_of_a_long_run(example_files, launch, tmp_p
         process.communicate()
     assert process.returncode == 0
     assert "stopped early" in Match.load(tmp_path).report["warnings"][-1]
-
-
-def test_constants_are_set_by_name():
-    settings = with_assignments(Settings(quality="thorough"), ["rigid=off", "anchor_weight=2e3", "iterations=7"])
-    assert (settings.rigid, settings.anchor_weight, settings.count("iterations")) == (False, 2000, 7)
-    for text, words in (
-        ("patchs=9", "Did you mean patches"),
-        ("views=0", "from 1"),
-        ("period=x", "whole number"),
-        ("field_rate=nan", "a number"),
-    ):
-        with pytest.raises(TopoMatchError, match=words):
-            with_assignments(settings, [text])

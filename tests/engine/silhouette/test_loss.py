@@ -6,8 +6,8 @@ import torch
 from scipy.ndimage import convolve1d
 
 from shapes import sheet, sphere, torus
-from topomatch.raster import paint
-from topomatch.silhouette.cameras import Cameras
+from topomatch.mesh.cameras import Cameras
+from topomatch.mesh.raster import paint
 from topomatch.silhouette.loss import silhouettes_of
 
 HAS_CUDA = torch.cuda.is_available() and find_spec("nvdiffrast")

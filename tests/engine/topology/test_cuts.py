@@ -8,13 +8,13 @@ import topomatch
 from shapes import errors, is_sound, joined, sphere, torus
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
-from topomatch.example import HAND_ON_HIP, STRIDING, posed, scanned
+from topomatch.evaluate.example import HAND_ON_HIP, STRIDING, posed, scanned
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.resample import evened
 from topomatch.mesh.volume import rebuilt
-from topomatch.topology.bridges import Bridge, Way
+from topomatch.topology.bridges import Bridge, Cut
 from topomatch.topology.editor import Editor
 from topomatch.topology.loops import Handles
 from topomatch.topology.surgery import cut, rebuilt_open
@@ -42,6 +42,7 @@ def from_scan(example):
     return topomatch.match(example.a, example.b, template="b")
 
 
+@pytest.mark.slow
 def test_no_bridge_is_left_and_the_cut_is_reported_where_it_is(from_scan):
     caps = with_bridge_cut(from_scan)
     (entry,) = (entry for entry in from_scan.report["cuts"] if entry["kept"])
@@ -49,12 +50,14 @@ def test_no_bridge_is_left_and_the_cut_is_reported_where_it_is(from_scan):
     assert entry["centre"] == pytest.approx(caps.mean(axis=0), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_hand_leaves_the_hip_and_stays_on_its_wrist(example, truth, from_scan):
     on_hand = closest_points(from_scan.template, example.b.vertices[HAND[truth]])
     gaps = on_hand.positions(from_scan.template_on_a) - example.a.vertices[truth[HAND[truth]]]
     assert (np.linalg.norm(gaps, axis=1) < 0.12).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_a_long_seam_and_a_bridge_on_the_other_mesh_are_both_cut():
     (a, true_a), (b, true_b), clean = scanned(ARM_ALONG_BODY), scanned(HAND_ON_HIP), posed({})
     found = topomatch.match(a, b, template="a")
@@ -71,6 +74,7 @@ def test_without_topology_edits_the_handle_stays(example):
     assert (found.template.genus, found.report["cuts"]) == (1, [])
 
 
+@pytest.mark.slow
 def test_a_clean_mesh_is_its_own_template():
     a = posed(STRIDING)
     found = topomatch.match(a, posed({}), template="a")
@@ -85,6 +89,7 @@ def mug():
 
 
 @pytest.mark.parametrize("make", [torus, mug])
+@pytest.mark.slow
 def test_a_handle_that_both_have_stays(make):
     mesh = make()
     found = topomatch.match(mesh, mesh.moved(mesh.vertices[:, [1, 2, 0]] * [1.1, 1, 0.9]))
@@ -111,7 +116,7 @@ def test_a_bad_cut_is_undone(width, loose):
     fit, editor = Fit(pose, pose), Editor(unit, unit)
     x, y, z = body.face_centres.T
     belt = (abs(z - 1.1) < 0.03) & (abs(x) < 0.3) & (y < width - 0.1)
-    assert editor._try(fit, Bridge("seam", [Way.through(unit, belt, 1.0)]), 0) is fit
+    assert editor._try(fit, Bridge("seam", [Cut.through(unit, belt, 1.0)]), 0) is fit
     assert (editor.edits[0].kept, editor.edits[0].change is None) == (False, loose)
 
 
@@ -123,11 +128,12 @@ def test_a_cut_that_helps_stands_in_for_a_likelier_one_that_does_not(example, mo
     nodes = cKDTree(opened.points).query(free.vertices)[1]
     fit, editor = Fit(opened, pose_at(vertex_graph(free), glued.vertices[nodes])), Editor(glued, free)
     on_head = np.linalg.norm(example.b.face_centres - example.b.vertices[example.b.vertices[:, 2].argmax()], axis=1)
-    ways = [Way.through(glued, on_head < 0.1, 1.0), Way.through(glued, opened.torn_faces, 2.0)]
-    assert editor._try(fit, Bridge("seam", ways), 0).a.graph.mesh.genus == 0
+    cuts = [Cut.through(glued, on_head < 0.1, 1.0), Cut.through(glued, opened.torn_faces, 2.0)]
+    assert editor._try(fit, Bridge("seam", cuts), 0).a.graph.mesh.genus == 0
     assert [(edit.length, edit.kept) for edit in editor.edits] == [(2.0, True)]
 
 
+@pytest.mark.slow
 def test_rebuilding_in_the_open_pose_removes_a_bridge(example, truth):
     frame = Frame.of(example.b)
     opened = frame.to_unit(Mesh(example.truth.positions(example.a), example.b.faces))

@@ -1,0 +1,11 @@
+"""The annealing as a job for ``with_torch``. Importing this file loads neither torch nor numba."""
+
+from topomatch.associate.problem import Level, Rotations
+from topomatch.compute.arrays import Floats
+
+
+def anneal(levels: list[Level], start: Rotations | Floats, count: int, device: str) -> Floats:
+    """See ``annealing.annealed_plans``."""
+    from topomatch.associate.annealing import annealed_plans
+
+    return annealed_plans(levels, start, count, device)

@@ -1,0 +1,81 @@
+"""The arguments of each command."""
+
+import argparse
+from pathlib import Path
+
+from topomatch.settings import QUALITIES, TEMPLATES
+from topomatch.version import __version__
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="topomatch", description="Match two meshes in any pose, glued or not.")
+    parser.add_argument("--version", action="version", version=f"topomatch {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, group: str, purpose: str, out: str = "DIR") -> argparse.ArgumentParser:
+        """``group`` names the module of ``commands`` that runs it."""
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.set_defaults(group=group)
+        sub.add_argument("--out", type=Path, required=True, metavar=out, help="where to write the result")
+        sub.add_argument("--progress", choices=("auto", "bar", "json", "none"), default="auto", help="how to report")
+        return sub
+
+    match = command("match", "match", "find which point of A is which point of B")
+    for name in "ab":
+        match.add_argument(name, type=Path, metavar=name.upper(), help="an OBJ, PLY, OFF, STL, glTF or GLB file")
+    _add_settings(match)
+    match.add_argument("--pins", type=Path, metavar="FILE", help="two vertex indices a line, A's and B's")
+    for name in "ab":
+        match.add_argument(f"--ignore-{name}", type=Path, metavar="FILE", help="vertex indices to mask out, one a line")
+    match.add_argument("--preview", action="store_true", help="also draw preview.png")
+
+    def use(name: str, purpose: str, needs: str = "") -> argparse.ArgumentParser:
+        sub = command(name, "transfer", purpose, out="FILE")
+        sub.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
+        for side, letter in (("source", "A"), ("target", "B")):
+            if (name, side) != ("clean", "source"):
+                about = f"the file of {letter}, for its polygons and attributes"
+                sub.add_argument(f"--{side}", type=Path, metavar="FILE", required=side in needs, help=about)
+        sub.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")
+        return sub
+
+    transfer = use("transfer", "give B the UVs, colours, weights, shape keys and skeleton of A", needs="source")
+    transfer.add_argument("--influences", type=int, default=0, metavar="N", help="at most N weights on a vertex")
+    use("wrap", "lay A's own polygons on B's surface")
+    bake = use("bake", "bake A's texture or vertex colours into B's UV layout", needs="source target")
+    bake.add_argument(
+        "--texture", type=Path, action="append", default=[], metavar="IMAGE", help="A's, for each material"
+    )
+    bake.add_argument("--size", type=int, default=2048, metavar="PIXELS", help="default: 2048")
+    clean = use("clean", "cut B's false bridges, fill its holes and drop its debris")
+    clean.add_argument("--match-out", type=Path, metavar="DIR", help="also write the match between A and the result")
+
+    evaluate = command("evaluate", "evaluate", "score a match against ground truth, as JSON", out="FILE")
+    evaluate.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
+    evaluate.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")
+    truth = evaluate.add_mutually_exclusive_group(required=True)
+    truth.add_argument("--vts", type=Path, nargs=2, metavar=("A.vts", "B.vts"), help="the usual files, counted from 1")
+    truth.add_argument("--truth", type=Path, metavar="FILE", help="for each vertex of A its vertex of B, from 0")
+
+    sequence = command("sequence", "batch", "find one template for a capture, and its pose in every frame")
+    sequence.add_argument("frames", type=Path, nargs="+", metavar="FRAMES", help="mesh files, or folders of them")
+    sequence.add_argument("--reference", type=Path, metavar="MESH", help="a base mesh to use as the template")
+    batch = command("batch", "batch", "match many pairs, and write summary.csv")
+    batch.add_argument("pairs", type=Path, metavar="PAIRS", help="a text file with two paths a line")
+    for many in (sequence, batch):
+        _add_settings(many)
+        many.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
+        many.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+    command("example", "evaluate", "write an example pair with its true map")
+    return parser
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quality", choices=QUALITIES, default="standard", help="default: standard")
+    parser.add_argument("--template", choices=TEMPLATES, default="auto", help="auto: the mesh that tears less")
+    parser.add_argument("--device", default="auto", metavar="D", help="auto, cpu, cuda, cuda:N or mps")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
+    parser.add_argument("--aligned", action="store_true", help="trust that the meshes already face the same way")
+    parser.add_argument("--candidate", type=int, default=0, metavar="N", help="take the N-th next-best answer")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="any setting; may be repeated")

@@ -1,0 +1,35 @@
+"""``batch`` and ``sequence``"""
+
+from argparse import Namespace
+
+from topomatch.batch.pairs import run_pairs
+from topomatch.batch.pool import open_pool
+from topomatch.batch.sequence import Sequence, frame_files
+from topomatch.cli.commands.options import settings_of
+from topomatch.cli.console import Console
+from topomatch.errors import TopoMatchError
+from topomatch.progress import Tracker
+
+
+def run_batch(options: Namespace, console: Console) -> str:
+    settings = settings_of(options)
+    with open_pool(options.workers, options.scheduler) as pool:
+        rows = run_pairs(options.pairs, options.out, settings, pool, Tracker(console.progress))
+    failed = [row for row in rows if row["status"] == "failed"]
+    for row in failed:
+        console.warning(f"{row['a']} with {row['b']}: {row['message']}")
+    if failed:
+        raise TopoMatchError(
+            f"{len(failed)} of {len(rows)} pairs failed. The rest are in {options.out}; run again to redo these."
+        )
+    return f"Every pair is matched. The results are in {options.out}"
+
+
+def run_sequence(options: Namespace, console: Console) -> str:
+    settings, files = settings_of(options), frame_files(options.frames)
+    with open_pool(options.workers, options.scheduler) as pool:
+        rows = Sequence(files, options.reference, options.out, settings, pool, Tracker(console.progress)).run()
+    for row in rows:
+        if row["flagged"]:
+            console.warning(row["message"] if row["input"] in row["message"] else f"{row['input']}: {row['message']}")
+    return f"{sum(not row['flagged'] for row in rows)} of {len(rows)} frames are in {options.out}"

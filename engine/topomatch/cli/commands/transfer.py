@@ -1,0 +1,51 @@
+"""``transfer``, ``wrap``, ``clean`` and ``bake``"""
+
+from argparse import Namespace
+
+from topomatch.cli.commands.options import match_of
+from topomatch.cli.console import Console
+from topomatch.files.atomic import check_writable
+from topomatch.files.images import check_image_path, load_image, save_image
+from topomatch.files.model import Model
+from topomatch.files.save import check_model_path, save_model
+from topomatch.progress import Progress
+from topomatch.result.match import FILE_NAMES, Match
+from topomatch.transfer.api import bake, clean, transfer_data, wrap
+
+
+def run_transfer(options: Namespace, console: Console) -> str:
+    found = _stored_match(options, console, "Transferring")
+    return _saved(options, transfer_data(found, options.source, options.target, influences=options.influences))
+
+
+def run_wrap(options: Namespace, console: Console) -> str:
+    return _saved(options, wrap(_stored_match(options, console, "Wrapping"), options.source, options.target))
+
+
+def run_clean(options: Namespace, console: Console) -> str:
+    if options.match_out:
+        check_writable(options.match_out, FILE_NAMES, [options.match, options.match / "match.npz"])
+    model, found = clean(_stored_match(options, console, "Cleaning"), options.target)
+    if options.match_out:
+        found.save(options.match_out)
+    return _saved(options, model)
+
+
+def run_bake(options: Namespace, console: Console) -> str:
+    check_image_path(options.out, [options.source, options.target, *options.texture])
+    found, textures = _stored_match(options, console, "Baking"), [load_image(path) for path in options.texture]
+    save_image(options.out, bake(found, options.source, options.target, textures=textures, size=options.size))
+    return f"The texture is in {options.out}"
+
+
+def _stored_match(options: Namespace, console: Console, stage: str) -> Match:
+    if options.command != "bake":
+        inputs = options.match, options.match / "match.npz", vars(options).get("source"), options.target
+        check_model_path(options.out, [path for path in inputs if path])
+    console.progress(Progress(stage, 0.3))
+    return match_of(options)
+
+
+def _saved(options: Namespace, model: Model) -> str:
+    save_model(options.out, model)
+    return f"The result is in {options.out}"

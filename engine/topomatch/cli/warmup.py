@@ -1,0 +1,24 @@
+"""Compile every kernel and prove the installation, by matching the example. The add-on's set-up ends with it."""
+
+from dataclasses import replace
+
+from topomatch.evaluate.example import make_example
+from topomatch.files.model import Attribute, Model
+from topomatch.pipeline import match
+from topomatch.transfer.api import bake, clean, transfer_data
+
+
+def warm_up() -> None:
+    example = make_example()
+    with_hole = example.b.vertices, example.b.faces[1:]
+    found = match(example.a, with_hole, template="b", progress=lambda progress: print(progress.stage))
+    model = Model.of(example.a.vertices, example.a.faces)
+    layout = Attribute("UVMap", "corner", example.a.vertices[model.corners, ::2] / 2, "uv")
+    paint = Attribute("Colour", "point", example.a.vertices, "colour")
+    model = replace(model, attributes=(layout, paint))
+    bake(found, model, transfer_data(found, model), size=16)
+    clean(found)
+
+
+if __name__ == "__main__":
+    warm_up()

@@ -1,0 +1,68 @@
+"""Spread work over the cores.
+
+Threads run whole kernels side by side. That keeps results independent of the core count, and keeps numba's
+thread pool from fighting torch's.
+"""
+
+import gc
+import os
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def tune_process() -> None:
+    """Settings for a process that runs nothing but the engine. Call it before numpy loads."""
+    gc.set_threshold(200_000)  # importing torch makes many objects and no garbage
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the engine's cores
+
+
+def core_count() -> int:
+    """The cores this process may use; ``OMP_NUM_THREADS`` lowers it."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return min(cores, int(limit)) if limit.isdigit() and int(limit) > 0 else cores
+
+
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    """The thread pool. It is kept, because a new thread shares its creator's core for longer than a task takes."""
+    return ThreadPoolExecutor(os.cpu_count(), "topomatch")
+
+
+if hasattr(os, "register_at_fork"):  # threads do not survive a fork
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
+def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """``[function(item) for item in items]``, on all cores. The caller works too, so calls may be nested."""
+    waiting, results = deque(enumerate(items)), dict[int, Result]()
+
+    def work() -> None:
+        try:
+            while task := _taken(waiting):
+                results[task[0]] = function(task[1])
+        finally:
+            waiting.clear()  # after a failure, no more is started
+
+    helpers = [_helpers().submit(work) for _ in range(min(core_count(), len(waiting)) - 1)]
+    try:
+        work()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return [results[k] for k in sorted(results)]
+
+
+def _taken(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

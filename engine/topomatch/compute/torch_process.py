@@ -1,0 +1,102 @@
+"""Torch in a process of its own, for a command that matches one pair and ends.
+
+Loading torch takes as long as all that comes before its first use, and it holds the GIL, so only another process
+can do both at once. Everything else, and any call that this process fails at, runs torch where it is.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import IO, Any
+
+from topomatch.compute.threads import Result, tune_process
+
+PIPE_BYTES = 1 << 20  # holds a whole request; each refill would wait for the other side to wake
+
+_running: list[Callable[[Callable[[], Any]], Any]] = []
+
+
+def with_torch(job: Callable[[], Result]) -> Result:
+    """``job()``, in the torch process if there is one. The job must be picklable, and have no side effects."""
+    for remote in _running:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return remote(job)
+    return job()
+
+
+def device_name(wanted: str) -> str:
+    """The name of the device that ``choose_device`` gives."""
+    return with_torch(partial(_device_name, wanted))
+
+
+def _device_name(wanted: str) -> str:
+    from topomatch.compute.devices import choose_device
+
+    return str(choose_device(wanted))
+
+
+@contextmanager
+def torch_process() -> Iterator[None]:
+    """While this lasts, ``with_torch`` uses a new process, which starts to load torch at once."""
+    try:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # Ctrl-C is for the parent
+        )
+    except OSError:
+        process = None
+    if process is None or process.stdin is None or process.stdout is None:
+        yield
+        return
+    channel = ThreadPoolExecutor(1)  # one exchange at a time, and none broken off by Ctrl-C
+    exchange = partial(_exchange, process.stdin, process.stdout)
+    _widen(process.stdin, process.stdout)
+    _running.append(lambda job: channel.submit(exchange, job).result())
+    try:
+        yield
+    finally:
+        _running.pop()
+        process.kill()
+        channel.shutdown(cancel_futures=True)
+        with suppress(OSError), process:  # closes the pipes, which may hold an unsent request
+            pass
+
+
+def _exchange(requests: IO[bytes], answers: IO[bytes], job: Callable[[], Result]) -> Result:
+    requests.write(pickle.dumps(job))
+    requests.flush()
+    return pickle.load(answers)
+
+
+def _widen(*pipes: IO[bytes]) -> None:
+    if sys.platform == "linux":
+        import fcntl
+
+        for pipe in pipes:
+            with suppress(OSError):
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+
+
+def _serve() -> None:
+    """Answer until the input closes, so that the parent is never outlived for long, or until a job fails."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that what a library prints does not mix with the answers
+    tune_process()
+    import topomatch.compute.devices  # noqa: F401 (loads torch before the first job arrives)
+
+    while True:
+        answers.write(pickle.dumps(pickle.load(sys.stdin.buffer)()))
+        answers.flush()
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,36 @@
+"""Crossover: combine two fits on the same graphs, region by region.
+
+One may have the left arm right, and the other the legs.
+"""
+
+import numpy as np
+
+from topomatch.compute.arrays import Mask, components, norm
+from topomatch.deform.fit import Fit
+from topomatch.deform.pose import Pose
+
+SAME = 0.03  # sqrt(area); two fits that put a node this near together agree on it
+LEAST_GAIN = 2e-5  # by which a region must lower the score
+
+
+def crossover(fit: Fit, other: Fit) -> Fit:
+    """``fit``, with each connected region in which the two disagree taken from ``other`` if it costs less there."""
+    count = len(fit.a.graph)
+    differs = np.r_[norm(fit.a.points - other.a.points), norm(fit.b.points - other.b.points)] > SAME
+    # B's nodes are numbered after A's. Partners tie each region of A to its region of B.
+    ties = [fit.a.graph.edges[~(fit.a.torn & other.a.torn)], count + fit.b.graph.edges[~(fit.b.torn & other.b.torn)]]
+    for forward, backward in (fit.partners, other.partners):
+        ties.append(np.c_[np.arange(len(differs)), np.r_[count + forward.nodes, backward.nodes]])
+    links = np.concatenate(ties)
+    regions = components(len(differs), links[differs[links[:, 0]] & differs[links[:, 1]]])
+    taken = differs & (np.bincount(regions, fit.costs - other.costs)[regions] > LEAST_GAIN)
+    return Fit(_mixed(fit.a, other.a, taken[:count]), _mixed(fit.b, other.b, taken[count:])) if taken.any() else fit
+
+
+def _mixed(pose: Pose, other: Pose, taken: Mask) -> Pose:
+    return Pose(
+        pose.graph,
+        np.where(taken[:, None], other.points, pose.points),
+        np.where(taken[:, None, None], other.rotations, pose.rotations),
+        np.where(taken[pose.graph.edges].any(axis=1), other.rigidity, pose.rigidity),
+    )

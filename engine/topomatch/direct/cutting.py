@@ -1,0 +1,31 @@
+"""Cut the false bridges of both meshes, and associate them again with their true geodesics."""
+
+from topomatch.compute.pair import Pair
+from topomatch.deform.fit import Fit
+from topomatch.deform.pose import snapped
+from topomatch.direct.levels import clustered, on_graphs
+from topomatch.direct.presets import TRIAL
+from topomatch.direct.search import CoarseSearch
+from topomatch.mesh.graph import Graph
+from topomatch.progress import Tracker
+from topomatch.topology.editor import REFIT, Editor
+
+
+def cut_bridges(
+    coarse: Fit, graphs: Pair[Graph], search: CoarseSearch, editor: Editor, tracker: Tracker
+) -> tuple[Fit, Pair[Graph]]:
+    """The coarse fit and the two vertex graphs, once nothing more is cut."""
+    rounds = search.preset.edit_rounds
+    for done in range(rounds):
+        if not coarse.is_glued:
+            break
+        fine = on_graphs(coarse.improved(TRIAL), graphs).each(snapped)
+        fine = editor.cut_seams(editor.cut_handles(fine.improved(REFIT)))
+        tracker.advance((done + 0.7) / rounds)
+        if fine.graphs == graphs:
+            break
+        graphs = fine.graphs
+        coarse = on_graphs(fine, clustered(graphs)).improved(TRIAL)
+        if search.preset.restarts and not search.settings.candidate:
+            coarse = search.recombined(search.restarted([coarse]))
+    return coarse, graphs

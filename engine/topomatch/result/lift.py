@@ -1,0 +1,65 @@
+"""Read the dense map off a fit, for every vertex of the meshes as they were given."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from topomatch.compute.arrays import Floats, norm
+from topomatch.deform.fit import Fit
+from topomatch.deform.pose import Pose
+from topomatch.mesh.closest import closest_in_features, closest_points
+from topomatch.mesh.core import Mesh, Origin
+from topomatch.mesh.geodesic import nearest_sources
+from topomatch.mesh.repair import Surface
+from topomatch.result.solution import DenseMap
+from topomatch.result.template import Template
+
+NORMAL_LENGTH = 0.005  # sqrt(area); enough to tell the two sides of a thin part, too little to pull a point aside
+CUT_MARGIN = 0.02  # sqrt(area) beside a cut from which no partner is taken: a point there could be on either side
+HALF_CONFIDENCE = 0.05  # sqrt(area); the expected error at which confidence is one half
+UNSEEN_ERROR = 0.1  # sqrt(area); the expected error where the partner lies on a lid
+ERROR_RINGS = 6
+
+
+def lift(fit: Fit, source: Surface, target: Surface) -> DenseMap:
+    """For each given vertex of the fit's first mesh: its point on the given second one, and a confidence."""
+    own, other = _visible(fit.a, 0), _visible(fit.b, CUT_MARGIN)
+    feet = closest_points(own, source.given_points)
+    features, goals = fit.joint_space(NORMAL_LENGTH)
+    queries = feet.read(own, features)
+
+    found = closest_in_features(other.faces, goals, queries)
+    points = target.on_given(found.positions(other))
+
+    error = feet.read(own, _expected_errors(fit)) + norm(feet.positions(own) - source.given_points) / 2
+    return DenseMap(points, _confidence(source, error))
+
+
+def through_template(template: Template, side: int, source: Surface, target: Surface) -> DenseMap:
+    """The same by the paper's rule phi: to the nearest vertex of the template, across, and to the nearest point."""
+    own, other = template.poses.seen_from(side)
+    gaps, nearest = cKDTree(own.vertices).query(source.given_points)
+    points = target.on_given(other.vertices)
+    error = gaps + norm(points.read(target.given, target.given_points) - other.vertices)[nearest]
+    return DenseMap(points[nearest], _confidence(source, error))
+
+
+def _confidence(source: Surface, error: Floats) -> Floats:
+    return ~source.ignored / (1 + (error / HALF_CONFIDENCE) ** 2)
+
+
+def _expected_errors(fit: Fit) -> Floats:
+    """For each vertex of A, about how far off its partner may be: it fits badly, is strained, or has none."""
+    graph, partners = fit.a.graph, fit.partners.a
+    strain = np.bincount(graph.edges.ravel(), np.repeat(fit.a.gaps, 2)) / np.bincount(graph.edges.ravel())
+    unseen = 1 - np.minimum(graph.trust, fit.b.graph.trust[partners.nodes])
+    return graph.mesh.smoothed(partners.gaps + strain + UNSEEN_ERROR * unseen, ERROR_RINGS)
+
+
+def _visible(pose: Pose, margin: float) -> Mesh:
+    """The faces that the input has too, farther than ``margin`` from any cut or tear."""
+    graph, mesh = pose.graph, pose.graph.mesh
+    made_up = np.isin(graph.origins, (Origin.LID, Origin.CAP))
+    parted = np.union1d(np.flatnonzero(graph.origins == Origin.CAP), graph.edges[pose.torn])
+    near = nearest_sources(graph.paths(), parted)[1] <= margin if len(parted) else made_up
+    choices = (~mesh.faces_with(marked[mesh.faces.ravel()]) for marked in (made_up | near, made_up))
+    return Mesh(mesh.vertices, mesh.faces[next((keep for keep in choices if keep.any()), slice(None))])

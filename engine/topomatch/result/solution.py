@@ -1,0 +1,27 @@
+"""What either solver hands back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from topomatch.compute.arrays import Floats
+from topomatch.compute.pair import Pair
+from topomatch.mesh.core import Points
+from topomatch.result.template import Template
+
+
+@dataclass(frozen=True, eq=False)
+class DenseMap:
+    """For each given vertex of one mesh: its point on the other given mesh, and a confidence from 0 to 1."""
+
+    points: Points
+    confidence: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The template, the maps from A and from B, and the solver's part of the report."""
+
+    template: Template
+    maps: Pair[DenseMap]
+    report: dict[str, Any]
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,72 @@
+"""The template T and its two poses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.caching import cached_property
+from topomatch.compute.pair import SIDES, Pair
+from topomatch.compute.threads import in_parallel
+from topomatch.deform.fit import Fit
+from topomatch.deform.pose import Pose
+from topomatch.deform.wrap import wrapped
+from topomatch.mesh.core import Mesh, Origin
+
+HANDLE_COST = 0.02  # share of the area that a handle counts for when the two meshes are compared
+
+
+@dataclass(frozen=True, eq=False)
+class Skin:
+    """One mesh repaired and cut (``rest``), its vertices laid on the other (``posed``), and the ``Origin`` of each."""
+
+    rest: Mesh
+    posed: Floats
+    origins: Ints
+
+    @cached_property
+    def seen(self) -> Mesh:
+        """``rest`` without its lids, caps and cavities."""
+        return Mesh(self.rest.vertices, self.rest.faces[(self.origins[self.rest.faces] == Origin.SEEN).all(axis=1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """T, which started from mesh ``source`` (0 for A), and the skins of A and B, in the engine's units.
+
+    The source's skin is T in its two poses.
+    """
+
+    rest: Mesh
+    skins: Pair[Skin]
+    source: int
+
+    @property
+    def poses(self) -> Pair[Mesh]:
+        """T on A, and on B."""
+        skin = self.skins[self.source]
+        return Pair(skin.rest, skin.rest.moved(skin.posed)).seen_from(self.source)
+
+
+def choose_source(fit: Fit, choice: str) -> int:
+    """The side that T starts from: the user's choice, or the mesh that tears less."""
+    if choice != "auto":
+        return "ab".index(choice)
+    return int(_damage(fit.b) < _damage(fit.a))
+
+
+def template_of(fit: Fit, source: int, rounds: int) -> Template:
+    """The meshes of a fit between vertex graphs, each at rest and laid closely on the other."""
+
+    def skin(side: int) -> Skin:
+        graph = fit.poses[side].graph
+        return Skin(graph.mesh, wrapped(fit.seen_from(side), rounds), graph.origins)
+
+    return Template(fit.poses[source].graph.mesh, Pair(*in_parallel(skin, SIDES)), source)
+
+
+def _damage(pose: Pose) -> float:
+    """About the area of all that is not the mesh's own, whole surface: caps, lids and open tears."""
+    graph = pose.graph
+    made_up = graph.areas @ np.isin(graph.origins, (Origin.LID, Origin.CAP))
+    return float(made_up + pose.webs.sum() + HANDLE_COST * graph.mesh.genus)

@@ -1,0 +1,31 @@
+from dataclasses import replace
+
+import numpy as np
+
+from topomatch.deform.fit import Fit
+from topomatch.deform.pose import pose_at
+from topomatch.direct import extremities
+from topomatch.evaluate.example import posed
+from topomatch.mesh.core import Frame
+from topomatch.mesh.graph import vertex_graph
+
+BODY = posed({})
+GRAPH = vertex_graph(Frame.of(BODY).to_unit(BODY))
+TRUE = pose_at(GRAPH, GRAPH.points)
+
+
+def test_a_new_fit_is_kept_only_where_the_whole_fit_gains(monkeypatch):
+    """The left hand starts out of place and is put right. Every other crop is offered a fit that has slipped."""
+    hand = BODY.vertices[:, 0] > 0.7
+
+    def offered(fit, crops, device):
+        slip = 0 if hand[crops[0].vertices].any() else 0.2
+        pairs = (crops, crops[::-1])
+        return Fit(
+            *(pose_at(a.graph, (GRAPH.points[a.vertices] - b.centre) * b.scale + slip) for a, b in pairs),
+        )
+
+    monkeypatch.setattr(extremities, "_rematched", offered)
+    start = Fit(replace(TRUE, points=GRAPH.points + 0.005 * hand[:, None]), TRUE)
+    assert len(extremities._extremities(start)) > 2
+    assert np.abs(extremities.with_extremities_rematched(start, "cpu").a.points - GRAPH.points).max() < 1e-9

@@ -1,0 +1,61 @@
+"""The moves by which the search mends a nearly right fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from topomatch import Settings
+from topomatch.deform.fit import Fit
+from topomatch.deform.pose import pose_at, snapped
+from topomatch.deform.score import score
+from topomatch.deform.twist import Limbs
+from topomatch.direct.crossover import crossover
+from topomatch.direct.presets import COARSE_NODES, TRIAL
+from topomatch.direct.search import CoarseSearch
+from topomatch.evaluate.example import posed
+from topomatch.mesh.core import Frame
+from topomatch.mesh.graph import cluster_graph, vertex_graph
+
+BODY = posed({})
+GRAPH = cluster_graph(vertex_graph(Frame.of(BODY).to_unit(BODY)), COARSE_NODES)
+X, _, Z = BODY.vertices[GRAPH.members].T
+LEFT_ARM, LEGS = X > 0.4, Z < 0.5
+TRUE = Fit(pose_at(GRAPH, GRAPH.points), pose_at(GRAPH, GRAPH.points))
+
+
+def misses(fit):
+    return np.linalg.norm(fit.a.points - GRAPH.points, axis=1)
+
+
+def shifted(nodes, by):
+    return replace(TRUE.a, points=GRAPH.points + np.outer(nodes, [0, by, 0]))
+
+
+def test_crossover_takes_the_better_part_of_each_fit():
+    bad_arm, bad_legs = (Fit(shifted(nodes, 0.1), TRUE.b) for nodes in (LEFT_ARM, LEGS))
+    assert misses(crossover(bad_arm, bad_legs)).max() == 0
+    assert crossover(TRUE, bad_legs) is TRUE
+
+
+def test_a_twist_keeps_the_limbs_on_the_surface_and_both_poses_in_step():
+    twisted = Limbs(TRUE).moved(0.15, 90, 0)
+    assert np.median((twisted.a.normals * GRAPH.normals).sum(axis=1)[LEGS]) == pytest.approx(0, abs=0.2)
+    assert np.median(twisted.partners[0].gaps[LEGS]) < 0.06
+
+
+def test_recombining_turns_back_limbs_that_fitting_leaves_twisted():
+    stuck = Limbs(TRUE).moved(0.35, 130, 0).improved(TRIAL).improved(TRIAL)
+    mended = CoarseSearch(Settings()).recombined([stuck]).improved(TRIAL)
+    assert misses(mended).mean() < misses(stuck).mean() / 2
+
+
+def test_tearing_a_limb_off_costs_more_than_its_residual():
+    torn = Fit(shifted(LEFT_ARM, 0.1), TRUE.b)
+    assert score(torn) > torn.residual + 2e-4
+    assert score(TRUE) == pytest.approx(0, abs=1e-4)
+
+
+def test_snapping_keeps_a_limb_that_is_torn_off_all_round():
+    pose = snapped(shifted(LEFT_ARM, 0.3))
+    assert (pose.points - GRAPH.points)[X > 0.55, 1] == pytest.approx(0.3, abs=0.01)
