@@ -1,11 +1,21 @@
-"""The one exception that users are meant to see."""
+"""The exception and the warning that users are meant to see."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
 class TopoMatchError(Exception):
     """Something the user can put right. The message names the cause and the remedy."""
+
+
+class TopoMatchWarning(UserWarning):
+    """The work was done, but something was left out or is in doubt."""
+
+
+def warn(message: str) -> None:
+    """Tell the user: through Python's warnings, which the command prints in its own form."""
+    warnings.warn(message, TopoMatchWarning, stacklevel=2)
 
 
 class BadMeshError(TopoMatchError):

@@ -4,15 +4,17 @@ import argparse
 import os
 import signal
 import sys
-from collections.abc import Sequence
-from contextlib import nullcontext
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
+from typing import Any
 
 from topomatch.cli.arguments import make_parser
-from topomatch.cli.console import make_console
+from topomatch.cli.console import Console, make_console
 from topomatch.compute.threads import core_count, tune_process
 from topomatch.compute.torch_process import torch_process
-from topomatch.errors import TopoMatchError
+from topomatch.errors import TopoMatchError, TopoMatchWarning
 
 FAILED, INTERRUPTED = 1, 130
 
@@ -34,7 +36,9 @@ def _run(options: argparse.Namespace) -> int:
     usual = signal.signal(signal.SIGINT, on_ctrl_c)
     try:
         commands = import_module(f"topomatch.cli.commands.{options.group}")
-        console.done(getattr(commands, f"run_{options.command}")(options, console))
+        with _warnings_to(console):
+            message = getattr(commands, f"run_{options.command}")(options, console)
+        console.done(message)
     except TopoMatchError as error:
         console.error(str(error))
         return FAILED
@@ -47,6 +51,23 @@ def _run(options: argparse.Namespace) -> int:
     finally:
         signal.signal(signal.SIGINT, usual)
     return 0
+
+
+@contextmanager
+def _warnings_to(console: Console) -> Iterator[None]:
+    """Show each ``TopoMatchWarning`` on the console. Other warnings go their usual way."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", TopoMatchWarning)
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if issubclass(category, TopoMatchWarning):
+                console.warning(str(message))
+            else:
+                usual(message, category, *where, **more)
+
+        warnings.showwarning = show
+        yield
 
 
 def run_and_exit() -> None:

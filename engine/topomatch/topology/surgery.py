@@ -1,4 +1,4 @@
-"""SharedTemplate faces out of a posed surface, and close what that opens."""
+"""Take faces out of a posed surface, and close what that opens."""
 
 from dataclasses import replace
 
