@@ -36,6 +36,11 @@ def joined(*meshes):
     )
 
 
+def layer(model, name):
+    """The values of a model's attribute."""
+    return next(attribute.values for attribute in model.attributes if attribute.name == name)
+
+
 def is_sound(mesh):
     """One closed, consistently wound, outward manifold, by trimesh's judgement."""
     other = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)

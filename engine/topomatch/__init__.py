@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from topomatch.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from topomatch.errors import TopoMatchError
+    from topomatch.errors import TopoMatchError, TopoMatchWarning
     from topomatch.files.load import load_model
     from topomatch.files.model import Attribute, Model, Skeleton
     from topomatch.files.save import save_model
@@ -30,6 +30,7 @@ __all__ = [
     "Settings",
     "Skeleton",
     "TopoMatchError",
+    "TopoMatchWarning",
     "bake",
     "clean",
     "load_model",
@@ -44,7 +45,7 @@ _HOMES = {
     "Match": "result.match",
     "Progress": "progress",
     "Settings": "settings",
-    "TopoMatchError": "errors",
+    **dict.fromkeys(("TopoMatchError", "TopoMatchWarning"), "errors"),
     "match": "pipeline",
     "load_model": "files.load",
     "save_model": "files.save",

@@ -39,12 +39,19 @@ def make_parser() -> argparse.ArgumentParser:
         sub.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")
         return sub
 
-    transfer = use("transfer", "give B the UVs, colours, weights, shape keys and skeleton of A", needs="source")
+    transfer = use(
+        "transfer", "give B the UVs, materials, colours, weights, shape keys and skeleton of A", needs="source"
+    )
     transfer.add_argument("--influences", type=int, default=0, metavar="N", help="at most N weights on a vertex")
     use("wrap", "lay A's own polygons on B's surface")
     bake = use("bake", "bake A's texture or vertex colours into B's UV layout", needs="source target")
     bake.add_argument(
-        "--texture", type=Path, action="append", default=[], metavar="IMAGE", help="A's, for each material"
+        "--texture",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="IMAGE",
+        help="in place of A's own: one for each material",
     )
     bake.add_argument("--size", type=int, default=2048, metavar="PIXELS", help="default: 2048")
     clean = use("clean", "cut B's false bridges, fill its holes and drop its debris")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[Any]
+Labels: TypeAlias = NDArray[Any]  # of text
 
 TINY = 1e-30  # keeps a division finite without changing any real value
 

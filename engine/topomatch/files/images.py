@@ -1,26 +1,56 @@
-"""Textures as arrays (height, width, 3) from 0 to 1, top row first. A .npy file holds one as it is."""
+"""Images as arrays (height, width, 3) from 0 to 1, top row first. A .npy file holds one as it is."""
 
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats
 from topomatch.errors import TopoMatchError
 from topomatch.files.atomic import check_writable, staged
+from topomatch.files.colours import unit_range
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".npy")
+UDIM = "<UDIM>"  # in a file's name, stands for the number of each tile
+FIRST_TILE = 1001
 
 
-def load_image(path: Path) -> Floats:
-    from PIL import Image
+def load_image(source: Path | bytes) -> Floats:
+    if isinstance(source, Path) and source.suffix.lower() == ".npy":
+        with _explained(source):
+            return as_rgb(np.load(source, allow_pickle=False))
+    with _opened(source) as (_, image):
+        if image.mode.startswith("I;16"):
+            return as_rgb(np.asarray(image) / 65535)
+        return as_rgb(np.asarray(image if image.mode in ("I", "F") else image.convert("RGB")))
 
-    try:
-        if path.suffix.lower() == ".npy":
-            return np.asarray(np.load(path, allow_pickle=False)[:, :, :3], np.float32)
-        with Image.open(path) as image:
-            return np.asarray(image.convert("RGB"), np.float32) / 255
-    except (OSError, ValueError, IndexError, Image.DecompressionBombError) as error:
-        raise TopoMatchError(f"{path} cannot be read as an image: {error}. Save it as PNG.") from error
+
+def as_rgb(pixels: Any) -> Floats:
+    """From grey, RGB or RGBA pixels, as fractions or as whole numbers."""
+    pixels = np.atleast_3d(pixels)
+    if pixels.ndim != 3 or pixels.size == 0 or pixels.dtype.kind not in "fiub":
+        raise TopoMatchError(
+            f"A texture cannot have the shape {pixels.shape}. Give numbers of shape (height, width, 3)."
+        )
+    pixels = pixels[:, :, :3] if pixels.shape[2] >= 3 else pixels[:, :, [0, 0, 0]]
+    return (pixels if pixels.dtype.kind == "f" else unit_range(pixels)).astype(np.float32, copy=False)
+
+
+def encoded_image(source: Path | bytes, kinds: tuple[str, ...] | None) -> tuple[bytes, str]:
+    """An image file's bytes and its kind, such as "jpeg". One that is not of the ``kinds`` is turned into a PNG."""
+    with _opened(source) as (data, image):
+        if kinds is None or image.format.lower() in kinds:
+            return data, image.format.lower()
+        file = io.BytesIO()
+        (image if image.mode.startswith("I;16") else image.convert("RGBA")).save(file, "PNG")
+        return file.getvalue(), "png"
+
+
+def tile_path(path: Path, tile: int) -> Path:
+    return path.with_name(path.name.replace(UDIM, str(tile)))
 
 
 def check_image_path(path: Path, inputs: list[Path]) -> None:
@@ -29,11 +59,40 @@ def check_image_path(path: Path, inputs: list[Path]) -> None:
     check_writable(path.parent, [path.name], inputs)
 
 
-def save_image(path: Path, image: Floats) -> None:
+def save_images(images: dict[Path, Floats]) -> None:
+    """Write images into one folder, all or none."""
     from PIL import Image
 
-    with staged(path.parent, (path.name,)) as scratch, (scratch / path.name).open("wb") as file:
-        if path.suffix.lower() == ".npy":
-            np.save(file, image.astype(np.float32))
-        else:
-            Image.fromarray(np.round(image.clip(0, 1) * 255).astype(np.uint8)).save(file)
+    last = list(images)[-1]
+    with staged(last.parent, (last.name,)) as scratch:
+        for path, image in images.items():
+            with (scratch / path.name).open("wb") as file:
+                if path.suffix.lower() == ".npy":
+                    np.save(file, image.astype(np.float32))
+                else:
+                    Image.fromarray(np.round(image.clip(0, 1) * 255).astype(np.uint8)).save(file)
+
+
+@contextmanager
+def _opened(source: Path | bytes) -> Iterator[tuple[bytes, Any]]:
+    from PIL import Image
+
+    with _explained(source):
+        if isinstance(source, Path) and not source.is_file():
+            raise TopoMatchError(f"The image {source} was not found. Put it there.")
+        data = source.read_bytes() if isinstance(source, Path) else source
+        if data.startswith(b"\xabKTX"):
+            raise ValueError("it has KTX2 compression (KHR_texture_basisu)")
+        with Image.open(io.BytesIO(data)) as image:
+            yield data, image
+
+
+@contextmanager
+def _explained(source: Path | bytes) -> Iterator[None]:
+    try:
+        yield
+    except (TopoMatchError, MemoryError):
+        raise
+    except Exception as error:  # Pillow's decoders raise many kinds
+        name = source if isinstance(source, Path) else "A texture"
+        raise TopoMatchError(f"{name} cannot be read as an image: {error}. Save it as PNG.") from error

@@ -3,13 +3,15 @@
 import os
 import struct
 import zipfile
+import zlib
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from topomatch.errors import BadMeshError, named
-from topomatch.files.gltf import read_gltf
+from topomatch.files.gltf.read import read_gltf
 from topomatch.files.model import ROLES, Model, check_size, cut_off
 from topomatch.files.npz import read_npz
 from topomatch.files.obj import read_obj
@@ -29,6 +31,13 @@ READERS = {
     ".gltf": read_gltf,
     ".npz": read_npz,
 }
+ROW_SHAPES: dict[str, list[tuple[int, ...]]] = {
+    "uv": [(2,)],
+    "colour": [(3,), (4,)],
+    "offset": [(3,)],
+    "weight": [()],
+    "group": [()],
+}
 SIZE_RANGE = (1e-30, 1e30)  # areas of anything outside it overflow or vanish
 _PARSE_ERRORS = (
     ValueError,
@@ -36,7 +45,12 @@ _PARSE_ERRORS = (
     TypeError,
     AssertionError,
     EOFError,
-    OverflowError,
+    ArithmeticError,
+    AttributeError,
+    RuntimeError,
+    SyntaxError,
+    TokenError,
+    zlib.error,
     struct.error,
     zipfile.BadZipFile,
 )
@@ -75,7 +89,8 @@ def _read(path: Path) -> Model:
             )
         if empty:
             raise BadMeshError("is empty. Export or copy it again.")
-        return READERS[path.suffix.lower()](path)
+        with np.errstate(all="ignore"):  # numbers that are not finite are refused afterwards
+            return READERS[path.suffix.lower()](path)
     except OSError as error:
         raise BadMeshError(f"cannot be read: {error.strerror or error}. Check the path and its permissions.") from error
     except _PARSE_ERRORS as error:
@@ -105,6 +120,8 @@ def _check(model: Model) -> None:
         raise BadMeshError("has no vertices. Check that the mesh was selected when it was exported.")
     if vertices.shape != (count, 3):
         raise BadMeshError(f"has vertices of shape {vertices.shape}. Pass an array of shape (n, 3).")
+    if model.sizes.ndim != 1 or model.corners.shape != (model.sizes.sum(),) or (model.sizes < 0).any():
+        raise BadMeshError("has polygon sizes that do not add up to its number of corners. See Model.")
     if not (model.sizes >= 3).any():
         raise BadMeshError("has points but no faces. Reconstruct a surface from the point cloud first.")
     check_size(len(model.sizes))
@@ -116,13 +133,24 @@ def _check(model: Model) -> None:
         raise BadMeshError(
             f"has a face index out of range: {bad[0]}, counted from 0, with {count:,} vertices. Export it again."
         )
-    lengths = {"point": count, "corner": len(model.corners), "face": len(model.sizes)}
-    for each in model.attributes:
-        if each.domain not in ROLES.get(each.role, ()) or len(each.values) != lengths[each.domain]:
-            raise BadMeshError(f"has an attribute {each.name!r} whose role, domain or length is wrong. See Attribute.")
+    _check_data(model)
     used = vertices[np.bincount(model.corners, minlength=count) > 0]
     size = np.ptp(used, axis=0).max()
     if size and not (SIZE_RANGE[0] < size and np.abs(used).max() < SIZE_RANGE[1]):
         raise BadMeshError(f"is {size:.1e} units across, which cannot be computed with. Scale it to a usual size.")
     if triangles(model).area <= 1e-12 * size**2:
         raise BadMeshError("has no area: its faces are all points or lines. Check that no scale is zero.")
+
+
+def _check_data(model: Model) -> None:
+    lengths = {"point": len(model.vertices), "corner": len(model.corners), "face": len(model.sizes)}
+    for each in model.attributes:
+        shape, rows = np.shape(each.values), ROW_SHAPES.get(each.role)
+        fits = each.domain in ROLES.get(each.role, ()) and shape[:1] == (lengths[each.domain],)
+        if not fits or (rows and shape[1:] not in rows):
+            raise BadMeshError(f"has an attribute {each.name!r} whose role, domain or shape is wrong. See Attribute.")
+    if bones := model.skeleton:
+        count = len(bones.names)
+        fits = {np.shape(each) for each in (bones.heads, bones.tails, bones.rolls)} == {(count, 3)}
+        if not (fits and np.shape(bones.parents) == (count,) and np.isfinite([bones.heads, bones.tails]).all()):
+            raise BadMeshError("has a skeleton whose arrays do not fit its bones, or are not finite. See Skeleton.")

@@ -1,11 +1,15 @@
 """A mesh as files and Blender hold it: polygons of any size, and the data that hangs on them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.arrays import Floats, Ints, Labels
+from topomatch.compute.caching import cached_property
 from topomatch.errors import BadMeshError
+from topomatch.files.material import Material
+from topomatch.files.polygons import triangulate
 
 MOST_FACES = 20_000_000
 DOMAINS = ("point", "corner", "face")
@@ -25,13 +29,14 @@ class Attribute:
 
     ``plain`` and ``colour`` are blended, unless they are whole numbers; ``uv`` keeps its seams; ``group`` is
     filled in where the match is unsure; ``weight`` is too, and all weights sum to one; ``offset`` turns and
-    scales with the surface.
+    scales with the surface. ``applied`` is how much of an offset the model's vertices already hold.
     """
 
     name: str
     domain: str
     values: Floats
     role: str = "plain"
+    applied: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +55,22 @@ class Skeleton:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Vertices (n, 3), the vertex of each polygon corner (c,), and the number of corners of each polygon (p,)."""
+    """Vertices (n, 3), the vertex of each polygon corner (c,), and the number of corners of each polygon (p,).
+
+    The face attribute ``material`` names each polygon's entry of ``materials``. ``objects`` (p,) names the object that
+    each polygon is part of, if the file has any. ``normals`` (n, 3) are the file's own. ``left_out`` describes what the
+    file holds and a model cannot.
+    """
 
     vertices: Floats
     corners: Ints
     sizes: Ints
     attributes: tuple[Attribute, ...] = ()
     skeleton: Skeleton | None = None
+    materials: tuple[Material, ...] = ()
+    objects: Labels | None = None
+    normals: Floats | None = None
+    left_out: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, vertices: Floats, faces: Ints) -> "Model":
@@ -79,14 +93,41 @@ class Model:
         """However polygons are split into triangles, these come in the polygons' order."""
         return np.repeat(np.arange(len(self.sizes)), np.maximum(self.sizes - 2, 0))
 
+    @cached_property
+    def _triangle_corners(self) -> Ints:
+        return triangulate(self.vertices[self.corners], self.sizes)
+
     def triangle_corners(self) -> Ints:
-        """The polygons as fans of triangles: three corner numbers each, (m, 3)."""
-        polygons = self.polygon_of_triangle
-        first, step = self.starts[polygons], np.arange(len(polygons)) - np.searchsorted(polygons, polygons)
-        return np.c_[first, first + step + 1, first + step + 2]
+        """The polygons as triangles: three corner numbers each, (m, 3)."""
+        return self._triangle_corners
+
+    def face_attribute(self, name: str) -> Attribute | None:
+        return next((each for each in self.attributes if (each.name, each.domain) == (name, "face")), None)
+
+    def material_slots(self) -> tuple[list[Material], Ints]:
+        """The materials, and each polygon's number among them. Those that are only named come last, as first used."""
+        if (names := self.face_attribute("material")) is None:
+            return [], np.zeros(len(self.sizes), np.int64)
+        used, first, rows = np.unique(names.values.astype(str), return_index=True, return_inverse=True)
+        slots = {material.name: material for material in self.materials}
+        slots |= {name: Material(name) for name in used[np.argsort(first)].tolist() if name not in slots}
+        return list(slots.values()), np.array([list(slots).index(name) for name in used.tolist()])[rows]
 
     def with_role(self, *roles: str) -> list[Attribute]:
         return [attribute for attribute in self.attributes if attribute.role in roles]
+
+
+def unique_names(names: Iterable[str]) -> list[str]:
+    """The names, with ".001" and so on after each repeat."""
+    taken: dict[str, None] = {}
+    repeats: dict[str, int] = {}
+    for name in names:
+        free = name
+        while free in taken:
+            repeats[name] = repeats.get(name, 0) + 1
+            free = f"{name}.{repeats[name]:03}"
+        taken[free] = None
+    return list(taken)
 
 
 def check_size(faces: int) -> None:

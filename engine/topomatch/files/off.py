@@ -1,4 +1,4 @@
-"""Geomview OFF, with or without colours and normals."""
+"""Geomview OFF, with or without its keyword. Colours, normals and UVs are passed over."""
 
 import re
 from pathlib import Path
@@ -12,9 +12,9 @@ from topomatch.files.text import plain_text
 
 def read_off(path: Path) -> Model:
     text = re.sub(rb"#.*", b"", plain_text(path.read_bytes()))
-    header = re.match(rb"\s*(?:ST)?C?N?OFF\s*(\d+)\s+(\d+).*", text)
+    header = re.match(rb"\s*(?:(?:ST)?C?N?OFF)?\s*(\d+)\s+(\d+).*", text)
     if header is None:
-        raise BadMeshError("does not start with OFF and its sizes. Export it again as text OFF, or as PLY.")
+        raise BadMeshError("does not start with the sizes of a text OFF file. Export it again as text OFF, or as PLY.")
     vertex_count, face_count = int(header[1]), int(header[2])
     rows = [words for line in text[header.end() :].split(b"\n") if (words := line.split())]
     if len(rows) < vertex_count + face_count:
@@ -26,4 +26,6 @@ def read_off(path: Path) -> Model:
     corners = np.array([int(word) for row in faces for word in row[1 : 1 + int(row[0])]], np.int64)
     if len(corners) != sizes.sum():
         raise cut_off("a face ends early")
-    return Model(vertices.reshape(-1, 3), corners, sizes)
+    coloured = any(len(row) > 1 + size for row, size in zip(faces, sizes.tolist(), strict=True))
+    extra = coloured or any(mark in header[0] for mark in (b"C", b"ST"))
+    return Model(vertices.reshape(-1, 3), corners, sizes, left_out=("the colours or UVs of an OFF file",) * extra)

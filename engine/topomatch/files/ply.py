@@ -11,60 +11,120 @@ from typing import Any
 import numpy as np
 from plyfile import PlyData, PlyElement, PlyParseError
 
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.errors import warn
+from topomatch.files.colours import unit_range
+from topomatch.files.contents import missing_from
+from topomatch.files.material import Material, Texture, find_file
 from topomatch.files.model import Attribute, Model, check_size, cut_off
-from topomatch.files.text import plain_text
+from topomatch.files.polygons import strip_triangles
+from topomatch.files.text import decoded, plain_text
 from topomatch.mesh.core import Mesh
 
 COLOURS = ("red", "green", "blue")
+COLOUR_NAMES = (COLOURS, tuple(f"diffuse_{name}" for name in COLOURS), ("r", "g", "b"))
+UV_NAMES = (("s", "t"), ("texture_u", "texture_v"), ("texture_s", "texture_t"), ("u", "v"))
 INDEX_NAMES = ("vertex_indices", "vertex_index")
+KEYWORDS = (b"ply", b"format", b"element", b"property", b"end_header")  # other lines of a header are passed over
 
 
 def read_ply(path: Path) -> Model:
-    ply = _parse(path)
+    ply, header = _parse(path)
     vertices = np.stack([ply["vertex"][axis] for axis in "xyz"], axis=1).astype(np.float64)
-    if "face" not in ply or ply["face"].count == 0:
-        return Model.of(vertices, np.empty((0, 3)))
-    polygons = ply["face"][next((name for name in INDEX_NAMES if name in ply["face"]), INDEX_NAMES[0])]
-    if polygons.ndim == 2:
-        model = Model.of(vertices, np.array(polygons))
+    faces = ply["face"].data if "face" in ply and ply["face"].count else None
+    if faces is not None:
+        model = Model(vertices, *_lists(_indices(faces), np.int64))
     else:
-        model = Model(vertices, np.concatenate(polygons).astype(np.int64), np.array([len(p) for p in polygons]))
-    return replace(model, attributes=tuple(_attributes(ply["vertex"].data, model)))
+        model = Model.of(vertices, _strips(ply["tristrips"].data) if "tristrips" in ply else np.empty((0, 3)))
+    attributes = list(_on_faces(faces, model)) if faces is not None else []
+    taken = {attribute.name for attribute in attributes}
+    attributes[:0] = [each for each in _on_vertices(ply["vertex"].data, model) if each.name not in taken]
+    images = [decoded(name.strip()) for name in re.findall(rb"(?im)^\s*comment\s+TextureFile\s+(.+)", header)]
+    if not images:
+        return replace(model, attributes=tuple(attributes))
+    numbers = (
+        faces["texnumber"] if faces is not None and "texnumber" in faces.dtype.names else np.zeros(len(model.sizes))
+    )
+    attributes.append(Attribute("material", "face", np.array(images)[numbers.astype(int).clip(0, len(images) - 1)]))
+    textured = {"pbrMetallicRoughness": {"baseColorTexture": {"index": 0}, "metallicFactor": 0.0}}
+    materials = (Material(name, textured, (Texture(name, find_file(path.parent, name)),)) for name in images)
+    return replace(model, attributes=tuple(attributes), materials=tuple(materials))
 
 
-def _attributes(table: Any, model: Model) -> Iterator[Attribute]:
-    """Colours, UVs, and every other number on the vertices except normals."""
-    names = {name for name in table.dtype.names if table.dtype[name].kind in "fiu"}
-    if names >= set(COLOURS):
-        values = np.column_stack([table[name] for name in COLOURS]) / (1 if table.dtype["red"].kind == "f" else 255)
-        yield Attribute("Colour", "point", values, "colour")
-    if names >= {"s", "t"}:
-        yield Attribute("UVMap", "corner", np.c_[table["s"], table["t"]].take(model.corners, axis=0, mode="clip"), "uv")
-    for name in sorted(names - {*"xyzst", "nx", "ny", "nz", *COLOURS, "alpha"}):
+def _indices(table: Any) -> Any:
+    return table[next((name for name in INDEX_NAMES if name in table.dtype.names), INDEX_NAMES[0])]
+
+
+def _lists(column: Any, kind: type) -> tuple[Floats, Ints]:
+    """A list property's values, end to end, and each list's length."""
+    if column.ndim == 2:
+        return column.astype(kind).ravel(), np.full(len(column), column.shape[1])
+    return np.concatenate(column).astype(kind), np.array([len(row) for row in column])
+
+
+def _strips(table: Any) -> Ints:
+    """An index of -1 starts a new strip. A repeated index only joins two, and makes no face."""
+    rows = (np.split(row, np.flatnonzero(row < 0)) for row in _indices(table))
+    triangles = np.concatenate([strip_triangles(strip[strip >= 0]) for row in rows for strip in row])
+    return triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+
+
+def _columns(table: Any, choices: tuple[tuple[str, ...], ...]) -> tuple[str, ...]:
+    """The first of the sets of names that the table has as plain numbers."""
+    return next((names for names in choices if set(names) <= _numbers(table)), ())
+
+
+def _numbers(table: Any) -> set[str]:
+    return {name for name in table.dtype.names if table.dtype[name].kind in "fiu"}
+
+
+def _on_vertices(table: Any, model: Model) -> Iterator[Attribute]:
+    """Colours, UVs, and every other number except normals."""
+    colours, uvs = _columns(table, COLOUR_NAMES), _columns(table, UV_NAMES)
+    if colours:
+        yield Attribute("Colour", "point", unit_range(np.column_stack([table[name] for name in colours])), "colour")
+    if uvs:
+        values = np.column_stack([table[name] for name in uvs]).astype(np.float32)
+        yield Attribute("UVMap", "corner", values.take(model.corners, axis=0, mode="clip"), "uv")
+    for name in sorted(_numbers(table) - {*"xyz", "nx", "ny", "nz", "alpha", *colours, *uvs}):
         yield Attribute(name, "point", np.array(table[name]))
 
 
-def _parse(path: Path) -> PlyData:
+def _on_faces(table: Any, model: Model) -> Iterator[Attribute]:
+    """UVs as MeshLab writes them, and colours."""
+    if "texcoord" in table.dtype.names:
+        values, lengths = _lists(table["texcoord"], np.float32)
+        if ((lengths != 2 * model.sizes) & (lengths > 0)).any():
+            raise cut_off("a face's texcoord list does not have two numbers for each corner")
+        uvs = np.zeros((len(model.corners), 2), np.float32)
+        uvs[np.repeat(lengths > 0, model.sizes)] = values.reshape(-1, 2)
+        if lengths.any():
+            yield Attribute("UVMap", "corner", uvs, "uv")
+    if colours := _columns(table, COLOUR_NAMES):
+        yield Attribute("Face Colour", "face", unit_range(np.column_stack([table[name] for name in colours])), "colour")
+
+
+def _parse(path: Path) -> tuple[PlyData, bytes]:
+    """The file's elements, and its header."""
     data = path.read_bytes()
-    binary = re.search(rb"format\s+binary", data[:1000])
+    binary = re.search(rb"format\s+binary", data.partition(b"end_header")[0])
     data = data if binary else plain_text(data)
     parts = re.match(rb"(?s)(?:\xef\xbb\xbf)?\s*(ply\s.*?end_header)[ \t]*(?:\r\n|\n|\r|$)", data)
     if parts is None:
         raise cut_off("it has no whole PLY header")
-    lines = [line.strip() for line in parts[1].splitlines()]
+    lines = [line.strip() for line in parts[1].splitlines() if line.split()[:1] and line.split()[0] in KEYWORDS]
     counts = {row[1]: int(row[2]) for row in map(bytes.split, lines) if row[:1] == [b"element"]}
     if sum(counts.values()) > len(data) or min(counts.values(), default=0) < 0:
         raise cut_off(f"its header promises {sum(counts.values()):,} elements in {len(data):,} bytes")
     check_size(counts.get(b"face", 0))
     for size in (3, 4) if binary else ():
         with suppress(PlyParseError, UnicodeDecodeError):  # faces of one size are read in one go
-            return PlyData.read(
-                path, known_list_len={"face": dict.fromkeys(INDEX_NAMES, size) | {"texcoord": 2 * size}}
-            )
-    header = b"".join(line + b"\n" for line in lines if line and not line.startswith((b"comment", b"obj_info")))
+            known = {"face": dict.fromkeys(INDEX_NAMES, size) | {"texcoord": 2 * size}}
+            return PlyData.read(path, known_list_len=known), parts[1]
+    header = b"".join(line + b"\n" for line in lines)
     body = data[parts.end() :] if binary else re.sub(rb"(?m)^\s*\n", b"", data[parts.end() :])
     try:
-        return PlyData.read(io.BytesIO(header + body), mmap=False)
+        return PlyData.read(io.BytesIO(header + body), mmap=False), parts[1]
     except PlyParseError as error:
         raise cut_off(str(error)) from error
 
@@ -81,20 +141,38 @@ def write_ply(path: Path, mesh: Mesh) -> None:
     path.write_bytes(header.encode() + mesh.vertices.astype("<f8").tobytes() + faces.tobytes())
 
 
-def write_model_ply(path: Path, model: Model) -> None:
-    """Polygons, the first point colours, and the points' single numbers whose names PLY allows."""
-    columns = dict(zip("xyz", model.vertices.T, strict=True))
+def write_model_ply(path: Path, model: Model) -> list[str]:
+    """Polygons, the first point colours and UV map, and the points' single numbers whose names PLY allows.
+
+    Returns what is left out.
+    """
+    columns, kept = dict(zip("xyz", model.vertices.T, strict=True)), model.with_role("uv")[:1]
+    lists = {INDEX_NAMES[0]: np.split(model.corners.astype("i4"), model.starts[1:])}
+    for layer in kept:  # readers know one form or the other, and only the lists can hold a seam
+        lists["texcoord"] = np.split(layer.values.astype("f4").ravel(), 2 * model.starts[1:])
+        uvs = np.zeros((len(model.vertices), 2), "f4")
+        uvs[model.corners] = layer.values
+        if np.allclose(uvs[model.corners], layer.values, atol=1e-5):
+            columns |= {"s": uvs[:, 0], "t": uvs[:, 1]}
+        else:
+            warn(
+                f"{path.name} holds its UVs as texcoord lists, which MeshLab reads and Blender does not. "
+                "For Blender, write .obj or .glb."
+            )
     for attribute in (a for a in model.attributes if a.domain == "point"):
-        values = attribute.values
+        values, name = attribute.values, attribute.name
         if attribute.role == "colour" and "red" not in columns:
             columns |= dict(zip(COLOURS, np.round(values.T.clip(0, 1) * 255).astype("u1"), strict=False))
-        elif values.ndim == 1 and values.dtype.kind in "fiub" and re.fullmatch(r"[!-~]+", attribute.name):
-            columns.setdefault(attribute.name, values.astype("f4" if values.dtype.kind == "f" else "i4"))
-    faces = np.empty(len(model.sizes), [(INDEX_NAMES[0], object)])
-    for k, polygon in enumerate(np.split(model.corners.astype("i4"), model.starts[1:])):
-        faces[k] = (polygon,)
-    points = PlyElement.describe(
-        np.rec.fromarrays(list(columns.values()), dtype=[(n, c.dtype) for n, c in columns.items()]), "vertex"
-    )
-    sizes = {INDEX_NAMES[0]: "u1" if model.sizes.max() < 256 else "u4"}
-    PlyData([points, PlyElement.describe(faces, "face", len_types=sizes)]).write(path)
+        elif values.ndim == 1 and values.dtype.kind in "fiub" and re.fullmatch(r"[!-~]+", name) and name not in columns:
+            columns[name] = values.astype("f4" if values.dtype.kind == "f" else "i4")
+        else:
+            continue
+        kept.append(attribute)
+    faces = np.empty(len(model.sizes), [(name, object) for name in lists])
+    for k, row in enumerate(zip(*lists.values(), strict=True)):
+        faces[k] = row
+    points = np.rec.fromarrays(list(columns.values()), dtype=[(name, c.dtype) for name, c in columns.items()])
+    lengths = dict.fromkeys(lists, "u1" if model.sizes.max() < 128 else "u4")
+    face_element = PlyElement.describe(faces, "face", len_types=lengths, val_types={"texcoord": "f4"})
+    PlyData([PlyElement.describe(points, "vertex"), face_element]).write(path)
+    return missing_from(model, kept)

@@ -15,7 +15,7 @@ def read_stl(path: Path) -> Model:
     data = path.read_bytes()
     for order in "<>" if len(data) >= HEADER else "":
         count = int(np.frombuffer(data, f"{order}u4", 1, HEADER - 4)[0])
-        if count and 0 <= len(data) - HEADER - FACET * count < FACET:
+        if count and HEADER + FACET * count <= len(data) and not _is_text(data, HEADER + FACET * count):
             check_size(count)
             layout = np.dtype([("normal", f"{order}f4", 3), ("corners", f"{order}f4", 9), ("extra", "u2")])
             return _soup(np.frombuffer(data, layout, count, HEADER)["corners"])
@@ -23,6 +23,13 @@ def read_stl(path: Path) -> Model:
     if b"endsolid" not in text:
         raise cut_off("its length does not fit the number of facets in its header, and it has no 'endsolid'")
     return _soup(np.array(re.findall(rb"(?m)^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text), np.float64))
+
+
+def _is_text(data: bytes, end: int) -> bool:
+    """A binary file may start with "solid" too, and have bytes after its ``end``."""
+    return (
+        len(data) - end >= FACET and re.match(rb"(?is)\s*solid.*?facet\s+normal", plain_text(data[:2000])) is not None
+    )
 
 
 def _soup(coordinates: np.ndarray) -> Model:

@@ -1,6 +1,7 @@
 """Text as other programs save it."""
 
 import codecs
+import re
 
 
 def plain_text(data: bytes) -> bytes:
@@ -12,6 +13,24 @@ def plain_text(data: bytes) -> bytes:
     elif b"\0" in data[:2] and data[:2].strip(b"\0"):
         data = data.decode("utf-16-le" if data[0] else "utf-16-be", "replace").encode()
     return data.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def decoded(text: bytes) -> str:
+    """A name as UTF-8, or else in the Western code page of Windows."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")
+
+
+def rest_of_line(line: bytes) -> str:
+    """What follows a line's first word. Names may hold a hash, so only one between spaces starts a comment."""
+    return decoded(re.split(rb"\s#(?:\s|$)", [*line.split(None, 1), b"", b""][1])[0].strip())
+
+
+def one_line(name: str) -> str:
+    """A name that cannot end its line, nor join it to the next."""
+    return " ".join(name.split()).rstrip("\\")
 
 
 def shown(line: bytes) -> str:

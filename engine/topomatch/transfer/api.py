@@ -5,21 +5,26 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from topomatch.compute.arrays import Floats, rotate
-from topomatch.errors import TopoMatchError
+from topomatch.errors import TopoMatchError, warn
+from topomatch.files.images import FIRST_TILE, UDIM, as_rgb
 from topomatch.files.load import MeshLike
 from topomatch.files.model import Model
 from topomatch.result.match import Match
 from topomatch.transfer.attributes import surface_moves, transferred
-from topomatch.transfer.bake import baked
+from topomatch.transfer.bake import baked, uv_tiles
 from topomatch.transfer.clean import cleaned
 from topomatch.transfer.link import Link
+from topomatch.transfer.rig import fitted_skeleton
+from topomatch.transfer.shading import Shading
 
 
 def transfer_data(match: Match, source: MeshLike, target: MeshLike = None, *, influences: int = 0) -> Model:
-    """B with A's UVs, colours, weights, shape keys and skeleton. ``influences`` limits the weights on a vertex."""
+    """B with A's UVs, materials, colours, weights, keys and skeleton. ``influences`` limits the weights on a vertex."""
     link = Link.of(match, source, target)
+    _warn_of_left_out(link.source, link.target)
     if not (link.source.attributes or link.source.skeleton):
         raise TopoMatchError(
             "The source has nothing to transfer. Use a file with UVs or colours, or swap the direction."
@@ -28,23 +33,48 @@ def transfer_data(match: Match, source: MeshLike, target: MeshLike = None, *, in
 
 
 def wrap(match: Match, source: MeshLike = None, target: MeshLike = None) -> Model:
-    """A, with its own polygons and attributes, laid on B's surface."""
+    """A, with its own polygons, attributes and skeleton, laid on B's surface."""
     link = Link.of(match, source, target)
+    _warn_of_left_out(link.source)
     attributes = link.source.attributes
     if link.source.with_role("offset"):
         moves = surface_moves(link)
         attributes = tuple(replace(a, values=rotate(moves, a.values)) if a.role == "offset" else a for a in attributes)
-    return replace(link.source, vertices=link.wrapped, attributes=attributes, skeleton=None)
+    skeleton = link.source.skeleton and fitted_skeleton(link, link.source.skeleton)
+    return replace(link.source, vertices=link.wrapped, attributes=attributes, skeleton=skeleton, normals=None)
 
 
 def bake(
     match: Match, source: MeshLike, target: MeshLike, *, textures: Sequence[Floats] = (), size: int = 2048
 ) -> Floats:
-    """A's colours in B's UV layout, (size, size, 3). ``textures`` are A's images, top row first, one for each
-    value of its face attribute ``material_index``; without any, its vertex colours are baked."""
-    return baked(Link.of(match, source, target), textures, size)
+    """A's base colour in B's UV layout, (size, size, 3).
+
+    ``textures`` replace the images of A's materials: one for each, top row first.
+    """
+    return bake_tiles(match, source, target, [as_rgb(image) for image in textures], size, False)[FIRST_TILE]
+
+
+def bake_tiles(
+    match: Match, source: MeshLike, target: MeshLike, textures: Sequence[Floats | Path], size: int, every_tile: bool
+) -> dict[int, Floats]:
+    """``bake`` by UDIM tile: for all that B's UVs lie on, or for the first alone."""
+    link = Link.of(match, source, target)
+    tiles = uv_tiles(link.target)
+    if not every_tile and (others := [str(tile) for tile in tiles if tile != FIRST_TILE]):
+        warn(
+            f"Only the UDIM tile {FIRST_TILE} was baked, and the UVs also lie on {', '.join(others)}. "
+            f"To bake each tile, put {UDIM} in the name of the command's --out."
+        )
+    return baked(link, Shading(link, textures), size, tiles if every_tile else [FIRST_TILE])
 
 
 def clean(match: Match, target: MeshLike = None) -> tuple[Model, Match]:
     """B with its false bridges cut, its holes filled and its debris gone, and the match between A and that."""
-    return cleaned(Link.of(match, None, target))
+    link = Link.of(match, None, target)
+    _warn_of_left_out(link.target)
+    return cleaned(link)
+
+
+def _warn_of_left_out(*models: Model) -> None:
+    if words := [word for model in models for word in model.left_out]:
+        warn(f"The result lacks {', '.join(words)}.")

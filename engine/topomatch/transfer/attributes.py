@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from topomatch.compute.arrays import Floats, rotate
+from topomatch.errors import warn
 from topomatch.files.model import Attribute, Model
 from topomatch.mesh.manifold import welded
 from topomatch.transfer.carry import local_similarities
@@ -17,7 +18,7 @@ from topomatch.transfer.weights import inpainted, normalised
 def transferred(link: Link, influences: int = 0) -> Model:
     """The target with the source's attributes, in place of its own of the same name, and a fitted skeleton.
 
-    Weights that the target keeps use up their share of each vertex's total.
+    Weights that the target keeps use up their share of each vertex's total. Those of its old skeleton go with it.
     """
     source, target, match = link.source, link.target, link.match
     moved: dict[Attribute, Floats] = {}
@@ -34,8 +35,7 @@ def transferred(link: Link, influences: int = 0) -> Model:
         else:
             moved[attribute] = attribute.values[source.polygon_of_triangle[at_corners.faces[target.starts]]]
 
-    names = {attribute.name for attribute in source.attributes}
-    kept = [attribute for attribute in target.attributes if attribute.name not in names]
+    kept = _kept(source, target)
     for role in ("group", "weight"):
         if groups := source.with_role(role):
             values = inpainted(link, np.column_stack([group.values for group in groups]).astype(np.float32))
@@ -52,7 +52,18 @@ def transferred(link: Link, influences: int = 0) -> Model:
         target,
         attributes=(*(replace(attribute, values=moved[attribute]) for attribute in source.attributes), *kept),
         skeleton=fitted_skeleton(link, source.skeleton) if source.skeleton else target.skeleton,
+        materials=source.materials if source.face_attribute("material") else target.materials,
     )
+
+
+def _kept(source: Model, target: Model) -> list[Attribute]:
+    """The target's attributes that the transfer does not replace."""
+    replaced = {(attribute.name, attribute.role == "offset") for attribute in source.attributes}
+    if source.skeleton and target.skeleton:
+        replaced |= {(name, False) for name in target.skeleton.names}
+    if source.with_role("uv") and not source.face_attribute("material") and any(m.textures for m in target.materials):
+        warn("The target's textures do not fit the UVs that it got. Bake them, or give the source a material.")
+    return [each for each in target.attributes if (each.name, each.role == "offset") not in replaced]
 
 
 def surface_moves(link: Link) -> Floats:

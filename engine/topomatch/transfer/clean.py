@@ -122,5 +122,9 @@ def _with_attributes(link: Link, mesh: Mesh, sources: Ints, corners: Ints) -> Mo
     origins = {"point": sources, "corner": rows.ravel(), "face": target.polygon_of_corner[rows[:, 0]]}
     attributes = tuple(replace(a, values=a.values[origins[a.domain]]) for a in target.attributes)
     return replace(
-        Model.of(link.to_present(mesh.vertices), mesh.faces), attributes=attributes, skeleton=target.skeleton
+        Model.of(link.to_present(mesh.vertices), mesh.faces),
+        attributes=attributes,
+        skeleton=target.skeleton,
+        materials=target.materials,
+        objects=None if target.objects is None else target.objects[origins["face"]],
     )

@@ -6,12 +6,14 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.compute.caching import cached_property
-from topomatch.errors import TopoMatchError
+from topomatch.errors import TopoMatchError, warn
 from topomatch.files.load import MeshLike, load_model, name_of
 from topomatch.files.model import Model
 from topomatch.mesh.core import Mesh
 from topomatch.result.match import Match
 from topomatch.transfer.wrap import wrap_vertices
+
+RESHAPED = 0.02  # sqrt(area); how far the target may have changed other than by moving, turning and scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,12 @@ class Link:
         # Fitted to the change, so that a flat target that has not moved leaves depth alone.
         centre, moves = then.mean(axis=0), now - then
         change = np.linalg.lstsq(then - centre, moves - moves.mean(axis=0), rcond=1e-9)[0]
+        if np.quantile(norm(moves - moves.mean(axis=0) - (then - centre) @ change), 0.99) > RESHAPED * np.sqrt(
+            self.match.b.moved(now).area
+        ):
+            warn(
+                "The target has another shape or pose than when it was matched, so the result may lie off it. Match again."
+            )
         return points + moves.mean(axis=0) + (points - centre) @ change
 
     @cached_property

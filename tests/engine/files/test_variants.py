@@ -1,11 +1,12 @@
 """Files as other programs save them, and files that must be refused."""
 
 import codecs
+import io
 
 import numpy as np
 import pytest
 import trimesh
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from topomatch import TopoMatchError
@@ -39,10 +40,16 @@ def binary_stl(order):
 
 
 GLB = trimesh.Trimesh(VERTICES, FACES, process=False).export(file_type="glb")
+NPZ = io.BytesIO()
+np.savez_compressed(NPZ, vertices=VERTICES, faces=FACES)
+RICH_PLY = HEADER.format("ascii").replace("end_header", "property list uchar float texcoord\nend_header")
 FILES = {name: text.encode() for name, text in TEXTS.items()} | {
     "b.ply": binary_ply("<"),
     "b.stl": binary_stl("<"),
     "m.glb": GLB,
+    "m.npz": NPZ.getvalue(),
+    "uv.ply": f"{RICH_PLY}{POINTS}4 0 1 2 3 8 0 0 1 0 1 1 0 1\n3 0 1 4 6 0 0 1 0 1 1\n".encode(),
+    "paint.obj": b"v 0 0 0\nv 2 0 0\nv 1 1 0\nv 1 3 0\n#MRGB ff000000ff000000ff000000ff000000\nusemtl a\nf 2 3 4 1\n",
 }
 
 
@@ -108,6 +115,7 @@ def test_a_mesh_above_the_limit_is_refused(monkeypatch):
 
 
 @pytest.mark.parametrize("name", FILES)
+@settings(max_examples=100)
 @given(place=st.floats(0, 1), junk=st.binary(max_size=3), cut=st.booleans())
 def test_a_damaged_file_is_refused_or_gives_a_valid_mesh(name, place, junk, cut, tmp_path_factory):
     at = int(place * len(FILES[name]))

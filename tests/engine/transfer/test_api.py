@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import topomatch
-from shapes import is_sound, joined, sphere
+from shapes import is_sound, joined, layer, sphere
 from topomatch import Attribute, Model, Skeleton, TopoMatchError
 from topomatch.cli import main
 from topomatch.evaluate.example import BONES, HAND_ON_HIP, STRIDING, posed
@@ -29,17 +29,13 @@ def two_islands():
     return Attribute("UVMap", "corner", flat + np.outer(back, [0.55, 0]), "uv")
 
 
-def values(model, name):
-    return next(attribute.values for attribute in model.attributes if attribute.name == name)
-
-
 def test_uvs_are_right_and_no_face_spans_a_seam_or_a_contact(example, truth, matched):
-    layer = two_islands()
+    layout = two_islands()
     side = Attribute("side", "face", (REST.face_centres[:, 1] > 0.01).astype(np.int32) * 7)
-    moved = topomatch.transfer_data(matched, dressed(example.a, layer, side))
-    uvs = values(moved, "UVMap").reshape(-1, 3, 2)
+    moved = topomatch.transfer_data(matched, dressed(example.a, layout, side))
+    uvs = layer(moved, "UVMap").reshape(-1, 3, 2)
     assert np.ptp(uvs, axis=1).max() < 0.1
-    assert np.array_equal(values(moved, "side"), 7 * (uvs[:, 0, 0] > 0.5))
+    assert np.array_equal(layer(moved, "side"), 7 * (uvs[:, 0, 0] > 0.5))
     true = (REST.vertices[truth[example.b.faces]][:, :, ::2] + [0.85, 0.05]) / [3.8, 2]
     assert np.abs(uvs % [0.55, 2] - true).mean() < 0.005
 
@@ -50,7 +46,7 @@ def test_weights_do_not_bleed_and_respect_the_limit_and_what_is_locked(example, 
     source = dressed(example.a, *(Attribute(name, "point", w, "weight") for name, w in weights.items()))
     target = dressed(example.b, Attribute("locked", "point", np.full(len(truth), 0.25), "weight"))
     moved = topomatch.transfer_data(matched, source, target, influences=1)
-    table = np.column_stack([values(moved, name) for name in weights])
+    table = np.column_stack([layer(moved, name) for name in weights])
     assert table.max(axis=1) == pytest.approx(0.75)
     assert table.sum(axis=1) == pytest.approx(0.75)
     assert ((table[:, 0] > 0) == arm[truth]).mean() > 0.99
@@ -58,13 +54,13 @@ def test_weights_do_not_bleed_and_respect_the_limit_and_what_is_locked(example, 
 
 def test_whole_numbers_are_not_blended(example, matched):
     labels = Attribute("label", "point", 10 * (np.arange(len(REST.vertices)) % 3))
-    assert set(values(topomatch.transfer_data(matched, dressed(example.a, labels)), "label")) == {0, 10, 20}
+    assert set(layer(topomatch.transfer_data(matched, dressed(example.a, labels)), "label")) == {0, 10, 20}
 
 
 def test_offsets_turn_and_scale_with_the_surface(example, matched):
     swell = Attribute("swell", "point", 0.01 * example.a.normals, "offset")
     grown = example.b.moved(3 * example.b.vertices[:, [1, 2, 0]] + 5)
-    offsets = values(topomatch.transfer_data(matched, dressed(example.a, swell), dressed(grown)), "swell")
+    offsets = layer(topomatch.transfer_data(matched, dressed(example.a, swell), dressed(grown)), "swell")
     assert np.median(np.linalg.norm(offsets - 0.03 * grown.normals, axis=1)) < 0.005
 
 
@@ -100,10 +96,10 @@ def test_wrap_lies_on_the_target_unfolded_and_takes_loose_parts_along(example):
 
 
 def test_baked_colours_show_at_the_right_texels_and_islands_are_padded(example, truth, matched):
-    layer, colours = two_islands(), (REST.vertices + 1) / 3
+    layout, colours = two_islands(), (REST.vertices + 1) / 3
     scan = dressed(example.b, Attribute("Colour", "point", colours[truth], "colour"))
-    image = topomatch.bake(matched.reversed(), scan, dressed(example.a, layer), size=256)
-    u, v = (layer.values * 256).astype(int).T
+    image = topomatch.bake(matched.reversed(), scan, dressed(example.a, layout), size=256)
+    u, v = (layout.values * 256).astype(int).T
     assert np.abs(image[255 - v, u] - colours[REST.faces.ravel()]).mean() < 0.005
     assert colours.min() - 1e-6 <= image.min() < image.max() <= colours.max() + 1e-6
 
@@ -117,7 +113,7 @@ def test_clean_cuts_fills_and_sweeps_and_keeps_the_rest(example, truth):
     mesh = triangles(model)
     assert is_sound(mesh)
     assert mesh.genus == 0
-    assert (values(model, "place") == mesh.vertices[model.corners]).all(axis=1).mean() > 0.97
+    assert (layer(model, "place") == mesh.vertices[model.corners]).all(axis=1).mean() > 0.97
     lost = example.b.face_centres[hole]
     assert np.linalg.norm(closest_points(mesh, lost).positions(mesh) - lost, axis=1).max() < 0.006
     opened = mesh.moved(again.points_on_a.positions(REST))
@@ -139,10 +135,16 @@ def test_another_mesh_than_the_matched_one_is_refused(example, matched):
         topomatch.wrap(matched, source=example.b)
 
 
+def test_a_target_that_has_been_posed_since_is_warned_of(example, matched):
+    bent = example.b.moved(example.b.vertices + np.outer(example.b.vertices[:, 2] > 1.4, [0.3, 0, 0]))
+    with pytest.warns(topomatch.TopoMatchWarning, match="another shape or pose"):
+        topomatch.wrap(matched, target=bent)
+
+
 def test_the_commands(example, matched, tmp_path):
-    layer = two_islands()
+    layout = two_islands()
     matched.save(tmp_path)
-    topomatch.save_model(tmp_path / "a.obj", dressed(example.a, layer))
+    topomatch.save_model(tmp_path / "a.obj", dressed(example.a, layout))
     Image.new("RGB", (4, 4), (10, 200, 30)).save(tmp_path / "green.png")
 
     def run(command, out, **files):
@@ -151,11 +153,11 @@ def test_the_commands(example, matched, tmp_path):
         return tmp_path / out
 
     moved = topomatch.load_model(run("transfer", "b.obj", source="a.obj"))
-    assert values(moved, "UVMap") == pytest.approx(
-        values(topomatch.transfer_data(matched, dressed(example.a, layer)), "UVMap"), abs=1e-5
+    assert layer(moved, "UVMap") == pytest.approx(
+        layer(topomatch.transfer_data(matched, dressed(example.a, layout)), "UVMap"), abs=1e-5
     )
-    assert values(topomatch.load_model(run("wrap", "wrap.obj", source="a.obj")), "UVMap") == pytest.approx(
-        layer.values, abs=1e-6
+    assert layer(topomatch.load_model(run("wrap", "wrap.obj", source="a.obj")), "UVMap") == pytest.approx(
+        layout.values, abs=1e-6
     )
     assert triangles(topomatch.load_model(run("clean", "clean.ply"))).genus == 0
     baked = Image.open(

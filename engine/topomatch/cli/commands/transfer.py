@@ -1,16 +1,18 @@
 """``transfer``, ``wrap``, ``clean`` and ``bake``"""
 
 from argparse import Namespace
+from pathlib import Path
 
 from topomatch.cli.commands.options import match_of
 from topomatch.cli.console import Console
 from topomatch.files.atomic import check_writable
-from topomatch.files.images import check_image_path, load_image, save_image
+from topomatch.files.images import UDIM, check_image_path, save_images, tile_path
+from topomatch.files.load import load_model
 from topomatch.files.model import Model
 from topomatch.files.save import check_model_path, save_model
 from topomatch.progress import Progress
 from topomatch.result.match import FILE_NAMES, Match
-from topomatch.transfer.api import bake, clean, transfer_data, wrap
+from topomatch.transfer.api import bake_tiles, clean, transfer_data, wrap
 
 
 def run_transfer(options: Namespace, console: Console) -> str:
@@ -33,8 +35,13 @@ def run_clean(options: Namespace, console: Console) -> str:
 
 def run_bake(options: Namespace, console: Console) -> str:
     check_image_path(options.out, [options.source, options.target, *options.texture])
-    found, textures = _stored_match(options, console, "Baking"), [load_image(path) for path in options.texture]
-    save_image(options.out, bake(found, options.source, options.target, textures=textures, size=options.size))
+    found, tiled = _stored_match(options, console, "Baking"), UDIM in options.out.name
+    tiles = bake_tiles(found, options.source, options.target, options.texture, options.size, tiled)
+    images = {tile_path(options.out, tile): image for tile, image in tiles.items()}
+    own = [texture.source for material in load_model(options.source).materials for texture in material.textures]
+    inputs = [tile_path(path, tile) for path in (*own, *options.texture) if isinstance(path, Path) for tile in tiles]
+    check_writable(options.out.parent, [path.name for path in images], inputs)
+    save_images(images)
     return f"The texture is in {options.out}"
 
 

@@ -1,0 +1,36 @@
+"""Say in words what a model holds, for warnings about what a format leaves out."""
+
+from collections.abc import Collection, Iterable
+
+from topomatch.files.model import Attribute, Model
+
+MOST_NAMED = 6  # of one kind
+_KINDS = {
+    "uv": "UV maps",
+    "colour": "colours",
+    "weight": "weights",
+    "group": "groups",
+    "offset": "shape keys",
+    "plain": "attributes",
+}
+
+
+def missing_from(
+    model: Model, kept: Collection[Attribute], materials: bool = False, skeleton: bool = False
+) -> list[str]:
+    """The model's data other than the ``kept`` attributes, and its materials and skeleton unless they are kept."""
+    slots = model.face_attribute("material")
+    lost = [attribute for attribute in model.attributes if attribute not in kept and attribute is not slots]
+    words = [listed(kind, [each.name for each in lost if each.role == role]) for role, kind in _KINDS.items()]
+    if not materials:
+        words.append(listed("materials", [material.name for material in model.material_slots()[0] if material.name]))
+    if model.skeleton and not skeleton:
+        words.append("the skeleton")
+    return [word for word in words if word]
+
+
+def listed(kind: str, names: Iterable[str]) -> str:
+    """Such as "the weights (hip, knee)"; empty if there are no names."""
+    names = list(names)
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return f"the {kind} ({', '.join(names[:MOST_NAMED])}{more})" if names else ""

@@ -1,0 +1,83 @@
+"""Materials. They are held in glTF's terms, which can say all that the other formats read here can."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats
+
+REPEAT, CLAMP, MIRROR = 10497, 33071, 33648  # glTF's numbers for what a texture does beyond its border
+
+
+@dataclass(frozen=True, eq=False)
+class Texture:
+    """An image file, by its path or its bytes, and its glTF sampler. The image is read only when it is needed."""
+
+    name: str
+    source: Path | bytes
+    sampler: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """``gltf`` is a glTF material whose texture indices count in ``textures``.
+
+    ``mtl`` holds the statements of a material from an MTL file, each with the index of its texture or -1.
+    ``tinted`` says that the mesh's vertex colours multiply the base colour.
+    """
+
+    name: str
+    gltf: dict[str, Any] = field(default_factory=dict)
+    textures: tuple[Texture, ...] = ()
+    mtl: tuple[tuple[str, int], ...] = ()
+    tinted: bool = False
+
+    @property
+    def base_colour(self) -> Floats:
+        """Linear RGBA, by which the base texture is multiplied."""
+        return np.array(self._base("Factor") or (1, 1, 1, 1), np.float64).reshape(4)
+
+    @property
+    def base_texture(self) -> dict[str, Any] | None:
+        """The base colour's texture slot."""
+        return self._base("Texture")
+
+    def _base(self, kind: str) -> Any:
+        older = self.gltf.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness")
+        return (
+            older.get(f"diffuse{kind}") if older else self.gltf.get("pbrMetallicRoughness", {}).get(f"baseColor{kind}")
+        )
+
+
+def texture_slots(gltf: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
+    """Each texture slot of a glTF material, however deep: its key, the object that has it, and the slot."""
+    for key, value in list(gltf.items()):
+        if isinstance(value, dict) and key != "extras":
+            yield from [(key, gltf, value)] if key.endswith("Texture") else texture_slots(value)
+
+
+def slot_layout(slot: dict[str, Any]) -> tuple[int, Floats]:
+    """The number of a texture slot's UV map, and the matrix (2, 3) that takes (u, v, 1) into the image. V points up."""
+    change = slot.get("extensions", {}).get("KHR_texture_transform", {})
+    (x, y), (wide, high), angle = change.get("offset", (0, 0)), change.get("scale", (1, 1)), change.get("rotation", 0)
+    cos, sin, flip = np.cos(angle), np.sin(angle), np.array([[1, 0, 0], [0, -1, 1], [0, 0, 1]])
+    downwards = np.array([[cos * wide, sin * high, x], [-sin * wide, cos * high, y], [0, 0, 1]], np.float64)
+    return int(change.get("texCoord", slot.get("texCoord", 0))), (flip @ downwards @ flip)[:2]
+
+
+def find_file(folder: Path, written: str) -> Path:
+    """A file that another one names, perhaps on another system: as written, or else by its name alone, in any case."""
+    written = written.strip().strip('"').replace("\\", "/")
+    path = folder / written
+    try:
+        if not path.is_file():
+            name = re.split("[/:]", written)[-1].casefold()
+            homes = (home for home in (path.parent, folder, folder / "textures") if home.is_dir())
+            return next((file for home in homes for file in home.iterdir() if file.name.casefold() == name), path)
+    except OSError:  # using the file will say what is wrong
+        pass
+    return path
