@@ -51,9 +51,7 @@ class Link:
         if np.quantile(norm(moves - moves.mean(axis=0) - (then - centre) @ change), 0.99) > RESHAPED * np.sqrt(
             self.match.b.moved(now).area
         ):
-            warn(
-                "The target has another shape or pose than when it was matched, so the result may lie off it. Match again."
-            )
+            warn("The target has another shape or pose than at the match, so the result may lie off it. Match again.")
         return points + moves.mean(axis=0) + (points - centre) @ change
 
     @cached_property
