@@ -57,7 +57,8 @@ def run_pairs(listing: Path, out: Path, settings: Settings, pool: Pool, tracker:
             try:
                 check_writable(out / names[k], FILE_NAMES, files)
                 mark = fingerprint(__version__, settings, *files)
-                yield (k, mark), _finished(out / names[k], mark) or (*(load_mesh(file, "") for file in files), settings)
+                known = _finished(out / names[k], mark) or pool.failure
+                yield (k, mark), known or (*(load_mesh(file, "") for file in files), settings)
             except (TopoMatchError, OSError) as error:
                 yield (k, mark), TopoMatchError(str(error))
 

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import platform
 import signal
 import sys
 import threading
@@ -12,19 +13,19 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from topomatch.compute.threads import core_count
 from topomatch.errors import TopoMatchError
 
 Label = TypeVar("Label")
-CONNECT_SECONDS = 10
 MOST_WORKERS = 61 if sys.platform == "win32" else 1024  # Windows cannot wait for more processes at once
 DIED = "The worker process died twice on this, perhaps for lack of memory. Use fewer --workers, or a smaller mesh."
+REINSTALL = "Install the Visual C++ Redistributable." if sys.platform == "win32" else "Install the engine again."
 
 
 class Pool:
     """Tasks carry their meshes and return their results, so workers need no shared disk."""
 
     size: int
+    failure: TopoMatchError | None = None  # why the pool can run no more; the result of every task from then on
 
     def results(self, function: Callable[..., Any], tasks: Iterable[tuple[Label, Any]]) -> Iterator[tuple[Label, Any]]:
         """For each (label, arguments): (label, result or TopoMatchError).
@@ -88,46 +89,6 @@ class LocalPool(Pool):
         self._executor.shutdown(cancel_futures=True)
 
 
-class DaskPool(Pool):
-    """The scheduler itself runs a dead worker's tasks again elsewhere."""
-
-    def __init__(self, address: str, size: int | None) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise TopoMatchError("--scheduler needs Dask. Install TopoMatch with its extra 'cluster'.") from None
-        try:
-            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise TopoMatchError(f"No Dask scheduler answers at {address}. Start one, or check the address.") from error
-        self.size = size or max(2, sum(self._client.nthreads().values()))
-
-    def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        return self._client.submit(guarded, function, *arguments, pure=False)
-
-    def _outcome(self, future: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        from distributed import KilledWorker
-
-        try:
-            return future.result()
-        except KilledWorker:
-            return TopoMatchError(DIED)
-
-    def close(self) -> None:
-        self._client.close()
-
-
-@contextmanager
-def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
-    if workers is not None and workers < 1:
-        raise TopoMatchError(f"--workers cannot be {workers}. Use 1 or more.")
-    pool = DaskPool(scheduler, workers) if scheduler else LocalPool(min(workers or core_count(), MOST_WORKERS))
-    try:
-        yield pool
-    finally:
-        pool.close()
-
-
 @contextmanager
 def _single_threaded_children() -> Iterator[None]:
     """One process a core, one thread a process. Libraries read this when they load, so it is set before the start."""
@@ -159,5 +120,9 @@ def guarded(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
     except TopoMatchError as error:
         return TopoMatchError(str(error))
+    except MemoryError:
+        return TopoMatchError("The worker ran out of memory on this. Use fewer --workers, or a smaller mesh.")
+    except (ImportError, OSError) as error:  # tasks open no files but the libraries'
+        return TopoMatchError(f"A library cannot be loaded on {platform.node()} ({error}). {REINSTALL}")
     except Exception as error:  # one odd mesh must not end a run of hundreds
         return TopoMatchError(f"The engine failed on this ({type(error).__name__}: {error}). Remesh it, and run again.")

@@ -50,8 +50,14 @@ class Sequence:
 
     def run(self) -> list[dict[str, Any]]:
         """Returns the frames' rows of ``sequence.json``."""
-        with self.tracker.stage("Template", 0.1):
-            shared, first = self._stored_template() or self._new_template()
+        try:
+            with self.tracker.stage("Template", 0.1):
+                shared, first = self._stored_template() or self._new_template()
+        except TopoMatchError as error:
+            if error is not self.pool.failure:
+                raise
+            self.rows = {k: _failed(error) for k in range(len(self.files))}
+            return self._summarise(0)
         identity = self._fingerprint(self._mark(first), shared.graph.points.tobytes().hex(), str(shared.size))
         with self.tracker.stage("Following", 1):
             for order in (range(first, len(self.files)), range(first, -1, -1)):
@@ -59,6 +65,9 @@ class Sequence:
                 frames = self.pool.results(tracking.repair_frame, self._to_repair(shared, identity, order))
                 for (label, rating), result in self.pool.results(tracking.finish, self._to_finish(shared, frames)):
                     self._record(shared, label, rating, result)
+        return self._summarise(first)
+
+    def _summarise(self, first: int) -> list[dict[str, Any]]:
         rows = [{"input": str(file), "name": self.names[k], **self.rows[k]} for k, file in enumerate(self.files)]
         self.store.save_summary(self.reference or self.files[first], rows)
         return rows
@@ -82,7 +91,7 @@ class Sequence:
         survey = dict(self.pool.results(tracking.survey_frame, ((k, self._arguments(k)) for k in spread)))
         sizes = {k: float(found[0]) for k, found in survey.items() if not isinstance(found, TopoMatchError)}
         if not sizes:
-            raise survey[spread[0]]
+            raise self.pool.failure or survey[spread[0]]
         usual = np.quantile(list(sizes.values()), 0.5, method="nearest")
         usable = [k for k, size in sizes.items() if abs(np.log(size / usual)) < USUAL_SIZE]
         first = max(usable, key=lambda k: survey[k][1])
@@ -98,9 +107,9 @@ class Sequence:
         return shared, first
 
     def _arguments(self, k: int, *rest: Any) -> tuple[Any, ...] | TopoMatchError:
-        """Frame k's mesh and ``rest``, or why it cannot be read."""
+        """Frame k's mesh and ``rest``, or why it cannot be worked on."""
         try:
-            return load_mesh(self.files[k], ""), *rest
+            return self.pool.failure or (load_mesh(self.files[k], ""), *rest)
         except TopoMatchError as error:
             return error
 
@@ -131,7 +140,7 @@ class Sequence:
         k, mark = label
         if isinstance(result, TopoMatchError):
             self.store.drop_frame(self.names[k])
-            self.rows[k] = {"status": "failed", "flagged": True, "message": str(result)}
+            self.rows[k] = _failed(result)
         else:
             if fresh := not isinstance(result, StoredFrame):
                 self.store.save_frame(self.names[k], mark, shared, rating, *result)
@@ -142,3 +151,7 @@ class Sequence:
             }
             self.rows.setdefault(k, row)  # both directions start at the same frame
         self.tracker.advance(len(self.rows) / len(self.files))
+
+
+def _failed(error: TopoMatchError) -> dict[str, Any]:
+    return {"status": "failed", "flagged": True, "message": str(error)}

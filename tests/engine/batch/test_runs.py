@@ -12,9 +12,10 @@ import pytest
 
 from shapes import torus
 from topomatch import Match, Settings, TopoMatchError, load_model
+from topomatch.batch.cluster import open_pool
 from topomatch.batch.names import fingerprint, natural_order, safe_names
 from topomatch.batch.pairs import read_pairs
-from topomatch.batch.pool import open_pool
+from topomatch.batch.pool import guarded
 from topomatch.cli import main
 from topomatch.evaluate.example import HAND_ON_HIP, posed, scanned
 from topomatch.files.ply import write_ply
@@ -50,6 +51,11 @@ def test_a_task_that_kills_its_worker_fails_alone():
     with open_pool(2, None) as pool:
         two, died, failed, threads = (result for _, result in pool.results(eval, [(0, (line,)) for line in code]))
     assert (two, "died" in str(died), "ZeroDivision" in str(failed), threads) == (2, True, True, "1")
+
+
+def test_a_missing_library_and_a_lack_of_memory_are_not_blamed_on_the_mesh():
+    assert "cannot be loaded" in str(guarded(__import__, "a_missing_library"))
+    assert "out of memory" in str(guarded(bytearray, 1 << 60))
 
 
 @pytest.fixture(scope="module")

@@ -1,9 +1,12 @@
 """``batch`` and ``sequence``"""
 
 from argparse import Namespace
+from pathlib import Path
+from typing import Any
 
+from topomatch.batch.cluster import open_pool
 from topomatch.batch.pairs import run_pairs
-from topomatch.batch.pool import open_pool
+from topomatch.batch.pool import Pool
 from topomatch.batch.sequence import Sequence, frame_files
 from topomatch.cli.commands.options import settings_of
 from topomatch.cli.console import Console
@@ -15,6 +18,7 @@ def run_batch(options: Namespace, console: Console) -> str:
     settings = settings_of(options)
     with open_pool(options.workers, options.scheduler) as pool:
         rows = run_pairs(options.pairs, options.out, settings, pool, Tracker(console.progress))
+    _check_not_cut_short(pool, rows, "pairs", options.out)
     failed = [row for row in rows if row["status"] == "failed"]
     for row in failed:
         console.warning(f"{row['a']} with {row['b']}: {row['message']}")
@@ -29,7 +33,14 @@ def run_sequence(options: Namespace, console: Console) -> str:
     settings, files = settings_of(options), frame_files(options.frames)
     with open_pool(options.workers, options.scheduler) as pool:
         rows = Sequence(files, options.reference, options.out, settings, pool, Tracker(console.progress)).run()
+    _check_not_cut_short(pool, rows, "frames", options.out)
     for row in rows:
         if row["flagged"]:
             console.warning(row["message"] if row["input"] in row["message"] else f"{row['input']}: {row['message']}")
     return f"{sum(not row['flagged'] for row in rows)} of {len(rows)} frames are in {options.out}"
+
+
+def _check_not_cut_short(pool: Pool, rows: list[dict[str, Any]], things: str, out: Path) -> None:
+    if pool.failure and any(row["message"] == str(pool.failure) for row in rows):
+        done = sum(row["status"] != "failed" for row in rows)
+        raise TopoMatchError(f"{pool.failure} {done} of {len(rows)} {things} are in {out}; run again to resume.")
