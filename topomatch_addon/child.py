@@ -72,7 +72,21 @@ def _environment() -> dict[str, str]:
     """Blender's environment, with the engine's source in place of Blender's own Python paths."""
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONHOME"}
     environment |= {"PYTHONPATH": str(ENGINE_SOURCE), "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1", "PYTHONSAFEPATH": "1"}
-    if sys.platform == "win32":  # Blender's python.exe needs the C runtime that ships beside Blender
-        runtime = Path(bpy.app.binary_path).parent / "blender.crt"
-        environment["PATH"] = os.pathsep.join([environment.get("PATH", ""), str(runtime)])
+    if sys.platform == "win32":
+        system = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32")
+        environment |= _runtime_variables(Path(bpy.app.binary_path).absolute().parent / "blender.crt", system)
     return environment
+
+
+def _runtime_variables(blenders: Path, system: Path) -> dict[str, str]:
+    """Lend the engine Blender's C++ runtime on Windows.
+
+    Windows searches ``PATH`` for what python.exe itself needs, but Python does not for its modules. For those the
+    engine adds ``TOPOMATCH_C_RUNTIME`` to the search. That folder comes before the system's, so it is named only if the
+    system's runtime is missing or incomplete: torch may need a newer one than Blender's.
+    """
+    variables = {"PATH": os.pathsep.join([os.environ.get("PATH", ""), str(blenders)])}
+    parts = [*blenders.glob("msvcp140*.dll"), *blenders.glob("vcruntime140*.dll")]
+    if not all((system / part.name).exists() for part in parts):
+        variables["TOPOMATCH_C_RUNTIME"] = str(blenders)
+    return variables

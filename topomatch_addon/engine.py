@@ -11,7 +11,7 @@ from pathlib import Path
 
 import bpy
 
-from . import installer
+from . import failures, installer
 from .child import Child
 from .jobs import Status, UserError
 
@@ -57,7 +57,7 @@ def run(
     """
     child = _worker().child
     child.send(json.dumps([*map(str, arguments), "--progress", "json"]))
-    status, warnings, chatter = Status("Starting", part[0] / part[1]), list[str](), [""]
+    status, warnings, chatter = Status("Starting", part[0] / part[1]), list[str](), list[str]()
     answered = False
     try:
         while True:
@@ -79,7 +79,7 @@ def run(
                     return warnings
             if exit_code is not None:
                 print("\n".join(chatter))
-                raise UserError(_cause_of_death(exit_code, chatter[-1]))
+                raise UserError(f"{failures.of_engine(exit_code, chatter)} Nothing was changed.")
     finally:
         if not answered:
             shut_down()
@@ -113,11 +113,3 @@ def _in_users_terms(message: str, names: dict[Path, str]) -> str:
     for file, name in names.items():
         message = message.replace(str(file), f"“{name}”")
     return message
-
-
-def _cause_of_death(exit_code: int, last_words: str) -> str:
-    if last_words.startswith(("ModuleNotFoundError", "ImportError")):
-        return f"The engine's Python lacks a library ({last_words}). Set the engine up in the add-on's preferences."
-    if exit_code < 0:
-        return "The engine was killed, perhaps for lack of memory. Nothing was changed. Free some memory and try again."
-    return f"The engine crashed ({last_words or f'exit code {exit_code}'}). Nothing was changed. Try again."

@@ -4,12 +4,13 @@ import hashlib
 import json
 import shutil
 import sys
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from functools import cache
 from pathlib import Path
 
 import bpy
 
+from . import failures
 from .child import Child
 from .jobs import Status, UserError
 
@@ -87,11 +88,17 @@ def install(cuda: bool, torch_index: str) -> Generator[Status, None, None]:
     index = ["--index-url", f"{torch_index.rstrip('/')}/{build}"] if build and torch_index else []
     yield from _run([*pip, "--no-deps", *index, *torch_requirements(build)], "Installing torch", 0.05, 0.4)
     yield from _run([*pip, "-r", REQUIREMENTS], "Installing libraries", 0.4, 0.8)
-    yield from _run([interpreter(), "-m", "topomatch.cli.warmup"], "Compiling", 0.8, 1)
+    yield from _run([interpreter(), "-m", "topomatch.cli.warmup"], "Compiling", 0.8, 1, failures.of_engine)
     _write_stamp(complete=True)
 
 
-def _run(command: Sequence[str | Path], stage: str, start: float, end: float) -> Generator[Status, None, None]:
+def _run(
+    command: Sequence[str | Path],
+    stage: str,
+    start: float,
+    end: float,
+    explain: Callable[[int, Sequence[str]], str] = failures.of_installer,
+) -> Generator[Status, None, None]:
     child, lines = Child(command, log_file()), list[str]()
     try:
         while True:
@@ -103,10 +110,7 @@ def _run(command: Sequence[str | Path], stage: str, start: float, end: float) ->
     finally:
         child.kill()
     if exit_code:
-        cause = next((line for line in lines if line.startswith("ERROR")), lines[-1] if lines else "no message")
-        raise UserError(
-            f"Set-up failed at '{stage}': {cause[:200]}. Check the connection and free disk space, and run it again."
-        )
+        raise UserError(f"Set-up failed at '{stage}'. {explain(exit_code, lines)}")
 
 
 def _python() -> list[str]:

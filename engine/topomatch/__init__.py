@@ -6,10 +6,14 @@ found.a_to_b        # for each vertex of A, its vertex of B
 found.save("out")
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from topomatch.version import __version__ as __version__
+
+if hasattr(os, "add_dll_directory") and os.path.isdir(_runtime := os.environ.get("TOPOMATCH_C_RUNTIME", "")):
+    os.add_dll_directory(_runtime)  # Blender's, on a Windows that has none. Each of the engine's processes passes here.
 
 if TYPE_CHECKING:
     from topomatch.errors import TopoMatchError, TopoMatchWarning
