@@ -3,7 +3,7 @@
 python build.py          write the add-on's zip to dist/
 python build.py --bundle write one that carries the engine's libraries, and sets up with no network
 python build.py demo     install the zip in headless Blender, match the example, leave the result in demo/
-python build.py test     ruff, mypy, import-linter, and the tests of the engine and of the add-on
+python build.py test     ruff, mypy, import-linter, and the tests of the engine, the add-on and a pip install
 python build.py test --quick     the same without the slow tests
 """
 
@@ -16,7 +16,7 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from devtools.environments import BLENDERS, ROOT, blender_python, engine_python, run
+from devtools.environments import BLENDERS, ROOT, blender_python, engine_python, pipeline_python, run
 from devtools.wheels import PLATFORMS, TORCH_CPU_INDEX, fetch_wheels, this_platform
 
 
@@ -61,12 +61,12 @@ def test(blenders: list[str], quick: bool) -> None:
     os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT / "engine"), str(ROOT)])
     run(python.with_name("lint-imports"), "--no-logo")
     chosen = ["-m", "not slow"] if quick else []
-    if not quick:
-        run(python, "-m", "topomatch.cli.warmup")  # compile once, and not in each of the test processes
     del os.environ["PYTHONPATH"]
     run(python, "-m", "pytest", "-q", "--numprocesses=auto", "--dist=loadfile", *chosen, "tests/engine")
     for version in blenders:
         run(blender_python(version), "-m", "pytest", "-q", *chosen, "tests/addon")
+    if "4.5" in blenders and not quick:
+        run(pipeline_python(), "-m", "pytest", "-q", "--override-ini=pythonpath=", "tests/pipeline")
 
 
 def main() -> None:

@@ -1,9 +1,10 @@
-"""The virtual environments under .venvs/. Blender's numpy is older than the engine's, so they stay apart."""
+"""The virtual environments under .venvs/. Blender's numpy is older than the one that the add-on pins."""
 
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -18,24 +19,36 @@ def run(*command: str | Path) -> None:
 
 
 def engine_python() -> Path:
-    files = (ROOT / "topomatch_addon" / "requirements.txt", ROOT / "devtools" / "requirements.txt")
-    lines = [line for file in files for line in file.read_text().splitlines() if not line.startswith("#")]
-    return _environment("engine", [sys.executable], lines)
+    return _environment("engine", [sys.executable], _pins("topomatch_addon") + _pins("devtools"))
 
 
 def blender_python(version: str) -> Path:
     bpy, python = BLENDERS[version]
-    tools = (ROOT / "devtools" / "requirements.txt").read_text().splitlines()
-    return _environment(f"bpy-{version}", _find_python(python), [f"bpy=={bpy}", *(t for t in tools if "pytest==" in t)])
+    return _environment(f"bpy-{version}", _find_python(python), [f"bpy=={bpy}", *_pins("devtools", "pytest==")])
 
 
-def _environment(name: str, base: list[str], requirements: list[str]) -> Path:
+def pipeline_python() -> Path:
+    """The checkout, installed by pip beside bpy 4.5, which holds numpy at 1.26. pip chooses the other libraries."""
+    bpy, base = BLENDERS["4.5"]
+    libraries = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    pins = [f"bpy=={bpy}", *_pins("topomatch_addon", "torch=="), *_pins("devtools", "pytest==")]
+    python = _environment("pipeline", _find_python(base), pins + libraries, "--no-compile")
+    run(python, "-m", "pip", "install", "--quiet", f"bpy=={bpy}", ROOT)
+    return python
+
+
+def _pins(folder: str, start: str = "") -> list[str]:
+    lines = (ROOT / folder / "requirements.txt").read_text().splitlines()
+    return [line for line in lines if line.startswith(start) and not line.startswith("#")]
+
+
+def _environment(name: str, base: list[str], requirements: list[str], *options: str) -> Path:
     folder = ROOT / ".venvs" / name
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     stamp, wanted = folder / "installed.txt", "\n".join(requirements)
     if not (python.exists() and stamp.exists() and stamp.read_text() == wanted):
         run(*base, "-m", "venv", "--clear", folder)
-        run(python, "-m", "pip", "install", "--quiet", *requirements)
+        run(python, "-m", "pip", "install", "--quiet", *options, *requirements)
         stamp.write_text(wanted)
     return python
 
