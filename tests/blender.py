@@ -14,8 +14,24 @@ def world_points(item):
     return values(item.data.vertices) @ matrix[:3, :3].T + matrix[:3, 3]
 
 
+def weights(item, name):
+    index = item.vertex_groups[name].index
+    return np.array([sum(g.weight for g in vertex.groups if g.group == index) for vertex in item.data.vertices])
+
+
+def shown_points(bpy, item):
+    """In the world, after shape keys and modifiers."""
+    bpy.context.view_layer.update()
+    return world_points(item.evaluated_get(bpy.context.evaluated_depsgraph_get()))
+
+
+def set_uvs(item, name, at_vertices):
+    rows = np.broadcast_to(at_vertices, (len(item.data.vertices), 2))[values(item.data.loops, "vertex_index")]
+    (item.data.uv_layers.get(name) or item.data.uv_layers.new(name=name)).uv.foreach_set("vector", rows.ravel())
+
+
 def census(bpy):
-    kinds = ("objects", "meshes", "collections", "materials", "armatures", "images")
+    kinds = ("objects", "meshes", "collections", "materials", "armatures", "images", "actions", "scenes", "shape_keys")
     return {kind: sorted(getattr(bpy.data, kind).keys()) for kind in kinds}
 
 

@@ -40,6 +40,28 @@ class Shape:
     def of_triangles(cls, vertices: Array, faces: Array) -> "Shape":
         return cls(vertices, faces.ravel(), np.full(len(faces), 3), np.arange(faces.size).reshape(-1, 3))
 
+    @property
+    def starts(self) -> Array:
+        """Each polygon's first corner."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def polygon_of_corner(self) -> Array:
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def corners_of(self, faces: Array) -> Array | None:
+        """The corners (m, 3) of triangles given by their vertices, or None if they do not split these polygons."""
+        count, polygons = len(self.vertices), self.polygon_of_corner
+        if len(faces) != len(self.triangles):
+            return None
+        keys, wanted = polygons * count + self.corners, polygons[self.triangles] * count + faces
+        order = np.argsort(keys)
+        corners = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+        return corners if np.array_equal(keys[corners], wanted) else None
+
+    def vertex_near(self, point: Array) -> int:
+        return int(np.linalg.norm(self.vertices - point, axis=1).argmin())
+
     def save(self, path: Path) -> Path:
         np.savez(path, vertices=self.vertices, faces=self.corners[self.triangles])
         return path
@@ -68,23 +90,34 @@ def displayed_mesh(item: bpy.types.Object) -> bpy.types.Mesh:
     return item.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
 
 
-def group_members(item: bpy.types.Object, name: str, displayed: bool) -> Array:
-    """The vertices that weigh at least a half in the named vertex group, if the object has it."""
-    if (group := item.vertex_groups.get(name)) is None:
-        return np.empty(0, np.int64)
-    vertices = (displayed_mesh(item) if displayed else item.data).vertices
-    return np.flatnonzero([any(g.group == group.index and g.weight >= 0.5 for g in v.groups) for v in vertices])
+def rest_points(mesh: bpy.types.Mesh) -> Array:
+    """The vertices without shape keys or, of a displayed mesh, as they are."""
+    keyed = mesh.shape_keys and not mesh.is_evaluated
+    return read(mesh.shape_keys.reference_key.data if keyed else mesh.vertices, "co", 3, np.float32)
 
 
-def shape_of(item: bpy.types.Object, displayed: bool = False) -> Shape:
-    """The object's mesh where it stands in the world: its own at rest, or as ``displayed``."""
-    mesh = displayed_mesh(item) if displayed else item.data
-    rest = mesh.shape_keys.reference_key.data if mesh.shape_keys and not displayed else mesh.vertices
+def set_rest_points(mesh: bpy.types.Mesh, points: Array) -> None:
+    bind_normals(mesh)
+    for vertices in (mesh.vertices, *([mesh.shape_keys.reference_key.data] if mesh.shape_keys else ())):
+        vertices.foreach_set("co", points.astype(np.float32).ravel())
+    mesh.update()
+
+
+def bind_normals(mesh: bpy.types.Mesh) -> None:
+    """Store free custom normals (Blender 4.5) relative to the surface, so that they turn with it."""
+    if (free := mesh.attributes.get("custom_normal")) and free.data_type == "FLOAT_VECTOR":
+        normals = read(mesh.corner_normals, "vector", 3, np.float32)
+        mesh.attributes.remove(free)
+        mesh.normals_split_custom_set(normals)
+
+
+def shape_of(item: bpy.types.Object, mesh: bpy.types.Mesh) -> Shape:
+    """A mesh where the object stands in the world."""
     if not mesh.polygons:
         raise UserError(f"“{item.name}” has no faces. Give it a surface, or pick another mesh.")
     mesh.calc_loop_triangles()
     return Shape(
-        transformed(read(rest, "co", 3, np.float32), item.matrix_world),
+        transformed(rest_points(mesh), item.matrix_world),
         read(mesh.loops, "vertex_index", 1, np.int32),
         read(mesh.polygons, "loop_total", 1, np.int32),
         read(mesh.loop_triangles, "loops", 3, np.int32),
@@ -98,7 +131,7 @@ def new_mesh(name: str, shape: Shape) -> bpy.types.Mesh:
     mesh.polygons.add(len(shape.sizes))
     mesh.vertices.foreach_set("co", shape.vertices.astype(np.float32).ravel())
     mesh.loops.foreach_set("vertex_index", shape.corners.astype(np.int32))
-    mesh.polygons.foreach_set("loop_start", (np.cumsum(shape.sizes) - shape.sizes).astype(np.int32))
+    mesh.polygons.foreach_set("loop_start", shape.starts.astype(np.int32))
     mesh.update(calc_edges=True)
     mesh.shade_smooth()
     return mesh

@@ -1,14 +1,18 @@
 """Long work as a generator of progress: stepped by a timer in a window, and to its end from a script.
 
-Closing the generator cancels the work, and its ``finally`` blocks tidy up. One job runs at a time.
+Closing the generator cancels the work, and its ``finally`` blocks tidy up. One job runs at a time. A step that
+fails is rolled back, so a job changes the file in its last step only.
 """
 
 import time
-from collections.abc import Generator
+import traceback
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
 import bpy
+
+from . import rollback
 
 POLL_SECONDS = 0.05
 
@@ -44,29 +48,62 @@ class Job:
         self._steps = steps
         self.status = Status("Starting", 0)
         self.outcome: Outcome | None = None
+        self.warnings: list[str] = []
         Job.running, Job.last = self, None
 
     def step(self) -> Outcome | None:
         """Do what can be done without waiting. Returns the outcome once there is one."""
         if self.outcome is None:
             try:
-                self.status = next(self._steps)
-            except StopIteration as end:
-                self.end(Outcome("INFO", end.value, finished=True))
-            except UserError as error:
-                self.end(Outcome("ERROR", str(error)))
-            except OSError as error:
-                self.end(Outcome("ERROR", f"A file could not be used: {error}. Check free disk space and permissions."))
-            except BaseException:
-                self.end(Outcome("ERROR", "TopoMatch stopped unexpectedly. The system console has the details."))
-                raise
+                with rollback.atomic():
+                    outcome = self._advance()
+            except Exception as error:
+                outcome = Outcome("ERROR", _explained(error))
+            if outcome:
+                self.end(outcome)
         return self.outcome
+
+    def _advance(self) -> Outcome | None:
+        try:
+            self.status = next(self._steps)
+        except StopIteration as end:
+            return Outcome("WARNING" if self.warnings else "INFO", " ".join([end.value, *self.warnings]), finished=True)
+        return None
 
     def end(self, outcome: Outcome) -> None:
         if self.outcome is None:
             self.outcome = Job.last = outcome
             Job.running = None
             self._steps.close()
+
+
+def warn(message: str) -> None:
+    """Tell the user, once, when the running job has finished."""
+    if Job.running and message not in Job.running.warnings:
+        Job.running.warnings.append(message)
+
+
+def guarded(execute: Callable[[Any, bpy.types.Context], set[str]]) -> Callable[[Any, bpy.types.Context], set[str]]:
+    """For the ``execute`` of an operator that is no job: a failure is rolled back and explained in the same way."""
+
+    def run(operator: bpy.types.Operator, context: bpy.types.Context) -> set[str]:
+        try:
+            with rollback.atomic():
+                return execute(operator, context)
+        except Exception as error:
+            operator.report({"ERROR"}, _explained(error))
+            return {"CANCELLED"}
+
+    return run
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, UserError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"A file could not be used: {error}. Check free disk space and permissions."
+    traceback.print_exception(error)
+    return "TopoMatch stopped unexpectedly. Nothing was changed. The system console has the details."
 
 
 def stop(message: str = "Cancelled. Nothing was changed.") -> None:

@@ -35,10 +35,9 @@ def _draw() -> None:
 
 
 def _mark(context: bpy.types.Context, item: bpy.types.Object, vertex: int, number: int) -> None:
-    vertices = pins.shown_mesh(item).vertices
-    if vertex >= len(vertices):
+    if (point := pins.place_of(item, pins.shown_mesh(item), vertex)) is None:
         return
-    place = location_3d_to_region_2d(context.region, context.region_data, item.matrix_world @ vertices[vertex].co)
+    place = location_3d_to_region_2d(context.region, context.region_data, point)
     if place is None:
         return
     scale = context.preferences.system.ui_scale

@@ -9,7 +9,7 @@ from . import engine, installer
 from .jobs import Job
 
 MARGIN = 62  # pixels of a region that labels cannot use, icon included, at a UI scale of 1
-ICONS = {"INFO": "CHECKMARK", "WARNING": "INFO", "ERROR": "ERROR"}
+ICONS = {"WARNING": "INFO", "ERROR": "ERROR"}
 
 
 def draw_text(layout: bpy.types.UILayout, context: bpy.types.Context, text: str, icon: str = "NONE") -> None:
@@ -30,7 +30,7 @@ def draw_text(layout: bpy.types.UILayout, context: bpy.types.Context, text: str,
 
 
 def draw_job(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
-    """The running job's progress, or what went wrong with the last one."""
+    """The running job's progress, or the last one's error or warnings."""
     if job := Job.running:
         left = job.status.seconds_left
         tail = f"{job.status.fraction:.0%}" if left is None else f"{int(left) // 60}:{int(left) % 60:02} left"
@@ -38,7 +38,7 @@ def draw_job(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
         if left is not None:
             layout.operator("topomatch.finish_early", icon="CHECKMARK")
         layout.operator("topomatch.cancel", icon="CANCEL")
-    elif Job.last and not Job.last.finished:
+    elif Job.last and Job.last.level != "INFO":
         draw_text(layout.box(), context, Job.last.message, ICONS[Job.last.level])
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from blender import world_points
+from blender import shown_points, world_points
 
 pytestmark = pytest.mark.slow
 
@@ -33,7 +33,7 @@ def test_frames_become_one_animated_mesh_that_exports(bpy, addon, third, with_ba
     assert item.data.uv_layers.keys() == ["Mine" if with_base else "UVMap"]
     for number, frame in enumerate(frames, 1):
         bpy.context.scene.frame_set(number)
-        shown = addon.geometry.shape_of(item, displayed=True).vertices
+        shown = shown_points(bpy, item)
         assert np.r_[shown.min(axis=0), shown.max(axis=0)] == pytest.approx(
             np.r_[world_points(frame).min(axis=0), world_points(frame).max(axis=0)], abs=0.05
         )

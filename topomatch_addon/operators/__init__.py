@@ -1,5 +1,5 @@
 """``bpy.ops.topomatch``"""
 
-from . import general, match, pins, sequence, transfer
+from . import bake, clean, general, match, pins, sequence, transfer, wrap
 
-CLASSES = (*general.CLASSES, *match.CLASSES, *pins.CLASSES, *sequence.CLASSES, *transfer.CLASSES)
+CLASSES = tuple(cls for file in (general, match, pins, sequence, transfer, wrap, bake, clean) for cls in file.CLASSES)

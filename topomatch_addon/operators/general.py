@@ -66,6 +66,7 @@ class TOPOMATCH_OT_swap(bpy.types.Operator):
     def poll(cls, context: bpy.types.Context) -> bool:
         return selection.obstacle(context) is None
 
+    @jobs.guarded
     def execute(self, context: bpy.types.Context) -> set[str]:
         context.view_layer.objects.active = selection.selected_pair(context)[0]
         settings = context.scene.topomatch

@@ -5,10 +5,10 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from .. import engine, pins, selection, storage
-from ..geometry import Shape, group_members, shape_of
+from .. import engine, pins, rollback, selection, storage
 from ..jobs import JobOperator, Steps, UserError
 from ..results import show_match
+from ..subject import Subject
 
 
 class TOPOMATCH_OT_match(JobOperator, bpy.types.Operator):
@@ -46,14 +46,16 @@ def match_steps(context: bpy.types.Context, candidate: int = 0) -> Steps:
     context.view_layer.update()
     pairs, displayed = selection.selected_pairs(context), context.scene.topomatch.as_displayed
     inputs = selection.Inputs([*(a for a, _ in pairs), pairs[0][1]])
-    shapes, names = [shape_of(item, displayed) for item in inputs.find()], [item.name for item in inputs.find()]
-    matches, warnings = [], list[str]()
+    names, matches, warnings = [item.name for item in inputs.find()], [], list[str]()
     with engine.scratch() as folder:
+        with rollback.temporary():
+            subjects = [Subject(item, displayed) for item in inputs.find()]
+            guides = [_guidance(context, a, subjects[-1], folder / str(k)) for k, a in enumerate(subjects[:-1])]
+        shapes = [subject.shape for subject in subjects]
         files = {
             shape.save(folder / f"{k}.npz"): name for k, (shape, name) in enumerate(zip(shapes, names, strict=True))
         }
         options = [*engine_options(context), f"--candidate={candidate}", f"--out={folder / 'out'}"]
-        guides = [_guidance(context, pair, [shapes[k], shapes[-1]], folder / str(k)) for k, pair in enumerate(pairs)]
         for k, guide in enumerate(guides):
             run = engine.run(
                 "match",
@@ -80,15 +82,15 @@ def engine_options(context: bpy.types.Context) -> list[str]:
     return options + [f"--set={word}" for word in (*switches, *settings.assignments.split())]
 
 
-def _guidance(
-    context: bpy.types.Context, pair: tuple[bpy.types.Object, ...], shapes: list[Shape], folder: Path
-) -> list[str]:
+def _guidance(context: bpy.types.Context, a: Subject, b: Subject, folder: Path) -> list[str]:
     """Write the pins and the masks, and return the options that name their files."""
     settings = context.scene.topomatch
     folder.mkdir()
-    lists = {"pins": pins.engine_pins(context.scene, pair, [shape.vertices for shape in shapes])}
-    for side, item in zip("ab", pair, strict=True):
-        lists[f"ignore-{side}"] = group_members(item, getattr(settings, f"ignore_{side}"), settings.as_displayed)
+    lists = {
+        "pins": pins.engine_pins(context.scene, a, b),
+        "ignore-a": a.members(settings.ignore_a),
+        "ignore-b": b.members(settings.ignore_b),
+    }
     for name, rows in lists.items():
         np.savetxt(folder / f"{name}.txt", rows, fmt="%d")
     return [f"--{name}={folder / name}.txt" for name in lists]

@@ -6,6 +6,7 @@ from bpy.props import IntProperty
 from bpy_extras.view3d_utils import region_2d_to_origin_3d, region_2d_to_vector_3d
 
 from .. import overlay, pins, selection
+from ..jobs import guarded
 
 
 class Picking:
@@ -62,6 +63,7 @@ class TOPOMATCH_OT_add_pin(Picking, bpy.types.Operator):
     vertex_a: IntProperty(name="Vertex of A", description="For scripts", min=0, options={"HIDDEN"})
     vertex_b: IntProperty(name="Vertex of B", description="For scripts", min=0, options={"HIDDEN"})
 
+    @guarded
     def execute(self, context: bpy.types.Context) -> set[str]:
         a, b = selection.selected_pair(context)
         pins.add_pin(context.scene, {a: self.vertex_a, b: self.vertex_b})
@@ -95,6 +97,7 @@ class TOPOMATCH_OT_delete_pin(bpy.types.Operator):
 
     index: IntProperty(name="Pin", description="The pin's place in the scene's list", min=0)
 
+    @guarded
     def execute(self, context: bpy.types.Context) -> set[str]:
         context.scene.topomatch.pins.remove(self.index)
         if context.area:

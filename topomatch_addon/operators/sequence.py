@@ -8,11 +8,12 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from .. import engine, selection
-from ..geometry import Array, Shape, new_object, shape_of, transformed
-from ..jobs import JobOperator, Steps, UserError
+from .. import engine, mirror, rollback, selection
+from ..copies import copy_of, release
+from ..geometry import Array, Shape, new_object, set_rest_points, transformed
+from ..jobs import JobOperator, Steps, UserError, warn
 from ..results import look_at, new_collection
-from ..transfer.pair import copy_of, release
+from ..subject import Subject
 from .match import engine_options
 
 Y_UP_FILES = {".obj", ".glb", ".gltf"}
@@ -42,15 +43,16 @@ class TOPOMATCH_OT_match_sequence(JobOperator, bpy.types.Operator):
         inputs, count = selection.Inputs(base), sum(len(item.data.vertices) for item in base)
         with engine.scratch() as folder:
             names = {
-                shape_of(item, settings.as_displayed).save(folder / f"{k}.npz"): item.name
+                _shape(item, settings.as_displayed).save(folder / f"{k}.npz"): item.name
                 for k, item in enumerate(frames)
             }
             files = list(names) or [Path(bpy.path.abspath(settings.frames_folder)).absolute()]
-            names |= {shape_of(item).save(folder / "base.npz"): item.name for item in base}
+            names |= {_shape(item, False).save(folder / "base.npz"): item.name for item in base}
             options = [*engine_options(context), *(f"--reference={folder / 'base.npz'}" for _ in base)]
             options += [f"--workers={settings.workers}"] if settings.workers else []
             run = engine.run("sequence", *files, "--out", folder / "out", *options, names=names)
-            warnings = yield from inputs.watching(run)
+            for warning in (yield from inputs.watching(run)):
+                warn(warning)
             rows = json.loads((folder / "out" / "sequence.json").read_text())["frames"]
             poses = {
                 k: _array(folder / "out" / "frames" / f"{row['name']}.npz", "vertices")
@@ -67,7 +69,7 @@ class TOPOMATCH_OT_match_sequence(JobOperator, bpy.types.Operator):
             poses = {k: points[:, [0, 2, 1]] * (1, -1, 1) for k, points in poses.items()}
         item = _animated(inputs.find(), faces, poses)
         look_at([item])
-        return " ".join([f"Made “{item.name}” from {len(poses)} of {len(rows)} frames.", *warnings])
+        return f"Made “{item.name}” from {len(poses)} of {len(rows)} frames."
 
 
 def _frames(context: bpy.types.Context) -> list[bpy.types.Object]:
@@ -81,6 +83,11 @@ def _frames(context: bpy.types.Context) -> list[bpy.types.Object]:
     return sorted(meshes, key=lambda item: re.sub(r"\d+", lambda digits: digits[0].zfill(20), item.name.casefold()))
 
 
+def _shape(item: bpy.types.Object, displayed: bool) -> Shape:
+    with rollback.temporary():
+        return Subject(item, displayed).shape
+
+
 def _array(path: Path, name: str) -> Array:
     with np.load(path) as stored:
         return np.array(stored[name])
@@ -92,13 +99,15 @@ def _animated(base: list[bpy.types.Object], faces: Array, poses: dict[int, Array
     if base:
         item = copy_of(base[0], f"{base[0].name} animated", displayed=False, home=collection)
         item.shape_key_clear()
+        if mirror.planes_of(item):
+            _apply_mirrors(item, base[0])
         release(item, base[0].matrix_world.copy())
     else:
         item = new_object("Sequence", Shape.of_triangles(first, faces), collection)
         _unwrap(item)
     bpy.context.view_layer.update()
     inverse, start, numbers = item.matrix_world.inverted_safe(), bpy.context.scene.frame_start, list(poses)
-    item.data.vertices.foreach_set("co", transformed(first, inverse).astype(np.float32).ravel())
+    set_rest_points(item.data, transformed(first, inverse))
     item.shape_key_add(name="Basis")
     for k, number in enumerate(numbers):
         key = item.shape_key_add(name=f"Frame {number + 1}", from_mix=False)
@@ -108,6 +117,16 @@ def _animated(base: list[bpy.types.Object], faces: Array, poses: dict[int, Array
             key.keyframe_insert("value", frame=start + neighbour)
         key.value = float(k == 0)
     return item
+
+
+def _apply_mirrors(item: bpy.types.Object, base: bpy.types.Object) -> None:
+    """A capture is not symmetric, so a half could not follow it."""
+    half = item.data
+    item.data = Subject(base, displayed=False).mesh
+    bpy.data.meshes.remove(half)
+    item.data.name = item.name
+    for modifier in [modifier for modifier in item.modifiers if modifier.type == "MIRROR"]:
+        item.modifiers.remove(modifier)
 
 
 def _unwrap(item: bpy.types.Object) -> None:

@@ -1,26 +1,37 @@
 """Copies of an armature's actions that give the same poses on a rig with another rest pose."""
 
-import math
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import bpy
-import numpy as np
 from mathutils import Euler, Matrix, Quaternion, Vector
 
+from ..copies import local_copy
+from .curves import resample
+
 UPRIGHT = 0.3  # cosine of the lean beyond which the target is taken to lie, and its animation lies with it
-LINEAR = 1  # the number of that interpolation
 BONE_PATH = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]')
 
 
 @dataclass(frozen=True)
 class Correction:
-    """From a bone's pose on the source to that on the copy: ``turn @ q``, and ``shift + turn @ (scale * t)``."""
+    """From a bone's pose on the source to that on the copy: ``turn @ q``, and ``shift + turn @ (scale * t)``.
+
+    Under a negative scale the source's bones are left-handed. The copy's have X reversed, and ``hand`` is -1.
+    """
 
     turn: Quaternion
     shift: Vector
     scale: float
+    hand: int
+
+    def locations(self, rows: list[list[float]]) -> list[Vector]:
+        return [self.shift + self.turn @ (self.scale * Vector((self.hand * x, y, z))) for x, y, z in rows]
+
+    def rotation(self, given: Quaternion) -> Quaternion:
+        return self.turn @ Quaternion((given.w, given.x, self.hand * given.y, self.hand * given.z))
 
 
 def retarget_actions(source: bpy.types.Object, rig: bpy.types.Object, weighted: set[str], name: str) -> None:
@@ -32,7 +43,7 @@ def retarget_actions(source: bpy.types.Object, rig: bpy.types.Object, weighted: 
     ]:
         posing = [k for k, curves in enumerate(_curve_sets(action)) if set() < _bones_in(curves) <= known]
         if posing:
-            copy = action.copy()
+            copy = local_copy(action)
             copy.name, copy.use_fake_user, copy["topomatch_rig"] = f"{action.name} on {name}", True, rig
             for k in posing:
                 _rewrite(_curve_sets(copy)[k], rig, corrections)
@@ -50,7 +61,9 @@ def _bones_in(curves: Any) -> set[str]:
 
 def _corrections(source: bpy.types.Object, rig: bpy.types.Object, weighted: set[str]) -> dict[str, Correction]:
     bones, unit = rig.data.bones, source.matrix_world.median_scale
-    old = {b.name: _rigid(source.matrix_world @ b.matrix_local) for b in source.data.bones}
+    hand = -1 if source.matrix_world.is_negative else 1
+    flip = Matrix.Diagonal((hand, 1, 1, 1))
+    old = {b.name: _rigid(source.matrix_world @ b.matrix_local @ flip) for b in source.data.bones}
     new = {b.name: _rigid(b.matrix_local) for b in bones}
     flesh = [bone for bone in bones if bone.name in weighted] or list(bones)
     scale = sum(bone.length for bone in flesh) / sum(source.data.bones[bone.name].length * unit for bone in flesh)
@@ -82,7 +95,7 @@ def _corrections(source: bpy.types.Object, rig: bpy.types.Object, weighted: set[
             b.name in weighted for b in (bone, *bone.children_recursive)
         )
         corrections[bone.name] = Correction(
-            change.to_quaternion(), Vector() if within else change.translation, scale * unit
+            change.to_quaternion(), Vector() if within else change.translation, scale * unit, hand
         )
     return corrections
 
@@ -99,45 +112,18 @@ def _rewrite(curves: Any, rig: bpy.types.Object, corrections: dict[str, Correcti
         field, rest = {"QUATERNION": ("quaternion", (1, 0, 0, 0)), "AXIS_ANGLE": ("axis_angle", (0, 0, 1, 0))}.get(
             mode, ("euler", (0, 0, 0))
         )
-        path = bone.path_from_id("location")
-        frames, rows = _sampled(curves, path, (0, 0, 0))
-        _key(curves, path, frames, [fix.shift + fix.turn @ (fix.scale * Vector(row)) for row in rows])
-        path = bone.path_from_id(f"rotation_{field}")
-        frames, rows = _sampled(curves, path, rest)
-        _key(curves, path, frames, _turned(rows, fix.turn, mode))
+        location, rotation = bone.path_from_id("location"), bone.path_from_id(f"rotation_{field}")
+        resample(curves, location, (0, 0, 0), fix.locations, affine=True)
+        resample(curves, rotation, rest, partial(_turned, fix=fix, mode=mode), affine=mode == "QUATERNION")
 
 
-def _turned(rows: list[list[float]], turn: Quaternion, mode: str) -> list[Any]:
+def _turned(rows: list[list[float]], fix: Correction, mode: str) -> list[Any]:
     if mode == "QUATERNION":
-        return [turn @ Quaternion(row) for row in rows]
+        return [fix.rotation(Quaternion(row)) for row in rows]
     if mode == "AXIS_ANGLE":
-        return [
-            (angle, *axis) for axis, angle in ((turn @ Quaternion(row[1:], row[0])).to_axis_angle() for row in rows)
-        ]
+        turns = (fix.rotation(Quaternion(row[1:], row[0])).to_axis_angle() for row in rows)
+        return [(angle, *axis) for axis, angle in turns]
     eulers = [Euler((0, 0, 0), mode)]
     for row in rows:
-        eulers.append((turn @ Euler(row, mode).to_quaternion()).to_euler(mode, eulers[-1]))
+        eulers.append(fix.rotation(Euler(row, mode).to_quaternion()).to_euler(mode, eulers[-1]))
     return eulers[1:]
-
-
-def _sampled(curves: Any, path: str, rest: tuple[float, ...]) -> tuple[list[float], list[list[float]]]:
-    """A property's value at each key and each whole frame between; once, if it is not animated."""
-    own = [curves.find(path, index=k) for k in range(len(rest))]
-    keys = {point.co.x for curve in own if curve for point in curve.keyframe_points}
-    if not keys:
-        keys = {min((curve.range()[0] for curve in curves if curve.keyframe_points), default=1.0)}
-    whole = [f for f in range(math.ceil(min(keys)), math.floor(max(keys))) if all(abs(f - key) > 0.01 for key in keys)]
-    frames = sorted({*keys, *whole})
-    return frames, [
-        [curve.evaluate(frame) if curve else value for curve, value in zip(own, rest, strict=True)] for frame in frames
-    ]
-
-
-def _key(curves: Any, path: str, frames: list[float], rows: list[Any]) -> None:
-    for k, values in enumerate(np.array(rows).T):
-        curve = curves.find(path, index=k) or curves.new(path, index=k)
-        curve.keyframe_points.clear()
-        curve.keyframe_points.add(len(frames))
-        curve.keyframe_points.foreach_set("co", np.c_[frames, values].astype(np.float32).ravel())
-        curve.keyframe_points.foreach_set("interpolation", [LINEAR] * len(frames))
-        curve.update()

@@ -1,11 +1,13 @@
-"""Read a mesh's UV maps, vertex groups, shape keys and attributes, and write them."""
+"""Read a mesh's UV maps, vertex groups, shape keys and attributes, and write them and its materials."""
 
 from collections.abc import Iterable
+from itertools import count
 
 import bpy
 import numpy as np
 
 from ..geometry import ATTRIBUTE_TYPES, read, set_attribute
+from ..jobs import warn
 from .model import Layer
 
 DOMAINS = {"POINT": "point", "CORNER": "corner", "FACE": "face"}
@@ -27,10 +29,31 @@ def attribute_layers(mesh: bpy.types.Mesh) -> list[Layer]:
         Layer(
             each.data_type, each.name, DOMAINS[each.domain], "plain", read(each.data, *ATTRIBUTE_TYPES[each.data_type])
         )
+        for each in _artists_attributes(mesh)
+        if _is_movable(each)
+    ]
+
+
+def immovable(mesh: bpy.types.Mesh) -> list[str]:
+    """The attributes that the engine cannot carry: those on edges, text and matrices."""
+    return [each.name for each in _artists_attributes(mesh) if not _is_movable(each)]
+
+
+def warn_of_left_out(item: bpy.types.Object, names: list[str]) -> None:
+    if names:
+        warn(f"These attributes of “{item.name}” cannot be carried over, and were left out: “{'”, “'.join(names)}”.")
+
+
+def _artists_attributes(mesh: bpy.types.Mesh) -> list[bpy.types.Attribute]:
+    return [
+        each
         for each in mesh.attributes
-        if each.domain in DOMAINS and each.data_type in ATTRIBUTE_TYPES
         if not (each.name.startswith(".") or each.name in OF_THE_MESH or each.name in mesh.uv_layers)
     ]
+
+
+def _is_movable(attribute: bpy.types.Attribute) -> bool:
+    return attribute.domain in DOMAINS and attribute.data_type in ATTRIBUTE_TYPES
 
 
 def group_layers(item: bpy.types.Object, mesh: bpy.types.Mesh, bones: set[str] | None) -> list[Layer]:
@@ -50,34 +73,57 @@ def group_layers(item: bpy.types.Object, mesh: bpy.types.Mesh, bones: set[str] |
     ]
 
 
-def key_layers(item: bpy.types.Object, mesh: bpy.types.Mesh) -> list[Layer]:
+def key_layers(item: bpy.types.Object) -> list[Layer]:
     """Each shape key's offsets from the basis, in world space."""
-    if mesh.shape_keys is None:
+    if (keys := item.data.shape_keys) is None:
         return []
-    basis, *others = (read(block.data, "co", 3, np.float32) for block in mesh.shape_keys.key_blocks)
+    basis, *others = (read(block.data, "co", 3, np.float32) for block in keys.key_blocks)
     turn = np.array(item.matrix_world.to_3x3(), np.float32)
-    names = mesh.shape_keys.key_blocks.keys()[1:]
+    names = keys.key_blocks.keys()[1:]
     return [
         Layer("KEY", name, "point", "offset", (key - basis) @ turn.T) for name, key in zip(names, others, strict=True)
     ]
 
 
-def write_layers(item: bpy.types.Object, layers: Iterable[Layer]) -> list[str]:
-    """Each in place of any of the same name. Returns warnings."""
-    mesh, warnings = item.data, []
-    for layer in layers:
+def set_materials(item: bpy.types.Object, materials: list[bpy.types.Material]) -> None:
+    """Before the material indices are written: clearing the slots resets them."""
+    item.data.materials.clear()
+    for material in materials:
+        item.data.materials.append(material)
+    for slot in item.material_slots:
+        slot.link = "DATA"
+
+
+def write_layers(item: bpy.types.Object, layers: Iterable[Layer]) -> None:
+    """Each in place of any of its kind and name. Bones find groups by name, so an attribute gives way to a group."""
+    mesh = item.data
+    for layer in sorted(layers, key=lambda layer: layer.kind != "GROUP"):
         if layer.kind == "GROUP":
+            if layer.name in mesh.attributes and not mesh.attributes[layer.name].is_required:
+                mesh.attributes[layer.name].name = _spare_name(item, layer.name)
             _write_group(item, layer)
         elif layer.kind == "KEY":
             _write_key(item, layer)
-        elif layer.kind != "UV":
-            set_attribute(mesh, layer.name, layer.kind, layer.values, layer.domain.upper())
-        elif uvs := mesh.uv_layers.get(layer.name) or mesh.uv_layers.new(name=layer.name, do_init=False):
-            uvs.uv.foreach_set("vector", layer.values.astype(np.float32).ravel())
         else:
-            warnings.append(f"No room for the UV map “{layer.name}”: a mesh holds eight.")
+            taken = layer.name in item.vertex_groups and layer.name not in OF_THE_MESH
+            _write_attribute(mesh, _spare_name(item, layer.name) if taken else layer.name, layer)
     mesh.update()
-    return warnings
+
+
+def _spare_name(item: bpy.types.Object, name: str) -> str:
+    names = (f"{name[:50]}.{number:03}" for number in count(1))
+    spare = next(each for each in names if each not in item.vertex_groups and each not in item.data.attributes)
+    warn(f"“{name}” is a vertex group of “{item.name}”, so the attribute of that name is now “{spare}”.")
+    return spare
+
+
+def _write_attribute(mesh: bpy.types.Mesh, name: str, layer: Layer) -> None:
+    if layer.kind != "UV":
+        set_attribute(mesh, name, layer.kind, layer.values, layer.domain.upper())
+    elif uvs := mesh.uv_layers.get(name) or mesh.uv_layers.new(name=name, do_init=False):
+        uvs.uv.foreach_set("vector", layer.values.astype(np.float32).ravel())
+    else:
+        warn(f"No room for the UV map “{name}”: a mesh holds eight.")
 
 
 def _write_group(item: bpy.types.Object, layer: Layer) -> None:

@@ -1,17 +1,22 @@
 """The selected pair and its stored match, as the transfer operators see them."""
 
-from collections.abc import Generator
+import re
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import bpy
 import numpy as np
-from mathutils import Matrix
 
-from .. import engine, selection, storage
-from ..geometry import Shape, displayed_mesh, shape_of, world_box
-from ..jobs import Status, UserError
-from ..results import GAP
+from .. import engine, mirror, rollback, selection, storage
+from ..copies import copy_of
+from ..geometry import Array, Shape, world_box
+from ..jobs import Status, UserError, warn
+from ..results import GAP, look_at
+from ..subject import Subject
 from .model import Model
+
+A, B = 0, 1
 
 
 class Pair:
@@ -22,27 +27,28 @@ class Pair:
         context.view_layer.update()
         objects = selection.selected_pair(context)
         collection = storage.match_of(*objects)
-        self._inputs, self._match = selection.Inputs(objects), storage.stored_match(collection)
+        self.inputs, self._match = selection.Inputs(objects), storage.stored_match(collection)
         self._first = int(collection.topomatch.a != objects[0])
         self.as_displayed, self.in_place = collection.topomatch.as_displayed, context.scene.topomatch.in_place
         self._counts = [(len(item.data.vertices), len(item.data.loops)) for item in objects]
 
     def __getitem__(self, side: int) -> bpy.types.Object:
-        return self._inputs.find()[side]
+        return self.inputs.find()[side]
 
-    def remeshed(self, side: int) -> bool:
-        """Whether the match is of a mesh that modifiers have given other vertices than the object's own."""
-        return self.as_displayed and len(displayed_mesh(self[side]).vertices) != len(self[side].data.vertices)
+    def stored(self, side: int, name: str) -> Array:
+        """The side's "vertices" or "faces", as they were matched."""
+        return storage.arrays(self._match)[f"{'ab'[side != self._first]}_{name}"]
 
-    def mesh(self, side: int) -> bpy.types.Mesh:
-        return displayed_mesh(self[side]) if self.remeshed(side) else self[side].data
-
-    def source_shape(self, side: int) -> Shape:
-        """At rest if possible, since bones and shape keys belong to the rest shape."""
-        return shape_of(self[side], self.remeshed(side))
-
-    def target_shape(self, side: int) -> Shape:
-        return shape_of(self[side], self.as_displayed)
+    @contextmanager
+    def subjects(self) -> Iterator[list[Subject]]:
+        """What was matched of A and of B, to be read before the job goes on."""
+        with rollback.temporary():
+            yield [
+                Subject.as_matched(
+                    self[side], self.as_displayed, len(self.stored(side, "vertices")), self.stored(side, "faces")
+                )
+                for side in (A, B)
+            ]
 
     def run(
         self, command: str, folder: Path, side: int, models: dict[str, Model], *options: str | Path
@@ -50,35 +56,44 @@ class Pair:
         """Run a command of the engine from ``side`` to the other. ``models`` are its "source" and "target"."""
         (folder / "match.npz").write_bytes(self._match)
         files = {role: model.save(folder / f"{role}.npz") for role, model in models.items()}
-        names = {file: self[side if role == "source" else 1 - side].name for role, file in files.items()}
+        roles = {"source": self[side].name, "target": self[1 - side].name}
+        names = {file: roles[role] for role, file in files.items()}
         arguments = [f"--{role}={file}" for role, file in files.items()] + ["--reverse"] * (side != self._first)
-        yield from self._inputs.watching(engine.run(command, folder / "match.npz", *arguments, *options, names=names))
+        run = engine.run(command, folder / "match.npz", *arguments, *options, names=names)
+        for warning in (yield from self.inputs.watching(run)):
+            warn(re.sub(r"\b[Tt]he (source|target)\b", lambda found: f"“{roles[found[1]]}”", warning))
+        self.check_unedited()
+
+    def check_unedited(self) -> None:
         selection.leave_edit_mode()
-        if self._counts != [(len(item.data.vertices), len(item.data.loops)) for item in self._inputs.find()]:
+        if self._counts != [(len(item.data.vertices), len(item.data.loops)) for item in self.inputs.find()]:
             raise UserError("A mesh was edited while TopoMatch was working. Nothing was changed. Match again.")
 
-    def check_changeable(self, side: int) -> None:
-        item = self[side]
-        if item.library or item.override_library or item.data.library:
+    def check_changeable(self, subject: Subject) -> None:
+        """Refuse now what ``receiver`` could not change later."""
+        item = subject.item
+        if self.in_place and any(block.library or block.override_library for block in (item, item.data)):
             raise UserError(f"“{item.name}” is linked from another file. Make it local, or let the result be a copy.")
-        if self.remeshed(side):
+        if self.in_place and subject.remeshed:
             raise UserError(f"“{item.name}” was matched with its modifiers. Apply them, or let the result be a copy.")
 
     def receiver(self, side: int, name: str, home: bpy.types.Collection = None) -> bpy.types.Object:
         """The object that takes a result: the side itself with a mesh of its own, or a copy of it."""
-        item = self[side]
         if not self.in_place:
-            return copy_of(item, name, self.as_displayed, home)
-        if item.data.users > 1:
-            item.data = item.data.copy()
-        return item
+            return copy_of(self[side], name, self.as_displayed, home)
+        rollback.protect(self[side])
+        return self[side]
 
-    def set_beside(self, item: bpy.types.Object, side: int) -> None:
+    def present(self, item: bpy.types.Object, side: int, shape: Shape, colours: str | None = None) -> None:
+        """Bring a result into view. ``shape`` is that of the side that it was made from."""
+        if not self.in_place and bpy.context.scene.topomatch.beside:
+            self._set_beside(item, side, shape.vertices)
+        look_at([item, self[A], self[B]], colours)
+
+    def _set_beside(self, item: bpy.types.Object, side: int, own: Array) -> None:
         """Move a copy, with its rig if it has a new one, clear of the mesh that it would otherwise flicker in."""
-        if self.in_place or not bpy.context.scene.topomatch.beside:
-            return
+        mirror.attach_planes(item)
         bpy.context.view_layer.update()
-        own = self.target_shape(side).vertices
         meshes = [other for other in bpy.context.visible_objects if other.type == "MESH" and other != item]
         boxes = [world_box(other) for other in meshes]
         low, high = own.min(axis=0), own.max(axis=0)
@@ -90,29 +105,3 @@ class Pair:
         matrix = moved.matrix_world.copy()
         matrix.translation.x += shift
         moved.matrix_world = matrix
-
-
-def copy_of(item: bpy.types.Object, name: str, displayed: bool, home: bpy.types.Collection = None) -> bpy.types.Object:
-    """A copy with its own mesh, in ``home`` or the scene's collection; as ``displayed``, with the modifiers applied."""
-    copy = item.copy()
-    if displayed:
-        graph = bpy.context.evaluated_depsgraph_get()
-        copy.data = bpy.data.meshes.new_from_object(
-            item.evaluated_get(graph), preserve_all_data_layers=True, depsgraph=graph
-        )
-        copy.modifiers.clear()
-    else:
-        copy.data = item.data.copy()
-    copy.name = copy.data.name = name
-    (home or bpy.context.scene.collection).objects.link(copy)
-    copy.select_set(False)
-    return copy
-
-
-def release(item: bpy.types.Object, matrix: Matrix) -> None:
-    """Put a copy at ``matrix``, free of all that moves its original: its vertices are about to get another pose."""
-    for modifier in [modifier for modifier in item.modifiers if modifier.type == "ARMATURE"]:
-        item.modifiers.remove(modifier)
-    item.animation_data_clear()
-    item.constraints.clear()
-    item.parent, item.matrix_world = None, matrix

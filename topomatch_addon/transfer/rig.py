@@ -4,13 +4,10 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
+from .. import rollback
+from ..copies import copy_settings, local_copy
 from .actions import retarget_actions
 from .model import Bones
-from .settings import repoint_driver
-
-
-def deforming_bones(armature: bpy.types.Object | None) -> set[str] | None:
-    return None if armature is None else {bone.name for bone in armature.data.bones if bone.use_deform}
 
 
 def bones_of(armature: bpy.types.Object, posed: bool) -> Bones:
@@ -28,10 +25,11 @@ def bones_of(armature: bpy.types.Object, posed: bool) -> Bones:
     )
 
 
-def fitted_copy(armature: bpy.types.Object, bones: Bones, skin: bpy.types.Object) -> bpy.types.Object:
-    """A copy of the armature, at rest in the skin's pose, that deforms the skin."""
-    rig = armature.copy()
-    rig.data = armature.data.copy()
+def fitted_copy(giver: bpy.types.Object, bones: Bones, skin: bpy.types.Object) -> bpy.types.Object:
+    """A copy of the giver's armature, at rest in the skin's pose, that deforms the skin."""
+    armature = giver.find_armature()
+    rig = local_copy(armature)
+    rig.data = local_copy(armature.data)
     rig.name = rig.data.name = f"{skin.name} Rig"
     rig.parent, rig.hide_viewport, rig.show_in_front, rig.data.pose_position = None, False, True, "POSE"
     rig.constraints.clear()
@@ -41,15 +39,41 @@ def fitted_copy(armature: bpy.types.Object, bones: Bones, skin: bpy.types.Object
     skin.users_collection[0].objects.link(rig)
     _place_bones(rig, bones)
 
-    modifier = next((m for m in skin.modifiers if m.type == "ARMATURE"), None) or skin.modifiers.new(
-        "Armature", "ARMATURE"
-    )
-    modifier.object = rig
+    _copy_modifiers(giver, skin, rig)
     world = skin.matrix_world.copy()
     skin.parent, skin.parent_type = rig, "OBJECT"
     skin.matrix_parent_inverse = world @ skin.matrix_basis.inverted_safe()  # exact even under a sheared parent
     retarget_actions(armature, rig, set(skin.vertex_groups.keys()), skin.name)
     return rig
+
+
+def _copy_modifiers(giver: bpy.types.Object, skin: bpy.types.Object, rig: bpy.types.Object) -> None:
+    """The giver's Armature modifiers, in place of the skin's, or else as far down its stack as they are in the giver's.
+
+    They always follow Mirror, or both sides would move as one.
+    """
+    given, old = (
+        [m for m in item.modifiers if m.type == "ARMATURE" and m.object in (item.find_armature(), None)]
+        for item in (giver, skin)
+    )
+    above = giver.modifiers[: giver.modifiers.find(given[0].name)] if given and not old else []
+    earlier = {"MIRROR", *(modifier.type for modifier in above)}
+    place = max((k + 1 for k, m in enumerate(skin.modifiers) if m.type in earlier or m in old[:1]), default=0)
+    names = {}
+    for k, modifier in enumerate(given or [None]):
+        copy = skin.modifiers.new("Armature", "ARMATURE")
+        if modifier:
+            copy_settings(modifier, copy, but={"name", "object", "use_pin_to_last"})
+        copy.object, names[copy] = rig, modifier.name if modifier else "Armature"
+        skin.modifiers.move(skin.modifiers.find(copy.name), place + k)
+
+    def replace_old() -> None:
+        for modifier in old:
+            skin.modifiers.remove(modifier)
+        for copy, name in names.items():
+            copy.name = name
+
+    rollback.on_success(replace_old)
 
 
 def _stand_alone(rig: bpy.types.Object, original: bpy.types.Object) -> None:
@@ -61,7 +85,7 @@ def _stand_alone(rig: bpy.types.Object, original: bpy.types.Object) -> None:
             for track in list(animation.nla_tracks):
                 animation.nla_tracks.remove(track)
             for curve in animation.drivers:
-                repoint_driver(curve, successors)
+                rollback.repoint_driver(curve, successors)
     for bone in rig.pose.bones:
         bone.matrix_basis = Matrix()
         for constraint in bone.constraints:

@@ -1,0 +1,195 @@
+"""Bake gives what the material shows."""
+
+import numpy as np
+import pytest
+
+from blender import census, set_uvs, values, world_points
+
+pytestmark = pytest.mark.slow
+
+RED, GREEN, BLUE = (1, 0, 0), (0, 1, 0), (0, 0, 1)
+HALF = 0.735  # a linear 0.5 in sRGB
+SIZE = 32
+
+
+class Studio:
+    """The matched example. A is unwrapped from the front, and B has one material to build on."""
+
+    def __init__(self, bpy, match, folder):
+        self.bpy, self.a, self.b, self.folder = bpy, match.topomatch.a, match.topomatch.b, folder
+        bpy.context.scene.topomatch.texture_size = SIZE
+        self.front = values(self.a.data.vertices)[:, ::2] / 2 + [0.5, 0.01]
+        set_uvs(self.a, "Front", self.front)
+        set_uvs(self.b, "Left", (0.25, 0.5))
+        set_uvs(self.b, "Right", (0.75, 0.5))
+        self.add_material()
+
+    def add_material(self):
+        material = self.bpy.data.materials.new("Scan")
+        material.use_nodes = True
+        self.b.data.materials.append(material)
+        self.tree, self.shader = material.node_tree, material.node_tree.nodes["Principled BSDF"]
+        return material
+
+    def node(self, kind, *inputs, **settings):
+        """Returns its first output. Inputs are sockets, values or None."""
+        node = self.tree.nodes.new(f"ShaderNode{kind}")
+        for name, value in settings.items():
+            setattr(node, name, value)
+        for socket, given in zip(node.inputs, inputs, strict=False):
+            if hasattr(given, "is_output"):
+                self.tree.links.new(given, socket)
+            elif given is not None:
+                socket.default_value = given
+        return node.outputs[0]
+
+    def picture(self, left=RED, right=BLUE, name="picture.png", space="sRGB"):
+        image, pixels = self.bpy.data.images.new(name, 8, 8), np.ones((8, 8, 4), "f4")
+        pixels[:, :4, :3], pixels[:, 4:, :3] = left, right
+        image.pixels.foreach_set(pixels.ravel())
+        image.filepath_raw, image.file_format = str(self.folder / name), "PNG"
+        image.save()
+        image = self.bpy.data.images.load(image.filepath_raw)
+        image.colorspace_settings.name = space
+        return image
+
+    def texture(self, vector=None, image=None, **settings):
+        return self.node("TexImage", vector, image=image or self.picture(), **settings)
+
+    def shifted(self, u):
+        return self.node("Mapping", self.node("UVMap"), (u, 0, 0))
+
+    def bake(self, colour=None):
+        """The baked object's image node."""
+        if colour:
+            self.tree.links.new(colour, self.shader.inputs["Base Color"])
+        self.bpy.ops.topomatch.bake()
+        (slot,) = self.bpy.data.objects["Figure baked"].material_slots
+        return slot.material.node_tree.nodes["Image Texture"]
+
+
+@pytest.fixture
+def studio(bpy, matched, tmp_path):
+    return Studio(bpy, matched, tmp_path)
+
+
+def pixels_of(image):
+    return np.array(image.pixels).reshape(SIZE, SIZE, 4)[..., :3]
+
+
+def tiled(s):
+    s.picture(GREEN, GREEN, "scan.1002.png")
+    image = s.picture(RED, RED, "scan.1001.png")
+    image.source = "TILED"
+    if len(image.tiles) < 2:
+        image.tiles.new(1002)
+    image.reload()
+    return s.texture(s.shifted(1), image)
+
+
+def floating(s):
+    image = s.bpy.data.images.new("Float", 2, 2, float_buffer=True)
+    image.pixels = (0.5, 0, 3, 1) * 4
+    return s.texture(image=image)
+
+
+def grouped(s):
+    outer, s.tree = s.tree, s.bpy.data.node_groups.new("Look", "ShaderNodeTree")
+    s.tree.interface.new_socket("Shader", in_out="OUTPUT", socket_type="NodeSocketShader")
+    s.tree.links.new(s.node("BsdfDiffuse", s.texture()), s.tree.nodes.new("NodeGroupOutput").inputs[0])
+    group, s.tree = s.tree, outer
+    outer.links.new(s.node("Group", node_tree=group), outer.nodes["Material Output"].inputs[0])
+
+
+def painted(s):
+    for name, colour in (("Wanted", (0, 0.5, 0, 1)), ("Active", (1, 0, 0, 1))):
+        layer = s.b.data.color_attributes.new(name, "BYTE_COLOR", "CORNER")
+        layer.data.foreach_set("color", colour * len(layer.data))
+    s.b.data.color_attributes.active_color_name = "Active"
+    return s.node("VertexColor", layer_name="Wanted")
+
+
+def flat_metal(s):
+    s.shader.inputs["Base Color"].default_value, s.shader.inputs["Metallic"].default_value = (0.5, 0, 1, 1), 1
+
+
+def unlit(s):
+    s.tree.links.new(s.texture(), s.shader.inputs["Emission Color"])
+    s.shader.inputs["Emission Strength"].default_value = 1
+
+
+def on_the_object(s):
+    for item in (s.a, s.b):
+        item.data.materials.clear()
+        item.data.materials.append(s.bpy.data.materials.new("Unused"))
+        item.material_slots[0].link = "OBJECT"
+        item.material_slots[0].material = s.bpy.data.materials["Scan"]
+    return s.texture()
+
+
+GRAPHS = {
+    "UV map": (lambda s: s.texture(s.node("UVMap", uv_map="Right")), BLUE),
+    "mapping": (lambda s: s.texture(s.shifted(0.5)), BLUE),
+    "repeat": (lambda s: s.texture(s.shifted(1)), RED),
+    "extend": (lambda s: s.texture(s.shifted(1), extension="EXTEND"), BLUE),
+    "clip": (lambda s: s.texture(s.shifted(1), extension="CLIP"), (0, 0, 0)),
+    "non-colour": (lambda s: s.texture(image=s.picture((0.5, 0, 1), space="Non-Color")), (HALF, 0, 1)),
+    "float": (floating, (HALF, 0, 1)),
+    "mix": (lambda s: s.node("MixRGB", 0.5, s.texture(), (*GREEN, 1)), (HALF, HALF, 0)),
+    "UDIM": (tiled, GREEN),
+    "group": (grouped, RED),
+    "attribute": (painted, (0, HALF, 0)),
+    "flat": (flat_metal, (HALF, 0, 1)),
+    "unlit": (unlit, RED),
+    "object's slot": (on_the_object, RED),
+}
+
+
+@pytest.mark.parametrize("graph", GRAPHS)
+def test_the_colour_is_the_materials(studio, graph):
+    build, colour = GRAPHS[graph]
+    assert np.abs(pixels_of(studio.bake(build(studio)).image) - colour).max() < 0.01
+
+
+def test_several_materials_and_nothing_else_is_left(bpy, studio):
+    studio.shader.inputs["Base Color"].default_value = (*GREEN, 1)
+    studio.add_material()
+    studio.b.data.polygons.foreach_set("material_index", 1 * (values(studio.b.data.polygons, "center")[:, 2] > 0.6))
+    studio.a.data.uv_layers.active = studio.a.data.uv_layers.new(name="Other")
+    colour = studio.texture()
+    had, engine = census(bpy), bpy.context.scene.render.engine
+    node = studio.bake(colour)
+    assert (tuple(pixels_of(node.image)[21, 16]), tuple(pixels_of(node.image)[2, 16])) == (RED, GREEN)
+    assert (node.inputs["Vector"].links[0].from_node.uv_map, bpy.context.scene.render.engine) == ("Front", engine)
+    new = {name for kind, names in census(bpy).items() for name in names if name not in had[kind]}
+    assert new == {"Figure baked", "Scan on Figure"}
+
+
+def test_each_texel_shows_its_own_point(studio):
+    set_uvs(studio.b, "Left", world_points(studio.b)[:, [2, 2]] / 2)
+    heights = pixels_of(studio.bake(studio.node("Gamma", studio.node("UVMap"), 2.2)).image)[15:27, 16, 0]
+    assert np.diff(heights) == pytest.approx(1 / SIZE, abs=0.012)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_udim_tiles_of_a_give_a_packed_tiled_image(bpy, studio, tmp_path, first):
+    high = values(studio.a.data.polygons, "center")[:, 2] > 0.9
+    layout = studio.a.data.uv_layers[0].uv
+    layout.foreach_set("vector", (values(layout, "vector") + np.repeat(high, 3)[:, None] * [1, 1] + [first, 0]).ravel())
+    set_uvs(studio.b, "Left", np.where(world_points(studio.b)[:, 2:] > 0.9, 0.75, 0.25))
+    name = studio.bake(studio.texture()).image.name
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "baked.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "baked.blend"))
+    image = bpy.data.images[name]
+    assert (image.source, [tile.number for tile in image.tiles]) == ("TILED", [1001 + first, 1012 + first])
+    for packed, row, colour in zip(image.packed_files, (2, 21), (RED, BLUE), strict=True):
+        (file := tmp_path / f"{row}.png").write_bytes(packed.packed_file.data)
+        assert tuple(pixels_of(bpy.data.images.load(str(file)))[row, 16]) == colour
+
+
+def test_what_cannot_be_evaluated_is_named(addon, studio):
+    lost = studio.picture()
+    lost.filepath = "//gone.png"
+    studio.bake(studio.node("MixRGB", studio.node("Fresnel"), studio.texture(image=lost)))
+    last = addon.jobs.Job.last
+    assert (last.level, "“Fresnel” of “Scan”" in last.message, "is missing" in last.message) == ("WARNING", True, True)

@@ -1,0 +1,54 @@
+"""The planes of an object's Mirror modifiers, in world space."""
+
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from .geometry import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """Where coordinate ``axis`` of the ``frame`` is zero."""
+
+    modifier: bpy.types.MirrorModifier
+    frame: Matrix
+    axis: int
+
+    @property
+    def reflection(self) -> Array:
+        flip = Matrix.Diagonal([-1 if k == self.axis else 1 for k in range(4)])
+        return np.array(self.frame @ flip @ self.frame.inverted_safe())
+
+
+def planes_of(item: bpy.types.Object) -> list[Plane]:
+    """In the order in which Blender mirrors."""
+    return [
+        Plane(modifier, (modifier.mirror_object or item).matrix_world.copy(), axis)
+        for modifier in item.modifiers
+        if modifier.type == "MIRROR" and modifier.show_viewport
+        for axis in range(3)
+        if modifier.use_axis[axis]
+    ]
+
+
+def images_of(item: bpy.types.Object) -> list[Array]:
+    """The matrix (4, 4) that takes the object's own mesh to each of its mirror images. The identity comes first."""
+    images = [np.eye(4)]
+    for plane in planes_of(item):
+        images += [plane.reflection @ image for image in images]
+    return images
+
+
+def attach_planes(item: bpy.types.Object) -> None:
+    """Before a copy is moved: replace each of its mirror objects by an empty that moves with it."""
+    bpy.context.view_layer.update()
+    for modifier in item.modifiers:
+        if modifier.type == "MIRROR" and modifier.mirror_object:
+            empty = bpy.data.objects.new(f"{item.name} Mirror", None)
+            item.users_collection[0].objects.link(empty)
+            empty.parent, empty.empty_display_size = item, modifier.mirror_object.empty_display_size
+            empty.matrix_parent_inverse = item.matrix_world.inverted_safe() @ modifier.mirror_object.matrix_world
+            modifier.mirror_object = empty

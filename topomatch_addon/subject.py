@@ -1,0 +1,54 @@
+"""What is matched of an object: its own mesh at rest, the whole that it is mirrored to, or what is displayed."""
+
+from functools import cached_property
+
+import bpy
+import numpy as np
+
+from . import mirror
+from .geometry import Array, Shape, displayed_mesh, shape_of
+from .transfer.layers import key_layers
+from .transfer.model import Layer
+from .transfer.whole import Half, mirrored_whole
+
+
+class Subject:
+    """Make and read it within ``rollback.temporary``. Afterwards, only the arrays that were read still hold.
+
+    ``mesh`` has the matched vertices, and their data. ``half`` leads back from a mirrored whole to the object's own
+    mesh. ``remeshed`` says that modifiers have made other vertices, from which nothing leads back.
+    """
+
+    def __init__(self, item: bpy.types.Object, displayed: bool, mirrored: bool = True) -> None:
+        self.item, self.mesh = item, item.data
+        self.half: Half | None = None
+        self.remeshed = displayed and len(displayed_mesh(item).vertices) != len(item.data.vertices)
+        if self.remeshed:
+            self.mesh = displayed_mesh(item)
+        elif mirrored and not displayed and item.data.polygons and mirror.planes_of(item):
+            self.mesh, self.half, self.keys = mirrored_whole(item)
+        self.shape = shape_of(item, displayed_mesh(item) if displayed else self.mesh)
+        # At rest if possible, since bones and shape keys belong to the rest shape.
+        self.rest_shape: Shape = shape_of(item, self.mesh) if displayed else self.shape
+
+    @classmethod
+    def as_matched(cls, item: bpy.types.Object, displayed: bool, count: int, faces: Array) -> "Subject":
+        """For a stored match of ``count`` vertices and these triangles, which may be older than a Mirror modifier."""
+        own = cls(item, displayed, mirrored=False)
+        fits = len(own.shape.vertices) == count and own.shape.corners_of(faces) is not None
+        return own if fits else cls(item, displayed)
+
+    @cached_property
+    def keys(self) -> list[Layer]:
+        return [] if self.remeshed else key_layers(self.item)
+
+    def members(self, group_name: str) -> Array:
+        """The vertices that weigh at least a half in the named vertex group, if the object has it."""
+        if (group := self.item.vertex_groups.get(group_name)) is None:
+            return np.empty(0, np.int64)
+        vertices = self.mesh.vertices
+        return np.flatnonzero([any(g.group == group.index and g.weight >= 0.5 for g in v.groups) for v in vertices])
+
+    def own(self, layers: list[Layer]) -> list[Layer]:
+        """Layers of the matched mesh, on the mesh that takes a result."""
+        return [self.half.of_layer(layer) for layer in layers] if self.half else layers

@@ -1,0 +1,63 @@
+"""Rewrite the F-curves of one property through a function that mixes its channels."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+import numpy as np
+
+LINEAR = 1  # the number of that interpolation
+CYCLE_SETTINGS = ("mode_before", "mode_after", "cycles_before", "cycles_after")
+
+
+def resample(
+    curves: Any, path: str, rest: tuple[float, ...], convert: Callable[[list[list[float]]], list[Any]], affine: bool
+) -> None:
+    """Key the converted values at each key and each whole frame between; once, if the property is not animated.
+
+    A loop that all channels share stays a Cycles modifier. Other modifiers, and extrapolation, are baked into the keys
+    over the scene's frames. ``affine`` says that ``convert`` is, and so keeps a loop's offsets.
+    """
+    channels = [curves.find(path, index=k) for k in range(len(rest))]
+    channels = [curve if curve and not curve.mute else None for curve in channels]
+    animated = [curve for curve in channels if curve]
+    keys = {point.co.x for curve in animated for point in curve.keyframe_points}
+    loops = {_loop(curve, affine) for curve in animated}
+    loop = loops.pop() if len(loops) == 1 else None
+    if not loop and any(curve.modifiers or curve.extrapolation != "CONSTANT" for curve in animated):
+        keys |= {bpy.context.scene.frame_start, bpy.context.scene.frame_end}
+    keys = keys or {min((curve.range()[0] for curve in curves if curve.keyframe_points), default=1.0)}
+    whole = [f for f in range(math.ceil(min(keys)), math.floor(max(keys))) if all(abs(f - key) > 0.01 for key in keys)]
+    frames = sorted({*keys, *whole})
+    rows = [
+        [curve.evaluate(frame) if curve else value for curve, value in zip(channels, rest, strict=True)]
+        for frame in frames
+    ]
+    for k, values in enumerate(np.array(convert(rows)).T):
+        curve = curves.find(path, index=k) or curves.new(path, index=k)
+        _key(curve, frames, values)
+        if loop:
+            cycles = curve.modifiers.new("CYCLES")
+            for name, value in zip(CYCLE_SETTINGS, loop[0], strict=True):
+                setattr(cycles, name, value)
+
+
+def _loop(curve: bpy.types.FCurve, affine: bool) -> tuple[tuple[Any, ...], tuple[float, ...]] | None:
+    """The settings and the frames of a curve's loop, if that is all its modifiers do and it survives conversion."""
+    modifiers = [modifier for modifier in curve.modifiers if not modifier.mute]
+    if [m.type for m in modifiers] != ["CYCLES"] or modifiers[0].use_restricted_range or modifiers[0].use_influence:
+        return None
+    settings = tuple(getattr(modifiers[0], name) for name in CYCLE_SETTINGS)
+    return (settings, tuple(curve.range())) if affine or "REPEAT_OFFSET" not in settings else None
+
+
+def _key(curve: bpy.types.FCurve, frames: list[float], values: Any) -> None:
+    for modifier in list(curve.modifiers):
+        curve.modifiers.remove(modifier)
+    curve.mute, curve.extrapolation = False, "CONSTANT"
+    curve.keyframe_points.clear()
+    curve.keyframe_points.add(len(frames))
+    curve.keyframe_points.foreach_set("co", np.c_[frames, values].astype(np.float32).ravel())
+    curve.keyframe_points.foreach_set("interpolation", [LINEAR] * len(frames))
+    curve.update()

@@ -1,0 +1,162 @@
+"""The whole that Mirror modifiers make of a half, and the way back from it to the half."""
+
+from dataclasses import dataclass, replace
+
+import bmesh
+import bpy
+import numpy as np
+from mathutils import Vector
+from mathutils.kdtree import KDTree
+
+from .. import mirror
+from ..copies import applied_mesh, copy_of
+from ..geometry import ATTRIBUTE_TYPES, Array, Shape, read, rest_points, set_attribute, shape_of, transformed
+from .layers import key_layers
+from .model import Layer
+
+ON_PLANE = 1e-5  # of the mesh's size: what rounding leaves between a vertex and its own mirror image
+OFF_SEAM_WEIGHT = 1e-3  # of all other vertices together against the seam, in placing a plane
+
+
+@dataclass(frozen=True, eq=False)
+class Half:
+    """``rows`` gives, by domain, the element of the whole for each of the half's.
+
+    ``seam`` lists the half's vertices that lie on a mirror plane, and ``projections`` (s, 4, 4) keep them there.
+    """
+
+    rows: dict[str, Array]
+    seam: Array
+    projections: Array
+
+    def of_layer(self, layer: Layer) -> Layer:
+        values = layer.values[self.rows[layer.domain]]
+        if layer.kind == "KEY":
+            values[self.seam] = np.einsum("kij,kj->ki", self.projections[:, :3, :3], values[self.seam])
+        return replace(layer, values=values)
+
+    def of_pose(self, rest: Array, posed: Array) -> tuple[Array, Array]:
+        """From two poses of the whole: the rigid motion (4, 4) of its planes, and the posed half before that motion."""
+        weights = np.full(len(rest), OFF_SEAM_WEIGHT / len(rest))
+        weights[self.rows["point"][self.seam]] = 1 / max(len(self.seam), 1)
+        before, after = (np.average(points, axis=0, weights=weights) for points in (rest, posed))
+        left, _, right = np.linalg.svd((posed - after).T * weights @ (rest - before))
+        motion = np.eye(4)
+        motion[:3, :3] = left * (1, 1, np.linalg.det(left @ right)) @ right
+        motion[:3, 3] = after - motion[:3, :3] @ before
+        points = transformed(posed[self.rows["point"]], np.linalg.inv(motion))
+        seam = np.c_[points[self.seam], np.ones(len(self.seam))]
+        points[self.seam] = np.einsum("kij,kj->ki", self.projections[:, :3], seam)
+        return motion, points
+
+
+def mirrored_whole(item: bpy.types.Object) -> tuple[bpy.types.Mesh, Half, list[Layer]]:
+    """A new mesh of the object at rest with only its Mirror modifiers applied; the way back; and its shape keys."""
+    own, keys, planes = shape_of(item, item.data), key_layers(item), mirror.planes_of(item)
+    mesh, (vertex_tags, face_tags, origins, *offsets) = _mirrored(
+        item,
+        [
+            ("INT", np.arange(len(own.vertices)), "POINT"),
+            ("INT", np.arange(len(own.sizes)), "FACE"),
+            *(("FLOAT_VECTOR", values, "POINT") for values in (own.vertices, *(key.values for key in keys))),
+        ],
+    )
+    whole, images = shape_of(item, mesh), np.array(mirror.images_of(item))
+    merged = max(plane.modifier.merge_threshold * plane.modifier.use_mirror_merge for plane in planes)
+    reach = merged * max(map(abs, item.matrix_world.to_scale())) / 2 + ON_PLANE * np.abs(whole.vertices).max()
+
+    # A vertex belongs to the image that takes its origin to it. One on a plane takes the mean of several.
+    gaps = np.array([np.linalg.norm(transformed(origins, image) - whole.vertices, axis=1) for image in images])
+    belongs = gaps <= gaps.min(axis=0) + reach / 10
+    maps = np.einsum("kn,kij->nij", belongs / belongs.sum(axis=0), images)
+    keys = [
+        replace(key, values=np.einsum("nij,nj->ni", maps[:, :3, :3], values).astype(np.float32))
+        for key, values in zip(keys, offsets, strict=True)
+    ]
+    points = _own_points(own, whole, vertex_tags, reach)
+    faces = _own_faces(own, whole, face_tags, points, belongs[0])
+    seam = np.flatnonzero((belongs[0] & belongs[1:].any(axis=0))[points])
+    rows = {"point": points, "face": faces, "corner": _own_corners(own, whole, points, faces)}
+    return mesh, Half(rows, seam, maps[points[seam]]), keys
+
+
+def cut_to_half(item: bpy.types.Object, inside: Array) -> None:
+    """Cut away what the object's Mirror modifiers make again. ``inside`` is a point of the half, in the world."""
+    mesh = bmesh.new()
+    mesh.from_mesh(item.data)
+    tolerance = ON_PLANE * np.abs(rest_points(item.data)).max()
+    for plane in reversed(mirror.planes_of(item)):
+        into_frame, modifier = plane.frame.inverted_safe(), plane.modifier
+        negative = (into_frame @ Vector(inside))[plane.axis] < 0
+        if modifier.use_bisect_axis[plane.axis]:
+            negative = modifier.use_bisect_flip_axis[plane.axis]
+        bmesh.ops.bisect_plane(
+            mesh,
+            geom=[*mesh.verts, *mesh.edges, *mesh.faces],
+            dist=tolerance,
+            plane_co=item.matrix_world.inverted_safe() @ plane.frame.translation,
+            plane_no=(into_frame @ item.matrix_world)[plane.axis].xyz.normalized(),
+            clear_outer=negative,
+            clear_inner=not negative,
+        )
+    mesh.to_mesh(item.data)
+    mesh.free()
+
+
+def _mirrored(item: bpy.types.Object, tags: list[tuple[str, Array, str]]) -> tuple[bpy.types.Mesh, list[Array]]:
+    """The whole, and on it the ``tags``: attributes of the half, each as its type, its values and its domain."""
+    stand_in = copy_of(item, "TopoMatch Whole", displayed=False)
+    stand_in.hide_viewport = False
+    stand_in.shape_key_clear()
+    stand_in.data.vertices.foreach_set("co", rest_points(item.data).ravel())
+    for modifier in [modifier for modifier in stand_in.modifiers if modifier.type != "MIRROR"]:
+        stand_in.modifiers.remove(modifier)
+    for k, tag in enumerate(tags):
+        set_attribute(stand_in.data, f"topomatch_tag_{k}", *tag)
+    mesh, values, half = applied_mesh(stand_in), [], stand_in.data
+    bpy.data.objects.remove(stand_in)
+    bpy.data.meshes.remove(half)
+    for k, (kind, _, _) in enumerate(tags):
+        attribute = mesh.attributes[f"topomatch_tag_{k}"]
+        values.append(read(attribute.data, *ATTRIBUTE_TYPES[kind]))
+        mesh.attributes.remove(attribute)
+    return mesh, values
+
+
+def _own_points(own: Shape, whole: Shape, tags: Array, reach: float) -> Array:
+    """A vertex that Bisect has cut away takes the nearest one."""
+    tags = tags.clip(0, len(own.vertices) - 1)  # Bisect blends the tags of the vertices that it makes
+    unmoved = np.flatnonzero(np.linalg.norm(whole.vertices - own.vertices[tags], axis=1) <= 2 * reach)
+    rows = np.full(len(own.vertices), -1)
+    found, first = np.unique(tags[unmoved], return_index=True)
+    rows[found] = unmoved[first]
+    if (lost := rows < 0).any():
+        tree = KDTree(len(whole.vertices))
+        for index, point in enumerate(whole.vertices.tolist()):
+            tree.insert(point, index)
+        tree.balance()
+        rows[lost] = [tree.find(point)[1] for point in own.vertices[lost].tolist()]
+    return rows
+
+
+def _own_faces(own: Shape, whole: Shape, tags: Array, points: Array, unmirrored: Array) -> Array:
+    """``unmirrored`` marks the vertices of no image. A face that Bisect has cut away takes one at its first vertex."""
+    beside = np.zeros(len(whole.vertices), np.int64)
+    beside[whole.corners] = whole.polygon_of_corner
+    rows = beside[points[own.corners[own.starts]]]
+    originals = np.flatnonzero(np.logical_and.reduceat(unmirrored[whole.corners], whole.starts))
+    rows[tags[originals]] = originals
+    return rows
+
+
+def _own_corners(own: Shape, whole: Shape, points: Array, faces: Array) -> Array:
+    """The corner of the face's counterpart that is nearest to the vertex's."""
+    polygons, wanted = faces[own.polygon_of_corner], whole.vertices[points[own.corners]]
+    starts, sizes = whole.starts[polygons], whole.sizes[polygons]
+    rows, least = starts.copy(), np.full(len(starts), np.inf)
+    for step in range(sizes.max()):
+        left = np.flatnonzero(sizes > step)
+        gaps = np.linalg.norm(whole.vertices[whole.corners[starts[left] + step]] - wanted[left], axis=1)
+        nearer = gaps < least[left]
+        rows[left[nearer]], least[left[nearer]] = starts[left[nearer]] + step, gaps[nearer]
+    return rows
