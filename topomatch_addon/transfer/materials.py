@@ -83,7 +83,7 @@ def _replace_shader(tree: bpy.types.NodeTree, shader: bpy.types.Node) -> None:
 def _colour_input(shader: bpy.types.Node) -> bpy.types.NodeSocket:
     """The base colour, unless the shader is unlit and has its picture in its emission."""
     base = next((socket for socket in shader.inputs if socket.type == "RGBA"), None)
-    if shader.type == "BSDF_PRINCIPLED" and not base.is_linked:
+    if base and shader.type == "BSDF_PRINCIPLED" and not base.is_linked:
         glow, strength = shader.inputs["Emission Color"], shader.inputs["Emission Strength"]
         if (strength.is_linked or strength.default_value) and (glow.is_linked or not any(base.default_value[:3])):
             return glow
