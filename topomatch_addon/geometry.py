@@ -91,9 +91,8 @@ def displayed_mesh(item: bpy.types.Object) -> bpy.types.Mesh:
 
 
 def rest_points(mesh: bpy.types.Mesh) -> Array:
-    """The vertices without shape keys or, of a displayed mesh, as they are."""
-    keyed = mesh.shape_keys and not mesh.is_evaluated
-    return read(mesh.shape_keys.reference_key.data if keyed else mesh.vertices, "co", 3, np.float32)
+    """The vertices without shape keys."""
+    return read(mesh.shape_keys.reference_key.data if mesh.shape_keys else mesh.vertices, "co", 3, np.float32)
 
 
 def set_rest_points(mesh: bpy.types.Mesh, points: Array) -> None:
@@ -112,12 +111,13 @@ def bind_normals(mesh: bpy.types.Mesh) -> None:
 
 
 def shape_of(item: bpy.types.Object, mesh: bpy.types.Mesh) -> Shape:
-    """A mesh where the object stands in the world."""
+    """A mesh where the object stands in the world: its own at rest, or another as it is."""
     if not mesh.polygons:
         raise UserError(f"“{item.name}” has no faces. Give it a surface, or pick another mesh.")
     mesh.calc_loop_triangles()
+    points = rest_points(mesh) if mesh == item.data else read(mesh.vertices, "co", 3, np.float32)
     return Shape(
-        transformed(rest_points(mesh), item.matrix_world),
+        transformed(points, item.matrix_world),
         read(mesh.loops, "vertex_index", 1, np.int32),
         read(mesh.polygons, "loop_total", 1, np.int32),
         read(mesh.loop_triangles, "loops", 3, np.int32),

@@ -11,7 +11,7 @@ import numpy as np
 from . import mirror
 from .geometry import Array, displayed_mesh, read, transformed
 from .jobs import UserError
-from .subject import Subject
+from .transfer.subject import Subject
 
 
 @dataclass(frozen=True)

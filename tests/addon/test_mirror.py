@@ -145,7 +145,7 @@ def test_bisect_and_two_axes_lead_back_to_the_meshs_own_elements(bpy, addon):
     key.data.foreach_set("co", 2 * values(item.data.vertices).ravel())
     key.value = 0
     bpy.context.view_layer.update()
-    subject = addon.subject.Subject(item, displayed=False)
+    subject = addon.transfer.subject.Subject(item, displayed=False)
     whole, kept = subject.shape.vertices, (values(item.data.vertices)[:, :2] * (1, -1) > 0.01).all(axis=1)
     assert whole == pytest.approx(shown_points(bpy, item), abs=1e-5)
     assert subject.keys[0].values == pytest.approx(whole - item.location, abs=1e-3)

@@ -12,10 +12,10 @@ from ..copies import copy_of
 from ..geometry import Array, Shape, new_mesh, shape_of, transformed
 from ..jobs import Status, Steps
 from ..results import new_collection
-from ..subject import Subject
 from ..transfer import layers, settings
 from ..transfer.model import Model
 from ..transfer.pair import A, B, Pair
+from ..transfer.subject import Subject
 from ..transfer.whole import cut_to_half
 from .match import engine_options
 from .transfer import UsesMatch

@@ -8,7 +8,7 @@ import numpy as np
 from .. import engine, pins, rollback, selection, storage
 from ..jobs import JobOperator, Steps, UserError
 from ..results import show_match
-from ..subject import Subject
+from ..transfer.subject import Subject
 
 
 class TOPOMATCH_OT_match(JobOperator, bpy.types.Operator):

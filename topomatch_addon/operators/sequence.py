@@ -13,7 +13,7 @@ from ..copies import copy_of, release
 from ..geometry import Array, Shape, new_object, set_rest_points, transformed
 from ..jobs import JobOperator, Steps, UserError, warn
 from ..results import look_at, new_collection
-from ..subject import Subject
+from ..transfer.subject import Subject
 from .match import engine_options
 
 Y_UP_FILES = {".obj", ".glb", ".gltf"}

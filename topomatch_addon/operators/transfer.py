@@ -4,10 +4,10 @@ import bpy
 
 from .. import engine, selection, storage
 from ..jobs import JobOperator, Steps, UserError, warn
-from ..subject import Subject
 from ..transfer import layers, rig, settings
 from ..transfer.model import Layer, Model
 from ..transfer.pair import A, B, Pair
+from ..transfer.subject import Subject
 from ..transfer.weights import Groups
 
 

@@ -9,10 +9,10 @@ from .. import engine, mirror
 from ..copies import copy_of, release
 from ..geometry import Array, bind_normals, set_rest_points, shape_of, transformed
 from ..jobs import Steps, warn
-from ..subject import Subject
 from ..transfer import layers
 from ..transfer.model import Layer, Model
 from ..transfer.pair import A, B, Pair
+from ..transfer.subject import Subject
 from .transfer import UsesMatch
 
 

@@ -13,8 +13,8 @@ from ..copies import copy_of
 from ..geometry import Array, Shape, world_box
 from ..jobs import Status, UserError, warn
 from ..results import GAP, look_at
-from ..subject import Subject
 from .model import Model
+from .subject import Subject
 
 A, B = 0, 1
 

@@ -14,10 +14,10 @@ from .. import rollback
 from ..copies import local_copy
 from ..geometry import Array, Shape, new_mesh, transformed
 from ..jobs import UserError
-from ..subject import Subject
 from . import layers
 from .materials import emitting
 from .model import Layer
+from .subject import Subject
 
 SPECK = 0.02  # of the triangle that it lies in
 AROUND_PIXEL = np.array([(0.1, 0.2), (0.9, 0.2), (0.5, 0.95)])

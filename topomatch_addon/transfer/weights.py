@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import bpy
 
-from ..subject import Subject
 from .layers import group_layers
 from .model import Layer
+from .subject import Subject
 
 
 @dataclass(frozen=True, eq=False)

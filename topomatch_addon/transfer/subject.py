@@ -5,11 +5,11 @@ from functools import cached_property
 import bpy
 import numpy as np
 
-from . import mirror
-from .geometry import Array, Shape, displayed_mesh, shape_of
-from .transfer.layers import key_layers
-from .transfer.model import Layer
-from .transfer.whole import Half, mirrored_whole
+from .. import mirror
+from ..geometry import Array, Shape, displayed_mesh, shape_of
+from .layers import key_layers
+from .model import Layer
+from .whole import Half, mirrored_whole
 
 
 class Subject:
