@@ -16,6 +16,10 @@ def sphere(level=3):
     return from_trimesh(trimesh.creation.icosphere(level))
 
 
+def ball(radius, centre, level=3):
+    return sphere(level).moved(sphere(level).vertices * radius + centre)
+
+
 def torus(major=1.0, minor=0.3):
     return from_trimesh(trimesh.creation.torus(major, minor, 64, 24))
 
@@ -52,3 +56,9 @@ def errors(mesh, found, true, step=10):
     found, true = found[::step], true[::step]
     paths = dijkstra(length_graph(len(mesh.vertices), mesh.edges, mesh.edge_lengths), indices=true)
     return 100 * paths[np.arange(len(true)), found] / np.sqrt(mesh.area)
+
+
+def big_headed(figure):
+    """The example's figure at rest, with a head of three and a half times the size."""
+    growth = 2.5 * np.clip((figure.vertices[:, 2:] - 1.5) / 0.04, 0, 1)
+    return figure.moved(figure.vertices + growth * (figure.vertices - [0, 0.015, 1.5]))

@@ -13,6 +13,8 @@ from topomatch.files.indices import IndicesLike, load_mask, load_pins
 from topomatch.files.load import MeshLike, load_mesh, name_of
 from topomatch.mesh.repair import Surface, prepare
 from topomatch.progress import Progress, Tracker
+from topomatch.result.attachments import with_attachments_paired
+from topomatch.result.lift import with_pins_kept
 from topomatch.result.match import Match, assemble
 from topomatch.result.solution import Solution
 from topomatch.settings import Settings
@@ -58,10 +60,12 @@ def match(
 
     with tracker.stage("Repairing", 0.05):
         surfaces = Pair(*in_parallel(repair, SIDES))
+    warnings: list[str] = []
     if settings.quality != "paper":
         with tracker.stage("Comparing", 0.1):
-            surfaces = without_missing_parts(surfaces, pinned, settings)
-    solution = _solve(surfaces, pinned, settings, tracker)
+            surfaces, warnings = without_missing_parts(surfaces, pinned, settings)
+    solution = with_attachments_paired(_solve(surfaces, pinned, settings, tracker), surfaces)
+    solution = with_pins_kept(solution, surfaces, pinned)
 
     report = {
         "version": __version__,
@@ -69,8 +73,13 @@ def match(
         "seconds": tracker.seconds,
         "template_from": "ab"[solution.template.source],
         "repairs": {"a": surfaces.a.repairs, "b": surfaces.b.repairs},
+        "doubtful_regions": [],
         **solution.report,
-        "warnings": solution.warnings + [FINISHED_EARLY] * (tracker.finish_early and "neural" in solution.report),
+        "warnings": [
+            *warnings,
+            *solution.warnings,
+            *[FINISHED_EARLY] * (tracker.finish_early and "neural" in solution.report),
+        ],
     }
     return assemble(surfaces, solution, report)
 

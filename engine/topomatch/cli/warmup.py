@@ -2,10 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from topomatch.evaluate.example import make_example
 from topomatch.files.model import Attribute, Model
+from topomatch.mesh.core import Mesh
 from topomatch.pipeline import match
 from topomatch.transfer.api import bake, clean, transfer_data
+
+BESIDE = np.array([0, 0.2, 0])  # metres; two copies of the example this far apart overlap
 
 
 def warm_up() -> None:
@@ -18,6 +23,9 @@ def warm_up() -> None:
     model = replace(model, attributes=(layout, paint))
     bake(found, model, transfer_data(found, model), size=16)
     clean(found)
+    points, faces = example.a.vertices, example.a.faces
+    twins = Mesh(np.r_[points, points + BESIDE], np.r_[faces, faces + len(points)])
+    match(example.a, twins, quality="draft", pins=[(0, 0)])  # these are fused, and their parts paired
 
 
 if __name__ == "__main__":

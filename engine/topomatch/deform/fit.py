@@ -10,7 +10,7 @@ from topomatch.compute.caching import cached_property
 from topomatch.compute.kernels import kernel
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import Result, in_parallel
-from topomatch.deform.pose import SEAM_OPENING, Pose, relax
+from topomatch.deform.pose import SEAM_OPENING, Pose, held, relax
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph
 from topomatch.mesh.nearest import nearest
 
@@ -24,7 +24,7 @@ THREADED_NODES = 1200  # smaller graphs are fitted on one thread: waking a secon
 class Schedule:
     """Rounds of a fit. Stiffness falls from the first value to the second; ``sliding`` weights the
     distance along the partner's normal, relative to the distance to the partner itself.
-    A ``plastic`` fit lets the surfaces grow and shrink."""
+    A ``plastic`` fit lets the surfaces grow and shrink, and pins only pull at it. In any other they hold."""
 
     rounds: int
     stiffness: tuple[float, float]
@@ -59,6 +59,11 @@ class Fit:
     def is_glued(self) -> bool:
         """Whether either mesh has a handle, or opens more widely anywhere than a fold of skin does."""
         return any(pose.graph.mesh.genus or pose.openings.max() > SEAM_OPENING for pose in self.poses)
+
+    @property
+    def torn_off_area(self) -> float:
+        """The shares of both surfaces that have come loose."""
+        return float(sum(pose.graph.areas @ pose.torn_off for pose in self.poses))
 
     def reversed(self) -> "Fit":
         other = Fit(self.b, self.a)
@@ -146,7 +151,9 @@ class Fit:
 
         def move(side: int) -> Pose:
             goals, pulls, planes = attractions[side]
-            return relax(self.poses[side], goals, pulls, stiffness, planes, schedule.plastic)
+            pose = relax(self.poses[side], goals, pulls, stiffness, planes, schedule.plastic)
+            pins = self.graphs.seen_from(side).b.pins
+            return held(pose, pins) if len(pins) and not schedule.plastic else pose
 
         return Fit(*self._both(move))
 

@@ -32,6 +32,7 @@ GROWTH_NODES = 150  # growth is smoothed over one ring for so many nodes: about 
 GROWTH_RANGE = (0.4, 2.0)  # how far a plastic surface may shrink and grow
 FINE_NODES = 2000  # a larger graph is of the firmer ``Material``
 RING_NODES = 1700  # a fine graph's rotations are smoothed over one ring for so many nodes
+PIN_SPREAD, PIN_REACHES = 2.0, (0.015, 0.15)  # a pin takes along the surface within so many times its move; the limits
 SOLVER_STEPS = 25
 
 
@@ -88,8 +89,20 @@ class Pose:
         return nearest_rotations(np.tensordot(self.graph.areas, self.rotations, 1)[None])[0]
 
     @property
+    def bending(self) -> float:
+        """The Dirichlet energy of the rotations: tens for a change of pose, hundreds if the surface is crumpled."""
+        first, second = self.graph.edges.T
+        return float(self.graph.weights @ np.square(self.rotations[first] - self.rotations[second]).sum(axis=(1, 2)))
+
+    @property
     def torn(self) -> Mask:
         return self.gaps > TORN_GAP
+
+    @cached_property
+    def torn_off(self) -> Mask:
+        """The nodes that tears part from the largest piece. Opening a false bridge parts none."""
+        pieces = components(len(self.graph), self.graph.edges[~self.torn])
+        return pieces != np.bincount(pieces).argmax()
 
     @property
     def torn_faces(self) -> Mask:
@@ -111,6 +124,16 @@ def relax(
     points = solve_positions(graph.edges, weights, spans, pulls, planes, goals, pose.points, SOLVER_STEPS)
     rigidity = _rigidity(graph, edge_gaps(graph.edges, points, spans))
     return Pose(graph, points, fitted_rotations(graph, points, rigidity), rigidity)
+
+
+def held(pose: Pose, goals: Floats) -> Pose:
+    """The pose with each pin moved to its goal (k, 3). The surface round it follows, farther for a longer move."""
+    graph, nodes = pose.graph, pose.graph.pinned
+    misses = goals - pose.points[nodes] + rotate(pose.rotations[nodes], graph.points[nodes] - graph.pins)
+    reaches = np.clip(PIN_SPREAD * norm(misses), *PIN_REACHES)
+    shares = np.exp(-np.square(graph.pin_distances / reaches[:, None]))
+    weights = shares / (graph.pin_distances**2 + 1e-9) + 1e-300  # Shepard's, so that each pin rules at its own node
+    return replace(pose, points=pose.points + (shares * weights / weights.sum(axis=0)).T @ misses)
 
 
 def fitted_rotations(graph: Graph, points: Floats, rigidity: Floats) -> Floats:

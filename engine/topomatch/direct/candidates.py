@@ -1,48 +1,82 @@
-"""Compare ranked coarse fits: which are really different answers, and how sure the choice between them is."""
+"""Rank coarse fits, and keep those that are really different answers."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from topomatch.associate.search import patches_of, seed_distances
-from topomatch.compute.arrays import Floats
+from topomatch.compute.arrays import Mask
+from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
-from topomatch.deform.score import UNRELATED, score
-from topomatch.settings import Settings
+from topomatch.deform.score import rank_score, score
+from topomatch.mesh.graph import Graph
 
 APART = 0.2  # sqrt(area) along B; two fits disagree on a node if they send it farther apart
 COMPARED_PATCHES = 150
 DIFFERENT = 0.08  # share of A on which two fits must disagree to be different answers
-CLOSE_CALL = 0.03  # a different answer whose score is within this share of the best is as good
+CLOSER, POOR_SCORE = 0.98, 0.045  # a closer fit has this share of the score; above the other, scores tell little
+CLEAR_LEAD = 0.1  # of the cost; more than further searches gain
+BENDING_COST, USUAL_BENDING, TORN_OFF_COST = 0.07, 40.0, 1.0  # see ``Answer.cost``
 
 
-def disagreements(fits: list[Fit]) -> Floats:
-    """How far apart along B each two of these fits send each node of A: (fits, fits, nodes)."""
-    patches = patches_of(fits[0].b.graph, seed_distances(fits[0].b.graph, 0.0, COMPARED_PATCHES))
-    partners = patches.owner[np.array([fit.partners.a.nodes for fit in fits])]
-    return patches.distances[partners[:, None], partners]
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A coarse fit, and the vertex graphs that it stands for. If those were reshaped, that has a ``price``."""
+
+    fit: Fit
+    graphs: Pair[Graph]
+    price: float = 0.0
+
+    def cost(self, aligned: bool) -> float:
+        """The logarithm of the score, plus the price and costs for bending and for parts that are torn off.
+
+        It compares fits of unlike graphs.
+        """
+        bending = np.log(USUAL_BENDING + self.fit.a.bending + self.fit.b.bending)
+        return float(
+            np.log(rank_score(self.fit, aligned))
+            + BENDING_COST * bending
+            + TORN_OFF_COST * self.fit.torn_off_area
+            + self.price
+        )
 
 
-def different_answers(fits: list[Fit]) -> list[Fit]:
-    """Of ranked fits, the best of each group that agrees."""
-    shares = (disagreements(fits) > APART) @ fits[0].a.graph.areas
-    kept: list[int] = []
-    for k in range(len(fits)):
-        if (shares[k, kept] > DIFFERENT).all():
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Different answers, the best first, and where each disagrees with each: (answers, answers, ``nodes`` of A)."""
+
+    answers: list[Answer]
+    apart: Mask
+    nodes: Graph
+
+
+def ranked(plain: list[Answer], reshaped: list[Answer], aligned: bool) -> Ranking:
+    """The best of each group that agrees. The ``plain`` ones come ranked, and keep their order."""
+    waiting = [list(plain), sorted(reshaped, key=lambda answer: answer.cost(aligned))]
+    answers = [min(filter(None, waiting), key=lambda rest: rest[0].cost(aligned)).pop(0) for _ in (*plain, *reshaped)]
+    a, apart, kept = plain[0].fit.a.graph, _disagreements(answers, plain[0].fit), list[int]()
+    for k in range(len(answers)):
+        if (apart[k, kept] @ a.areas > DIFFERENT).all():
             kept.append(k)
-    return [fits[k] for k in kept]
+    # The price guards against a wrong answer. One that agrees with the best is none, and only has to fit better.
+    agreeing = [k for k, answer in enumerate(answers) if answer.price and apart[k, 0] @ a.areas <= DIFFERENT]
+    if agreeing and score(answers[agreeing[0]].fit) < min(CLOSER * score(answers[0].fit), POOR_SCORE):
+        kept[0] = agreeing[0]
+    return Ranking([answers[k] for k in kept], apart[np.ix_(kept, kept)], a)
 
 
-def ranking_warnings(answers: list[Fit], settings: Settings) -> list[str]:
-    """The warnings that ranked, different answers call for."""
-    warnings, scores = [], [score(answer, settings.aligned) for answer in answers[:2]]
-    if score(answers[0]) > UNRELATED:
-        warnings.append(
-            "The meshes fit badly: they may not show the same kind of thing. Check the colours, and add pins."
-        )
-    elif len(answers) > 1 and scores[1] < (1 + CLOSE_CALL) * scores[0]:
-        warnings.append(
-            "Another answer fits as well, so this one may be flipped. "
-            "Check the colours. If it is, add a pin or try the next candidate."
-        )
-    if settings.candidate >= len(answers):
-        warnings.append(f"The search found only {len(answers)} different answers. This is the last; try pins.")
-    return warnings
+def confirmed(plain: Answer, reshaped: list[Answer], aligned: bool) -> bool:
+    """Whether the best reshaped answer agrees with the plain one, or costs far less."""
+    if (best := min(reshaped, key=lambda answer: answer.cost(aligned), default=None)) is None:
+        return False
+    agrees = _disagreements([plain, best], plain.fit)[0, 1] @ plain.fit.a.graph.areas <= DIFFERENT
+    return bool(agrees) or best.cost(aligned) < plain.cost(aligned) - CLEAR_LEAD
+
+
+def _disagreements(answers: list[Answer], plain: Fit) -> Mask:
+    """For each two answers, the nodes of the plain fit's A that they send far apart."""
+    a, b = plain.graphs
+    patches = patches_of(b, seed_distances(b, 0.0, COMPARED_PATCHES))
+    goals = [x.fit.b.graph.members[x.fit.partners.a.nodes[x.fit.a.graph.owner[a.members]]] for x in answers]
+    partners = patches.owner[b.owner[np.array(goals)]]
+    return patches.distances[partners[:, None], partners] > APART

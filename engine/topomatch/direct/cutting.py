@@ -26,6 +26,7 @@ def cut_bridges(
             break
         graphs = fine.graphs
         coarse = on_graphs(fine, clustered(graphs)).improved(TRIAL)
-        if search.preset.restarts and not search.settings.candidate:
+        # A chosen candidate, and a pairing of parts, are not searched away again.
+        if search.preset.restarts and not search.settings.candidate and graphs.a.true_points is None:
             coarse = search.recombined(search.restarted([coarse]))
     return coarse, graphs

@@ -21,6 +21,7 @@ from topomatch.mesh.geodesic import distances, farthest_points, nearest_sources
 from topomatch.mesh.graph import Graph, vertex_graph
 from topomatch.mesh.repair import Surface, prepare
 from topomatch.progress import Tracker
+from topomatch.result.doubts import near
 from topomatch.settings import Settings
 
 SMALLEST_OPENING = 0.001  # share of the area under one lid
@@ -28,16 +29,17 @@ TIPS, LEVEL_STEP = 16, 0.03  # crops follow the lines of equal distance from so 
 CROP_SHARES = (0.01, 0.8)  # of the area that a crop keeps; a smaller loss shows in an ordinary fit
 CROPS_TRIED = 6
 CROP_GAIN = 0.93  # a crop must bring the score down to this share of the whole mesh's
+UNSURE_SCORE, CLOSE_CALL = 0.04, 1.05  # a crop is in doubt above that score, or if one elsewhere is within this factor
 OVERHANG = 0.1  # sqrt(area) that surface must reach beyond an opening to count as missing
 COVERED = 0.035  # sqrt(area); the spacing of the coarse nodes
 
 
-def without_missing_parts(surfaces: Pair[Surface], pins: Ints, settings: Settings) -> Pair[Surface]:
-    """The two surfaces, one of them with a mask on what the other lacks, if it lacks much."""
+def without_missing_parts(surfaces: Pair[Surface], pins: Ints, settings: Settings) -> tuple[Pair[Surface], list[str]]:
+    """The two surfaces, one of them with a mask on what the other lacks, if it lacks much; and any warning."""
     openings = Pair(*map(_largest_lid, surfaces))
     sizes = [surface.mesh.vertex_areas @ lid for surface, lid in zip(surfaces, openings, strict=True)]
     if max(sizes) < max(SMALLEST_OPENING, 3 * min(sizes)):
-        return surfaces
+        return surfaces, []
     side = int(np.argmin(sizes))
     (whole, partial), opening = surfaces.seen_from(side), openings.seen_from(side).b
     part = vertex_graph(partial.mesh, partial.origins)
@@ -50,10 +52,14 @@ def without_missing_parts(surfaces: Pair[Surface], pins: Ints, settings: Setting
     fit, crop = fitted(whole), None
     least = CROP_GAIN * score(fit)
     crops = _likely_crops(vertex_graph(whole.mesh), part, opening, pinned) if least > GOOD_SCORE else []
+    scores, best = [], np.ones(len(whole.mesh.vertices), bool)
     for kept in crops:
         trial = prepare(whole.mesh, ~kept)
-        if score(attempt := fitted(trial)) < least:
-            least, fit, crop = score(attempt), attempt, trial
+        scores.append(score(attempt := fitted(trial)))
+        if scores[-1] < least:
+            least, fit, crop, best = scores[-1], attempt, trial, kept
+    rivals = [x for x, kept in zip(scores, crops, strict=True) if (kept & best).sum() < (kept | best).sum() / 2]
+    unsure = crop is not None and (least > UNSURE_SCORE or min(rivals, default=np.inf) < CLOSE_CALL * least)
 
     dropped = np.zeros(len(whole.mesh.vertices), bool) if crop is None else crop.ignored.copy()
     if (overhang := _overhang(fit.improved(SETTLE))).any():
@@ -61,11 +67,15 @@ def without_missing_parts(surfaces: Pair[Surface], pins: Ints, settings: Setting
         points = whole.mesh.vertices if crop is None else crop.given_points
         dropped |= overhang[fit.a.graph.owner][closest_points(fitted_mesh, points).nearest_vertices(fitted_mesh)]
     if not dropped.any():
-        return surfaces
+        return surfaces, []
     missing = dropped[closest_points(whole.mesh, whole.given_points).nearest_vertices(whole.mesh)]
     masked = prepare(whole.given, whole.ignored | missing)
     masked.repairs["vertices that the other mesh lacks"] = int(missing.sum())
-    return Pair(masked, partial).seen_from(side)
+    warning = (
+        f"{'BA'[side]} was taken for the part of {'AB'[side]} {near(masked.frame.origin)}, but another part may fit as "
+        "well. If that is wrong, add a pin, or mask out the rest."
+    )
+    return Pair(masked, partial).seen_from(side), [warning] * unsure
 
 
 def _largest_lid(surface: Surface) -> Mask:

@@ -43,6 +43,7 @@ class Preset:
     rotation_sets: int  # each search starts from this many times 24 rotations
     patches: int  # of the finest level of a search
     candidates: int  # associations of each search that are fitted
+    pairings: int  # of the parts, that are fitted if the shapes are not near-isometric
     restarts: int  # further searches, whose geodesics avoid the best fit's tears
     twists: int  # how many of the LIMB_STARTS are tried
     edit_rounds: int  # of cutting and associating again
@@ -54,18 +55,18 @@ class Preset:
 
 PRESETS = {
     "draft": Preset(
-        searches=2, poor_score=0.037, rotation_sets=3, patches=160, candidates=2, restarts=0, twists=0,
-        edit_rounds=1, middle=Schedule(4, (0.01, 0.005), 20), fine=Schedule(2, (0.005, 0.003), 20),
-        wraps=4, details=False,
+        searches=2, poor_score=0.037, rotation_sets=3, patches=160, candidates=2, pairings=3, restarts=0, twists=0,
+        edit_rounds=1, middle=Schedule(4, (0.01, 0.005), 20), fine=Schedule(2, (0.005, 0.003), 20), wraps=4,
+        details=False,
     ),
     "standard": Preset(
-        searches=2, poor_score=GOOD_SCORE, rotation_sets=3, patches=192, candidates=3, restarts=1, twists=2,
-        edit_rounds=2, middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40),
+        searches=2, poor_score=GOOD_SCORE, rotation_sets=3, patches=192, candidates=3, pairings=6, restarts=1,
+        twists=2, edit_rounds=2, middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40),
         wraps=8, details=True,
     ),
     "thorough": Preset(
-        searches=6, poor_score=GOOD_SCORE, rotation_sets=6, patches=320, candidates=5, restarts=2, twists=4,
-        edit_rounds=3, middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40),
+        searches=6, poor_score=GOOD_SCORE, rotation_sets=6, patches=320, candidates=5, pairings=12, restarts=2,
+        twists=4, edit_rounds=3, middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40),
         wraps=8, details=True,
     ),
 }  # fmt: skip

@@ -1,6 +1,6 @@
 """Associate and deform on coarse graphs: fit several candidate associations, and combine the best."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -16,7 +16,7 @@ from topomatch.compute.torch_process import device_name
 from topomatch.deform.arap import diffuse
 from topomatch.deform.fit import Fit, Partners, Schedule
 from topomatch.deform.pose import TORN_GAP, Pose, regrow
-from topomatch.deform.score import NEAR_ISOMETRIC, score
+from topomatch.deform.score import NEAR_ISOMETRIC, rank_score, score, uprightness
 from topomatch.deform.start import first_fits
 from topomatch.deform.twist import Limbs
 from topomatch.direct.crossover import crossover
@@ -42,8 +42,9 @@ LIMB_MOVES = ((60, 0), (-60, 0), (120, 0), (-120, 0), (0, 0.06), (0, -0.06))  # 
 class CoarseSearch:
     """The search of one run, with its preset, its device and its random numbers."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings, self.preset = settings, PRESETS[settings.quality]
+    def __init__(self, settings: Settings, dressed: bool = False) -> None:
+        """A ``dressed`` character scores poorly however long it is searched, whereas a scan may hide a better fit."""
+        self.settings, self.preset, self.dressed = settings, PRESETS[settings.quality], dressed
         self._rng = np.random.default_rng(settings.seed)
 
     @cached_property
@@ -51,12 +52,14 @@ class CoarseSearch:
         """Found on first use, since that waits for torch to load."""
         return device_name(self.settings.device)
 
-    def fits(self, a: Graph, b: Graph, tracker: Tracker) -> list[Fit]:
-        """Fits between two cluster graphs, the best first."""
+    def fits(self, a: Graph, b: Graph, tracker: Tracker, settles: Callable[[Fit], bool] = lambda _: False) -> list[Fit]:
+        """Fits between two cluster graphs, the best first. A poor one that ``settles`` the matter ends the search."""
         fits: list[Fit] = []
         for done in range(0, len(SEARCH_VARIANTS), 2):
-            if done < self.preset.searches or self._is_poor(fits[0]):
+            if done < self.preset.searches or (self._is_poor(fits[0]) and not settles(fits[0])):
                 fits = self._ranked(fits + self._from_scratch(a, b, SEARCH_VARIANTS[done : done + 2]))
+                if done == 0 and not self.settings.aligned and uprightness(fits[0].a.turn) < 1:
+                    fits = self._ranked(fits + self._as_they_stand(a, b))
                 tracker.advance((done + 2) / (len(SEARCH_VARIANTS) + 2))
         for _ in range(self.preset.restarts):
             if self._is_poor(fits[0]) or fits[0].is_glued:
@@ -101,12 +104,19 @@ class CoarseSearch:
     def _from_scratch(self, a: Graph, b: Graph, variants: Sequence[SearchVariant]) -> list[Fit]:
         def fitted(task: tuple[SearchVariant, Rotations]) -> list[Fit]:
             variant, start = task
-            of_a, of_b = (variant.crease_detour * graph.creases**CREASE_POWER for graph in (a, b))
-            search = Search(a, b, (of_a, of_b), self.preset.patches, device)
+            search = self._search(a, b, variant)
             return first_fits(a, b, self._associations(search, start, variant.scale), TRIAL)
 
-        device = self.device
         return list(chain(*in_parallel(fitted, [(variant, self._start(a, b)) for variant in variants])))
+
+    def _as_they_stand(self, a: Graph, b: Graph) -> list[Fit]:
+        """A fit from the meshes' present orientation, which a search from all rotations may have dropped early."""
+        variant, start = SEARCH_VARIANTS[1], Rotations(np.eye(3)[None], START_REACH)
+        return first_fits(a, b, self._associations(self._search(a, b, variant), start, variant.scale), TRIAL)
+
+    def _search(self, a: Graph, b: Graph, variant: SearchVariant) -> Search:
+        of_a, of_b = (variant.crease_detour * graph.creases**CREASE_POWER for graph in (a, b))
+        return Search(a, b, (of_a, of_b), self.preset.patches, self.device)
 
     def _associations(self, search: Search, start: Rotations, scale: KernelScale) -> list[Association]:
         """Search roughly from many rotations, and refine the best plans on more patches."""
@@ -122,7 +132,7 @@ class CoarseSearch:
         return Rotations(cube_rotations(a, b, tilts.as_matrix()), START_REACH)
 
     def _ranked(self, fits: list[Fit]) -> list[Fit]:
-        return sorted(fits, key=lambda fit: score(fit, self.settings.aligned))
+        return sorted(fits, key=lambda fit: rank_score(fit, self.settings.aligned))
 
 
 def _with_limbs_moved(limbs: Limbs, start: float) -> list[Fit]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,23 +12,27 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
 from topomatch.deform.fit import Fit, Schedule
-from topomatch.deform.score import NEAR_ISOMETRIC, score
-from topomatch.direct.candidates import different_answers, ranking_warnings
+from topomatch.deform.score import NEAR_ISOMETRIC, UNRELATED, score
+from topomatch.direct.candidates import Answer, Ranking, confirmed, ranked
+from topomatch.direct.checks import doubts_of
 from topomatch.direct.cutting import cut_bridges
 from topomatch.direct.levels import clustered
 from topomatch.direct.presets import PRESETS
+from topomatch.direct.proportions import are_unlike, reshaped_answers
 from topomatch.direct.refine import refined
 from topomatch.direct.search import CoarseSearch
 from topomatch.mesh.graph import Graph, vertex_graph
 from topomatch.mesh.repair import Surface
 from topomatch.progress import Tracker
+from topomatch.result.doubts import describe_doubt, doubted, region_warnings
 from topomatch.result.lift import lift
 from topomatch.result.report import describe_edit
 from topomatch.result.solution import Solution
+from topomatch.result.symmetry import symmetrised
 from topomatch.result.template import choose_source, template_of
 from topomatch.settings import Settings
 from topomatch.topology.bridges import with_contact_creases
-from topomatch.topology.editor import Editor
+from topomatch.topology.editor import Edit, Editor, without_thin_handles
 
 WIDE_SEARCH_GAIN = 0.99  # ``thorough`` takes its wider search if the residual falls to this share of the standard one
 LONG_REFINEMENT = Schedule(60, (0.02, 0.001), sliding=40)  # ends ``thorough``, between near-isometric shapes only
@@ -38,74 +43,111 @@ Optimiser: TypeAlias = Callable[[Fit, Settings, Tracker], tuple[Fit, dict[str, A
 
 @dataclass(frozen=True, eq=False)
 class _Run:
-    """One pass of the solver: its fit between the cut meshes, the search's different answers, and the edits."""
+    """One pass of the solver: its fit between the cut meshes, the answer that this came of, and the edits."""
 
     fit: Fit
-    answers: list[Fit]
+    ranking: Ranking
+    chosen: int
     editor: Editor
+
+    @property
+    def best(self) -> Answer:
+        return self.ranking.answers[0]
 
 
 def solve(
     surfaces: Pair[Surface], pins: Ints, settings: Settings, tracker: Tracker, optimise: Optimiser | None = None
 ) -> Solution:
     """Match two repaired surfaces. ``optimise`` is a further solver that works on the fit before it is mapped."""
-    graphs = Pair(*in_parallel(lambda side: _graph(surfaces[side], pins[:, side]), SIDES))
-    run = _best_run(graphs, settings, tracker)
+    (a, cuts_a), (b, cuts_b) = in_parallel(lambda side: _graph(surfaces[side], pins[:, side], side, settings), SIDES)
+    run = _best_run(Pair(a, b), CoarseSearch(settings, any(surface.is_fused for surface in surfaces)), tracker)
     fit, source = run.fit, choose_source(run.fit, settings.template)
     report: dict[str, Any] = {"device": device_name(settings.device)}
-    if settings.topology:
+    if settings.topology and not surfaces[source].is_fused:  # which was a rebuild already
         fit = run.editor.rebuild_if_tangled(fit, source)
     if optimise:
         with tracker.stage("Optimising", 0.95):
             fit, report["neural"] = optimise(fit.seen_from(source), settings, tracker)
             fit = fit.seen_from(source)
-            if score(run.answers[0]) < NEAR_ISOMETRIC:
+            if score(run.best.fit) < NEAR_ISOMETRIC:
                 fit = fit.improved(LONG_REFINEMENT)
     with tracker.stage("Mapping", 1.0):
+        doubts = doubts_of(fit, run.ranking, run.chosen, settings.aligned)
+        marks = [doubted(doubts, side, len(fit.graphs[side])) for side in SIDES]
         template = template_of(fit, source, PRESETS[settings.quality].wraps)
-        maps = Pair(*in_parallel(lambda side: lift(fit.seen_from(side), *surfaces.seen_from(side)), SIDES))
-        silhouette = run.editor.silhouette_loss(template.rest, template.skins[source].posed, source)
-    report |= {
-        "candidate": min(settings.candidate, len(run.answers) - 1),
-        "candidates": len(run.answers),
-        "scores": {
-            "candidates": [score(answer, settings.aligned) for answer in run.answers],
-            "residual": fit.residual,
-            "silhouette": silhouette,
-        },
-        "cuts": [describe_edit(edit, surfaces) for edit in run.editor.edits],
-    }
-    return Solution(template, maps, report, ranking_warnings(run.answers, settings))
+        maps = in_parallel(lambda side: lift(fit.seen_from(side), *surfaces.seen_from(side), marks[side]), SIDES)
+        report |= _report(run, fit, source, settings) | {
+            "cuts": [describe_edit(edit, surfaces) for edit in (*cuts_a, *cuts_b, *run.editor.edits)],
+            "doubtful_regions": [describe_doubt(doubt, fit, surfaces) for doubt in doubts],
+        }
+        warnings = _warnings(run, settings, region_warnings(report["doubtful_regions"]))
+        return symmetrised(Solution(template, Pair(*maps), report, warnings), fit, surfaces)
 
 
-def _run(graphs: Pair[Graph], settings: Settings, tracker: Tracker, until: float) -> _Run:
+def _run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker, until: float) -> _Run:
     """From two vertex graphs to a fit between them, while the progress goes to ``until``."""
-    search = CoarseSearch(settings)
-    editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not search.preset.details)
+    settings = search.settings
     searched, cut = np.interp((0.5, 0.75), (0, 1), (tracker.fraction, until)).tolist()
     with tracker.stage("Searching", searched):
-        answers = different_answers(search.fits(*clustered(graphs), tracker))
-        fit = answers[min(settings.candidate, len(answers) - 1)]
+        ranking = _answers(graphs, search, tracker)
+        chosen = min(settings.candidate, len(ranking.answers) - 1)
+    fit, graphs = ranking.answers[chosen].fit, ranking.answers[chosen].graphs
+    editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not search.preset.details)
     with tracker.stage("Cutting", cut):
         if settings.topology:
             fit, graphs = cut_bridges(fit, graphs, search, editor, tracker)
     with tracker.stage("Deforming", until):
         fit = refined(fit, graphs, search.preset, search.device)
-        return _Run(editor.cut_seams(fit) if settings.topology else fit, answers, editor)
+        return _Run(editor.cut_seams(fit) if settings.topology else fit, ranking, chosen, editor)
 
 
-def _best_run(graphs: Pair[Graph], settings: Settings, tracker: Tracker) -> _Run:
+def _answers(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker) -> Ranking:
+    """Coarse answers between the shapes as they are and, if they are unlike, with their parts resized."""
+    reshaped, aligned = cache(lambda: reshaped_answers(graphs, search.preset.pairings)), search.settings.aligned
+
+    def settles(fit: Fit) -> bool:
+        """Whether searching on is needless, because the parts give the same answer or a far better one."""
+        return search.dressed and are_unlike(fit) and confirmed(Answer(fit, graphs), reshaped(), aligned)
+
+    plain = [Answer(fit, graphs) for fit in search.fits(*clustered(graphs), tracker, settles)]
+    return ranked(plain, reshaped() if are_unlike(plain[0].fit) else [], aligned)
+
+
+def _best_run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker) -> _Run:
     """One run; for ``thorough``, the better of its own and a standard one."""
-    if settings.quality != "thorough":
-        return _run(graphs, settings, tracker, 0.9)
-    wide = _run(graphs, settings, tracker, 0.5)
-    if settings.candidate:
+    if (settings := search.settings).quality != "thorough":
+        return _run(graphs, search, tracker, 0.9)
+    wide = _run(graphs, search, tracker, 0.5)
+    if settings.candidate or wide.best.price:  # residuals in other proportions cannot be compared
         return wide
-    standard = _run(graphs, replace(settings, quality="standard"), tracker, 0.7)
-    if wide.fit.seen_residual <= WIDE_SEARCH_GAIN * standard.fit.seen_residual:
+    standard = _run(graphs, CoarseSearch(replace(settings, quality="standard"), search.dressed), tracker, 0.7)
+    if standard.best.price or wide.fit.seen_residual <= WIDE_SEARCH_GAIN * standard.fit.seen_residual:
         return wide
-    return replace(standard, answers=wide.answers)  # the next candidates are always the wide search's
+    return replace(standard, ranking=wide.ranking)  # the next candidates are always the wide search's
 
 
-def _graph(surface: Surface, pinned: Ints) -> Graph:
-    return with_contact_creases(vertex_graph(surface.mesh, surface.origins, surface.given_points[pinned]))
+def _graph(surface: Surface, pinned: Ints, side: int, settings: Settings) -> tuple[Graph, list[Edit]]:
+    graph = vertex_graph(surface.mesh, surface.origins, surface.given_points[pinned])
+    graph, edits = without_thin_handles(graph, side) if settings.topology else (graph, [])
+    return with_contact_creases(graph), edits
+
+
+def _report(run: _Run, fit: Fit, source: int, settings: Settings) -> dict[str, Any]:
+    pose = fit.poses[source]
+    return {
+        "candidate": run.chosen,
+        "candidates": len(run.ranking.answers),
+        "parts_resized": pose.graph.true_points is not None,
+        "scores": {
+            "candidates": [score(answer.fit, settings.aligned) for answer in run.ranking.answers],
+            "residual": fit.residual,
+            "silhouette": run.editor.silhouette_loss(pose.graph.mesh, pose.points, source),
+        },
+    }
+
+
+def _warnings(run: _Run, settings: Settings, of_regions: list[str]) -> list[str]:
+    """Places are not named if the whole fit is bad."""
+    bad = "The meshes fit badly: they may not show the same kind of thing. Check the colours, and add pins."
+    last = f"The search found only {len(run.ranking.answers)} different answers. This is the last; try pins."
+    return ([bad] if score(run.best.fit) > UNRELATED else of_regions) + [last] * (settings.candidate > run.chosen)

@@ -72,6 +72,13 @@ class Mesh:
         """The centroid of the surface."""
         return self.face_areas @ self.face_centres / self.area
 
+    @cached_property
+    def principal_axes(self) -> Floats:
+        """The columns of a rotation, from the direction in which the surface is thinnest to its longest."""
+        arms = self.face_centres - self.centre
+        axes = np.linalg.eigh((arms * self.face_areas[:, None]).T @ arms)[1]
+        return axes * (np.linalg.det(axes), 1, 1)
+
     def to_vertices(self, face_values: Floats) -> Floats:
         """Sum a value of each face onto its three vertices."""
         first, second, third = (sum_by(corner, face_values, len(self.vertices)) for corner in self.faces.T)
@@ -177,6 +184,10 @@ class Points:
     faces: Ints
     weights: Floats
 
+    @classmethod
+    def joined(cls, parts: list["Points"]) -> "Points":
+        return cls(np.concatenate([part.faces for part in parts]), np.concatenate([part.weights for part in parts]))
+
     def __getitem__(self, chosen: Ints) -> "Points":
         return Points(self.faces[chosen], self.weights[chosen])
 
@@ -212,6 +223,10 @@ class Frame:
     @classmethod
     def of(cls, mesh: Mesh) -> "Frame":
         return cls(mesh.centre, float(np.sqrt(mesh.area)))
+
+    def then(self, inner: "Frame") -> "Frame":
+        """The frame that has the effect of this one followed by ``inner``."""
+        return Frame(self.origin + self.size * inner.origin, self.size * inner.size)
 
     def to_unit(self, mesh: Mesh) -> Mesh:
         return mesh.moved((mesh.vertices - self.origin) / self.size)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from topomatch.compute.arrays import Floats, Ints, dot, norm, sum_by, unit
 from topomatch.compute.caching import cached_property
 from topomatch.mesh.core import Mesh, Origin
-from topomatch.mesh.geodesic import farthest_points, length_graph, nearest_sources
+from topomatch.mesh.geodesic import distances, farthest_points, length_graph, nearest_sources
 from topomatch.mesh.nearest import spatial_order
 
 CREASE_CURVATURES = (15.0, 50.0)  # per sqrt(area): a valley starts to count as a crease, and counts fully
@@ -47,9 +47,15 @@ class Graph:
     weights: Floats
     creases: Floats
     relief: Floats  # of each node, from -1 in a dent to 1 on a bump; zero until ``with_relief``
+    true_points: Floats | None = None  # if ``mesh`` has been given other proportions, where its vertices truly lie
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @cached_property
+    def true_mesh(self) -> Mesh:
+        """``mesh`` in the input's own proportions."""
+        return self.mesh if self.true_points is None else self.mesh.moved(self.true_points)
 
     @cached_property
     def spans(self) -> Floats:
@@ -64,6 +70,17 @@ class Graph:
     def shortcuts(self) -> csr_matrix:
         """The mesh's ``surface_paths``."""
         return surface_paths(self.mesh)
+
+    @cached_property
+    def laplacian(self) -> csr_matrix:
+        links = length_graph(len(self), self.edges, self.weights)
+        return diags(np.asarray(links.sum(axis=1)).ravel()) - links
+
+    @cached_property
+    def poisson(self) -> SuperLU:
+        """The factorised Laplacian. Its solutions have a mean of zero."""
+        system = (self.laplacian + diags(1e-6 * self.areas)).tocsc()
+        return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
     @cached_property
     def trust(self) -> Floats:
@@ -89,6 +106,11 @@ class Graph:
     def pinned(self) -> Ints:
         """The node at each pin."""
         return self.owner[norm(self.mesh.vertices - self.pins[:, None]).argmin(axis=1)]
+
+    @cached_property
+    def pin_distances(self) -> Floats:
+        """Along the edges, from each pin to each node, (k, n)."""
+        return distances(self.paths(), self.pinned)
 
     @cached_property
     def members(self) -> Ints:
@@ -135,8 +157,7 @@ def vertex_graph(mesh: Mesh, origins: Ints | None = None, pins: Floats | None = 
 
 def with_relief(graph: Graph) -> Graph:
     """A vertex graph with its mean curvature, band-passed by diffusion."""
-    links = length_graph(len(graph), graph.edges, graph.weights)
-    laplacian = diags(np.asarray(links.sum(axis=1)).ravel()) - links
+    laplacian = graph.laplacian
     bends = graph.weights * dot(np.subtract(*graph.normals[graph.edges.T[::-1]]), graph.spans)
     integral = np.bincount(graph.edges.ravel(), np.repeat(bends, 2)) / 4
     fine, coarse = (splu((diags(graph.areas) + size**2 * laplacian).tocsc()).solve(integral) for size in RELIEF_SCALES)
@@ -180,6 +201,7 @@ def cluster_graph(fine: Graph, count: int) -> Graph:
         weights,
         sharpness,
         means(fine.relief[:, None])[:, 0],
+        fine.true_points,
     )
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask
+from topomatch.compute.arrays import Floats, Ints, Mask, components
 from topomatch.errors import BadMeshError
-from topomatch.mesh.assemble import fused_if_needed, stitched
 from topomatch.mesh.cavities import cavities
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, Origin, Points
+from topomatch.mesh.cracks import stitched
 from topomatch.mesh.holes import close_holes
 from topomatch.mesh.manifold import (
     border_loops,
@@ -22,26 +22,34 @@ from topomatch.mesh.manifold import (
     wrongly_wound,
 )
 from topomatch.mesh.resample import simplified, with_short_edges
+from topomatch.mesh.skin import fused_if_needed, loose_sheets
 
 MOST_FACES, PROXY_FACES = 30_000, 20_000  # a mesh with more than the first is matched on a proxy of the second
 LONGEST_EDGE = 0.05  # sqrt(area); longer edges are split, so that coarse meshes can bend
 FEWEST_VERTICES = 2500
+FUSED = "parts fused"
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
     """An input (``given``), and its stand-in ``mesh``: one closed manifold in the units of ``frame``.
 
-    ``ignored`` marks given vertices that the user masked out, ``origins`` tells the vertices of lids from the
-    input's own, and ``repairs`` counts what was done.
+    ``ignored`` marks given vertices that the user masked out, and ``skin_faces`` are the given faces of the pieces that
+    ``mesh`` stands for. ``origins`` tells the vertices of lids from the input's own; ``repairs`` counts what was done.
     """
 
     given: Mesh
     ignored: Mask
+    skin_faces: Ints
     frame: Frame
     mesh: Mesh
     origins: Ints
     repairs: dict[str, int]
+
+    @property
+    def is_fused(self) -> bool:
+        """Whether ``mesh`` was made anew from many pieces, as a character's skin is."""
+        return FUSED in self.repairs
 
     @property
     def given_points(self) -> Floats:
@@ -49,26 +57,34 @@ class Surface:
         return self.frame.to_unit(self.given).vertices
 
     def on_given(self, queries: Floats) -> Points:
-        """The closest points of the given mesh, masked parts aside, to points in the engine's units."""
-        wanted = np.flatnonzero(~self.given.faces_with(self.ignored[self.given.faces.ravel()]))
-        points = closest_points(Mesh(self.given_points, self.given.faces[wanted]), queries)
-        return Points(wanted[points.faces], points.weights)
+        """The closest points of the given mesh's skin to points in the engine's units."""
+        points = closest_points(Mesh(self.given_points, self.given.faces[self.skin_faces]), queries)
+        return Points(self.skin_faces[points.faces], points.weights)
 
 
 def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
     """Repair a checked mesh and bring it to a size that suits the solvers."""
     ignored = np.zeros(len(given.vertices), bool) if ignored is None else ignored
-    wanted, _ = given.part(~given.faces_with(ignored[given.faces.ravel()]))
+    unmasked = ~given.faces_with(ignored[given.faces.ravel()])
+    wanted, _ = given.part(unmasked)
     if not wanted.area > 0:
         raise BadMeshError("has no surface left outside its mask. Mask only the floor or the prop.")
     repairs = {"unused vertices ignored": int((np.bincount(given.faces.ravel(), minlength=len(ignored)) == 0).sum())}
     rough = Frame.of(wanted)
-    mesh = _joined(rough.to_unit(wanted), repairs)
+    mesh, proper = _joined(rough.to_unit(wanted), repairs)
+    if (sheets := loose_sheets(mesh)).any():
+        repairs["loose sheets set aside"] = len(np.unique(mesh.pieces[sheets]))
+        mesh, _ = mesh.part(~sheets)
+        smaller = Frame.of(mesh)
+        mesh, rough = smaller.to_unit(mesh), rough.then(smaller)
+    full, skin_faces = mesh, np.flatnonzero(unmasked)[proper][~sheets]
     if len(mesh.faces) > MOST_FACES:
         mesh = simplified(mesh, PROXY_FACES)
         mesh, _ = mesh.part(proper_faces(mesh.faces))
         repairs["faces of the proxy"] = len(mesh.faces)
     mesh = _one_piece(mesh, repairs)
+    if FUSED not in repairs:
+        skin_faces = skin_faces[_stood_for(full, mesh)]
 
     loops = border_loops(mesh)
     repairs["holes closed"] = len(loops)
@@ -80,12 +96,12 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
     origins[closed.faces[parents < len(mesh.faces)]] = Origin.SEEN
     inner = cavities(closed) & (origins == Origin.SEEN)
     origins[inner], repairs["vertices in cavities"] = Origin.INNER, int(inner.sum())
-    frame = Frame(rough.origin + rough.size * exact.origin, rough.size * exact.size)
-    return Surface(given, ignored, frame, closed, origins, {kind: count for kind, count in repairs.items() if count})
+    frame = rough.then(exact)
+    return Surface(given, ignored, skin_faces, frame, closed, origins, {kind: n for kind, n in repairs.items() if n})
 
 
-def _joined(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
-    """Seams welded, repeated and empty faces dropped, all faces wound outwards."""
+def _joined(mesh: Mesh, repairs: dict[str, int]) -> tuple[Mesh, Mask]:
+    """Seams welded, repeated and empty faces dropped, all faces wound outwards; and which faces are left."""
     whole, _ = welded(mesh)
     proper = proper_faces(whole.faces)
     joined = mesh if proper.all() and whole is mesh else whole.part(proper)[0]
@@ -93,7 +109,17 @@ def _joined(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
     repairs["repeated or empty faces ignored"] = int((~proper).sum())
     repairs["split vertices welded"] = len(mesh.vertices) - len(joined.vertices)
     repairs["faces turned outwards"] = int(wrong.sum())
-    return flipped(joined, wrong)
+    return flipped(joined, wrong), proper
+
+
+def _stood_for(full: Mesh, skin: Mesh) -> Mask:
+    """The faces of those pieces of the full mesh that the skin, which may be decimated, mostly lies on."""
+    pieces = components(len(full.vertices), full.edges)[full.faces[:, 0]]
+    if pieces.min() == pieces.max():
+        return np.ones(len(pieces), bool)
+    areas = np.bincount(pieces, full.face_areas)
+    covered = np.bincount(pieces[closest_points(full, skin.face_centres).faces], skin.face_areas, len(areas))
+    return ((covered > areas / 2) | (covered == covered.max()))[pieces]
 
 
 def _one_piece(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
@@ -104,7 +130,9 @@ def _one_piece(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
         raise BadMeshError("has no two-sided surface: every edge is shared by three faces or more. Remesh it first.")
     mesh, repairs["cracks closed"] = stitched(split_fans(mesh.part(~tangled)[0])[0])
     if (skin := fused_if_needed(mesh)) is not None:
-        repairs["parts fused"] = int(mesh.pieces.max()) + 1
-        return skin
-    repairs["loose parts set aside"] = int(mesh.pieces.max())
+        repairs[FUSED] = int(mesh.pieces.max()) + 1
+        mesh, _ = skin.part(proper_faces(skin.faces))
+        mesh = split_fans(mesh.part(~tangled_faces(mesh))[0])[0]
+    else:
+        repairs["loose parts set aside"] = int(mesh.pieces.max())
     return mesh.part(largest_piece(mesh))[0]

@@ -18,7 +18,14 @@ def signed_distances(mesh: Mesh, points: Floats) -> Floats:
 
     points = np.ascontiguousarray(points, np.float64)
     squares, _, _ = igl.point_mesh_squared_distance(points, mesh.vertices, mesh.faces)
-    return np.sqrt(squares) * np.where(igl.fast_winding_number(mesh.vertices, mesh.faces, points) > 0.5, -1, 1)
+    return np.sqrt(squares) * np.where(winding_numbers(mesh, points) > 0.5, -1, 1)
+
+
+def winding_numbers(mesh: Mesh, points: Floats) -> Floats:
+    """1 inside an outward-wound mesh and 0 outside, changing smoothly through its holes."""
+    import igl
+
+    return igl.fast_winding_number(mesh.vertices, mesh.faces, np.ascontiguousarray(points, np.float64))
 
 
 def distance_grid(mesh: Mesh, origin: Floats, voxel: float, shape: tuple[int, ...], band: float) -> Floats:
@@ -39,12 +46,18 @@ def distance_grid(mesh: Mesh, origin: Floats, voxel: float, shape: tuple[int, ..
 
 def zero_level(grid: Floats, origin: Floats, voxel: float) -> Mesh:
     """Marching cubes: a closed, outward-wound surface around the negative part of the grid."""
-    from skimage.measure import marching_cubes
-
     # A value of exactly zero would put several vertices on one spot.
     values = np.pad(np.where(np.abs(grid) < 1e-3 * voxel, 1e-3 * voxel, grid), 1, constant_values=voxel)
-    vertices, faces, _, _ = marching_cubes(values, 0.0)
-    return Mesh(origin + voxel * (vertices.astype(np.float64) - 1), faces.astype(np.int64))
+    mesh = level_set(values, 0.0)
+    return mesh.moved(origin + voxel * (mesh.vertices - 1))
+
+
+def level_set(grid: Floats, level: float) -> Mesh:
+    """In the grid's indices, facing the higher values. The grid is not copied, and must not hold the level itself."""
+    from skimage.measure import marching_cubes
+
+    vertices, faces, _, _ = marching_cubes(grid, level)
+    return Mesh(vertices.astype(np.float64), faces.astype(np.int64))
 
 
 def rebuilt(mesh: Mesh, voxel: float, grow: float = 0.0) -> Mesh:

@@ -39,7 +39,12 @@ def published(surfaces: Pair[Surface], pins: Ints, settings: Settings, tracker: 
         skins = Pair(Skin(posed(on_a), on_b, origins), Skin(posed(on_b), on_a, origins))
         template = Template(found.template, skins, source)
         maps = Pair(*(through_template(template, side, *surfaces.seen_from(side)) for side in SIDES))
-    report = {"device": device, "neural": summary, "scores": {"silhouette": summary["silhouette_loss"]}, "cuts": []}
+    report: dict[str, object] = {
+        "device": device,
+        "neural": summary,
+        "scores": {"silhouette": summary["silhouette_loss"]},
+        "cuts": [],
+    }
     return Solution(template, maps, report, [NO_GUIDANCE] * bool(len(pins) or settings.candidate))
 
 

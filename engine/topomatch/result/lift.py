@@ -1,27 +1,31 @@
 """Read the dense map off a fit, for every vertex of the meshes as they were given."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, norm
+from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.mesh.closest import closest_in_features, closest_points
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.repair import Surface
-from topomatch.result.solution import DenseMap
+from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import Template
 
 NORMAL_LENGTH = 0.005  # sqrt(area); enough to tell the two sides of a thin part, too little to pull a point aside
 CUT_MARGIN = 0.02  # sqrt(area) beside a cut from which no partner is taken: a point there could be on either side
 HALF_CONFIDENCE = 0.05  # sqrt(area); the expected error at which confidence is one half
 UNSEEN_ERROR = 0.1  # sqrt(area); the expected error where the partner lies on a lid
+DOUBTED_ERROR = 0.07  # sqrt(area). It gives a confidence of a third: low, yet weights are still taken from there
 ERROR_RINGS = 6
 
 
-def lift(fit: Fit, source: Surface, target: Surface) -> DenseMap:
-    """For each given vertex of the fit's first mesh: its point on the given second one, and a confidence."""
+def lift(fit: Fit, source: Surface, target: Surface, doubted: Mask) -> DenseMap:
+    """The map from the fit's first mesh to its second. ``doubted`` marks the vertices that failed a check."""
     own, other = _visible(fit.a, 0), _visible(fit.b, CUT_MARGIN)
     feet = closest_points(own, source.given_points)
     features, goals = fit.joint_space(NORMAL_LENGTH)
@@ -31,7 +35,18 @@ def lift(fit: Fit, source: Surface, target: Surface) -> DenseMap:
     points = target.on_given(found.positions(other))
 
     error = feet.read(own, _expected_errors(fit)) + norm(feet.positions(own) - source.given_points) / 2
-    return DenseMap(points, _confidence(source, error))
+    return DenseMap(points, _confidence(source, np.maximum(error, DOUBTED_ERROR * feet.read(own, doubted * 1.0))))
+
+
+def with_pins_kept(solution: Solution, surfaces: Pair[Surface], pins: Ints) -> Solution:
+    """Each pinned vertex goes exactly to its other end, also where that lies off the skin or in thin detail."""
+
+    def kept(side: int) -> DenseMap:
+        dense, other = solution.maps[side], surfaces.seen_from(side).b.given
+        own, ends = pins[:, side], closest_points(other, other.vertices[pins[:, 1 - side]])
+        return dense.changed(own, ends, dense.confidence[own])
+
+    return replace(solution, maps=Pair(*map(kept, SIDES)))
 
 
 def through_template(template: Template, side: int, source: Surface, target: Surface) -> DenseMap:
@@ -57,7 +72,7 @@ def _expected_errors(fit: Fit) -> Floats:
 
 def _visible(pose: Pose, margin: float) -> Mesh:
     """The faces that the input has too, farther than ``margin`` from any cut or tear."""
-    graph, mesh = pose.graph, pose.graph.mesh
+    graph, mesh = pose.graph, pose.graph.true_mesh
     made_up = np.isin(graph.origins, (Origin.LID, Origin.CAP))
     parted = np.union1d(np.flatnonzero(graph.origins == Origin.CAP), graph.edges[pose.torn])
     near = nearest_sources(graph.paths(), parted)[1] <= margin if len(parted) else made_up

@@ -74,6 +74,7 @@ class Match:
             "template_from": other[self.report["template_from"]],
             "repairs": {other[side]: repairs for side, repairs in self.report["repairs"].items()},
             "cuts": [cut | {"mesh": other[cut["mesh"]]} for cut in self.report["cuts"]],
+            "doubtful_regions": [x | {"mesh": other[x["mesh"]]} for x in self.report.get("doubtful_regions", ())],
         }
         maps = self.points_on_a, self.points_on_b, self.confidence_b, self.confidence_a
         return Match(self.b, self.a, *maps, self.template, self.skin_b, self.skin_a, report)

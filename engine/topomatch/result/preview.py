@@ -29,8 +29,7 @@ def matching_colours(a: Mesh, points_on_a: Points, template_on_a: Mesh) -> tuple
 
 def front_view(mesh: Mesh) -> Floats:
     """Rows that point right, up and at the viewer: the longest axis stands upright, the thinnest faces the viewer."""
-    arms = mesh.face_centres - mesh.centre
-    _, across, up = np.linalg.eigh((arms * mesh.face_areas[:, None]).T @ arms)[1].T
+    _, across, up = mesh.principal_axes.T
     across, up = (axis * np.sign(axis[np.abs(axis).argmax()]) for axis in (across, up))
     return np.array([across, up, np.cross(across, up)])
 

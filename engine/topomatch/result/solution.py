@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from topomatch.compute.arrays import Floats
+from topomatch.compute.arrays import Floats, Ints
 from topomatch.compute.pair import Pair
 from topomatch.mesh.core import Points
 from topomatch.result.template import Template
@@ -15,6 +15,12 @@ class DenseMap:
 
     points: Points
     confidence: Floats
+
+    def changed(self, vertices: Ints, points: Points, confidence: Floats | float) -> "DenseMap":
+        """The map with other values at some vertices."""
+        faces, weights, sure = self.points.faces.copy(), self.points.weights.copy(), self.confidence.copy()
+        faces[vertices], weights[vertices], sure[vertices] = points.faces, points.weights, confidence
+        return DenseMap(Points(faces, weights), sure)
 
 
 @dataclass(frozen=True, eq=False)

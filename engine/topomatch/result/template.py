@@ -1,6 +1,6 @@
 """The template T and its two poses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.deform.wrap import wrapped
+from topomatch.mesh.closest import closest_in_features
 from topomatch.mesh.core import Mesh, Origin
 
+NORMAL_LENGTH = 0.01  # sqrt(area); enough to tell the two sides of a thin part
 HANDLE_COST = 0.02  # share of the area that a handle counts for when the two meshes are compared
 
 
@@ -59,10 +61,21 @@ def template_of(fit: Fit, source: int, rounds: int) -> Template:
     """The meshes of a fit between vertex graphs, each at rest and laid closely on the other."""
 
     def skin(side: int) -> Skin:
-        graph = fit.poses[side].graph
-        return Skin(graph.mesh, wrapped(fit.seen_from(side), rounds), graph.origins)
+        own = fit.seen_from(side)
+        return Skin(own.a.graph.true_mesh, _in_true_proportions(own, wrapped(own, rounds)), own.a.graph.origins)
 
-    return Template(fit.poses[source].graph.mesh, Pair(*in_parallel(skin, SIDES)), source)
+    return Template(fit.poses[source].graph.true_mesh, Pair(*in_parallel(skin, SIDES)), source)
+
+
+def _in_true_proportions(fit: Fit, posed: Floats) -> Floats:
+    """From the first mesh's vertices on the reshaped second mesh, to the same on that mesh as it truly is."""
+    other = fit.b.graph
+    if other.true_points is None:
+        return posed
+    features, goals = Fit(replace(fit.a, points=posed), fit.b).joint_space(NORMAL_LENGTH)
+    features[:, 6:], goals[:, 6:] = 0.2 * features[:, 6:], 0.2 * goals[:, 6:]  # only to tell the sides of a contact
+    feet = closest_in_features(other.mesh.faces, goals, features)
+    return feet.positions(other.true_mesh) + posed - feet.positions(other.mesh)
 
 
 def _damage(pose: Pose) -> float:

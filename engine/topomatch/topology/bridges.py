@@ -22,6 +22,8 @@ AVOIDED_RADIUS = 0.03  # sqrt(area) that a second loop keeps from the smooth str
 VALLEY_CURVATURE = 20.0  # per sqrt(area); a concave edge this curved counts fully as a valley
 TEAR_DISCOUNT = 10  # a cut along a tear costs this many times less
 TINY_LOOP = 0.05  # sqrt(area); a handle this thin is scanning noise even if both meshes have it
+THIN_LOOP = 0.07  # sqrt(area); a slim wrist is a little thicker
+FEW_HANDLES = 2  # so many are worth a trial each, since a fit knows better where a contact lies
 SEAM_CREASE = 0.3  # mean crease along a tear; one across smooth skin is a misfit, not a contact
 
 
@@ -62,6 +64,19 @@ def with_contact_creases(graph: Graph) -> Graph:
             depths[crossed] = 1
         handles.set_aside(loop)
     return replace(graph, creases=depths)
+
+
+def thin_handles(mesh: Mesh) -> Iterator[Cut]:
+    """Cuts through the handles that are too thin to be a limb, if there are many: straps, strands, noise."""
+    if mesh.genus <= FEW_HANDLES:
+        return
+    handles = Handles(mesh)
+    for _ in range(mesh.genus):
+        loop = handles.cheapest_loop(handles.steps)
+        if len(loop) < 3 or (length := handles.steps[handles.crossings(loop)].sum()) > THIN_LOOP:
+            return
+        yield Cut.through(mesh, np.isin(np.arange(len(mesh.faces)), loop), length)
+        handles.set_aside(loop)
 
 
 def false_handles(fit: Fit) -> Iterator[Bridge]:

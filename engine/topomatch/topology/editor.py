@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from topomatch.compute.arrays import Floats, norm
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
-from topomatch.deform.pose import Pose, resampled, snapped
+from topomatch.deform.pose import Pose, pose_at, resampled, snapped
 from topomatch.deform.score import score
 from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.graph import cluster_graph
+from topomatch.mesh.graph import Graph, cluster_graph
 from topomatch.silhouette.cpu import CpuSilhouettes
-from topomatch.topology.bridges import TINY_LOOP, Bridge, false_handles, seams
+from topomatch.topology.bridges import TINY_LOOP, Bridge, false_handles, seams, thin_handles
 from topomatch.topology.surgery import cut, rebuilt_open
 
 REFIT = Schedule(2, (0.005, 0.003), sliding=20)
@@ -106,7 +108,8 @@ class Editor:
             if its_change < 0:
                 break
         kept = change is not None and change < ALLOWANCES[bridge.kind]
-        self.edits.append(Edit(side, bridge.kind, chosen.centre, chosen.length, change, kept))
+        centre = fit.a.graph.true_mesh.face_centres[chosen.faces].mean(axis=0)
+        self.edits.append(Edit(side, bridge.kind, centre, chosen.length, change, kept))
         return best if kept else fit
 
     def _change(self, before: Fit, after: Fit, side: int) -> float:
@@ -115,6 +118,15 @@ class Editor:
         old, new = self._losses[before.a], self._losses[after.a]
         webs = WEB_WEIGHT * float(after.a.webs.sum() - before.a.webs.sum())
         return new / old - 1 + (after.residual + 1e-6) / (before.residual + 1e-6) - 1 + webs
+
+
+def without_thin_handles(graph: Graph, side: int) -> tuple[Graph, list[Edit]]:
+    """For a vertex graph before any fit. They are cut at one go and without a trial, as a character can have dozens."""
+    cuts = list(thin_handles(graph.mesh))
+    pose = cut(pose_at(graph, graph.points), np.any([each.faces for each in cuts], axis=0)) if cuts else None
+    if pose is None:
+        return graph, []
+    return pose.graph, [Edit(side, "handle", each.centre, each.length, 0.0, True) for each in cuts]
 
 
 def _ranked_cuts(poses: list[Pose], other: Pose) -> Iterator[tuple[int, Fit]]:

@@ -30,7 +30,10 @@ def cut(pose: Pose, removed: Mask) -> Pose | None:
     origins = np.r_[pose.graph.origins[sources], np.full(new.sum(), Origin.CAP)]
     points = faired(closed, np.r_[pose.points[sources], np.zeros((new.sum(), 3))], new, CAP_BULGE)
     relief = np.r_[pose.graph.relief[sources], np.zeros(new.sum())]
-    return pose_at(replace(vertex_graph(closed, origins, pose.graph.pins), relief=relief), points)
+    graph = replace(vertex_graph(closed, origins, pose.graph.pins), relief=relief)
+    if (true := pose.graph.true_points) is not None:
+        graph = replace(graph, true_points=faired(closed, np.r_[true[sources], points[new]], new, CAP_BULGE))
+    return pose_at(graph, points)
 
 
 def rebuilt_open(pose: Pose) -> Pose:
@@ -48,4 +51,6 @@ def rebuilt_open(pose: Pose) -> Pose:
     new = np.linalg.norm(offsets, axis=1) > VOXEL
     rest = faired(skin, feet.read(whole, graph.points), new, CAP_BULGE)
     new_graph = vertex_graph(skin.moved(rest), np.where(new, Origin.CAP, graph.origins[corners]), graph.pins)
+    if graph.true_points is not None:
+        new_graph = replace(new_graph, true_points=faired(skin, feet.read(whole, graph.true_points), new, CAP_BULGE))
     return pose_at(replace(new_graph, relief=graph.relief[corners]), skin.vertices)

@@ -1,15 +1,15 @@
 """Clean up a scan at its full detail: cut its false bridges, fill its holes, drop its debris."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Ints, Mask, dot, norm
+from topomatch.compute.arrays import Ints, Labels, Mask, components, dot, norm
 from topomatch.deform.pose import TORN_GAP
 from topomatch.files.model import Model
-from topomatch.mesh.assemble import stitched
 from topomatch.mesh.closest import closest_points
-from topomatch.mesh.core import Frame, Mesh, Origin
+from topomatch.mesh.core import Frame, Mesh, Origin, Points
+from topomatch.mesh.cracks import stitched
 from topomatch.mesh.geodesic import distances, length_graph, nearest_sources
 from topomatch.mesh.holes import CAP_BULGE, close_holes, faired
 from topomatch.mesh.manifold import (
@@ -22,16 +22,55 @@ from topomatch.mesh.manifold import (
     welded,
     wrongly_wound,
 )
+from topomatch.result.carry import carried
 from topomatch.result.match import Match
-from topomatch.transfer.carry import carried
 from topomatch.transfer.link import Link
 
 ON_SKIN = 0.01  # sqrt(area); a piece that is mostly farther from the skin is debris, or was masked
 PATCH_REACH = 0.04  # sqrt(area) within which a lid takes the other mesh's shape
 
 
+@dataclass(frozen=True, eq=False)
+class Remeshed:
+    """Triangles in place of the target's polygons, and where their data comes from.
+
+    ``sources`` has a vertex of the target for each vertex, and ``corners`` (m, 3) a corner for each corner.
+    ``new_vertices`` and ``new_faces`` mark those that close holes and cuts.
+    """
+
+    mesh: Mesh
+    sources: Ints
+    corners: Ints
+    new_vertices: Mask
+    new_faces: Mask
+
+
 def cleaned(link: Link) -> tuple[Model, Match]:
     """The target as closed triangles with its attributes, and the match between the source and that."""
+    match, target, result = link.match, link.target, _closed(link)
+    if target.objects is not None and len(np.unique(target.objects)) > 1:
+        result = _in_objects(link, result, target.objects)
+    mesh, old = result.mesh, np.flatnonzero(~result.new_faces)
+    polygons = target.polygon_of_corner[result.corners[:, 0]]
+    origins = {"point": result.sources, "corner": result.corners.ravel(), "face": polygons}
+    model = replace(
+        Model.of(link.to_present(mesh.vertices), mesh.faces),
+        attributes=tuple(replace(a, values=a.values[origins[a.domain]]) for a in target.attributes),
+        skeleton=target.skeleton,
+        materials=target.materials,
+        objects=None if target.objects is None else target.objects[polygons],
+    )
+    landings = closest_points(Mesh(mesh.vertices, mesh.faces[old]), match.points_on_b.positions(match.b))
+    return model, replace(
+        match,
+        b=mesh,
+        points_on_b=Points(old[landings.faces], landings.weights),
+        points_on_a=match.points_on_a[result.sources],
+        confidence_b=match.confidence_b[result.sources] * ~result.new_vertices,
+    )
+
+
+def _closed(link: Link) -> Remeshed:
     match = link.match
     frame = Frame.of(match.skin_b.rest)
     posed, _, heights = carried(match.skin_b, match.b.vertices)
@@ -61,15 +100,38 @@ def cleaned(link: Link) -> tuple[Model, Match]:
     ]
     closed = _patched(match, frame, closed, new)
     vertices = np.where(new[:, None], frame.from_unit(closed).vertices, match.b.vertices[sources])
-    closed = closed.moved(vertices)
-    model = _with_attributes(link, closed, sources, corners)
-    return model, replace(
-        match,
-        b=closed,
-        points_on_b=closest_points(Mesh(vertices, closed.faces[: len(corners)]), match.points_on_b.positions(match.b)),
-        points_on_a=match.points_on_a[sources],
-        confidence_b=match.confidence_b[sources] * ~new,
-    )
+
+    # New faces take all their corner values from one corner nearby, so that none spans a UV seam.
+    a_corner_of = np.zeros(len(match.b.vertices), np.int64)
+    a_corner_of[link.target.corners] = np.arange(len(link.target.corners))
+    borrowed = np.repeat(a_corner_of[sources[closed.faces[len(corners) :, :1]]], 3, axis=1)
+    rows = np.r_[link.target_corners.ravel()[corners], borrowed]
+    return Remeshed(closed.moved(vertices), sources, rows, new, np.arange(len(rows)) >= len(corners))
+
+
+def _in_objects(link: Link, whole: Remeshed, objects: Labels) -> Remeshed:
+    """Parted into the target's objects again, in their order.
+
+    These make a character, in which nothing is debris: an object or a loose part that was dropped returns as it was.
+    """
+    target, given, count = link.target, link.match.b, len(whole.mesh.vertices)
+    _, firsts, numbers = np.unique(objects, return_index=True, return_inverse=True)
+    ranks = firsts[numbers][target.polygon_of_corner]
+    joined, leaders = welded(given)
+    parts = components(len(leaders), joined.half_edges)[leaders[target.corners]]
+    before, after = link.target_corners[:, 0], whole.corners[:, 0]
+    apart = ~(np.isin(ranks[before], ranks[after]) & np.isin(parts[before], parts[after]))
+    faces = np.r_[whole.mesh.faces, count + given.faces[apart]]
+    corners = np.r_[whole.corners, link.target_corners[apart]]
+    vertices, new = np.r_[whole.mesh.vertices, given.vertices], np.r_[whole.new_faces, np.zeros(apart.sum(), bool)]
+    order = np.argsort(ranks[corners[:, 0]], kind="stable")
+    faces, corners, new = faces[order], corners[order], new[order]
+    keys, faces = np.unique(ranks[corners[:, :1]] * len(vertices) + faces, return_inverse=True)
+    kept, faces = keys % len(vertices), faces.reshape(-1, 3)
+    sources = np.r_[whole.sources, np.arange(len(given.vertices))][kept]
+    sources[faces[~new]] = target.corners[corners[~new]]  # where two objects were welded, each keeps its own data
+    new_vertices = np.r_[whole.new_vertices, np.zeros(len(given.vertices), bool)][kept]
+    return Remeshed(Mesh(vertices[kept], faces), sources, corners, new_vertices, new)
 
 
 def _bridges(match: Match, mesh: Mesh) -> Mask:
@@ -110,21 +172,3 @@ def _patched(match: Match, frame: Frame, mesh: Mesh, new: Mask) -> Mesh:
     offsets = mesh.smoothed(offsets, 1)
     # Less what the two meshes differ by at the rim, so that the lid meets it without a step.
     return mesh.moved(mesh.vertices + offsets - faired(mesh, offsets, new))
-
-
-def _with_attributes(link: Link, mesh: Mesh, sources: Ints, corners: Ints) -> Model:
-    """New faces take all their corner values from one corner nearby, so that none spans a UV seam."""
-    target = link.target
-    old = link.target_corners.ravel()[corners]
-    a_corner_of = np.zeros(len(target.vertices), np.int64)
-    a_corner_of[target.corners] = np.arange(len(target.corners))
-    rows = np.r_[old, np.repeat(a_corner_of[sources[mesh.faces[len(old) :, :1]]], 3, axis=1)]
-    origins = {"point": sources, "corner": rows.ravel(), "face": target.polygon_of_corner[rows[:, 0]]}
-    attributes = tuple(replace(a, values=a.values[origins[a.domain]]) for a in target.attributes)
-    return replace(
-        Model.of(link.to_present(mesh.vertices), mesh.faces),
-        attributes=attributes,
-        skeleton=target.skeleton,
-        materials=target.materials,
-        objects=None if target.objects is None else target.objects[origins["face"]],
-    )

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from topomatch.associate.patches import gaussian_falloff
-from topomatch.compute.arrays import Floats, components, dot, norm, unit
-from topomatch.deform.arap import nearest_rotations
+from topomatch.compute.arrays import components, dot, norm, unit
 from topomatch.files.model import Skeleton
+from topomatch.result.carry import similarity
 from topomatch.transfer.link import Link
 
 STRAY_WEIGHT = 1e-3  # of skin that a joint's bones do not move; it decides only where they move none
@@ -33,13 +33,13 @@ def fitted_skeleton(link: Link, skeleton: Skeleton) -> Skeleton:
         gaps = norm(rest - ends[members[0]])
         own = weights > 0.2 * areas if (weights > 0.2 * areas).any() else areas > 0
         reach = 1.5 * np.quantile(gaps[own], 0.02) + 0.01 * size
-        move, before, after = _similarity(rest, posed, weights * gaussian_falloff(gaps, reach))
+        move, before, after = similarity(rest, posed, weights * gaussian_falloff(gaps, reach))
         placed[members], turns[members] = after + move @ (ends[members[0]] - before), move
 
     for bone, skin in enumerate(skins):
         if (skin > 0.3).sum() > 10:
             gaps = norm(rest - (skeleton.heads[bone] + skeleton.tails[bone]) / 2)
-            turns[bone] = _similarity(
+            turns[bone] = similarity(
                 rest, posed, areas * skin**2 * gaussian_falloff(gaps, np.quantile(gaps[skin > 0.3], 0.25))
             )[0]
     heads, tails = placed[:count], placed[count:]
@@ -48,12 +48,3 @@ def fitted_skeleton(link: Link, skeleton: Skeleton) -> Skeleton:
     # The least rotation from where the skin points the bone to where its joints do.
     rolls -= (old + new) * (dot(rolls, new) / np.maximum(1 + dot(old, new), 1e-6))[:, None]
     return replace(skeleton, heads=heads, tails=tails, rolls=unit(rolls))
-
-
-def _similarity(rest: Floats, posed: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """Rotation times scale, and the two centroids."""
-    weights = weights / weights.sum()
-    before, after = weights @ rest, weights @ posed
-    old, new = rest - before, posed - after
-    rotation = nearest_rotations(((new * weights[:, None]).T @ old)[None])[0]
-    return rotation * np.sqrt(weights @ dot(new, new) / (weights @ dot(old, old) + 1e-300)), before, after

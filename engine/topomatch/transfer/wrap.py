@@ -9,15 +9,16 @@ from topomatch.deform.arap import nearest_rotations, turned_spans
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import flipped, proper_faces, welded, wrongly_wound
+from topomatch.result.carry import carried
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
-from topomatch.transfer.carry import carried
 
 ON_SKIN = 0.002  # sqrt(area); a vertex farther from A's skin belongs to a loose part, which keeps its offset
 SNAP_REACH = 0.015  # sqrt(area); a vertex farther from B is hidden there, or lies over a hole
 SNAP_FACING = 0.3  # least cosine between a vertex's normal and B's
 UNFOLDED = 0.5  # least cosine between a face's normal and where the skin turns it
 UNFOLD_ROUNDS = 9
+STRAY = 0.03  # sqrt(area) that a vertex may lie from where the skin takes it, before it is pulled back
 
 
 def wrap_vertices(match: Match) -> Floats:
@@ -46,6 +47,17 @@ def laid_on(given: Mesh, its_skin: Skin, target: Mesh, missing: Mask) -> Floats:
     expected = unit(rotate(moves, own.normals))
     facing = unit(rotate(moves[own.faces].sum(axis=1), own.face_normals))
     held, loose = np.zeros(len(points), bool), np.zeros(len(points), bool)
+    # Spans cannot stretch one way only, so a free limb of other proportions would leave the target. It is tethered.
+    homes, near = points.copy(), skin & (heights < SNAP_REACH * size_a)
+    stiffness, tethers = own.moved(points).vertex_areas / (STRAY * size_b / 2) ** 2, np.zeros(len(points))
+
+    def relaxed(points: Floats, free: Mask) -> Floats:
+        result = _integrated(own, spans, points, free, homes, tethers)
+        if not (strayed := near & free & (tethers == 0) & (norm(result - homes) > STRAY * size_b)).any():
+            return result
+        tethers[strayed] = stiffness[strayed]
+        return _integrated(own, spans, points, free, homes, tethers)
+
     for turn in range(UNFOLD_ROUNDS):
         feet = closest_points(goal, points[skin])
         landed = feet.positions(goal)
@@ -54,11 +66,11 @@ def laid_on(given: Mesh, its_skin: Skin, target: Mesh, missing: Mask) -> Floats:
         )
         held &= outer & ~loose
         points[held] = landed[held[skin]]
-        points = _integrated(own, spans, points, ~held & (skin | missing))
+        points = relaxed(points, ~held & (skin | missing))
         folded = dot(own.moved(points).face_normals, facing) < UNFOLDED
         folds = outer & (np.bincount(own.faces[folded].ravel(), minlength=len(points)) > 0)
         if turn < 2:  # first let the folds slide flat and land again; later leave them off the surface
-            points = _integrated(own, spans, points, skin & (own.smoothed(folds * 1.0, 1) > 0))
+            points = relaxed(points, skin & (own.smoothed(folds * 1.0, 1) > 0))
         else:
             loose |= own.smoothed(folds * 1.0, turn % 2) > 0
     return points[leaders]
@@ -82,13 +94,17 @@ def _in_one_piece(mesh: Mesh, solid: Mask, points: Floats, moves: Floats) -> tup
     return points, moves
 
 
-def _integrated(mesh: Mesh, spans: Floats, points: Floats, free: Mask) -> Floats:
-    """The points with the free ones placed so that the edges are as near to ``spans`` as can be."""
+def _integrated(mesh: Mesh, spans: Floats, points: Floats, free: Mask, homes: Floats, tethers: Floats) -> Floats:
+    """The points with the free ones placed so that the edges are as near to ``spans`` as can be.
+
+    Springs of the strengths ``tethers`` (n,) pull them to their ``homes``.
+    """
     if not free.any():
         return points
-    laplacian = (diags(np.diff(mesh.adjacency.indptr) + 1e-9) - mesh.adjacency).tocsr()[free]
+    laplacian = (diags(np.diff(mesh.adjacency.indptr) + 1e-9 + tethers) - mesh.adjacency).tocsr()[free]
     first, second = mesh.edges.T
     wanted = (sum_by(second, spans, len(points)) - sum_by(first, spans, len(points)) + 1e-9 * points)[free]
+    wanted += (tethers[:, None] * homes)[free]
     points = points.copy()
     points[free] += splu(laplacian[:, free].tocsc()).solve(wanted - laplacian @ points)
     return points

@@ -3,15 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shapes import is_sound, joined, sheet, sphere
+from shapes import ball, is_sound, joined, sheet, sphere
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.repair import prepare
 
 BALL = sphere(4)
-
-
-def ball(radius, centre):
-    return BALL.moved(BALL.vertices * radius + centre)
 
 
 def soup(mesh, rng):
@@ -82,7 +78,7 @@ def test_the_report_counts_what_was_repaired():
 
 @pytest.mark.slow
 def test_a_shirt_is_set_aside_and_separate_limbs_are_fused():
-    shirt, _ = ball(1.03, 0).part(abs(BALL.face_centres[:, 2]) < 0.5)
+    shirt, _ = ball(1.03, 0, 4).part(abs(BALL.face_centres[:, 2]) < 0.5)
     assert prepare(joined(BALL, shirt)).repairs == {"loose parts set aside": 1}
     surface = prepare(joined(BALL, ball(0.7, [1.5, 0, 0])))
     assert surface.repairs == {"parts fused": 2}

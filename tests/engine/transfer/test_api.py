@@ -1,6 +1,7 @@
 """Transfer, wrap, bake and clean, on the example, whose true map is known."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -128,6 +129,36 @@ def test_clean_cuts_a_bridge_too_thin_for_the_proxy():
     faces[[hand, head]] = (a, b, y), (a, y, x)
     bridged = Mesh(free.vertices, np.r_[faces, [(b, c, z), (b, z, y), (c, a, x), (c, x, z)]])
     assert (bridged.genus, triangles(topomatch.clean(replace(found, b=bridged))[0]).genus) == (1, 0)
+
+
+@pytest.mark.slow
+def test_clean_keeps_objects_apart_with_their_own_data_and_leaves_props_whole(example):
+    small = sphere(1)
+    props = [Mesh(small.vertices * 0.02 + place, small.faces[1:]) for place in (0.5, 0.6)]
+    scan = joined(example.b, *props)
+    objects = np.where(scan.face_centres[:, 2] < 0.7, "legs", "body")
+    objects[-len(props[1].faces) :] = "prop"  # the other is a loose part of the legs
+    marks = Attribute("object", "corner", np.repeat(np.unique(objects, return_inverse=True)[1], 3))
+    found = topomatch.match(REST, scan, quality="draft")
+    model, again = topomatch.clean(found, dressed(scan, marks, objects=objects))
+    mesh, (names, numbers) = triangles(model), np.unique(model.objects, return_inverse=True)
+    assert names.tolist() == ["body", "legs", "prop"]
+    assert np.array_equal(layer(model, "object"), np.repeat(numbers, 3))
+    assert sum(len(np.unique(mesh.faces[numbers == k])) for k in range(3)) == len(mesh.vertices)
+    loose = mesh.face_centres.min(axis=1) > 0.45
+    assert np.array_equal(mesh.vertices[mesh.faces[loose]], scan.vertices[scan.faces[len(example.b.faces) :]])
+    points, faces = np.unique(mesh.vertices[mesh.faces[~loose].ravel()], axis=0, return_inverse=True)
+    skin = Mesh(points, faces.reshape(-1, 3))
+    assert (is_sound(skin), skin.genus) == (True, 0)
+    assert np.array_equal(again.b.faces, mesh.faces)
+
+
+def test_a_wrapped_limb_does_not_stray_from_the_target():
+    """The scan's glued hand is dragged from the figure, unless it is tethered to where the skin takes it."""
+    found = topomatch.Match.load(Path(__file__).parents[2] / "data" / "format-1.npz").reversed()
+    points = topomatch.wrap(found).vertices
+    gaps = np.linalg.norm(closest_points(found.b, points).positions(found.b) - points, axis=1)
+    assert np.quantile(gaps, 0.99) < 0.02 * np.sqrt(found.b.area)
 
 
 def test_another_mesh_than_the_matched_one_is_refused(example, matched):

@@ -1,20 +1,13 @@
-"""Make one surface of a mesh in several pieces."""
+"""Close the cracks between the fragments of a surface."""
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import dot, norm, unit
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.manifold import largest_piece
-from topomatch.mesh.resample import evened
-from topomatch.mesh.volume import rebuilt, signed_distances
 
 WIDEST_CRACK = 0.05  # sqrt(area)
 SMALLEST_PIECE = 5e-4  # share of the area; smaller islands are left to the lids
-CARRIED_DISTANCE = 0.03  # sqrt(area); a part this close to the body, such as a shirt, is carried by it
-STRAY_SHARE = 0.04  # of the area; with more than this away from the largest piece, the pieces are fused
-VOXEL = 0.004  # sqrt(area)
-FUSED_FACES = 16_000
 
 
 def stitched(mesh: Mesh) -> tuple[Mesh, int]:
@@ -43,25 +36,3 @@ def stitched(mesh: Mesh) -> tuple[Mesh, int]:
             quads += [(b, a, d), (d, c, b)]
             used |= {a, b, c, d}
     return Mesh(mesh.vertices, np.r_[mesh.faces, np.array(quads, np.int64).reshape(-1, 3)]), len(quads) // 2
-
-
-def fused_if_needed(mesh: Mesh) -> Mesh | None:
-    """The outer skin of all pieces that touch, if the largest piece alone is not the shape; otherwise None.
-
-    The largest piece is not the shape in a mannequin of separate limbs, or in a character
-    with no body under the clothes.
-    """
-    main = largest_piece(mesh)
-
-    def stray_area(body: Mesh) -> float:
-        return float(mesh.face_areas[~main] @ (signed_distances(body, mesh.face_centres[~main]) > CARRIED_DISTANCE))
-
-    if mesh.face_areas[~main].sum() < STRAY_SHARE or (stray := stray_area(mesh.part(main)[0])) < STRAY_SHARE:
-        return None
-    # Floating debris would make the grid huge, and is dropped anyway.
-    sizeable, _ = mesh.part(main | (np.bincount(mesh.pieces, mesh.face_areas)[mesh.pieces] > SMALLEST_PIECE))
-    voxel = max(VOXEL, float(np.prod(np.ptp(sizeable.vertices, axis=0)) / 3e7) ** (1 / 3))
-    if voxel > 3 * VOXEL:
-        return None
-    skin = rebuilt(sizeable, voxel, grow=voxel / 2)
-    return evened(skin, FUSED_FACES) if stray - stray_area(skin) > STRAY_SHARE / 2 else None

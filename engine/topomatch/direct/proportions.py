@@ -1,0 +1,44 @@
+"""Fits between shapes of unlike proportions: pair their parts, give each pair one size, and fit the results."""
+
+import numpy as np
+
+from topomatch.compute.pair import Pair
+from topomatch.compute.threads import in_parallel
+from topomatch.deform.articulate import articulated_fit
+from topomatch.deform.fit import Fit
+from topomatch.deform.score import NEAR_ISOMETRIC, score, uprightness
+from topomatch.direct.candidates import Answer
+from topomatch.direct.presets import COARSE_NODES, TRIAL
+from topomatch.mesh.graph import Graph, cluster_graph
+from topomatch.parts.layout import layouts
+from topomatch.parts.pairing import Pairing, pairings
+from topomatch.parts.reshape import reshaped
+
+# Reshaping lowers the score of a wrong fit too, so it has a price. These are added to the logarithm of the score.
+RESHAPING_COST = 0.06
+UNPAIRED_COST = 0.9  # for each share of the area that is shrunk away
+MERIT_COST = 0.025  # for each unit of merit below the best pairing's
+UPRIGHT_MERIT = 1.5  # added to the merit of a pairing in the meshes' present orientation, when choosing which to fit
+LOOSE_PART = 0.03  # share of the area; more than the islands between two contacts
+FAR_PARTNER = 0.11  # sqrt(area); between two poses of one body, 99 nodes in 100 have a nearer partner
+
+
+def are_unlike(fit: Fit) -> bool:
+    """Whether a coarse fit is poor, tears a part off, or leaves one without a partner although nothing is glued."""
+    unmatched = not fit.is_glued and max(np.quantile(partners.gaps, 0.99) for partners in fit.partners) > FAR_PARTNER
+    return score(fit) > NEAR_ISOMETRIC or fit.torn_off_area > LOOSE_PART or bool(unmatched)
+
+
+def reshaped_answers(graphs: Pair[Graph], count: int) -> list[Answer]:
+    """One answer for each of the likeliest ``count`` pairings of the parts of two vertex graphs."""
+    found = pairings(Pair(*in_parallel(layouts, graphs)), Pair(graphs.a.pinned, graphs.b.pinned))
+    upright = max(found, key=lambda pairing: (uprightness(pairing.rotation) > 0.7, pairing.merit), default=None)
+    likely = sorted(found, key=lambda x: (x is not upright, -x.merit - UPRIGHT_MERIT * uprightness(x.rotation)))
+
+    def answer(pairing: Pairing) -> Answer:
+        fine = reshaped(graphs, pairing)
+        fit = articulated_fit(Pair(*(cluster_graph(graph, COARSE_NODES) for graph in fine)), pairing).improved(TRIAL)
+        price = RESHAPING_COST + MERIT_COST * (found[0].merit - pairing.merit) + UNPAIRED_COST * pairing.unpaired_area
+        return Answer(fit, fine, price)
+
+    return in_parallel(answer, likely[:count])

@@ -1,0 +1,114 @@
+"""The skin of a character that comes in many pieces: what can be seen of them all from outside."""
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, Mask, components, dot, norm, sum_by
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Mesh, random_points
+from topomatch.mesh.manifold import flipped, largest_piece
+from topomatch.mesh.resample import simplified
+from topomatch.mesh.volume import level_set, signed_distances, winding_numbers
+from topomatch.mesh.voxels import blurred, coverage, joints, pockets
+
+FLAT_RIM = 10.0  # rim² / area above which an open piece is a sheet; a hemisphere has 6.3 and a disc 12.6
+THIN_VOLUME = 0.015  # volume / area^1.5 below which any piece is one; a slab 25 times as wide as it is thick
+CRACKED_SHARE = 0.6  # of the sheets' area; if more of it bounds a solid, they are fragments of the skin
+CARRIED_DISTANCE = 0.03  # sqrt(area); a piece this close to the body, such as a shirt, is carried by it
+STRAY_SHARE = 0.01  # of the area; with more than this away from the largest piece, the pieces are fused
+WIDEST_GAP = 0.05  # sqrt(area); a piece that floats farther from all others is debris or a prop
+SMALLEST_SOLID = 3e-4  # share of the volume; a smaller one that floats is not joined on
+VOXEL = 0.0035  # sqrt(area); a finger is about four of them wide
+FUSED_FACES = 14_000
+MOST_VOXELS = 3e7
+SAMPLES = 1500  # points by which a share of the area is estimated
+
+
+def loose_sheets(mesh: Mesh) -> Mask:
+    """The faces of hair cards, capes and the like: pieces that hold no volume, on a body that does."""
+    if mesh.pieces.max() == 0:
+        return np.zeros(len(mesh.faces), bool)
+    areas, border = np.bincount(mesh.pieces, mesh.face_areas), np.flatnonzero(mesh.valence == 1)
+    loops = components(len(mesh.vertices), mesh.half_edges[border])[mesh.half_edges[border, 0]]
+    rims = np.zeros(len(areas))
+    np.maximum.at(rims, mesh.pieces[border // 3], np.bincount(loops, mesh.edge_lengths[mesh.edge_of[border]])[loops])
+    is_sheet = (rims**2 > FLAT_RIM * areas) | (np.abs(_volumes(mesh)) < THIN_VOLUME * areas**1.5)
+    sheets = is_sheet[mesh.pieces]
+    if not areas[is_sheet].sum() > 0 or areas[~is_sheet].sum() < areas[is_sheet].max():
+        return np.zeros(len(mesh.faces), bool)
+
+    # On the boundary of a solid the winding number is a half. On an open sheet it is whole.
+    faces = np.flatnonzero(sheets)[random_points(mesh.part(sheets)[0], SAMPLES, np.random.default_rng(0)).faces]
+    steps = 1e-3 * np.sqrt(mesh.face_areas[faces, None]) * mesh.face_normals[faces]
+    both_sides = winding_numbers(mesh, np.r_[mesh.face_centres[faces] + steps, mesh.face_centres[faces] - steps])
+    bounding = (np.abs(both_sides.reshape(2, -1).mean(axis=0) - 0.5) < 0.2) & (rims > 0)[mesh.pieces[faces]]
+    if bounding.mean() > CRACKED_SHARE:
+        return np.zeros(len(mesh.faces), bool)
+    in_hole = np.abs(winding_numbers(mesh.part(~sheets)[0], mesh.face_centres[faces]) - 0.5) < 0.25
+    return sheets & (np.bincount(mesh.pieces[faces], in_hole - 0.5, len(areas)) <= 0)[mesh.pieces]
+
+
+def fused_if_needed(mesh: Mesh) -> Mesh | None:
+    """The outside of all pieces together, or None if the largest piece is the whole shape.
+
+    It is not in a mannequin of separate limbs, or in a character with no body under the clothes.
+    """
+    main = largest_piece(mesh)
+    if (others := mesh.face_areas[~main].sum() / mesh.area) < STRAY_SHARE:
+        return None
+    rest, size = mesh.part(~main)[0], np.sqrt(mesh.area)
+    samples = random_points(rest, SAMPLES, np.random.default_rng(0))
+    gaps = signed_distances(mesh.part(main)[0], samples.positions(rest)) / size
+    nearest, pieces = np.full(mesh.pieces.max() + 1, np.inf), mesh.pieces[~main][samples.faces]
+    np.minimum.at(nearest, pieces, gaps)
+    if (
+        others * (gaps > CARRIED_DISTANCE).mean() < STRAY_SHARE
+        or nearest[pieces[gaps > CARRIED_DISTANCE]].min() > WIDEST_GAP
+    ):
+        return None
+    return _fused(mesh.part(_within_reach(mesh, main, WIDEST_GAP * size))[0], size)
+
+
+def _fused(mesh: Mesh, size: float) -> Mesh | None:
+    """Marching cubes on a grid along the mesh's principal axes, so that its orientation does not matter."""
+    axes, closed = mesh.principal_axes, _capped(flipped(mesh, (_volumes(mesh) < 0)[mesh.pieces]))
+    points = closed.vertices @ axes
+    voxel = max(VOXEL * size, float(np.prod(np.ptp(points, axis=0)) / MOST_VOXELS) ** (1 / 3))
+    origin = points.min(axis=0) - voxel * np.sqrt([5, 6, 7])  # irrational, so that no ray runs through an edge
+    points = (points - origin) / voxel
+    grid = coverage(closed.moved(points), tuple(points.max(axis=0).astype(int) + 4))
+    if not (solid := grid > 0.5).any():
+        return None
+    grid[tuple(joints(solid, WIDEST_GAP * size / voxel, SMALLEST_SOLID).T)] = 1
+    grid[pockets(solid := grid > 0.5) & ~solid] = 1
+    skin = level_set(blurred(grid), 0.499)
+    skin = simplified(Mesh((origin + voxel * skin.vertices) @ axes.T, skin.faces[:, ::-1]), FUSED_FACES)
+    feet = closest_points(closed, skin.vertices).positions(closed)  # the grid's steps are not part of the shape
+    return skin.moved(np.where(norm(feet - skin.vertices)[:, None] < voxel / 2, feet, skin.vertices))
+
+
+def _within_reach(mesh: Mesh, main: Mask, gap: float) -> Mask:
+    """The faces of the pieces whose boxes lead to ``main`` by steps of at most ``gap``: all but far debris."""
+    low, high = np.full((2, mesh.pieces.max() + 1, 3), [[[np.inf]], [[-np.inf]]])
+    corners = mesh.vertices[mesh.faces]
+    np.minimum.at(low, mesh.pieces, corners.min(axis=1))
+    np.maximum.at(high, mesh.pieces, corners.max(axis=1))
+    reached = np.arange(len(low)) == mesh.pieces[main][0]
+    while True:
+        near = ((low < high[reached].max(axis=0) + gap) & (high > low[reached].min(axis=0) - gap)).all(axis=1)
+        if (near == reached).all():
+            return reached[mesh.pieces]
+        reached = near
+
+
+def _capped(mesh: Mesh) -> Mesh:
+    """The mesh with each hole closed by a fan of faces, which come last."""
+    rim = mesh.half_edges[mesh.valence == 1]
+    loops = np.unique(components(len(mesh.vertices), rim)[rim[:, 0]], return_inverse=True)[1]
+    centres = sum_by(loops, mesh.vertices[rim[:, 0]], loops.max(initial=-1) + 1) / np.bincount(loops)[:, None]
+    return Mesh(np.r_[mesh.vertices, centres], np.r_[mesh.faces, np.c_[rim[:, ::-1], len(mesh.vertices) + loops]])
+
+
+def _volumes(mesh: Mesh) -> Floats:
+    """Each piece's signed volume, once it is capped."""
+    closed, pieces = _capped(mesh), np.r_[mesh.pieces, mesh.pieces[np.flatnonzero(mesh.valence == 1) // 3]]
+    return np.bincount(pieces, dot(closed.face_centres, closed.area_vectors)) / 3

@@ -1,0 +1,66 @@
+"""Regions of a result that are in doubt, and what the user is told about them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, Mask, norm
+from topomatch.compute.pair import Pair
+from topomatch.deform.fit import Fit
+from topomatch.mesh.repair import Surface
+
+MOST_NAMED = 3  # places in one warning
+WARNINGS = {
+    "ambiguous": "Another answer fits about as well, so this one may be flipped or have limbs swapped, "
+    "on {mesh} {places}. Check the colours there. If they are wrong, add a pin or try the next candidate.",
+    "unmatched": "A part of {mesh} has no good partner, {places}. "
+    "If the other mesh has that part, pin it. If it has not, mask it out.",
+    "crowded": "Too much of the other mesh lands on one part of {mesh}, {places}. Pin the parts that belong elsewhere.",
+    "torn": "The map tears {mesh} where it is not glued, {places}. Add a pin on each side of that place.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """A region's ``vertices`` on the working mesh of ``side``, and those of the other mesh that it casts doubt on."""
+
+    side: int
+    reason: str
+    vertices: Mask
+    partners: Mask
+
+
+def doubted(doubts: list[Doubt], side: int, count: int) -> Mask:
+    """Which of a side's ``count`` vertices are in any doubt."""
+    return np.any([np.zeros(count, bool), *(x.vertices if x.side == side else x.partners for x in doubts)], axis=0)
+
+
+def describe_doubt(doubt: Doubt, fit: Fit, surfaces: Pair[Surface]) -> dict[str, Any]:
+    """In the coordinates of its mesh. The centre lies on the surface."""
+    mesh = surfaces[doubt.side].frame.from_unit(fit.graphs[doubt.side].true_mesh)
+    points, areas = mesh.vertices[doubt.vertices], mesh.vertex_areas[doubt.vertices]
+    centre = points[norm(points - areas @ points / areas.sum()).argmin()]
+    return {
+        "mesh": "ab"[doubt.side],
+        "reason": doubt.reason,
+        "centre": centre.tolist(),
+        "radius": float(norm(points - centre).max()),
+        "share": float(areas.sum() / mesh.area),
+    }
+
+
+def near(point: Floats | list[float]) -> str:
+    """A place in a warning. The add-on finds this text, and adds the name of what is there."""
+    return f"near ({', '.join(f'{value:.3g}' for value in point)})"
+
+
+def region_warnings(regions: list[dict[str, Any]]) -> list[str]:
+    """One for each reason on each mesh, from the report's entries."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for region in regions:
+        places.setdefault((region["reason"], region["mesh"]), []).append(near(region["centre"]))
+    return [
+        WARNINGS[reason].format(mesh=mesh.upper(), places=" and ".join(named[:MOST_NAMED]))
+        for (reason, mesh), named in places.items()
+    ]
