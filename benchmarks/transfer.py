@@ -82,7 +82,7 @@ def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns:
     from benchmarks.character import character, pose
 
     def applied(item: Any, name: str) -> Any:
-        return addon.transfer.pair.copy_of(item, name, displayed=True)
+        return addon.copies.copy_of(item, name, displayed=True)
 
     def timed(operator: Any, **ticks: bool) -> tuple[float, list[Any]]:
         for name in ("uvs", "weights", "rig", "shape_keys", "attributes"):

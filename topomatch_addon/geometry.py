@@ -40,6 +40,22 @@ class Shape:
     def of_triangles(cls, vertices: Array, faces: Array) -> "Shape":
         return cls(vertices, faces.ravel(), np.full(len(faces), 3), np.arange(faces.size).reshape(-1, 3))
 
+    @classmethod
+    def joined(cls, shapes: list["Shape"]) -> "Shape":
+        vertices, corners = (
+            np.cumsum([0, *(len(getattr(x, name)) for x in shapes)]) for name in ("vertices", "corners")
+        )
+        return cls(
+            np.concatenate([shape.vertices for shape in shapes]),
+            np.concatenate([shape.corners + start for shape, start in zip(shapes, vertices, strict=False)]),
+            np.concatenate([shape.sizes for shape in shapes]),
+            np.concatenate([shape.triangles + start for shape, start in zip(shapes, corners, strict=False)]),
+        )
+
+    def count(self, domain: str) -> int:
+        """How many values a layer of that domain has."""
+        return len({"point": self.vertices, "corner": self.corners, "face": self.sizes}[domain])
+
     @property
     def starts(self) -> Array:
         """Each polygon's first corner."""

@@ -6,7 +6,7 @@ fails is rolled back, so a job changes the file in its last step only.
 
 import time
 import traceback
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
@@ -81,6 +81,11 @@ def warn(message: str) -> None:
     """Tell the user, once, when the running job has finished."""
     if Job.running and message not in Job.running.warnings:
         Job.running.warnings.append(message)
+
+
+def quoted(names: Iterable[str]) -> str:
+    """For a message: each name once."""
+    return ", ".join(f"“{name}”" for name in dict.fromkeys(names))
 
 
 def guarded(execute: Callable[[Any, bpy.types.Context], set[str]]) -> Callable[[Any, bpy.types.Context], set[str]]:

@@ -28,7 +28,7 @@ def _draw() -> None:
     pair = selection.selected_pair(context)
     placed = pins.pins_of(context.scene, *pair) if context.space_data.overlay.show_overlays else []
     for number, pin in enumerate(placed, 1):
-        for item, vertex in zip(pair, pin.vertices, strict=True):
+        for item, vertex in pin.ends:
             _mark(context, item, vertex, number)
     for name, vertex in half_placed:
         _mark(context, bpy.data.objects[name], vertex, len(placed) + 1)

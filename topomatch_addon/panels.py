@@ -3,6 +3,7 @@
 import bpy
 
 from . import engine, pins, selection, storage, widgets
+from .character import Character, whole_of
 from .jobs import Job, UserError
 from .operators.match import TOPOMATCH_OT_match
 from .operators.sequence import TOPOMATCH_OT_match_sequence
@@ -16,6 +17,12 @@ def _selected_match(context: bpy.types.Context) -> bpy.types.Collection:
     return None if selection.obstacle(context) else storage.match_of(*selection.selected_pair(context))
 
 
+def _title(side: Character | None) -> str:
+    if side is None:
+        return "-"
+    return side.name if len(side.pieces) == 1 else f"{side.name}, {len(side.pieces)} pieces"
+
+
 class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
     bl_label = "Match"
 
@@ -27,19 +34,30 @@ class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
 
         row = layout.row(align=True)
         names = row.column(align=True)
-        shown = [item.name if item else "-" for item in selection.selected_pair(context)]
-        if len(several := selection.selected_pairs(context)) > 1:
-            shown[0] = f"each of {len(several)} meshes"
-        for letter, name in zip("AB", shown, strict=True):
+        pair, several = selection.selected_pair(context), selection.selected_pairs(context)
+        for letter, side in zip("AB", pair, strict=True):
             box = names.box()
             box.scale_y = 0.6
-            box.label(text=f"{letter}:  {name}", icon="MESH_DATA", translate=False)
+            text = f"each of {len(several)}" if letter == "A" and len(several) > 1 else _title(side)
+            icon = "MESH_DATA" if side is None or side.is_mesh else "OUTLINER_OB_ARMATURE"
+            box.label(text=f"{letter}:  {text}", icon=icon, translate=False)
         swap = row.column(align=True)
         swap.scale_y = 2.2
         swap.operator("topomatch.swap", text="", icon="UV_SYNC_SELECT")
 
+        for k, side in enumerate(pair):
+            if side and side.is_mesh and len(several) < 2 and (whole := whole_of(side.root, pair[1 - k])):
+                text = f"Whole Character as {'AB'[k]}: {len(whole.pieces)} Pieces"
+                layout.operator("topomatch.whole_character", text=text, icon="OUTLINER_OB_ARMATURE").side = k
+        if len(selection.selected_meshes(context)) < 2:
+            row = layout.row(align=True)
+            for letter in "AB":
+                row.prop(
+                    context.scene.topomatch, f"collection_{letter.lower()}", text="", placeholder=f"Pick as {letter}"
+                )
+
         layout.prop(context.scene.topomatch, "quality")
-        if any(item.modifiers or item.data.shape_keys for item in selection.selected_meshes(context)):
+        if any(item.modifiers or item.data.shape_keys for each in several for side in each for item in side.pieces):
             layout.prop(context.scene.topomatch, "as_displayed")
         if not Job.running:
             button = layout.row()
@@ -47,8 +65,10 @@ class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
             button.operator("topomatch.match", icon="PLAY")
             if reason := TOPOMATCH_OT_match.obstacle(context):
                 widgets.draw_text(layout, context, reason if ready else "Set the engine up first.", "INFO")
+            elif all(pair) and not storage.match_of(*pair) and (reason := storage.outdated(*pair)):
+                widgets.draw_text(layout, context, reason, "INFO")
         widgets.draw_job(layout, context)
-        if len(selection.selected_meshes(context)) < 2:
+        if not several:
             layout.operator("topomatch.add_example", icon="OUTLINER_OB_ARMATURE")
 
 
@@ -66,10 +86,10 @@ class TOPOMATCH_PT_guides(Sidebar, bpy.types.Panel):
                 row.label(text=f"Pin {number}")
                 row.operator("topomatch.move_pin", text="Move").index = pin.index
                 row.operator("topomatch.delete_pin", text="", icon="X").index = pin.index
-            for side, item in zip("ab", pair, strict=True):
+            for side in "ab":
                 row = layout.split(factor=0.45)
                 row.label(text=f"Ignore on {side.upper()}")
-                row.prop_search(settings, f"ignore_{side}", item, "vertex_groups", text="")
+                row.prop(settings, f"ignore_{side}", text="", icon="GROUP_VERTEX")
         layout.prop(settings, "aligned")
 
 

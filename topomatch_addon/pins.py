@@ -4,42 +4,60 @@ On a mesh of n vertices with Mirror modifiers, vertex v of the k-th mirror image
 """
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import bpy
 import numpy as np
 
 from . import mirror
+from .character import Character
 from .geometry import Array, displayed_mesh, read, transformed
 from .jobs import UserError
-from .transfer.subject import Subject
+from .transfer.joined import Joined
+
+End: TypeAlias = tuple[bpy.types.Object, int]  # a mesh, and a vertex of it
 
 
 @dataclass(frozen=True)
 class Pin:
-    """Entry ``index`` of the scene's pins, with its vertices in the order of the pair that was asked for."""
+    """Entry ``index`` of the scene's pins, with its ends in the order of the pair that was asked for."""
 
     index: int
-    vertices: tuple[int, int]
+    ends: tuple[End, End]
 
 
-def pins_of(scene: bpy.types.Scene, a: bpy.types.Object, b: bpy.types.Object) -> list[Pin]:
+def pins_of(scene: bpy.types.Scene, a: Character, b: Character) -> list[Pin]:
     found = []
     for index, pin in enumerate(scene.topomatch.pins):
-        if (pin.a, pin.b) == (a, b):
-            found.append(Pin(index, (pin.vertex_a, pin.vertex_b)))
-        elif (pin.a, pin.b) == (b, a):
-            found.append(Pin(index, (pin.vertex_b, pin.vertex_a)))
+        first, second = (pin.a, pin.vertex_a), (pin.b, pin.vertex_b)
+        if pin.a in a.pieces and pin.b in b.pieces:
+            found.append(Pin(index, (first, second)))
+        elif pin.a in b.pieces and pin.b in a.pieces:
+            found.append(Pin(index, (second, first)))
     return found
 
 
-def add_pin(scene: bpy.types.Scene, ends: dict[bpy.types.Object, int]) -> None:
+def add_pin(scene: bpy.types.Scene, first: End, second: End) -> None:
     pin = scene.topomatch.pins.add()
-    (pin.a, pin.vertex_a), (pin.b, pin.vertex_b) = ends.items()
+    (pin.a, pin.vertex_a), (pin.b, pin.vertex_b) = first, second
 
 
-def move_pin(scene: bpy.types.Scene, index: int, item: bpy.types.Object, vertex: int) -> None:
+def move_pin(scene: bpy.types.Scene, index: int, character: Character, end: End) -> None:
+    """Move the end that is on that character."""
     pin = scene.topomatch.pins[index]
-    setattr(pin, "vertex_a" if pin.a == item else "vertex_b", vertex)
+    if pin.a in character.pieces:
+        pin.a, pin.vertex_a = end
+    else:
+        pin.b, pin.vertex_b = end
+
+
+def end_at(character: Character, vertex: int) -> End:
+    """For a vertex that is counted through all the pieces, with their mirror images."""
+    for item in character.pieces[:-1]:
+        if vertex < (count := len(item.data.vertices) * len(mirror.images_of(item))):
+            return item, vertex
+        vertex -= count
+    return character.pieces[-1], vertex
 
 
 def shown_mesh(item: bpy.types.Object) -> bpy.types.Mesh:
@@ -63,14 +81,17 @@ def vertex_near(item: bpy.types.Object, point: Array) -> int:
     return int(np.linalg.norm(points - point, axis=1).argmin())
 
 
-def engine_pins(scene: bpy.types.Scene, a: Subject, b: Subject) -> Array:
+def engine_pins(scene: bpy.types.Scene, a: Joined, b: Joined) -> Array:
     """The pair's pins (k, 2) as indices into the vertices that are matched, which modifiers may have multiplied."""
-    rows = np.array([pin.vertices for pin in pins_of(scene, a.item, b.item)], np.int64).reshape(-1, 2)
-    for column, subject in zip(rows.T, (a, b), strict=True):
-        item = subject.item
-        for k, vertex in enumerate(column):
+    rows = []
+    for number, pin in enumerate(pins_of(scene, a.character, b.character), 1):
+        for (item, vertex), joined in zip(pin.ends, (a, b), strict=True):
             if (place := place_of(item, item.data, vertex)) is None:
-                raise UserError(f"Pin {k + 1} is on a vertex that “{item.name}” no longer has. Move or delete the pin.")
-            if subject.mesh != item.data:
-                column[k] = subject.shape.vertex_near(place)
-    return rows
+                raise UserError(
+                    f"Pin {number} is on a vertex that “{item.name}” no longer has. Move or delete the pin."
+                )
+            k = joined.character.pieces.index(item)
+            subject = joined.subjects[k]
+            renumbered = subject.half or len(subject.shape.vertices) != len(item.data.vertices)
+            rows.append(joined.starts("point")[k] + (subject.shape.vertex_near(place) if renumbered else vertex))
+    return np.array(rows, np.int64).reshape(-1, 2)

@@ -3,6 +3,13 @@
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, IntProperty, PointerProperty, StringProperty
 
+from .selection import selected_pair
+
+
+def _group_names(context: bpy.types.Context, side: int) -> list[str]:
+    character = selected_pair(context)[side]
+    return sorted({group.name for item in character.pieces for group in item.vertex_groups}) if character else []
+
 
 class TopoMatchPin(bpy.types.PropertyGroup):
     """A vertex of one object, and the vertex of another that it belongs to."""
@@ -41,6 +48,12 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         description="Where the engine computes",
         items=(("auto", "Automatic", "A GPU if the engine can use one", 0), ("cpu", "CPU", "Never a GPU", 1)),
     )
+    collection_a: PointerProperty(
+        name="Collection A", description="Take this collection's visible meshes as A", type=bpy.types.Collection
+    )
+    collection_b: PointerProperty(
+        name="Collection B", description="Take this collection's visible meshes as B", type=bpy.types.Collection
+    )
     as_displayed: BoolProperty(
         name="Use Modifiers and Pose",
         description="Match the meshes as they are shown, with modifiers, shape keys and armature pose. "
@@ -50,10 +63,14 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         name="Trust Orientation", description="The two meshes already stand and face the same way. This rules out flips"
     )
     ignore_a: StringProperty(
-        name="Ignore on A", description="A vertex group of A to leave out, such as a floor or a prop"
+        name="Ignore on A",
+        description="A vertex group of A to leave out, such as a floor or a prop",
+        search=lambda _, context, __: _group_names(context, 0),
     )
     ignore_b: StringProperty(
-        name="Ignore on B", description="A vertex group of B to leave out, such as a floor or a prop"
+        name="Ignore on B",
+        description="A vertex group of B to leave out, such as a floor or a prop",
+        search=lambda _, context, __: _group_names(context, 1),
     )
     pins: CollectionProperty(name="Pins", description="Points that belong together", type=TopoMatchPin)
     topology: BoolProperty(
@@ -119,16 +136,22 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
     seed: IntProperty(name="Seed", description="The same seed gives the same result", min=0)
 
 
+class TopoMatchPiece(bpy.types.PropertyGroup):
+    item: PointerProperty(name="Piece", description="One mesh of a character", type=bpy.types.Object)
+
+
 class TopoMatchSources(bpy.types.PropertyGroup):
     """``collection.topomatch``: the objects that a stored match was made from."""
 
     a: PointerProperty(name="A", description="The match's first mesh", type=bpy.types.Object)
     b: PointerProperty(name="B", description="The match's second mesh", type=bpy.types.Object)
+    more_a: CollectionProperty(name="More of A", description="A character's further pieces", type=TopoMatchPiece)
+    more_b: CollectionProperty(name="More of B", description="A character's further pieces", type=TopoMatchPiece)
     as_displayed: BoolProperty(name="As Displayed", description="The match was made with modifiers and pose")
     number: IntProperty(name="Number", description="Rises with each match in the file, so that the newest is known")
 
 
-CLASSES = (TopoMatchPin, TopoMatchSettings, TopoMatchSources)
+CLASSES = (TopoMatchPin, TopoMatchSettings, TopoMatchPiece, TopoMatchSources)
 
 
 def attach() -> None:

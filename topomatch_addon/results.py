@@ -8,6 +8,8 @@ import numpy as np
 from mathutils import Vector
 
 from . import storage
+from .character import Character
+from .copies import new_collection
 from .geometry import Array, Shape, new_object, read, set_attribute, transformed, world_box
 
 COLOUR = "topomatch_colour"
@@ -15,9 +17,7 @@ MATERIAL = "TopoMatch Colours"
 GAP = 0.08  # between the objects of the row, as a share of their size
 
 
-def show_match(
-    match: bytes, inputs: list[bpy.types.Object], shapes: list[Shape], displayed: bool
-) -> bpy.types.Collection:
+def show_match(match: bytes, inputs: list[Character], shapes: list[Shape], displayed: bool) -> bpy.types.Collection:
     stored = storage.arrays(match)
     collection = new_collection(f"Match {inputs[0].name} - {inputs[1].name}")
     storage.store(collection, match, inputs[0], inputs[1], displayed)
@@ -33,12 +33,6 @@ def show_match(
         set_attribute(row[-1].data, "topomatch_cut", "BOOLEAN", stored["template_cuts"])
     _line_up(row, np.concatenate([shape.vertices for shape in shapes]), float(np.ptp(shapes[1].vertices, axis=0).max()))
     look_at(row, "VERTEX")
-    return collection
-
-
-def new_collection(name: str) -> bpy.types.Collection:
-    collection = bpy.data.collections.new(name)
-    bpy.context.scene.collection.children.link(collection)
     return collection
 
 

@@ -1,43 +1,82 @@
-"""Which object is A and which is B, and finding them again after the user has gone on working."""
+"""What is A and what is B, and finding them again after the user has gone on working."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from typing import TypeVar
 
 import bpy
 
+from .character import HOLDERS, Character
 from .jobs import Status, UserError
 
 Result = TypeVar("Result")
 
 
-def selected_pair(context: bpy.types.Context) -> tuple[bpy.types.Object, bpy.types.Object]:
-    """B is the active mesh, and A the one other selected mesh. Either is None while there is none."""
-    meshes = selected_meshes(context)
-    active = context.view_layer.objects.active
-    b = active if active in meshes else None
-    others = [mesh for mesh in meshes if mesh != b]
-    return (others[0] if len(others) == 1 else None), b
+def selected_pair(context: bpy.types.Context) -> tuple[Character, Character]:
+    """A and B. Either is None while there is none, and A is while there are several."""
+    others, b = _sides(context)
+    return (others[0] if len(others) == 1 else None), b  # type: ignore[return-value]
 
 
-def selected_pairs(context: bpy.types.Context) -> list[tuple[bpy.types.Object, bpy.types.Object]]:
-    """Each other selected mesh with the active one."""
-    _, b = selected_pair(context)
-    return [(a, b) for a in selected_meshes(context) if b and a != b]
+def selected_pairs(context: bpy.types.Context) -> list[tuple[Character, Character]]:
+    """Each A with B."""
+    others, b = _sides(context)
+    return [(a, b) for a in others if b]
 
 
 def selected_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
-    return [item for item in context.view_layer.objects.selected if item and item.type == "MESH"]
+    return _selected(context, {"MESH"})
+
+
+def _selected(context: bpy.types.Context, types: set[str]) -> list[bpy.types.Object]:
+    return [item for item in context.view_layer.objects.selected if item and item.type in types]
 
 
 def obstacle(context: bpy.types.Context, several: bool = False) -> str | None:
     """Why the selection is not a pair, or not one pair or ``several``, if it is not."""
-    count = len(selected_meshes(context))
-    if count < 2 or (count > 2 and not several):
-        return "Select two meshes: A first, then Shift-click B." if count < 2 else f"Select two meshes, not {count}."
-    if not selected_pairs(context):
-        return "Shift-click one of the meshes to make it B."
+    others, b = _sides(context)
+    sides = [*others, b] if b else others
+    passed_over = map(Character.of, _selected(context, HOLDERS) if len(sides) < 2 else ())
+    if empty := next((side for side in (*sides, *passed_over) if not side.pieces), None):
+        if getattr(empty.root, "instance_collection", None):
+            return f"“{empty.name}” is a collection instance. Make it real, or make a library override."
+        return f"“{empty.name}” holds no visible mesh. Show its meshes, or choose something else."
+    if len(sides) < 2:
+        return "Select two meshes or characters: A first, then Shift-click B."
+    if len(sides) > 2 and not several:
+        return f"Select two meshes or characters, not {len(sides)}."
+    if b is None:
+        return "Shift-click one of the selected to make it B."
+    if shared := {item.name for a in others for item in a.pieces if item in b.pieces}:
+        return f"“{min(shared)}” is part of both A and B. Move it out of one."
     return None
+
+
+def _sides(context: bpy.types.Context) -> tuple[list[Character], Character | None]:
+    """Every A, and B. Two selected meshes or more are all there is. Otherwise picked collections come first."""
+    roots, active, settings = selected_meshes(context), context.view_layer.objects.active, context.scene.topomatch
+    a = b = None
+    if len(roots) < 2:
+        roots += _selected(context, HOLDERS)
+        a, b = (root and Character.of(root) for root in (settings.collection_a, settings.collection_b))
+    found = [each for each in (a, b) if each]
+    picked = len(found)
+    for each in sorted(map(Character.of, roots), key=lambda each: (-len(each.pieces), each.is_mesh)):
+        if each.pieces and not any(map(each.overlaps, found)):
+            found.append(each)
+    selected = found[picked:]
+    if b is None and selected:
+        held = (each for each in selected if active == each.root or active in each.pieces)
+        b = next(held, selected[0] if a and len(selected) == 1 else None)
+    return [a] if a else [each for each in selected if each != b], b
+
+
+def select_pair(a: Character | None, b: Character | None) -> None:
+    """Make these A and B."""
+    roots = [each and each.root for each in (a, b)]
+    settings = bpy.context.scene.topomatch
+    settings.collection_a, settings.collection_b = (x if isinstance(x, bpy.types.Collection) else None for x in roots)
+    select_only(*(root for root in roots if isinstance(root, bpy.types.Object)))
 
 
 def select_only(*objects: bpy.types.Object) -> None:
@@ -47,7 +86,22 @@ def select_only(*objects: bpy.types.Object) -> None:
         item.select_set(False)
     for item in objects:
         item.select_set(True)
-    layer.objects.active = objects[-1]
+    if objects:
+        layer.objects.active = objects[-1]
+
+
+def is_reached(item: bpy.types.Object, through: Callable[[bpy.types.LayerCollection], bool]) -> bool:
+    """Whether the view layer holds the object by way of collections that all pass this test."""
+    layers = [bpy.context.view_layer.layer_collection]
+    for layer in layers:
+        layers += filter(through, layer.children)
+    return any(layer.collection in item.users_collection for layer in layers)
+
+
+def check_enabled(item: bpy.types.Object) -> None:
+    """Blender keeps a hidden object's place and modifiers up to date, but not a disabled one's."""
+    if item.hide_viewport or not is_reached(item, lambda layer: not (layer.exclude or layer.collection.hide_viewport)):
+        raise UserError(f"“{item.name}” is in the match, but is disabled in viewports. Enable it, or match again.")
 
 
 def leave_edit_mode() -> None:
@@ -57,17 +111,18 @@ def leave_edit_mode() -> None:
 
 
 class Inputs:
-    """Objects that a job works on. Undo makes references to them stale, so they are looked up each time."""
+    """What a job works on. Undo makes references stale, so it is looked up each time."""
 
-    def __init__(self, objects: Iterable[bpy.types.Object]) -> None:
-        self._names = {item.session_uid: item.name for item in objects}
+    def __init__(self, characters: Iterable[Character]) -> None:
+        self._names = [[(x.session_uid, x.name) for x in (each.root, *each.pieces)] for each in characters]
 
-    def find(self) -> list[bpy.types.Object]:
-        alive = {item.session_uid: item for item in bpy.data.objects if item.session_uid in self._names}
-        for uid, name in self._names.items():
-            if uid not in alive or not alive[uid].users_collection:
+    def find(self) -> list[Character]:
+        wanted = dict(entry for names in self._names for entry in names)
+        alive = {x.session_uid: x for x in (*bpy.data.objects, *bpy.data.collections) if x.session_uid in wanted}
+        for uid, name in wanted.items():
+            if uid not in alive or not getattr(alive[uid], "users_collection", True):
                 raise UserError(f"“{name}” was deleted while TopoMatch was working. Undo that, and start again.")
-        return [alive[uid] for uid in self._names]
+        return [Character(alive[root], tuple(alive[uid] for uid, _ in pieces)) for (root, _), *pieces in self._names]
 
     def watching(self, steps: Generator[Status, None, Result]) -> Generator[Status, None, Result]:
         """The same steps, ended as soon as an input is deleted."""

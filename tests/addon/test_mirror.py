@@ -55,7 +55,9 @@ def halves(bpy, halves_file):
 
 def test_the_wholes_are_matched_with_their_pins_and_masks(bpy, addon, halves):
     a, b = halves
-    found = addon.storage.arrays(addon.storage.stored_match(addon.storage.match_of(a, b)))
+    found = addon.storage.arrays(
+        addon.storage.stored_match(addon.storage.match_of(*map(addon.character.Character.of, (a, b))))
+    )
     points = [shown_points(bpy, item) for item in halves]
     assert (found["a_vertices"], found["b_vertices"]) == tuple(pytest.approx(each, abs=1e-5) for each in points)
     assert found["b_confidence"][points[1][:, 2] < 0.1].max() == 0

@@ -59,7 +59,7 @@ def test_an_operator_that_is_no_job_fails_plainly_too(bpy, addon, monkeypatch):
 
 
 def test_library_overrides_give_local_results_that_survive_reopening(bpy, addon, pair, tmp_path):
-    match = addon.storage.stored_match(addon.storage.match_of(*pair))
+    match = addon.storage.stored_match(addon.storage.match_of(*addon.selection.selected_pair(bpy.context)))
     set_uvs(pair[1], "Own", (0, 0))
     pair[1].data.materials.append(bpy.data.materials["Skin"])
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "library.blend"), copy=True)
@@ -71,7 +71,7 @@ def test_library_overrides_give_local_results_that_survive_reopening(bpy, addon,
     for item in (a, b, rig):
         bpy.context.scene.collection.objects.link(item)
         item.data = item.data.override_create()
-    addon.storage.store(addon.results.new_collection("Match"), match, a, b, False)
+    addon.storage.store(addon.copies.new_collection("Match"), match, *map(addon.character.Character.of, (a, b)), False)
     bpy.context.scene.topomatch.texture_size = 16
     for operator in ("transfer", "wrap", "bake", "clean"):
         addon.selection.select_only(a, b)

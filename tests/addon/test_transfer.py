@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from blender import census, values, weights, world_points
+from blender import census, set_uvs, values, weights, world_points
 
 pytestmark = pytest.mark.slow
 
@@ -118,3 +118,11 @@ def test_an_edited_mesh_is_refused_and_nothing_is_left(bpy, pair):
     with pytest.raises(RuntimeError, match="“Scan” is not the mesh that was matched"):
         bpy.ops.topomatch.transfer()
     assert census(bpy) == had
+
+
+@pytest.mark.slow
+def test_a_copy_gets_its_uvs_without_changing_the_originals_of_that_name(bpy, pair):
+    set_uvs(pair[1], "Front", (0.25, 0.75))
+    bpy.ops.topomatch.transfer()
+    assert np.ptp(values(bpy.data.objects["Scan transferred"].data.uv_layers["Front"].uv, "vector"), axis=0).min() > 0.2
+    assert (values(pair[1].data.uv_layers["Front"].uv, "vector") == (0.25, 0.75)).all()

@@ -2,12 +2,15 @@
 
 import bpy
 import numpy as np
+from bpy.props import IntProperty
 from mathutils import Vector
 
 from .. import engine, installer, jobs, selection
+from ..character import Character, whole_of
+from ..copies import new_collection
 from ..geometry import Shape, new_object
 from ..jobs import JobOperator, Steps
-from ..results import look_at, new_collection
+from ..results import look_at
 
 ADDON = __package__.rpartition(".")[0]
 
@@ -52,7 +55,7 @@ class TOPOMATCH_OT_add_example(JobOperator, bpy.types.Operator):
         pair = [new_object(name, shape, collection) for name, shape in zip(("Figure", "Scan"), shapes, strict=True)]
         for item, x in zip(pair, (-0.8, 0.8), strict=True):
             item.location = bpy.context.scene.cursor.location + Vector((x, 0, 0))
-        selection.select_only(*pair)
+        selection.select_pair(*map(Character.of, pair))
         look_at(pair)
         return "Added the example. Click Match."
 
@@ -68,10 +71,38 @@ class TOPOMATCH_OT_swap(bpy.types.Operator):
 
     @jobs.guarded
     def execute(self, context: bpy.types.Context) -> set[str]:
-        context.view_layer.objects.active = selection.selected_pair(context)[0]
+        selection.select_pair(*selection.selected_pair(context)[::-1])
         settings = context.scene.topomatch
         settings.ignore_a, settings.ignore_b = settings.ignore_b, settings.ignore_a
         return {"FINISHED"}
+
+
+class TOPOMATCH_OT_whole_character(bpy.types.Operator):
+    """This mesh is one piece of a character. Use all its visible pieces together"""
+
+    bl_idname, bl_label, bl_options = "topomatch.whole_character", "Whole Character", {"UNDO", "INTERNAL"}
+
+    side: IntProperty(name="Side", description="0 for A, 1 for B", min=0, max=1)
+
+    @jobs.guarded
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        pair = list(selection.selected_pair(context))
+        if not (pair[self.side] and (whole := whole_of(pair[self.side].pieces[0], pair[1 - self.side]))):
+            raise jobs.UserError("This is no piece of a character. Parent the pieces to an empty, and select that.")
+        if isinstance(whole.root, bpy.types.Object):
+            _reveal(whole.root)
+        pair[self.side] = whole
+        selection.select_pair(*pair)
+        return {"FINISHED"}
+
+
+def _reveal(root: bpy.types.Object) -> None:
+    """Make an armature or empty selectable, which only its collections can prevent."""
+    if not selection.is_reached(root, lambda layer: layer.is_visible and not layer.collection.hide_select):
+        raise jobs.UserError(f"“{root.name}” is in a hidden or locked collection. Show that, and click again.")
+    root.hide_viewport = root.hide_select = False
+    bpy.context.view_layer.update()
+    root.hide_set(False)
 
 
 class TOPOMATCH_OT_cancel(bpy.types.Operator):
@@ -107,5 +138,6 @@ CLASSES = (
     TOPOMATCH_OT_set_up,
     TOPOMATCH_OT_add_example,
     TOPOMATCH_OT_swap,
+    TOPOMATCH_OT_whole_character,
     TOPOMATCH_OT_cancel,
 )

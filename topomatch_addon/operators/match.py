@@ -6,9 +6,10 @@ import bpy
 import numpy as np
 
 from .. import engine, pins, rollback, selection, storage
-from ..jobs import JobOperator, Steps, UserError
+from ..jobs import JobOperator, Steps, UserError, quoted
+from ..places import named_warnings
 from ..results import show_match
-from ..transfer.subject import Subject
+from ..transfer.joined import Joined
 
 
 class TOPOMATCH_OT_match(JobOperator, bpy.types.Operator):
@@ -32,7 +33,7 @@ class TOPOMATCH_OT_next_candidate(JobOperator, bpy.types.Operator):
     @classmethod
     def obstacle(cls, context: bpy.types.Context) -> str | None:
         reason = TOPOMATCH_OT_match.obstacle(context) or selection.obstacle(context)
-        return reason or (None if storage.match_of(*selection.selected_pair(context)) else "Match these two first.")
+        return reason or storage.obstacle(*selection.selected_pair(context))
 
     def steps(self, context: bpy.types.Context) -> Steps:
         report = storage.stored_report(storage.match_of(*selection.selected_pair(context)))
@@ -46,10 +47,10 @@ def match_steps(context: bpy.types.Context, candidate: int = 0) -> Steps:
     context.view_layer.update()
     pairs, displayed = selection.selected_pairs(context), context.scene.topomatch.as_displayed
     inputs = selection.Inputs([*(a for a, _ in pairs), pairs[0][1]])
-    names, matches, warnings = [item.name for item in inputs.find()], [], list[str]()
+    names, matches, warnings = [character.name for character in inputs.find()], [], list[str]()
     with engine.scratch() as folder:
         with rollback.temporary():
-            subjects = [Subject(item, displayed) for item in inputs.find()]
+            subjects = [Joined(character, displayed) for character in inputs.find()]
             guides = [_guidance(context, a, subjects[-1], folder / str(k)) for k, a in enumerate(subjects[:-1])]
         shapes = [subject.shape for subject in subjects]
         files = {
@@ -66,13 +67,16 @@ def match_steps(context: bpy.types.Context, candidate: int = 0) -> Steps:
                 names=files,
                 part=(k, len(guides)),
             )
-            warnings += yield from inputs.watching(run)
+            yield from inputs.watching(run)
             matches.append((folder / "out" / "match.npz").read_bytes())
     selection.leave_edit_mode()
-    objects = inputs.find()
+    sides = inputs.find()
     for k, match in enumerate(matches):
-        show_match(match, [objects[k], objects[-1]], [shapes[k], shapes[-1]], displayed)
-    return " ".join([f"Matched “{'”, “'.join(names[:-1])}” and “{names[-1]}”.", *warnings])
+        pair = [sides[k], sides[-1]]
+        named = named_warnings(storage.arrays(match), pair, displayed)
+        storage.set_warnings(show_match(match, pair, [shapes[k], shapes[-1]], displayed), named)
+        warnings += named
+    return " ".join([f"Matched {quoted(names[:-1])} and “{names[-1]}”.", *warnings])
 
 
 def engine_options(context: bpy.types.Context) -> list[str]:
@@ -82,7 +86,7 @@ def engine_options(context: bpy.types.Context) -> list[str]:
     return options + [f"--set={word}" for word in (*switches, *settings.assignments.split())]
 
 
-def _guidance(context: bpy.types.Context, a: Subject, b: Subject, folder: Path) -> list[str]:
+def _guidance(context: bpy.types.Context, a: Joined, b: Joined, folder: Path) -> list[str]:
     """Write the pins and the masks, and return the options that name their files."""
     settings = context.scene.topomatch
     folder.mkdir()

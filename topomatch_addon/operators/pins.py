@@ -6,6 +6,7 @@ from bpy.props import IntProperty
 from bpy_extras.view3d_utils import region_2d_to_origin_3d, region_2d_to_vector_3d
 
 from .. import overlay, pins, selection
+from ..character import Character
 from ..jobs import guarded
 
 
@@ -21,7 +22,7 @@ class Picking:
             cls.poll_message_set(reason)  # type: ignore[attr-defined]
         return reason is None
 
-    def picked(self, context: bpy.types.Context, item: bpy.types.Object, vertex: int) -> bool:
+    def picked(self, context: bpy.types.Context, character: Character, end: pins.End) -> bool:
         """Take a click, and say whether that was the last one."""
         raise NotImplementedError
 
@@ -66,15 +67,16 @@ class TOPOMATCH_OT_add_pin(Picking, bpy.types.Operator):
     @guarded
     def execute(self, context: bpy.types.Context) -> set[str]:
         a, b = selection.selected_pair(context)
-        pins.add_pin(context.scene, {a: self.vertex_a, b: self.vertex_b})
+        pins.add_pin(context.scene, pins.end_at(a, self.vertex_a), pins.end_at(b, self.vertex_b))
         return {"FINISHED"}
 
-    def picked(self, context: bpy.types.Context, item: bpy.types.Object, vertex: int) -> bool:
-        ends = {bpy.data.objects[name]: first for name, first in overlay.half_placed} | {item: vertex}
-        if len(ends) == 2:
-            pins.add_pin(context.scene, ends)
-        overlay.half_placed[:] = [(item.name, vertex)]
-        return len(ends) == 2
+    def picked(self, context: bpy.types.Context, character: Character, end: pins.End) -> bool:
+        earlier = [(bpy.data.objects[name], vertex) for name, vertex in overlay.half_placed]
+        if earlier and earlier[0][0] not in character.pieces:
+            pins.add_pin(context.scene, earlier[0], end)
+            return True
+        overlay.half_placed[:] = [(end[0].name, end[1])]
+        return False
 
 
 class TOPOMATCH_OT_move_pin(Picking, bpy.types.Operator):
@@ -85,8 +87,8 @@ class TOPOMATCH_OT_move_pin(Picking, bpy.types.Operator):
 
     index: IntProperty(name="Pin", description="The pin's place in the scene's list", min=0)
 
-    def picked(self, context: bpy.types.Context, item: bpy.types.Object, vertex: int) -> bool:
-        pins.move_pin(context.scene, self.index, item, vertex)
+    def picked(self, context: bpy.types.Context, character: Character, end: pins.End) -> bool:
+        pins.move_pin(context.scene, self.index, character, end)
         return True
 
 
@@ -105,7 +107,7 @@ class TOPOMATCH_OT_delete_pin(bpy.types.Operator):
         return {"FINISHED"}
 
 
-def _under_mouse(context: bpy.types.Context, event: bpy.types.Event) -> tuple[bpy.types.Object, int] | None:
+def _under_mouse(context: bpy.types.Context, event: bpy.types.Event) -> tuple[Character, pins.End] | None:
     """The nearer of A and B under the mouse, and its vertex there."""
     for region in (region for region in context.area.regions if region.type == "WINDOW"):
         mouse = event.mouse_x - region.x, event.mouse_y - region.y
@@ -113,14 +115,14 @@ def _under_mouse(context: bpy.types.Context, event: bpy.types.Event) -> tuple[bp
             continue
         origin, ray = (find(region, region.data, mouse) for find in (region_2d_to_origin_3d, region_2d_to_vector_3d))
         hits = []
-        for item in selection.selected_pair(context):
+        for character, item in ((x, item) for x in selection.selected_pair(context) for item in x.pieces):
             inverse = item.matrix_world.inverted_safe()
             found, place, _, _ = item.ray_cast(inverse @ origin, inverse.to_3x3() @ ray)
             if found:
-                hits.append((item, item.matrix_world @ place))
+                hits.append((character, item, item.matrix_world @ place))
         if hits:
-            item, point = min(hits, key=lambda hit: (hit[1] - origin).length)
-            return item, pins.vertex_near(item, np.array(point))
+            character, item, point = min(hits, key=lambda hit: (hit[2] - origin).length)
+            return character, (item, pins.vertex_near(item, np.array(point)))
     return None
 
 

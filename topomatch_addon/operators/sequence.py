@@ -9,10 +9,11 @@ import bpy
 import numpy as np
 
 from .. import engine, mirror, rollback, selection
-from ..copies import copy_of, release
+from ..character import Character
+from ..copies import copy_of, new_collection, release
 from ..geometry import Array, Shape, new_object, set_rest_points, transformed
 from ..jobs import JobOperator, Steps, UserError, warn
-from ..results import look_at, new_collection
+from ..results import look_at
 from ..transfer.subject import Subject
 from .match import engine_options
 
@@ -40,7 +41,7 @@ class TOPOMATCH_OT_match_sequence(JobOperator, bpy.types.Operator):
         context.view_layer.update()
         settings, frames = context.scene.topomatch, _frames(context)
         base = [settings.base_mesh] if settings.base_mesh else []
-        inputs, count = selection.Inputs(base), sum(len(item.data.vertices) for item in base)
+        inputs, count = selection.Inputs(map(Character.of, base)), sum(len(item.data.vertices) for item in base)
         with engine.scratch() as folder:
             names = {
                 _shape(item, settings.as_displayed).save(folder / f"{k}.npz"): item.name
@@ -61,13 +62,14 @@ class TOPOMATCH_OT_match_sequence(JobOperator, bpy.types.Operator):
             }
             faces = _array(folder / "out" / "template.npz", "faces")
         selection.leave_edit_mode()
-        if not poses or count != sum(len(item.data.vertices) for item in inputs.find()):
+        base = [each.root for each in inputs.find()]
+        if not poses or count != sum(len(item.data.vertices) for item in base):
             raise UserError(
                 "No frame could be followed, or the base mesh was edited meanwhile. Check them and start again."
             )
         if Path(rows[0]["input"]).suffix.lower() in Y_UP_FILES:  # as Blender's importers stand them up
             poses = {k: points[:, [0, 2, 1]] * (1, -1, 1) for k, points in poses.items()}
-        item = _animated(inputs.find(), faces, poses)
+        item = _animated(base, faces, poses)
         look_at([item])
         return f"Made “{item.name}” from {len(poses)} of {len(rows)} frames."
 

@@ -1,13 +1,19 @@
 """Transfer A to B, and what all operators that use a stored match share."""
 
+from dataclasses import replace
+from typing import Any
+
 import bpy
+import numpy as np
 
 from .. import engine, selection, storage
-from ..jobs import JobOperator, Steps, UserError, warn
+from ..character import Character, armature_of
+from ..geometry import Array
+from ..jobs import JobOperator, Steps, UserError, quoted, warn
 from ..transfer import layers, rig, settings
+from ..transfer.joined import Joined, materials_of
 from ..transfer.model import Layer, Model
 from ..transfer.pair import A, B, Pair
-from ..transfer.subject import Subject
 from ..transfer.weights import Groups
 
 
@@ -17,7 +23,7 @@ class UsesMatch(JobOperator):
     @classmethod
     def obstacle(cls, context: bpy.types.Context) -> str | None:
         reason = super().obstacle(context) or engine.obstacle() or selection.obstacle(context)
-        return reason or (None if storage.match_of(*selection.selected_pair(context)) else "Match these two first.")
+        return reason or storage.obstacle(*selection.selected_pair(context))
 
 
 class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
@@ -30,7 +36,7 @@ class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
         with pair.subjects() as (a, b):
             pair.check_changeable(b)
             source, groups = _offered(a, b, wanted)
-            active, materials = settings.ActiveLayers.of(a.mesh), bool(wanted.uvs and a.item.material_slots)
+            actives = [settings.ActiveLayers.of(piece.mesh) for piece in reversed(a.subjects)]
         keyed = any(layer.kind == "KEY" for layer in source.layers)
         if pair.in_place and pair.as_displayed and (source.bones or keyed):
             raise UserError(
@@ -43,43 +49,81 @@ class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
             )
             moved = Model.load(folder / "out.npz")
 
-        giver, taker = pair[A], pair.receiver(B, f"{pair[B].name} transferred")
-        if materials:
-            layers.set_materials(taker, [slot.material for slot in giver.material_slots])
-        groups.remove_stale(taker)
-        layers.write_layers(taker, b.own(moved.layers[: len(source.layers)]))
-        active.set_on(taker.data)
-        successors = {giver: taker}
+        giver, taker = pair[A], pair.receiver(B, "transferred", held=not moved.bones)
+        materials = materials_of(giver) if wanted.uvs else []
+        parts = zip(taker.pieces, b.subjects, b.split(moved.layers[: len(source.layers)]), b.placings, strict=True)
+        for item, piece, own, placing in parts:
+            groups.remove_stale(item)
+            _write(item, piece.own([x.turned(np.linalg.inv(placing)) for x in own]), materials, len(taker.pieces) == 1)
+            for active in actives:
+                active.set_on(item.data)
+        successors = {}
         if moved.bones:
-            armature, fitted = giver.find_armature(), rig.fitted_copy(giver, moved.bones, taker)
-            successors |= {armature: fitted, armature.data: fitted.data}
+            fitted = rig.fitted_copy(giver, moved.bones, taker, b.placings)
+            successors = {giver.armature: fitted, giver.armature.data: fitted.data}
+            if pair.in_place and not taker.is_mesh:  # its pieces have left its root
+                selection.select_pair(giver, Character.of(fitted))
         if keyed:
-            settings.copy_key_settings(giver.data.shape_keys, taker.data.shape_keys, successors)
+            shares = np.zeros((len(giver.pieces), len(taker.pieces)), int)
+            np.add.at(shares, (a.piece_of("point")[pair.partners(B)], b.piece_of("point")), 1)
+            _copy_key_settings(giver, taker, shares, successors)
         pair.present(taker, B, b.shape, "TEXTURE" if materials else None)
         return f"Transferred to “{taker.name}”."
 
 
-def _offered(a: Subject, b: Subject, wanted: bpy.types.PropertyGroup) -> tuple[Model, Groups]:
+def _offered(a: Joined, b: Joined, wanted: bpy.types.PropertyGroup) -> tuple[Model, Groups]:
     """What A gives, and what becomes of the vertex groups."""
-    giver, armature = a.item, a.item.find_armature()
+    giver, armature = a.character, a.character.armature
     rigged = bool(wanted.rig and armature and armature.data.bones)
     offered: list[Layer] = []
     masks: set[str] = set()
     if wanted.uvs:
-        offered += layers.uv_layers(a.mesh) + [layers.material_layer(a.mesh)] * bool(giver.material_slots)
+        offered += a.layers(lambda piece: layers.uv_layers(piece.mesh))
+        offered += [a.material_layer()] if materials_of(giver) else []
     if wanted.attributes:
-        offered += layers.attribute_layers(a.mesh)
-        layers.warn_of_left_out(giver, layers.immovable(a.mesh))
-    if wanted.shape_keys and giver.data.shape_keys:
-        offered += a.keys
-        masks = {giver.data.shape_keys.key_blocks[key.name].vertex_group for key in a.keys}
+        offered += a.layers(lambda piece: layers.attribute_layers(piece.mesh))
+        layers.warn_of_left_out(giver.name, [name for piece in a.subjects for name in layers.immovable(piece.mesh)])
+    if wanted.shape_keys and (keys := [item.data.shape_keys for item in giver.pieces if item.data.shape_keys]):
+        offered += a.layers(lambda piece: piece.keys)
+        masks = {block.vertex_group for each in keys for block in each.key_blocks[1:] if not a.remeshed}
         if a.remeshed:
             warn(f"Shape keys were left out, because “{giver.name}” was matched with modifiers that remesh it.")
+    if rigged and (others := {armature_of(item) for item in giver.pieces} - {armature, None}):
+        warn(f"Only the rig “{armature.name}” was transferred, and not {quoted(sorted(x.name for x in others))}.")
     groups = Groups.of(a, b, rigged, None if wanted.weights or rigged else masks)
     offered += groups.given
     if not (offered or rigged):
         raise UserError(f"“{giver.name}” has none of the ticked data. Tick more, or swap A and B.")
     return Model(a.rest_shape, offered, rig.bones_of(armature, a.remeshed) if rigged else None), groups
+
+
+def _write(item: bpy.types.Object, own: list[Layer], materials: list[bpy.types.Material], alone: bool) -> None:
+    """A piece that is not ``alone`` gets only the materials that it shows, and the new shape keys that move it."""
+    if materials:
+        numbers = next(layer for layer in own if layer.label == "material_index")
+        used = np.arange(len(materials)) if alone else np.unique(numbers.values.clip(0, len(materials) - 1))
+        layers.set_materials(item, [materials[k] for k in used])
+        own = [replace(x, values=np.searchsorted(used, x.values)) if x is numbers else x for x in own]
+    had = getattr(item.data.shape_keys, "key_blocks", ())
+    layers.write_layers(item, (x for x in own if alone or x.kind != "KEY" or x.name in had or x.values.any()))
+
+
+def _copy_key_settings(giver: Character, taker: Character, shares: Array, successors: dict[Any, Any]) -> None:
+    """``shares[j, k]`` counts the vertices that the taker's piece k has from the giver's piece j.
+
+    A key that several pieces have takes its settings from the one that gave most.
+    """
+    for given, row in zip(giver.pieces, shares, strict=True):
+        heir = taker.pieces[row.argmax()]
+        successors = successors | {given: heir}
+        if given.data.shape_keys and heir.data.shape_keys:
+            successors[given.data.shape_keys] = heir.data.shape_keys
+    for item, column in zip(taker.pieces, shares.T, strict=True):
+        settled: set[str] = set()
+        for keys in filter(None, (giver.pieces[j].data.shape_keys for j in np.argsort(-column, kind="stable"))):
+            if item.data.shape_keys:
+                settings.copy_key_settings(keys, item.data.shape_keys, successors, but=settled)
+            settled |= set(keys.key_blocks.keys()[1:])
 
 
 CLASSES = (TOPOMATCH_OT_transfer,)

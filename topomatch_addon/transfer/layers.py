@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ..geometry import ATTRIBUTE_TYPES, read, set_attribute
-from ..jobs import warn
+from ..jobs import quoted, warn
 from .model import Layer
 
 DOMAINS = {"POINT": "point", "CORNER": "corner", "FACE": "face"}
@@ -39,9 +39,9 @@ def immovable(mesh: bpy.types.Mesh) -> list[str]:
     return [each.name for each in _artists_attributes(mesh) if not _is_movable(each)]
 
 
-def warn_of_left_out(item: bpy.types.Object, names: list[str]) -> None:
+def warn_of_left_out(owner: str, names: list[str]) -> None:
     if names:
-        warn(f"These attributes of “{item.name}” cannot be carried over, and were left out: “{'”, “'.join(names)}”.")
+        warn(f"These attributes of “{owner}” cannot be carried over, and were left out: {quoted(names)}.")
 
 
 def _artists_attributes(mesh: bpy.types.Mesh) -> list[bpy.types.Attribute]:
@@ -121,7 +121,8 @@ def _write_attribute(mesh: bpy.types.Mesh, name: str, layer: Layer) -> None:
     if layer.kind != "UV":
         set_attribute(mesh, name, layer.kind, layer.values, layer.domain.upper())
     elif uvs := mesh.uv_layers.get(name) or mesh.uv_layers.new(name=name, do_init=False):
-        uvs.uv.foreach_set("vector", layer.values.astype(np.float32).ravel())
+        # Not through ``uvs.uv``, which also writes to the mesh that this one was copied from.
+        mesh.attributes[uvs.name].data.foreach_set("vector", layer.values.astype(np.float32).ravel())
     else:
         warn(f"No room for the UV map “{name}”: a mesh holds eight.")
 

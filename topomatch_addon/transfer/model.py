@@ -1,7 +1,7 @@
 """The engine's model file: polygons, named layers of data, and bones. See docs/formats.md."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,17 @@ class Layer:
         """Its name in the file, where a UV map and a vertex group of one name must differ."""
         return self.name if self.name == "material_index" and self.kind == "INT" else f"{self.kind}:{self.name}"
 
+    @property
+    def identity(self) -> tuple[str, str]:
+        """Equal for two layers that one mesh could not hold side by side."""
+        return self.kind if self.kind in {"GROUP", "KEY"} else "", self.name
+
+    def turned(self, motion: Array) -> "Layer":
+        """The layer of a mesh that has been moved by a matrix (4, 4)."""
+        if self.kind != "KEY":
+            return self
+        return replace(self, values=self.values @ motion[:3, :3].T.astype(self.values.dtype))
+
 
 @dataclass(frozen=True, eq=False)
 class Bones:
@@ -41,9 +52,12 @@ class Bones:
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """``pieces`` gives each polygon's piece of a character, by number."""
+
     shape: Shape
     layers: list[Layer] = field(default_factory=list)
     bones: Bones | None = None
+    pieces: Array | None = None
 
     def save(self, path: Path) -> Path:
         layout = {
@@ -53,6 +67,7 @@ class Model:
         arrays: dict[str, Any] = {f"attribute_{k}": layer.values for k, layer in enumerate(self.layers)}
         arrays |= {name: getattr(self.bones, name) for name in BONE_ARRAYS if self.bones}
         arrays |= {name: getattr(self.shape, name) for name in ("vertices", "corners", "sizes")}
+        arrays |= {} if self.pieces is None else {"objects": self.pieces.astype(str)}
         np.savez(path, layout=json.dumps(layout), **arrays)
         return path
 
@@ -65,4 +80,14 @@ class Model:
                 layers.append(Layer(kind, name, entry["domain"], entry["role"], stored[f"attribute_{k}"]))
             names = [name.removeprefix("GROUP:") for name in layout["bones"]]
             bones = Bones(names, *(stored[name] for name in BONE_ARRAYS)) if names else None
-            return cls(Shape(stored["vertices"], stored["corners"], stored["sizes"], np.empty((0, 3))), layers, bones)
+            shape = Shape(stored["vertices"], stored["corners"], stored["sizes"], np.empty((0, 3)))
+            return cls(shape, layers, bones, stored["objects"].astype(int) if "objects" in stored else None)
+
+    def piece(self, number: int) -> "Model":
+        """One of the ``pieces``, which share no vertices."""
+        faces = np.asarray(self.pieces) == number
+        corners = faces[self.shape.polygon_of_corner]
+        points, renumbered = np.unique(self.shape.corners[corners], return_inverse=True)
+        rows = {"point": points, "corner": corners, "face": faces}
+        shape = Shape(self.shape.vertices[points], renumbered, self.shape.sizes[faces], np.empty((0, 3)))
+        return Model(shape, [replace(layer, values=layer.values[rows[layer.domain]]) for layer in self.layers])

@@ -7,14 +7,16 @@ from pathlib import Path
 
 import bpy
 import numpy as np
+from mathutils import Matrix
 
 from .. import engine, mirror, rollback, selection, storage
-from ..copies import copy_of
+from ..character import Character
+from ..copies import copy_character
 from ..geometry import Array, Shape, world_box
 from ..jobs import Status, UserError, warn
 from ..results import GAP, look_at
+from .joined import Joined
 from .model import Model
-from .subject import Subject
 
 A, B = 0, 1
 
@@ -25,26 +27,33 @@ class Pair:
     def __init__(self, context: bpy.types.Context) -> None:
         selection.leave_edit_mode()
         context.view_layer.update()
-        objects = selection.selected_pair(context)
-        collection = storage.match_of(*objects)
-        self.inputs, self._match = selection.Inputs(objects), storage.stored_match(collection)
-        self._first = int(collection.topomatch.a != objects[0])
+        selected = selection.selected_pair(context)
+        collection = storage.match_of(*selected)
+        pieces = storage.stored_pieces(collection)
+        for item in (*pieces[A], *pieces[B]):
+            selection.check_enabled(item)
+        self._first = int(not selected[A].was(pieces[A]))
+        self.inputs = selection.Inputs(Character(selected[side].root, pieces[side != self._first]) for side in (A, B))
         self.as_displayed, self.in_place = collection.topomatch.as_displayed, context.scene.topomatch.in_place
-        self._counts = [(len(item.data.vertices), len(item.data.loops)) for item in objects]
+        self._match, self._counts = storage.stored_match(collection), self._present_counts()
 
-    def __getitem__(self, side: int) -> bpy.types.Object:
+    def __getitem__(self, side: int) -> Character:
         return self.inputs.find()[side]
 
     def stored(self, side: int, name: str) -> Array:
         """The side's "vertices" or "faces", as they were matched."""
         return storage.arrays(self._match)[f"{'ab'[side != self._first]}_{name}"]
 
+    def partners(self, side: int) -> Array:
+        """For each of the side's vertices, the other's."""
+        return self.stored(side, f"to_{'ba'[side != self._first]}")
+
     @contextmanager
-    def subjects(self) -> Iterator[list[Subject]]:
+    def subjects(self) -> Iterator[list[Joined]]:
         """What was matched of A and of B, to be read before the job goes on."""
         with rollback.temporary():
             yield [
-                Subject.as_matched(
+                Joined.as_matched(
                     self[side], self.as_displayed, len(self.stored(side, "vertices")), self.stored(side, "faces")
                 )
                 for side in (A, B)
@@ -66,42 +75,48 @@ class Pair:
 
     def check_unedited(self) -> None:
         selection.leave_edit_mode()
-        if self._counts != [(len(item.data.vertices), len(item.data.loops)) for item in self.inputs.find()]:
+        if self._counts != self._present_counts():
             raise UserError("A mesh was edited while TopoMatch was working. Nothing was changed. Match again.")
 
-    def check_changeable(self, subject: Subject) -> None:
-        """Refuse now what ``receiver`` could not change later."""
-        item = subject.item
-        if self.in_place and any(block.library or block.override_library for block in (item, item.data)):
-            raise UserError(f"“{item.name}” is linked from another file. Make it local, or let the result be a copy.")
-        if self.in_place and subject.remeshed:
-            raise UserError(f"“{item.name}” was matched with its modifiers. Apply them, or let the result be a copy.")
+    def _present_counts(self) -> list[tuple[int, int]]:
+        return [(len(item.data.vertices), len(item.data.loops)) for side in self.inputs.find() for item in side.pieces]
 
-    def receiver(self, side: int, name: str, home: bpy.types.Collection = None) -> bpy.types.Object:
-        """The object that takes a result: the side itself with a mesh of its own, or a copy of it."""
+    def check_changeable(self, joined: Joined) -> None:
+        """Refuse now what ``receiver`` could not change later."""
+        for item in joined.character.pieces if self.in_place else ():
+            if any(block.library or block.override_library for block in (item, item.data)):
+                raise UserError(
+                    f"“{item.name}” is linked from another file. Make it local, or let the result be a copy."
+                )
+        if self.in_place and joined.remeshed:
+            name = joined.character.name
+            raise UserError(f"“{name}” was matched with its modifiers. Apply them, or let the result be a copy.")
+
+    def receiver(self, side: int, suffix: str, home: bpy.types.Collection = None, held: bool = True) -> Character:
+        """What takes a result: the side itself with meshes of its own, or a copy as ``copy_character`` makes it."""
         if not self.in_place:
-            return copy_of(self[side], name, self.as_displayed, home)
-        rollback.protect(self[side])
+            return copy_character(self[side], suffix, self.as_displayed, home, held)
+        for item in self[side].pieces:
+            rollback.protect(item)
         return self[side]
 
-    def present(self, item: bpy.types.Object, side: int, shape: Shape, colours: str | None = None) -> None:
+    def present(self, result: Character, side: int, shape: Shape, colours: str | None = None) -> None:
         """Bring a result into view. ``shape`` is that of the side that it was made from."""
         if not self.in_place and bpy.context.scene.topomatch.beside:
-            self._set_beside(item, side, shape.vertices)
-        look_at([item, self[A], self[B]], colours)
+            self._set_beside(result, side, shape.vertices)
+        look_at([*result.pieces, *self[A].pieces, *self[B].pieces], colours)
 
-    def _set_beside(self, item: bpy.types.Object, side: int, own: Array) -> None:
-        """Move a copy, with its rig if it has a new one, clear of the mesh that it would otherwise flicker in."""
-        mirror.attach_planes(item)
+    def _set_beside(self, result: Character, side: int, own: Array) -> None:
+        """Move a copy, with all that was made to hold it, clear of the meshes that it would otherwise flicker in."""
+        for item in result.pieces:
+            mirror.attach_planes(item)
         bpy.context.view_layer.update()
-        meshes = [other for other in bpy.context.visible_objects if other.type == "MESH" and other != item]
-        boxes = [world_box(other) for other in meshes]
+        boxes = [world_box(x) for x in bpy.context.visible_objects if x.type == "MESH" and x not in result.pieces]
         low, high = own.min(axis=0), own.max(axis=0)
         step = shift = (1 + GAP) * (high[0] - low[0]) + GAP * np.ptp(own, axis=0).max()
         small = [box for box in boxes if box[1, 0] - box[0, 0] < 4 * step]  # not floors and backdrops
         while any(((box[0] - (shift, 0, 0) < high) & (box[1] - (shift, 0, 0) > low)).all() for box in small):
             shift += step / 4
-        moved = item.parent if item.parent and item.parent != self[side].parent else item
-        matrix = moved.matrix_world.copy()
-        matrix.translation.x += shift
-        moved.matrix_world = matrix
+        made = result.with_holders() - self[side].with_holders()
+        for item in [item for item in made if item.parent not in made]:
+            item.matrix_world = Matrix.Translation((shift, 0, 0)) @ item.matrix_world

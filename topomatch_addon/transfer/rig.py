@@ -5,7 +5,9 @@ import numpy as np
 from mathutils import Matrix
 
 from .. import rollback
-from ..copies import copy_settings, local_copy
+from ..character import Character, carrying_bone
+from ..copies import copy_settings, local_copy, repoint
+from ..geometry import Array
 from .actions import retarget_actions
 from .model import Bones
 
@@ -25,25 +27,33 @@ def bones_of(armature: bpy.types.Object, posed: bool) -> Bones:
     )
 
 
-def fitted_copy(giver: bpy.types.Object, bones: Bones, skin: bpy.types.Object) -> bpy.types.Object:
-    """A copy of the giver's armature, at rest in the skin's pose, that deforms the skin."""
-    armature = giver.find_armature()
+def fitted_copy(giver: Character, bones: Bones, taker: Character, placings: list[Array]) -> bpy.types.Object:
+    """A copy of the giver's armature, at rest in the taker's pose, that deforms the taker's pieces.
+
+    Each piece is first moved by its entry of ``placings``.
+    """
+    armature = giver.armature
     rig = local_copy(armature)
     rig.data = local_copy(armature.data)
-    rig.name = rig.data.name = f"{skin.name} Rig"
+    rig.name = rig.data.name = f"{taker.name} Rig"
     rig.parent, rig.hide_viewport, rig.show_in_front, rig.data.pose_position = None, False, True, "POSE"
     rig.constraints.clear()
     rig.delta_location, rig.delta_rotation_euler, rig.delta_scale = (0, 0, 0), (0, 0, 0), (1, 1, 1)
     rig.delta_rotation_quaternion, rig.matrix_basis = (1, 0, 0, 0), Matrix()
     _stand_alone(rig, armature)
-    skin.users_collection[0].objects.link(rig)
+    taker.pieces[0].users_collection[0].objects.link(rig)
     _place_bones(rig, bones)
+    for bone in () if giver.is_mesh else filter(None, map(carrying_bone, giver.pieces)):
+        if bone.id_data == armature:  # what it carried, it now moves by weights
+            rig.data.bones[bone.name].use_deform = True
 
-    _copy_modifiers(giver, skin, rig)
-    world = skin.matrix_world.copy()
-    skin.parent, skin.parent_type = rig, "OBJECT"
-    skin.matrix_parent_inverse = world @ skin.matrix_basis.inverted_safe()  # exact even under a sheared parent
-    retarget_actions(armature, rig, set(skin.vertex_groups.keys()), skin.name)
+    example = next((item for item in giver.pieces if item.find_armature() == armature), giver.pieces[0])
+    worlds = [Matrix(motion.tolist()) @ x.matrix_world for x, motion in zip(taker.pieces, placings, strict=True)]
+    for skin, world in zip(taker.pieces, worlds, strict=True):
+        _copy_modifiers(example, skin, rig)
+        skin.parent, skin.parent_type = rig, "OBJECT"
+        skin.matrix_parent_inverse = world @ skin.matrix_basis.inverted_safe()  # exact even under a sheared parent
+    retarget_actions(armature, rig, {group.name for skin in taker.pieces for group in skin.vertex_groups}, taker.name)
     return rig
 
 
@@ -78,21 +88,15 @@ def _copy_modifiers(giver: bpy.types.Object, skin: bpy.types.Object, rig: bpy.ty
 
 def _stand_alone(rig: bpy.types.Object, original: bpy.types.Object) -> None:
     """Drop the original's pose and animation, and point all that looked at the original at the copy."""
-    successors = {original: rig, original.data: rig.data}
+    repoint(rig, {original: rig, original.data: rig.data})
     for animation in (rig.animation_data, rig.data.animation_data):
         if animation:
             animation.action = None
             for track in list(animation.nla_tracks):
                 animation.nla_tracks.remove(track)
-            for curve in animation.drivers:
-                rollback.repoint_driver(curve, successors)
     for bone in rig.pose.bones:
         bone.matrix_basis = Matrix()
         for constraint in bone.constraints:
-            for holder in (constraint, *getattr(constraint, "targets", ())):
-                for name in ("target", "pole_target", "space_object"):
-                    if getattr(holder, name, None) == original:
-                        setattr(holder, name, rig)
             if constraint.type == "STRETCH_TO":
                 constraint.rest_length = 0  # Blender measures it again
 

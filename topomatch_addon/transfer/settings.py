@@ -1,5 +1,6 @@
 """What goes with transferred data but is not geometry: active layers, and the settings and animation of keys."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,15 +41,20 @@ class ActiveLayers:
                 setattr(mesh.color_attributes, role, name)
 
 
-def copy_key_settings(source: bpy.types.Key, target: bpy.types.Key, successors: dict[Any, Any]) -> None:
+def copy_key_settings(
+    source: bpy.types.Key, target: bpy.types.Key, successors: dict[Any, Any], but: Container[str] = ()
+) -> None:
     """Ranges, relative keys, animation and drivers. Drivers that read a key of ``successors`` read its value."""
+    blocks = [block for block in source.key_blocks[1:] if block.name in target.key_blocks and block.name not in but]
+    if not blocks:
+        return
     target.use_relative, target.eval_time = source.use_relative, source.eval_time
-    for block in source.key_blocks[1:]:
+    for block in blocks:
         copy = target.key_blocks[block.name]
         for name in KEY_SETTINGS:  # the minimum twice, since each end of the range limits the other
             setattr(copy, name, getattr(block, name))
-        related = block.relative_key
-        copy.relative_key = target.reference_key if related == source.reference_key else target.key_blocks[related.name]
+        related = block.relative_key != source.reference_key and target.key_blocks.get(block.relative_key.name)
+        copy.relative_key = related or target.reference_key
     if (animation := source.animation_data) is None:
         return
     own = target.animation_data or target.animation_data_create()
@@ -57,12 +63,19 @@ def copy_key_settings(source: bpy.types.Key, target: bpy.types.Key, successors: 
         _copy_slot(animation, own)
         for name in ("action_blend_type", "action_extrapolation", "action_influence", "use_nla"):
             setattr(own, name, getattr(animation, name))
+    elif animation.action and _playing(own) != _playing(animation):
+        warn(f"The shape keys' action “{animation.action.name}” was left out: “{target.user.name}” plays another.")
     for track in animation.nla_tracks:
         _copy_track(track, own.nla_tracks)
-    for driver in animation.drivers:
+    lacking = tuple(block.path_from_id() for block in source.key_blocks if block not in blocks)
+    for driver in (driver for driver in animation.drivers if not driver.data_path.startswith(lacking)):
         if old := own.drivers.find(driver.data_path):
             own.drivers.remove(old)
         repoint_driver(own.drivers.from_existing(src_driver=driver), successors | {source: target})
+
+
+def _playing(animation: bpy.types.AnimData) -> tuple[Any, Any]:
+    return animation.action, getattr(animation, "action_slot", None)
 
 
 def _copy_slot(source: Any, target: Any) -> None:

@@ -15,9 +15,9 @@ from ..copies import local_copy
 from ..geometry import Array, Shape, new_mesh, transformed
 from ..jobs import UserError
 from . import layers
+from .joined import Joined, materials_of
 from .materials import emitting
 from .model import Layer
-from .subject import Subject
 
 SPECK = 0.02  # of the triangle that it lies in
 AROUND_PIXEL = np.array([(0.1, 0.2), (0.9, 0.2), (0.5, 0.95)])
@@ -32,17 +32,22 @@ class Surface:
     layers: list[Layer]
     colours: str | None
 
-    @classmethod
-    def of(cls, subject: Subject, faces: Array) -> "Surface":
-        mesh, name = subject.mesh, subject.item.name
-        if (triangles := subject.rest_shape.corners_of(faces)) is None:
-            raise UserError(f"“{name}” is not the mesh that was matched: its vertices or faces differ. Match again.")
+
+def surfaces_of(joined: Joined, faces: Array) -> list[Surface]:
+    """One for each piece. ``faces`` are the triangles of the match."""
+    name, surfaces = joined.character.name, []
+    if (triangles := joined.rest_shape.corners_of(faces)) is None:
+        raise UserError(f"“{name}” is not the mesh that was matched: its vertices or faces differ. Match again.")
+    pieces, starts = joined.piece_of("corner")[triangles[:, 0]], joined.starts("corner")
+    for k, subject in enumerate(joined.subjects):
+        mesh, shape = subject.mesh, replace(subject.rest_shape, triangles=triangles[pieces == k] - starts[k])
         colours = mesh.color_attributes.active_color or next(iter(mesh.color_attributes), None)
-        if not (colours or any(slot.material for slot in subject.item.material_slots)):
-            raise UserError(f"“{name}” has no colours. Give it a material or a colour attribute, or swap A and B.")
         # One UV map of a mesh's eight is needed for the pixels.
         data = [*layers.uv_layers(mesh)[:7], *layers.attribute_layers(mesh), layers.material_layer(mesh)]
-        return cls(replace(subject.rest_shape, triangles=triangles), data, colours.name if colours else None)
+        surfaces.append(Surface(shape, data, colours.name if colours else None))
+    if not (any(surface.colours for surface in surfaces) or any(materials_of(joined.character))):
+        raise UserError(f"“{name}” has no colours. Give it a material or a colour attribute, or swap A and B.")
+    return surfaces
 
 
 def colours_at(item: bpy.types.Object, surface: Surface, triangles: Array, weights: Array) -> Array:

@@ -19,10 +19,10 @@ class Subject:
     mesh. ``remeshed`` says that modifiers have made other vertices, from which nothing leads back.
     """
 
-    def __init__(self, item: bpy.types.Object, displayed: bool, mirrored: bool = True) -> None:
+    def __init__(self, item: bpy.types.Object, displayed: bool, mirrored: bool = True, remeshed: bool = False) -> None:
         self.item, self.mesh = item, item.data
         self.half: Half | None = None
-        self.remeshed = displayed and len(displayed_mesh(item).vertices) != len(item.data.vertices)
+        self.remeshed = remeshed or (displayed and len(displayed_mesh(item).vertices) != len(item.data.vertices))
         if self.remeshed:
             self.mesh = displayed_mesh(item)
         elif mirrored and not displayed and item.data.polygons and mirror.planes_of(item):
@@ -30,13 +30,6 @@ class Subject:
         self.shape = shape_of(item, displayed_mesh(item) if displayed else self.mesh)
         # At rest if possible, since bones and shape keys belong to the rest shape.
         self.rest_shape: Shape = shape_of(item, self.mesh) if displayed else self.shape
-
-    @classmethod
-    def as_matched(cls, item: bpy.types.Object, displayed: bool, count: int, faces: Array) -> "Subject":
-        """For a stored match of ``count`` vertices and these triangles, which may be older than a Mirror modifier."""
-        own = cls(item, displayed, mirrored=False)
-        fits = len(own.shape.vertices) == count and own.shape.corners_of(faces) is not None
-        return own if fits else cls(item, displayed)
 
     @cached_property
     def keys(self) -> list[Layer]:

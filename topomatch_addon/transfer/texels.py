@@ -18,7 +18,7 @@ STEPS = 2**16 - 1  # of a barycentric weight; texels that agree to a step are on
 
 @dataclass(frozen=True, eq=False)
 class Texels:
-    """Distinct points, as ``triangles`` (k,) and ``weights`` (k, 3), and the ``rows`` (size, size) of each texel's."""
+    """Distinct points, as rising ``triangles`` (k,) and ``weights`` (k, 3), and in ``rows`` each texel's among them."""
 
     triangles: Array
     weights: Array
@@ -45,16 +45,20 @@ def encoded(shape: Shape) -> Model:
     return Model(Shape.of_triangles(shape.vertices, shape.corners[shape.triangles]), [colours])
 
 
+def texel_counts(shape: Shape, uvs: Layer, size: int) -> Array:
+    """Each triangle's area in the UV map, in texels."""
+    first, second = (uvs.values[shape.triangles[:, k]] - uvs.values[shape.triangles[:, 0]] for k in (1, 2))
+    return np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2 * size**2
+
+
 def tile_layouts(shape: Shape, uvs: Layer, size: int) -> dict[int, Layer]:
     """For each UDIM tile that the UV map uses, the map shifted so that this tile lies from 0 to 1.
 
     A map that reaches beyond the UDIM grid counts on a repeating image, and is folded into the first tile.
     """
     cells = np.floor(np.add.reduceat(uvs.values, shape.starts) / shape.sizes[:, None])[shape.polygon_of_corner]
-    first, second = (uvs.values[shape.triangles[:, k]] - uvs.values[shape.triangles[:, 0]] for k in (1, 2))
-    areas = np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
     found, which = np.unique(cells[shape.triangles[:, 0]] @ (1, 1j), return_inverse=True)
-    used = [(int(cell.real), int(cell.imag)) for cell in found[np.bincount(which, areas) * size**2 >= 1]]
+    used = [(int(cell.real), int(cell.imag)) for cell in found[np.bincount(which, texel_counts(shape, uvs, size)) >= 1]]
     if not used or not all(0 <= u < TILES_ACROSS and 0 <= v < TILES_UP for u, v in used):
         return {FIRST_TILE: replace(uvs, values=uvs.values - cells)}
     return {FIRST_TILE + u + TILES_ACROSS * v: replace(uvs, values=uvs.values - (u, v)) for u, v in used}

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 
 import bpy
+import numpy as np
 
+from ..character import Character, carrying_bone
+from .joined import Joined
 from .layers import group_layers
 from .model import Layer
 from .subject import Subject
@@ -18,25 +21,34 @@ class Groups:
     stale: set[str]
 
     @classmethod
-    def of(cls, giver: Subject, taker: Subject, rigged: bool, only: set[str] | None) -> "Groups":
+    def of(cls, giver: Joined, taker: Joined, rigged: bool, only: set[str] | None) -> "Groups":
         """``rigged`` says that B gets A's rig. With ``only``, no groups but those go."""
-        new, old = _deforming_bones(giver.item), _deforming_bones(taker.item)
-        if not (rigged or old & set(giver.item.vertex_groups.keys())):
+        new, old = _deforming_bones(giver.character), _deforming_bones(taker.character)
+        if not (rigged or any(group.name in old for item in giver.character.pieces for group in item.vertex_groups)):
             old = set()  # B keeps a rig that A's groups have no part in
-        offered = group_layers(giver.item, giver.mesh, (new | (set() if rigged else old)) or None)
+        offered = giver.layers(lambda piece: _groups(piece, (new | (set() if rigged else old)) or None, giver))
         offered = [layer for layer in offered if only is None or layer.name in only]
         weights = {layer.name for layer in offered if layer.role == "weight"}
-        names = {group.name for group in taker.item.vertex_groups if group.lock_weight}
+        names = {group.name for item in taker.character.pieces for group in item.vertex_groups if group.lock_weight}
         bones = weights | new | (set() if rigged else old)
-        locked = [x for x in group_layers(taker.item, taker.mesh, bones) if x.name in names] if names else []
+        own = taker.layers(lambda piece: group_layers(piece.item, piece.mesh, bones)) if names else []
         stale = (new | old) - names - {layer.name for layer in offered} if weights else set()
-        return cls([layer for layer in offered if layer.name not in names], locked, stale)
+        return cls([x for x in offered if x.name not in names], [x for x in own if x.name in names], stale)
 
     def remove_stale(self, item: bpy.types.Object) -> None:
         for name in self.stale & set(item.vertex_groups.keys()):
             item.vertex_groups.remove(item.vertex_groups[name])
 
 
-def _deforming_bones(item: bpy.types.Object) -> set[str]:
-    armature = item.find_armature()
+def _groups(piece: Subject, bones: set[str] | None, whole: Joined) -> list[Layer]:
+    """A character's piece that hangs on a bone has that bone's whole weight, and no other."""
+    groups = group_layers(piece.item, piece.mesh, bones)
+    if whole.character.is_mesh or not (bone := carrying_bone(piece.item)):
+        return groups
+    carried = Layer("GROUP", bone.name, "point", "weight", np.ones(len(piece.mesh.vertices), np.float32))
+    return [*(group for group in groups if group.role != "weight"), carried]
+
+
+def _deforming_bones(character: Character) -> set[str]:
+    armature = character.armature
     return {bone.name for bone in armature.data.bones if bone.use_deform} if armature else set()

@@ -1,0 +1,93 @@
+"""A or B: one mesh, or all the meshes of a character."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import bpy
+
+Root: TypeAlias = bpy.types.Object | bpy.types.Collection
+HOLDERS = {"ARMATURE", "EMPTY"}
+
+
+@dataclass(frozen=True)
+class Character:
+    """The ``root`` is the mesh itself, or the armature, empty or collection that stands for the ``pieces``."""
+
+    root: Root
+    pieces: tuple[bpy.types.Object, ...]
+
+    @classmethod
+    def of(cls, root: Root) -> "Character":
+        """A mesh alone, or the visible meshes beneath any other root in the order of their names."""
+        if getattr(root, "type", None) == "MESH":
+            return cls(root, (root,))
+        shown = (item for item in meshes_beneath(root) if item.visible_get() and item.data.polygons)
+        return cls(root, tuple(sorted(shown, key=lambda item: item.name)))
+
+    @property
+    def name(self) -> str:
+        return str(self.root.name)
+
+    @property
+    def is_mesh(self) -> bool:
+        return self.pieces == (self.root,)
+
+    @property
+    def armature(self) -> bpy.types.Object:
+        """The one that moves the most pieces, or None."""
+        found = Counter(item.find_armature() if self.is_mesh else armature_of(item) for item in self.pieces)
+        return max(filter(None, found), key=found.__getitem__, default=None)
+
+    def with_holders(self) -> set[bpy.types.Object]:
+        """The pieces, their armatures, and all that these are parented to."""
+        own = {*self.pieces, *filter(None, (item.find_armature() for item in self.pieces))}
+        return own | {parent for item in own for parent in ancestors(item)}
+
+    def overlaps(self, other: "Character") -> bool:
+        return not set(self.pieces).isdisjoint(other.pieces)
+
+    def was(self, pieces: tuple[bpy.types.Object, ...]) -> bool:
+        """Whether these are its pieces, of which some may have been hidden since."""
+        return set(self.pieces) <= set(pieces) <= ({self.root} if self.is_mesh else meshes_beneath(self.root))
+
+
+def meshes_beneath(root: Root) -> set[bpy.types.Object]:
+    """Children count, and so do the meshes that an armature deforms. The shapes that bones are drawn as do not."""
+    if isinstance(root, bpy.types.Collection):
+        below = set(root.all_objects)
+    else:
+        present = bpy.context.scene.objects  # a deleted piece keeps its parent for as long as a match refers to it
+        below = {item for item in present if item == root or root in ancestors(item)}
+        below |= {item for item in present if item.type == "MESH" and item.find_armature() in below}
+    widgets = {bone.custom_shape for item in below if item.pose for bone in item.pose.bones}
+    return {item for item in below - widgets if item.type == "MESH"}
+
+
+def ancestors(item: bpy.types.Object) -> Iterator[bpy.types.Object]:
+    while item := item.parent:
+        yield item
+
+
+def carrying_bone(item: bpy.types.Object) -> bpy.types.PoseBone:
+    """The bone that a rigid piece such as a hat hangs on, itself or through its parents, or None."""
+    for each in () if item.find_armature() else (item, *ancestors(item)):
+        if each.parent_type == "BONE" and each.parent and each.parent.pose:
+            return each.parent.pose.bones.get(each.parent_bone)
+    return None
+
+
+def armature_of(item: bpy.types.Object) -> bpy.types.Object:
+    """The armature that deforms or carries a mesh, or None."""
+    return item.find_armature() or ((bone := carrying_bone(item)) and bone.id_data)
+
+
+def whole_of(item: bpy.types.Object, other: Character | None) -> Character | None:
+    """The character that a mesh is one of several pieces of, if there is one that is apart from ``other``."""
+    holders = [armature_of(item), *(each for each in ancestors(item) if each.type in HOLDERS)]
+    for root in filter(None, [*holders, *(each for each in item.users_collection if not each.is_embedded_data)]):
+        whole = Character.of(root)
+        if item in whole.pieces and len(whole.pieces) > 1 and not (other and whole.overlaps(other)):
+            return whole
+    return None
