@@ -3,55 +3,116 @@
 The solvers scale both meshes to one area and pair all of it, so they would drag a missing leg onto the rest.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components
-from topomatch.compute.pair import Pair
+from topomatch.compute.arrays import Ints, Mask, components
+from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import GOOD_SCORE, score
+from topomatch.direct.crops import likely_crops
+from topomatch.direct.footprint import footprint
 from topomatch.direct.levels import clustered
+from topomatch.direct.placement import CLOSE_FIT, placements
 from topomatch.direct.presets import SETTLE
 from topomatch.direct.search import CoarseSearch
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
-from topomatch.mesh.geodesic import distances, farthest_points, nearest_sources
+from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, vertex_graph
+from topomatch.mesh.manifold import largest_piece
 from topomatch.mesh.repair import Surface, prepare
 from topomatch.progress import Tracker
 from topomatch.result.doubts import near
 from topomatch.settings import Settings
 
 SMALLEST_OPENING = 0.001  # share of the area under one lid
-TIPS, LEVEL_STEP = 16, 0.03  # crops follow the lines of equal distance from so many tips, so far apart
-CROP_SHARES = (0.01, 0.8)  # of the area that a crop keeps; a smaller loss shows in an ordinary fit
-CROPS_TRIED = 6
+WIDE_OPENING = 0.03  # the same share; a mesh with a smaller one is too complete to be rigid
+PATCH_OPENING = 0.25  # and of a shell such as a face, whose lid is so large that a fit's score tells nothing
+LIKELY_MISFIT = 0.05  # of a ``Placement``; above it the part is bent, or not there
+RIVAL_MISFIT = 1.25  # a placement is in doubt if another's misfit is within this factor
+NEARLY_ALL = 0.95  # of the area; a footprint that covers more leaves nothing to mask
 CROP_GAIN = 0.93  # a crop must bring the score down to this share of the whole mesh's
 UNSURE_SCORE, CLOSE_CALL = 0.04, 1.05  # a crop is in doubt above that score, or if one elsewhere is within this factor
 OVERHANG = 0.1  # sqrt(area) that surface must reach beyond an opening to count as missing
 COVERED = 0.035  # sqrt(area); the spacing of the coarse nodes
 
 
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """The vertices ``kept`` of the surface on ``side``, which the other covers when it is placed there rigidly."""
+
+    side: int
+    kept: Mask
+    misfit: float
+    unsure: bool
+
+
 def without_missing_parts(surfaces: Pair[Surface], pins: Ints, settings: Settings) -> tuple[Pair[Surface], list[str]]:
     """The two surfaces, one of them with a mask on what the other lacks, if it lacks much; and any warning."""
     openings = Pair(*map(_largest_lid, surfaces))
     sizes = [surface.mesh.vertex_areas @ lid for surface, lid in zip(surfaces, openings, strict=True)]
-    if max(sizes) < max(SMALLEST_OPENING, 3 * min(sizes)):
+    found = _placed(surfaces, openings, sizes, pins)
+    if found is None and max(sizes) < max(SMALLEST_OPENING, 3 * min(sizes)):
         return surfaces, []
-    side = int(np.argmin(sizes))
+    side = int(np.argmin(sizes)) if found is None else found.side
     (whole, partial), opening = surfaces.seen_from(side), openings.seen_from(side).b
+    if found and whole.mesh.vertex_areas @ found.kept > NEARLY_ALL * (1 - sizes[side]):
+        return surfaces, []
+    if found and (found.misfit < CLOSE_FIT or sizes[1 - side] > PATCH_OPENING):
+        dropped, unsure = ~found.kept, found.unsure
+    else:
+        proposed = [found.kept] if found else []
+        dropped, unsure = _dropped_by_best_fit(whole, partial, opening, proposed, pins[:, side], settings)
+    if not dropped.any():
+        return surfaces, []
+    missing = dropped[closest_points(whole.mesh, whole.given_points).nearest_vertices(whole.mesh)]
+    masked = prepare(whole.given, whole.ignored | missing)
+    masked.repairs["vertices that the other mesh lacks"] = int(missing.sum())
+    warning = (
+        f"{'BA'[side]} was taken for the part of {'AB'[side]} {near(masked.frame.origin)}, but another part may fit as "
+        "well. If that is wrong, add a pin, or mask out the rest."
+    )
+    return Pair(masked, partial).seen_from(side), [warning] * unsure
+
+
+def _placed(surfaces: Pair[Surface], openings: Pair[Mask], sizes: list[float], pins: Ints) -> _Found | None:
+    """The best likely placement of either surface on the other. The more open one is tried as the part first."""
+    found = None
+    for side in sorted(SIDES, key=lambda side: sizes[side]):
+        if sizes[1 - side] < WIDE_OPENING or (found and found.misfit < CLOSE_FIT):
+            break
+        (whole, vertices), (part, _) = (_opened(surfaces[k], openings[k], pins[:, k]) for k in (side, 1 - side))
+        best, *others = placements(whole, part)
+        if best.misfit < (found.misfit if found else LIKELY_MISFIT):
+            kept = np.zeros(len(openings[side]), bool)
+            kept[vertices] = footprint(whole, part, best)
+            found = _Found(side, kept, best.misfit, any(other.misfit < RIVAL_MISFIT * best.misfit for other in others))
+    return found
+
+
+def _opened(surface: Surface, lid: Mask, pinned: Ints) -> tuple[Graph, Ints]:
+    """The vertex graph of a surface without one of its lids, and each node's vertex."""
+    mesh, vertices = surface.mesh.part(~lid[surface.mesh.faces].any(axis=1))
+    mesh, largest = mesh.part(largest_piece(mesh))
+    return vertex_graph(mesh, surface.origins[vertices[largest]], surface.given_points[pinned]), vertices[largest]
+
+
+def _dropped_by_best_fit(
+    whole: Surface, partial: Surface, opening: Mask, proposed: list[Mask], pins: Ints, settings: Settings
+) -> tuple[Mask, bool]:
+    """The vertices of ``whole`` that its best-fitting crop lacks, or that overhang; and whether that is in doubt."""
     part = vertex_graph(partial.mesh, partial.origins)
     search = CoarseSearch(replace(settings, quality="draft", candidate=0))
 
     def fitted(surface: Surface) -> Fit:
         return search.fits(*clustered(Pair(vertex_graph(surface.mesh, surface.origins), part)), Tracker())[0]
 
-    pinned = closest_points(whole.mesh, whole.given_points[pins[:, side]]).nearest_vertices(whole.mesh)
+    pinned = closest_points(whole.mesh, whole.given_points[pins]).nearest_vertices(whole.mesh)
     fit, crop = fitted(whole), None
     least = CROP_GAIN * score(fit)
-    crops = _likely_crops(vertex_graph(whole.mesh), part, opening, pinned) if least > GOOD_SCORE else []
+    crops = proposed + likely_crops(vertex_graph(whole.mesh), part, opening, pinned) if least > GOOD_SCORE else []
     scores, best = [], np.ones(len(whole.mesh.vertices), bool)
     for kept in crops:
         trial = prepare(whole.mesh, ~kept)
@@ -66,16 +127,7 @@ def without_missing_parts(surfaces: Pair[Surface], pins: Ints, settings: Setting
         fitted_mesh = fit.a.graph.mesh
         points = whole.mesh.vertices if crop is None else crop.given_points
         dropped |= overhang[fit.a.graph.owner][closest_points(fitted_mesh, points).nearest_vertices(fitted_mesh)]
-    if not dropped.any():
-        return surfaces, []
-    missing = dropped[closest_points(whole.mesh, whole.given_points).nearest_vertices(whole.mesh)]
-    masked = prepare(whole.given, whole.ignored | missing)
-    masked.repairs["vertices that the other mesh lacks"] = int(missing.sum())
-    warning = (
-        f"{'BA'[side]} was taken for the part of {'AB'[side]} {near(masked.frame.origin)}, but another part may fit as "
-        "well. If that is wrong, add a pin, or mask out the rest."
-    )
-    return Pair(masked, partial).seen_from(side), [warning] * unsure
+    return dropped, unsure
 
 
 def _largest_lid(surface: Surface) -> Mask:
@@ -94,44 +146,3 @@ def _overhang(fit: Fit) -> Mask:
     at_opening = nearest_sources(graph.paths(), np.unique(backward[~real]))[1] < 2 * COVERED
     parts = components(len(graph), graph.edges[bare[graph.edges].all(axis=1)])
     return np.isin(parts, np.intersect1d(parts[reach > OVERHANG], parts[at_opening]))
-
-
-def _likely_crops(whole: Graph, part: Graph, lid: Mask, pinned: Ints) -> list[Mask]:
-    """Vertex masks of the crops of ``whole`` that are most like ``part`` in girth at the cut and in depth."""
-    depth = nearest_sources(part.shortcuts, np.flatnonzero(lid))[1]
-    inside = depth > min(LEVEL_STEP, depth.max() / 2)
-    wanted_girth, wanted = _girth(part, inside, depth), _depths(part, inside)
-    girths = [(abs(np.log(girth / wanted_girth)), kept) for kept, girth in _crops(whole) if kept[pinned].all()]
-    shortlist = sorted(girths, key=lambda entry: entry[0])[:150]
-    misfits = [misfit / 2 + np.abs(np.log(_depths(whole, kept) / wanted)).sum() for misfit, kept in shortlist]
-    chosen: list[Mask] = []
-    for _, kept in (shortlist[k] for k in np.argsort(misfits) if misfits[k] < 0.8):
-        if all(whole.areas @ (kept & other) < 0.85 * (whole.areas @ (kept | other)) for other in chosen):
-            chosen.append(kept)
-    return chosen[:CROPS_TRIED]
-
-
-def _crops(graph: Graph) -> Iterator[tuple[Mask, float]]:
-    """Each side of each line of equal distance from a tip, with its ``_girth``."""
-    paths = graph.shortcuts
-    tips = farthest_points(paths, TIPS, int(np.linalg.norm(graph.points, axis=1).argmax()))[0]
-    for reach in distances(paths, tips):
-        for level in np.arange(2 * LEVEL_STEP, reach.max(), LEVEL_STEP):
-            parts = components(len(graph), graph.edges[(reach[graph.edges] > level).all(axis=1)])
-            for label in np.flatnonzero(np.bincount(parts, graph.areas * (reach > level)) > CROP_SHARES[0]):
-                for kept in (parts == label, parts != label):
-                    if CROP_SHARES[0] < graph.areas @ kept < CROP_SHARES[1]:
-                        yield kept, _girth(graph, kept, reach)
-
-
-def _girth(graph: Graph, kept: Mask, reach: Floats) -> float:
-    """The length of the crop's border, as the flux of a distance field across it, over the root of its area."""
-    across = kept[graph.edges[:, 0]] != kept[graph.edges[:, 1]]
-    flux = graph.weights[across] @ np.abs(np.subtract(*reach[graph.edges[across].T]))
-    return float(flux / np.sqrt(graph.areas @ kept)) + 1e-9
-
-
-def _depths(graph: Graph, kept: Mask) -> Floats:
-    """The mean and the greatest distance from the crop's border, over the root of its area."""
-    depth = nearest_sources(graph.paths(), np.flatnonzero(~kept))[1][kept]
-    return np.array([np.average(depth, weights=graph.areas[kept]), depth.max()]) / np.sqrt(graph.areas @ kept)

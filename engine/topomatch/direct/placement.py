@@ -1,0 +1,182 @@
+"""Place a nearly rigid part, such as a face, on a whole mesh: ICP over similarities, from many starts.
+
+Lengths are in units of the part's sqrt(area), so a placement gains nothing by shrinking.
+"""
+
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from scipy.sparse import diags
+from scipy.sparse.linalg import splu
+from scipy.spatial.transform import Rotation
+
+from topomatch.compute.arrays import Floats, Ints, dot, norm, unit
+from topomatch.compute.caching import cached_property
+from topomatch.compute.pair import Pair
+from topomatch.compute.threads import in_parallel
+from topomatch.mesh.core import Origin
+from topomatch.mesh.geodesic import farthest_points
+from topomatch.mesh.graph import Graph
+from topomatch.mesh.nearest import nearest, spatial_order
+
+SCALES = 1.1 / 1.35 ** np.arange(10)  # the part's size on the whole: from all of it to a nose and mouth on a body
+BLURS = (0.012, 0.05)  # sqrt(area); bumps between these sizes, such as a nose or a lip, are alike on all of a kind
+BUMP_HEIGHT = 0.01  # sqrt(area) by which a plain bump stands out
+NORMAL_LENGTH, RELIEF_LENGTH = 0.08, 0.05  # sqrt(area) that a unit of difference in each counts for
+BUMPS, BUMP_SPACING = Pair(40, 4), 0.1  # starts pair so many bumps of the whole and of the part, so far apart
+SPINS = 12  # starts round a bump's normal; ICP makes up the 15 degrees that are left
+STAGES = ((48, 1, 200), (64, 5, 24), (300, 8, 4))  # samples of the part, rounds of ICP, and placements that go on
+FAR = 0.12  # sqrt(area); a sample with no partner this near has none, as hair has none on a bald head
+SLIDING = 0.15  # weight of the distance along the surface, relative to that across it
+CLOSE_FIT = 0.025  # sqrt(area); a misfit that ends the search: a face has 0.04 or more anywhere but on a face
+SAME_PLACE = 0.2  # sqrt(area); two placements whose samples lie nearer on average are one answer
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """The part's vertices (n, 3) on the whole, after a ``turn`` (3, 3), a ``scale`` and a shift; and how ill they fit."""
+
+    points: Floats
+    turn: Floats
+    scale: float
+    misfit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Blurred:
+    """A surface's vertices with smooth normals, and the height by which each stands out from its surroundings."""
+
+    points: Floats
+    normals: Floats
+    heights: Floats
+
+    @classmethod
+    def of(cls, graph: Graph, scale: float = 1.0) -> "Blurred":
+        """Of a vertex graph, in units of ``scale``."""
+        values = graph.areas[:, None] * np.c_[graph.points, graph.normals]
+        fine, coarse = (
+            splu((diags(graph.areas) + (scale * size) ** 2 * graph.laplacian).tocsc()).solve(values) for size in BLURS
+        )
+        normals = unit(fine[:, 3:])
+        return cls(graph.points / scale, normals, dot((fine - coarse)[:, :3], normals) / scale)
+
+    def __getitem__(self, chosen: Ints) -> "Blurred":
+        return Blurred(self.points[chosen], self.normals[chosen], self.heights[chosen])
+
+    def features(self, points: Floats, normals: Floats) -> Floats:
+        """Position, normal and relief, (..., n, 7), with the vertices at other ``points`` (..., n, 3)."""
+        relief = np.broadcast_to(np.tanh(self.heights / BUMP_HEIGHT)[:, None], (*points.shape[:-1], 1))
+        return np.concatenate([points, NORMAL_LENGTH * normals, RELIEF_LENGTH * relief], axis=-1)
+
+    @cached_property
+    def own_features(self) -> Floats:
+        return self.features(self.points, self.normals)
+
+    @cached_property
+    def order(self) -> Ints:
+        return spatial_order(self.own_features)
+
+    def bumps(self, count: int) -> "Blurred":
+        """The highest vertices that lie apart."""
+        heights, found = self.heights.copy(), []
+        for _ in range(count):
+            found.append(heights.argmax())
+            heights[norm(self.points - self.points[found[-1]]) < BUMP_SPACING] = -np.inf
+        return self[np.unique(found)]
+
+    def at(self, points: Floats) -> "Blurred":
+        """The vertices nearest to some points (k, 3)."""
+        return self[norm(self.points - points[:, None]).argmin(axis=1)]
+
+
+def placements(whole: Graph, part: Graph) -> list[Placement]:
+    """Different placements, the best first. Both are vertex graphs without lids; pins are kept."""
+    outside, blurred = np.flatnonzero(part.origins == Origin.SEEN), Blurred.of(part)
+    spread = farthest_points(part.shortcuts, STAGES[-1][0], int(norm(part.points - part.mesh.centre).argmax()))[0]
+    samples = blurred[spread[np.isin(spread, outside)]]
+
+    def at_scale(scale: float) -> list[Placement]:
+        target, pins = Blurred.of(whole, scale)[np.flatnonzero(whole.origins == Origin.SEEN)], whole.pins / scale
+        if len(pins):
+            moves = _starts(target.at(pins[:1]), blurred.at(part.pins[:1]))
+        else:
+            moves = _starts(target.bumps(BUMPS.a), blurred[outside].bumps(BUMPS.b))
+        for count, rounds, kept in STAGES:
+            for _ in range(rounds):
+                moves, misfits = _stepped(moves, samples[np.arange(len(samples.points))[:count]], target)
+            if len(pins):
+                misfits += np.maximum(norm(_moved(moves, part.pins) - pins) - FAR, 0).mean(axis=1)
+            best = _distinct(_moved(moves, samples.points[:8]), misfits, np.full(len(moves), FAR / 2), kept)
+            moves, misfits = moves[best], misfits[best]
+        return [
+            Placement(scale * points, move[:, :3] / size, scale * size, misfit)
+            for move, points, size, misfit in zip(
+                moves, _moved(moves, part.points), _sizes(moves), misfits, strict=True
+            )
+        ]
+
+    found: list[Placement] = []
+    for some in SCALES.reshape(-1, 2):
+        found += chain(*in_parallel(at_scale, some))
+        if min(placement.misfit for placement in found) < CLOSE_FIT:
+            break
+    points, misfits, scales = map(np.array, zip(*((x.points[spread], x.misfit, x.scale) for x in found), strict=True))
+    return [found[k] for k in _distinct(points, misfits, SAME_PLACE * scales, len(found))]
+
+
+def _starts(on_whole: Blurred, on_part: Blurred) -> Floats:
+    """Moves (k, 3, 4) that lay each of the part's points on each of the whole's, spun round its normal."""
+
+    def frames(normals: Floats) -> Floats:
+        across = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+        return np.stack([across, np.cross(normals, across), normals], axis=2)
+
+    spins = Rotation.from_rotvec(np.outer(np.arange(SPINS) * 2 * np.pi / SPINS, (0, 0, 1))).as_matrix()
+    turns = np.einsum("wij,sjk,plk->wspil", frames(on_whole.normals), spins, frames(on_part.normals))
+    shifts = on_whole.points[:, None, None] - np.einsum("wspil,pl->wspi", turns, on_part.points)
+    return np.concatenate([turns, shifts[..., None]], axis=-1).reshape(-1, 3, 4)
+
+
+def _moved(moves: Floats, points: Floats) -> Floats:
+    return points @ moves[:, :, :3].transpose(0, 2, 1) + moves[:, None, :, 3]
+
+
+def _sizes(moves: Floats) -> Floats:
+    return norm(moves[:, :, 0])
+
+
+def _stepped(moves: Floats, samples: Blurred, target: Blurred) -> tuple[Floats, Floats]:
+    """The moves after one round of point-to-plane ICP, and their misfits before it."""
+    sizes, points = _sizes(moves)[:, None], _moved(moves, samples.points)
+    features = samples.features(points, samples.normals @ moves[:, :, :3].transpose(0, 2, 1) / sizes[..., None])
+    partners = nearest(target.own_features, features.reshape(-1, 7), target.order)[0].reshape(len(moves), -1)
+    gaps, normals = target.own_features[partners] - features, target.normals[partners]
+    offsets, across = gaps[..., :3], dot(gaps[..., :3], normals)
+    squares = (across**2 + SLIDING * dot(offsets, offsets)) / sizes**2 + dot(gaps[..., 3:], gaps[..., 3:])
+    misfits = np.sqrt(np.minimum(squares, FAR**2).mean(axis=1))
+
+    # The unknowns are a small rotation, shift and growth about the samples' centre.
+    weights, centres = 1 / (1 + 4 * squares / FAR**2), points.mean(axis=1, keepdims=True)
+    arms = points - centres
+    system, right = np.tile(1e-6 * np.eye(7), (len(moves), 1, 1)), np.zeros((len(moves), 7, 1))
+    for direction in (normals, *(np.broadcast_to(axis, arms.shape) for axis in np.sqrt(SLIDING) * np.eye(3))):
+        rows = np.concatenate([np.cross(arms, direction), direction, dot(arms, direction)[..., None]], axis=2)
+        weighted = (rows * weights[..., None]).transpose(0, 2, 1)
+        system, right = system + weighted @ rows, right + weighted @ dot(offsets, direction)[..., None]
+    step, most = np.linalg.solve(system, right)[..., 0], SCALES[0] / SCALES[1]
+    growth = np.clip(sizes * np.exp(step[:, 6:]), 1 / most, most) / sizes  # beyond this, the next scale takes over
+    change = growth[..., None] * Rotation.from_rotvec(step[:, :3]).as_matrix()
+    moved = change @ moves
+    moved[:, :, 3] += centres[:, 0] + step[:, 3:6] - (change @ centres.transpose(0, 2, 1))[..., 0]
+    return moved, misfits
+
+
+def _distinct(points: Floats, misfits: Floats, radii: Floats, count: int) -> list[int]:
+    """Up to ``count`` of k placed samples (k, n, 3), the best first, without those within a better one's radius."""
+    left = np.argsort(misfits)
+    chosen: list[int] = []
+    while len(left) and len(chosen) < count:
+        chosen.append(left[0])
+        left = left[norm(points[left] - points[left[0]]).mean(axis=1) > radii[left[0]]]
+    return chosen
