@@ -19,6 +19,7 @@ from topomatch.direct.presets import SETTLE
 from topomatch.direct.search import CoarseSearch
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
+from topomatch.mesh.cropping import cropped
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, vertex_graph
 from topomatch.mesh.manifold import largest_piece
@@ -67,9 +68,7 @@ def without_missing_parts(surfaces: Pair[Surface], pins: Ints, settings: Setting
         dropped, unsure = _dropped_by_best_fit(whole, partial, opening, proposed, pins[:, side], settings)
     if not dropped.any():
         return surfaces, []
-    missing = dropped[closest_points(whole.mesh, whole.given_points).nearest_vertices(whole.mesh)]
-    masked = prepare(whole.given, whole.ignored | missing)
-    masked.repairs["vertices that the other mesh lacks"] = int(missing.sum())
+    masked = cropped(whole, dropped)
     warning = (
         f"{'BA'[side]} was taken for the part of {'AB'[side]} {near(masked.frame.origin)}, but another part may fit as "
         "well. If that is wrong, add a pin, or mask out the rest."
@@ -94,7 +93,7 @@ def _placed(surfaces: Pair[Surface], openings: Pair[Mask], sizes: list[float], p
 
 def _opened(surface: Surface, lid: Mask, pinned: Ints) -> tuple[Graph, Ints]:
     """The vertex graph of a surface without one of its lids, and each node's vertex."""
-    mesh, vertices = surface.mesh.part(~lid[surface.mesh.faces].any(axis=1))
+    mesh, vertices = surface.mesh.part(~surface.mesh.faces_with(lid[surface.mesh.faces.ravel()]))
     mesh, largest = mesh.part(largest_piece(mesh))
     return vertex_graph(mesh, surface.origins[vertices[largest]], surface.given_points[pinned]), vertices[largest]
 

@@ -35,7 +35,7 @@ SAME_PLACE = 0.2  # sqrt(area); two placements whose samples lie nearer on avera
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The part's vertices (n, 3) on the whole, after a ``turn`` (3, 3), a ``scale`` and a shift; and how ill they fit."""
+    """The part's vertices (n, 3) on the whole, after a ``turn`` (3, 3), a ``scale`` and a shift."""
 
     points: Floats
     turn: Floats

@@ -1,0 +1,43 @@
+"""Mask out a part of a repaired surface."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, Ints, Mask
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Mesh, Origin
+from topomatch.mesh.geodesic import nearest_sources
+from topomatch.mesh.graph import surface_paths
+from topomatch.mesh.repair import Surface, prepare
+
+CAVITY_DEPTH = 0.02  # sqrt(area) of the crop; so much of a cavity is kept, which is the inside of the lips
+
+
+def cropped(surface: Surface, dropped: Mask) -> Surface:
+    """The surface without the ``dropped`` vertices of its stand-in.
+
+    What is skin and what is a cavity stays as it was found on the whole: behind a face alone, the teeth and the
+    inside of the mouth lie in the open. The depths of cavities are left out of the stand-in, but are not masked.
+    """
+    mesh, inner = surface.mesh, surface.origins == Origin.INNER
+
+    def under(points: Floats) -> Ints:
+        return closest_points(mesh, points).nearest_vertices(mesh)
+
+    depths = nearest_sources(surface_paths(mesh), np.flatnonzero(surface.origins == Origin.SEEN))[1]
+    left_out = dropped | inner & (depths > CAVITY_DEPTH * np.sqrt(mesh.vertex_areas @ ~dropped))
+    skin = mesh if surface.is_fused else Mesh(surface.given_points, surface.given.faces[surface.skin_faces])
+    crop = prepare(skin, left_out[under(skin.vertices)])
+    was_inner = inner[under(crop.frame.from_unit(crop.mesh).vertices)]
+    missing = dropped[under(surface.given_points)]
+    faces = surface.given.faces[surface.skin_faces]
+    return replace(
+        surface,
+        ignored=surface.ignored | missing,
+        skin_faces=surface.skin_faces[~missing[faces].all(axis=1)],
+        frame=surface.frame.then(crop.frame),
+        mesh=crop.mesh,
+        origins=np.where(was_inner & (crop.origins == Origin.SEEN), Origin.INNER, crop.origins),
+        repairs=surface.repairs | {"vertices that the other mesh lacks": int(missing.sum())},
+    )
