@@ -3,12 +3,17 @@
 import numpy as np
 import pytest
 import trimesh
+from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
 
 import topomatch
 from shapes import errors, from_trimesh, joined, sheet, sphere, torus
 from topomatch import Settings
+from topomatch.compute.pair import Pair
+from topomatch.direct.partial import without_missing_parts
 from topomatch.evaluate.example import STRIDING, posed
 from topomatch.mesh.core import Mesh
+from topomatch.mesh.repair import prepare
 from topomatch.mesh.resample import evened, split_edges
 from topomatch.mesh.volume import rebuilt
 
@@ -17,7 +22,9 @@ pytestmark = pytest.mark.slow
 REST, POSED = posed({}), posed(STRIDING)
 
 
-X, _, Z = REST.face_centres.T
+X, Y, Z = REST.face_centres.T
+FACE = (Z > 1.55) & (Z < 1.74) & (-0.02 + 0.008 * np.sin(150 * Z) > Y)  # with a ragged border
+BUST = (Z > 1.3) & (abs(X) < 0.2)
 
 
 @pytest.mark.parametrize(
@@ -33,10 +40,34 @@ def test_what_is_missing_gets_low_confidence_and_is_not_dragged_along(present):
 
 
 def test_two_busts():
-    (a, from_a), (b, from_b) = (
-        mesh.part((REST.face_centres[:, 2] > 1.3) & (abs(REST.face_centres[:, 0]) < 0.2)) for mesh in (REST, POSED)
-    )
+    (a, from_a), (b, from_b) = (mesh.part(BUST) for mesh in (REST, POSED))
     assert errors(REST, from_b[topomatch.match(a, b).a_to_b], from_a, step=1).mean() < 1.5
+
+
+@pytest.mark.parametrize(
+    ("whole", "present", "side"),
+    [(Z > -1, FACE, 0), (BUST, FACE, 1), (BUST, Z > 1.52, 0)],
+    ids=["face on a body", "face on a bust", "head on a bust"],
+)
+def test_a_rigid_part_is_found_in_any_orientation_and_size(whole, present, side):
+    (whole, from_whole), (part, from_part) = REST.part(whole), POSED.part(present)
+    part = part.moved(Rotation.from_rotvec([2, 1, -1]).apply(part.vertices) * 37 + 100)
+    found = topomatch.match(*Pair(whole, part).seen_from(side))
+    to_whole, confidence = (found.a_to_b, found.confidence_b) if side else (found.b_to_a, found.confidence_a)
+    assert errors(REST, from_whole[to_whole], from_part, step=1).mean() < 0.5
+    assert confidence[cdist(whole.vertices, REST.vertices[from_part]).min(axis=1) > 0.025].max() == 0
+    assert (confidence[np.isin(from_whole, from_part)] > 0).mean() > 0.85
+
+
+def test_a_part_that_fits_in_many_places_is_warned_of_until_a_pin_decides():
+    box = from_trimesh(trimesh.creation.box([2, 2, 2]).subdivide().subdivide().subdivide().subdivide())
+    corner, kept = box.part(box.face_centres.sum(axis=1) > 1.5)
+    surfaces = Pair(prepare(box), prepare(corner))
+    assert "another part may fit" in without_missing_parts(surfaces, np.empty((0, 2), int), Settings())[1][0]
+    ends = corner.vertices.argmin(axis=0)
+    (masked, _), warnings = without_missing_parts(surfaces, np.c_[kept[ends], ends], Settings())
+    assert warnings == []
+    assert masked.ignored[kept].mean() < 0.2 < 0.7 < masked.ignored.mean()
 
 
 def test_a_floor_is_masked_out():

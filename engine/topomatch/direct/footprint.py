@@ -6,7 +6,7 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Mask, components, norm, rotate
 from topomatch.deform.pose import Pose, relax, resampled
-from topomatch.direct.placement import FAR, Blurred, Placement
+from topomatch.direct.placement import Blurred, Placement, closeness
 from topomatch.direct.presets import COARSE_NODES
 from topomatch.mesh.closest import closest_in_features, closest_points
 from topomatch.mesh.core import Mesh, Origin
@@ -19,7 +19,7 @@ SLIDING = 10.0  # weight of the distance along the partner's normal, relative to
 
 
 def footprint(whole: Graph, part: Graph, placement: Placement) -> Mask:
-    """The vertices of ``whole`` that lie within the border of the placed part. Both are vertex graphs without lids."""
+    """The vertices of ``whole`` within the placed part's border. Both are vertex graphs of open meshes."""
     target = Blurred.of(whole, placement.scale)
     outside = whole.mesh.faces[(whole.origins == Origin.SEEN)[whole.mesh.faces].any(axis=1)]
     feet = closest_in_features(outside, target.own_features, _bent_onto(target[np.unique(outside)], part, placement))
@@ -37,16 +37,14 @@ def _bent_onto(target: Blurred, part: Graph, placement: Placement) -> Floats:
     blurred = Blurred.of(part)
     nodes, points = blurred[graph.members], placement.points / placement.scale
     graph = replace(graph, points=nodes.points, creases=0 * graph.creases)
-    whole_edges = np.ones(len(graph.edges))
-    pose = Pose(graph, points[graph.members], np.tile(placement.turn, (len(graph), 1, 1)), whole_edges)
+    untorn = np.ones(len(graph.edges))
+    pose = Pose(graph, points[graph.members], np.tile(placement.turn, (len(graph), 1, 1)), untorn)
     for stiffness in STIFFNESSES:
         features = nodes.features(pose.points, rotate(pose.rotations, nodes.normals))
         partners, squares = nearest(target.own_features, features, target.order)
-        pulls = graph.exposed / (1 + 4 * squares / FAR**2) ** 2
+        pulls = graph.exposed * closeness(squares) ** 2
         planes = target.normals[partners] * np.sqrt(SLIDING * pulls)[:, None]
-        pose = replace(
-            relax(pose, target.points[partners], pulls, stiffness, planes, plastic=True), rigidity=whole_edges
-        )
+        pose = replace(relax(pose, target.points[partners], pulls, stiffness, planes, plastic=True), rigidity=untorn)
     pose = resampled(pose, part)
     return blurred.features(pose.points, rotate(pose.rotations, blurred.normals))
 

@@ -29,8 +29,8 @@ from topomatch.result.doubts import near
 from topomatch.settings import Settings
 
 SMALLEST_OPENING = 0.001  # share of the area under one lid
-WIDE_OPENING = 0.03  # the same share; a mesh with a smaller one is too complete to be rigid
-PATCH_OPENING = 0.25  # and of a shell such as a face, whose lid is so large that a fit's score tells nothing
+WIDE_OPENING = 0.03  # the same share; a mesh with a smaller one is most of a body, which bends, and is not placed
+PATCH_OPENING = 0.25  # the same share for a shell such as a face, whose lid would rule a fit's score
 LIKELY_MISFIT = 0.05  # of a ``Placement``; above it the part is bent, or not there
 RIVAL_MISFIT = 1.25  # a placement is in doubt if another's misfit is within this factor
 NEARLY_ALL = 0.95  # of the area; a footprint that covers more leaves nothing to mask
@@ -84,10 +84,13 @@ def _placed(surfaces: Pair[Surface], openings: Pair[Mask], sizes: list[float], p
             break
         (whole, vertices), (part, _) = (_opened(surfaces[k], openings[k], pins[:, k]) for k in (side, 1 - side))
         best, *others = placements(whole, part)
+        unsure = any(other.misfit < RIVAL_MISFIT * max(best.misfit, CLOSE_FIT) for other in others)
+        if unsure and not sizes[side] < PATCH_OPENING < sizes[1 - side]:
+            continue  # the crops judge a limb better, and two plain sheets are best matched whole
         if best.misfit < (found.misfit if found else LIKELY_MISFIT):
             kept = np.zeros(len(openings[side]), bool)
             kept[vertices] = footprint(whole, part, best)
-            found = _Found(side, kept, best.misfit, any(other.misfit < RIVAL_MISFIT * best.misfit for other in others))
+            found = _Found(side, kept, best.misfit, unsure)
     return found
 
 

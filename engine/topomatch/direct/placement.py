@@ -30,12 +30,16 @@ STAGES = ((48, 1, 200), (64, 5, 24), (300, 8, 4))  # samples of the part, rounds
 FAR = 0.12  # sqrt(area); a sample with no partner this near has none, as hair has none on a bald head
 SLIDING = 0.15  # weight of the distance along the surface, relative to that across it
 CLOSE_FIT = 0.025  # sqrt(area); a misfit that ends the search: a face has 0.04 or more anywhere but on a face
+PROBES, SAME_START = 8, 0.06  # two starts have met if so many samples lie this near on average, in sqrt(area)
 SAME_PLACE = 0.2  # sqrt(area); two placements whose samples lie nearer on average are one answer
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The part's vertices (n, 3) on the whole, after a ``turn`` (3, 3), a ``scale`` and a shift."""
+    """The part's vertices (n, 3) on the whole, after a ``turn`` (3, 3), a ``scale`` and a shift.
+
+    ``misfit`` is the root mean square distance to their partners, in position, normal and relief.
+    """
 
     points: Floats
     turn: Floats
@@ -91,23 +95,26 @@ class Blurred:
 
 
 def placements(whole: Graph, part: Graph) -> list[Placement]:
-    """Different placements, the best first. Both are vertex graphs without lids; pins are kept."""
+    """Different placements, the best first. Both are vertex graphs of open meshes. Missing a pin adds to the misfit."""
     outside, blurred = np.flatnonzero(part.origins == Origin.SEEN), Blurred.of(part)
+    bumps = blurred[outside].bumps(BUMPS.b)
     spread = farthest_points(part.shortcuts, STAGES[-1][0], int(norm(part.points - part.mesh.centre).argmax()))[0]
-    samples = blurred[spread[np.isin(spread, outside)]]
+    spread = spread[np.isin(spread, outside)]
 
     def at_scale(scale: float) -> list[Placement]:
         target, pins = Blurred.of(whole, scale)[np.flatnonzero(whole.origins == Origin.SEEN)], whole.pins / scale
         if len(pins):
             moves = _starts(target.at(pins[:1]), blurred.at(part.pins[:1]))
         else:
-            moves = _starts(target.bumps(BUMPS.a), blurred[outside].bumps(BUMPS.b))
+            moves = _starts(target.bumps(BUMPS.a), bumps)
         for count, rounds, kept in STAGES:
             for _ in range(rounds):
-                moves, misfits = _stepped(moves, samples[np.arange(len(samples.points))[:count]], target)
+                moves, misfits = _stepped(moves, blurred[spread[:count]], target)
             if len(pins):
                 misfits += np.maximum(norm(_moved(moves, part.pins) - pins) - FAR, 0).mean(axis=1)
-            best = _distinct(_moved(moves, samples.points[:8]), misfits, np.full(len(moves), FAR / 2), kept)
+            best = _distinct(
+                _moved(moves, part.points[spread[:PROBES]]), misfits, np.full(len(moves), SAME_START), kept
+            )
             moves, misfits = moves[best], misfits[best]
         return [
             Placement(scale * points, move[:, :3] / size, scale * size, misfit)
@@ -123,6 +130,11 @@ def placements(whole: Graph, part: Graph) -> list[Placement]:
             break
     points, misfits, scales = map(np.array, zip(*((x.points[spread], x.misfit, x.scale) for x in found), strict=True))
     return [found[k] for k in _distinct(points, misfits, SAME_PLACE * scales, len(found))]
+
+
+def closeness(squares: Floats) -> Floats:
+    """Cauchy's weight for partners at these squared distances: a half at half of ``FAR``."""
+    return 1 / (1 + squares / (FAR / 2) ** 2)
 
 
 def _starts(on_whole: Blurred, on_part: Blurred) -> Floats:
@@ -157,7 +169,7 @@ def _stepped(moves: Floats, samples: Blurred, target: Blurred) -> tuple[Floats, 
     misfits = np.sqrt(np.minimum(squares, FAR**2).mean(axis=1))
 
     # The unknowns are a small rotation, shift and growth about the samples' centre.
-    weights, centres = 1 / (1 + 4 * squares / FAR**2), points.mean(axis=1, keepdims=True)
+    weights, centres = closeness(squares), points.mean(axis=1, keepdims=True)
     arms = points - centres
     system, right = np.tile(1e-6 * np.eye(7), (len(moves), 1, 1)), np.zeros((len(moves), 7, 1))
     for direction in (normals, *(np.broadcast_to(axis, arms.shape) for axis in np.sqrt(SLIDING) * np.eye(3))):

@@ -11,6 +11,7 @@ from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import surface_paths
 from topomatch.mesh.repair import Surface, prepare
 
+COARSE_EDGE = 0.1  # sqrt(area) of the crop; an input with longer edges cannot follow its border, but the stand-in can
 CAVITY_DEPTH = 0.02  # sqrt(area) of the crop; so much of a cavity is kept, which is the inside of the lips
 
 
@@ -26,16 +27,17 @@ def cropped(surface: Surface, dropped: Mask) -> Surface:
         return closest_points(mesh, points).nearest_vertices(mesh)
 
     depths = nearest_sources(surface_paths(mesh), np.flatnonzero(surface.origins == Origin.SEEN))[1]
-    left_out = dropped | inner & (depths > CAVITY_DEPTH * np.sqrt(mesh.vertex_areas @ ~dropped))
-    skin = mesh if surface.is_fused else Mesh(surface.given_points, surface.given.faces[surface.skin_faces])
+    size = np.sqrt(mesh.vertex_areas @ ~dropped)
+    left_out = dropped | inner & (depths > CAVITY_DEPTH * size)
+    skin = Mesh(surface.given_points, surface.given.faces[surface.skin_faces])
+    if surface.is_fused or skin.edge_lengths.mean() > COARSE_EDGE * size:
+        skin, left_out = mesh, left_out | (surface.origins == Origin.LID)
     crop = prepare(skin, left_out[under(skin.vertices)])
     was_inner = inner[under(crop.frame.from_unit(crop.mesh).vertices)]
     missing = dropped[under(surface.given_points)]
-    faces = surface.given.faces[surface.skin_faces]
     return replace(
         surface,
         ignored=surface.ignored | missing,
-        skin_faces=surface.skin_faces[~missing[faces].all(axis=1)],
         frame=surface.frame.then(crop.frame),
         mesh=crop.mesh,
         origins=np.where(was_inner & (crop.origins == Origin.SEEN), Origin.INNER, crop.origins),
