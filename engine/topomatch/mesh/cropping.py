@@ -35,9 +35,11 @@ def cropped(surface: Surface, dropped: Mask) -> Surface:
     crop = prepare(skin, left_out[under(skin.vertices)])
     was_inner = inner[under(crop.frame.from_unit(crop.mesh).vertices)]
     missing = dropped[under(surface.given_points)]
+    masked_faces = missing[surface.given.faces[surface.skin_faces]].all(axis=1)
     return replace(
         surface,
         ignored=surface.ignored | missing,
+        skin_faces=surface.skin_faces if masked_faces.all() else surface.skin_faces[~masked_faces],
         frame=surface.frame.then(crop.frame),
         mesh=crop.mesh,
         origins=np.where(was_inner & (crop.origins == Origin.SEEN), Origin.INNER, crop.origins),
