@@ -91,6 +91,7 @@ class TOPOMATCH_PT_guides(Sidebar, bpy.types.Panel):
                 row.label(text=f"Ignore on {side.upper()}")
                 row.prop(settings, f"ignore_{side}", text="", icon="GROUP_VERTEX")
         layout.prop(settings, "aligned")
+        layout.prop(settings, "colours")
 
 
 class TOPOMATCH_PT_options(Sidebar, bpy.types.Panel):

@@ -62,6 +62,10 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
     aligned: BoolProperty(
         name="Trust Orientation", description="The two meshes already stand and face the same way. This rules out flips"
     )
+    colours: BoolProperty(
+        name="Use Colours",
+        description="Let the base colours of both meshes guide the last fit. Lips and brows are plainer in colour",
+    )
     ignore_a: StringProperty(
         name="Ignore on A",
         description="A vertex group of A to leave out, such as a floor or a prop",

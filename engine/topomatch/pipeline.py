@@ -10,7 +10,8 @@ from topomatch.direct.partial import without_missing_parts
 from topomatch.direct.solver import solve
 from topomatch.errors import named
 from topomatch.files.indices import IndicesLike, load_mask, load_pins
-from topomatch.files.load import MeshLike, load_mesh, name_of
+from topomatch.files.load import MeshLike, load_mesh, load_model, name_of
+from topomatch.files.shading import Shading
 from topomatch.mesh.repair import Surface, prepare
 from topomatch.progress import Progress, Tracker
 from topomatch.result.attachments import with_attachments_paired
@@ -20,6 +21,7 @@ from topomatch.result.solution import Solution
 from topomatch.settings import Settings
 from topomatch.version import __version__
 
+NO_COLOURS = "Colours were not used, since there are none on {}. Both meshes need vertex colours or a texture."
 FINISHED_EARLY = "The run was stopped early. This is the best result up to then."
 
 
@@ -64,6 +66,9 @@ def match(
     if settings.quality != "paper":
         with tracker.stage("Comparing", 0.1):
             surfaces, warnings = without_missing_parts(surfaces, pinned, settings)
+    if settings.colours:
+        surfaces, lacking = _painted(surfaces, Pair(a, b))
+        warnings += lacking
     solution = with_attachments_paired(_solve(surfaces, pinned, settings, tracker), surfaces)
     solution = with_pins_kept(solution, surfaces, pinned)
 
@@ -82,6 +87,15 @@ def match(
         ],
     }
     return assemble(surfaces, solution, report)
+
+
+def _painted(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surface], list[str]]:
+    """The surfaces with their colours, or else a warning."""
+    models = (load_model(given, f"Mesh {letter}") for given, letter in zip(inputs, "AB", strict=True))
+    shadings = [Shading(model, model.triangle_corners()) for model in models]
+    if bare := [letter for letter, shading in zip("AB", shadings, strict=True) if not shading.has_colours]:
+        return surfaces, [NO_COLOURS.format(" and ".join(bare))]
+    return Pair(*(replace(x, paint=shading.colours) for x, shading in zip(surfaces, shadings, strict=True))), []
 
 
 def _solve(surfaces: Pair[Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:

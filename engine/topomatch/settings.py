@@ -24,6 +24,7 @@ class Settings:
     seed: int = 0
     aligned: bool = False  # trust that the meshes already face the same way
     candidate: int = 0  # take the answer of this rank, 0 for the best
+    colours: bool = False  # let vertex colours and textures guide the last fit
     topology: bool = True  # edit the template's topology; off, it is the first of the five ablations
 
     iterations: int | None = None  # n

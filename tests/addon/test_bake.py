@@ -193,3 +193,23 @@ def test_what_cannot_be_evaluated_is_named(addon, studio):
     studio.bake(studio.node("MixRGB", studio.node("Fresnel"), studio.texture(image=lost)))
     last = addon.jobs.Job.last
     assert (last.level, "“Fresnel” of “Scan”" in last.message, "is missing" in last.message) == ("WARNING", True, True)
+
+
+def test_use_colours_gives_the_engine_what_the_materials_show(bpy, addon):
+    a, b = (side.root for side in addon.selection.selected_pair(bpy.context))
+    settings = bpy.context.scene.topomatch
+    settings.colours, settings.quality = True, "draft"
+    with pytest.raises(RuntimeError, match=r"has no colours.*untick Use Colours"):
+        bpy.ops.topomatch.match()
+    for item in (a, b):
+        red = values(item.data.vertices)[:, 2] > 1
+        item.data.color_attributes.new("Paint", "FLOAT_COLOR", "POINT").data.foreach_set(
+            "color", np.where(red[:, None], [1.0, 0, 0, 1], [0, 0, 1.0, 1]).ravel()
+        )
+    with addon.rollback.temporary():
+        joined = addon.transfer.joined.Joined(addon.character.Character.of(b), displayed=False)
+        colours = addon.operators.match._with_colours(joined).layers[0].values
+    assert ((colours[:, 0] > colours[:, 2]) == red).all()
+    assert bpy.ops.topomatch.match() == {"FINISHED"}
+    report = addon.storage.stored_report(bpy.data.collections["Match Figure - Scan"])
+    assert (report["settings"]["colours"], report["warnings"]) == (True, [])

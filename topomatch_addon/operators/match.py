@@ -6,10 +6,14 @@ import bpy
 import numpy as np
 
 from .. import engine, pins, rollback, selection, storage
+from ..geometry import Shape
 from ..jobs import JobOperator, Steps, UserError, quoted
 from ..places import named_warnings
 from ..results import show_match
 from ..transfer.joined import Joined
+from ..transfer.model import Layer, Model
+from ..transfer.shading import surfaces_of, vertex_colours
+from ..transfer.textures import srgb_bytes
 
 
 class TOPOMATCH_OT_match(JobOperator, bpy.types.Operator):
@@ -52,11 +56,12 @@ def match_steps(context: bpy.types.Context, candidate: int = 0) -> Steps:
         with rollback.temporary():
             subjects = [Joined(character, displayed) for character in inputs.find()]
             guides = [_guidance(context, a, subjects[-1], folder / str(k)) for k, a in enumerate(subjects[:-1])]
+            coloured = context.scene.topomatch.colours
+            models = [_with_colours(subject) if coloured else subject.shape for subject in subjects]
         shapes = [subject.shape for subject in subjects]
-        files = {
-            shape.save(folder / f"{k}.npz"): name for k, (shape, name) in enumerate(zip(shapes, names, strict=True))
-        }
+        files = {model.save(folder / f"{k}.npz"): names[k] for k, model in enumerate(models)}
         options = [*engine_options(context), f"--candidate={candidate}", f"--out={folder / 'out'}"]
+        options += ["--colours"] * coloured
         for k, guide in enumerate(guides):
             run = engine.run(
                 "match",
@@ -84,6 +89,17 @@ def engine_options(context: bpy.types.Context) -> list[str]:
     switches = [f"{name}={getattr(settings, name)}" for name in ("topology", "aligned")]
     options = [f"--{name}={getattr(settings, name)}" for name in ("quality", "template", "device", "seed")]
     return options + [f"--set={word}" for word in (*switches, *settings.assignments.split())]
+
+
+def _with_colours(joined: Joined) -> Model:
+    """The matched triangles, with the base colour that each vertex shows."""
+    if "cycles" not in bpy.context.preferences.addons:
+        raise UserError("Use Colours needs Cycles. Enable it under Preferences, Add-ons, or untick Use Colours.")
+    faces = joined.shape.corners[joined.shape.triangles]
+    surfaces = surfaces_of(joined, faces, remedy="untick Use Colours")
+    colours = np.concatenate([vertex_colours(*each) for each in zip(joined.character.pieces, surfaces, strict=True)])
+    layer = Layer("FLOAT_VECTOR", "colour", "point", "colour", srgb_bytes(colours) / 255)
+    return Model(Shape.of_triangles(joined.shape.vertices, faces), [layer])
 
 
 def _guidance(context: bpy.types.Context, a: Joined, b: Joined, folder: Path) -> list[str]:

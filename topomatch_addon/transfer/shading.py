@@ -33,7 +33,7 @@ class Surface:
     colours: str | None
 
 
-def surfaces_of(joined: Joined, faces: Array) -> list[Surface]:
+def surfaces_of(joined: Joined, faces: Array, remedy: str = "swap A and B") -> list[Surface]:
     """One for each piece. ``faces`` are the triangles of the match."""
     name, surfaces = joined.character.name, []
     if (triangles := joined.rest_shape.corners_of(faces)) is None:
@@ -46,7 +46,7 @@ def surfaces_of(joined: Joined, faces: Array) -> list[Surface]:
         data = [*layers.uv_layers(mesh)[:7], *layers.attribute_layers(mesh), layers.material_layer(mesh)]
         surfaces.append(Surface(shape, data, colours.name if colours else None))
     if not (any(surface.colours for surface in surfaces) or any(materials_of(joined.character))):
-        raise UserError(f"“{name}” has no colours. Give it a material or a colour attribute, or swap A and B.")
+        raise UserError(f"“{name}” has no colours. Give it a material or a colour attribute, or {remedy}.")
     return surfaces
 
 
@@ -67,6 +67,14 @@ def colours_at(item: bpy.types.Object, surface: Surface, triangles: Array, weigh
         colours = np.empty((width * width, 4), np.float32)
         image.pixels.foreach_get(colours.ravel())
     return colours[: len(triangles), :3]
+
+
+def vertex_colours(item: bpy.types.Object, surface: Surface) -> Array:
+    """Linear RGB (n, 3), read just inside one triangle at each vertex."""
+    vertices, places = np.unique(surface.shape.corners[surface.shape.triangles], return_index=True)
+    colours = np.zeros((len(surface.shape.vertices), 3), np.float32)
+    colours[vertices] = colours_at(item, surface, places // 3, 0.94 * np.eye(3)[places % 3] + 0.02)
+    return colours
 
 
 def _specks(item: bpy.types.Object, surface: Surface, triangles: Array, weights: Array) -> bpy.types.Object:

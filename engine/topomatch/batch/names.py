@@ -38,7 +38,9 @@ def safe_names(texts: Iterable[str]) -> list[str]:
 
 def fingerprint(version: str, settings: Settings, *inputs: Path | str) -> str:
     """A hash that changes with the version, the settings, each file's content, and each text."""
-    digest = hashlib.sha256(json.dumps([version, asdict(settings)]).encode())
+    # A setting that is newer than format 1 counts only when it is used, so that older folders resume.
+    chosen = {name: value for name, value in asdict(settings).items() if value or name != "colours"}
+    digest = hashlib.sha256(json.dumps([version, chosen]).encode())
     for item in inputs:
         if isinstance(item, str):
             digest.update(item.encode())

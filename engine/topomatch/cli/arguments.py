@@ -84,5 +84,6 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--device", default="auto", metavar="D", help="auto, cpu, cuda, cuda:N or mps")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
     parser.add_argument("--aligned", action="store_true", help="trust that the meshes already face the same way")
+    parser.add_argument("--colours", action="store_true", help="let vertex colours and textures guide the last fit")
     parser.add_argument("--candidate", type=int, default=0, metavar="N", help="take the N-th next-best answer")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="any setting; may be repeated")

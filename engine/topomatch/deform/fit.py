@@ -14,7 +14,6 @@ from topomatch.deform.pose import SEAM_OPENING, Pose, held, relax
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph
 from topomatch.mesh.nearest import nearest
 
-RELIEF_WEIGHT = 0.8  # of the relief in the joint space, relative to the normal
 PIN_PULL = 0.01  # a pin pulls as hard as this share of the area
 SKIN_TEAR_COST = 0.08  # what tearing every edge outside the creases would add to the score
 THREADED_NODES = 1200  # smaller graphs are fitted on one thread: waking a second takes longer than a round
@@ -24,12 +23,16 @@ THREADED_NODES = 1200  # smaller graphs are fitted on one thread: waking a secon
 class Schedule:
     """Rounds of a fit. Stiffness falls from the first value to the second; ``sliding`` weights the
     distance along the partner's normal, relative to the distance to the partner itself.
-    A ``plastic`` fit lets the surfaces grow and shrink, and pins only pull at it. In any other they hold."""
+    A ``plastic`` fit lets the surfaces grow and shrink, and pins only pull at it. In any other they hold.
+    ``normal_length`` is that of the joint space. A pair of partners that lie ``reach`` apart in it pulls half as hard.
+    """
 
     rounds: int
     stiffness: tuple[float, float]
     sliding: float = 0.0
     plastic: bool = False
+    normal_length: float = NORMAL_LENGTH
+    reach: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,9 @@ class Fit:
 
     @property
     def torn_off_area(self) -> float:
-        """The shares of both surfaces that have come loose."""
+        """The shares of both surfaces that have come loose; none if handles may explain the tears."""
+        if any(graph.mesh.genus for graph in self.graphs):
+            return 0.0
         return float(sum(pose.graph.areas @ pose.torn_off for pose in self.poses))
 
     def reversed(self) -> "Fit":
@@ -80,17 +85,20 @@ class Fit:
         return Fit(*self._both(lambda side: change(self.poses[side])))
 
     def joint_space(self, normal_length: float = NORMAL_LENGTH) -> Pair[Floats]:
-        """A's and B's nodes as (n, 13): position and normal on B's side, the same on A's side, and relief."""
+        """A's and B's nodes as (n, 12 + k): position and normal on B's side, the same on A's, and features."""
         a, b = self.poses
         return Pair(
-            _joined(a.points, a.normals, a.graph.points, a.graph.normals, a.graph.relief, normal_length),
-            _joined(b.graph.points, b.graph.normals, b.points, b.normals, b.graph.relief, normal_length),
+            _joined(a.points, a.normals, a.graph.points, a.graph.normals, a.graph.features, normal_length),
+            _joined(b.graph.points, b.graph.normals, b.points, b.normals, b.graph.features, normal_length),
         )
 
     @cached_property
     def partners(self) -> Pair[Partners]:
         """Those of A's nodes, and those of B's."""
-        spaces = self.joint_space()
+        return self._partners(NORMAL_LENGTH)
+
+    def _partners(self, normal_length: float) -> Pair[Partners]:
+        spaces = self.joint_space(normal_length)
 
         def find(side: int) -> Partners:
             own, other = spaces.seen_from(side)
@@ -126,16 +134,19 @@ class Fit:
             fit = fit._round(float(stiffness), schedule)
         return fit
 
-    def attraction(self, side: int, sliding: float, reach: float = np.inf) -> tuple[Floats, Floats, Floats]:
+    def attraction(
+        self, side: int, partners: Pair[Partners], sliding: float, reaches: tuple[float, float]
+    ) -> tuple[Floats, Floats, Floats]:
         """Goals, pulls and planes (see ``solve_positions``) that draw one mesh to the other.
 
-        Each node is drawn to its partner, and to the nodes whose partner it is. A node whose partner is
-        ``reach`` away pulls half as hard.
+        Each node is drawn to its partner, and to the nodes whose partner it is. Each of those two pulls is
+        halved at the distance that ``reaches`` gives for it.
         """
         graph, other = self.graphs.seen_from(side)
-        forward, backward = self.partners.seen_from(side)
-        own = graph.exposed * other.trust[forward.nodes] / (1 + (forward.gaps / reach) ** 2)
-        pulls, sums = _gathered(own, forward.nodes, other.areas * other.trust, backward.nodes, other.points)
+        forward, backward = partners.seen_from(side)
+        own = graph.exposed * other.trust[forward.nodes] / (1 + (forward.gaps / reaches[0]) ** 2)
+        theirs = other.areas * other.trust / (1 + (backward.gaps / reaches[1]) ** 2)
+        pulls, sums = _gathered(own, forward.nodes, theirs, backward.nodes, other.points)
         if len(graph.pins):
             beside = rotate(self.poses[side].rotations[graph.pinned], graph.points[graph.pinned] - graph.pins)
             np.add.at(pulls, graph.pinned, PIN_PULL)
@@ -147,7 +158,9 @@ class Fit:
         return float(np.mean([np.average(partners.gaps, weights=weights(pose.graph)) for pose, partners in pairs]))
 
     def _round(self, stiffness: float, schedule: Schedule) -> "Fit":
-        attractions = [self.attraction(side, schedule.sliding) for side in SIDES]
+        length, reaches = schedule.normal_length, (schedule.reach, schedule.reach)
+        partners = self.partners if length == NORMAL_LENGTH else self._partners(length)
+        attractions = [self.attraction(side, partners, schedule.sliding, reaches) for side in SIDES]
 
         def move(side: int) -> Pose:
             goals, pulls, planes = attractions[side]
@@ -162,13 +175,16 @@ class Fit:
 
 
 @kernel
-def _joined(on_b: Floats, normals_b: Floats, on_a: Floats, normals_a: Floats, relief: Floats, length: float) -> Floats:
-    rows = np.empty((len(relief), 13))
+def _joined(
+    on_b: Floats, normals_b: Floats, on_a: Floats, normals_a: Floats, features: Floats, length: float
+) -> Floats:
+    rows = np.empty((len(features), 12 + features.shape[1]))
     for i in range(len(rows)):
         for c in range(3):
             rows[i, c], rows[i, 3 + c] = on_b[i, c], length * normals_b[i, c]
             rows[i, 6 + c], rows[i, 9 + c] = on_a[i, c], length * normals_a[i, c]
-        rows[i, 12] = length * RELIEF_WEIGHT * relief[i]
+        for c in range(features.shape[1]):
+            rows[i, 12 + c] = length * features[i, c]
     return rows
 
 

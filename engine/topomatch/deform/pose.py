@@ -100,7 +100,7 @@ class Pose:
 
     @cached_property
     def torn_off(self) -> Mask:
-        """The nodes that tears part from the largest piece. Opening a false bridge parts none."""
+        """The nodes that tears part from the largest piece."""
         pieces = components(len(self.graph), self.graph.edges[~self.torn])
         return pieces != np.bincount(pieces).argmax()
 

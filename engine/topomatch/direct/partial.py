@@ -33,6 +33,7 @@ WIDE_OPENING = 0.03  # the same share; a mesh with a smaller one is most of a bo
 PATCH_OPENING = 0.25  # the same share for a shell such as a face, whose lid would rule a fit's score
 LIKELY_MISFIT = 0.05  # of a ``Placement``; above it the part is bent, or not there
 RIVAL_MISFIT = 1.25  # a placement is in doubt if another's misfit is within this factor
+LEAST_MISFIT = 0.025  # smaller ones count as equal
 NEARLY_ALL = 0.95  # of the area; a footprint that covers more leaves nothing to mask
 CROP_GAIN = 0.93  # a crop must bring the score down to this share of the whole mesh's
 UNSURE_SCORE, CLOSE_CALL = 0.04, 1.05  # a crop is in doubt above that score, or if one elsewhere is within this factor
@@ -84,7 +85,7 @@ def _placed(surfaces: Pair[Surface], openings: Pair[Mask], sizes: list[float], p
             break
         (whole, vertices), (part, _) = (_opened(surfaces[k], openings[k], pins[:, k]) for k in (side, 1 - side))
         best, *others = placements(whole, part)
-        unsure = any(other.misfit < RIVAL_MISFIT * max(best.misfit, CLOSE_FIT) for other in others)
+        unsure = any(other.misfit < RIVAL_MISFIT * max(best.misfit, LEAST_MISFIT) for other in others)
         if unsure and not sizes[side] < PATCH_OPENING < sizes[1 - side]:
             continue  # the crops judge a limb better, and two plain sheets are best matched whole
         if best.misfit < (found.misfit if found else LIKELY_MISFIT):

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
-from scipy.sparse import diags
-from scipy.sparse.linalg import splu
 from scipy.spatial.transform import Rotation
 
 from topomatch.compute.arrays import Floats, Ints, dot, norm, unit
@@ -29,7 +27,7 @@ SPINS = 12  # starts round a bump's normal; ICP makes up the 15 degrees that are
 STAGES = ((48, 1, 200), (64, 5, 24), (300, 8, 4))  # samples of the part, rounds of ICP, and placements that go on
 FAR = 0.12  # sqrt(area); a sample with no partner this near has none, as hair has none on a bald head
 SLIDING = 0.15  # weight of the distance along the surface, relative to that across it
-CLOSE_FIT = 0.025  # sqrt(area); a misfit that ends the search: a face has 0.04 or more anywhere but on a face
+CLOSE_FIT = 0.035  # sqrt(area); a misfit that ends the search: a face has 0.04 or more anywhere but on a face
 PROBES, SAME_START = 8, 0.06  # two starts have met if so many samples lie this near on average, in sqrt(area)
 SAME_PLACE = 0.2  # sqrt(area); two placements whose samples lie nearer on average are one answer
 
@@ -58,10 +56,7 @@ class Blurred:
     @classmethod
     def of(cls, graph: Graph, scale: float = 1.0) -> "Blurred":
         """Of a vertex graph, in units of ``scale``."""
-        values = graph.areas[:, None] * np.c_[graph.points, graph.normals]
-        fine, coarse = (
-            splu((diags(graph.areas) + (scale * size) ** 2 * graph.laplacian).tocsc()).solve(values) for size in BLURS
-        )
+        fine, coarse = (graph.blurred(np.c_[graph.points, graph.normals], scale * size) for size in BLURS)
         normals = unit(fine[:, 3:])
         return cls(graph.points / scale, normals, dot((fine - coarse)[:, :3], normals) / scale)
 

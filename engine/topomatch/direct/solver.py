@@ -16,6 +16,7 @@ from topomatch.deform.score import NEAR_ISOMETRIC, UNRELATED, score
 from topomatch.direct.candidates import Answer, Ranking, confirmed, ranked
 from topomatch.direct.checks import doubts_of
 from topomatch.direct.cutting import cut_bridges
+from topomatch.direct.details import Details, with_details
 from topomatch.direct.levels import clustered
 from topomatch.direct.presets import PRESETS
 from topomatch.direct.proportions import are_unlike, reshaped_answers
@@ -62,6 +63,7 @@ def solve(
     (a, cuts_a), (b, cuts_b) = in_parallel(lambda side: _graph(surfaces[side], pins[:, side], side, settings), SIDES)
     run = _best_run(Pair(a, b), CoarseSearch(settings, any(surface.is_fused for surface in surfaces)), tracker)
     fit, source = run.fit, choose_source(run.fit, settings.template)
+    preset = PRESETS[settings.quality]
     report: dict[str, Any] = {"device": device_name(settings.device)}
     if settings.topology and not surfaces[source].is_fused:  # which was a rebuild already
         fit = run.editor.rebuild_if_tangled(fit, source)
@@ -72,9 +74,11 @@ def solve(
             if score(run.best.fit) < NEAR_ISOMETRIC:
                 fit = fit.improved(LONG_REFINEMENT)
     with tracker.stage("Mapping", 1.0):
-        doubts = doubts_of(fit, run.ranking, run.chosen, settings.aligned)
+        details = with_details(fit, surfaces) if preset.details else Details.none(fit)
+        fit = details.fit
+        doubts = doubts_of(fit, run.ranking, run.chosen, settings.aligned) + details.doubts
         marks = [doubted(doubts, side, len(fit.graphs[side])) for side in SIDES]
-        template = template_of(fit, source, PRESETS[settings.quality].wraps)
+        template = template_of(fit, source, preset.wraps, details.settled)
         maps = in_parallel(lambda side: lift(fit.seen_from(side), *surfaces.seen_from(side), marks[side]), SIDES)
         report |= _report(run, fit, source, settings) | {
             "cuts": [describe_edit(edit, surfaces) for edit in (*cuts_a, *cuts_b, *run.editor.edits)],

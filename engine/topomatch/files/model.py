@@ -117,6 +117,13 @@ class Model:
         return [attribute for attribute in self.attributes if attribute.role in roles]
 
 
+def blended(values: Floats, rows: Ints, weights: Floats) -> Floats:
+    """For each point, the values of three ``rows`` mixed by its weights; the heaviest one's unless they are floats."""
+    if values.dtype.kind != "f":
+        return values[rows[np.arange(len(rows)), weights.argmax(axis=1)]]
+    return np.einsum("kc,kc...->k...", weights.astype(values.dtype), values[rows])
+
+
 def unique_names(names: Iterable[str]) -> list[str]:
     """The names, with ".001" and so on after each repeat."""
     taken: dict[str, None] = {}

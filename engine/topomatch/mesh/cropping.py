@@ -9,10 +9,10 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import surface_paths
-from topomatch.mesh.repair import Surface, prepare
+from topomatch.mesh.repair import Surface, prepare, sized_by_outside
 
 COARSE_EDGE = 0.1  # sqrt(area) of the crop; an input with longer edges cannot follow its border, but the stand-in can
-CAVITY_DEPTH = 0.02  # sqrt(area) of the crop; so much of a cavity is kept, which is the inside of the lips
+CAVITY_DEPTH = 0.12  # sqrt(area) of the crop; so much of a cavity is kept, which is nostrils and the inside of the lips
 
 
 def cropped(surface: Surface, dropped: Mask) -> Surface:
@@ -36,7 +36,7 @@ def cropped(surface: Surface, dropped: Mask) -> Surface:
     was_inner = inner[under(crop.frame.from_unit(crop.mesh).vertices)]
     missing = dropped[under(surface.given_points)]
     masked_faces = missing[surface.given.faces[surface.skin_faces]].all(axis=1)
-    return replace(
+    part = replace(
         surface,
         ignored=surface.ignored | missing,
         skin_faces=surface.skin_faces if masked_faces.all() else surface.skin_faces[~masked_faces],
@@ -45,3 +45,4 @@ def cropped(surface: Surface, dropped: Mask) -> Surface:
         origins=np.where(was_inner & (crop.origins == Origin.SEEN), Origin.INNER, crop.origins),
         repairs=surface.repairs | {"vertices that the other mesh lacks": int(missing.sum())},
     )
+    return sized_by_outside(part)

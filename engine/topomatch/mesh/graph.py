@@ -20,6 +20,8 @@ TRUST = (1.0, 0.01, 0.1, 0.001)  # the weight of a vertex in the fit, by its Ori
 RIM_DISTRUST = 8.0  # how fast that weight falls towards a lid
 RELIEF_SCALES = (0.006, 0.02)  # sqrt(area); bumps between these sizes, such as knuckles or a navel, are landmarks
 RELIEF_CURVATURE = 8.0  # per sqrt(area); a bump this much rounder than its surroundings is a plain one
+RELIEF_WEIGHT = 0.8  # relative to the normal
+DARKEST, FAINTEST = 0.05, 0.05  # of a colour, and of a difference between logarithms of colours; less is noise
 NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
 TINY_AREA = 1e-14
 WEIGHT_RANGE = (0.02, 5.0)  # of cotangent weights: clamped, so that slivers neither vanish nor lock the solve
@@ -46,7 +48,7 @@ class Graph:
     lengths: Floats
     weights: Floats
     creases: Floats
-    relief: Floats  # of each node, from -1 in a dent to 1 on a bump; zero until ``with_relief``
+    features: Floats  # (n, k), which partners should share, such as the relief. They count like a normal
     true_points: Floats | None = None  # if ``mesh`` has been given other proportions, where its vertices truly lie
 
     def __len__(self) -> int:
@@ -79,8 +81,11 @@ class Graph:
     @cached_property
     def poisson(self) -> SuperLU:
         """The factorised Laplacian. Its solutions have a mean of zero."""
-        system = (self.laplacian + diags(1e-6 * self.areas)).tocsc()
-        return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        return _factorised(self.laplacian + diags(1e-6 * self.areas))
+
+    def blurred(self, values: Floats, length: float) -> Floats:
+        """Node values (n, k), diffused over about that length."""
+        return _factorised(diags(self.areas) + length**2 * self.laplacian).solve(self.areas[:, None] * values)
 
     @cached_property
     def trust(self) -> Floats:
@@ -151,17 +156,37 @@ def vertex_graph(mesh: Mesh, origins: Ints | None = None, pins: Floats | None = 
         np.empty((0, 3)) if pins is None else pins, np.arange(count),
         mesh.vertices, mesh.normals, mesh.vertex_areas + TINY_AREA,
         mesh.edges, mesh.edge_lengths, np.clip(mesh.cotangents, *WEIGHT_RANGE),
-        depth[mesh.edges].mean(axis=1), np.zeros(count),
+        depth[mesh.edges].mean(axis=1), np.zeros((count, 1)),
     )  # fmt: skip
 
 
 def with_relief(graph: Graph) -> Graph:
-    """A vertex graph with its mean curvature, band-passed by diffusion."""
-    laplacian = graph.laplacian
+    """A vertex graph with its ``relief`` as its feature."""
+    return replace(graph, features=RELIEF_WEIGHT * relief(graph))
+
+
+def relief(graph: Graph) -> Floats:
+    """Mean curvature, band-passed by diffusion, (n, 1), from -1 in a dent to 1 on a bump."""
     bends = graph.weights * dot(np.subtract(*graph.normals[graph.edges.T[::-1]]), graph.spans)
     integral = np.bincount(graph.edges.ravel(), np.repeat(bends, 2)) / 4
-    fine, coarse = (splu((diags(graph.areas) + size**2 * laplacian).tocsc()).solve(integral) for size in RELIEF_SCALES)
-    return replace(graph, relief=np.tanh((fine - coarse) / RELIEF_CURVATURE))
+    fine, coarse = (graph.blurred((integral / graph.areas)[:, None], size) for size in RELIEF_SCALES)
+    return np.tanh((fine - coarse) / RELIEF_CURVATURE)
+
+
+def contrasts(graph: Graph, colours: Floats, scale: float) -> Floats:
+    """How much lighter and how much redder each node is than its surroundings within ``scale``, (n, 2), from -1 to 1.
+
+    These are alike for two skins of unlike tone and lighting.
+    """
+    logs = np.log(colours + DARKEST) @ np.array([[0.3, 0.6, 0.1], [1, -1, 0]]).T
+    around = graph.blurred(logs, scale)
+    spread = np.sqrt(np.average((logs - around) ** 2, axis=0, weights=graph.areas))
+    return np.tanh((logs - around) / np.maximum(2 * spread, FAINTEST))
+
+
+def _factorised(system: csr_matrix) -> SuperLU:
+    """Of a symmetric positive definite matrix."""
+    return splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
 def cluster_graph(fine: Graph, count: int) -> Graph:
@@ -200,7 +225,7 @@ def cluster_graph(fine: Graph, count: int) -> Graph:
         lengths,
         weights,
         sharpness,
-        means(fine.relief[:, None])[:, 0],
+        means(fine.features),
         fine.true_points,
     )
 

@@ -1,6 +1,7 @@
 """From a mesh as it came to the surface that the solvers work on. The input is never changed."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +28,8 @@ from topomatch.mesh.skin import fused_if_needed, loose_sheets
 MOST_FACES, PROXY_FACES = 30_000, 20_000  # a mesh with more than the first is matched on a proxy of the second
 LONGEST_EDGE = 0.05  # sqrt(area); longer edges are split, so that coarse meshes can bend
 FEWEST_VERTICES = 2500
-FUSED = "parts fused"
+SKIN_SHARE = 0.8  # of the faces; a skin with fewer gets a proxy of its own
+FUSED, PROXY = "parts fused", "faces of the proxy"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +47,17 @@ class Surface:
     mesh: Mesh
     origins: Ints
     repairs: dict[str, int]
+    paint: Callable[[Points], Floats] | None = None  # the sRGB colours at points of ``given``, if they are to be used
 
     @property
     def is_fused(self) -> bool:
         """Whether ``mesh`` was made anew from many pieces, as a character's skin is."""
         return FUSED in self.repairs
+
+    @property
+    def is_proxy(self) -> bool:
+        """Whether ``mesh`` has less detail than the given one."""
+        return self.is_fused or PROXY in self.repairs
 
     @property
     def given_points(self) -> Floats:
@@ -78,13 +86,12 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
         smaller = Frame.of(mesh)
         mesh, rough = smaller.to_unit(mesh), rough.then(smaller)
     full, skin_faces = mesh, np.flatnonzero(unmasked)[proper][~sheets]
-    if len(mesh.faces) > MOST_FACES:
-        mesh = simplified(mesh, PROXY_FACES)
-        mesh, _ = mesh.part(proper_faces(mesh.faces))
-        repairs["faces of the proxy"] = len(mesh.faces)
-    mesh = _one_piece(mesh, repairs)
+    mesh = _one_piece(_proxy(full, repairs), repairs)
     if FUSED not in repairs:
-        skin_faces = skin_faces[_stood_for(full, mesh)]
+        skin_faces = skin_faces[stood_for := _stood_for(full, mesh)]
+        if PROXY in repairs and stood_for.mean() < SKIN_SHARE:  # eyes and teeth have used up the proxy's faces
+            del repairs[PROXY]
+            mesh = _one_piece(_proxy(full.part(stood_for)[0], repairs), {})
 
     loops = border_loops(mesh)
     repairs["holes closed"] = len(loops)
@@ -96,8 +103,16 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
     origins[closed.faces[parents < len(mesh.faces)]] = Origin.SEEN
     inner = cavities(closed) & (origins == Origin.SEEN)
     origins[inner], repairs["vertices in cavities"] = Origin.INNER, int(inner.sum())
-    frame = rough.then(exact)
-    return Surface(given, ignored, skin_faces, frame, closed, origins, {kind: n for kind, n in repairs.items() if n})
+    repairs = {kind: count for kind, count in repairs.items() if count}
+    return sized_by_outside(Surface(given, ignored, skin_faces, rough.then(exact), closed, origins, repairs))
+
+
+def sized_by_outside(surface: Surface) -> Surface:
+    """Scaled so that its outside has an area of one. Else a head with a mouth would be smaller than its scan."""
+    if not (inner := surface.origins == Origin.INNER).any():
+        return surface
+    outside = Frame(np.zeros(3), float(np.sqrt(surface.mesh.vertex_areas @ ~inner)))
+    return replace(surface, frame=surface.frame.then(outside), mesh=outside.to_unit(surface.mesh))
 
 
 def _joined(mesh: Mesh, repairs: dict[str, int]) -> tuple[Mesh, Mask]:
@@ -110,6 +125,14 @@ def _joined(mesh: Mesh, repairs: dict[str, int]) -> tuple[Mesh, Mask]:
     repairs["split vertices welded"] = len(mesh.vertices) - len(joined.vertices)
     repairs["faces turned outwards"] = int(wrong.sum())
     return flipped(joined, wrong), proper
+
+
+def _proxy(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
+    if len(mesh.faces) > MOST_FACES:
+        mesh = simplified(mesh, PROXY_FACES)
+        mesh, _ = mesh.part(proper_faces(mesh.faces))
+        repairs[PROXY] = len(mesh.faces)
+    return mesh
 
 
 def _stood_for(full: Mesh, skin: Mesh) -> Mask:

@@ -17,7 +17,7 @@ from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import Skin
 
 ON_SKIN = 0.002  # sqrt(area)
-SKIN_SHARE = 0.6  # a piece that has less of its area on the skin is an attachment
+SKIN_SHARE = 0.35  # a piece that has less of its area on the skin is an attachment
 RIGID_AREA = 0.05  # share of the skin's area; a smaller attachment moves in one piece, and a larger one bends
 SLACK = 0.02  # sqrt(area) by which the place of an attachment under the skin may differ
 ALIKE = 0.6  # the most that two like attachments differ in place and extent, relative to their size

@@ -17,6 +17,10 @@ WARNINGS = {
     "unmatched": "A part of {mesh} has no good partner, {places}. "
     "If the other mesh has that part, pin it. If it has not, mask it out.",
     "crowded": "Too much of the other mesh lands on one part of {mesh}, {places}. Pin the parts that belong elsewhere.",
+    "digits": "Fingers are fused or missing on one mesh, and may be paired wrongly, on {mesh} {places}. "
+    "Check them. Pins on their tips move them.",
+    "face": "The two faces have little in common, so eyes and lips may be off, on {mesh} {places}. "
+    "Check them. Pins on the corners of the eyes and the mouth move them.",
     "torn": "The map tears {mesh} where it is not glued, {places}. Add a pin on each side of that place.",
 }
 
@@ -56,9 +60,9 @@ def near(point: Floats | list[float]) -> str:
 
 
 def region_warnings(regions: list[dict[str, Any]]) -> list[str]:
-    """One for each reason on each mesh, from the report's entries."""
+    """One for each reason on each mesh, from the report's entries. A mitten has no remedy, and gets none."""
     places: dict[tuple[str, str], list[str]] = {}
-    for region in regions:
+    for region in (region for region in regions if region["reason"] in WARNINGS):
         places.setdefault((region["reason"], region["mesh"]), []).append(near(region["centre"]))
     return [
         WARNINGS[reason].format(mesh=mesh.upper(), places=" and ".join(named[:MOST_NAMED]))

@@ -57,12 +57,13 @@ def choose_source(fit: Fit, choice: str) -> int:
     return int(_damage(fit.b) < _damage(fit.a))
 
 
-def template_of(fit: Fit, source: int, rounds: int) -> Template:
-    """The meshes of a fit between vertex graphs, each at rest and laid closely on the other."""
+def template_of(fit: Fit, source: int, rounds: int, settled: Pair[Floats]) -> Template:
+    """The meshes of a fit between vertex graphs, each at rest and laid closely on the other. See ``wrapped``."""
 
     def skin(side: int) -> Skin:
         own = fit.seen_from(side)
-        return Skin(own.a.graph.true_mesh, _in_true_proportions(own, wrapped(own, rounds)), own.a.graph.origins)
+        posed = wrapped(own, rounds, settled[side])
+        return Skin(own.a.graph.true_mesh, _in_true_proportions(own, posed), own.a.graph.origins)
 
     return Template(fit.poses[source].graph.true_mesh, Pair(*in_parallel(skin, SIDES)), source)
 

@@ -29,8 +29,8 @@ def cut(pose: Pose, removed: Mask) -> Pose | None:
     new = np.arange(len(closed.vertices)) >= len(sources)
     origins = np.r_[pose.graph.origins[sources], np.full(new.sum(), Origin.CAP)]
     points = faired(closed, np.r_[pose.points[sources], np.zeros((new.sum(), 3))], new, CAP_BULGE)
-    relief = np.r_[pose.graph.relief[sources], np.zeros(new.sum())]
-    graph = replace(vertex_graph(closed, origins, pose.graph.pins), relief=relief)
+    features = np.pad(pose.graph.features[sources], ((0, new.sum()), (0, 0)))
+    graph = replace(vertex_graph(closed, origins, pose.graph.pins), features=features)
     if (true := pose.graph.true_points) is not None:
         graph = replace(graph, true_points=faired(closed, np.r_[true[sources], points[new]], new, CAP_BULGE))
     return pose_at(graph, points)
@@ -53,4 +53,4 @@ def rebuilt_open(pose: Pose) -> Pose:
     new_graph = vertex_graph(skin.moved(rest), np.where(new, Origin.CAP, graph.origins[corners]), graph.pins)
     if graph.true_points is not None:
         new_graph = replace(new_graph, true_points=faired(skin, feet.read(whole, graph.true_points), new, CAP_BULGE))
-    return pose_at(replace(new_graph, relief=graph.relief[corners]), skin.vertices)
+    return pose_at(replace(new_graph, features=graph.features[corners]), skin.vertices)

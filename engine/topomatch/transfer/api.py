@@ -12,13 +12,13 @@ from topomatch.errors import TopoMatchError, warn
 from topomatch.files.images import FIRST_TILE, UDIM, as_rgb
 from topomatch.files.load import MeshLike
 from topomatch.files.model import Model
+from topomatch.files.shading import Shading
 from topomatch.result.match import Match
 from topomatch.transfer.attributes import surface_moves, transferred
 from topomatch.transfer.bake import baked, uv_tiles
 from topomatch.transfer.clean import cleaned
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig import fitted_skeleton
-from topomatch.transfer.shading import Shading
 
 
 def transfer_data(match: Match, source: MeshLike, target: MeshLike = None, *, influences: int = 0) -> Model:
@@ -65,7 +65,12 @@ def bake_tiles(
             f"Only the UDIM tile {FIRST_TILE} was baked, and the UVs also lie on {', '.join(others)}. "
             f"To bake each tile, put {UDIM} in the name of the command's --out."
         )
-    return baked(link, Shading(link, textures), size, tiles if every_tile else [FIRST_TILE])
+    if not (shading := Shading(link.source, link.source_corners, textures)).has_colours:
+        lacks = f" It lacks {', '.join(link.source.left_out)}." if link.source.left_out else ""
+        raise TopoMatchError(
+            f"The mesh to bake from has no colours. It needs vertex colours, or a texture and a UV map.{lacks}"
+        )
+    return baked(link, shading, size, tiles if every_tile else [FIRST_TILE])
 
 
 def clean(match: Match, target: MeshLike = None) -> tuple[Model, Match]:

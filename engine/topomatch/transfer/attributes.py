@@ -6,12 +6,12 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, rotate
 from topomatch.errors import warn
-from topomatch.files.model import Attribute, Model
+from topomatch.files.model import Attribute, Model, blended
 from topomatch.mesh.manifold import welded
 from topomatch.result.carry import local_similarities
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig import fitted_skeleton
-from topomatch.transfer.uvs import blended, corner_points, read_corners
+from topomatch.transfer.uvs import corner_points, read_corners
 from topomatch.transfer.weights import inpainted, normalised
 
 

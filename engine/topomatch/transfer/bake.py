@@ -6,10 +6,10 @@ from topomatch.compute.arrays import Floats
 from topomatch.errors import TopoMatchError
 from topomatch.files.images import FIRST_TILE
 from topomatch.files.model import Model
+from topomatch.files.shading import Shading, tile_numbers
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.raster import paint
 from topomatch.transfer.link import Link
-from topomatch.transfer.shading import Shading, tile_numbers
 from topomatch.transfer.wrap import wrap_vertices
 
 SIZES = (16, 8192)  # pixels

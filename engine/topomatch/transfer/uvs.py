@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.arrays import Floats, norm
+from topomatch.files.model import blended
 from topomatch.mesh.closest import reachable_points, weights_on_faces
 from topomatch.mesh.core import Points
 from topomatch.transfer.link import Link
@@ -66,9 +67,3 @@ def corner_points(link: Link, uvs: Floats) -> Points:
 def read_corners(link: Link, points: Points, values: Floats) -> Floats:
     """Corner values of the source at points on it: blended, or the nearest corner's for whole numbers."""
     return blended(values, link.source_corners[points.faces], points.weights)
-
-
-def blended(values: Floats, rows: Ints, weights: Floats) -> Floats:
-    if values.dtype.kind != "f":
-        return values[rows[np.arange(len(rows)), weights.argmax(axis=1)]]
-    return np.einsum("kc,kc...->k...", weights.astype(values.dtype), values[rows])

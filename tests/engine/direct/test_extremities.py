@@ -5,6 +5,7 @@ import numpy as np
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
 from topomatch.direct import extremities
+from topomatch.direct.regions import Extremities
 from topomatch.evaluate.example import posed
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
@@ -27,5 +28,5 @@ def test_a_new_fit_is_kept_only_where_the_whole_fit_gains(monkeypatch):
 
     monkeypatch.setattr(extremities, "_rematched", offered)
     start = Fit(replace(TRUE, points=GRAPH.points + 0.005 * hand[:, None]), TRUE)
-    assert len(extremities._extremities(start)) > 2
+    assert len(list(Extremities(start).cut(extremities.LENGTH, stoutness=(0, extremities.STOUTEST)))) > 2
     assert np.abs(extremities.with_extremities_rematched(start, "cpu").a.points - GRAPH.points).max() < 1e-9

@@ -12,7 +12,6 @@ def match_of(options: Namespace) -> Match:
 
 
 def settings_of(options: Namespace) -> Settings:
-    named = Settings(
-        **{n: getattr(options, n) for n in ("quality", "template", "device", "seed", "aligned", "candidate")}
-    )
+    names = ("quality", "template", "device", "seed", "aligned", "candidate", "colours")
+    named = Settings(**{name: getattr(options, name) for name in names})
     return with_assignments(named, options.set)

@@ -1,4 +1,4 @@
-"""The base colour that the source shows at any of its points."""
+"""The base colour that a model shows at any of its points."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -7,44 +7,43 @@ from pathlib import Path
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
-from topomatch.errors import TopoMatchError, warn
+from topomatch.errors import warn
 from topomatch.files.colours import to_linear, to_srgb
 from topomatch.files.images import FIRST_TILE, UDIM, load_image, tile_path
 from topomatch.files.material import CLAMP, MIRROR, Material, slot_layout
+from topomatch.files.model import Model, blended
 from topomatch.mesh.core import Points
-from topomatch.transfer.link import Link
-from topomatch.transfer.uvs import read_corners
 
 
 class Shading:
     """Each face shows its material's texture, or else its vertex colours, or else its material's plain colour.
 
+    Points lie on triangles whose ``corners`` (m, 3) are corners of the model.
     ``textures`` stand in for the materials' own, in their order. The last one also serves any further materials.
     """
 
-    def __init__(self, link: Link, textures: Sequence[Floats | Path]) -> None:
-        source = link.source
-        self._link, self._textures, self._load = link, textures, cache(load_image)
+    def __init__(self, source: Model, corners: Ints, textures: Sequence[Floats | Path] = ()) -> None:
+        self._source, self._corners, self._textures, self._load = source, corners, textures, cache(load_image)
         self._materials, self._slots = source.material_slots()
         if numbers := source.face_attribute("material_index"):
             self._materials, self._slots = [], numbers.values.astype(np.int64).clip(min=0)
         self._materials = self._materials or [Material("")] * (self._slots.max() + 1)
         textured = bool(textures) or any(material.base_texture for material in self._materials)
         plain = source.with_role("colour") or any(material.gltf for material in self._materials)
-        if not (source.with_role("uv") if textured else plain):
-            lacks = f" It lacks {', '.join(source.left_out)}." if source.left_out else ""
-            raise TopoMatchError(
-                f"The mesh to bake from has no colours. It needs vertex colours, or a texture and a UV map.{lacks}"
-            )
+        self.has_colours = bool(source.with_role("uv") if textured else plain)
         if len(textures) > 1 and not numbers and len(textures) != len(self._materials):
             names = ", ".join(material.name or "none" for material in self._materials)
             warn(f"{len(textures)} textures were given for these materials: {names}. Give one for each, in that order.")
-        if not textures and (unknown := [m.name for m in self._materials if m.name and not m.gltf]):
-            warn(f"No library defines the materials {', '.join(unknown)}, so any textures of theirs were not baked.")
+        if (
+            self.has_colours
+            and not textures
+            and (unknown := [m.name for m in self._materials if m.name and not m.gltf])
+        ):
+            warn(f"No library defines the materials {', '.join(unknown)}, so any textures of theirs were not read.")
 
     def colours(self, points: Points) -> Floats:
         """sRGB (k, 3) at points of the source."""
-        slots = self._slots[self._link.source.polygon_of_triangle[points.faces]]
+        slots = self._slots[self._source.polygon_of_triangle[points.faces]]
         colours = np.empty((len(slots), 3))
         for slot in np.unique(slots):
             colours[slots == slot] = self._of_material(slot, points[slots == slot])
@@ -58,11 +57,8 @@ class Shading:
                 return to_srgb(factor)
             return to_srgb(factor * to_linear(painted)) if material.tinted else painted
         layer, matrix = slot_layout(slot or {})
-        layers = self._link.source.with_role("uv")
-        uvs = (
-            read_corners(self._link, points, layers[min(layer, len(layers) - 1)].values) @ matrix[:, :2].T
-            + matrix[:, 2]
-        )
+        layers = self._source.with_role("uv")
+        uvs = self._read(points, layers[min(layer, len(layers) - 1)].values) @ matrix[:, :2].T + matrix[:, 2]
         texture = material.textures[slot["index"]] if slot else None
         image = (
             self._textures[min(number, len(self._textures) - 1)] if self._textures or not texture else texture.source
@@ -75,15 +71,16 @@ class Shading:
         )
 
     def _vertex_colours(self, points: Points) -> Floats | None:
-        source = self._link.source
+        source = self._source
         if not (layers := source.with_role("colour")):
             return None
         values = layers[0].values[:, :3].astype(float)
         if layers[0].domain == "face":
             return values[source.polygon_of_triangle[points.faces]]
-        if layers[0].domain == "point":
-            return points.read(self._link.match.a, values)
-        return read_corners(self._link, points, values)
+        return self._read(points, values[source.corners] if layers[0].domain == "point" else values)
+
+    def _read(self, points: Points, corner_values: Floats) -> Floats:
+        return blended(corner_values, self._corners[points.faces], points.weights)
 
     def _sampled(self, image: Floats | Path | bytes, uvs: Floats, sampler: dict[str, int]) -> Floats:
         if not (isinstance(image, Path) and UDIM in image.name):

@@ -1,0 +1,84 @@
+"""Fingers, faces and colours."""
+
+import numpy as np
+import pytest
+import trimesh
+
+import topomatch
+from shapes import ball, from_trimesh, joined, sphere
+from topomatch import Attribute, Model, Settings
+from topomatch.deform.pose import pose_at
+from topomatch.deform.subdivide import subdivided
+from topomatch.evaluate.example import posed
+from topomatch.mesh.graph import vertex_graph
+
+BODY = posed({})
+ALONG, ACROSS = np.array([0.82, 0, -0.57]), np.array([0.0, 1, 0])
+KNUCKLES = np.array([0.77, -0.02, 1.005])  # of the left hand, in metres
+
+
+def rod(start, end, radius):
+    return from_trimesh(trimesh.creation.cylinder(radius, segment=[start, end], sections=12))
+
+
+def with_fingers(spread, length, radius=0.008):
+    """The figure with four fingers on its left hand, and the rods that they are. A hat has its pieces fused."""
+    roots = [KNUCKLES + 0.022 * k * ACROSS for k in (-1.5, -0.5, 0.5, 1.5)]
+    rods = [
+        rod(x - 0.03 * ALONG, x + length * (ALONG + s * ACROSS), radius) for x, s in zip(roots, spread, strict=True)
+    ]
+    return joined(BODY, ball(0.08, [0, 0, 1.8]), rod(roots[0], roots[-1], 0.014), *rods), rods
+
+
+def tips(mesh, rods):
+    return [np.linalg.norm(mesh.vertices - x.vertices[(x.vertices @ ALONG).argmax()], axis=1).argmin() for x in rods]
+
+
+@pytest.mark.slow
+def test_each_finger_goes_to_its_own_though_its_neighbour_is_nearer():
+    (a, own), (b, theirs) = with_fingers((-0.45, -0.35, -0.2, -0.1), 0.09), with_fingers((0, 0.15, 0.3, 0.5), 0.12)
+    found = topomatch.match(a, b)
+    landings = found.points_on_b.positions(b)[tips(a, own)]
+    assert np.linalg.norm(landings - b.vertices[tips(b, theirs)], axis=1).max() < 0.02
+
+
+@pytest.mark.slow
+def test_fingers_lie_on_a_mitten_in_order_with_low_confidence():
+    (a, own), (b, _) = with_fingers((-0.3, -0.1, 0.1, 0.3), 0.09), with_fingers((0, 0, 0, 0), 0.09, radius=0.014)
+    found = topomatch.match(a, b)
+    assert (np.diff(topomatch.wrap(found).vertices[tips(a, own)] @ ACROSS) > 0.005).all()
+    assert found.confidence_a[tips(a, own)].max() < 0.4
+    assert {"mitten", "digits"} & {region["reason"] for region in found.report["doubtful_regions"]}
+
+
+def test_subdividing_lays_a_proxy_on_the_full_mesh_within_the_region_only():
+    proxy = sphere(2)
+    top = proxy.vertices[:, 2] > 0
+    pose, halved = subdivided(pose_at(vertex_graph(proxy), 2 + proxy.vertices), top * 1.0, sphere(6))
+    assert (halved == top[proxy.edges].all(axis=1)).all()
+    assert np.linalg.norm(pose.graph.points, axis=1) == pytest.approx(1, abs=2e-4)
+    assert pose.points == pytest.approx(2 + pose.graph.points, abs=1e-6)
+    assert (pose.graph.mesh.valence == 2).all()
+
+
+def striped(mesh, height):
+    """With a dark band at that height."""
+    shade = 0.8 - 0.6 * np.exp(-(((mesh.vertices[:, 2:] - height) / 0.02) ** 2))
+    model = Model.of(mesh.vertices, mesh.faces)
+    return Model(
+        model.vertices, model.corners, model.sizes, (Attribute("Paint", "point", shade * [1, 0.8, 0.7], "colour"),)
+    )
+
+
+@pytest.mark.slow
+def test_colours_guide_the_last_fit_only_when_asked():
+    a, b, band = striped(BODY, 1.1), striped(BODY, 1.13), abs(BODY.vertices[:, 2] - 1.1) < 0.01
+    band &= abs(BODY.vertices[:, 0]) < 0.2
+    plain, guided = (topomatch.match(a, b, settings=Settings(colours=on)) for on in (False, True))
+    rises = [(x.points_on_b.positions(BODY) - BODY.vertices)[band, 2].mean() for x in (plain, guided)]
+    assert rises == pytest.approx([0, 0.03], abs=0.012)
+
+
+def test_missing_colours_are_named():
+    found = topomatch.match(striped(BODY, 1.1), BODY, settings=Settings(colours=True, quality="draft"))
+    assert "there are none on B" in found.report["warnings"][0]
