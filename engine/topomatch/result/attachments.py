@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from topomatch.compute.arrays import Floats, Ints, components, norm
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.mesh.closest import closest_points
-from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.core import Mesh, Points, random_points
 from topomatch.mesh.manifold import welded
 from topomatch.mesh.repair import Surface
 from topomatch.result.carry import carried, similarity
@@ -17,7 +17,8 @@ from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import Skin
 
 ON_SKIN = 0.002  # sqrt(area)
-SKIN_SHARE = 0.35  # a piece that has less of its area on the skin is an attachment
+SKIN_SHARE = 0.45  # a piece that has less of its area on the skin is an attachment
+SAMPLES = 60  # of each piece, by which that share is estimated
 RIGID_AREA = 0.05  # share of the skin's area; a smaller attachment moves in one piece, and a larger one bends
 SLACK = 0.02  # sqrt(area) by which the place of an attachment under the skin may differ
 ALIKE = 0.6  # the most that two like attachments differ in place and extent, relative to their size
@@ -56,16 +57,19 @@ def _pieces(surface: Surface) -> list[Ints]:
 
 
 def _attachments(surface: Surface, pieces: list[Ints], skin: Skin) -> list[Attachment]:
-    points, found = surface.given_points, []
-    moved, _, heights = carried(skin, points)
-    for faces in pieces:
-        vertices, corners = np.unique(surface.given.faces[faces], return_inverse=True)
-        mesh, places = Mesh(points[vertices], corners.reshape(-1, 3)), moved[vertices]
-        if mesh.vertex_areas @ (heights[vertices] < ON_SKIN) < SKIN_SHARE * mesh.area:
-            if mesh.area < RIGID_AREA:
-                move, before, after = similarity(mesh.vertices, places, mesh.vertex_areas)
-                places = (mesh.vertices - before) @ move.T + after
-            found.append(Attachment(mesh, vertices, faces, places))
+    points, found, rng = surface.given_points, [], np.random.default_rng(0)
+    parts = [np.unique(surface.given.faces[faces], return_inverse=True) for faces in pieces]
+    meshes = [Mesh(points[vertices], corners.reshape(-1, 3)) for vertices, corners in parts]
+    samples = np.concatenate([random_points(mesh, SAMPLES, rng).positions(mesh) for mesh in meshes])
+    heights = norm(closest_points(skin.seen, samples).positions(skin.seen) - samples).reshape(-1, SAMPLES)
+    moved = carried(skin, points)[0]
+    for k in np.flatnonzero((heights < ON_SKIN).mean(axis=1) < SKIN_SHARE):
+        mesh, vertices = meshes[k], parts[k][0]
+        places = moved[vertices]
+        if mesh.area < RIGID_AREA:
+            move, before, after = similarity(mesh.vertices, places, mesh.vertex_areas)
+            places = (mesh.vertices - before) @ move.T + after
+        found.append(Attachment(mesh, vertices, pieces[k], places))
     return found
 
 
