@@ -51,6 +51,10 @@ def have_digits(crops: Pair[Crop]) -> bool:
     return any((each > LONG_DIGIT).sum() >= 3 for each in lengths) or len(lengths[0]) == len(lengths[1]) >= FULL_SET
 
 
+def fewest_digits(crops: Pair[Crop]) -> int:
+    return min(map(len, _digits_of(crops)))
+
+
 def digit_fit(crops: Pair[Crop], old: Fit) -> DigitFit | None:
     """A new fit in place of the ``old`` one between the crops, unless pins rule out each."""
     graphs, found = old.graphs, _digits_of(crops)

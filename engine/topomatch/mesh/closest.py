@@ -1,6 +1,8 @@
 """Closest points on a mesh, in space or in a space of features."""
 
 import heapq
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -12,18 +14,28 @@ from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.nearest import nearest, spatial_order
 
 CHUNK = 20_000  # queries that one thread takes at a time
+_TREES: WeakKeyDictionary[Mesh, tuple[Any, Ints, Ints]] = WeakKeyDictionary()  # building one costs more than a search
 
 
 def closest_points(mesh: Mesh, queries: Floats) -> Points:
     """The closest point of the surface to each query (k, 3)."""
-    import igl
-
     if len(queries) == 0:
         return Points(np.empty(0, np.int64), np.empty((0, 3)))
-    solid = np.flatnonzero(mesh.face_areas > 0)
-    _, faces, _ = igl.point_mesh_squared_distance(np.ascontiguousarray(queries), mesh.vertices, mesh.faces[solid])
+    if mesh not in _TREES:
+        _TREES[mesh] = _tree(mesh)
+    tree, solid, corners = _TREES[mesh]
+    _, faces, _ = tree.squared_distance(mesh.vertices, corners, np.ascontiguousarray(queries))
     faces = solid[faces]
     return Points(faces, weights_on_faces(mesh.vertices, mesh.faces[faces], np.ascontiguousarray(queries)))
+
+
+def _tree(mesh: Mesh) -> tuple[Any, Ints, Ints]:
+    """libigl's hierarchy of boxes over the faces that have an area, their numbers, and their corners."""
+    import igl
+
+    tree, solid = igl.AABB(), np.flatnonzero(mesh.face_areas > 0)
+    tree.init(mesh.vertices, mesh.faces[solid])
+    return tree, solid, mesh.faces[solid]
 
 
 def closest_in_features(faces: Ints, features: Floats, queries: Floats) -> Points:
