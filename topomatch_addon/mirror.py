@@ -43,10 +43,10 @@ def images_of(item: bpy.types.Object) -> list[Array]:
 
 
 def attach_planes(item: bpy.types.Object) -> None:
-    """Before a copy is moved: replace each of its mirror objects by an empty that moves with it."""
+    """Before an object is moved: replace each of its mirror objects by an empty that moves with it."""
     bpy.context.view_layer.update()
     for modifier in item.modifiers:
-        if modifier.type == "MIRROR" and modifier.mirror_object:
+        if modifier.type == "MIRROR" and modifier.mirror_object and modifier.mirror_object.parent != item:
             empty = bpy.data.objects.new(f"{item.name} Mirror", None)
             item.users_collection[0].objects.link(empty)
             empty.parent, empty.empty_display_size = item, modifier.mirror_object.empty_display_size

@@ -103,6 +103,22 @@ class TOPOMATCH_PT_options(Sidebar, bpy.types.Panel):
             self.layout.prop(context.scene.topomatch, name)
 
 
+class TOPOMATCH_PT_rig(Sidebar, bpy.types.Panel):
+    bl_label = "Rig"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, settings = self.layout, context.scene.topomatch
+        row = layout.row()
+        row.label(text="Rest Pose")
+        row.row().prop(settings, "rest_pose", expand=True)
+        layout.prop(settings, "influences")
+        layout.prop(settings, "in_place")
+        button = layout.row()
+        button.scale_y = 1.6
+        button.operator("topomatch.rig", icon="ARMATURE_DATA")
+        layout.operator("topomatch.weights_to_pieces", icon="MOD_CLOTH")
+
+
 class TOPOMATCH_PT_result(Sidebar, bpy.types.Panel):
     bl_label = "Result"
 
@@ -177,6 +193,7 @@ CLASSES = (
     TOPOMATCH_PT_match,
     TOPOMATCH_PT_guides,
     TOPOMATCH_PT_options,
+    TOPOMATCH_PT_rig,
     TOPOMATCH_PT_result,
     TOPOMATCH_PT_use,
     TOPOMATCH_PT_use_options,

@@ -96,8 +96,19 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
     attributes: BoolProperty(
         name="Colours and Attributes", description="On points, face corners and faces", default=True
     )
+    rest_pose: EnumProperty(
+        name="Rest Pose",
+        description="How B stands at rest after Rig B",
+        items=(
+            ("A", "A's", "Unpose B, so that any action made for A's skeleton plays. B's pose is kept as an action", 0),
+            ("B", "B's", "Leave B as it stands, and make corrected copies of A's actions", 1),
+        ),
+    )
     influences: IntProperty(
-        name="Bones per Vertex", description="The most bones that may move one vertex. 0 sets no limit", min=0, max=32
+        name="Bones per Vertex",
+        description="The most bones that may move one vertex. 0 is no limit for Transfer, and elsewhere glTF's four",
+        min=0,
+        max=32,
     )
     texture_size: IntProperty(
         name="Bake Size",
@@ -108,7 +119,8 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         max=8192,
     )
     in_place: BoolProperty(
-        name="Change the Original", description="Transfer, Bake and Clean Up change the mesh itself instead of a copy"
+        name="Change the Original",
+        description="Rig B, Transfer, Bake and Clean Up change the mesh itself instead of a copy",
     )
     beside: BoolProperty(
         name="Place Copies Beside",

@@ -8,7 +8,18 @@ from typing import Any
 import bpy
 
 # The datablocks that the add-on makes, users before what they use.
-KINDS = ("objects", "scenes", "collections", "meshes", "armatures", "materials", "node_groups", "images", "actions")
+KINDS = (
+    "objects",
+    "scenes",
+    "collections",
+    "meshes",
+    "armatures",
+    "materials",
+    "node_groups",
+    "images",
+    "actions",
+    "texts",
+)
 PLACEMENT = ("parent", "parent_type", "parent_bone")
 
 _on_failure: list[Callable[[], Any]] = []
@@ -53,7 +64,7 @@ def on_success(finish: Callable[[], Any]) -> None:
 
 
 def protect(item: bpy.types.Object) -> None:
-    """Let one of the user's objects be changed: its mesh, parent and material slots, and new modifiers.
+    """Let one of the user's objects be changed: its mesh, parent, material slots and mirror objects, and new modifiers.
 
     A mesh that other objects share stays theirs, and the object gets a copy.
     """
@@ -61,6 +72,7 @@ def protect(item: bpy.types.Object) -> None:
     placement = {name: getattr(item, name) for name in PLACEMENT}
     placement["matrix_parent_inverse"] = item.matrix_parent_inverse.copy()
     slots, modifiers = [(slot.link, slot.material) for slot in item.material_slots], item.modifiers.keys()
+    planes = {x.name: x.mirror_object for x in item.modifiers if x.type == "MIRROR"}
     if shared := mesh.users - mesh.use_fake_user > 1:
         item.data = spare
     else:
@@ -76,6 +88,8 @@ def protect(item: bpy.types.Object) -> None:
             slot.material = material
         for modifier in [modifier for modifier in item.modifiers if modifier.name not in modifiers]:
             item.modifiers.remove(modifier)
+        for name, plane in planes.items():
+            item.modifiers[name].mirror_object = plane
         return {item.data.session_uid}
 
     _on_failure.append(restore)

@@ -1,7 +1,7 @@
 """What is A and what is B, and finding them again after the user has gone on working."""
 
-from collections.abc import Callable, Generator, Iterable
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
 from typing import TypeVar
 
 import bpy
@@ -88,6 +88,20 @@ def select_only(*objects: bpy.types.Object) -> None:
         item.select_set(True)
     if objects:
         layer.objects.active = objects[-1]
+
+
+@contextmanager
+def working_on(item: bpy.types.Object) -> Iterator[None]:
+    """For Blender's own operators: select only this, and afterwards what was selected before, in Object Mode."""
+    objects = bpy.context.view_layer.objects
+    selected, active = list(filter(None, objects.selected)), objects.active
+    select_only(item)
+    try:
+        yield
+    finally:
+        leave_edit_mode()
+        select_only(*selected)
+        objects.active = active
 
 
 def is_reached(item: bpy.types.Object, through: Callable[[bpy.types.LayerCollection], bool]) -> bool:

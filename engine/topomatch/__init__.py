@@ -18,13 +18,14 @@ if hasattr(os, "add_dll_directory") and os.path.isdir(_runtime := os.environ.get
 if TYPE_CHECKING:
     from topomatch.errors import TopoMatchError, TopoMatchWarning
     from topomatch.files.load import load_model
-    from topomatch.files.model import Attribute, Model, Skeleton
+    from topomatch.files.model import Attribute, Model
     from topomatch.files.save import save_model
+    from topomatch.files.skeleton import Skeleton
     from topomatch.pipeline import match
     from topomatch.progress import Progress
     from topomatch.result.match import Match
     from topomatch.settings import Settings
-    from topomatch.transfer.api import bake, clean, transfer_data, wrap
+    from topomatch.transfer.api import bake, clean, rig, transfer_data, wrap
 
 __all__ = [
     "Attribute",
@@ -39,6 +40,7 @@ __all__ = [
     "clean",
     "load_model",
     "match",
+    "rig",
     "save_model",
     "transfer_data",
     "wrap",
@@ -53,8 +55,9 @@ _HOMES = {
     "match": "pipeline",
     "load_model": "files.load",
     "save_model": "files.save",
-    **dict.fromkeys(("Attribute", "Model", "Skeleton"), "files.model"),
-    **dict.fromkeys(("bake", "clean", "transfer_data", "wrap"), "transfer.api"),
+    **dict.fromkeys(("Attribute", "Model"), "files.model"),
+    "Skeleton": "files.skeleton",
+    **dict.fromkeys(("bake", "clean", "rig", "transfer_data", "wrap"), "transfer.api"),
 }
 
 

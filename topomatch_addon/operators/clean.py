@@ -1,8 +1,6 @@
 """Clean Up B."""
 
 from collections.abc import Generator
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import bpy
@@ -10,14 +8,12 @@ import numpy as np
 
 from .. import engine, rollback, selection, storage
 from ..copies import copy_character, new_collection
-from ..geometry import Array, Shape, new_mesh, shape_of, transformed
+from ..geometry import Array, Shape
 from ..jobs import Status, Steps
-from ..transfer import layers, settings
 from ..transfer.joined import Joined
-from ..transfer.model import Layer, Model
+from ..transfer.model import Model
 from ..transfer.pair import A, B, Pair
-from ..transfer.subject import Subject
-from ..transfer.whole import cut_to_half
+from ..transfer.remesh import Remeshing, remesh
 from .match import engine_options
 from .transfer import UsesMatch
 
@@ -33,85 +29,24 @@ class TOPOMATCH_OT_clean(UsesMatch, bpy.types.Operator):
         pair = Pair(context)
         with pair.subjects() as (a, b):
             pair.check_changeable(b)
-            data = [_data_of(piece, pair.as_displayed) for piece in b.subjects]
-            lost = [name for piece in b.subjects for name in layers.immovable(piece.mesh)]
-            lost += ["custom_normal" for piece in b.subjects if piece.mesh.has_custom_normals]
-            layers.warn_of_left_out(pair[B].name, lost)
-            target = Model(b.shape, b.layers(lambda piece: data[b.subjects.index(piece)]), pieces=b.piece_of("face"))
-            actives = [settings.ActiveLayers.of(piece.mesh) for piece in b.subjects]
+            remeshing = Remeshing.of(b, pair.as_displayed)
             halved = any(piece.half for piece in b.subjects)
             mask = a.members(context.scene.topomatch.ignore_a if halved else "")
         with engine.scratch() as folder:
             options = "--out", folder / "out.npz", "--match-out", folder / "again"
-            yield from pair.run("clean", folder, A, {"target": target}, *options)
+            yield from pair.run("clean", folder, A, {"target": remeshing.model}, *options)
             whole, match = Model.load(folder / "out.npz"), (folder / "again" / "match.npz").read_bytes()
-            cleaned = [_as_piece(whole.piece(k), data[k], b.placings[k]) for k in range(len(data))]
+            cleaned = remeshing.pieces_of(whole)
             if halved:
                 match = yield from _match_of_halves(pair, a.shape, mask, b, cleaned, match, folder)
 
         collection = new_collection(f"Match {pair[A].name} - {pair[B].name} cleaned")
         result = pair.receiver(B, "cleaned", collection)
-        for item, piece, model, active in zip(result.pieces, b.subjects, cleaned, actives, strict=True):
-            old = item.data
-            _remesh(item, model, halved=piece.half is not None)
-            active.set_on(item.data)
-            if item.data.shape_keys:
-                settings.copy_key_settings(old.shape_keys, item.data.shape_keys, {})
-            if pair.as_displayed:
-                rollback.on_success(item.modifiers.clear)
-            rollback.on_success(partial(_retire, old, item.data))
+        remeshing.apply(result, cleaned, pair.as_displayed)
         storage.store(collection, match, pair[A], result, pair.as_displayed)
         pair.present(result, B, b.shape)
         selection.select_pair(pair[A], result)
         return f"Made “{result.name}”. It is matched to A already, and ready for a transfer."
-
-
-def _data_of(piece: Subject, displayed: bool) -> list[Layer]:
-    mesh = piece.mesh
-    return [
-        *layers.uv_layers(mesh),
-        layers.material_layer(mesh),
-        *layers.attribute_layers(mesh),
-        *layers.group_layers(piece.item, mesh, set()),
-        *([] if displayed else piece.keys),
-    ]
-
-
-def _as_piece(cleaned: Model, had: list[Layer], placing: Array) -> Model:
-    """With only the layers that the piece had, and where the piece stands."""
-    names, motion = {layer.identity for layer in had}, np.linalg.inv(placing)
-    shape = replace(cleaned.shape, vertices=transformed(cleaned.shape.vertices, motion))
-    return Model(shape, [layer.turned(motion) for layer in cleaned.layers if layer.identity in names])
-
-
-def _remesh(item: bpy.types.Object, cleaned: Model, halved: bool) -> None:
-    """Give the object the cleaned mesh, or that half of it which it had."""
-    bpy.context.view_layer.update()
-    old, slots = item.data, [(slot.link, slot.material) for slot in item.material_slots]
-    local = transformed(cleaned.shape.vertices, item.matrix_world.inverted_safe())
-    item.data = new_mesh(old.name, replace(cleaned.shape, vertices=local))
-    for material in old.materials:
-        item.data.materials.append(material)
-    for slot, (link, material) in zip(item.material_slots, slots, strict=True):
-        slot.link = link
-        slot.material = material
-    layers.write_layers(item, cleaned.layers)
-    if item.matrix_world.is_negative and _faces_outwards(cleaned.shape):  # in the world, as the engine winds a skin
-        item.data.flip_normals()
-    if halved:
-        cut_to_half(item, shape_of(item, old).vertices.mean(axis=0))
-
-
-def _faces_outwards(shape: Shape) -> bool:
-    """Whether the triangles enclose a volume that is positive beyond rounding."""
-    points = shape.vertices - shape.vertices.mean(axis=0)
-    return bool(np.linalg.det(points[shape.corners.reshape(-1, 3)]).sum() > 1e-6 * np.abs(points).max() ** 3)
-
-
-def _retire(old: bpy.types.Mesh, new: bpy.types.Mesh) -> None:
-    name = old.name
-    bpy.data.meshes.remove(old)
-    new.name = name
 
 
 def _match_of_halves(
@@ -121,7 +56,7 @@ def _match_of_halves(
     with rollback.temporary():
         trial = copy_character(pair[B], "trial", displayed=False, held=False)
         for item, piece, model in zip(trial.pieces, b.subjects, cleaned, strict=True):
-            _remesh(item, Model(model.shape), halved=piece.half is not None)
+            remesh(item, Model(model.shape), halved=piece.half is not None)
         whole = Joined(trial, displayed=False).shape
     stored = storage.arrays(match)
     confidence = stored["a_confidence"]

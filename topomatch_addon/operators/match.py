@@ -1,5 +1,6 @@
 """The Match button, and the one that tries the next-best answer."""
 
+from collections.abc import Generator
 from pathlib import Path
 
 import bpy
@@ -7,11 +8,12 @@ import numpy as np
 
 from .. import engine, pins, rollback, selection, storage
 from ..geometry import Shape
-from ..jobs import JobOperator, Steps, UserError, quoted
+from ..jobs import JobOperator, Status, Steps, UserError, quoted
 from ..places import named_warnings
 from ..results import show_match
 from ..transfer.joined import Joined
 from ..transfer.model import Layer, Model
+from ..transfer.pair import Matched
 from ..transfer.shading import surfaces_of, vertex_colours
 from ..transfer.textures import srgb_bytes
 
@@ -47,11 +49,23 @@ class TOPOMATCH_OT_next_candidate(JobOperator, bpy.types.Operator):
 
 
 def match_steps(context: bpy.types.Context, candidate: int = 0) -> Steps:
+    made = yield from matched(context, candidate)
+    sides, warnings = made.inputs.find(), list[str]()
+    for k, match in enumerate(made.matches):
+        pair = [sides[k], sides[-1]]
+        named = named_warnings(storage.arrays(match), pair, made.displayed)
+        storage.set_warnings(show_match(match, pair, [made.shapes[k], made.shapes[-1]], made.displayed), named)
+        warnings += named
+    return " ".join([f"Matched {quoted([side.name for side in sides[:-1]])} and “{sides[-1].name}”.", *warnings])
+
+
+def matched(context: bpy.types.Context, candidate: int = 0) -> Generator[Status, None, Matched]:
+    """Match the selection, and change nothing yet."""
     selection.leave_edit_mode()
     context.view_layer.update()
     pairs, displayed = selection.selected_pairs(context), context.scene.topomatch.as_displayed
     inputs = selection.Inputs([*(a for a, _ in pairs), pairs[0][1]])
-    names, matches, warnings = [character.name for character in inputs.find()], [], list[str]()
+    names, matches = [character.name for character in inputs.find()], []
     with engine.scratch() as folder:
         with rollback.temporary():
             subjects = [Joined(character, displayed) for character in inputs.find()]
@@ -75,13 +89,7 @@ def match_steps(context: bpy.types.Context, candidate: int = 0) -> Steps:
             yield from inputs.watching(run)
             matches.append((folder / "out" / "match.npz").read_bytes())
     selection.leave_edit_mode()
-    sides = inputs.find()
-    for k, match in enumerate(matches):
-        pair = [sides[k], sides[-1]]
-        named = named_warnings(storage.arrays(match), pair, displayed)
-        storage.set_warnings(show_match(match, pair, [shapes[k], shapes[-1]], displayed), named)
-        warnings += named
-    return " ".join([f"Matched {quoted(names[:-1])} and “{names[-1]}”.", *warnings])
+    return Matched(inputs, shapes, matches, displayed)
 
 
 def engine_options(context: bpy.types.Context) -> list[str]:

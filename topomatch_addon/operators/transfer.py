@@ -7,10 +7,11 @@ import bpy
 import numpy as np
 
 from .. import engine, selection, storage
-from ..character import Character, armature_of
+from ..character import Character
 from ..geometry import Array
-from ..jobs import JobOperator, Steps, UserError, quoted, warn
-from ..transfer import layers, rig, settings
+from ..jobs import JobOperator, Steps, UserError, warn
+from ..transfer import actions, layers, rig, settings
+from ..transfer.armature import bones_of
 from ..transfer.joined import Joined, materials_of
 from ..transfer.model import Layer, Model
 from ..transfer.pair import A, B, Pair
@@ -59,10 +60,10 @@ class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
                 active.set_on(item.data)
         successors = {}
         if moved.bones:
-            fitted = rig.fitted_copy(giver, moved.bones, taker, b.placings)
+            fitted = rig.rigged(giver, moved.bones, taker, b.placings, b.shape.vertices)
+            actions.actions_for(giver.armature, fitted, moved.bones, taker.name)
             successors = {giver.armature: fitted, giver.armature.data: fitted.data}
-            if pair.in_place and not taker.is_mesh:  # its pieces have left its root
-                selection.select_pair(giver, Character.of(fitted))
+            pair.reselect(fitted)
         if keyed:
             shares = np.zeros((len(giver.pieces), len(taker.pieces)), int)
             np.add.at(shares, (a.piece_of("point")[pair.partners(B)], b.piece_of("point")), 1)
@@ -73,8 +74,8 @@ class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
 
 def _offered(a: Joined, b: Joined, wanted: bpy.types.PropertyGroup) -> tuple[Model, Groups]:
     """What A gives, and what becomes of the vertex groups."""
-    giver, armature = a.character, a.character.armature
-    rigged = bool(wanted.rig and armature and armature.data.bones)
+    giver, skeleton = a.character, a.character.armature
+    rigged = bool(wanted.rig and skeleton and skeleton.data.bones)
     offered: list[Layer] = []
     masks: set[str] = set()
     if wanted.uvs:
@@ -88,13 +89,11 @@ def _offered(a: Joined, b: Joined, wanted: bpy.types.PropertyGroup) -> tuple[Mod
         masks = {block.vertex_group for each in keys for block in each.key_blocks[1:] if not a.remeshed}
         if a.remeshed:
             warn(f"Shape keys were left out, because “{giver.name}” was matched with modifiers that remesh it.")
-    if rigged and (others := {armature_of(item) for item in giver.pieces} - {armature, None}):
-        warn(f"Only the rig “{armature.name}” was transferred, and not {quoted(sorted(x.name for x in others))}.")
     groups = Groups.of(a, b, rigged, None if wanted.weights or rigged else masks)
     offered += groups.given
     if not (offered or rigged):
         raise UserError(f"“{giver.name}” has none of the ticked data. Tick more, or swap A and B.")
-    return Model(a.rest_shape, offered, rig.bones_of(armature, a.remeshed) if rigged else None), groups
+    return Model(a.rest_shape, offered, bones_of(a) if rigged else None), groups
 
 
 def _write(item: bpy.types.Object, own: list[Layer], materials: list[bpy.types.Material], alone: bool) -> None:

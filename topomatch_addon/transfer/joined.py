@@ -42,8 +42,10 @@ class Joined:
     def as_matched(cls, character: Character, displayed: bool, count: int, faces: Array) -> "Joined":
         """For a stored match of ``count`` vertices and these triangles, which may be older than a Mirror modifier."""
         own = cls(character, displayed, mirrored=False)
-        fits = len(own.shape.vertices) == count and own.shape.corners_of(faces) is not None
-        return own if fits else cls(character, displayed)
+        return own if own.fits(count, faces) else cls(character, displayed)
+
+    def fits(self, count: int, faces: Array) -> bool:
+        return len(self.shape.vertices) == count and self.shape.corners_of(faces) is not None
 
     def starts(self, domain: str) -> Array:
         """Where each piece's values begin in a layer of that domain, and where the last one's end."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..geometry import Array, Shape
 
-BONE_ARRAYS = ("heads", "tails", "rolls", "parents")
+BONE_ARRAYS = ("heads", "tails", "rolls", "parents", "placed", "other_pose")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +41,15 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Bones:
-    """In world space. ``rolls`` are the bones' Z axes."""
+    """In world space. ``rolls`` are the bones' Z axes. Fitted bones have the last two, as the engine's Skeleton has."""
 
     names: list[str]
     heads: Array
     tails: Array
     rolls: Array
     parents: Array
+    placed: Any = None
+    other_pose: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,9 @@ class Model:
             "bones": [f"GROUP:{name}" for name in self.bones.names] if self.bones else [],
         }
         arrays: dict[str, Any] = {f"attribute_{k}": layer.values for k, layer in enumerate(self.layers)}
-        arrays |= {name: getattr(self.bones, name) for name in BONE_ARRAYS if self.bones}
+        arrays |= {
+            name: getattr(self.bones, name) for name in BONE_ARRAYS if getattr(self.bones, name, None) is not None
+        }
         arrays |= {name: getattr(self.shape, name) for name in ("vertices", "corners", "sizes")}
         arrays |= {} if self.pieces is None else {"objects": self.pieces.astype(str)}
         np.savez(path, layout=json.dumps(layout), **arrays)
@@ -79,7 +83,7 @@ class Model:
                 kind, name = entry["name"].split(":", 1) if ":" in entry["name"] else ("INT", entry["name"])
                 layers.append(Layer(kind, name, entry["domain"], entry["role"], stored[f"attribute_{k}"]))
             names = [name.removeprefix("GROUP:") for name in layout["bones"]]
-            bones = Bones(names, *(stored[name] for name in BONE_ARRAYS)) if names else None
+            bones = Bones(names, *(stored.get(name) for name in BONE_ARRAYS)) if names else None
             shape = Shape(stored["vertices"], stored["corners"], stored["sizes"], np.empty((0, 3)))
             return cls(shape, layers, bones, stored["objects"].astype(int) if "objects" in stored else None)
 

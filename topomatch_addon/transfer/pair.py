@@ -3,6 +3,7 @@
 import re
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import bpy
@@ -21,21 +22,35 @@ from .model import Model
 A, B = 0, 1
 
 
+@dataclass(frozen=True, eq=False)
+class Matched:
+    """The bytes of the match of each input with the last, and each one's shape as it was matched."""
+
+    inputs: selection.Inputs
+    shapes: list[Shape]
+    matches: list[bytes]
+    displayed: bool
+
+
 class Pair:
     """A is side 0 and B side 1, by the present selection, whichever way round they were matched."""
 
-    def __init__(self, context: bpy.types.Context) -> None:
+    def __init__(self, context: bpy.types.Context, made: Matched | None = None) -> None:
+        """With the stored match, or one that was just ``made`` and is not in the file yet."""
         selection.leave_edit_mode()
         context.view_layer.update()
-        selected = selection.selected_pair(context)
-        collection = storage.match_of(*selected)
-        pieces = storage.stored_pieces(collection)
-        for item in (*pieces[A], *pieces[B]):
+        if made:
+            self.inputs, self._first, self._match, self.as_displayed = made.inputs, A, made.matches[0], made.displayed
+        else:
+            selected = selection.selected_pair(context)
+            collection = storage.match_of(*selected)
+            pieces = storage.stored_pieces(collection)
+            self._first = int(not selected[A].was(pieces[A]))
+            self.inputs = selection.Inputs(Character(selected[k].root, pieces[k != self._first]) for k in (A, B))
+            self._match, self.as_displayed = storage.stored_match(collection), collection.topomatch.as_displayed
+        for item in (*self[A].pieces, *self[B].pieces):
             selection.check_enabled(item)
-        self._first = int(not selected[A].was(pieces[A]))
-        self.inputs = selection.Inputs(Character(selected[side].root, pieces[side != self._first]) for side in (A, B))
-        self.as_displayed, self.in_place = collection.topomatch.as_displayed, context.scene.topomatch.in_place
-        self._match, self._counts = storage.stored_match(collection), self._present_counts()
+        self.in_place, self._counts = context.scene.topomatch.in_place, self._present_counts()
 
     def __getitem__(self, side: int) -> Character:
         return self.inputs.find()[side]
@@ -59,6 +74,13 @@ class Pair:
                 for side in (A, B)
             ]
 
+    def is_outdated(self) -> bool:
+        """Whether a side has other vertices or faces than were matched."""
+        with self.subjects() as sides:
+            return not all(
+                x.fits(len(self.stored(k, "vertices")), self.stored(k, "faces")) for k, x in enumerate(sides)
+            )
+
     def run(
         self, command: str, folder: Path, side: int, models: dict[str, Model], *options: str | Path
     ) -> Generator[Status, None, None]:
@@ -67,8 +89,11 @@ class Pair:
         files = {role: model.save(folder / f"{role}.npz") for role, model in models.items()}
         roles = {"source": self[side].name, "target": self[1 - side].name}
         names = {file: roles[role] for role, file in files.items()}
-        arguments = [f"--{role}={file}" for role, file in files.items()] + ["--reverse"] * (side != self._first)
-        run = engine.run(command, folder / "match.npz", *arguments, *options, names=names)
+        if command == "rig":  # which needs no match, and so names the meshes first
+            arguments = [*map(str, files.values()), f"--match={folder / 'match.npz'}"]
+        else:
+            arguments = [str(folder / "match.npz"), *(f"--{role}={file}" for role, file in files.items())]
+        run = engine.run(command, *arguments, *["--reverse"] * (side != self._first), *options, names=names)
         for warning in (yield from self.inputs.watching(run)):
             warn(re.sub(r"\b[Tt]he (source|target)\b", lambda found: f"“{roles[found[1]]}”", warning))
         self.check_unedited()
@@ -99,6 +124,11 @@ class Pair:
         for item in self[side].pieces:
             rollback.protect(item)
         return self[side]
+
+    def reselect(self, rig: bpy.types.Object) -> None:
+        """If B's own pieces have left its root for this rig, the rig is B from now on."""
+        if self.in_place and not self[B].is_mesh:
+            selection.select_pair(self[A], Character.of(rig))
 
     def present(self, result: Character, side: int, shape: Shape, colours: str | None = None) -> None:
         """Bring a result into view. ``shape`` is that of the side that it was made from."""

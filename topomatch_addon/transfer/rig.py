@@ -1,4 +1,4 @@
-"""Read an armature's bones, and make a copy of it with the bones that the engine fitted."""
+"""Give a character a copy of another's rig."""
 
 import bpy
 import numpy as np
@@ -6,55 +6,41 @@ from mathutils import Matrix
 
 from .. import rollback
 from ..character import Character, carrying_bone
-from ..copies import copy_settings, local_copy, repoint
+from ..copies import copy_settings
 from ..geometry import Array
-from .actions import retarget_actions
+from . import constraints, rigify
+from .armature import fitted_copy
 from .model import Bones
 
 
-def bones_of(armature: bpy.types.Object, posed: bool) -> Bones:
-    bones, world = armature.data.bones, armature.matrix_world
-    if posed:
-        places = [(b.head, b.tail, b.matrix) for b in (armature.pose.bones[bone.name] for bone in bones)]
-    else:
-        places = [(bone.head_local, bone.tail_local, bone.matrix_local) for bone in bones]
-    return Bones(
-        bones.keys(),
-        np.array([world @ head for head, _, _ in places]),
-        np.array([world @ tail for _, tail, _ in places]),
-        np.array([(world @ matrix).col[2].xyz for _, _, matrix in places]),
-        np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones]),
-    )
+def rigged(giver: Character, bones: Bones, taker: Character, placings: list[Array], points: Array) -> bpy.types.Object:
+    """A rig with the fitted bones that deforms the taker's pieces, and at rest leaves them as they are.
 
-
-def fitted_copy(giver: Character, bones: Bones, taker: Character, placings: list[Array]) -> bpy.types.Object:
-    """A copy of the giver's armature, at rest in the taker's pose, that deforms the taker's pieces.
-
-    Each piece is first moved by its entry of ``placings``.
+    Each piece is first moved by its entry of ``placings``, which puts their vertices at ``points``.
     """
-    armature = giver.armature
-    rig = local_copy(armature)
-    rig.data = local_copy(armature.data)
-    rig.name = rig.data.name = f"{taker.name} Rig"
-    rig.parent, rig.hide_viewport, rig.show_in_front, rig.data.pose_position = None, False, True, "POSE"
-    rig.constraints.clear()
-    rig.delta_location, rig.delta_rotation_euler, rig.delta_scale = (0, 0, 0), (0, 0, 0), (1, 1, 1)
-    rig.delta_rotation_quaternion, rig.matrix_basis = (1, 0, 0, 0), Matrix()
-    _stand_alone(rig, armature)
-    taker.pieces[0].users_collection[0].objects.link(rig)
-    _place_bones(rig, bones)
+    armature, home = giver.armature, taker.pieces[0].users_collection[0]
+    rig = fitted_copy(armature, bones, f"{taker.name} Rig", home, np.array([points.min(axis=0), points.max(axis=0)]))
+    if not (generated := rigify.generated(armature, rig)):
+        constraints.bring_targets(rig, Matrix(bones.placed.tolist()))
+    rig = generated or rig
+    constraints.settle(rig)
     for bone in () if giver.is_mesh else filter(None, map(carrying_bone, giver.pieces)):
-        if bone.id_data == armature:  # what it carried, it now moves by weights
+        if bone.id_data == armature and bone.name in rig.data.bones:  # what it carried, it now moves by weights
             rig.data.bones[bone.name].use_deform = True
 
     example = next((item for item in giver.pieces if item.find_armature() == armature), giver.pieces[0])
     worlds = [Matrix(motion.tolist()) @ x.matrix_world for x, motion in zip(taker.pieces, placings, strict=True)]
     for skin, world in zip(taker.pieces, worlds, strict=True):
-        _copy_modifiers(example, skin, rig)
-        skin.parent, skin.parent_type = rig, "OBJECT"
-        skin.matrix_parent_inverse = world @ skin.matrix_basis.inverted_safe()  # exact even under a sheared parent
-    retarget_actions(armature, rig, {group.name for skin in taker.pieces for group in skin.vertex_groups}, taker.name)
+        bind(skin, example, rig, world)
     return rig
+
+
+def bind(skin: bpy.types.Object, example: bpy.types.Object, rig: bpy.types.Object, world: Matrix) -> None:
+    """Let the rig deform and carry the skin, as another does the example. ``world`` is where the skin stands."""
+    _copy_modifiers(example, skin, rig)
+    skin.parent, skin.parent_type = rig, "OBJECT"
+    # Exact even under a sheared parent.
+    skin.matrix_parent_inverse = rig.matrix_world.inverted_safe() @ world @ skin.matrix_basis.inverted_safe()
 
 
 def _copy_modifiers(giver: bpy.types.Object, skin: bpy.types.Object, rig: bpy.types.Object) -> None:
@@ -84,38 +70,3 @@ def _copy_modifiers(giver: bpy.types.Object, skin: bpy.types.Object, rig: bpy.ty
             copy.name = name
 
     rollback.on_success(replace_old)
-
-
-def _stand_alone(rig: bpy.types.Object, original: bpy.types.Object) -> None:
-    """Drop the original's pose and animation, and point all that looked at the original at the copy."""
-    repoint(rig, {original: rig, original.data: rig.data})
-    for animation in (rig.animation_data, rig.data.animation_data):
-        if animation:
-            animation.action = None
-            for track in list(animation.nla_tracks):
-                animation.nla_tracks.remove(track)
-    for bone in rig.pose.bones:
-        bone.matrix_basis = Matrix()
-        for constraint in bone.constraints:
-            if constraint.type == "STRETCH_TO":
-                constraint.rest_length = 0  # Blender measures it again
-
-
-def _place_bones(rig: bpy.types.Object, bones: Bones) -> None:
-    layer, mirrored = bpy.context.view_layer, rig.data.use_mirror_x
-    active, rig.data.use_mirror_x = layer.objects.active, False
-    layer.objects.active = rig
-    bpy.ops.object.mode_set(mode="EDIT")
-    try:
-        before = {bone.name: bone.length for bone in rig.data.edit_bones}
-        for name, head, tail in zip(bones.names, bones.heads, bones.tails, strict=True):
-            bone = rig.data.edit_bones[name]
-            bone.head, bone.tail = head, tail
-        for name, roll in zip(bones.names, bones.rolls, strict=True):
-            bone = rig.data.edit_bones[name]
-            bone.align_roll(roll)
-            bone.bbone_x, bone.bbone_z = (size * bone.length / before[name] for size in (bone.bbone_x, bone.bbone_z))
-    finally:
-        bpy.ops.object.mode_set(mode="OBJECT")
-        rig.select_set(False)
-        layer.objects.active, rig.data.use_mirror_x = active, mirrored

@@ -78,6 +78,15 @@ def _playing(animation: bpy.types.AnimData) -> tuple[Any, Any]:
     return animation.action, getattr(animation, "action_slot", None)
 
 
+def follow_keys(source: bpy.types.Key, target: bpy.types.Key, names: list[str]) -> None:
+    """Drive the target's keys of these names by the source's, so that one slider moves both."""
+    for name in names:
+        target.key_blocks[name].driver_remove("value")
+        driver = target.key_blocks[name].driver_add("value").driver
+        driver.type, read = "AVERAGE", driver.variables.new().targets[0]
+        read.id_type, read.id, read.data_path = "KEY", source, source.key_blocks[name].path_from_id("value")
+
+
 def _copy_slot(source: Any, target: Any) -> None:
     if hasattr(source, "action_slot"):  # Blender 4.4 and later
         target.action_slot = source.action_slot

@@ -43,6 +43,18 @@ def make_parser() -> argparse.ArgumentParser:
         "transfer", "give B the UVs, materials, colours, weights, shape keys and skeleton of A", needs="source"
     )
     transfer.add_argument("--influences", type=int, default=0, metavar="N", help="at most N weights on a vertex")
+    rig = command("rig", "transfer", "give B the skeleton, weights and actions of A, and nothing else", out="FILE")
+    rig.add_argument("source", type=Path, metavar="A", help="a rigged glTF or GLB file")
+    rig.add_argument("target", type=Path, metavar="B", help="the mesh to rig")
+    rig.add_argument("--match", type=Path, metavar="MATCH", help="their match; one is made if none is given")
+    rig.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")
+    rig.add_argument("--rest-pose", type=str.upper, choices=("A", "B"), default="A", help="default: A")
+    rig.add_argument("--influences", type=int, default=4, metavar="N", help="weights on a vertex; 0 for any number")
+    rig.add_argument("--keep-bridges", action="store_true", help="leave a scan's glued parts joined")
+    pieces = command("pieces", "transfer", "give clothes or hair the weights and shape keys of the body", out="FILE")
+    pieces.add_argument("source", type=Path, metavar="BODY", help="the rigged body")
+    pieces.add_argument("target", type=Path, metavar="PIECES", help="what sits on it, in the same pose")
+    pieces.add_argument("--influences", type=int, default=4, metavar="N", help="weights on a vertex; 0 for any number")
     use("wrap", "lay A's own polygons on B's surface")
     bake = use("bake", "bake A's texture or vertex colours into B's UV layout", needs="source target")
     bake.add_argument(

@@ -34,7 +34,7 @@ def _pose(graphs: Pair[Graph], pairing: Pairing) -> Pose:
         for before, after in zip(
             unit(np.gradient(own_axis, axis=0)), unit(np.gradient(other_axis, axis=0)), strict=True
         ):
-            turns.append(_least_rotation(turns[-1] @ before, after) @ turns[-1])
+            turns.append(least_rotation(turns[-1] @ before, after) @ turns[-1])
         slices = 1 + np.minimum((shares[graph.members[nodes]] * count).astype(int), count - 1)
         rotations[nodes] = np.array(turns[1:])[slices]
         points[nodes] = other_axis[slices] + rotate(rotations[nodes], graph.points[nodes] - own_axis[slices])
@@ -57,7 +57,7 @@ def _axis(graph: Graph, part: Part, count: int) -> tuple[Floats, Floats]:
     return shares, np.r_[mesh.vertices[rim.ravel()].mean(axis=0)[None], middles]
 
 
-def _least_rotation(start: Floats, end: Floats) -> Floats:
+def least_rotation(start: Floats, end: Floats) -> Floats:
     """Between two unit vectors, as two reflections."""
     middle = unit(start + end + 1e-6)
     return (np.eye(3) - 2 * np.outer(end, end)) @ (np.eye(3) - 2 * np.outer(middle, middle))

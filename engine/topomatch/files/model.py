@@ -10,6 +10,7 @@ from topomatch.compute.caching import cached_property
 from topomatch.errors import BadMeshError
 from topomatch.files.material import Material
 from topomatch.files.polygons import triangulate
+from topomatch.files.skeleton import Skeleton
 
 MOST_FACES = 20_000_000
 DOMAINS = ("point", "corner", "face")
@@ -37,20 +38,6 @@ class Attribute:
     values: Floats
     role: str = "plain"
     applied: float = 0.0
-
-
-@dataclass(frozen=True, eq=False)
-class Skeleton:
-    """Bones: ``heads``, ``tails`` and the ``rolls`` (their Z axes), each (b, 3), and ``parents`` (b,), -1 for none.
-
-    A bone moves the vertices of the ``weight`` attribute that has its name.
-    """
-
-    names: tuple[str, ...]
-    heads: Floats
-    tails: Floats
-    rolls: Floats
-    parents: Ints
 
 
 @dataclass(frozen=True, eq=False)

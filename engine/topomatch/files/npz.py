@@ -1,6 +1,7 @@
 """Models as numpy arrays, which is how the add-on and the engine exchange them. See docs/formats.md."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 from topomatch.errors import TopoMatchError
 from topomatch.files.images import encoded_image
 from topomatch.files.material import Material, Texture
-from topomatch.files.model import Attribute, Model, Skeleton
+from topomatch.files.model import Attribute, Model
+from topomatch.files.skeleton import Action, Skeleton, Track
 
-BONE_ARRAYS = ("heads", "tails", "rolls", "parents")
+BONE_ARRAYS = ("heads", "tails", "rolls", "parents", "placed", "other_pose")
 OPTIONAL_ARRAYS = ("objects", "normals")
 
 
@@ -23,7 +25,7 @@ def read_npz(path: Path) -> Model:
         attributes = [
             Attribute(values=stored[f"attribute_{k}"], **entry) for k, entry in enumerate(layout["attributes"])
         ]
-        bones = Skeleton(tuple(layout["bones"]), *(stored[name] for name in BONE_ARRAYS)) if layout["bones"] else None
+        bones = _read_skeleton(layout, stored) if layout["bones"] else None
         corners, sizes = (stored[name].astype(np.int64) for name in ("corners", "sizes"))
         materials = tuple(_read_material(entry, stored) for entry in layout.get("materials", ()))
         extras = {name: stored[name] for name in OPTIONAL_ARRAYS if name in stored}
@@ -35,7 +37,9 @@ def read_npz(path: Path) -> Model:
 def write_npz(path: Path, model: Model) -> list[str]:
     """Returns what is left out, which can only be images that cannot be read."""
     arrays: dict[str, Any] = {f"attribute_{k}": attribute.values for k, attribute in enumerate(model.attributes)}
-    arrays |= {name: getattr(model.skeleton, name) for name in BONE_ARRAYS if model.skeleton}
+    arrays |= {
+        name: getattr(model.skeleton, name) for name in BONE_ARRAYS if getattr(model.skeleton, name, None) is not None
+    }
     arrays |= {name: getattr(model, name) for name in OPTIONAL_ARRAYS if getattr(model, name) is not None}
     keys: dict[Path | bytes, str] = {}
     lost = []
@@ -49,7 +53,7 @@ def write_npz(path: Path, model: Model) -> list[str]:
             lost.append(f"the unreadable image {texture.name}")
         return {"name": texture.name, "image": key, "sampler": texture.sampler}
 
-    layout = {
+    layout: dict[str, Any] = {
         "attributes": [
             {"name": a.name, "domain": a.domain, "role": a.role} | ({"applied": a.applied} if a.applied else {})
             for a in model.attributes
@@ -57,11 +61,29 @@ def write_npz(path: Path, model: Model) -> list[str]:
         "bones": model.skeleton.names if model.skeleton else [],
         "materials": [vars(each) | {"textures": list(map(described, each.textures))} for each in model.materials],
     }
+    if model.skeleton:
+        layout |= {"up": model.skeleton.up, "actions": [asdict(action) for action in model.skeleton.actions]}
     with path.open("wb") as file:
         np.savez(
-            file, vertices=model.vertices, corners=model.corners, sizes=model.sizes, layout=json.dumps(layout), **arrays
+            file,
+            vertices=model.vertices,
+            corners=model.corners,
+            sizes=model.sizes,
+            layout=json.dumps(layout, default=np.ndarray.tolist),
+            **arrays,
         )
     return lost
+
+
+def _read_skeleton(layout: dict[str, Any], stored: Any) -> Skeleton:
+    def track(entry: dict[str, Any]) -> Track:
+        return Track(
+            entry["bone"], entry["path"], np.array(entry["times"]), np.array(entry["values"]), entry["stepped"]
+        )
+
+    actions = tuple(Action(each["name"], tuple(map(track, each["tracks"]))) for each in layout.get("actions", ()))
+    arrays = {name: stored[name] for name in BONE_ARRAYS if name in stored}
+    return Skeleton(tuple(layout["bones"]), up=layout.get("up", Skeleton.up), actions=actions, **arrays)
 
 
 def _read_material(entry: dict[str, Any], stored: Any) -> Material:

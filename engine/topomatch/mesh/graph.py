@@ -81,11 +81,11 @@ class Graph:
     @cached_property
     def poisson(self) -> SuperLU:
         """The factorised Laplacian. Its solutions have a mean of zero."""
-        return _factorised(self.laplacian + diags(1e-6 * self.areas))
+        return factorised(self.laplacian + diags(1e-6 * self.areas))
 
     def blurred(self, values: Floats, length: float) -> Floats:
         """Node values (n, k), diffused over about that length."""
-        return _factorised(diags(self.areas) + length**2 * self.laplacian).solve(self.areas[:, None] * values)
+        return factorised(diags(self.areas) + length**2 * self.laplacian).solve(self.areas[:, None] * values)
 
     @cached_property
     def trust(self) -> Floats:
@@ -184,7 +184,7 @@ def contrasts(graph: Graph, colours: Floats, scale: float) -> Floats:
     return np.tanh((logs - around) / np.maximum(2 * spread, FAINTEST))
 
 
-def _factorised(system: csr_matrix) -> SuperLU:
+def factorised(system: csr_matrix) -> SuperLU:
     """Of a symmetric positive definite matrix."""
     return splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from topomatch import pipeline
 from topomatch.compute.arrays import Floats, rotate
 from topomatch.errors import TopoMatchError, warn
 from topomatch.files.images import FIRST_TILE, UDIM, as_rgb
-from topomatch.files.load import MeshLike
+from topomatch.files.load import MeshLike, load_model, name_of
 from topomatch.files.model import Model
 from topomatch.files.shading import Shading
 from topomatch.result.match import Match
@@ -18,7 +19,8 @@ from topomatch.transfer.attributes import surface_moves, transferred
 from topomatch.transfer.bake import baked, uv_tiles
 from topomatch.transfer.clean import cleaned
 from topomatch.transfer.link import Link
-from topomatch.transfer.rig import fitted_skeleton
+from topomatch.transfer.rig.fit import fitted_rig
+from topomatch.transfer.rigged import has_bridges, rigged
 
 
 def transfer_data(match: Match, source: MeshLike, target: MeshLike = None, *, influences: int = 0) -> Model:
@@ -32,6 +34,36 @@ def transfer_data(match: Match, source: MeshLike, target: MeshLike = None, *, in
     return transferred(link, influences)
 
 
+def rig(
+    source: MeshLike,
+    target: MeshLike,
+    *,
+    match: Match | None = None,
+    rest_pose: str = "A",
+    influences: int = 4,
+    cut: bool = True,
+) -> Model:
+    """B with A's skeleton, weights and actions, and with all its own data. Without a ``match`` it makes one.
+
+    At rest it stands in A's rest pose or, with ``rest_pose="B"``, as it does now. A scan's false bridges are ``cut``.
+    """
+    if rest_pose.upper() not in ("A", "B"):
+        raise TopoMatchError(f"There is no rest pose {rest_pose!r}. Use A or B.")
+    given = load_model(source, "The source")
+    if not (given.skeleton and given.with_role("weight")):
+        raise TopoMatchError(f"{name_of(source, 'The source')} has no skeleton with weights. Use a rigged file as A.")
+    if match is None:
+        match = pipeline.match(given, target)
+        for warning in match.report["warnings"]:
+            warn(warning)
+    link = Link.of(match, source, target)
+    _warn_of_left_out(link.source, link.target)
+    if cut and has_bridges(link):
+        model, match = cleaned(link)
+        link = Link.of(match, given, model)
+    return rigged(link, given.skeleton, rest_pose.upper() == "A", influences)
+
+
 def wrap(match: Match, source: MeshLike = None, target: MeshLike = None) -> Model:
     """A, with its own polygons, attributes and skeleton, laid on B's surface."""
     link = Link.of(match, source, target)
@@ -40,7 +72,7 @@ def wrap(match: Match, source: MeshLike = None, target: MeshLike = None) -> Mode
     if link.source.with_role("offset"):
         moves = surface_moves(link)
         attributes = tuple(replace(a, values=rotate(moves, a.values)) if a.role == "offset" else a for a in attributes)
-    skeleton = link.source.skeleton and fitted_skeleton(link, link.source.skeleton)
+    skeleton = link.source.skeleton and fitted_rig(link, link.source.skeleton).as_it_stands()
     return replace(link.source, vertices=link.wrapped, attributes=attributes, skeleton=skeleton, normals=None)
 
 

@@ -10,12 +10,12 @@ from topomatch.files.model import Attribute, Model, blended
 from topomatch.mesh.manifold import welded
 from topomatch.result.carry import local_similarities
 from topomatch.transfer.link import Link
-from topomatch.transfer.rig import fitted_skeleton
+from topomatch.transfer.rig.fit import FittedRig, fitted_rig
+from topomatch.transfer.rig.weights import inpainted, normalised, skin_weights
 from topomatch.transfer.uvs import corner_points, read_corners
-from topomatch.transfer.weights import inpainted, normalised
 
 
-def transferred(link: Link, influences: int = 0) -> Model:
+def transferred(link: Link, influences: int = 0, rig: FittedRig | None = None) -> Model:
     """The target with the source's attributes, in place of its own of the same name, and a fitted skeleton.
 
     Weights that the target keeps use up their share of each vertex's total. Those of its old skeleton go with it.
@@ -36,9 +36,14 @@ def transferred(link: Link, influences: int = 0) -> Model:
             moved[attribute] = attribute.values[source.polygon_of_triangle[at_corners.faces[target.starts]]]
 
     kept = _kept(source, target)
+    if source.skeleton and not rig:
+        rig = fitted_rig(link, source.skeleton)
     for role in ("group", "weight"):
         if groups := source.with_role(role):
-            values = inpainted(link, np.column_stack([group.values for group in groups]).astype(np.float32))
+            if role == "weight" and rig and {group.name for group in groups} <= set(rig.flesh.skeleton.names):
+                values = skin_weights(link, rig)[:, [rig.flesh.skeleton.names.index(group.name) for group in groups]]
+            else:
+                values = inpainted(link, np.column_stack([group.values for group in groups]).astype(np.float32))
             if role == "weight":
                 taken = sum((a.values for a in kept if a.role == "weight"), np.zeros(len(values)))
                 values = normalised(values, influences, taken)
@@ -51,7 +56,7 @@ def transferred(link: Link, influences: int = 0) -> Model:
     return replace(
         target,
         attributes=(*(replace(attribute, values=moved[attribute]) for attribute in source.attributes), *kept),
-        skeleton=fitted_skeleton(link, source.skeleton) if source.skeleton else target.skeleton,
+        skeleton=rig.as_it_stands() if rig else target.skeleton,
         materials=source.materials if source.face_attribute("material") else target.materials,
     )
 

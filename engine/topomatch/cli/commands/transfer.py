@@ -1,4 +1,4 @@
-"""``transfer``, ``wrap``, ``clean`` and ``bake``"""
+"""``transfer``, ``rig``, ``pieces``, ``wrap``, ``clean`` and ``bake``"""
 
 from argparse import Namespace
 from pathlib import Path
@@ -12,12 +12,25 @@ from topomatch.files.model import Model
 from topomatch.files.save import check_model_path, save_model
 from topomatch.progress import Progress
 from topomatch.result.match import FILE_NAMES, Match
-from topomatch.transfer.api import bake_tiles, clean, transfer_data, wrap
+from topomatch.transfer.api import bake_tiles, clean, rig, transfer_data, wrap
+from topomatch.transfer.dressed import dressed
 
 
 def run_transfer(options: Namespace, console: Console) -> str:
     found = _stored_match(options, console, "Transferring")
     return _saved(options, transfer_data(found, options.source, options.target, influences=options.influences))
+
+
+def run_rig(options: Namespace, console: Console) -> str:
+    found = _stored_match(options, console, "Rigging") if options.match else None
+    check_model_path(options.out, [options.source, options.target])
+    choices = {"rest_pose": options.rest_pose, "influences": options.influences, "cut": not options.keep_bridges}
+    return _saved(options, rig(options.source, options.target, match=found, **choices))
+
+
+def run_pieces(options: Namespace, console: Console) -> str:
+    check_model_path(options.out, [options.source, options.target])
+    return _saved(options, dressed(load_model(options.source), load_model(options.target), options.influences))
 
 
 def run_wrap(options: Namespace, console: Console) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from topomatch.compute.arrays import Ints
 from topomatch.files.contents import listed
+from topomatch.files.gltf.animation import read_actions
 from topomatch.files.gltf.document import Document
 from topomatch.files.gltf.materials import read_material
 from topomatch.files.gltf.primitives import Placed, placed_primitives
@@ -38,15 +39,16 @@ def read_gltf(path: Path) -> Model:
     nodes = list(dict.fromkeys(part.node for part in parts))
     names = unique_names(str(scene.nodes[k].get("name") or f"Object {k}") for k in nodes)
     normals = [part.normals for part in parts if part.normals is not None]
-    actions = [str(each.get("name") or f"Animation {k}") for k, each in enumerate(document.json.get("animations", ()))]
+    actions, others = read_actions(document, scene)
+    skeleton = scene.skeleton(float(np.ptp(model.vertices, axis=0).max()))
     return replace(
         model,
         attributes=tuple(attributes),
-        skeleton=scene.skeleton(float(np.ptp(model.vertices, axis=0).max())),
+        skeleton=skeleton and replace(skeleton, actions=actions),
         materials=tuple(materials.values()),
         objects=np.repeat([names[nodes.index(part.node)] for part in parts], face_counts),
         normals=np.concatenate(normals) if len(normals) == len(parts) else None,
-        left_out=(listed("animations", actions),) if actions else (),
+        left_out=(listed("animations", others),) if others else (),
     )
 
 

@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 from topomatch.compute.arrays import Floats, norm, unit
 from topomatch.compute.caching import cached_property
 from topomatch.files.gltf.document import Document
-from topomatch.files.model import Skeleton, cut_off, unique_names
+from topomatch.files.model import cut_off, unique_names
+from topomatch.files.skeleton import Skeleton
 
 ALONG_BONE = 0.99  # cosine; a child joint this near to a joint's Y axis marks the end of its bone
 
@@ -35,7 +36,7 @@ class Scene:
         matrix = np.eye(4)
         for k in reversed(self._lineage(node)):
             if k not in self._worlds:
-                self._worlds[k] = matrix @ _local(self._document.item("nodes", k))
+                self._worlds[k] = matrix @ local_matrix(self._document.item("nodes", k))
             matrix = self._worlds[k]
         return matrix
 
@@ -44,7 +45,7 @@ class Scene:
         copies = self.nodes[node].get("extensions", {}).get("EXT_mesh_gpu_instancing", {}).get("attributes", {})
         columns = {name.lower(): self._document.array(index) for name, index in copies.items()}
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)] or [{}]
-        return [self.world(node) @ _local(row) for row in rows]
+        return [self.world(node) @ local_matrix(row) for row in rows]
 
     @cached_property
     def bones(self) -> dict[int, str]:
@@ -82,7 +83,7 @@ class Scene:
             if norm(span) > 1e-4 * size and unit(span) @ axes[parents[child]] > ALONG_BONE:
                 lengths[parents[child]] = norm(span)
         tails = heads + lengths[:, None] * axes
-        return Skeleton(tuple(self.bones.values()), heads, tails, unit(matrices[:, :3, 2]), parents)
+        return Skeleton(tuple(self.bones.values()), heads, tails, unit(matrices[:, :3, 2]), parents, up=1)
 
     def _lineage(self, node: int) -> list[int]:
         """The node, its parent, and so on."""
@@ -94,7 +95,7 @@ class Scene:
         return lineage
 
 
-def _local(node: dict[str, Any]) -> Floats:
+def local_matrix(node: dict[str, Any]) -> Floats:
     if "matrix" in node:
         return np.array(node["matrix"], np.float64).reshape(4, 4).T
     matrix = np.eye(4)

@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from topomatch.compute.arrays import Floats, norm, unit
+from topomatch.compute.arrays import Floats
+from topomatch.files.gltf.animation import write_actions
 from topomatch.files.gltf.builder import Builder
-from topomatch.files.model import Model, Skeleton
+from topomatch.files.model import Model
+from topomatch.files.skeleton import Skeleton
 
 SET_SIZE = 4  # influences in one JOINTS_n
 
@@ -15,7 +17,7 @@ def write_skin(builder: Builder, skeleton: Skeleton, neutral: bool) -> int:
 
     A ``neutral`` bone is added last, for vertices that no other one moves.
     """
-    frames, names, parents = _frames(skeleton), list(skeleton.names), skeleton.parents.tolist()
+    frames, names, parents = skeleton.frames, list(skeleton.names), skeleton.parents.tolist()
     if neutral:
         frames, names, parents = np.r_[frames, np.eye(4)[None]], [*names, "neutral_bone"], [*parents, -1]
     inverses, root = np.linalg.inv(frames), builder.add("nodes", {"name": "Armature"})
@@ -29,6 +31,7 @@ def write_skin(builder: Builder, skeleton: Skeleton, neutral: bool) -> int:
     inverses[:, 3] = 0, 0, 0, 1
     binds = builder.accessor(inverses.swapaxes(1, 2), target=None)
     builder.add("skins", {"name": "Armature", "joints": joints, "inverseBindMatrices": binds})
+    write_actions(builder, skeleton, joints)
     return root
 
 
@@ -48,14 +51,3 @@ def influences(model: Model, skeleton: Skeleton) -> tuple[dict[str, Floats], boo
     for k, start in enumerate(range(0, count, SET_SIZE)):
         arrays[f"JOINTS_{k}"], arrays[f"WEIGHTS_{k}"] = (x[:, start : start + SET_SIZE] for x in (joints, weights))
     return arrays, bool(loose[model.corners].any())
-
-
-def _frames(skeleton: Skeleton) -> Floats:
-    """Each bone's matrix (b, 4, 4): at its head, with Y towards its tail and Z along its roll."""
-    spans = skeleton.tails - skeleton.heads
-    y = unit(np.where(norm(spans)[:, None] > 0, spans, (0, 1, 0)))
-    x = np.cross(y, unit(skeleton.rolls))
-    x = unit(np.where(norm(x)[:, None] > 1e-6, x, np.cross(y, np.eye(3)[np.abs(y).argmin(axis=1)])))
-    frames = np.tile(np.eye(4), (len(y), 1, 1))
-    frames[:, :3] = np.stack([x, y, np.cross(x, y), skeleton.heads], axis=2)
-    return frames

@@ -1,0 +1,66 @@
+"""Give clothes, hair or brows the weights and shape keys of the body that they sit on. This needs no match."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import diags
+
+from topomatch.compute.arrays import Floats, dot, norm
+from topomatch.errors import TopoMatchError, warn
+from topomatch.files.load import triangles
+from topomatch.files.model import Model
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.graph import factorised, vertex_graph
+from topomatch.mesh.manifold import welded
+from topomatch.transfer.rig.flesh import Flesh
+from topomatch.transfer.rig.pieces import rigid_pieces
+from topomatch.transfer.rig.weights import head_bones, normalised
+
+# In sqrt(area) of the body.
+SNUG, FARTHEST = 0.003, 0.15  # a vertex this near takes the body's values as they are; a piece this far is not on it
+BLUR = 1.5  # values are smoothed over so many times a vertex's distance from the skin, so a skirt does not split
+FAINT = 0.005  # a smaller weight is dropped
+FACING, ASKEW = 0.5, 0.03  # a vertex whose normal has a smaller cosine with the skin's, as in an armpit, counts so much
+
+
+def dressed(body: Model, pieces: Model, influences: int) -> Model:
+    """The pieces with the body's skeleton, weights and shape keys in place of their own of the same names."""
+    given = body.with_role("weight", "offset")
+    if not given:
+        raise TopoMatchError(
+            "The source has no weights and no shape keys. Rig it first, or pick the body as the source."
+        )
+    skin, (mesh, leaders) = triangles(body), welded(triangles(pieces))
+    feet, size = closest_points(skin, mesh.vertices), np.sqrt(skin.area)
+    gaps = norm(mesh.vertices - feet.positions(skin))
+    if gaps.min() > FARTHEST * size:
+        warn("The target does not lie on the source, so it may follow the wrong bones. Put both in one place and pose.")
+    facing = np.abs(dot(mesh.normals, feet.read(skin, skin.normals))) > FACING
+    pulls = (
+        (mesh.vertex_areas + 1e-12 * size**2) * np.where(facing, 1, ASKEW) / np.maximum(BLUR * gaps, SNUG * size) ** 2
+    )
+    smoother = factorised(vertex_graph(mesh).laplacian + diags(pulls))
+
+    def spread(values: Floats) -> Floats:
+        return smoother.solve(pulls[:, None] * feet.read(skin, values))
+
+    moved = {key: spread(key.values)[leaders].astype(np.float32) for key in body.with_role("offset")}
+    if groups := body.with_role("weight"):
+        weights = spread(np.column_stack([group.values for group in groups]))
+        weights[weights < FAINT] = 0
+        if body.skeleton:
+            names, flesh, nowhere = (
+                [group.name for group in groups],
+                Flesh.of(body, body.skeleton, skin),
+                np.zeros(len(gaps), bool),
+            )
+            head = np.array(
+                [names.index(body.skeleton.names[k]) for k in head_bones(flesh) if body.skeleton.names[k] in names]
+            )
+            weights = rigid_pieces(mesh, weights, np.ones(len(gaps)), nowhere, nowhere, head, body.skeleton.up, size)
+        moved |= dict(zip(groups, normalised(weights[leaders], influences, np.zeros(len(gaps))).T, strict=True))
+    kept = (
+        x for x in pieces.attributes if x.role != "weight" and (x.name, x.role) not in {(y.name, y.role) for y in given}
+    )
+    attributes = (*(replace(each, values=moved[each]) for each in given), *kept)
+    return replace(pieces, attributes=attributes, skeleton=body.skeleton)

@@ -1,0 +1,159 @@
+"""Which bones of a skeleton move skin, and how that skin hangs together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm
+from topomatch.compute.caching import cached_property
+from topomatch.files.model import Model
+from topomatch.files.skeleton import Skeleton
+from topomatch.mesh.core import Frame, Mesh
+from topomatch.mesh.manifold import welded
+from topomatch.mesh.symmetry import Mirror, mirror_of
+
+LEAST_WEIGHT = 0.15  # a bone that has no heavier weight moves no skin of its own
+SAME_JOINT = 1e-4  # sqrt(area) within which the ends of bones are one joint
+SYMMETRIC_SHARE = 0.5  # of a character's surface; hair, pouches and props make up much of the rest
+FLOOR = 0.04  # share of the height; what lies lower stands on the floor
+
+
+@dataclass(frozen=True, eq=False)
+class Flesh:
+    """A skeleton, its mesh at rest, and the ``weights`` (n, b) between them."""
+
+    skeleton: Skeleton
+    mesh: Mesh
+    weights: Floats
+
+    @classmethod
+    def of(cls, model: Model, skeleton: Skeleton, mesh: Mesh) -> "Flesh":
+        """If no bone has weights, each vertex is taken to belong to the nearest."""
+        named = {attribute.name: attribute.values for attribute in model.with_role("weight")}
+        blank = np.zeros(len(mesh.vertices), np.float32)
+        weights = np.column_stack([named.get(name, blank) for name in skeleton.names]).astype(np.float32)
+        if weights.max() < LEAST_WEIGHT:
+            gaps = [
+                segment_distances(mesh.vertices, *ends) for ends in zip(skeleton.heads, skeleton.tails, strict=True)
+            ]
+            weights = np.eye(len(gaps), dtype=np.float32)[np.argmin(gaps, axis=0)]
+        return cls(skeleton, mesh, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-6))
+
+    @cached_property
+    def size(self) -> float:
+        return float(np.sqrt(self.mesh.area))
+
+    @cached_property
+    def mirror(self) -> Mirror | None:
+        """Props shift the middle of a mesh, so the coordinate plane in which the joints are most alike is tried too."""
+        joints = self.skeleton.heads[self.deforms]
+        planes = (Mirror(axis, float(self.skeleton.heads[self.hips] @ axis)) for axis in np.eye(3))
+        return plane_of(self.mesh, min(planes, key=lambda x: cKDTree(joints).query(x(joints))[0].mean()))
+
+    @cached_property
+    def deforms(self) -> Mask:
+        return self.weights.max(axis=0) >= LEAST_WEIGHT
+
+    @cached_property
+    def holders(self) -> Mask:
+        """The bones that move only whole pieces, and those rigidly."""
+        edges = welded(self.mesh)[0].edges
+        return self.deforms & ~(self.weights[edges[:, 0]] != self.weights[edges[:, 1]]).any(axis=0)
+
+    @cached_property
+    def ends(self) -> Floats:
+        """The heads, and then the tails."""
+        return np.r_[self.skeleton.heads, self.skeleton.tails]
+
+    @cached_property
+    def joints(self) -> Ints:
+        """For each end, the number of its joint."""
+        return components(len(self.ends), np.argwhere(norm(self.ends[:, None] - self.ends) < SAME_JOINT * self.size))
+
+    @cached_property
+    def ancestors(self) -> Mask:
+        """(b, b): whether the second bone is above the first."""
+        parents, found = self.skeleton.parents, np.zeros((len(self.deforms),) * 2, bool)
+        above = parents.copy()
+        for _ in parents:
+            if not (left := np.flatnonzero(above >= 0)).size:
+                break
+            found[left, above[left]], above[left] = True, parents[above[left]]
+        return found
+
+    @cached_property
+    def tree(self) -> dict[int, int]:
+        """For each deforming bone, the one that carries it, parents first. The first, the hips, has -1.
+
+        That is its nearest deforming ancestor. In control rigs many have none, and hang on the nearest bone.
+        """
+        heads, tails, depths = self.skeleton.heads, self.skeleton.tails, self.ancestors.sum(axis=1)
+        above = self.ancestors & self.deforms
+        parents = np.where(above.any(axis=1), (above * (depths + 1)).argmax(axis=1), -1)
+        orphans = np.flatnonzero(self.deforms & (parents < 0)).tolist()
+        tree: dict[int, int] = {}
+        bone, parent = min(orphans, key=lambda k: norm(heads[k] - self.mesh.centre)), -1
+        while True:
+            orphans.remove(bone)
+            below = np.flatnonzero(self.deforms & self.ancestors[:, bone])
+            tree |= {bone: parent} | {int(k): int(parents[k]) for k in below[np.argsort(depths[below])]}
+            if not orphans:
+                return tree
+            gaps = np.array([segment_distances(heads[orphans], heads[k], tails[k]) for k in tree])
+            row, column = np.unravel_index(gaps.argmin(), gaps.shape)
+            bone, parent = orphans[column], list(tree)[row]
+
+    @property
+    def hips(self) -> int:
+        return next(iter(self.tree))
+
+    def aim(self, bone: int) -> int:
+        """The end that a bone points at: its tail, unless that is no joint and it has one child."""
+        tail, children = len(self.deforms) + bone, np.flatnonzero(self.skeleton.parents == bone)
+        return int(children[0]) if len(children) == 1 and (self.joints == self.joints[tail]).sum() == 1 else tail
+
+    def skin(self, bone: int) -> Ints:
+        """The vertices that are mostly the bone's."""
+        return np.flatnonzero(self.weights[:, bone] >= min(0.5, 0.7 * self.weights[:, bone].max()))
+
+    @cached_property
+    def heights(self) -> tuple[float, float]:
+        """Of the floor, and of the top."""
+        levels = self.mesh.vertices[self.mesh.vertex_areas > 0, self.skeleton.up]
+        return float(levels.min()), float(levels.max())
+
+    def is_low(self, points: Floats) -> Mask:
+        return points[..., self.skeleton.up] < self.heights[0] + FLOOR * np.ptp(self.heights)
+
+    @cached_property
+    def feet(self) -> set[int]:
+        """The bones whose skin stands on the floor."""
+        return {bone for bone in self.tree if self.is_low(self.mesh.vertices[self.skin(bone)]).mean() > 0.2}
+
+    @cached_property
+    def legs(self) -> dict[int, list[int]]:
+        """For the first bone of each foot, the bones from there up to the trunk."""
+        carried, legs = list(self.tree.values()), {}
+        for bone in sorted(bone for bone in self.feet if self.tree[bone] not in self.feet):
+            leg = legs[bone] = list[int]()
+            while (bone := self.tree[bone]) not in (-1, self.hips) and carried.count(bone) == 1:
+                leg.append(bone)
+        return legs
+
+    def ground(self, point: Floats) -> Floats:
+        """The point of the floor beneath one."""
+        return np.where(np.arange(3) == self.skeleton.up, self.heights[0], point)
+
+
+def plane_of(mesh: Mesh, guess: Mirror | None = None) -> Mirror | None:
+    """The plane in which most of a character is symmetric."""
+    frame = Frame.of(mesh)
+    guess = guess and Mirror(guess.normal, (guess.offset - guess.normal @ frame.origin) / frame.size)
+    found = mirror_of(frame.to_unit(mesh), SYMMETRIC_SHARE, guess)
+    return found and Mirror(found.normal, found.offset * frame.size + found.normal @ frame.origin)
+
+
+def segment_distances(points: Floats, start: Floats, end: Floats) -> Floats:
+    along = np.clip(dot(points - start, end - start) / (dot(end - start, end - start) + 1e-300), 0, 1)
+    return norm(points - start - along[..., None] * (end - start))

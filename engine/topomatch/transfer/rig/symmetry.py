@@ -1,0 +1,88 @@
+"""Left and right of a rig, and the plane in which they are alike on the target."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from topomatch.compute.arrays import Floats, Ints, Mask, norm, unit
+from topomatch.deform.arap import nearest_rotations
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Mesh
+from topomatch.mesh.symmetry import Mirror
+from topomatch.transfer.rig.flesh import Flesh, plane_of
+
+TWIN_GAP = 0.002  # sqrt(area) between a bone or a vertex and the mirror image of its twin
+NO_POSE = 0.012  # sqrt(area); twin joints that differ by less are alike, whatever is worn on them
+SAME_PLANE = 0.95  # the least cosine between the normals of the target's plane and of that between its joints
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetry:
+    """The planes of source and target, facing alike, and the twin of each end of a bone, or -1.
+
+    ``mirrored`` marks the ends round which the target's surface has a mirror image. A prop hides that on one side,
+    and a limb in another pose than its twin on both.
+    """
+
+    source: Mirror
+    target: Mirror
+    twins: Ints
+    mirrored: Mask
+
+    @classmethod
+    def of(cls, flesh: Flesh, posed: Floats, ends: Floats, target: Mesh) -> "Symmetry | None":
+        """For the source's vertices ``posed`` on the target, and the ``ends`` placed there."""
+        if not (own := flesh.mirror):
+            return None
+        twins, bones = _twins(flesh, own), np.array(list(flesh.tree))
+        left = bones[(twins[bones] >= 0) & (own.heights(flesh.ends[bones]) > TWIN_GAP * flesh.size)]
+        if not left.size:
+            return None
+        normal = unit(np.median(unit(ends[left] - ends[twins[left]]), axis=0))
+        guess = Mirror(normal, float(np.median((ends[left] + ends[twins[left]]) @ normal)) / 2)
+        if not (other := plane_of(target, guess)) or abs(agreement := other.normal @ normal) < SAME_PLANE:
+            return None
+        other = Mirror(np.sign(agreement) * other.normal, np.sign(agreement) * other.offset)
+        images = other(closest_points(target, posed).positions(target))
+        has_image = norm(closest_points(target, images).positions(target) - images) < TWIN_GAP * np.sqrt(target.area)
+        count, mirrored = len(flesh.deforms), np.zeros(len(ends), bool)
+        for bone in bones:
+            mirrored[[bone, count + bone, flesh.aim(bone)]] |= has_image[flesh.skin(bone)].mean() > 0.5
+        mirrored |= ~(mirrored | mirrored[twins]) & (norm(other(ends[twins]) - ends) < NO_POSE * np.sqrt(target.area))
+        return cls(own, other, twins, (np.bincount(flesh.joints, mirrored) > 0)[flesh.joints])
+
+    @property
+    def _shares(self) -> Floats:
+        """How much each end takes from its twin."""
+        own, other = self.mirrored, self.mirrored[self.twins] & (self.twins >= 0)
+        return other / (1.0 + own)
+
+    def ends(self, ends: Floats) -> Floats:
+        return ends + self._shares[:, None] * (self.target(ends[self.twins]) - ends)
+
+    def turns(self, turns: dict[int, Floats]) -> dict[int, Floats]:
+        """The same for the bones' turns. One in the middle then turns only within the plane."""
+        turns, given, shares = dict(turns), turns, self._shares
+        for bone in (bone for bone in given if bone >= 0 and self.twins[bone] in given):
+            image = self.target.matrix @ given[self.twins[bone]] @ self.source.matrix
+            share = min(shares[bone], shares[len(shares) // 2 + bone])
+            turns[bone] = nearest_rotations((given[bone] + share * (image - given[bone]))[None])[0]
+        return turns
+
+    def weights(self, mesh: Mesh, weights: Floats) -> Floats:
+        """Weights (n, b) of the target, each averaged with its twin's where the mesh has a mirror image."""
+        images = self.target(mesh.vertices)
+        feet, twins = closest_points(mesh, images), self.twins[: weights.shape[1]]
+        mirrored = feet.read(mesh, weights)[:, np.where(twins >= 0, twins, np.arange(len(twins)))]
+        alike = norm(feet.positions(mesh) - images) < TWIN_GAP * np.sqrt(mesh.area)
+        alike &= ~weights[:, twins < 0].any(axis=1) & ~mirrored[:, twins < 0].any(axis=1)
+        return np.where(alike[:, None], (weights + mirrored) / 2, weights).astype(np.float32)
+
+
+def _twins(flesh: Flesh, mirror: Mirror) -> Ints:
+    bones = np.c_[flesh.skeleton.heads, flesh.skeleton.tails, flesh.deforms * flesh.size]
+    images = np.c_[mirror(bones[:, :3]), mirror(bones[:, 3:6]), bones[:, 6]]
+    gaps, twins = cKDTree(bones).query(images)
+    twins = np.where(norm(bones - images) <= gaps + 1e-9, np.arange(len(bones)), twins)
+    return np.where(np.tile(gaps, 2) < TWIN_GAP * flesh.size, np.r_[twins, twins + len(bones)], -1)

@@ -1,0 +1,58 @@
+"""Take a mesh from its own pose to its skeleton's rest pose."""
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags
+from scipy.spatial.transform import Rotation
+
+from topomatch.compute.arrays import Floats, dot, norm, rotate, sum_by
+from topomatch.deform.arap import turned_spans
+from topomatch.mesh.core import Mesh
+from topomatch.mesh.geodesic import length_graph
+from topomatch.mesh.graph import WEIGHT_RANGE, factorised
+from topomatch.mesh.manifold import welded
+
+TETHER = 0.015  # sqrt(area); over about this length the surface may leave its skinned place to keep its shape
+BENT = 0.01  # radians between the turns at the ends of an edge; where all differ less, the skinning is kept
+
+
+def unposed(mesh: Mesh, weights: Floats, motions: Floats) -> tuple[Floats, Floats]:
+    """The vertices with the bones' ``motions`` (b, 4, 4) undone, and the rotation (n, 3, 3) of each.
+
+    Skinning alone collapses armpits and elbows. So it only guides a solve that keeps each edge as it was, but turned.
+    """
+    whole, leaders = welded(mesh)
+    points, turns = _skinned(mesh.vertices, weights[leaders], np.linalg.inv(motions))
+    first, second = whole.edges.T
+    bent = np.bincount(
+        whole.edges[norm((turns[first] - turns[second]).reshape(-1, 9)) > BENT].ravel(), minlength=len(points)
+    )
+    if not (free := whole.smoothed(bent * 1.0, 3) > 0).any():
+        return points[leaders], turns[leaders]
+    stiffness = np.clip(whole.cotangents, *WEIGHT_RANGE)
+    strains = turned_spans(whole.edges, mesh.vertices[second] - mesh.vertices[first], turns) - (
+        points[second] - points[first]
+    )
+    forces = sum_by(second, stiffness[:, None] * strains, len(points)) - sum_by(
+        first, stiffness[:, None] * strains, len(points)
+    )
+    links = length_graph(len(points), whole.edges, stiffness)
+    system = (
+        diags(np.asarray(links.sum(axis=1)).ravel() + whole.vertex_areas / (TETHER**2 * whole.area) + 1e-9) - links
+    ).tocsr()
+    points[free] += factorised(system[free][:, free]).solve(forces[free])
+    return points[leaders], turns[leaders]
+
+
+def _skinned(points: Floats, weights: Floats, motions: Floats) -> tuple[Floats, Floats]:
+    """By dual quaternions (Kavan et al. 2007), which keep the volume of a twisted limb. Also returns the rotations."""
+    centre = points.mean(axis=0)
+    reals = Rotation.from_matrix(motions[:, :3, :3]).as_quat()
+    shifts = motions[:, :3, :3] @ centre + motions[:, :3, 3] - centre
+    duals = np.c_[reals[:, 3:] * shifts + np.cross(shifts, reals[:, :3]), -dot(shifts, reals[:, :3])] / 2
+    table = csr_matrix(weights).tocoo()
+    table.data = table.data * np.where(dot(reals[weights.argmax(axis=1)[table.row]], reals[table.col]) < 0, -1, 1)
+    real, dual = table @ reals + (0, 0, 0, 1e-12), table @ duals
+    real, dual = (each / norm(real)[:, None] for each in (real, dual))
+    turns = Rotation.from_quat(real).as_matrix()
+    moves = 2 * (real[:, 3:] * dual[:, :3] - dual[:, 3:] * real[:, :3] + np.cross(real[:, :3], dual[:, :3]))
+    return rotate(turns, points - centre) + moves + centre, turns

@@ -1,0 +1,76 @@
+"""Transfer vertex groups and skin weights."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from topomatch.compute.arrays import Floats, Ints, components, norm
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Frame, Mesh, Origin
+from topomatch.mesh.graph import creases
+from topomatch.mesh.holes import faired
+from topomatch.mesh.manifold import welded
+from topomatch.result.attachments import ON_SKIN
+from topomatch.transfer.link import Link
+from topomatch.transfer.rig.fit import FittedRig
+from topomatch.transfer.rig.flesh import Flesh
+from topomatch.transfer.rig.pieces import draped, held_whole, rigid_pieces
+
+SURE = 0.3  # confidence below which a vertex takes its neighbours' weights instead of its partner's
+CONTACT = 0.06  # sqrt(area) from a cut within which a jump of the map is a contact, and no cloth
+NEGLIGIBLE = 1e-4
+
+
+def inpainted(link: Link, values: Floats) -> Floats:
+    """Source values (n, g) on the target, filled in smoothly where the match is unsure, never across a contact."""
+    match, target = link.match, link.match.b
+    whole, leaders = welded(target)
+    bridging = target.faces_with(link.parted(target.half_edges))
+    apart = Mesh(target.vertices, whole.faces[~bridging])
+    # A loose part with no sure vertex has no neighbours to learn from.
+    parts, unsure = components(len(leaders), apart.edges), match.confidence_b < SURE
+    unsure &= (np.bincount(parts, ~unsure) > 0)[parts]
+    result = faired(apart, match.points_on_a.read(match.a, values), unsure)[leaders]
+    return np.where(result > NEGLIGIBLE, result, 0).astype(np.float32)
+
+
+def normalised(weights: Floats, limit: int, taken: Floats) -> Floats:
+    """At most ``limit`` weights a vertex (0 for no limit), summing to one less what is ``taken`` (n,) already."""
+    if 0 < limit < weights.shape[1]:
+        weights = weights.copy()
+        np.put_along_axis(weights, np.argpartition(-weights, limit, axis=1)[:, limit:], 0, axis=1)
+    return weights * (np.maximum(1 - taken, 0) / np.maximum(weights.sum(axis=1), 1e-30))[:, None].astype(np.float32)
+
+
+def skin_weights(link: Link, rig: FittedRig) -> Floats:
+    """The target's weights (n, b) on the rig's bones."""
+    match, flesh, size = link.match, rig.flesh, np.sqrt(link.match.skin_b.rest.area)
+    whole, leaders = welded(match.b)
+    weights = inpainted(link, flesh.weights)
+    torn = whole.edges[link.parted(whole.edges)]
+    if (caps := match.skin_b.rest.vertices[match.skin_b.origins == Origin.CAP]).size and len(torn):
+        torn = torn[cKDTree(caps).query(whole.vertices[torn[:, 0]])[0] > CONTACT * size]
+    weights = draped(
+        whole, weights, torn[creases(Frame.of(whole).to_unit(whole))[torn].max(axis=1, initial=0) < 0.5], size
+    )
+    on_skin, from_skin = (
+        norm(closest_points(skin.rest, points).positions(skin.rest) - points) < ON_SKIN * np.sqrt(skin.rest.area)
+        for skin, points in ((match.skin_b, match.b.vertices), (match.skin_a, link.landings))
+    )
+    present = whole.moved(link.target.vertices)
+    size *= np.sqrt(present.area / whole.area)
+    weights = rigid_pieces(
+        present, weights, match.confidence_b, on_skin, ~from_skin, head_bones(flesh), flesh.skeleton.up, size
+    )
+    weights = held_whole(present, weights, flesh.holders, size)[leaders]
+    return rig.symmetry.weights(match.b.moved(link.target.vertices), weights) if rig.symmetry else weights
+
+
+def head_bones(flesh: Flesh) -> Ints:
+    """The head and the bones beneath it. It is the one named so that has the most skin, or else the highest."""
+    shares = flesh.mesh.vertex_areas @ flesh.weights * ["head" in name.lower() for name in flesh.skeleton.names]
+    top = np.argsort(np.where(flesh.mesh.vertex_areas > 0, -flesh.mesh.vertices[:, flesh.skeleton.up], np.inf))[:20]
+    head = int(shares.argmax() if shares.any() else flesh.weights[top].sum(axis=0).argmax())
+    below = [head]
+    for bone, parent in flesh.tree.items():
+        below += [bone] * (parent in below)
+    return np.array(below)

@@ -1,0 +1,43 @@
+"""The target with the source's rig, and nothing else of the source's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from topomatch.compute.arrays import rotate
+from topomatch.files.model import Model
+from topomatch.files.skeleton import Skeleton
+from topomatch.mesh.repair import FUSED
+from topomatch.transfer.attributes import transferred
+from topomatch.transfer.link import Link
+from topomatch.transfer.rig.fit import fitted_rig
+from topomatch.transfer.rig.unpose import unposed
+
+
+def has_bridges(link: Link) -> bool:
+    """Whether the target is a scan in which the match has cut apart what would draw out webs."""
+    report = link.match.report
+    was_cut = any(cut["kept"] and cut["mesh"] == "b" for cut in report["cuts"])
+    return was_cut and FUSED not in report["repairs"]["b"] and bool(link.parted(link.match.b.edges).any())
+
+
+def rigged(link: Link, skeleton: Skeleton, unpose: bool, influences: int) -> Model:
+    """If it is to be ``unpose``-d, its shape keys and normals turn with its surface."""
+    weights = tuple(each for each in link.source.with_role("weight") if each.name in skeleton.names)
+    rig = fitted_rig(link, skeleton)
+    model = transferred(replace(link, source=replace(link.source, attributes=weights)), influences, rig)
+    if not unpose:
+        return model
+    named = {each.name: each.values for each in model.with_role("weight")}
+    table = np.column_stack([named.get(name, np.zeros(len(model.vertices), np.float32)) for name in skeleton.names])
+    vertices, turns = unposed(link.match.b.moved(model.vertices), table, rig.motions)
+    return replace(
+        model,
+        vertices=vertices,
+        attributes=tuple(
+            replace(each, values=rotate(turns, each.values).astype(np.float32)) if each.role == "offset" else each
+            for each in model.attributes
+        ),
+        skeleton=rig.at_rest(),
+        normals=None if model.normals is None else rotate(turns, model.normals),
+    )

@@ -1,0 +1,178 @@
+"""Rig B, and Weights to Pieces."""
+
+from dataclasses import replace
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from .. import engine, mirror, rollback, selection, storage
+from ..character import Character
+from ..copies import new_collection
+from ..geometry import Array, set_rest_points, transformed
+from ..jobs import JobOperator, Steps, UserError, quoted, warn
+from ..places import named_warnings
+from ..transfer import actions, layers, rig, settings
+from ..transfer.armature import bones_of
+from ..transfer.joined import Joined
+from ..transfer.model import Layer, Model
+from ..transfer.pair import A, B, Matched, Pair
+from ..transfer.remesh import Remeshing
+from ..transfer.weights import Groups
+from .match import matched
+
+EXPORTED_INFLUENCES = 4  # glTF drops a vertex's further bones by default, and so do game engines
+
+
+class TOPOMATCH_OT_rig(JobOperator, bpy.types.Operator):
+    """Give B a copy of A's rig, with weights and actions. B keeps its materials, UVs, shape keys and objects"""
+
+    bl_idname, bl_label, bl_options = "topomatch.rig", "Rig B", {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        if reason := super().obstacle(context) or engine.obstacle() or selection.obstacle(context):
+            return reason
+        a, _ = selection.selected_pair(context)
+        return None if a.armature and a.armature.data.bones else f"“{a.name}” has no rig. Make a rigged character A."
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        reusable = storage.match_of(*selection.selected_pair(context)) and not Pair(context).is_outdated()
+        made = None if reusable else (yield from matched(context))
+        pair, wanted = Pair(context, made), context.scene.topomatch
+        unpose = wanted.rest_pose == "A"
+        if pair.in_place and pair.as_displayed:
+            raise UserError("B was matched as displayed, which the rig would fit. Let the result be a copy.")
+        with pair.subjects() as (a, b):
+            pair.check_changeable(b)
+            groups, remeshing = Groups.of(a, b, True, None), Remeshing.of(b, pair.as_displayed)
+            weights = [layer for layer in groups.given if layer.role == "weight"]
+            source, halved = Model(a.rest_shape, weights, bones_of(a)), any(piece.half for piece in b.subjects)
+        if not any(layer.values.any() for layer in weights):
+            raise UserError(f"“{pair[A].name}” has no weights on its bones. Bind it with automatic weights first.")
+        locked = {layer.name for layer in groups.locked}
+        own = [x for x in remeshing.model.layers if x.kind != "GROUP" or x.name not in locked | groups.stale]
+        models = {"source": source, "target": replace(remeshing.model, layers=own + groups.locked)}
+        options = [f"--rest-pose={wanted.rest_pose}", _influences(context), *["--keep-bridges"] * halved]
+        with engine.scratch() as folder:
+            yield from pair.run("rig", folder, A, models, f"--out={folder / 'out.npz'}", *options)
+            result = Model.load(folder / "out.npz")
+        assert result.bones
+
+        if made:
+            _keep(made, pair)
+        giver, taker = pair[A], pair.receiver(B, "rigged", held=False)
+        if np.array_equal(result.shape.corners, b.shape.corners):
+            placings = _reshape(taker, b, result, len(weights), unpose)
+        else:  # its false bridges were cut
+            remeshing, placings = replace(remeshing, data=[[*had, *weights] for had in remeshing.data]), b.placings
+            remeshing.apply(taker, remeshing.pieces_of(result), pair.as_displayed)
+        for item in taker.pieces:
+            groups.remove_stale(item)
+        fitted = rig.rigged(giver, result.bones, taker, placings, result.shape.vertices)
+        pair.reselect(fitted)
+        _animate(giver.armature, fitted, result, unpose, taker.name)
+        pair.present(taker, B, result.shape)
+        return f"Rigged “{taker.name}”."
+
+
+def _influences(context: bpy.types.Context) -> str:
+    return f"--influences={context.scene.topomatch.influences or EXPORTED_INFLUENCES}"
+
+
+def _keep(made: Matched, pair: Pair) -> None:
+    """Store a match that was made on the way, without its coloured copies, and pass its warnings on."""
+    collection = new_collection(f"Match {pair[A].name} - {pair[B].name}")
+    storage.store(collection, made.matches[0], pair[A], pair[B], made.displayed)
+    warnings = named_warnings(storage.arrays(made.matches[0]), [pair[A], pair[B]], made.displayed)
+    storage.set_warnings(collection, warnings)
+    for warning in warnings:
+        warn(warning)
+
+
+def _reshape(taker: Character, b: Joined, result: Model, count: int, unposed: bool) -> list[Array]:
+    """Write the result's first ``count`` layers, which are the weights, and its places and keys if it was unposed.
+
+    Returns the motion (4, 4) that each object has yet to make. A half takes its mirror planes with it.
+    """
+    moved, placings = result.layers[:count] + [x for x in result.layers if unposed and x.kind == "KEY"], []
+    parts = zip(
+        taker.pieces, b.subjects, b.split(moved), b.split_points(result.shape.vertices), b.placings, strict=True
+    )
+    bpy.context.view_layer.update()
+    for item, piece, own, placed, placing in parts:
+        points, motion = transformed(placed, np.linalg.inv(placing)), np.eye(4)
+        if unposed and piece.half:
+            motion, points = piece.half.of_pose(piece.rest_shape.vertices, points)
+            mirror.attach_planes(item)
+        if unposed:
+            set_rest_points(item.data, transformed(points, item.matrix_world.inverted_safe()))
+        placings.append(placing @ motion)
+        back, had = np.linalg.inv(placings[-1]), getattr(item.data.shape_keys, "key_blocks", ())
+        layers.write_layers(item, piece.own([x.turned(back) for x in own if x.kind != "KEY" or x.name in had]))
+    return placings
+
+
+def _animate(source: bpy.types.Object, fitted: bpy.types.Object, result: Model, unposed: bool, name: str) -> None:
+    """Assign the action that the source plays, or else its longest."""
+    found = actions.actions_for(source, fitted, None if unposed else result.bones, name)
+    if unposed and result.bones:
+        actions.own_pose(fitted, result.bones, name)
+    playing = found.get(getattr(source.animation_data, "action", None))
+    if action := playing or max(found.values(), key=lambda each: np.ptp(each.frame_range), default=None):
+        actions.play(fitted, action)
+
+
+class TOPOMATCH_OT_weights_to_pieces(JobOperator, bpy.types.Operator):
+    """Give the selected clothes, hair or brows the weights and shape keys of the active body, which they sit on"""
+
+    bl_idname, bl_label, bl_options = "topomatch.weights_to_pieces", "Weights to Pieces", {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        meshes, body = selection.selected_meshes(context), context.view_layer.objects.active
+        if len(meshes) < 2 or body not in meshes:
+            return "Select the pieces, then Shift-click the body."
+        if not (body.find_armature() or body.data.shape_keys):
+            return f"“{body.name}” has no rig and no shape keys. Shift-click the body last."
+        return super().obstacle(context) or engine.obstacle()
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        selection.leave_edit_mode()
+        context.view_layer.update()
+        body = context.view_layer.objects.active
+        worn = tuple(item for item in selection.selected_meshes(context) if item != body)
+        if linked := [item.name for item in worn if any(x.library or x.override_library for x in (item, item.data))]:
+            raise UserError(f"These are linked from another file: {quoted(linked)}. Make them local.")
+        inputs = selection.Inputs([Character.of(body), Character(body, worn)])
+        with rollback.temporary():
+            a, b = (Joined(character, displayed=False) for character in inputs.find())
+            groups = Groups.of(a, b, body.find_armature() is not None, None)
+            given = [x for x in groups.given if x.role == "weight"] + a.layers(lambda piece: piece.keys)
+            source = Model(a.shape, given, bones_of(a) if body.find_armature() else None)
+        with engine.scratch() as folder:
+            names = {source.save(folder / "a.npz"): body.name, b.shape.save(folder / "b.npz"): worn[0].name}
+            options = f"--out={folder / 'out.npz'}", _influences(context)
+            for warning in (yield from inputs.watching(engine.run("pieces", *names, *options, names=names))):
+                warn(warning)
+            moved = Model.load(folder / "out.npz").layers
+        selection.leave_edit_mode()
+        body, worn = inputs.find()[A].root, inputs.find()[B].pieces
+        for item, piece, own, placing in zip(worn, b.subjects, b.split(moved), b.placings, strict=True):
+            rollback.protect(item)
+            groups.remove_stale(item)
+            back = np.linalg.inv(placing)
+            _dress(item, body, piece.own([x.turned(back) for x in own if x.kind != "KEY" or x.values.any()]), placing)
+        return f"{quoted([item.name for item in worn])} now follow “{body.name}”."
+
+
+def _dress(item: bpy.types.Object, body: bpy.types.Object, own: list[Layer], placing: Array) -> None:
+    layers.write_layers(item, own)
+    if keys := [layer.name for layer in own if layer.kind == "KEY"]:
+        settings.copy_key_settings(body.data.shape_keys, item.data.shape_keys, {})
+        settings.follow_keys(body.data.shape_keys, item.data.shape_keys, keys)
+    if armature := body.find_armature():
+        rig.bind(item, body, armature, Matrix(placing.tolist()) @ item.matrix_world)
+
+
+CLASSES = (TOPOMATCH_OT_rig, TOPOMATCH_OT_weights_to_pieces)
