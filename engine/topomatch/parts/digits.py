@@ -5,13 +5,14 @@ from itertools import combinations, pairwise, permutations
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Mask, components, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, components, norm
+from topomatch.compute.kernels import kernel
 from topomatch.compute.pair import Pair
 from topomatch.mesh.graph import Graph
 
 # Lengths are in sqrt(area) of the extremity. In those of a hand with its wrist, a finger is about a third.
 SHORTEST = 0.09
-STEP = 0.012  # of the sweep from the tips to the wrist
+MARGIN = 0.006  # of a digit's root above the web
 STOUTEST = 0.2  # length² / area; a finger has more than one, and a mitten about a half
 MOST = 6
 
@@ -21,24 +22,40 @@ def digits(graph: Graph, depths: Floats, shortest: float = SHORTEST) -> list[Mas
 
     A level set is lowered from the farthest tip. A digit is a part beyond it, until that joins another.
     """
-    lowest, tips, found = depths[graph.edges].min(axis=1), list[int](), list[Mask]()
-    growing: dict[int, Mask] = {}
-    for level in np.arange(depths.max() - shortest, 0, -STEP):
-        parts = components(len(graph), graph.edges[lowest > level])
-        high = np.flatnonzero((depths >= level + shortest) & ~np.isin(parts, parts[tips]))
-        new = high[np.unique(parts[high], return_index=True)[1]].tolist()
-        tips += new
-        for tip in [*growing, *new]:
-            if np.count_nonzero(parts[tips] == parts[tip]) == 1:
-                growing[tip] = parts == parts[tip]
-            else:
-                found.append(growing.pop(tip))
+    lowest = depths[graph.edges].min(axis=1)
+    falling, found = np.argsort(-lowest), []
+    for tip, level in _junctions(graph.edges[falling], lowest[falling], depths, shortest):
+        parts = components(len(graph), graph.edges[lowest > level + MARGIN])
+        found.append(parts == parts[tip])
     slender = [each for each in found if np.ptp(depths[each]) ** 2 > STOUTEST * (graph.areas @ each)]
     chosen = sorted(slender, key=lambda each: -np.ptp(depths[each]))[:MOST]
     roots = [graph.points[graph.edges[each[graph.edges].sum(axis=1) == 1]].mean(axis=(0, 1)) for each in chosen]
     gaps = [[norm(first - second) for second in roots] for first in roots]
     order = min(permutations(range(len(chosen))), key=lambda path: sum(gaps[i][j] for i, j in pairwise(path)))
     return [chosen[k] for k in order]
+
+
+@kernel
+def _junctions(edges: Ints, levels: Floats, depths: Floats, shortest: float) -> list[tuple[int, float]]:
+    """The tip of each long part, and the level at which it first joins another, for edges by falling level."""
+    tips, joined, found = np.arange(len(depths)), np.zeros(len(depths), np.bool_), [(0, 0.0)]
+    for k in range(len(edges)):
+        high, low = edges[k, 0], edges[k, 1]
+        while tips[high] != high:
+            tips[high] = tips[tips[high]]
+            high = tips[high]
+        while tips[low] != low:
+            tips[low] = tips[tips[low]]
+            low = tips[low]
+        if depths[low] > depths[high]:
+            high, low = low, high
+        if high != low and depths[low] - levels[k] >= shortest:
+            for tip in (high, low):
+                if not joined[tip]:
+                    found.append((tip, levels[k]))
+            joined[high] = True
+        tips[low] = high
+    return found[1:]
 
 
 def groupings(found: Pair[list[Mask]], graphs: Pair[Graph]) -> Iterator[list[Pair[list[Mask]]]]:
