@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Mask, components
+from topomatch.compute.arrays import Floats, Mask
 from topomatch.compute.pair import SIDES
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import NEAR_ISOMETRIC, score
@@ -65,6 +65,6 @@ def _misfits(fit: Fit, side: int) -> Iterator[Doubt]:
 
 def _regions(graph: Graph, marked: Mask, smallest: float) -> list[Mask]:
     """The connected parts of the marked nodes that have the area ``smallest``, the largest first."""
-    labels = components(len(graph), graph.edges[marked[graph.edges].all(axis=1)])
+    labels = graph.regions(marked)
     areas = np.bincount(labels, graph.areas * marked)
     return [labels == label for label in np.argsort(-areas)[: np.count_nonzero(areas > smallest)]]

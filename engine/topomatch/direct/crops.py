@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components
+from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.mesh.geodesic import distances, farthest_points, nearest_sources
 from topomatch.mesh.graph import Graph
 
@@ -34,7 +34,7 @@ def _crops(graph: Graph) -> Iterator[tuple[Mask, float]]:
     tips = farthest_points(paths, TIPS, int(np.linalg.norm(graph.points, axis=1).argmax()))[0]
     for reach in distances(paths, tips):
         for level in np.arange(2 * LEVEL_STEP, reach.max(), LEVEL_STEP):
-            parts = components(len(graph), graph.edges[(reach[graph.edges] > level).all(axis=1)])
+            parts = graph.regions(reach > level)
             for label in np.flatnonzero(np.bincount(parts, graph.areas * (reach > level)) > CROP_SHARES[0]):
                 for kept in (parts == label, parts != label):
                     if CROP_SHARES[0] < graph.areas @ kept < CROP_SHARES[1]:

@@ -107,7 +107,7 @@ def _in_full(pose: Pose, regions: list[Mask], surface: Surface) -> tuple[Pose, l
     """The pose and its regions, with the input's detail in them if the working mesh lacks some."""
     if not (regions and surface.is_proxy):
         return pose, regions
-    full = Mesh(surface.given_points, surface.given.faces[surface.skin_faces])
+    full = surface.given_skin
     for _ in range(SUBDIVISIONS):
         edges, sizes = pose.graph.mesh.edges, [x * np.sqrt(pose.graph.areas @ x) for x in regions]
         pose, halved = subdivided(pose, np.max(sizes, axis=0), full)

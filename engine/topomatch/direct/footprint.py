@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Mask, components, norm, rotate
+from topomatch.compute.arrays import Floats, Mask, norm, rotate
 from topomatch.deform.pose import Pose, relax, resampled
 from topomatch.direct.placement import Blurred, Placement, closeness
 from topomatch.direct.presets import COARSE_NODES
@@ -27,7 +27,7 @@ def footprint(whole: Graph, part: Graph, placement: Placement) -> Mask:
     covered = _largest(whole, norm(closest_points(laid, target.points).positions(laid) - target.points) < TOUCHING)
     # What the footprint encloses, such as the inside of a mouth, belongs to it.
     rim = part.mesh.half_edges[part.mesh.valence == 1, 0]
-    regions = components(len(whole), whole.edges[~covered[whole.edges].any(axis=1)])
+    regions = whole.regions(~covered)
     return covered | ~np.isin(regions, regions[outside[feet.faces[rim]]])
 
 
@@ -50,5 +50,5 @@ def _bent_onto(target: Blurred, part: Graph, placement: Placement) -> Floats:
 
 
 def _largest(graph: Graph, marked: Mask) -> Mask:
-    regions = components(len(graph), graph.edges[marked[graph.edges].all(axis=1)])
+    regions = graph.regions(marked)
     return marked & (regions == np.bincount(regions, graph.areas * marked).argmax())

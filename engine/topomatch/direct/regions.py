@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components
+from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.compute.caching import cached_property
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
@@ -121,5 +121,5 @@ class Extremities:
 
 def _beyond(graph: Graph, reach: Floats, level: float, seeds: Ints) -> Mask:
     """The connected part beyond ``level`` that holds most of the seeds."""
-    parts = components(len(graph), graph.edges[(reach[graph.edges] > level).all(axis=1)])
+    parts = graph.regions(reach > level)
     return parts == np.bincount(parts[seeds]).argmax()

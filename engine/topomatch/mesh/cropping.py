@@ -6,7 +6,7 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.mesh.closest import closest_points
-from topomatch.mesh.core import Mesh, Origin
+from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import surface_paths
 from topomatch.mesh.repair import Surface, prepare, sized_by_outside
@@ -29,7 +29,7 @@ def cropped(surface: Surface, dropped: Mask) -> Surface:
     depths = nearest_sources(surface_paths(mesh), np.flatnonzero(surface.origins == Origin.SEEN))[1]
     size = np.sqrt(mesh.vertex_areas @ ~dropped)
     left_out = dropped | inner & (depths > CAVITY_DEPTH * size)
-    skin = Mesh(surface.given_points, surface.given.faces[surface.skin_faces])
+    skin = surface.given_skin
     if surface.is_fused or skin.edge_lengths.mean() > COARSE_EDGE * size:
         skin, left_out = mesh, left_out | (surface.origins == Origin.LID)
     crop = prepare(skin, left_out[under(skin.vertices)])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import SuperLU, splu
 
-from topomatch.compute.arrays import Floats, Ints, dot, norm, sum_by, unit
+from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm, sum_by, unit
 from topomatch.compute.caching import cached_property
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import distances, farthest_points, length_graph, nearest_sources
@@ -82,6 +82,10 @@ class Graph:
     def poisson(self) -> SuperLU:
         """The factorised Laplacian. Its solutions have a mean of zero."""
         return factorised(self.laplacian + diags(1e-6 * self.areas))
+
+    def regions(self, marked: Mask) -> Ints:
+        """A label for each connected part of the marked nodes. Any other node has a label of its own."""
+        return components(len(self), self.edges[marked[self.edges[:, 0]] & marked[self.edges[:, 1]]])
 
     def blurred(self, values: Floats, length: float) -> Floats:
         """Node values (n, k), diffused over about that length."""

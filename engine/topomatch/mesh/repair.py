@@ -64,9 +64,14 @@ class Surface:
         """The given vertices in the engine's units."""
         return self.frame.to_unit(self.given).vertices
 
+    @property
+    def given_skin(self) -> Mesh:
+        """The given mesh's ``skin_faces``, in the engine's units."""
+        return Mesh(self.given_points, self.given.faces[self.skin_faces])
+
     def on_given(self, queries: Floats) -> Points:
         """The closest points of the given mesh's skin to points in the engine's units."""
-        points = closest_points(Mesh(self.given_points, self.given.faces[self.skin_faces]), queries)
+        points = closest_points(self.given_skin, queries)
         return Points(self.skin_faces[points.faces], points.weights)
 
 

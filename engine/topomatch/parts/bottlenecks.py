@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.compute.kernels import kernel
 from topomatch.mesh.geodesic import farthest_points
 from topomatch.mesh.graph import Graph
@@ -45,7 +45,7 @@ def bottlenecks(graph: Graph) -> list[Bottleneck]:
 def _is_one_loop(graph: Graph, found: Bottleneck) -> bool:
     """A front that has split, to run down two limbs at once, is no joint."""
     outside = ~found.inside
-    pieces = components(len(graph), graph.edges[outside[graph.edges[:, 0]] & outside[graph.edges[:, 1]]])
+    pieces = graph.regions(outside)
     return bool(np.bincount(pieces, graph.areas * outside).max() > 0.98 * (1 - found.area))
 
 
