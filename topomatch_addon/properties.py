@@ -1,7 +1,15 @@
 """What the add-on keeps in a .blend besides the matches themselves."""
 
 import bpy
-from bpy.props import BoolProperty, CollectionProperty, EnumProperty, IntProperty, PointerProperty, StringProperty
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
 
 from .selection import selected_pair
 
@@ -84,6 +92,10 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         name="Constants", description="Settings of the engine as name=value, with spaces between. See the reference"
     )
     uvs: BoolProperty(name="UVs and Materials", description="Every UV map, and the materials", default=True)
+    cut_seams: BoolProperty(
+        name="Cut Along Seams",
+        description="Split B's faces where A's UV seams run, so that seams are clean lines. B gets more vertices",
+    )
     weights: BoolProperty(
         name="Vertex Groups", description="They replace B's of the same name, unless those are locked", default=True
     )
@@ -109,6 +121,14 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         description="The most bones that may move one vertex. 0 is no limit for Transfer, and elsewhere glTF's four",
         min=0,
         max=32,
+    )
+    symmetric: BoolProperty(name="Symmetric", description="Make the wrap its own exact mirror image, if A is one")
+    smoothness: FloatProperty(
+        name="Smoothness",
+        description="How much of B's detail a wrap leaves out. Raise it for a scan's noise and hair",
+        subtype="FACTOR",
+        min=0,
+        max=1,
     )
     texture_size: IntProperty(
         name="Bake Size",

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from topomatch.progress import Progress
     from topomatch.result.match import Match
     from topomatch.settings import Settings
-    from topomatch.transfer.api import bake, clean, rig, transfer_data, wrap
+    from topomatch.transfer.api import clean, rig, transfer_data, wrap
+    from topomatch.transfer.bake import bake
 
 __all__ = [
     "Attribute",
@@ -57,7 +58,8 @@ _HOMES = {
     "save_model": "files.save",
     **dict.fromkeys(("Attribute", "Model"), "files.model"),
     "Skeleton": "files.skeleton",
-    **dict.fromkeys(("bake", "clean", "rig", "transfer_data", "wrap"), "transfer.api"),
+    "bake": "transfer.bake",
+    **dict.fromkeys(("clean", "rig", "transfer_data", "wrap"), "transfer.api"),
 }
 
 

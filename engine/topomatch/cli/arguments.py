@@ -29,8 +29,8 @@ def make_parser() -> argparse.ArgumentParser:
         match.add_argument(f"--ignore-{name}", type=Path, metavar="FILE", help="vertex indices to mask out, one a line")
     match.add_argument("--preview", action="store_true", help="also draw preview.png")
 
-    def use(name: str, purpose: str, needs: str = "") -> argparse.ArgumentParser:
-        sub = command(name, "transfer", purpose, out="FILE")
+    def use(name: str, purpose: str, needs: str = "", group: str = "transfer") -> argparse.ArgumentParser:
+        sub = command(name, group, purpose, out="FILE")
         sub.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
         for side, letter in (("source", "A"), ("target", "B")):
             if (name, side) != ("clean", "source"):
@@ -43,6 +43,7 @@ def make_parser() -> argparse.ArgumentParser:
         "transfer", "give B the UVs, materials, colours, weights, shape keys and skeleton of A", needs="source"
     )
     transfer.add_argument("--influences", type=int, default=0, metavar="N", help="at most N weights on a vertex")
+    transfer.add_argument("--cut-seams", action="store_true", help="cut B's faces along A's UV seams")
     rig = command("rig", "transfer", "give B the skeleton, weights and actions of A, and nothing else", out="FILE")
     rig.add_argument("source", type=Path, metavar="A", help="a rigged glTF or GLB file")
     rig.add_argument("target", type=Path, metavar="B", help="the mesh to rig")
@@ -51,12 +52,18 @@ def make_parser() -> argparse.ArgumentParser:
     rig.add_argument("--rest-pose", type=str.upper, choices=("A", "B"), default="A", help="default: A")
     rig.add_argument("--influences", type=int, default=4, metavar="N", help="weights on a vertex; 0 for any number")
     rig.add_argument("--keep-bridges", action="store_true", help="leave a scan's glued parts joined")
-    pieces = command("pieces", "transfer", "give clothes or hair the weights and shape keys of the body", out="FILE")
+    pieces = command("pieces", "pieces", "give clothes or hair the weights and shape keys of the body", out="FILE")
     pieces.add_argument("source", type=Path, metavar="BODY", help="the rigged body")
     pieces.add_argument("target", type=Path, metavar="PIECES", help="what sits on it, in the same pose")
     pieces.add_argument("--influences", type=int, default=4, metavar="N", help="weights on a vertex; 0 for any number")
-    use("wrap", "lay A's own polygons on B's surface")
-    bake = use("bake", "bake A's texture or vertex colours into B's UV layout", needs="source target")
+    fit = use("fit", "refit A's clothes, hair and shoes to B's build and pose", group="pieces")
+    fit.add_argument("--pieces", type=Path, required=True, metavar="FILE", help="what A wears, in A's place and pose")
+    fit.add_argument("--influences", type=int, default=4, metavar="N", help="weights on a vertex; 0 for any number")
+    wrap = use("wrap", "lay A's own polygons on B's surface", group="wrap")
+    wrap.add_argument("--symmetric", action="store_true", help="make the result its own exact mirror image")
+    wrap.add_argument("--smoothness", type=float, default=0, metavar="S", help="from 0 for all of B's detail to 1")
+    wrap.add_argument("--match-out", type=Path, metavar="DIR", help="also write the match between the result and B")
+    bake = use("bake", "bake A's texture or vertex colours into B's UV layout", needs="source target", group="bake")
     bake.add_argument(
         "--texture",
         type=Path,

@@ -8,7 +8,8 @@ from topomatch.evaluate.example import make_example
 from topomatch.files.model import Attribute, Model
 from topomatch.mesh.core import Mesh
 from topomatch.pipeline import match
-from topomatch.transfer.api import bake, clean, transfer_data
+from topomatch.transfer.api import clean, transfer_data
+from topomatch.transfer.bake import bake
 
 BESIDE = np.array([0, 0.2, 0])  # metres; two copies of the example this far apart overlap
 

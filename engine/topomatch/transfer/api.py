@@ -3,21 +3,16 @@
 ``source`` and ``target`` are the matched meshes with their polygons and attributes: paths or ``Model``s.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from topomatch import pipeline
-from topomatch.compute.arrays import Floats, rotate
 from topomatch.errors import TopoMatchError, warn
-from topomatch.files.images import FIRST_TILE, UDIM, as_rgb
 from topomatch.files.load import MeshLike, load_model, name_of
 from topomatch.files.model import Model
-from topomatch.files.shading import Shading
 from topomatch.result.match import Match
-from topomatch.transfer.attributes import surface_moves, transferred
-from topomatch.transfer.bake import baked, uv_tiles
+from topomatch.transfer.attributes import transferred
 from topomatch.transfer.clean import cleaned
+from topomatch.transfer.keys import keys_on_wrap
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.fit import fitted_rig
 from topomatch.transfer.rigged import has_bridges, rigged
@@ -69,40 +64,11 @@ def wrap(match: Match, source: MeshLike = None, target: MeshLike = None) -> Mode
     link = Link.of(match, source, target)
     _warn_of_left_out(link.source)
     attributes = link.source.attributes
-    if link.source.with_role("offset"):
-        moves = surface_moves(link)
-        attributes = tuple(replace(a, values=rotate(moves, a.values)) if a.role == "offset" else a for a in attributes)
+    if keys := link.source.with_role("offset"):
+        moved = keys_on_wrap(link, keys)
+        attributes = tuple(replace(each, values=moved.get(each, each.values)) for each in attributes)
     skeleton = link.source.skeleton and fitted_rig(link, link.source.skeleton).as_it_stands()
     return replace(link.source, vertices=link.wrapped, attributes=attributes, skeleton=skeleton, normals=None)
-
-
-def bake(
-    match: Match, source: MeshLike, target: MeshLike, *, textures: Sequence[Floats] = (), size: int = 2048
-) -> Floats:
-    """A's base colour in B's UV layout, (size, size, 3).
-
-    ``textures`` replace the images of A's materials: one for each, top row first.
-    """
-    return bake_tiles(match, source, target, [as_rgb(image) for image in textures], size, False)[FIRST_TILE]
-
-
-def bake_tiles(
-    match: Match, source: MeshLike, target: MeshLike, textures: Sequence[Floats | Path], size: int, every_tile: bool
-) -> dict[int, Floats]:
-    """``bake`` by UDIM tile: for all that B's UVs lie on, or for the first alone."""
-    link = Link.of(match, source, target)
-    tiles = uv_tiles(link.target)
-    if not every_tile and (others := [str(tile) for tile in tiles if tile != FIRST_TILE]):
-        warn(
-            f"Only the UDIM tile {FIRST_TILE} was baked, and the UVs also lie on {', '.join(others)}. "
-            f"To bake each tile, put {UDIM} in the name of the command's --out."
-        )
-    if not (shading := Shading(link.source, link.source_corners, textures)).has_colours:
-        lacks = f" It lacks {', '.join(link.source.left_out)}." if link.source.left_out else ""
-        raise TopoMatchError(
-            f"The mesh to bake from has no colours. It needs vertex colours, or a texture and a UV map.{lacks}"
-        )
-    return baked(link, shading, size, tiles if every_tile else [FIRST_TILE])
 
 
 def clean(match: Match, target: MeshLike = None) -> tuple[Model, Match]:

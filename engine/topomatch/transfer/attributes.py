@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, rotate
+from topomatch.compute.arrays import Floats
 from topomatch.errors import warn
 from topomatch.files.model import Attribute, Model, blended
-from topomatch.mesh.manifold import welded
-from topomatch.result.carry import local_similarities
+from topomatch.transfer.keys import keys_on_target
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.fit import FittedRig, fitted_rig
 from topomatch.transfer.rig.weights import inpainted, normalised, skin_weights
@@ -50,8 +49,7 @@ def transferred(link: Link, influences: int = 0, rig: FittedRig | None = None) -
             moved |= dict(zip(groups, values.T, strict=True))
 
     if keys := source.with_role("offset"):
-        moves = surface_moves(link)
-        moved |= {key: at_vertices.read(match.a, rotate(moves, key.values)).astype(np.float32) for key in keys}
+        moved |= keys_on_target(link, keys)
 
     return replace(
         target,
@@ -69,9 +67,3 @@ def _kept(source: Model, target: Model) -> list[Attribute]:
     if source.with_role("uv") and not source.face_attribute("material") and any(m.textures for m in target.materials):
         warn("The target's textures do not fit the UVs that it got. Bake them, or give the source a material.")
     return [each for each in target.attributes if (each.name, each.role == "offset") not in replaced]
-
-
-def surface_moves(link: Link) -> Floats:
-    """How the surface turns and scales at each source vertex on its way to the target."""
-    whole, leaders = welded(link.match.a)
-    return local_similarities(whole.edges, link.source.vertices, link.wrapped)[leaders]

@@ -1,19 +1,53 @@
 """Bake the source's base colour into the target's UV layout."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 import numpy as np
 
 from topomatch.compute.arrays import Floats
-from topomatch.errors import TopoMatchError
-from topomatch.files.images import FIRST_TILE
+from topomatch.errors import TopoMatchError, warn
+from topomatch.files.images import FIRST_TILE, UDIM, as_rgb
+from topomatch.files.load import MeshLike
 from topomatch.files.model import Model
 from topomatch.files.shading import Shading, tile_numbers
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.raster import paint
+from topomatch.result.match import Match
 from topomatch.transfer.link import Link
 from topomatch.transfer.wrap import wrap_vertices
 
 SIZES = (16, 8192)  # pixels
 CHUNK = 2_000_000  # texels looked up at a time
+
+
+def bake(
+    match: Match, source: MeshLike, target: MeshLike, *, textures: Sequence[Floats] = (), size: int = 2048
+) -> Floats:
+    """A's base colour in B's UV layout, (size, size, 3).
+
+    ``textures`` replace the images of A's materials: one for each, top row first.
+    """
+    return bake_tiles(match, source, target, [as_rgb(image) for image in textures], size, False)[FIRST_TILE]
+
+
+def bake_tiles(
+    match: Match, source: MeshLike, target: MeshLike, textures: Sequence[Floats | Path], size: int, every_tile: bool
+) -> dict[int, Floats]:
+    """``bake`` by UDIM tile: for all that B's UVs lie on, or for the first alone."""
+    link = Link.of(match, source, target)
+    tiles = uv_tiles(link.target)
+    if not every_tile and (others := [str(tile) for tile in tiles if tile != FIRST_TILE]):
+        warn(
+            f"Only the UDIM tile {FIRST_TILE} was baked, and the UVs also lie on {', '.join(others)}. "
+            f"To bake each tile, put {UDIM} in the name of the command's --out."
+        )
+    if not (shading := Shading(link.source, link.source_corners, textures)).has_colours:
+        lacks = f" It lacks {', '.join(link.source.left_out)}." if link.source.left_out else ""
+        raise TopoMatchError(
+            f"The mesh to bake from has no colours. It needs vertex colours, or a texture and a UV map.{lacks}"
+        )
+    return baked(link, shading, size, tiles if every_tile else [FIRST_TILE])
 
 
 def uv_tiles(model: Model) -> list[int]:
