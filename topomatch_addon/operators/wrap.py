@@ -1,14 +1,18 @@
 """Wrap A on B."""
 
+from collections.abc import Generator
+from dataclasses import dataclass
+
 import bpy
 import numpy as np
 from bpy.props import BoolProperty
 from mathutils import Matrix
 
-from .. import engine, mirror
-from ..copies import copy_character, release
+from .. import engine, mirror, selection, storage
+from ..character import Character
+from ..copies import copy_character, new_collection, release
 from ..geometry import Array, bind_normals, set_rest_points, shape_of, transformed
-from ..jobs import Steps, warn
+from ..jobs import Status, Steps, warn
 from ..transfer import layers
 from ..transfer.joined import Joined
 from ..transfer.model import Layer, Model
@@ -24,24 +28,63 @@ class TOPOMATCH_OT_wrap(UsesMatch, bpy.types.Operator):
     as_shape_key: BoolProperty(
         name="As Shape Key", description="Add a shape key to A instead of making a new object", options={"SKIP_SAVE"}
     )
+    select: BoolProperty(
+        name="Select", description="Select the copy as A, and draw it in front of B", options={"SKIP_SAVE"}
+    )
 
     @classmethod
     def description(cls, context: bpy.types.Context, properties: bpy.types.OperatorProperties) -> str:
         return "Give A a shape key that lays it on B's surface" if properties.as_shape_key else str(cls.__doc__)
 
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        self.select = self.select or not self.properties.is_property_set("select")
+        return super().invoke(context, event)
+
     def steps(self, context: bpy.types.Context) -> Steps:
         pair = Pair(context)
         pair.in_place = self.as_shape_key
-        with pair.subjects() as (a, b):
+        wrap = yield from wrapped(pair, self.as_shape_key)
+        if self.as_shape_key:
+            return _add_key(pair, wrap.source, wrap.model.shape.vertices)
+        copy = add_copy(pair, wrap)
+        if self.select:
+            show_on_target(pair, copy)
+        return f"Made “{copy.name}”. It is matched to B already."
+
+
+@dataclass(frozen=True, eq=False)
+class Wrap:
+    """A as it was read, its vertices and shape keys on B, and the bytes of the match between those and B."""
+
+    source: Joined
+    model: Model
+    match: bytes
+
+
+def wrapped(pair: Pair, as_key: bool = False) -> Generator[Status, None, Wrap]:
+    """The engine's part of a wrap, with the scene's options. It leaves the scene alone."""
+    wanted = bpy.context.scene.topomatch
+    with pair.subjects() as (a, b):
+        if as_key:
             pair.check_changeable(a)
-            keys = [] if self.as_shape_key else a.layers(lambda piece: piece.keys)
-        models = {"source": Model(a.rest_shape, keys), "target": Model(b.shape)}
-        with engine.scratch() as folder:
-            yield from pair.run("wrap", folder, A, models, "--out", folder / "out.npz")
-            wrapped = Model.load(folder / "out.npz")
-        if any(piece.half for piece in a.subjects) and not any(piece.half for piece in b.subjects):
-            warn(f"“{pair[A].name}” stays mirrored, so it fits “{pair[B].name}” only as far as that is symmetric.")
-        return _add_key(pair, a, wrapped.shape.vertices) if self.as_shape_key else _add_copy(pair, a, wrapped)
+        keys = [] if as_key else a.layers(lambda piece: piece.keys)
+    models = {"source": Model(a.rest_shape, keys), "target": Model(b.shape)}
+    options = [f"--smoothness={wanted.smoothness}", *["--symmetric"] * wanted.symmetric]
+    with engine.scratch() as folder:
+        yield from pair.run(
+            "wrap", folder, A, models, f"--out={folder / 'out.npz'}", f"--match-out={folder / 'on'}", *options
+        )
+        wrap = Wrap(a, Model.load(folder / "out.npz"), (folder / "on" / "match.npz").read_bytes())
+    if any(piece.half for piece in a.subjects) and not any(piece.half for piece in b.subjects):
+        warn(f"“{pair[A].name}” stays mirrored, so it fits “{pair[B].name}” only as far as that is symmetric.")
+    return wrap
+
+
+def show_on_target(pair: Pair, copy: Character) -> None:
+    """Make the copy A, and draw it in front of B, in which it would flicker."""
+    for item in copy.pieces:
+        item.show_in_front = True
+    selection.select_pair(copy, pair[B])
 
 
 def _add_key(pair: Pair, a: Joined, wrapped: Array) -> str:
@@ -59,8 +102,11 @@ def _add_key(pair: Pair, a: Joined, wrapped: Array) -> str:
     return f"Added the shape key “{name}”."
 
 
-def _add_copy(pair: Pair, a: Joined, wrapped: Model) -> str:
-    copy = copy_character(pair[A], f"on {pair[B].name}", a.remeshed, held=False)
+def add_copy(pair: Pair, wrap: Wrap) -> Character:
+    """A's copy on B, in the collection of their match."""
+    a, wrapped, collection = wrap.source, wrap.model, new_collection("Match")
+    copy = copy_character(pair[A], f"on {pair[B].name}", a.remeshed, collection, held=False)
+    collection.name = f"Match {copy.name}"
     origin = getattr(pair[B].root, "matrix_world", pair[B].pieces[0].matrix_world).translation
     moved = zip(a.split_points(wrapped.shape.vertices), a.split(wrapped.layers), strict=True)
     for item, given, piece, (points, keys) in zip(copy.pieces, pair[A].pieces, a.subjects, moved, strict=True):
@@ -77,7 +123,8 @@ def _add_copy(pair: Pair, a: Joined, wrapped: Model) -> str:
         set_rest_points(item.data, transformed(world, item.matrix_world.inverted_safe()))
         had = getattr(item.data.shape_keys, "key_blocks", ())
         layers.write_layers(item, piece.own([key for key in keys if key.name in had]))
-    return f"Made “{copy.name}”. Hide B to see it alone."
+    storage.store(collection, wrap.match, copy, pair[B], pair.as_displayed)
+    return copy
 
 
 CLASSES = (TOPOMATCH_OT_wrap,)

@@ -3,8 +3,6 @@
 ``source`` and ``target`` are the matched meshes with their polygons and attributes: paths or ``Model``s.
 """
 
-from dataclasses import replace
-
 from topomatch import pipeline
 from topomatch.errors import TopoMatchError, warn
 from topomatch.files.load import MeshLike, load_model, name_of
@@ -12,10 +10,10 @@ from topomatch.files.model import Model
 from topomatch.result.match import Match
 from topomatch.transfer.attributes import transferred
 from topomatch.transfer.clean import cleaned
-from topomatch.transfer.keys import keys_on_wrap
 from topomatch.transfer.link import Link
-from topomatch.transfer.rig.fit import fitted_rig
 from topomatch.transfer.rigged import has_bridges, rigged
+from topomatch.transfer.wrap import Wrapping
+from topomatch.transfer.wrapped import wrapped_model
 
 
 def transfer_data(match: Match, source: MeshLike, target: MeshLike = None, *, influences: int = 0) -> Model:
@@ -59,16 +57,14 @@ def rig(
     return rigged(link, given.skeleton, rest_pose.upper() == "A", influences)
 
 
-def wrap(match: Match, source: MeshLike = None, target: MeshLike = None) -> Model:
-    """A, with its own polygons, attributes and skeleton, laid on B's surface."""
-    link = Link.of(match, source, target)
-    _warn_of_left_out(link.source)
-    attributes = link.source.attributes
-    if keys := link.source.with_role("offset"):
-        moved = keys_on_wrap(link, keys)
-        attributes = tuple(replace(each, values=moved.get(each, each.values)) for each in attributes)
-    skeleton = link.source.skeleton and fitted_rig(link, link.source.skeleton).as_it_stands()
-    return replace(link.source, vertices=link.wrapped, attributes=attributes, skeleton=skeleton, normals=None)
+def wrap(
+    match: Match, source: MeshLike = None, target: MeshLike = None, *, symmetric: bool = False, smoothness: float = 0.0
+) -> Model:
+    """A, with its own polygons, attributes and skeleton, laid on B's surface.
+
+    A ``symmetric`` wrap is its own exact mirror image. ``smoothness``, from 0 to 1, leaves out B's noise and hair.
+    """
+    return wrapped_model(Link.of(match, source, target, Wrapping(symmetric, smoothness)))
 
 
 def clean(match: Match, target: MeshLike = None) -> tuple[Model, Match]:

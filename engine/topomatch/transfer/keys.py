@@ -11,6 +11,8 @@ from topomatch.transfer.link import Link
 
 def keys_on_wrap(link: Link, keys: list[Attribute]) -> dict[Attribute, Floats]:
     """Each key's offsets, turned and scaled with the surface."""
+    if not keys:
+        return {}
     whole, leaders = welded(link.match.a)
     moves = local_similarities(whole.edges, link.source.vertices, link.wrapped)[leaders]
     return {key: rotate(moves, key.values) for key in keys}

@@ -1,6 +1,6 @@
 """A match together with the two models that it is used on, checked to be the meshes that were matched."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from topomatch.compute.caching import cached_property
 from topomatch.errors import TopoMatchError, warn
 from topomatch.files.load import MeshLike, load_model, name_of
 from topomatch.files.model import Model
-from topomatch.mesh.core import Mesh
+from topomatch.mesh.core import Mesh, Points
 from topomatch.result.match import Match
-from topomatch.transfer.wrap import wrap_vertices
+from topomatch.transfer.wrap import Wrapping, wrap_vertices
 
 RESHAPED = 0.02  # sqrt(area); how far the target may have changed other than by moving, turning and scaling
 
@@ -28,19 +28,27 @@ class Link:
     target: Model
     source_corners: Ints
     target_corners: Ints
+    wrapping: Wrapping = field(default_factory=Wrapping)
 
     @classmethod
-    def of(cls, match: Match, source: MeshLike | None, target: MeshLike | None) -> "Link":
+    def of(
+        cls, match: Match, source: MeshLike | None, target: MeshLike | None, wrapping: Wrapping | None = None
+    ) -> "Link":
         (source, source_corners), (target, target_corners) = (
             _checked(source, match.a, "The source"),
             _checked(target, match.b, "The target"),
         )
-        return cls(match, source, target, source_corners, target_corners)
+        return cls(match, source, target, source_corners, target_corners, wrapping or Wrapping())
 
     @cached_property
     def wrapped(self) -> Floats:
         """The source's vertices laid on the target."""
         return self.to_present(wrap_vertices(self.match))
+
+    @cached_property
+    def under_target(self) -> Points:
+        """For each target vertex, the point of the wrap that lies at it."""
+        return self.match.points_on_a
 
     def to_present(self, points: Floats) -> Floats:
         """Points that go with the target as it was matched, moved as it has been since."""

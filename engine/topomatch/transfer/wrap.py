@@ -1,11 +1,14 @@
 """Lay A's own vertices on B's surface in full detail, without folding its faces."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import diags
 from scipy.sparse.linalg import splu
 
 from topomatch.compute.arrays import Floats, Mask, components, dot, norm, rotate, sum_by, unit
 from topomatch.deform.arap import nearest_rotations, turned_spans
+from topomatch.errors import TopoMatchError
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import flipped, proper_faces, welded, wrongly_wound
@@ -19,6 +22,18 @@ SNAP_FACING = 0.3  # least cosine between a vertex's normal and B's
 UNFOLDED = 0.5  # least cosine between a face's normal and where the skin turns it
 UNFOLD_ROUNDS = 9
 STRAY = 0.03  # sqrt(area) that a vertex may lie from where the skin takes it, before it is pulled back
+
+
+@dataclass(frozen=True)
+class Wrapping:
+    """A wrap's options."""
+
+    symmetric: bool = False
+    smoothness: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.smoothness <= 1:
+            raise TopoMatchError(f"The smoothness cannot be {self.smoothness}. Use 0 to 1.")
 
 
 def wrap_vertices(match: Match) -> Floats:
