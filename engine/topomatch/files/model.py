@@ -21,6 +21,7 @@ ROLES = {
     "weight": ("point",),
     "group": ("point",),
     "offset": ("point",),
+    "mark": ("corner",),
 }
 
 
@@ -30,7 +31,8 @@ class Attribute:
 
     ``plain`` and ``colour`` are blended, unless they are whole numbers; ``uv`` keeps its seams; ``group`` is
     filled in where the match is unsure; ``weight`` is too, and all weights sum to one; ``offset`` turns and
-    scales with the surface. ``applied`` is how much of an offset the model's vertices already hold.
+    scales with the surface; ``mark`` is true for the edge from a corner to the next, and stays a connected line.
+    ``applied`` is how much of an offset the model's vertices already hold.
     """
 
     name: str
@@ -74,6 +76,12 @@ class Model:
     @property
     def polygon_of_corner(self) -> Ints:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @property
+    def next_corners(self) -> Ints:
+        """For each corner, the one that follows it in its polygon."""
+        starts, sizes = np.repeat(self.starts, self.sizes), np.repeat(self.sizes, self.sizes)
+        return starts + (np.arange(len(starts)) - starts + 1) % sizes
 
     @property
     def polygon_of_triangle(self) -> Ints:

@@ -16,15 +16,20 @@ from topomatch.transfer.wrap import Wrapping
 from topomatch.transfer.wrapped import wrapped_model
 
 
-def transfer_data(match: Match, source: MeshLike, target: MeshLike = None, *, influences: int = 0) -> Model:
-    """B with A's UVs, materials, colours, weights, keys and skeleton. ``influences`` limits the weights on a vertex."""
+def transfer_data(
+    match: Match, source: MeshLike, target: MeshLike = None, *, influences: int = 0, cut_seams: bool = False
+) -> Model:
+    """B with A's UVs, materials, colours, weights, keys and skeleton. ``influences`` limits the weights on a vertex.
+
+    ``cut_seams`` splits B's polygons along A's UV seams and material borders. B's vertices keep their numbers.
+    """
     link = Link.of(match, source, target)
     _warn_of_left_out(link.source, link.target)
     if not (link.source.attributes or link.source.skeleton):
         raise TopoMatchError(
             "The source has nothing to transfer. Use a file with UVs or colours, or swap the direction."
         )
-    return transferred(link, influences)
+    return transferred(link, influences, cut_seams=cut_seams)
 
 
 def rig(

@@ -7,56 +7,79 @@ import numpy as np
 from topomatch.compute.arrays import Floats
 from topomatch.errors import warn
 from topomatch.files.model import Attribute, Model, blended
+from topomatch.transfer.cut import cut_along_seams
 from topomatch.transfer.keys import keys_on_target
 from topomatch.transfer.link import Link
+from topomatch.transfer.marks import moved_marks
+from topomatch.transfer.overlay import Overlay
 from topomatch.transfer.rig.fit import FittedRig, fitted_rig
 from topomatch.transfer.rig.weights import inpainted, normalised, skin_weights
 from topomatch.transfer.uvs import corner_points, read_corners
 
 
-def transferred(link: Link, influences: int = 0, rig: FittedRig | None = None) -> Model:
+def transferred(link: Link, influences: int = 0, rig: FittedRig | None = None, cut_seams: bool = False) -> Model:
     """The target with the source's attributes, in place of its own of the same name, and a fitted skeleton.
 
     Weights that the target keeps use up their share of each vertex's total. Those of its old skeleton go with it.
     """
-    source, target, match = link.source, link.target, link.match
-    moved: dict[Attribute, Floats] = {}
-    at_vertices, at_corners = match.points_on_a, match.points_on_a[target.corners]
-    for layer in reversed(source.with_role("uv")):  # the first layer's seams also decide corner and face values
-        at_corners = corner_points(link, layer.values)
-        moved[layer] = read_corners(link, at_corners, layer.values)
-
-    for attribute in source.with_role("plain", "colour"):
-        if attribute.domain == "point":
-            moved[attribute] = blended(attribute.values, match.a.faces[at_vertices.faces], at_vertices.weights)
-        elif attribute.domain == "corner":
-            moved[attribute] = read_corners(link, at_corners, attribute.values)
-        else:
-            moved[attribute] = attribute.values[source.polygon_of_triangle[at_corners.faces[target.starts]]]
-
-    kept = _kept(source, target)
+    source = link.source
     if source.skeleton and not rig:
         rig = fitted_rig(link, source.skeleton)
+    moved, kept = _deformations(link, rig), _kept(source, link.target)
+    target = replace(link.target, attributes=tuple(kept))
+    if source.with_role("uv", "mark", "plain", "colour"):
+        overlay = Overlay.of(link, target)
+        if cut_seams:
+            # What deforms is blended from the uncut mesh, so that new vertices move with the edges that they lie on.
+            overlay, split = cut_along_seams(overlay)
+            target, moved = overlay.model, {each: split.at_points(values) for each, values in moved.items()}
+        moved |= _surface_data(overlay)
+
+    if groups := source.with_role("weight"):
+        taken = sum((each.values for each in target.with_role("weight")), np.zeros(len(target.vertices)))
+        values = normalised(np.column_stack([moved[group] for group in groups]), influences, taken)
+        moved |= dict(zip(groups, values.T, strict=True))
+    return replace(
+        target,
+        attributes=(*(replace(each, values=moved[each]) for each in source.attributes), *target.attributes),
+        skeleton=rig.as_it_stands() if rig else target.skeleton,
+        materials=source.materials if source.face_attribute("material") else target.materials,
+    )
+
+
+def _deformations(link: Link, rig: FittedRig | None) -> dict[Attribute, Floats]:
+    """Groups, shape keys, and weights that are yet to be normalised."""
+    source = link.source
+    moved: dict[Attribute, Floats] = {}
     for role in ("group", "weight"):
         if groups := source.with_role(role):
             if role == "weight" and rig and {group.name for group in groups} <= set(rig.flesh.skeleton.names):
                 values = skin_weights(link, rig)[:, [rig.flesh.skeleton.names.index(group.name) for group in groups]]
             else:
                 values = inpainted(link, np.column_stack([group.values for group in groups]).astype(np.float32))
-            if role == "weight":
-                taken = sum((a.values for a in kept if a.role == "weight"), np.zeros(len(values)))
-                values = normalised(values, influences, taken)
             moved |= dict(zip(groups, values.T, strict=True))
 
     if keys := source.with_role("offset"):
         moved |= keys_on_target(link, keys)
+    return moved
 
-    return replace(
-        target,
-        attributes=(*(replace(attribute, values=moved[attribute]) for attribute in source.attributes), *kept),
-        skeleton=rig.as_it_stands() if rig else target.skeleton,
-        materials=source.materials if source.face_attribute("material") else target.materials,
-    )
+
+def _surface_data(overlay: Overlay) -> dict[Attribute, Floats]:
+    """UVs, marks, colours and plain attributes. The first UV map's seams also decide other values of corners."""
+    link, source, points = overlay.link, overlay.link.source, overlay.points
+    moved = {mark: moved_marks(overlay, mark.values) for mark in source.with_role("mark")}
+    at_corners = points[overlay.model.corners]
+    for layer in reversed(source.with_role("uv")):
+        at_corners = corner_points(overlay, layer.values)
+        moved[layer] = read_corners(link, at_corners, layer.values)
+    for attribute in source.with_role("plain", "colour"):
+        if attribute.domain == "point":
+            moved[attribute] = blended(attribute.values, link.match.a.faces[points.faces], points.weights)
+        elif attribute.domain == "corner":
+            moved[attribute] = read_corners(link, at_corners, attribute.values)
+        else:
+            moved[attribute] = attribute.values[source.polygon_of_triangle[overlay.anchors.faces]]
+    return moved
 
 
 def _kept(source: Model, target: Model) -> list[Attribute]:

@@ -1,69 +1,78 @@
 """Transfer a UV layer so that no face spans a seam."""
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
-from topomatch.compute.arrays import Floats, norm
+from topomatch.compute.arrays import TINY, Floats, Mask, norm
 from topomatch.files.model import blended
-from topomatch.mesh.closest import reachable_points, weights_on_faces
-from topomatch.mesh.core import Points
+from topomatch.mesh.closest import weights_on_faces
+from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.manifold import next_half_edge
+from topomatch.mesh.paths import traced
 from topomatch.transfer.link import Link
+from topomatch.transfer.overlay import Overlay, approached
 
-LONGEST_REACH = 2.0  # a face covers at most this many times its own size of the source
 DETOUR = 1.5  # corners may lie this many times farther apart in the layout than their distance says
 UV_GRAIN = 1e-5  # corners of one vertex whose UVs differ by less are not a seam
+SMEAR = 5.0  # a polygon that would cover this many times its own size of the source is parted from its neighbours
+AT_THE_END = 0.999  # share of a path; a seam that it crosses later is one on which it ends
 
 
-def corner_points(link: Link, uvs: Floats) -> Points:
-    """For each corner of the target, a point on the source. A face's corners all lie on one side of every seam.
+def corner_points(overlay: Overlay, uvs: Floats) -> Points:
+    """For each corner of the target, a point on the source that lies on its polygon's side of every seam.
 
-    Each of a face's corners is tried as its anchor. The others are approached from there without crossing a
-    seam, and the anchor that lets them come closest is kept.
+    That is its vertex's own point, if the way there from the polygon's anchor is free. Else it is the nearest to that
+    which can be reached.
     """
-    source, target, own = link.match.a, link.target, link.match.points_on_a[link.target.corners]
-    # The source, cut open along its seams and closed wherever else it is split.
-    places = np.unique(np.round(source.vertices / (1e-6 * np.sqrt(source.area))), axis=0, return_inverse=True)[
-        1
-    ].ravel()
-    keys = np.c_[places[source.faces.ravel()], np.round(uvs[link.source_corners.ravel()] / UV_GRAIN)]
-    _, first, faces = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    points, faces = source.vertices[source.faces.ravel()[first]], faces.reshape(-1, 3)
-    fans = csr_matrix((np.ones(faces.size, bool), (faces.ravel(), np.arange(faces.size) // 3)))
+    link, source, model = overlay.link, overlay.source, overlay.model
+    points, starts = overlay.points[model.corners], overlay.anchors[model.polygon_of_corner]
+    arrived, crossed = traced(source, starts, points, uv_seams(overlay, uvs))
+    homes, centres = starts.positions(source), overlay.centres[model.polygon_of_corner]
+    goals = overlay.landings[model.corners]
+    radii = np.zeros(len(model.sizes))
+    np.maximum.at(radii, model.polygon_of_corner, norm(overlay.places[model.corners] - centres))
+    arrived &= norm(goals - homes) <= SMEAR * link.scale * radii[model.polygon_of_corner]
+    goals[~arrived] = overlay.within_reach(homes[~arrived], centres[~arrived], model.corners[~arrived])
 
-    polygons, landings, places = (
-        target.polygon_of_corner,
-        link.landings[target.corners],
-        link.match.b.vertices[target.corners],
-    )
-    best, least = Points(own.faces.copy(), own.weights.copy()), np.full(len(target.sizes), np.inf)
-    layout = uvs[link.source_corners]
-    density = (
-        norm(layout - np.roll(layout, 1, axis=1)) / (norm(points[faces] - np.roll(points[faces], 1, axis=1)) + 1e-300)
-    ).max(axis=1)
-    exact = 1e-6 * np.sqrt(source.area)
-    for turn in range(min(4, target.sizes.max())):
-        corners = np.flatnonzero(least[polygons] > exact)
-        anchors = (target.starts + turn * np.maximum(target.sizes // 4, 1) % target.sizes)[polygons[corners]]
-        arms = landings[corners] - landings[anchors]
-        reach = LONGEST_REACH * link.scale * norm(places[corners] - places[anchors])
-        goals = landings[anchors] + arms * np.minimum(1, reach / (norm(arms) + 1e-300))[:, None]
-        found = reachable_points(points, faces, fans, own.faces[anchors], goals)
-        # Near the end of a seam the way round its tip is short, but the two sides are far apart in the layout.
-        starts = own[anchors]
-        gaps = norm(read_corners(link, found, uvs) - read_corners(link, starts, uvs))
-        direct = norm(found.positions(source) - landings[anchors]) * np.maximum(
-            density[found.faces], density[starts.faces]
-        )
-        round_tip = gaps > DETOUR * direct + UV_GRAIN
-        found.faces[round_tip] = starts.faces[round_tip]
-        found.weights[round_tip] = weights_on_faces(points, faces[starts.faces[round_tip]], goals[round_tip])
-        misses = np.bincount(polygons[corners], norm(found.positions(source) - landings[corners]), len(least))
-        better = (misses < least)[polygons[corners]]
-        best.faces[corners[better]], best.weights[corners[better]] = found.faces[better], found.weights[better]
-        least[polygons[corners[better]]] = misses[polygons[corners[better]]]
-    return best
+    crossed = crossed[arrived[crossed.paths]]
+    first = crossed[np.unique(crossed.paths, return_index=True)[1]]
+    starts.faces[first.paths], starts.weights[first.paths] = first.points.faces, first.points.weights
+    goals[first.paths[first.shares > AT_THE_END]] = first.points[first.shares > AT_THE_END].positions(source)
+    barred = np.r_[np.flatnonzero(~arrived), first.paths]
+    found = _on_own_side(overlay, uvs, starts[barred], goals[barred])
+    points.faces[barred], points.weights[barred] = found.faces, found.weights
+    return points
 
 
 def read_corners(link: Link, points: Points, values: Floats) -> Floats:
     """Corner values of the source at points on it: blended, or the nearest corner's for whole numbers."""
     return blended(values, link.source_corners[points.faces], points.weights)
+
+
+def uv_seams(overlay: Overlay, uvs: Floats) -> Mask:
+    """The edges of the welded source across which the layer jumps."""
+    source, values = overlay.source, uvs[overlay.link.source_corners.ravel()]
+    ends = np.stack([source.hinges, next_half_edge(source.hinges)], axis=2)
+    ends = np.take_along_axis(ends, source.faces.ravel()[ends].argsort(axis=2), axis=2)
+    seams = np.zeros(len(source.edges), bool)
+    seams[source.edge_of[source.hinges[:, 0]]] = (np.abs(values[ends[:, 0]] - values[ends[:, 1]]) > UV_GRAIN).any(
+        (1, 2)
+    )
+    return seams
+
+
+def _on_own_side(overlay: Overlay, uvs: Floats, starts: Points, goals: Floats) -> Points:
+    """The closest point to each goal that can be reached from its start without crossing a seam."""
+    link, source = overlay.link, overlay.source
+    layout, corners = uvs[link.source_corners], source.vertices[source.faces]
+    keys = np.c_[source.faces.ravel(), np.round(layout.reshape(-1, 2) / UV_GRAIN)]
+    _, first, faces = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    found = approached(Mesh(corners.reshape(-1, 3)[first], faces.reshape(-1, 3)), starts.faces, goals)
+
+    # Near the end of a seam the way round its tip is short, but the two sides are far apart in the layout.
+    density = (norm(layout - np.roll(layout, 1, axis=1)) / (norm(corners - np.roll(corners, 1, axis=1)) + TINY)).max(1)
+    gaps = norm(read_corners(link, found, uvs) - read_corners(link, starts, uvs))
+    direct = norm(found.positions(source) - starts.positions(source))
+    round_tip = gaps > DETOUR * direct * np.maximum(density[found.faces], density[starts.faces]) + UV_GRAIN
+    found.faces[round_tip] = starts.faces[round_tip]
+    found.weights[round_tip] = weights_on_faces(source.vertices, source.faces[found.faces[round_tip]], goals[round_tip])
+    return found

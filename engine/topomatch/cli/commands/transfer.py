@@ -12,7 +12,8 @@ from topomatch.transfer.api import clean, rig, transfer_data
 
 def run_transfer(options: Namespace, console: Console) -> str:
     found = stored_match(options, console, "Transferring")
-    return saved(options, transfer_data(found, options.source, options.target, influences=options.influences))
+    choices = {"influences": options.influences, "cut_seams": options.cut_seams}
+    return saved(options, transfer_data(found, options.source, options.target, **choices))
 
 
 def run_rig(options: Namespace, console: Console) -> str:

@@ -1,0 +1,59 @@
+"""Split a mesh's triangles at new vertices, keeping track of where in the old triangles each piece lies."""
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.paths import on_half_edges
+
+
+class Splitter:
+    """The ``mesh`` as it is now. Each face lies in one of the first mesh, its entry of ``parents``, where its corners
+    have the barycentric ``weights`` (m, 3, 3). New vertices are numbered in the order in which they are given.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.parents = mesh, np.arange(len(mesh.faces))
+        self.weights = np.tile(np.eye(3), (len(mesh.faces), 1, 1))
+
+    def split_faces(self, points: Points) -> None:
+        """Each into three. No two points may lie in one face."""
+        new = self._added(points.positions(self.mesh))
+        self._fan(points, new, [np.full(len(new), side) for side in range(3)])
+
+    def split_edges(self, edges: Ints, shares: Floats) -> None:
+        """Different edges (k, 2), lower vertex first, each at a share of its length, with all faces that have them."""
+        if len(edges) == 0:
+            return
+        first, second = self.mesh.vertices[edges.T]
+        new = self._added(first + shares[:, None] * (second - first))
+        keys, lengths = edges @ (len(self.mesh.vertices), 1), norm(second - first)
+        order, is_end = np.argsort(keys), np.bincount(edges.ravel(), minlength=len(self.mesh.vertices)) > 0
+        while True:
+            faces = np.flatnonzero(is_end[self.mesh.faces].sum(axis=1) > 1)
+            starts, ends = self.mesh.faces[faces], self.mesh.faces[faces][:, [1, 2, 0]]
+            own = np.minimum(starts, ends) * len(is_end) + np.maximum(starts, ends)
+            rows = order[np.searchsorted(keys, own, sorter=order).clip(max=len(keys) - 1)]
+            is_due = keys[rows] == own
+            if len(due := np.flatnonzero(is_due.any(axis=1))) == 0:
+                return
+            sides = np.where(is_due, lengths[rows], -1)[due].argmax(axis=1)  # the longest first leaves the best shapes
+            rows = rows[due, sides]
+            along = np.where((starts < ends)[due, sides], shares[rows], 1 - shares[rows])
+            self._fan(on_half_edges(3 * faces[due] + sides, along), new[rows], [sides + 1, sides + 2])
+
+    def _added(self, places: Floats) -> Ints:
+        self.mesh = Mesh(np.r_[self.mesh.vertices, places], self.mesh.faces)
+        return np.arange(len(self.mesh.vertices) - len(places), len(self.mesh.vertices))
+
+    def _fan(self, points: Points, new: Ints, sides: list[Ints]) -> None:
+        """Put triangles from the given sides to the new vertex in place of each point's face."""
+        old = points.faces[:, None]
+        tips = np.einsum("kc,kcd->kd", points.weights, self.weights[points.faces])[:, None]
+        ends = [np.c_[side, side + 1] % 3 for side in sides]
+        faces = [np.c_[self.mesh.faces[old, each], new] for each in ends]
+        weights = [np.concatenate([self.weights[old, each], tips], axis=1) for each in ends]
+        self.mesh = Mesh(self.mesh.vertices, np.concatenate([self.mesh.faces, *faces[1:]]))
+        self.weights = np.concatenate([self.weights, *weights[1:]])
+        self.mesh.faces[points.faces], self.weights[points.faces] = faces[0], weights[0]
+        self.parents = np.r_[self.parents, np.tile(self.parents[points.faces], len(sides) - 1)]

@@ -1,0 +1,131 @@
+"""Split the target's triangles until the source's seams run along their edges."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, norm, unit
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.manifold import welded
+from topomatch.mesh.paths import on_half_edges, traced
+from topomatch.mesh.splitting import Splitter
+from topomatch.transfer.overlay import Overlay, least_in_each
+from topomatch.transfer.uvs import SMEAR
+
+SNAP = 0.1  # of the edges at a vertex; a seam this near is led through it, where a cut would leave a sliver
+ALONG = 0.85  # cosine; an edge from seam to seam that meets one at a flatter angle follows it, and is not cut
+ABOVE = 1.5  # a seam's vertex may be this many times as far from a triangle as the surface is, else it is hidden
+BEND_ROUNDS, CROSSING_ROUNDS = 5, 8  # at most. Each puts one vertex into a triangle, or on an edge
+
+
+class Knife:
+    """``pieces`` has the target's triangles, welded. Each vertex has its ``points`` on the source, and may be
+    ``on_seam``. A seam within its ``reach`` snaps to it: its point moves, and the vertex stays where it is.
+    """
+
+    def __init__(self, overlay: Overlay, seams: Mask) -> None:
+        self.source, self.seams, self.scale = overlay.source, seams, overlay.link.scale
+        mesh, self.leaders = welded(overlay.link.match.b)
+        count, ends = len(mesh.vertices), mesh.edges.ravel()
+        self.pieces, self.points = Splitter(mesh), overlay.points[np.arange(count)]
+        sizes = np.bincount(ends, np.repeat(np.log(mesh.edge_lengths + TINY), 2), count)
+        self.reach = SNAP * np.exp(sizes / np.bincount(ends, minlength=count).clip(min=1))
+        self.on_seam, self._unchecked = np.zeros(count, bool), np.ones(count, bool)
+
+    def cut(self) -> None:
+        """First at the seams' forks and ends, then where they cross edges, then where they bend within a triangle."""
+        half_edges = np.flatnonzero(self.seams[self.source.edge_of])
+        vertices, first = np.unique(self.source.half_edges[half_edges], return_index=True)
+        knots = on_half_edges(half_edges[first // 2], first % 2 * 1.0)
+        is_fork = np.bincount(self.source.edges[self.seams].ravel())[vertices] != 2
+        for _ in range(BEND_ROUNDS):
+            if not self._insert(knots[is_fork], forks=True):
+                break
+        for turn in range(BEND_ROUNDS + 1):
+            if turn and not self._insert(knots, forks=False):
+                break
+            for _ in range(CROSSING_ROUNDS):
+                if self._unchecked.any():
+                    self._cut_edges()
+
+    def _cut_edges(self) -> None:
+        """Snap the vertices that a seam passes closely, and split the other edges that one crosses."""
+        mesh, source, landings = self.pieces.mesh, self.source, self.points.positions(self.source)
+        edges = Mesh(mesh.vertices, mesh.faces[self._unchecked[mesh.faces].any(axis=1)]).edges
+        chords, lengths = np.subtract(*landings[edges.T]), norm(np.subtract(*mesh.vertices[edges.T]))
+        crossed = traced(source, self.points[edges[:, 0]], self.points[edges[:, 1]], self.seams)[1]
+        seam = unit(np.subtract(*source.vertices[source.half_edges[crossed.half_edges].T]))
+        follows = self.on_seam[edges[crossed.paths]].all(axis=1) & (abs(dot(seam, unit(chords[crossed.paths]))) > ALONG)
+        crossed = crossed[~follows & (norm(chords) <= SMEAR * self.scale * lengths)[crossed.paths]]
+        self._unchecked[:] = False
+
+        ends = edges[crossed.paths]
+        gaps = np.c_[crossed.shares, 1 - crossed.shares] * lengths[crossed.paths, None]
+        is_near = gaps < self.reach[ends]
+        rows, sides = np.nonzero(is_near & ~self.on_seam[ends])
+        nearest = least_in_each(ends[rows, sides], gaps[rows, sides], len(landings))
+        self._snap(np.flatnonzero(nearest >= 0), crossed.points[rows[nearest[nearest >= 0]]])
+
+        crossed = crossed[~(is_near | self._unchecked[ends]).any(axis=1)]
+        middle = least_in_each(crossed.paths, np.abs(crossed.shares - 0.5), len(edges))
+        crossed = crossed[middle[middle >= 0]]
+        self._split_edges(edges[crossed.paths], crossed.shares, crossed.points)
+
+    def _insert(self, knots: Points, forks: bool) -> bool:
+        """Give each triangle a vertex at the knot in it that is farthest from what is cut. Whether any got one."""
+        mesh, (knots, feet) = self.pieces.mesh, self._located(knots)
+        corners, places = mesh.faces[feet.faces], feet.positions(mesh)
+        arms = places[:, None] - mesh.vertices[corners]
+        sides = mesh.vertices[corners[:, [1, 2, 0]]] - mesh.vertices[corners]
+        shares = (dot(arms, sides) / (dot(sides, sides) + TINY)).clip(0, 1)
+        to_corners, to_sides = norm(arms), norm(arms - shares[..., None] * sides)
+        is_cut, reach = self.on_seam[corners], self.reach[corners].max(axis=1)
+        is_seam = is_cut & is_cut[:, [1, 2, 0]] & (not forks)
+        gaps = np.minimum(np.where(is_cut, to_corners, np.inf), np.where(is_seam, to_sides, np.inf)).min(axis=1)
+        due = np.flatnonzero(gaps > reach)
+        due = due[np.argsort(-gaps[due], kind="stable")]
+        due = due[np.unique(feet.faces[due], return_index=True)[1]]
+
+        corner, side = to_corners[due].argmin(axis=1), to_sides[due].argmin(axis=1)
+        at_corner = to_corners[due, corner] < reach[due]
+        at_side = ~at_corner & (to_sides[due, side] < reach[due])
+        inside = due[~at_corner & ~at_side]
+        self._snap(corners[due, corner][at_corner], knots[due[at_corner]])
+        self.pieces.split_faces(feet[inside])
+        self._add(knots[inside], reach[inside])
+        due, side = due[at_side], side[at_side]
+        starts, ends = corners[due, side], corners[due, (side + 1) % 3]
+        edges, first = np.unique(np.sort(np.c_[starts, ends], axis=1), axis=0, return_index=True)
+        self._split_edges(
+            edges, np.where(starts < ends, shares[due, side], 1 - shares[due, side])[first], knots[due[first]]
+        )
+        return len(at_corner) > 0
+
+    def _located(self, knots: Points) -> tuple[Points, Points]:
+        """Those of the source's points that the target covers, and where on its triangles they lie."""
+        mesh, source, places = self.pieces.mesh, self.source, knots.positions(self.source)
+        laid = mesh.moved(self.points.positions(source))
+        size, own = (norm(x.vertices[x.faces] - x.vertices[x.faces[:, [1, 2, 0]]]).max(axis=1) for x in (laid, mesh))
+        sound = (size <= SMEAR * self.scale * own) & (laid.face_areas > 0)
+        gaps = cKDTree(places).query(laid.vertices, distance_upper_bound=size[sound].max(initial=0))[0]
+        if len(near := np.flatnonzero(sound & (gaps[mesh.faces].min(axis=1) <= size))) == 0:
+            return knots[near], knots[near]
+        feet = closest_points(Mesh(laid.vertices, laid.faces[near]), places)
+        feet = Points(near[feet.faces], feet.weights)
+        landed, nearest = feet.positions(laid), feet.nearest_vertices(laid)
+        depths = norm(closest_points(source, landed).positions(source) - landed)
+        covered = norm(places - landed) < ABOVE * depths + self.scale * self.reach[nearest]
+        covered &= traced(source, self.points[nearest], knots, self.seams)[0]
+        return knots[covered], feet[covered]
+
+    def _snap(self, vertices: Ints, points: Points) -> None:
+        self.points.faces[vertices], self.points.weights[vertices] = points.faces, points.weights
+        self.on_seam[vertices] = self._unchecked[vertices] = True
+
+    def _split_edges(self, edges: Ints, shares: Floats, points: Points) -> None:
+        self.pieces.split_edges(edges, shares)
+        self._add(points, self.reach[edges].mean(axis=1))
+
+    def _add(self, points: Points, reach: Floats) -> None:
+        self.points, self.reach = Points.joined([self.points, points]), np.r_[self.reach, reach]
+        self.on_seam, self._unchecked = (np.r_[x, np.ones(len(reach), bool)] for x in (self.on_seam, self._unchecked))
