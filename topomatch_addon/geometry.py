@@ -90,6 +90,11 @@ def read(items: Any, name: str, width: int, kind: Any) -> Array:
     return values.reshape(-1, width) if width > 1 else values
 
 
+def runs(starts: Array, lengths: Array) -> Array:
+    """The ranges of these lengths from these starts, one after the other."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
 def transformed(points: Array, matrix: Any) -> Array:
     matrix = np.array(matrix, np.float64)
     return points @ matrix[:3, :3].T + matrix[:3, 3]

@@ -8,10 +8,12 @@ import numpy as np
 
 from .. import engine, selection, storage
 from ..character import Character
+from ..copies import new_collection
 from ..geometry import Array
 from ..jobs import JobOperator, Steps, UserError, warn
-from ..transfer import actions, layers, rig, settings
+from ..transfer import actions, layers, marks, rematch, rig, settings
 from ..transfer.armature import bones_of
+from ..transfer.cutting import Cutting
 from ..transfer.joined import Joined, materials_of
 from ..transfer.model import Layer, Model
 from ..transfer.pair import A, B, Pair
@@ -38,24 +40,30 @@ class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
             pair.check_changeable(b)
             source, groups = _offered(a, b, wanted)
             actives = [settings.ActiveLayers.of(piece.mesh) for piece in reversed(a.subjects)]
+            cutting = Cutting.of(b, pair.in_place) if wanted.cut_seams and wanted.uvs else None
         keyed = any(layer.kind == "KEY" for layer in source.layers)
         if pair.in_place and pair.as_displayed and (source.bones or keyed):
             raise UserError(
                 "B was matched as displayed, which a rig and shape keys would fit. Let the result be a copy."
             )
-        models = {"source": source, "target": Model(b.shape, groups.locked)}
+        models = {"source": source, "target": Model(b.shape, [*groups.locked, *(cutting.tags if cutting else ())])}
+        options = [f"--influences={wanted.influences}", *(["--cut-seams"] if cutting else [])]
         with engine.scratch() as folder:
-            yield from pair.run(
-                "transfer", folder, A, models, "--out", folder / "out.npz", f"--influences={wanted.influences}"
-            )
+            yield from pair.run("transfer", folder, A, models, "--out", folder / "out.npz", *options)
             moved = Model.load(folder / "out.npz")
 
-        giver, taker = pair[A], pair.receiver(B, "transferred", held=not moved.bones)
-        materials = materials_of(giver) if wanted.uvs else []
-        parts = zip(taker.pieces, b.subjects, b.split(moved.layers[: len(source.layers)]), b.placings, strict=True)
-        for item, piece, own, placing in parts:
+        was_cut = len(moved.shape.sizes) > len(b.shape.sizes)
+        home = new_collection(f"Match {pair[A].name} - {pair[B].name} cut") if was_cut else None
+        giver, taker = pair[A], pair.receiver(B, "transferred", home, held=not moved.bones)
+        materials, given = materials_of(giver) if wanted.uvs else [], moved.layers[: len(source.layers)]
+        # Shape keys are written before a cut, which blends them. So those of a half stay on its mirror plane.
+        early = [layer for layer in given if layer.kind == "KEY" or not was_cut]
+        late, alone = [layer for layer in given if layer not in early], len(taker.pieces) == 1
+        for k, (item, own) in enumerate(zip(taker.pieces, b.split(early), strict=True)):
             groups.remove_stale(item)
-            _write(item, piece.own([x.turned(np.linalg.inv(placing)) for x in own]), materials, len(taker.pieces) == 1)
+            _write(item, b.subjects[k].own([x.turned(np.linalg.inv(b.placings[k])) for x in own]), materials, alone)
+            if cutting and was_cut:
+                _write(item, cutting.apply(item, k, moved, late), materials, alone)
             for active in actives:
                 active.set_on(item.data)
         successors = {}
@@ -68,6 +76,8 @@ class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
             shares = np.zeros((len(giver.pieces), len(taker.pieces)), int)
             np.add.at(shares, (a.piece_of("point")[pair.partners(B)], b.piece_of("point")), 1)
             _copy_key_settings(giver, taker, shares, successors)
+        if home:
+            rematch.store_for_cut(home, pair, b, taker)
         pair.present(taker, B, b.shape, "TEXTURE" if materials else None)
         return f"Transferred to “{taker.name}”."
 
@@ -81,9 +91,12 @@ def _offered(a: Joined, b: Joined, wanted: bpy.types.PropertyGroup) -> tuple[Mod
     if wanted.uvs:
         offered += a.layers(lambda piece: layers.uv_layers(piece.mesh))
         offered += [a.material_layer()] if materials_of(giver) else []
+    if names := [marks.SEAM] * wanted.uvs + [marks.SHARP] * (wanted.uvs or wanted.attributes):
+        offered += a.layers(lambda piece: marks.mark_layers(piece.mesh, names))
     if wanted.attributes:
         offered += a.layers(lambda piece: layers.attribute_layers(piece.mesh))
-        layers.warn_of_left_out(giver.name, [name for piece in a.subjects for name in layers.immovable(piece.mesh)])
+        lost = [name for piece in a.subjects for name in layers.immovable(piece.mesh) if name not in marks.FLAGS]
+        layers.warn_of_left_out(giver.name, lost)
     if wanted.shape_keys and (keys := [item.data.shape_keys for item in giver.pieces if item.data.shape_keys]):
         offered += a.layers(lambda piece: piece.keys)
         masks = {block.vertex_group for each in keys for block in each.key_blocks[1:] if not a.remeshed}
@@ -98,13 +111,14 @@ def _offered(a: Joined, b: Joined, wanted: bpy.types.PropertyGroup) -> tuple[Mod
 
 def _write(item: bpy.types.Object, own: list[Layer], materials: list[bpy.types.Material], alone: bool) -> None:
     """A piece that is not ``alone`` gets only the materials that it shows, and the new shape keys that move it."""
-    if materials:
-        numbers = next(layer for layer in own if layer.label == "material_index")
+    if numbers := next((layer for layer in own if layer.label == "material_index"), None):
         used = np.arange(len(materials)) if alone else np.unique(numbers.values.clip(0, len(materials) - 1))
         layers.set_materials(item, [materials[k] for k in used])
         own = [replace(x, values=np.searchsorted(used, x.values)) if x is numbers else x for x in own]
     had = getattr(item.data.shape_keys, "key_blocks", ())
-    layers.write_layers(item, (x for x in own if alone or x.kind != "KEY" or x.name in had or x.values.any()))
+    kept = [x for x in own if alone or x.kind != "KEY" or x.name in had or x.values.any()]
+    layers.write_layers(item, (layer for layer in kept if layer.kind != "MARK"))
+    marks.write_marks(item.data, kept)
 
 
 def _copy_key_settings(giver: Character, taker: Character, shares: Array, successors: dict[Any, Any]) -> None:

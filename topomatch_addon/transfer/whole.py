@@ -10,7 +10,7 @@ from mathutils.kdtree import KDTree
 
 from .. import mirror
 from ..copies import applied_mesh, copy_of
-from ..geometry import ATTRIBUTE_TYPES, Array, Shape, read, rest_points, set_attribute, shape_of, transformed
+from ..geometry import ATTRIBUTE_TYPES, Array, Shape, read, rest_points, runs, set_attribute, shape_of, transformed
 from .layers import key_layers
 from .model import Layer
 
@@ -34,6 +34,17 @@ class Half:
         if layer.kind == "KEY":
             values[self.seam] = np.einsum("kij,kj->ki", self.projections[:, :3, :3], values[self.seam])
         return replace(layer, values=values)
+
+    def is_part_of(self, whole: Shape, mesh: bpy.types.Mesh) -> bool:
+        """Whether each polygon of the half's mesh is one of the whole, corner for corner."""
+        corners, sizes = read(mesh.loops, "vertex_index", 1, np.int32), read(mesh.polygons, "loop_total", 1, np.int32)
+        points, faces = self.rows["point"], self.rows["face"]
+        in_order = runs(whole.starts[faces], sizes)
+        return (
+            len(np.unique(points)) == len(points)
+            and np.array_equal(whole.sizes[faces], sizes)
+            and np.array_equal(whole.corners[in_order], points[corners])
+        )
 
     def of_pose(self, rest: Array, posed: Array) -> tuple[Array, Array]:
         """From two poses of the whole: the rigid motion (4, 4) of its planes, and the posed half before that motion."""
