@@ -34,6 +34,8 @@ CASES = {
 }
 VERTICES = 100_000
 SMEAR = 4.0  # a face is smeared if its corners lie in two islands, or it covers this many times too much of the layout
+DISTORTED = 1.5  # a triangle is distorted if it shows the texture this many times longer or shorter than the truth does
+HAND_BONES = ("hand", "thumb", "index", "middle", "ring", "pinky")
 
 
 def table(items: Any, name: str, width: int) -> Any:
@@ -76,6 +78,51 @@ def smeared_faces(item: Any, source: Any) -> int:
     return len(np.unique(polygons[across]))
 
 
+def uv_figures(item: Any, truth: Any) -> dict[str, float]:
+    """``truth`` has the right UVs on the same surface. Each corner's UV is looked up on it, and stands for that point."""
+    from mathutils.bvhtree import BVHTree
+
+    def parts(mesh: Any) -> tuple[Any, Any, Any, Any]:
+        """Corners' places and UVs; triangles; and the seams, (s, 2, 2), as a corner for each side and each end."""
+        mesh.calc_loop_triangles()
+        vertices, uvs = table(mesh.loops, "vertex_index", 1)[:, 0], table(mesh.uv_layers[0].uv, "vector", 2)
+        starts, sizes = (table(mesh.polygons, name, 1)[:, 0] for name in ("loop_start", "loop_total"))
+        following = np.arange(1, len(uvs) + 1)
+        following[starts + sizes - 1] = starts
+        one, other = np.argsort(table(mesh.loops, "edge_index", 1)[:, 0]).reshape(-1, 2).T  # the surface is closed
+        edges = np.c_[one, following[one], following[other], other].reshape(-1, 2, 2)
+        seams = edges[np.abs(uvs[edges[:, 0]] - uvs[edges[:, 1]]).max(axis=(1, 2)) > 1e-4]
+        return table(mesh.vertices, "co", 3)[vertices], uvs, table(mesh.loop_triangles, "loops", 3), seams
+
+    def lengths(pairs: Any) -> Any:
+        return np.linalg.norm(pairs[:, 0] - pairs[:, 1], axis=-1)
+
+    def sides(triangles: Any) -> Any:
+        return (triangles[:, 1:] - triangles[:, :1]).astype(float)
+
+    (true_places, true_uvs, true_faces, true_seams), (places, uvs, faces, seams) = parts(truth.data), parts(item.data)
+    layout = BVHTree.FromPolygons(np.c_[true_uvs, np.zeros(len(true_uvs))].tolist(), true_faces.tolist())
+    found = true_faces[[layout.find_nearest((u, v, 0))[2] for u, v in uvs.tolist()]]
+    shares = (uvs - true_uvs[found[:, 0]])[:, None] @ np.linalg.pinv(sides(true_uvs[found]))
+    shown = true_places[found[:, 0]] + (shares @ sides(true_places[found]))[:, 0]
+    stretches = np.linalg.svd(np.linalg.pinv(sides(places[faces])) @ sides(shown[faces]), compute_uv=False)
+    distorted = (stretches[:, 0] > DISTORTED) | (stretches[:, 1] < 1 / DISTORTED)
+    areas = np.linalg.norm(np.cross(*sides(places[faces]).swapaxes(0, 1)), axis=1)
+    fingers = np.char.partition(dominant_bones(truth), "_")[:, 0][table(truth.data.loops, "vertex_index", 1)[:, 0]]
+    on_hands = np.isin(fingers, HAND_BONES)[found[faces[:, 0], 0]]
+    lines = BVHTree.FromPolygons(true_places.tolist(), true_seams[:, 0, [0, 1, 1]].tolist())
+    offsets = [lines.find_nearest(point)[3] for point in places[seams[:, 0]].mean(axis=1).tolist()]
+    spans = lengths(places[seams[:, 0]])
+    figures = {
+        "seam length over the true one": spans.sum() / lengths(true_places[true_seams[:, 0]]).sum(),
+        "seams from the true ones, median mm": 1e3 * np.median(offsets),
+        "texture's jump across seams, median mm": 1e3 * np.median(lengths(shown[seams]).mean(axis=1)),
+        "distorted area, %": 100 * np.average(distorted, weights=areas),
+        "of the hands, %": 100 * np.average(distorted, weights=areas * on_hands),
+    }
+    return {name: round(float(value), 2) for name, value in figures.items()}
+
+
 def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns: Any) -> dict[str, Any]:
     from mathutils.bvhtree import BVHTree
 
@@ -85,7 +132,7 @@ def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns:
         return addon.copies.copy_of(item, name, displayed=True)
 
     def timed(operator: Any, **ticks: bool) -> tuple[float, list[Any]]:
-        for name in ("uvs", "weights", "rig", "shape_keys", "attributes"):
+        for name in ("uvs", "weights", "rig", "shape_keys", "attributes", "cut_seams"):
             setattr(bpy.context.scene.topomatch, name, ticks.get(name, False))
         addon.selection.select_only(base, scan)
         before, began = set(bpy.data.objects), time.perf_counter()
@@ -119,6 +166,7 @@ def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns:
     true_bones, theirs = dominant_bones(data_transfer(truth)), data_transfer(base)
     seconds = {"match": timed(bpy.ops.topomatch.match)[0]}
     seconds["uvs"], (with_uvs,) = timed(bpy.ops.topomatch.transfer, uvs=True)
+    seconds["cut"], (cut,) = timed(bpy.ops.topomatch.transfer, uvs=True, cut_seams=True)
     seconds["rig"], (rig, rigged) = timed(bpy.ops.topomatch.transfer, rig=True)
     seconds["shape keys"], _ = timed(bpy.ops.topomatch.transfer, shape_keys=True)
     seconds["wrap"], (wrap,) = timed(bpy.ops.topomatch.wrap)
@@ -137,6 +185,8 @@ def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns:
     return {
         "vertices": len(scan.data.vertices),
         "smeared faces": (smeared_faces(with_uvs, base), smeared_faces(theirs, base)),
+        "UVs": uv_figures(with_uvs, truth),
+        "UVs, cut along seams": uv_figures(cut, truth) | {"vertices": len(cut.data.vertices)},
         "right dominant bone, %": tuple(
             round(100 * float((dominant_bones(x) == true_bones).mean()), 1) for x in (rigged, theirs)
         ),

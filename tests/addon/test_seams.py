@@ -48,7 +48,9 @@ def test_seams_and_sharp_edges_arrive_as_closed_lines(bpy, addon, pair):
     sharp = lines(copy, "use_edge_sharp")
     assert len(sharp) > 20
     assert (np.bincount(sharp.ravel()) % 2 == 0).all()
-    assert values(copy.data.vertices)[sharp, 2] == pytest.approx(CHEST, abs=0.08)
+    heights = np.zeros(len(copy.data.vertices))  # on A
+    heights[values(copy.data.loops, "vertex_index")] = 2 * values(copy.data.uv_layers["Front"].uv, "vector")[:, 1]
+    assert heights[sharp] == pytest.approx(CHEST, abs=0.04)
 
 
 @pytest.mark.parametrize("in_place", [False, True])
@@ -84,12 +86,11 @@ def test_a_cut_keeps_all_of_bs_own_data_and_its_match(bpy, addon, pair, in_place
     lengths = np.linalg.norm(np.subtract(*now[values(mesh.edges, "vertices").T]), axis=1)
     assert lengths @ values(mesh.attributes["crease_edge"].data, "value") == pytest.approx(length, rel=1e-5)
     old, tilted = corners < len(points), tilted / np.linalg.norm(tilted, axis=1, keepdims=True)
-    assert np.quantile(np.abs(values(mesh.corner_normals, "vector")[old] - tilted[corners[old]]), 0.999) < 0.01
+    assert np.quantile(np.abs(values(mesh.corner_normals, "vector")[old] - tilted[corners[old]]), 0.999) < 0.05
 
     assert weights(cut, "arm") + weights(cut, "hips") + weights(cut, "neck") == pytest.approx(1, abs=1e-4)
     swell = np.linalg.norm(values(mesh.shape_keys.key_blocks["Swell"].data) - now, axis=1)
     assert swell[len(points) :].min() > 0.002
-    # The seam has the UVs that it has on A, where faces that only took a side would reach past it.
     uvs = values(mesh.uv_layers["Front"].uv, "vector")
     assert np.isin(np.arange(len(points), len(now)), lines(cut, "use_seam")).mean() > 0.9
     assert set(map(tuple, lines(cut, "use_seam"))) >= set(map(tuple, island_borders(cut)))

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.paths import on_half_edges
+
+FLIP_ROUNDS = 10  # at most; a triangle has few pieces
 
 
 class Splitter:
@@ -41,6 +43,29 @@ class Splitter:
             rows = rows[due, sides]
             along = np.where((starts < ends)[due, sides], shares[rows], 1 - shares[rows])
             self._fan(on_half_edges(3 * faces[due] + sides, along), new[rows], [sides + 1, sides + 2])
+
+    def flip(self, locked: Mask) -> Ints:
+        """Make the pieces of each old triangle a Delaunay triangulation, and give the ends of the edges that are new.
+
+        An edge between two ``locked`` vertices stays.
+        """
+        split, touched = np.flatnonzero(np.bincount(self.parents)[self.parents] > 1), [np.empty(0, np.int64)]
+        faces = self.mesh.faces.copy()
+        for _ in range(FLIP_ROUNDS):
+            part = Mesh(self.mesh.vertices, faces[split])
+            hinges = part.hinges[np.equal(*self.parents[split[part.hinges.T // 3]])]
+            due = (part.cotangents[part.edge_of[hinges[:, 0]]] < -1e-6) & ~locked[part.half_edges[hinges[:, 0]]].all(1)
+            if len(hinges := hinges[due]) == 0:
+                break
+            firsts = np.bincount(np.unique(hinges // 3, return_index=True)[1] // 2)  # one flip a face at a time
+            hinges = hinges[np.flatnonzero(firsts == 2)]
+            # Each face's half-edge now ends at the other face's tip.
+            ends, tips = (3 * split[hinges // 3] + (hinges + step) % 3 for step in (1, 2))
+            for table in (faces.reshape(-1), self.weights.reshape(-1, 3)):
+                table[ends] = table[tips[:, ::-1]]
+            touched.append(faces.ravel()[tips].ravel())
+        self.mesh = Mesh(self.mesh.vertices, faces)
+        return np.concatenate(touched)
 
     def _added(self, places: Floats) -> Ints:
         self.mesh = Mesh(np.r_[self.mesh.vertices, places], self.mesh.faces)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, norm, unit
+from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, norm, sum_by, unit
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.manifold import welded
@@ -14,6 +14,7 @@ from topomatch.transfer.uvs import SMEAR
 
 SNAP = 0.1  # of the edges at a vertex; a seam this near is led through it, where a cut would leave a sliver
 ALONG = 0.85  # cosine; an edge from seam to seam that meets one at a flatter angle follows it, and is not cut
+CORNER = 1.0  # length of the change in a seam's direction, here 60 degrees, from which it has a corner
 ABOVE = 1.5  # a seam's vertex may be this many times as far from a triangle as the surface is, else it is hidden
 BEND_ROUNDS, CROSSING_ROUNDS = 5, 8  # at most. Each puts one vertex into a triangle, or on an edge
 
@@ -33,16 +34,19 @@ class Knife:
         self.on_seam, self._unchecked = np.zeros(count, bool), np.ones(count, bool)
 
     def cut(self) -> None:
-        """First at the seams' forks and ends, then where they cross edges, then where they bend within a triangle."""
+        """First at the seams' forks, ends and corners, then where they cross edges, then where they curve."""
         half_edges = np.flatnonzero(self.seams[self.source.edge_of])
         vertices, first = np.unique(self.source.half_edges[half_edges], return_index=True)
         knots = on_half_edges(half_edges[first // 2], first % 2 * 1.0)
-        is_fork = np.bincount(self.source.edges[self.seams].ravel())[vertices] != 2
+        ends = self.source.edges[self.seams]
+        ways = unit(np.subtract(*self.source.vertices[ends.T]))
+        turns = norm(sum_by(ends.T.ravel(), np.r_[ways, -ways], len(self.source.vertices)))
+        is_corner = ((np.bincount(ends.ravel(), minlength=len(turns)) != 2) | (turns > CORNER))[vertices]
         for _ in range(BEND_ROUNDS):
-            if not self._insert(knots[is_fork], forks=True):
+            if not self._insert(knots[is_corner], exactly=True):
                 break
         for turn in range(BEND_ROUNDS + 1):
-            if turn and not self._insert(knots, forks=False):
+            if turn and not self._insert(knots, exactly=False):
                 break
             for _ in range(CROSSING_ROUNDS):
                 if self._unchecked.any():
@@ -71,8 +75,11 @@ class Knife:
         crossed = crossed[middle[middle >= 0]]
         self._split_edges(edges[crossed.paths], crossed.shares, crossed.points)
 
-    def _insert(self, knots: Points, forks: bool) -> bool:
-        """Give each triangle a vertex at the knot in it that is farthest from what is cut. Whether any got one."""
+    def _insert(self, knots: Points, exactly: bool) -> bool:
+        """Give each triangle a vertex at the knot in it that is farthest from what is cut. Whether any got one.
+
+        A knot that is not to be met ``exactly`` is left out if a cut passes near it.
+        """
         mesh, (knots, feet) = self.pieces.mesh, self._located(knots)
         corners, places = mesh.faces[feet.faces], feet.positions(mesh)
         arms = places[:, None] - mesh.vertices[corners]
@@ -80,7 +87,7 @@ class Knife:
         shares = (dot(arms, sides) / (dot(sides, sides) + TINY)).clip(0, 1)
         to_corners, to_sides = norm(arms), norm(arms - shares[..., None] * sides)
         is_cut, reach = self.on_seam[corners], self.reach[corners].max(axis=1)
-        is_seam = is_cut & is_cut[:, [1, 2, 0]] & (not forks)
+        is_seam = is_cut & is_cut[:, [1, 2, 0]] & (not exactly)
         gaps = np.minimum(np.where(is_cut, to_corners, np.inf), np.where(is_seam, to_sides, np.inf)).min(axis=1)
         due = np.flatnonzero(gaps > reach)
         due = due[np.argsort(-gaps[due], kind="stable")]
@@ -125,6 +132,7 @@ class Knife:
     def _split_edges(self, edges: Ints, shares: Floats, points: Points) -> None:
         self.pieces.split_edges(edges, shares)
         self._add(points, self.reach[edges].mean(axis=1))
+        self._unchecked[self.pieces.flip(self.on_seam)] = True
 
     def _add(self, points: Points, reach: Floats) -> None:
         self.points, self.reach = Points.joined([self.points, points]), np.r_[self.reach, reach]
