@@ -79,7 +79,7 @@ def smeared_faces(item: Any, source: Any) -> int:
 
 
 def uv_figures(item: Any, truth: Any) -> dict[str, float]:
-    """``truth`` has the right UVs on the same surface. Each corner's UV is looked up on it, and stands for that point."""
+    """``truth`` has the right UVs on the same surface. A corner shows the point of it that has the corner's UV."""
     from mathutils.bvhtree import BVHTree
 
     def parts(mesh: Any) -> tuple[Any, Any, Any, Any]:

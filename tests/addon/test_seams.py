@@ -68,7 +68,7 @@ def test_a_cut_keeps_all_of_bs_own_data_and_its_match(bpy, addon, pair, in_place
     b.data.attributes.new("crease_edge", "FLOAT", "EDGE").data.foreach_set("value", np.ones(len(b.data.edges)))
     length = np.linalg.norm(np.subtract(*points[values(b.data.edges, "vertices").T]), axis=1).sum()
     b.data.shade_smooth()
-    b.data.normals_split_custom_set_from_vertices(tilted := values(b.data.vertices, "normal") + (0.2, 0, 0))
+    b.data.normals_split_custom_set_from_vertices(tilted := np.add(values(b.data.vertices, "normal"), (0.2, 0, 0)))
     settings = bpy.context.scene.topomatch
     settings.cut_seams, settings.in_place = True, in_place
     bpy.ops.topomatch.transfer()

@@ -20,7 +20,7 @@ from .model import Layer, Model
 
 @dataclass(frozen=True, eq=False)
 class Cutting:
-    """The ``tags`` go to the engine with the ``joined`` pieces: each polygon's number, and each vertex's local place."""
+    """The ``tags`` go to the engine with the ``joined`` pieces: polygons' numbers, and vertices' local places."""
 
     joined: Joined
     tags: list[Layer]

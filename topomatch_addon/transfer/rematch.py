@@ -1,6 +1,7 @@
 """Let a stored match serve a character that has been cut: its surface is the same, with more vertices."""
 
 import io
+from typing import Any
 
 import bpy
 import numpy as np
@@ -28,7 +29,7 @@ def store_for_cut(home: bpy.types.Collection, pair: Pair, uncut: Joined, cut: Ch
     storage.store(home, file.getvalue(), *characters, pair.as_displayed)
 
 
-def _recut(match: dict[str, Array], own: str, other: str, old: Array, new: Shape) -> dict[str, Array]:
+def _recut(match: dict[str, Array], own: str, other: str, old: Array, new: Shape) -> dict[str, Any]:
     """The arrays of ``match.npz`` with the ``new`` vertices and triangles for the side named ``own``."""
     there, back, faces = f"{own}_to_{other}", f"{other}_to_{own}", new.corners[new.triangles]
 

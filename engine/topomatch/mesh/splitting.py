@@ -32,7 +32,7 @@ class Splitter:
         keys, lengths = edges @ (len(self.mesh.vertices), 1), norm(second - first)
         order, is_end = np.argsort(keys), np.bincount(edges.ravel(), minlength=len(self.mesh.vertices)) > 0
         while True:
-            faces = np.flatnonzero(is_end[self.mesh.faces].sum(axis=1) > 1)
+            faces = np.flatnonzero(self.mesh.faces_with(is_end[self.mesh.faces.ravel()]))
             starts, ends = self.mesh.faces[faces], self.mesh.faces[faces][:, [1, 2, 0]]
             own = np.minimum(starts, ends) * len(is_end) + np.maximum(starts, ends)
             rows = order[np.searchsorted(keys, own, sorter=order).clip(max=len(keys) - 1)]

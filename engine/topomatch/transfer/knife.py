@@ -29,6 +29,7 @@ class Knife:
         mesh, self.leaders = welded(overlay.link.match.b)
         count, ends = len(mesh.vertices), mesh.edges.ravel()
         self.pieces, self.points = Splitter(mesh), overlay.points[np.arange(count)]
+        self._landings = overlay.landings.copy()
         sizes = np.bincount(ends, np.repeat(np.log(mesh.edge_lengths + TINY), 2), count)
         self.reach = SNAP * np.exp(sizes / np.bincount(ends, minlength=count).clip(min=1))
         self.on_seam, self._unchecked = np.zeros(count, bool), np.ones(count, bool)
@@ -54,13 +55,15 @@ class Knife:
 
     def _cut_edges(self) -> None:
         """Snap the vertices that a seam passes closely, and split the other edges that one crosses."""
-        mesh, source, landings = self.pieces.mesh, self.source, self.points.positions(self.source)
-        edges = Mesh(mesh.vertices, mesh.faces[self._unchecked[mesh.faces].any(axis=1)]).edges
+        mesh, source, landings = self.pieces.mesh, self.source, self._landings
+        edges = Mesh(mesh.vertices, mesh.faces[mesh.faces_with(self._unchecked[mesh.faces.ravel()])]).edges
         chords, lengths = np.subtract(*landings[edges.T]), norm(np.subtract(*mesh.vertices[edges.T]))
+        due = self._unchecked[edges].any(axis=1) & (norm(chords) <= SMEAR * self.scale * lengths)
+        edges, chords, lengths = edges[due], chords[due], lengths[due]
         crossed = traced(source, self.points[edges[:, 0]], self.points[edges[:, 1]], self.seams)[1]
         seam = unit(np.subtract(*source.vertices[source.half_edges[crossed.half_edges].T]))
         follows = self.on_seam[edges[crossed.paths]].all(axis=1) & (abs(dot(seam, unit(chords[crossed.paths]))) > ALONG)
-        crossed = crossed[~follows & (norm(chords) <= SMEAR * self.scale * lengths)[crossed.paths]]
+        crossed = crossed[~follows]
         self._unchecked[:] = False
 
         ends = edges[crossed.paths]
@@ -111,11 +114,12 @@ class Knife:
     def _located(self, knots: Points) -> tuple[Points, Points]:
         """Those of the source's points that the target covers, and where on its triangles they lie."""
         mesh, source, places = self.pieces.mesh, self.source, knots.positions(self.source)
-        laid = mesh.moved(self.points.positions(source))
-        size, own = (norm(x.vertices[x.faces] - x.vertices[x.faces[:, [1, 2, 0]]]).max(axis=1) for x in (laid, mesh))
-        sound = (size <= SMEAR * self.scale * own) & (laid.face_areas > 0)
-        gaps = cKDTree(places).query(laid.vertices, distance_upper_bound=size[sound].max(initial=0))[0]
-        if len(near := np.flatnonzero(sound & (gaps[mesh.faces].min(axis=1) <= size))) == 0:
+        laid, spans = mesh.moved(self._landings), SMEAR * self.scale * self.reach / SNAP
+        gaps = cKDTree(places).query(laid.vertices, distance_upper_bound=spans.max())[0]
+        near = np.flatnonzero(mesh.faces_with((gaps < spans)[mesh.faces.ravel()]))
+        faces = mesh.faces[near]
+        size, own = (norm(x.vertices[faces] - x.vertices[faces[:, [1, 2, 0]]]).max(axis=1) for x in (laid, mesh))
+        if len(near := near[(size <= SMEAR * self.scale * own) & (Mesh(laid.vertices, faces).face_areas > 0)]) == 0:
             return knots[near], knots[near]
         feet = closest_points(Mesh(laid.vertices, laid.faces[near]), places)
         feet = Points(near[feet.faces], feet.weights)
@@ -127,6 +131,7 @@ class Knife:
 
     def _snap(self, vertices: Ints, points: Points) -> None:
         self.points.faces[vertices], self.points.weights[vertices] = points.faces, points.weights
+        self._landings[vertices] = points.positions(self.source)
         self.on_seam[vertices] = self._unchecked[vertices] = True
 
     def _split_edges(self, edges: Ints, shares: Floats, points: Points) -> None:
@@ -136,4 +141,5 @@ class Knife:
 
     def _add(self, points: Points, reach: Floats) -> None:
         self.points, self.reach = Points.joined([self.points, points]), np.r_[self.reach, reach]
+        self._landings = np.r_[self._landings, points.positions(self.source)]
         self.on_seam, self._unchecked = (np.r_[x, np.ones(len(reach), bool)] for x in (self.on_seam, self._unchecked))
