@@ -131,7 +131,7 @@ def finish(shared: SharedTemplate, frame: RepairedFrame, coarse: Fit, settings: 
     posed = frame.units.from_unit(shared.graph.mesh.moved(points)).vertices
     if shared.base is not None:
         skin = Skin(shared.units.from_unit(shared.graph.mesh), posed, shared.graph.origins)
-        posed = laid_on(shared.base, skin, frame.given, np.zeros(len(shared.base.vertices), bool))
+        posed = laid_on(shared.base, skin, frame.given, np.zeros(len(shared.base.vertices), bool)).vertices
     return posed, points
 
 

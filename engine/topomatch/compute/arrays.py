@@ -40,6 +40,11 @@ def rotate(rotations: Floats, vectors: Floats) -> Floats:
     return np.einsum("nij,nj->ni", rotations, vectors)
 
 
+def members_of(labels: Ints) -> list[Ints]:
+    """For each of the labels 0, 1, 2..., the indices that have it."""
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
 def components(count: int, links: Ints) -> Ints:
     """Label ``count`` items by the connected groups that ``links`` (k, 2) makes of them."""
     from scipy.sparse import coo_matrix

@@ -75,8 +75,7 @@ class Graph:
 
     @cached_property
     def laplacian(self) -> csr_matrix:
-        links = length_graph(len(self), self.edges, self.weights)
-        return diags(np.asarray(links.sum(axis=1)).ravel()) - links
+        return laplacian(len(self), self.edges, self.weights)
 
     @cached_property
     def poisson(self) -> SuperLU:
@@ -186,6 +185,16 @@ def contrasts(graph: Graph, colours: Floats, scale: float) -> Floats:
     around = graph.blurred(logs, scale)
     spread = np.sqrt(np.average((logs - around) ** 2, axis=0, weights=graph.areas))
     return np.tanh((logs - around) / np.maximum(2 * spread, FAINTEST))
+
+
+def laplacian(count: int, edges: Ints, weights: Floats) -> csr_matrix:
+    links = length_graph(count, edges, weights)
+    return diags(np.asarray(links.sum(axis=1)).ravel()) - links
+
+
+def divergence(count: int, edges: Ints, vectors: Floats) -> Floats:
+    """The right side of Poisson's equation for weighted edge vectors (e, k), each from its first node to its second."""
+    return sum_by(edges[:, 1], vectors, count) - sum_by(edges[:, 0], vectors, count)
 
 
 def factorised(system: csr_matrix) -> SuperLU:

@@ -69,6 +69,12 @@ def flipped(mesh: Mesh, which: Mask) -> Mesh:
     return Mesh(mesh.vertices, np.where(which[:, None], mesh.faces[:, ::-1], mesh.faces)) if which.any() else mesh
 
 
+def outward(mesh: Mesh) -> Mesh:
+    """The mesh's proper faces, wound outwards."""
+    proper = Mesh(mesh.vertices, mesh.faces[proper_faces(mesh.faces)])
+    return flipped(proper, wrongly_wound(proper))
+
+
 def tangled_faces(mesh: Mesh) -> Mask:
     """The faces on an edge that has more than two faces, or two that disagree in winding."""
     tangled = mesh.valence > 2

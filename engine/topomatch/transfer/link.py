@@ -11,7 +11,9 @@ from topomatch.files.load import MeshLike, load_model, name_of
 from topomatch.files.model import Model
 from topomatch.mesh.core import Mesh, Points
 from topomatch.result.match import Match
-from topomatch.transfer.wrap import Wrapping, wrap_vertices
+from topomatch.transfer.wrap import Wrap, Wrapping, wrap_of
+from topomatch.transfer.wrap.inverse import points_under
+from topomatch.transfer.wrap.symmetry import symmetrised
 
 RESHAPED = 0.02  # sqrt(area); how far the target may have changed other than by moving, turning and scaling
 
@@ -41,14 +43,20 @@ class Link:
         return cls(match, source, target, source_corners, target_corners, wrapping or Wrapping())
 
     @cached_property
+    def wrap(self) -> Wrap:
+        """The source laid on the target as that was matched."""
+        return wrap_of(self.match, self.wrapping.smoothness)
+
+    @cached_property
     def wrapped(self) -> Floats:
-        """The source's vertices laid on the target."""
-        return self.to_present(wrap_vertices(self.match))
+        """The source's vertices on the target as it is now."""
+        points = self.to_present(self.wrap.vertices)
+        return symmetrised(self.source, self.wrap, points) if self.wrapping.symmetric else points
 
     @cached_property
     def under_target(self) -> Points:
-        """For each target vertex, the point of the wrap that lies at it."""
-        return self.match.points_on_a
+        """For each target vertex, the point of the wrap at it. An attachment keeps to the like that it has."""
+        return points_under(self.wrap, self.match)
 
     def to_present(self, points: Floats) -> Floats:
         """Points that go with the target as it was matched, moved as it has been since."""

@@ -1,0 +1,59 @@
+"""Shape keys on the target's own vertices, read off the wrap."""
+
+import numpy as np
+from scipy.sparse import diags
+
+from topomatch.compute.arrays import Floats, Mask, norm
+from topomatch.deform.affine import edge_spans, elastic_weights
+from topomatch.errors import warn
+from topomatch.files.model import Attribute
+from topomatch.mesh.core import Mesh
+from topomatch.mesh.graph import TINY_AREA, factorised, laplacian
+from topomatch.mesh.manifold import welded
+from topomatch.transfer.keys.on_wrap import keys_on_wrap
+from topomatch.transfer.link import Link
+
+JUMP = 0.15  # of a key's largest offset; an edge whose ends differ by so much more than the wrap's do lies over a slit
+MARGIN = 2  # rings round such edges, in which a vertex may have been read off the wrong lip
+MEMBRANE = 0.1  # times the square of a key's largest offset: so much new area there is a membrane
+FACET = 0.3  # offsets are smoothed over this share of the wrap's edges, so that a fine target does not show its facets
+SEALED = (
+    "These shape keys open what is one sealed skin on the target, such as a scan's lips or lids, and stretch it: {}. "
+    "Wrap is the tool for that: it gives the source's own mouth and eyes the target's shape."
+)
+
+
+def keys_on_target(link: Link, keys: list[Attribute]) -> dict[Attribute, Floats]:
+    """Each key's offsets for the target's vertices."""
+    wrap, feet = link.match.a.moved(link.wrapped), link.under_target
+    target, leaders = welded(link.match.b.moved(link.target.vertices))
+    stiffness = laplacian(len(leaders), target.edges, elastic_weights(target))
+    facets = FACET**2 * np.maximum(2 * wrap.face_areas[feet.faces] - 4 * target.vertex_areas, 0)
+    pulls = (target.vertex_areas + TINY_AREA * target.area) / (facets + TINY_AREA * target.area)
+    smoother, moved, sealed = factorised(stiffness + diags(pulls)), {}, []
+    for key, own in keys_on_wrap(link, keys).items():
+        read, largest = feet.read(wrap, own.astype(np.float64)), norm(own).max()
+        slopes = _slopes(wrap, own)[feet.faces][target.edges].max(axis=1)
+        jumps = norm(edge_spans(target.edges, read)) > 2 * slopes * target.edge_lengths + JUMP * largest
+        unsure = target.smoothed(np.bincount(target.edges[jumps].ravel(), minlength=len(read)) * 1.0, MARGIN) > 0
+        offsets = smoother.solve(pulls[:, None] * read) * (read.any(axis=1) | unsure)[:, None]
+        if unsure.any():
+            free = (stiffness + diags(np.full(len(read), 1e-9))).tocsr()[unsure][:, unsure]
+            offsets[unsure] -= factorised(free).solve((stiffness @ offsets)[unsure])
+            sealed += [key.name] * bool(_new_area(target, offsets, unsure) > MEMBRANE * largest**2)
+        moved[key] = offsets[leaders].astype(np.float32)
+    if sealed:
+        warn(SEALED.format(", ".join(f"“{name.removeprefix('KEY:')}”" for name in sealed)))
+    return moved
+
+
+def _slopes(mesh: Mesh, offsets: Floats) -> Floats:
+    """For each face, the most that its offsets change along an edge, per length."""
+    slopes = norm(edge_spans(mesh.edges, offsets)) / (mesh.edge_lengths + 1e-300)
+    return slopes[mesh.edge_of].reshape(-1, 3).max(axis=1)
+
+
+def _new_area(mesh: Mesh, offsets: Floats, marked: Mask) -> float:
+    """What the faces at the marked vertices gain beyond twice their own area."""
+    before = Mesh(mesh.vertices, mesh.faces[marked[mesh.faces].any(axis=1)])
+    return float(np.maximum(before.moved(mesh.vertices + offsets).face_areas - 2 * before.face_areas, 0).sum())

@@ -1,0 +1,108 @@
+"""Place all that has no partner on the target, once the outer skin lies on it: linings, eyeballs, teeth and props."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import diags
+
+from topomatch.compute.arrays import Floats, Ints, Mask, components, members_of, norm, sum_by
+from topomatch.deform.affine import edge_spans, elastic_weights
+from topomatch.deform.arap import nearest_rotations, turned_spans
+from topomatch.deform.space import Handles
+from topomatch.mesh.graph import TINY_AREA, divergence, factorised, laplacian
+from topomatch.mesh.holes import faired
+from topomatch.result.carry import similarity
+from topomatch.transfer.wrap.anatomy import Anatomy
+
+# Lengths are in sqrt(area).
+SOFTENING = 0.003  # a solid's vertices count by one over the square of their distance from the skin, plus this
+TOUCHING = 0.005  # solids that come this near, such as teeth and gums, move as one if they can
+LEEWAY = 0.5  # they can, if nine tenths of their vertices then stray by less than this share of their depth
+BURIED_LEEWAY = 0.08  # or, under the skin, by less than this: teeth stay whole in a mouth that has opened
+LINING_SLACK = 0.01  # over this length a lining keeps its own shape rather than follow space
+LARGE = 0.02  # share of the area; a larger solid, such as a coat, bends if it cannot move as one
+
+
+@dataclass(frozen=True, eq=False)
+class Placing:
+    """All the vertices' positions, and the linear maps (n, 3, 3) round them. Both are filled in step by step."""
+
+    anatomy: Anatomy
+    points: Floats
+    moves: Floats
+
+    def handles(self, chosen: Mask | Ints) -> Handles:
+        mesh = self.anatomy.mesh
+        areas = mesh.vertex_areas[chosen] + TINY_AREA
+        return Handles(mesh.vertices[chosen], self.points[chosen], areas, self.moves[chosen])
+
+    def carry(self, chosen: Mask, leaders: Mask, anew: bool = False) -> None:
+        rest, guesses = self.anatomy.mesh.vertices[chosen], None if anew else self.points[chosen]
+        self.points[chosen], self.moves[chosen] = self.handles(leaders).carry(rest, guesses)
+
+    def rigidly(self, chosen: Ints) -> tuple[Floats, Floats]:
+        """The positions and the similarity nearest to the present ones. What lies near the skin counts most."""
+        mesh = self.anatomy.mesh
+        weights = (mesh.vertex_areas[chosen] + TINY_AREA) / (self.anatomy.heights[chosen] + SOFTENING) ** 2
+        move, before, after = similarity(mesh.vertices[chosen], self.points[chosen], weights)
+        return (mesh.vertices[chosen] - before) @ move.T + after, move
+
+
+def place_followers(placing: Placing) -> None:
+    """For a placing of the outer skin."""
+    anatomy = placing.anatomy
+    leaders = anatomy.outer | anatomy.missing
+    _extend_moves(placing)
+    _relax(placing, np.inf)
+    placing.carry(~anatomy.skin, leaders, anew=True)
+    rigid = np.zeros(len(placing.points), bool)
+    for piece in (*_rigid_pieces(placing), *(ball.vertices for ball in anatomy.balls)):
+        placing.points[piece], placing.moves[piece], rigid[piece] = *placing.rigidly(piece), True
+    for ball in anatomy.balls:
+        placing.points[:] += ball.lifts(anatomy.mesh.vertices, placing.points, anatomy.outer)
+    placing.carry(~(leaders | rigid), leaders | rigid)
+    _relax(placing, LINING_SLACK)
+
+
+def _extend_moves(placing: Placing) -> None:
+    """The lining turns and scales as the skin round its mouth does. A missing part does so as a whole."""
+    anatomy = placing.anatomy
+    mesh, missing = anatomy.mesh, anatomy.missing
+    moves = faired(mesh, placing.moves.reshape(-1, 9), anatomy.lining | missing)
+    parts = components(len(missing), mesh.edges[missing[mesh.edges].all(axis=1)])
+    moves = (sum_by(parts, moves, parts.max() + 1) / np.bincount(parts)[:, None])[parts].reshape(-1, 3, 3)
+    turns = nearest_rotations(moves)
+    placing.moves[:] = turns * (turns * moves).sum(axis=(1, 2), keepdims=True) / 3
+
+
+def _relax(placing: Placing, slack: float) -> None:
+    """Join the lining and what is missing to the outer skin, each edge as near to its own turned shape as can be."""
+    anatomy, points = placing.anatomy, placing.points
+    mesh, free = anatomy.mesh, anatomy.lining | anatomy.missing
+    if not free.any():
+        return
+    weights = elastic_weights(mesh)
+    spans = turned_spans(mesh.edges, edge_spans(mesh.edges, mesh.vertices), placing.moves)
+    stiffness = laplacian(len(points), mesh.edges, weights)
+    forces = divergence(len(points), mesh.edges, weights[:, None] * spans) - stiffness @ points
+    tethers = anatomy.lining * mesh.vertex_areas / slack**2
+    points[free] += factorised((stiffness + diags(tethers)).tocsr()[free][:, free]).solve(forces[free])
+
+
+def _rigid_pieces(placing: Placing) -> list[Ints]:
+    """The vertices of each group of solids that can move as one, and else of each solid that is not large."""
+    anatomy = placing.anatomy
+    if not (solids := anatomy.solids):
+        return []
+    owners = np.repeat(np.arange(len(solids)), list(map(len, solids)))
+    cells = np.floor(anatomy.mesh.vertices[np.concatenate(solids)] / TOUCHING)
+    _, firsts, numbers = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+    groups, pieces = components(len(solids), np.c_[owners, owners[firsts][numbers.ravel()]]), []
+    for members in members_of(groups):
+        whole = np.concatenate([solids[k] for k in members])
+        strays = norm(placing.rigidly(whole)[0] - placing.points[whole])
+        fits = np.mean(strays < np.where(anatomy.buried[whole], BURIED_LEEWAY, LEEWAY * anatomy.heights[whole])) > 0.9
+        pieces += (
+            [whole] if fits else [solids[k] for k in members if anatomy.mesh.vertex_areas[solids[k]].sum() < LARGE]
+        )
+    return pieces

@@ -1,0 +1,112 @@
+"""Make a wrap its own exact mirror image."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.errors import TopoMatchError, warn
+from topomatch.files.model import Model
+from topomatch.mesh.core import Frame
+from topomatch.mesh.symmetry import Mirror, mirror_of
+from topomatch.transfer.wrap import Wrap
+
+# Lengths are in sqrt(area).
+EXACT = 1e-4  # a vertex this near to another's mirror image is its twin
+ROUGH = 0.02  # one that the polygons pair with another may lie this far from that one's image
+SEEDS = 40  # edges of a piece from which such a pairing is tried
+FEWEST_TWINS = 0.9  # of the skin's vertices
+LOPSIDED = 0.02  # a wrap is warned of if a hundredth of its skin has to move farther
+NOT_SYMMETRIC = "The source is not its own mirror image, so its wrap cannot be. Symmetrize it, or untick Symmetric."
+
+
+def symmetrised(source: Model, wrap: Wrap, points: Floats) -> Floats:
+    """The wrapped ``points``, each at the mean of itself and its twin's image.
+
+    A piece that has no twin, such as a prop, moves with the nearest that has.
+    """
+    mesh, leaders, skin = wrap.anatomy.mesh.moved(source.vertices), wrap.leaders, wrap.anatomy.skin
+    mesh = Frame.of(mesh).to_unit(mesh)
+    if not (own := mirror_of(mesh.part(skin[mesh.faces[:, 0]])[0], share=0.9)):
+        raise TopoMatchError(NOT_SYMMETRIC)
+    twins = _twins(source, wrap, mesh.vertices, own)
+    if (paired := twins >= 0)[skin].mean() < FEWEST_TWINS:
+        raise TopoMatchError(NOT_SYMMETRIC)
+    mirror = _plane_between(points[paired], points[twins[paired]], mesh.vertex_areas[paired])
+    shifts = (mirror(points[twins]) - points) / 2
+    shifts[~paired] = shifts[paired][cKDTree(mesh.vertices[paired]).query(mesh.vertices[~paired])[1]]
+    for piece in wrap.anatomy.solids:
+        if not paired[piece].any():
+            shifts[piece] = shifts[piece].mean(axis=0)
+    if np.quantile(norm(shifts[skin]), 0.99) > LOPSIDED * np.sqrt(mesh.moved(points).area):
+        warn(
+            "The target's two sides differ much in shape or pose, so the symmetric wrap lies off it. Untick Symmetric."
+        )
+    return (points + shifts)[leaders]
+
+
+def _plane_between(points: Floats, twins: Floats, weights: Floats) -> Mirror:
+    """That whose reflection takes the points nearest to their twins."""
+    centre = np.average(points + twins, axis=0, weights=weights) / 2
+    products = ((points - centre).T * weights) @ (twins - centre)
+    normal = np.linalg.eigh(products + products.T)[1][:, 0]
+    return Mirror(normal, float(normal @ centre))
+
+
+def _twins(source: Model, wrap: Wrap, points: Floats, mirror: Mirror) -> Ints:
+    """Each welded vertex's twin, or -1: by the polygons where these are symmetric, and else by its place."""
+    ends = wrap.leaders[source.corners]
+    used, images, twins = np.unique(ends), mirror(points), np.full(len(points), -1)
+    gaps, found = cKDTree(points[used]).query(images)
+    nearest = used[found]
+    twins[used] = np.where(gaps < EXACT, nearest, -1)[used]
+
+    walk, pieces = _Walk(source, ends), wrap.anatomy.pieces
+    others = walk.corner_of(nearest[ends[walk.following]], nearest[ends])
+    misfits = np.where(others >= 0, (gaps[ends] + gaps[ends[walk.following]]) / (walk.lengths(points) + EXACT), np.inf)
+    unsettled = used[(twins[used] < 0) | (twins[twins[used]] != used)]
+    for piece in np.unique(pieces[unsettled]):
+        corners = np.flatnonzero((pieces[ends] == piece) & (others >= 0))
+        for seed in corners[np.argsort(misfits[corners])[:SEEDS]]:
+            if (pairs := walk.mirrored(seed, others[seed], images, points)) is not None:
+                twins[pairs[:, 0]], twins[pairs[:, 1]] = pairs[:, 1], pairs[:, 0]
+                break
+    return np.where((twins >= 0) & (twins[twins] == np.arange(len(twins))), twins, -1)
+
+
+class _Walk:
+    """The polygons' half-edges, each named by the corner that it leaves. ``ends`` gives each corner's vertex."""
+
+    def __init__(self, model: Model, ends: Ints) -> None:
+        starts, sizes = (each[model.polygon_of_corner] for each in (model.starts, model.sizes))
+        steps = np.arange(len(ends)) - starts
+        self.ends, self.following, self.previous = ends, starts + (steps + 1) % sizes, starts + (steps - 1) % sizes
+        self._count = len(model.vertices)
+        self._keys, self._firsts = np.unique(ends * self._count + ends[self.following], return_index=True)
+        self.opposite = self.corner_of(ends[self.following], ends)
+
+    def corner_of(self, tails: Ints, heads: Ints) -> Ints:
+        """The half-edges between these vertices, or -1."""
+        rows = np.searchsorted(self._keys, wanted := tails * self._count + heads).clip(max=len(self._keys) - 1)
+        return np.where(self._keys[rows] == wanted, self._firsts[rows], -1)
+
+    def lengths(self, points: Floats) -> Floats:
+        return norm(points[self.ends] - points[self.ends[self.following]])
+
+    def mirrored(self, seed: int, image: int, images: Floats, points: Floats) -> Ints | None:
+        """Pairs of vertices (k, 2) from a walk that starts at two half-edges in opposite senses; None if it strays."""
+        paired, own, other = np.full(len(self.ends), -1), np.array([seed]), np.array([image])
+        while len(own):
+            if (norm(images[self.ends[own]] - points[self.ends[self.following[other]]]) > ROUGH).any():
+                return None
+            paired[own] = other
+            own, other = (
+                np.r_[self.following[own], self.opposite[own]],
+                np.r_[self.previous[other], self.opposite[other]],
+            )
+            own, other = own[both := (own >= 0) & (other >= 0)], other[both]
+            if ((paired[own] >= 0) & (paired[own] != other)).any():
+                return None
+            own, firsts = np.unique(own[fresh := paired[own] < 0], return_index=True)
+            other = other[fresh][firsts]
+        done = np.flatnonzero(paired >= 0)
+        return np.c_[self.ends[done], self.ends[self.following[paired[done]]]]
