@@ -6,13 +6,14 @@ import numpy as np
 from scipy.sparse import diags
 from scipy.sparse.linalg import SuperLU
 
-from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.arrays import Floats, Ints, components, norm, sum_by
 from topomatch.compute.caching import cached_property
-from topomatch.deform.arap import edge_covariances, nearest_rotations
+from topomatch.deform.arap import diffuse, edge_covariances, nearest_rotations
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import TINY_AREA, factorised, laplacian
 
 WEIGHTS = (0.1, 5.0)  # the range of cotangent weights: a quad's diagonal has none, yet must resist shear
+CELL, RINGS = 0.5, 2  # gradients are found for cells of this share of their length, and spread over so many rings
 ISOTROPY = 0.02  # how firmly a gradient is drawn to a similarity. It settles the normal's direction, which no edge has
 
 
@@ -37,11 +38,12 @@ class Gradients:
         """For each point, the linear map (3, 3) that best takes its surroundings to ``posed``."""
         crossed = self._blurred(posed)
         pull = ISOTROPY * np.trace(self._at_rest, axis1=1, axis2=2)[:, None, None] + 1e-300
-        return (crossed + pull * self._similarities(crossed)) @ np.linalg.inv(self._at_rest + pull * np.eye(3))
+        inverses = np.linalg.inv(self._at_rest + pull * np.eye(3))
+        return self._at_vertices((crossed + pull * self._similarities(crossed)) @ inverses)
 
     def similar(self, posed: Floats) -> Floats:
         """The same, as a rotation times a scale."""
-        return self._similarities(self._blurred(posed))
+        return self._at_vertices(self._similarities(self._blurred(posed)))
 
     def _similarities(self, crossed: Floats) -> Floats:
         turns = nearest_rotations(crossed)
@@ -53,11 +55,31 @@ class Gradients:
         return self._blurred(self.mesh.vertices)
 
     @cached_property
+    def _cells(self) -> Ints:
+        """A label for each vertex. Those of one cell are joined, and lie too near for their gradients to differ."""
+        voxels, edges = np.floor(self.mesh.vertices / (CELL * self.length)), self.mesh.edges
+        return components(len(voxels), edges[~edge_spans(edges, voxels).any(axis=1) & (self.weights >= WEIGHTS[0])])
+
+    @cached_property
     def _diffusion(self) -> SuperLU:
-        areas = self.mesh.vertex_areas + TINY_AREA * self.mesh.area
-        return factorised(diags(areas) + self.length**2 * laplacian(len(areas), self.mesh.edges, self.weights))
+        """Between the cells. An edge counts by its share of the way from one's centre to the other's."""
+        mesh, cells = self.mesh, self._cells
+        centres = sum_by(cells, mesh.vertices, cells.max() + 1) / np.bincount(cells)[:, None]
+        links, areas = cells[mesh.edges], np.bincount(cells, mesh.vertex_areas + TINY_AREA * mesh.area)
+        weights = self.weights * np.minimum(mesh.edge_lengths / (norm(edge_spans(links, centres)) + 1e-300), 1)
+        return factorised(diags(areas) + self.length**2 * laplacian(len(areas), links, weights))
 
     def _blurred(self, posed: Floats) -> Floats:
-        edges = self.mesh.edges
-        sums = edge_covariances(edges, self.weights, edge_spans(edges, self.mesh.vertices), np.ascontiguousarray(posed))
-        return np.ascontiguousarray(self._diffusion.solve(sums.reshape(-1, 9))).reshape(-1, 3, 3)
+        """For each cell, the mean of (posed edge)(rest edge)^T round it."""
+        edges, cells = self.mesh.edges, self._cells
+        sums = edge_covariances(edges, self.weights, self._spans, np.ascontiguousarray(posed)).reshape(-1, 9)
+        return np.ascontiguousarray(self._diffusion.solve(sum_by(cells, sums, cells.max() + 1))).reshape(-1, 3, 3)
+
+    @cached_property
+    def _spans(self) -> Floats:
+        return edge_spans(self.mesh.edges, self.mesh.vertices)
+
+    def _at_vertices(self, maps: Floats) -> Floats:
+        """Without steps between the cells."""
+        weights = self.weights * np.clip(1 - (self.mesh.edge_lengths / self.length) ** 2, 0, 1)
+        return diffuse(self.mesh.edges, weights, maps.reshape(-1, 9)[self._cells], RINGS).reshape(-1, 3, 3)

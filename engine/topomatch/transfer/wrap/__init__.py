@@ -60,7 +60,7 @@ def laid_on(given: Mesh, its_skin: Skin, target: Mesh, missing: Mask, smoothness
     anatomy = Anatomy.of(before.to_unit(outward(whole)), skin.seen, missing)
     mesh, count = anatomy.mesh, len(leaders)
 
-    outside, vertices = mesh.part(anatomy.outer[mesh.faces].all(axis=1))
+    outside, vertices = mesh.part(~mesh.faces_with(~anatomy.outer[mesh.faces.ravel()]))
     registration = Registration(outside, _goals(skin, outside))
     placing = Placing(anatomy, np.zeros((count, 3)), np.zeros((count, 3, 3)))
     placing.points[vertices] = registration.laid_on(after.to_unit(outward(welded(target)[0])), smoothness)
