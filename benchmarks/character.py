@@ -32,6 +32,22 @@ def character(folder: Path, name: str, morphs: tuple[str, ...] = ()) -> Any:
     return body
 
 
+def outfit(human: MakeHuman, path: Path, rig: Any = None) -> Any:
+    """A .mhclo file's piece on the human, bound to the rig if one is given."""
+    points, polygons, weights = human.worn(path)
+    item = bpy.data.objects.new(path.stem, bpy.data.meshes.new(path.stem))
+    item.data.from_pydata(points.tolist(), [], polygons)
+    item.data.shade_smooth()
+    bpy.context.scene.collection.objects.link(item)
+    if rig:
+        item.modifiers.new("Armature", "ARMATURE").object = rig
+        for bone, values in weights.items():
+            group = item.vertex_groups.new(name=bone)
+            for vertex in np.flatnonzero(values).tolist():
+                group.add([vertex], values[vertex], "REPLACE")
+    return item
+
+
 def pose(rig: Any, turns: dict[str, tuple[str, float]]) -> None:
     """Turn each named bone about a world axis through its head, by degrees, parents first."""
     for bone in rig.pose.bones:

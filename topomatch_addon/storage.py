@@ -38,6 +38,11 @@ def stored_pieces(collection: bpy.types.Collection) -> list[tuple[bpy.types.Obje
     return [(getattr(sources, side), *(x.item for x in getattr(sources, f"more_{side}"))) for side in "ab"]
 
 
+def matches() -> list[bpy.types.Collection]:
+    """Those of the scene."""
+    return list(filter(is_match, bpy.context.scene.collection.children_recursive))
+
+
 def match_of(first: Character, second: Character) -> bpy.types.Collection:
     """The newest match between the two, whichever was A, or None."""
 
@@ -45,8 +50,7 @@ def match_of(first: Character, second: Character) -> bpy.types.Collection:
         a, b = stored_pieces(collection)
         return (first.was(a) and second.was(b)) or (first.was(b) and second.was(a))
 
-    ours = (c for c in bpy.context.scene.collection.children_recursive if is_match(c) and joins_them(c))
-    return max(ours, key=lambda collection: collection.topomatch.number, default=None)
+    return max(filter(joins_them, matches()), key=lambda collection: collection.topomatch.number, default=None)
 
 
 def obstacle(first: Character, second: Character) -> str | None:
@@ -56,7 +60,7 @@ def obstacle(first: Character, second: Character) -> str | None:
 
 def outdated(first: Character, second: Character) -> str | None:
     """For two that have no match: what to say if they had one before pieces were added or deleted."""
-    for collection in filter(is_match, bpy.context.scene.collection.children_recursive):
+    for collection in matches():
         for own, other in permutations(stored_pieces(collection)):
             for changed, same in permutations((first, second)):
                 if same.was(other) and not changed.is_mesh and set(changed.pieces) & set(own):

@@ -1,7 +1,7 @@
 """``bpy.ops.topomatch``"""
 
-from . import bake, clean, general, match, pins, rig, sequence, transfer, wrap
+from . import bake, clean, general, match, pieces, pins, rig, sequence, transfer, wrap
 
 CLASSES = tuple(
-    cls for file in (general, match, pins, sequence, transfer, rig, wrap, bake, clean) for cls in file.CLASSES
+    cls for file in (general, match, pins, sequence, transfer, rig, pieces, wrap, bake, clean) for cls in file.CLASSES
 )

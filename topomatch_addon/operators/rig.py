@@ -1,21 +1,20 @@
-"""Rig B, and Weights to Pieces."""
+"""Rig B."""
 
 from dataclasses import replace
 
 import bpy
 import numpy as np
-from mathutils import Matrix
 
-from .. import engine, mirror, rollback, selection, storage
+from .. import engine, mirror, selection, storage
 from ..character import Character
 from ..copies import new_collection
 from ..geometry import Array, set_rest_points, transformed
-from ..jobs import JobOperator, Steps, UserError, quoted, warn
+from ..jobs import JobOperator, Steps, UserError, warn
 from ..places import named_warnings
-from ..transfer import actions, layers, rig, settings
+from ..transfer import actions, layers, rig
 from ..transfer.armature import bones_of
 from ..transfer.joined import Joined
-from ..transfer.model import Layer, Model
+from ..transfer.model import Model
 from ..transfer.pair import A, B, Matched, Pair
 from ..transfer.remesh import Remeshing
 from ..transfer.weights import Groups
@@ -37,9 +36,10 @@ class TOPOMATCH_OT_rig(JobOperator, bpy.types.Operator):
         return None if a.armature and a.armature.data.bones else f"“{a.name}” has no rig. Make a rigged character A."
 
     def steps(self, context: bpy.types.Context) -> Steps:
-        reusable = storage.match_of(*selection.selected_pair(context)) and not Pair(context).is_outdated()
-        made = None if reusable else (yield from matched(context))
-        pair, wanted = Pair(context, made), context.scene.topomatch
+        made, wanted = None, context.scene.topomatch
+        if not storage.match_of(*selection.selected_pair(context)) or (pair := Pair(context)).is_outdated():
+            made = yield from matched(context)
+            pair = Pair(context, made)
         unpose = wanted.rest_pose == "A"
         if pair.in_place and pair.as_displayed:
             raise UserError("B was matched as displayed, which the rig would fit. Let the result be a copy.")
@@ -53,7 +53,7 @@ class TOPOMATCH_OT_rig(JobOperator, bpy.types.Operator):
         locked = {layer.name for layer in groups.locked}
         own = [x for x in remeshing.model.layers if x.kind != "GROUP" or x.name not in locked | groups.stale]
         models = {"source": source, "target": replace(remeshing.model, layers=own + groups.locked)}
-        options = [f"--rest-pose={wanted.rest_pose}", _influences(context), *["--keep-bridges"] * halved]
+        options = [f"--rest-pose={wanted.rest_pose}", influences_option(context), *["--keep-bridges"] * halved]
         with engine.scratch() as folder:
             yield from pair.run("rig", folder, A, models, f"--out={folder / 'out.npz'}", *options)
             result = Model.load(folder / "out.npz")
@@ -76,7 +76,7 @@ class TOPOMATCH_OT_rig(JobOperator, bpy.types.Operator):
         return f"Rigged “{taker.name}”."
 
 
-def _influences(context: bpy.types.Context) -> str:
+def influences_option(context: bpy.types.Context) -> str:
     return f"--influences={context.scene.topomatch.influences or EXPORTED_INFLUENCES}"
 
 
@@ -123,56 +123,4 @@ def _animate(source: bpy.types.Object, fitted: bpy.types.Object, result: Model, 
         actions.play(fitted, action)
 
 
-class TOPOMATCH_OT_weights_to_pieces(JobOperator, bpy.types.Operator):
-    """Give the selected clothes, hair or brows the weights and shape keys of the active body, which they sit on"""
-
-    bl_idname, bl_label, bl_options = "topomatch.weights_to_pieces", "Weights to Pieces", {"UNDO"}
-
-    @classmethod
-    def obstacle(cls, context: bpy.types.Context) -> str | None:
-        meshes, body = selection.selected_meshes(context), context.view_layer.objects.active
-        if len(meshes) < 2 or body not in meshes:
-            return "Select the pieces, then Shift-click the body."
-        if not (body.find_armature() or body.data.shape_keys):
-            return f"“{body.name}” has no rig and no shape keys. Shift-click the body last."
-        return super().obstacle(context) or engine.obstacle()
-
-    def steps(self, context: bpy.types.Context) -> Steps:
-        selection.leave_edit_mode()
-        context.view_layer.update()
-        body = context.view_layer.objects.active
-        worn = tuple(item for item in selection.selected_meshes(context) if item != body)
-        if linked := [item.name for item in worn if any(x.library or x.override_library for x in (item, item.data))]:
-            raise UserError(f"These are linked from another file: {quoted(linked)}. Make them local.")
-        inputs = selection.Inputs([Character.of(body), Character(body, worn)])
-        with rollback.temporary():
-            a, b = (Joined(character, displayed=False) for character in inputs.find())
-            groups = Groups.of(a, b, body.find_armature() is not None, None)
-            given = [x for x in groups.given if x.role == "weight"] + a.layers(lambda piece: piece.keys)
-            source = Model(a.shape, given, bones_of(a) if body.find_armature() else None)
-        with engine.scratch() as folder:
-            names = {source.save(folder / "a.npz"): body.name, b.shape.save(folder / "b.npz"): worn[0].name}
-            options = f"--out={folder / 'out.npz'}", _influences(context)
-            for warning in (yield from inputs.watching(engine.run("pieces", *names, *options, names=names))):
-                warn(warning)
-            moved = Model.load(folder / "out.npz").layers
-        selection.leave_edit_mode()
-        body, worn = inputs.find()[A].root, inputs.find()[B].pieces
-        for item, piece, own, placing in zip(worn, b.subjects, b.split(moved), b.placings, strict=True):
-            rollback.protect(item)
-            groups.remove_stale(item)
-            back = np.linalg.inv(placing)
-            _dress(item, body, piece.own([x.turned(back) for x in own if x.kind != "KEY" or x.values.any()]), placing)
-        return f"{quoted([item.name for item in worn])} now follow “{body.name}”."
-
-
-def _dress(item: bpy.types.Object, body: bpy.types.Object, own: list[Layer], placing: Array) -> None:
-    layers.write_layers(item, own)
-    if keys := [layer.name for layer in own if layer.kind == "KEY"]:
-        settings.copy_key_settings(body.data.shape_keys, item.data.shape_keys, {})
-        settings.follow_keys(body.data.shape_keys, item.data.shape_keys, keys)
-    if armature := body.find_armature():
-        rig.bind(item, body, armature, Matrix(placing.tolist()) @ item.matrix_world)
-
-
-CLASSES = (TOPOMATCH_OT_rig, TOPOMATCH_OT_weights_to_pieces)
+CLASSES = (TOPOMATCH_OT_rig,)

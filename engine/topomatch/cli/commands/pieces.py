@@ -1,14 +1,21 @@
-"""``pieces``"""
+"""``pieces`` and ``fit``"""
 
 from argparse import Namespace
 
-from topomatch.cli.commands.options import saved
+from topomatch.cli.commands.options import saved, stored_match
 from topomatch.cli.console import Console
 from topomatch.files.load import load_model
 from topomatch.files.save import check_model_path
 from topomatch.transfer.dressed import dressed
+from topomatch.transfer.outfit.fit import fit_pieces
 
 
 def run_pieces(options: Namespace, console: Console) -> str:
     check_model_path(options.out, [options.source, options.target])
     return saved(options, dressed(load_model(options.source), load_model(options.target), options.influences))
+
+
+def run_fit(options: Namespace, console: Console) -> str:
+    found = stored_match(options, console, "Fitting")
+    fitted = fit_pieces(found, options.pieces, options.source, options.target, influences=options.influences)
+    return saved(options, fitted)

@@ -1,0 +1,58 @@
+"""Lift fitted pieces wherever the new body comes nearer to them than the old one was, or pokes through."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags, identity, vstack
+
+from topomatch.compute.arrays import Floats, dot, norm, rotate, unit
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Mesh, random_points
+from topomatch.transfer.outfit.proxy import CELL
+from topomatch.transfer.outfit.stiff import Freedom
+from topomatch.transfer.outfit.worn import FACING, Worn, heights_over, rows_of
+
+# In sqrt(area).
+FLUSH, CLEAR = 0.0007, 0.004  # what lay on the skin is lifted this far; a gap wider than that may close to it
+COVERED = 0.1  # skin that was so much farther from a point than the nearest skin is not beneath it: a hand on a hip
+SPREAD = 0.03  # a lift fades over this length
+# The stiffness of a contact, where an edge has about 0.6. Broad contacts first let a firm thing grow as a whole. It may
+# then bend round those that are left: a hat should not swell to clear an ear.
+GENTLE, HARD = (0.1,) * 2, (10.0,) * 4
+MOST_SAMPLES = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class Wearer:
+    """The new body, wound outwards, and the ``landings`` (n, 3) of its vertices on the old one."""
+
+    mesh: Mesh
+    landings: Floats
+
+
+def cleared(worn: Worn, wearer: Wearer, points: Floats, moves: Floats, stiff: Freedom, supple: Freedom) -> Floats:
+    """The nodes' ``points``, lifted smoothly. Layers are tied together, and so keep their order."""
+    skin, samples = wearer.mesh, _samples(worn.proxy.mesh)
+    before, outwards = samples @ worn.points, unit(samples @ rotate(moves, worn.outwards))
+    had = heights_over(worn.body, closest_points(worn.body, before), before)
+    wanted = np.where(had < -FLUSH, had, had.clip(FLUSH, CLEAR))
+    system = worn.stiffness + diags(worn.proxy.areas / (SPREAD + np.abs(worn.heights)) ** 2)
+    for freedom, contact in [(stiff, each) for each in GENTLE] + [(supple, each) for each in HARD]:
+        places = samples @ points
+        feet = closest_points(skin, places)
+        normals, lifts = unit(feet.read(skin, skin.normals)), wanted - heights_over(skin, feet, places)
+        beneath = norm(feet.read(skin, wearer.landings) - before) < np.abs(had) + COVERED
+        touching = (lifts > 0) & beneath & (dot(outwards, normals) > FACING)
+        held = samples[touching]
+        forces = contact * held.T @ (lifts[:, None] * normals)[touching]
+        points = points + freedom.solve(system + contact * held.T @ held, forces)
+    return points
+
+
+def _samples(mesh: Mesh) -> csr_matrix:
+    """Rows that take the nodes to themselves, and to points within the faces, which may be large."""
+    count = len(mesh.vertices)
+    if not mesh.area:
+        return identity(count, format="csr")
+    within = random_points(mesh, min(int(mesh.area / CELL**2), MOST_SAMPLES), np.random.default_rng(0))
+    return vstack([identity(count), rows_of(mesh.faces[within.faces], within.weights, count)]).tocsr()

@@ -1,0 +1,104 @@
+"""Refit what A wears to B."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from topomatch.compute.arrays import Floats, Ints, components, norm, rotate, unit
+from topomatch.errors import TopoMatchError, warn
+from topomatch.files.load import MeshLike, load_model, triangles
+from topomatch.files.model import Model
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Frame, Mesh, Origin
+from topomatch.mesh.manifold import flipped, welded, wrongly_wound
+from topomatch.result.carry import carried
+from topomatch.result.match import Match
+from topomatch.result.template import Skin
+from topomatch.transfer.dressed import dressed
+from topomatch.transfer.link import Link
+from topomatch.transfer.outfit.checks import SAME, warn_of_faults
+from topomatch.transfer.outfit.clearance import Wearer
+from topomatch.transfer.outfit.follow import refitted
+from topomatch.transfer.outfit.proxy import Proxy
+from topomatch.transfer.outfit.worn import Worn
+
+BENEATH = 0.03  # sqrt(area); a piece that was matched with the body has that beneath it if it is mostly this near
+
+
+def fit_pieces(
+    match: Match, pieces: MeshLike, source: MeshLike = None, target: MeshLike = None, *, influences: int = 4
+) -> Model:
+    """Clothes, hair and shoes that lie on A, refitted to B with their own polygons and attributes.
+
+    If the ``target`` has weights, they take those and its skeleton. Either body may have been posed since the match.
+    """
+    given, link = load_model(pieces, "The file of pieces"), Link.of(match, source, target)
+    a, b = match.a.moved(link.source.vertices), match.b.moved(link.target.vertices)
+    if _is_mirrored(match.a, a) != _is_mirrored(match.b, b):
+        raise TopoMatchError("One of the bodies was mirrored since the match. Match again.")
+    wrapped = Link.of(match, source, None).wrapped
+    if not np.array_equal(b.vertices, match.b.vertices):
+        wrapped = carried(Skin(welded(match.b)[0], b.vertices, np.full(len(b.vertices), Origin.SEEN)), wrapped)[0]
+
+    old, new = Frame.of(a), Frame.of(a.moved(wrapped))
+    whole, leaders = welded(old.to_unit(triangles(given)))
+    kept, rows = np.unique(leaders, return_inverse=True)
+    proxy = Proxy.of(Mesh(whole.vertices[kept], rows[whole.faces]))
+    names, objects = _objects(given, proxy.nodes[rows])
+    worn = Worn(proxy, _bare(_outward(old.to_unit(a)), proxy.fine), objects)
+    wearer = Wearer(_outward(new.to_unit(b)), match.points_on_a.read(match.a, worn.body.vertices))
+    places, moves = refitted(worn, (wrapped - new.origin) / new.size, wearer)
+    warn_of_faults(names, worn, wearer, places, match.confidence_a)
+
+    points, moves = proxy.refined(places, moves)
+    model = _moved(given, points[rows] * new.size + new.origin, moves[rows] * new.size / old.size)
+    if weights := link.target.with_role("weight"):
+        return dressed(replace(link.target, attributes=tuple(weights)), model, influences)
+    if given.skeleton:
+        warn("The target has no rig, so the pieces have lost their skeleton. Rig it first to keep them animated.")
+    return model
+
+
+def _objects(model: Model, nodes: Ints) -> tuple[list[str], Ints]:
+    """The names of the pieces, and each node's number among them."""
+    labels = np.full(len(model.sizes), "") if model.objects is None else model.objects.astype(str)
+    of_nodes = np.full(nodes.max() + 1, labels[0], labels.dtype)
+    of_nodes[nodes[model.corners]] = np.repeat(labels, model.sizes)
+    names, numbers = np.unique(of_nodes, return_inverse=True)
+    return names.tolist(), numbers
+
+
+def _moved(model: Model, points: Floats, moves: Floats) -> Model:
+    """Its shape keys and normals turn by the ``moves`` (n, 3, 3)."""
+    if model.left_out:
+        warn(f"The result lacks {', '.join(model.left_out)}.")
+    attributes = tuple(
+        replace(each, values=rotate(moves, each.values).astype(np.float32)) if each.role == "offset" else each
+        for each in model.attributes
+    )
+    normals = None if model.normals is None else unit(rotate(moves, model.normals))
+    return replace(model, vertices=points, attributes=attributes, skeleton=None, normals=normals)
+
+
+def _is_mirrored(then: Mesh, now: Mesh) -> bool:
+    volumes = [((mesh.face_centres - mesh.centre) * mesh.area_vectors).sum() / mesh.area**1.5 for mesh in (then, now)]
+    return bool(volumes[0] * volumes[1] < -1e-6)
+
+
+def _outward(mesh: Mesh) -> Mesh:
+    whole = welded(mesh)[0]
+    return flipped(whole, wrongly_wound(whole))
+
+
+def _bare(body: Mesh, pieces: Mesh) -> Mesh:
+    """A source that was matched with the pieces on, without them. Those with no body beneath stand for it."""
+    parts, areas = components(len(body.vertices), body.edges), body.vertex_areas
+    own = cKDTree(pieces.vertices).query(body.vertices, distance_upper_bound=SAME)[0] < SAME
+    own = (np.bincount(parts, ~own) == 0)[parts]
+    if not own.any() or own[body.faces].all():
+        return body
+    rest = Mesh(body.vertices, body.faces[~own[body.faces[:, 0]]])
+    near = norm(closest_points(rest, body.vertices).positions(rest) - body.vertices) < BENEATH
+    own &= (np.bincount(parts, areas * (near - 0.5)) > 0)[parts]
+    return Mesh(body.vertices, body.faces[~own[body.faces[:, 0]]])

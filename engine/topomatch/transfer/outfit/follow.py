@@ -1,0 +1,54 @@
+"""Let pieces follow their body into another shape: closely where they are snug, and by their stiffness elsewhere."""
+
+import numpy as np
+from scipy.sparse import diags
+
+from topomatch.compute.arrays import Floats, norm, rotate
+from topomatch.deform.arap import nearest_rotations
+from topomatch.mesh.graph import factorised
+from topomatch.result.carry import local_similarities
+from topomatch.transfer.outfit.clearance import Wearer, cleared
+from topomatch.transfer.outfit.stiff import GRIP, Freedom, firm_nodes, means, rigid_nodes, things_of
+from topomatch.transfer.outfit.worn import Worn
+
+STRAY = 0.01  # sqrt(area); skin that would drag a node this far from the rest of its piece loses half its hold
+TURNING = 0.25  # share of its hold by which the skin turns a node, so that turns are smoother than places
+ROUNDS = 3
+
+
+def refitted(worn: Worn, wrapped: Floats, wearer: Wearer) -> tuple[Floats, Floats]:
+    """The nodes' places on the body whose vertices are ``wrapped``, and the linear map (n, 3, 3) of each."""
+    things, (points, moves, holds) = things_of(worn), _followed(worn, wrapped)
+    rigid, firm = rigid_nodes(worn, things), firm_nodes(worn, things, points)
+    stiff, supple = (Freedom.of(worn, things, rigid, each) for each in (firm, np.zeros_like(firm)))
+    moves[rigid] = _similarities(means(things, holds, _with_scales(moves))[rigid])
+    turned = rotate(moves, worn.points) * rigid[:, None]
+    points = turned + stiff.nearest(points - turned, np.where(rigid, holds * GRIP**2, worn.proxy.areas))
+    return cleared(worn, wearer, points, moves, stiff, supple), moves
+
+
+def _followed(worn: Worn, wrapped: Floats) -> tuple[Floats, Floats, Floats]:
+    """Places and similarities, and the holds that are left once the skin that would tear a piece has let go."""
+    body, springs, holds = worn.body, worn.springs, worn.holds
+    skin_moves = _with_scales(worn.feet.read(body, local_similarities(body.edges, body.vertices, wrapped)))
+    membrane, ends = springs.T @ springs, abs(springs)
+    ends = diags(1 / (ends @ np.ones(len(holds)))) @ ends
+    for _ in range(ROUNDS):
+        moves = _similarities(
+            factorised(membrane + diags(TURNING * holds)).solve(TURNING * holds[:, None] * skin_moves)
+        )
+        spans = rotate((ends @ moves.reshape(-1, 9)).reshape(-1, 3, 3), springs @ worn.points)
+        goals = worn.feet.read(body, wrapped) + rotate(moves, worn.offsets)
+        points = factorised(membrane + diags(holds)).solve(springs.T @ spans + holds[:, None] * goals)
+        holds = worn.holds / (1 + (norm(points - goals) / STRAY) ** 2)
+    return points, moves, holds
+
+
+def _with_scales(moves: Floats) -> Floats:
+    """Similarities as rows (n, 10) that can be averaged without shrinking."""
+    rows = moves.reshape(-1, 9)
+    return np.c_[rows, norm(rows) / np.sqrt(3)]
+
+
+def _similarities(rows: Floats) -> Floats:
+    return nearest_rotations(np.ascontiguousarray(rows[:, :9]).reshape(-1, 3, 3)) * rows[:, 9, None, None]

@@ -1,0 +1,49 @@
+"""A coarse stand-in for the pieces, on which they are fitted, and the way back to all their vertices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, Ints, components, norm, rotate, sum_by
+from topomatch.mesh.core import Mesh
+from topomatch.mesh.geodesic import length_graph
+from topomatch.mesh.manifold import proper_faces
+
+CELL = 0.008  # sqrt(area), about a centimetre; finer detail, such as seams and wrinkles, moves as it is
+BLEND_RINGS = 12  # over at most so many edges, a vertex blends the motions of the nodes around it
+
+
+@dataclass(frozen=True, eq=False)
+class Proxy:
+    """``mesh`` has one vertex of ``fine`` for each connected patch within a cell: the ``nodes`` of that patch's.
+
+    ``edges`` also holds those of strands too thin to keep a face.
+    """
+
+    fine: Mesh
+    mesh: Mesh
+    nodes: Ints
+    edges: Ints
+    areas: Floats
+
+    @classmethod
+    def of(cls, fine: Mesh) -> "Proxy":
+        """``fine`` has no unused vertices."""
+        points, cells = fine.vertices, np.floor(fine.vertices / CELL)
+        nodes = components(len(points), fine.edges[(cells[fine.edges[:, 0]] == cells[fine.edges[:, 1]]).all(axis=1)])
+        counts = np.bincount(nodes)
+        order = np.lexsort((norm(points - (sum_by(nodes, points, len(counts)) / counts[:, None])[nodes]), nodes))
+        faces, edges = nodes[fine.faces], np.sort(nodes[fine.edges], axis=1)
+        mesh = Mesh(points[order[np.cumsum(counts) - counts]], faces[proper_faces(faces)])
+        edges = np.unique(edges[edges[:, 0] != edges[:, 1]], axis=0)
+        return cls(fine, mesh, nodes, edges, np.bincount(nodes, fine.vertex_areas) + 1e-4 * CELL**2)
+
+    def refined(self, points: Floats, moves: Floats) -> tuple[Floats, Floats]:
+        """From the nodes' new places and linear maps (k, 3, 3), the same for the fine vertices."""
+        affine = np.c_[moves.reshape(-1, 9), points - rotate(moves, self.mesh.vertices)][self.nodes]
+        near = length_graph(len(affine), self.fine.edges, np.exp(-((3 * self.fine.edge_lengths / CELL) ** 2)))
+        totals = 1 + near @ np.ones((len(affine), 1))
+        for _ in range(BLEND_RINGS):
+            affine = (affine + near @ affine) / totals
+        moves = affine[:, :9].reshape(-1, 3, 3)
+        return rotate(moves, self.fine.vertices) + affine[:, 9:], moves

@@ -1,0 +1,134 @@
+"""Fit Pieces to B, and Weights to Pieces."""
+
+import re
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from .. import engine, rollback, selection, storage
+from ..character import Character
+from ..copies import copy_of, new_collection
+from ..geometry import Array
+from ..jobs import JobOperator, Steps, UserError, quoted, warn
+from ..results import look_at
+from ..transfer import layers, rig, settings
+from ..transfer.armature import bones_of
+from ..transfer.fitting import Fitting
+from ..transfer.joined import Joined
+from ..transfer.model import Layer, Model
+from ..transfer.pair import A, B
+from ..transfer.weights import Groups
+from ..wardrobe import Wardrobe
+from .rig import influences_option
+
+
+class TOPOMATCH_OT_fit_pieces(JobOperator, bpy.types.Operator):
+    """Refit the selected clothes, hair and shoes to the active body. Match their own body with it first"""
+
+    bl_idname, bl_label, bl_options = "topomatch.fit_pieces", "Fit Pieces to B", {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        found = super().obstacle(context) or engine.obstacle() or Wardrobe.selected(context)
+        return found if isinstance(found, str) else None
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        selection.leave_edit_mode()
+        context.view_layer.update()
+        chosen, in_place = Wardrobe.selected(context), context.scene.topomatch.in_place
+        if isinstance(chosen, str):
+            raise UserError(chosen)
+        if in_place:
+            _check_local(chosen.pieces.pieces)
+        inputs, fitting = selection.Inputs([chosen.a, chosen.b, chosen.pieces]), Fitting.of(chosen)
+        names, counts = [item.name for item in chosen.pieces.pieces], _counts(chosen.pieces)
+        with engine.scratch() as folder:
+            (folder / "match.npz").write_bytes(storage.stored_match(chosen.match))
+            files = {role: model.save(folder / f"{role}.npz") for role, model in fitting.models.items()}
+            options = [f"--{role}={file}" for role, file in files.items()] + ["--reverse"] * chosen.reversed
+            options += [f"--out={folder / 'out.npz'}", influences_option(context)]
+            roles = {"source": chosen.a.name, "target": chosen.b.name, "pieces": names[0]}
+            run = engine.run("fit", folder / "match.npz", *options, names={files[x]: roles[x] for x in files})
+            roles |= {str(number): name for number, name in enumerate(names)}
+            for warning in (yield from inputs.watching(run)):
+                warn(re.sub(r"\b[Tt]he (source|target)\b|“(\d+)”", lambda x: f"“{roles[x[1] or x[2]]}”", warning))
+            fitted = Model.load(folder / "out.npz")
+
+        selection.leave_edit_mode()
+        _, b, worn = inputs.find()
+        if counts != _counts(worn):
+            raise UserError("A piece was edited while TopoMatch was working. Nothing was changed. Fit it again.")
+        items = list(worn.pieces)
+        if in_place:
+            for item in items:
+                rollback.protect(item)
+        else:
+            home = new_collection(f"Pieces on {b.name}")
+            items = [copy_of(item, f"{item.name} on {b.name}", False, home) for item in items]
+        fitting.put_on(items, fitted, b)
+        look_at(b.pieces)
+        return f"Fitted {quoted(item.name for item in items)}."
+
+
+def _counts(character: Character) -> list[tuple[int, int]]:
+    return [(len(item.data.vertices), len(item.data.loops)) for item in character.pieces]
+
+
+def _check_local(items: tuple[bpy.types.Object, ...]) -> None:
+    if linked := [item.name for item in items if any(x.library or x.override_library for x in (item, item.data))]:
+        raise UserError(f"These are linked from another file: {quoted(linked)}. Make them local.")
+
+
+class TOPOMATCH_OT_weights_to_pieces(JobOperator, bpy.types.Operator):
+    """Give the selected clothes, hair or brows the weights and shape keys of the active body, which they sit on"""
+
+    bl_idname, bl_label, bl_options = "topomatch.weights_to_pieces", "Weights to Pieces", {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        meshes, body = selection.selected_meshes(context), context.view_layer.objects.active
+        if len(meshes) < 2 or body not in meshes:
+            return "Select the pieces, then Shift-click the body."
+        if not (body.find_armature() or body.data.shape_keys):
+            return f"“{body.name}” has no rig and no shape keys. Shift-click the body last."
+        return super().obstacle(context) or engine.obstacle()
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        selection.leave_edit_mode()
+        context.view_layer.update()
+        body = context.view_layer.objects.active
+        worn = tuple(item for item in selection.selected_meshes(context) if item != body)
+        _check_local(worn)
+        inputs = selection.Inputs([Character.of(body), Character(body, worn)])
+        with rollback.temporary():
+            a, b = (Joined(character, displayed=False) for character in inputs.find())
+            groups = Groups.of(a, b, body.find_armature() is not None, None)
+            given = [x for x in groups.given if x.role == "weight"] + a.layers(lambda piece: piece.keys)
+            source = Model(a.shape, given, bones_of(a) if body.find_armature() else None)
+        with engine.scratch() as folder:
+            names = {source.save(folder / "a.npz"): body.name, b.shape.save(folder / "b.npz"): worn[0].name}
+            options = f"--out={folder / 'out.npz'}", influences_option(context)
+            for warning in (yield from inputs.watching(engine.run("pieces", *names, *options, names=names))):
+                warn(warning)
+            moved = Model.load(folder / "out.npz").layers
+        selection.leave_edit_mode()
+        body, worn = inputs.find()[A].root, inputs.find()[B].pieces
+        for item, piece, own, placing in zip(worn, b.subjects, b.split(moved), b.placings, strict=True):
+            rollback.protect(item)
+            groups.remove_stale(item)
+            back = np.linalg.inv(placing)
+            _dress(item, body, piece.own([x.turned(back) for x in own if x.kind != "KEY" or x.values.any()]), placing)
+        return f"{quoted([item.name for item in worn])} now follow “{body.name}”."
+
+
+def _dress(item: bpy.types.Object, body: bpy.types.Object, own: list[Layer], placing: Array) -> None:
+    layers.write_layers(item, own)
+    if keys := [layer.name for layer in own if layer.kind == "KEY"]:
+        settings.copy_key_settings(body.data.shape_keys, item.data.shape_keys, {})
+        settings.follow_keys(body.data.shape_keys, item.data.shape_keys, keys)
+    if armature := body.find_armature():
+        rig.bind(item, body, armature, Matrix(placing.tolist()) @ item.matrix_world)
+
+
+CLASSES = (TOPOMATCH_OT_fit_pieces, TOPOMATCH_OT_weights_to_pieces)

@@ -1,0 +1,140 @@
+"""Read both bodies and the pieces for Fit Pieces to B, and put the fitted pieces on B."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from .. import mirror, rollback, selection, storage
+from ..character import Character, armature_of
+from ..copies import release
+from ..geometry import Array, set_rest_points, transformed
+from ..jobs import UserError, warn
+from ..wardrobe import Wardrobe
+from . import layers, rig, settings
+from .armature import bones_of
+from .joined import Joined
+from .model import Layer, Model
+from .subject import Subject
+from .weights import Groups
+from .whole import mirrored_whole
+
+MIX = "\tmix"  # the layer of what the pieces' shape keys add as they are set; no key has this name
+
+
+@dataclass(frozen=True, eq=False)
+class Fitting:
+    """The engine's ``models`` by role, and the pieces' ``matrices`` at rest. Halves ``stay_mirrored`` if B is."""
+
+    models: dict[str, Model]
+    worn: Joined
+    matrices: list[Matrix]
+    groups: Groups
+    stay_mirrored: bool
+
+    @classmethod
+    def of(cls, chosen: Wardrobe) -> "Fitting":
+        """A rigged B is read at rest, so that its rig poses the pieces. So is A, if its pieces follow its rig."""
+        stored, displayed = storage.arrays(storage.stored_match(chosen.match)), chosen.match.topomatch.as_displayed
+        for item in (*chosen.a.pieces, *chosen.b.pieces):
+            selection.check_enabled(item)
+        posing = {chosen.b.armature, *map(armature_of, chosen.pieces.pieces)} - {None}
+        with rollback.temporary(), _at_rest(posing):
+            a, b = (
+                _as_matched(side, displayed, stored[f"{letter}_vertices"], stored[f"{letter}_faces"])
+                for side, letter in zip((chosen.a, chosen.b), "ba" if chosen.reversed else "ab", strict=True)
+            )
+            worn = Joined(chosen.pieces, displayed=False)
+            matrices = [item.matrix_world.copy() for item in chosen.pieces.pieces]
+            keys = worn.layers(lambda piece: [*piece.keys, _mix(piece, displayed)])
+            groups = Groups.of(b, worn, chosen.b.armature is not None, None)
+            weights = [layer for layer in groups.given if layer.role == "weight" and chosen.b.armature]
+            shape = replace(worn.shape, vertices=worn.shape.vertices + next(x.values for x in keys if x.name == MIX))
+            models = {
+                "source": Model(a.shape),
+                "target": Model(b.shape, weights, bones_of(b) if weights else None),
+                "pieces": Model(shape, keys, pieces=worn.piece_of("face")),
+            }
+        return cls(models, worn, matrices, groups, any(piece.half for piece in b.subjects))
+
+    def put_on(self, items: list[bpy.types.Object], fitted: Model, b: Character) -> None:
+        """Give the pieces, or their copies, the fitted shape. They leave A's rig for B's, and take B's origin."""
+        basis = fitted.shape.vertices - next(layer.values for layer in fitted.layers if layer.name == MIX)
+        shapes = zip(self.worn.split_points(basis), self.worn.split(fitted.layers), strict=True)
+        replaced = self.groups.stale | {layer.name for layer in self.models["target"].layers} if fitted.bones else ()
+        for item, piece, rest, (points, own) in zip(items, self.worn.subjects, self.matrices, shapes, strict=True):
+            had = getattr(item.data.shape_keys, "key_blocks", ())
+            own = [layer for layer in own if (layer.name in had if layer.kind == "KEY" else layer.values.any())]
+            matrix = rest.copy()
+            matrix.translation = getattr(b.root, "matrix_world", b.pieces[0].matrix_world).translation
+            if piece.half and self.stay_mirrored:
+                mirror.attach_planes(item)
+                motion, points = piece.half.of_pose(piece.rest_shape.vertices, points)
+                own = piece.own([layer.turned(np.linalg.inv(motion)) for layer in own])
+                matrix, points = Matrix(motion.tolist()) @ rest, transformed(points, motion)
+            elif piece.half:
+                _make_whole(item, piece.keys)
+            set_rest_points(item.data, transformed(points, matrix.inverted_safe()))
+            for group in [group for group in item.vertex_groups if group.name in replaced]:
+                item.vertex_groups.remove(group)
+            layers.write_layers(item, [x.turned(np.array(item.matrix_world @ rest.inverted_safe())) for x in own])
+            rollback.on_success(partial(_hand_over, item, matrix, b if fitted.bones else None))
+
+
+def _as_matched(side: Character, displayed: bool, vertices: Array, faces: Array) -> Joined:
+    joined = Joined.as_matched(side, displayed, len(vertices), faces)
+    if not joined.fits(len(vertices), faces):
+        raise UserError(
+            f"“{side.name}” has other vertices or faces at rest than when it was matched. "
+            "Apply any modifier that remeshes it, and match again."
+        )
+    return joined
+
+
+@contextmanager
+def _at_rest(armatures: set[bpy.types.Object]) -> Iterator[None]:
+    posed = {item.data for item in armatures if item.data.pose_position == "POSE"}
+
+    def set_position(position: str) -> None:
+        for data in posed:
+            data.pose_position = position
+        bpy.context.view_layer.update()
+
+    set_position("REST")
+    try:
+        yield
+    finally:
+        set_position("POSE")
+
+
+def _mix(piece: Subject, displayed: bool) -> Layer:
+    """Pieces that follow the keys of a body that was matched as displayed lie on it only with theirs applied."""
+    total, keys = np.zeros((len(piece.shape.vertices), 3), np.float32), {key.name: key.values for key in piece.keys}
+    if displayed and keys:
+        for block in piece.item.data.shape_keys.key_blocks[1:]:
+            total += block.value * (not block.mute) * (keys[block.name] - keys.get(block.relative_key.name, 0))
+    return Layer("KEY", MIX, "point", "offset", total)
+
+
+def _make_whole(item: bpy.types.Object, keys: list[Layer]) -> None:
+    """Apply the Mirror modifiers."""
+    half, item.data = item.data, mirrored_whole(item)[0]
+    layers.write_layers(item, keys)
+    if keys:
+        settings.copy_key_settings(half.shape_keys, item.data.shape_keys, {})
+    for modifier in {plane.modifier.name: plane.modifier for plane in mirror.planes_of(item)}.values():
+        rollback.on_success(partial(item.modifiers.remove, modifier))
+    if not half.users:
+        rollback.on_success(partial(bpy.data.meshes.remove, half))
+    warn(f"The Mirror modifier of “{item.name}” was applied, so that it fits both sides.")
+
+
+def _hand_over(item: bpy.types.Object, matrix: Matrix, rigged: Character | None) -> None:
+    release(item, matrix)
+    if rigged:
+        example = next((x for x in rigged.pieces if x.find_armature() == rigged.armature), rigged.pieces[0])
+        rig.bind(item, example, rigged.armature, matrix)
