@@ -128,6 +128,7 @@ def _make_whole(item: bpy.types.Object, keys: list[Layer]) -> None:
         settings.copy_key_settings(half.shape_keys, item.data.shape_keys, {})
     for modifier in {plane.modifier.name: plane.modifier for plane in mirror.planes_of(item)}.values():
         rollback.on_success(partial(item.modifiers.remove, modifier))
+    item.data.name = item.name
     if not half.users:
         rollback.on_success(partial(bpy.data.meshes.remove, half))
     warn(f"The Mirror modifier of “{item.name}” was applied, so that it fits both sides.")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import diags
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from topomatch.compute.arrays import Floats, dot, norm
 from topomatch.errors import TopoMatchError, warn
@@ -39,10 +40,14 @@ def dressed(body: Model, pieces: Model, influences: int) -> Model:
     pulls = (
         (mesh.vertex_areas + 1e-12 * size**2) * np.where(facing, 1, ASKEW) / np.maximum(BLUR * gaps, SNUG * size) ** 2
     )
-    smoother = factorised(vertex_graph(mesh).laplacian + diags(pulls))
+    system = (vertex_graph(mesh).laplacian + diags(pulls)).tocsr()
+    order = reverse_cuthill_mckee(system, symmetric_mode=True)  # a subdivided mesh's own order is far slower
+    smoother = factorised(system[order][:, order])
 
     def spread(values: Floats) -> Floats:
-        return smoother.solve(pulls[:, None] * feet.read(skin, values))
+        result, used = np.zeros((len(gaps), values.shape[1])), values[np.unique(skin.faces[feet.faces])].any(axis=0)
+        result[np.ix_(order, used)] = smoother.solve(pulls[order, None] * feet[order].read(skin, values[:, used]))
+        return result
 
     moved = {key: spread(key.values)[leaders].astype(np.float32) for key in body.with_role("offset")}
     if groups := body.with_role("weight"):

@@ -37,15 +37,18 @@ def cleared(worn: Worn, wearer: Wearer, points: Floats, moves: Floats, stiff: Fr
     had = heights_over(worn.body, closest_points(worn.body, before), before)
     wanted = np.where(had < -FLUSH, had, had.clip(FLUSH, CLEAR))
     system = worn.stiffness + diags(worn.proxy.areas / (SPREAD + np.abs(worn.heights)) ** 2)
+    spare = np.zeros(len(before))  # how much farther each sample may move before it could touch
     for freedom, contact in [(stiff, each) for each in GENTLE] + [(supple, each) for each in HARD]:
-        places = samples @ points
+        near = np.flatnonzero(spare <= 0)
+        places = samples[near] @ points
         feet = closest_points(skin, places)
-        normals, lifts = unit(feet.read(skin, skin.normals)), wanted - heights_over(skin, feet, places)
-        beneath = norm(feet.read(skin, wearer.landings) - before) < np.abs(had) + COVERED
-        touching = (lifts > 0) & beneath & (dot(outwards, normals) > FACING)
-        held = samples[touching]
-        forces = contact * held.T @ (lifts[:, None] * normals)[touching]
-        points = points + freedom.solve(system + contact * held.T @ held, forces)
+        spare[near] = heights_over(skin, feet, places) - wanted[near]
+        normals = unit(feet.read(skin, skin.normals))
+        beneath = norm(feet.read(skin, wearer.landings) - before[near]) < np.abs(had[near]) + COVERED
+        touching = (spare[near] < 0) & beneath & (dot(outwards[near], normals) > FACING)
+        held, lifts = samples[near[touching]], (-spare[near, None] * normals)[touching]
+        motion = freedom.solve(system + contact * held.T @ held, contact * held.T @ lifts)
+        points, spare = points + motion, spare - norm(samples @ motion)
     return points
 
 

@@ -10,7 +10,8 @@ from topomatch.mesh.geodesic import length_graph
 from topomatch.mesh.manifold import proper_faces
 
 CELL = 0.008  # sqrt(area), about a centimetre; finer detail, such as seams and wrinkles, moves as it is
-BLEND_RINGS = 12  # over at most so many edges, a vertex blends the motions of the nodes around it
+ACROSS = 0.03  # weight of a node's similarity against all its edges, which say nothing of its thickness
+BLEND_RINGS = 24  # over at most so many edges, a vertex blends the motions of the nodes around it
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,8 @@ class Proxy:
         return cls(fine, mesh, nodes, edges, np.bincount(nodes, fine.vertex_areas) + 1e-4 * CELL**2)
 
     def refined(self, points: Floats, moves: Floats) -> tuple[Floats, Floats]:
-        """From the nodes' new places and linear maps (k, 3, 3), the same for the fine vertices."""
+        """From the nodes' new places and similarities (k, 3, 3), the places and linear maps of the fine vertices."""
+        moves = self._stretched(points, moves)
         affine = np.c_[moves.reshape(-1, 9), points - rotate(moves, self.mesh.vertices)][self.nodes]
         near = length_graph(len(affine), self.fine.edges, np.exp(-((3 * self.fine.edge_lengths / CELL) ** 2)))
         totals = 1 + near @ np.ones((len(affine), 1))
@@ -47,3 +49,11 @@ class Proxy:
             affine = (affine + near @ affine) / totals
         moves = affine[:, :9].reshape(-1, 3, 3)
         return rotate(moves, self.fine.vertices) + affine[:, 9:], moves
+
+    def _stretched(self, points: Floats, moves: Floats) -> Floats:
+        """The maps, with the stretch and shear of the edges around each node. Across the surface they stay."""
+        before, after = (np.subtract(*each[self.edges.T]) for each in (self.mesh.vertices, points))
+        products = np.c_[before, after][:, :, None] * before[:, None]
+        sums = sum(sum_by(ends, products, len(points)) for ends in self.edges.T) + np.zeros((len(points), 6, 3))
+        across = ACROSS * (np.trace(sums[:, :3], axis1=1, axis2=2) + CELL**2)[:, None, None]
+        return (sums[:, 3:] + across * moves) @ np.linalg.inv(sums[:, :3] + across * np.eye(3))

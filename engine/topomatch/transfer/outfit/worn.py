@@ -5,17 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix, diags, vstack
 
-from topomatch.compute.arrays import TINY, Floats, Ints, Mask, components, dot, norm, unit
+from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm, unit
 from topomatch.compute.caching import cached_property
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.geodesic import length_graph
 from topomatch.transfer.outfit.proxy import CELL, Proxy
 
 # In sqrt(area). A node follows the skin as averaged over SNUG + BLUR * gap * (1 + gap / LOOSE).
 SNUG, BLUR, LOOSE = 0.005, 1.5, 0.05
 BENDING = 0.02  # a piece resists bends that are narrower than this, so that it does not take on toes or nipples
 ASKEW = 0.03  # share of its hold that is left to a node that does not face as the skin does
-STIFFEST = 3.0  # of an edge, where one of an even mesh has 0.6
+EDGE_RANGE = 0.02, 5.0  # of an edge's stiffness, where one of an even mesh has 0.6
 LAYERED = 0.004  # sqrt(area); layers that are closer are tied no more firmly
 FACING = 0.3  # least cosine between the skin and what covers it
 
@@ -87,8 +88,8 @@ class Worn:
     def springs(self) -> csr_matrix:
         """Rows (s, n) that take the nodes to weighted spans: the edges, and from each node to the layer beneath it."""
         areas, edges, mesh, (upper, beneath) = self.proxy.areas, self.proxy.edges, self.proxy.mesh, self.layers
-        lengths = norm(np.subtract(*self.points[edges.T])) + TINY
-        along = np.sqrt(np.minimum(areas[edges].sum(axis=1) / (3 * lengths**2), STIFFEST))
+        cotangents = length_graph(len(areas), mesh.edges, mesh.cotangents)
+        along = np.sqrt(np.asarray(cotangents[edges[:, 0], edges[:, 1]]).ravel().clip(*EDGE_RANGE))
         across = np.sqrt(areas[upper]) / np.maximum(norm(self.points[upper] - beneath.positions(mesh)), LAYERED)
         ties = np.c_[upper, mesh.faces[beneath.faces]], across[:, None] * np.c_[np.ones(len(upper)), -beneath.weights]
         return vstack([rows_of(edges, along[:, None] * [1, -1], len(areas)), rows_of(*ties, len(areas))]).tocsr()
