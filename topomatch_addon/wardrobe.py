@@ -36,7 +36,7 @@ class Wardrobe:
             roots = [item for item in roots if item != root] or list(filter(None, [settings.collection_a]))
         own = set(Character.of(root).pieces) if root else set()
         others = {item for each in roots if each != root for item in Character.of(each).pieces} - own
-        if not (own and others):
+        if not (root and own and others):
             return "Select the pieces, then Shift-click B."
         found = [
             cls(match, bool(k), _side(sides[k]), _side(sides[1 - k], root), Character(root, ()))

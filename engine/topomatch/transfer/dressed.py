@@ -1,5 +1,6 @@
 """Give clothes, hair or brows the weights and shape keys of the body that they sit on. This needs no match."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,10 @@ from topomatch.errors import TopoMatchError, warn
 from topomatch.files.load import triangles
 from topomatch.files.model import Model
 from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import factorised, vertex_graph
 from topomatch.mesh.manifold import welded
+from topomatch.transfer.outfit.proxy import Proxy
 from topomatch.transfer.rig.flesh import Flesh
 from topomatch.transfer.rig.pieces import rigid_pieces
 from topomatch.transfer.rig.weights import head_bones, normalised
@@ -20,6 +23,7 @@ from topomatch.transfer.rig.weights import head_bones, normalised
 # In sqrt(area) of the body.
 SNUG, FARTHEST = 0.003, 0.15  # a vertex this near takes the body's values as they are; a piece this far is not on it
 BLUR = 1.5  # values are smoothed over so many times a vertex's distance from the skin, so a skirt does not split
+DENSE = 40_000  # vertices; the weights of more are worked out on a coarse stand-in
 FAINT = 0.005  # a smaller weight is dropped
 FACING, ASKEW = 0.5, 0.03  # a vertex whose normal has a smaller cosine with the skin's, as in an armpit, counts so much
 
@@ -32,6 +36,37 @@ def dressed(body: Model, pieces: Model, influences: int) -> Model:
             "The source has no weights and no shape keys. Rig it first, or pick the body as the source."
         )
     skin, (mesh, leaders) = triangles(body), welded(triangles(pieces))
+    size, count, keys = np.sqrt(skin.area), len(mesh.vertices), body.with_role("offset")
+    proxy = Proxy.of(mesh.moved(mesh.vertices / size)) if count > DENSE and not keys else None
+    spread = _spreader(skin, proxy.mesh.moved(proxy.mesh.vertices * size) if proxy else mesh)
+    moved = {key: spread(key.values)[leaders].astype(np.float32) for key in keys}
+    if groups := body.with_role("weight"):
+        weights = spread(np.column_stack([group.values for group in groups]))
+        if proxy:
+            used = weights.max(axis=0) >= FAINT
+            coarse, weights = weights[:, used], np.zeros((count, len(groups)), np.float32)
+            weights[:, used] = proxy.blended(coarse.astype(np.float32))
+        weights[weights < FAINT] = 0
+        if body.skeleton:
+            names, flesh, nowhere = (
+                [group.name for group in groups],
+                Flesh.of(body, body.skeleton, skin),
+                np.zeros(count, bool),
+            )
+            head = np.array(
+                [names.index(body.skeleton.names[k]) for k in head_bones(flesh) if body.skeleton.names[k] in names]
+            )
+            weights = rigid_pieces(mesh, weights, np.ones(count), nowhere, nowhere, head, body.skeleton.up, size)
+        moved |= dict(zip(groups, normalised(weights[leaders], influences, np.zeros(count)).T, strict=True))
+    kept = (
+        x for x in pieces.attributes if x.role != "weight" and (x.name, x.role) not in {(y.name, y.role) for y in given}
+    )
+    attributes = (*(replace(each, values=moved[each]) for each in given), *kept)
+    return replace(pieces, attributes=attributes, skeleton=body.skeleton)
+
+
+def _spreader(skin: Mesh, mesh: Mesh) -> Callable[[Floats], Floats]:
+    """A function that takes values (n, k) of the skin's vertices to those of the mesh that lies on it."""
     feet, size = closest_points(skin, mesh.vertices), np.sqrt(skin.area)
     gaps = norm(mesh.vertices - feet.positions(skin))
     if gaps.min() > FARTHEST * size:
@@ -43,29 +78,4 @@ def dressed(body: Model, pieces: Model, influences: int) -> Model:
     system = (vertex_graph(mesh).laplacian + diags(pulls)).tocsr()
     order = reverse_cuthill_mckee(system, symmetric_mode=True)  # a subdivided mesh's own order is far slower
     smoother = factorised(system[order][:, order])
-
-    def spread(values: Floats) -> Floats:
-        result, used = np.zeros((len(gaps), values.shape[1])), values[np.unique(skin.faces[feet.faces])].any(axis=0)
-        result[np.ix_(order, used)] = smoother.solve(pulls[order, None] * feet[order].read(skin, values[:, used]))
-        return result
-
-    moved = {key: spread(key.values)[leaders].astype(np.float32) for key in body.with_role("offset")}
-    if groups := body.with_role("weight"):
-        weights = spread(np.column_stack([group.values for group in groups]))
-        weights[weights < FAINT] = 0
-        if body.skeleton:
-            names, flesh, nowhere = (
-                [group.name for group in groups],
-                Flesh.of(body, body.skeleton, skin),
-                np.zeros(len(gaps), bool),
-            )
-            head = np.array(
-                [names.index(body.skeleton.names[k]) for k in head_bones(flesh) if body.skeleton.names[k] in names]
-            )
-            weights = rigid_pieces(mesh, weights, np.ones(len(gaps)), nowhere, nowhere, head, body.skeleton.up, size)
-        moved |= dict(zip(groups, normalised(weights[leaders], influences, np.zeros(len(gaps))).T, strict=True))
-    kept = (
-        x for x in pieces.attributes if x.role != "weight" and (x.name, x.role) not in {(y.name, y.role) for y in given}
-    )
-    attributes = (*(replace(each, values=moved[each]) for each in given), *kept)
-    return replace(pieces, attributes=attributes, skeleton=body.skeleton)
+    return lambda values: smoother.solve(pulls[order, None] * feet[order].read(skin, values))[np.argsort(order)]

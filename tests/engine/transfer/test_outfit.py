@@ -14,6 +14,7 @@ from topomatch import Attribute, Model, TopoMatchError, TopoMatchWarning, load_m
 from topomatch.cli import main
 from topomatch.evaluate.example import BONES, STRIDING, _figure, posed
 from topomatch.mesh.volume import signed_distances
+from topomatch.transfer.dressed import DENSE
 from topomatch.transfer.outfit.fit import fit_pieces
 
 pytestmark = pytest.mark.slow
@@ -66,9 +67,10 @@ def test_a_skirt_does_not_split_and_no_leg_comes_through(found):
     tube = trimesh.creation.cylinder(0.24, 0.4, sections=48).subdivide().subdivide().subdivide()
     skirt = from_trimesh(tube).part(abs(tube.face_normals[:, 2]) < 0.5)[0]
     skirt = skirt.moved(skirt.vertices * [1, 0.65, 1] + [0, 0, 0.75])
-    (moved,) = fitted(found, skirt=skirt)
-    assert (moved.edge_lengths / skirt.edge_lengths).max() < 2 * 2.5
-    assert signed_distances(B, moved.vertices).min() > 0
+    lunging = posed({"left thigh": (-55, 0, 0), "right thigh": (25, 0, 0)})
+    moved = skirt.moved(fit_pieces(found, skirt, target=lunging).vertices)
+    assert (moved.edge_lengths / skirt.edge_lengths).max() < 2.5
+    assert signed_distances(lunging, moved.vertices).min() > 0
 
 
 def test_a_shoe_and_a_staff_stay_straight(found):
@@ -93,6 +95,23 @@ def test_pieces_keep_their_keys_and_take_the_weights_of_a_target_that_was_posed_
     assert np.linalg.norm(result.vertices - shirt.vertices, axis=1).mean() < 0.01
     assert [each.name for each in result.with_role("weight")] == list(BONES)
     assert np.abs(np.column_stack([layer(result, name) for name in BONES]) - WEIGHTS[rows]).sum(axis=1).mean() < 0.15
+
+
+def test_a_lone_stud_and_a_dense_inside_out_shirt_with_a_loose_vertex(found):
+    weights = tuple(Attribute(name, "point", own, "weight") for name, own in zip(BONES, WEIGHTS.T, strict=True))
+    target, top = replace(Model.of(B.vertices, B.faces), attributes=weights), REST.vertices[:, 2].argmax()
+    stud = fit_pieces(found, ball(1e-4, REST.vertices[top] + [0, 0, 0.004], 1), target=target)
+    assert np.linalg.norm(stud.vertices - B.vertices[top], axis=1).max() < 0.03
+    assert layer(stud, "head") == pytest.approx(1, abs=1e-3)
+
+    shirt, rows = REST.moved(REST.vertices + 0.005 * REST.normals).part(TRUNK)
+    points, faces = shirt.vertices, shirt.faces
+    while len(points) <= DENSE:
+        points, faces = trimesh.remesh.subdivide(points, faces)
+    result = fit_pieces(found, (np.r_[points, [[0, -0.2, 1.3]]], faces[:, ::-1]), target=target)
+    assert np.median(signed_distances(B, result.vertices[: len(rows)])) == pytest.approx(0.01, abs=0.002)
+    given = np.column_stack([layer(result, name) for name in BONES])
+    assert np.abs(given[: len(rows)] - WEIGHTS[rows]).sum(axis=1).mean() < 0.15
 
 
 def test_what_may_be_wrong_is_named(found):

@@ -18,7 +18,8 @@ COVERED = 0.1  # skin that was so much farther from a point than the nearest ski
 SPREAD = 0.03  # a lift fades over this length
 # The stiffness of a contact, where an edge has about 0.6. Broad contacts first let a firm thing grow as a whole. It may
 # then bend round those that are left: a hat should not swell to clear an ear.
-GENTLE, HARD = (0.1,) * 2, (10.0,) * 4
+GENTLE, HARD = 0.1, 10.0
+ROUNDS = 3  # of hard contacts
 MOST_SAMPLES = 40_000
 
 
@@ -38,15 +39,18 @@ def cleared(worn: Worn, wearer: Wearer, points: Floats, moves: Floats, stiff: Fr
     wanted = np.where(had < -FLUSH, had, had.clip(FLUSH, CLEAR))
     system = worn.stiffness + diags(worn.proxy.areas / (SPREAD + np.abs(worn.heights)) ** 2)
     spare = np.zeros(len(before))  # how much farther each sample may move before it could touch
-    for freedom, contact in [(stiff, each) for each in GENTLE] + [(supple, each) for each in HARD]:
+    for freedom, contact in [(stiff, GENTLE)] + [(supple, HARD)] * ROUNDS:
         near = np.flatnonzero(spare <= 0)
         places = samples[near] @ points
         feet = closest_points(skin, places)
         spare[near] = heights_over(skin, feet, places) - wanted[near]
         normals = unit(feet.read(skin, skin.normals))
         beneath = norm(feet.read(skin, wearer.landings) - before[near]) < np.abs(had[near]) + COVERED
-        touching = (spare[near] < 0) & beneath & (dot(outwards[near], normals) > FACING)
-        held, lifts = samples[near[touching]], (-spare[near, None] * normals)[touching]
+        facing = dot(outwards[near], normals)
+        touching = (spare[near] < 0) & beneath & (facing > FACING)
+        # Halfway between the two normals: along the skin's alone, cloth would be drawn apart round a knee.
+        lifts = (-spare[near, None] * (outwards[near] + normals))[touching] / (1 + facing[touching, None])
+        held = samples[near[touching]]
         motion = freedom.solve(system + contact * held.T @ held, contact * held.T @ lifts)
         points, spare = points + motion, spare - norm(samples @ motion)
     return points
@@ -55,7 +59,5 @@ def cleared(worn: Worn, wearer: Wearer, points: Floats, moves: Floats, stiff: Fr
 def _samples(mesh: Mesh) -> csr_matrix:
     """Rows that take the nodes to themselves, and to points within the faces, which may be large."""
     count = len(mesh.vertices)
-    if not mesh.area:
-        return identity(count, format="csr")
-    within = random_points(mesh, min(int(mesh.area / CELL**2), MOST_SAMPLES), np.random.default_rng(0))
+    within = random_points(mesh, min(1 + int(mesh.area / CELL**2), MOST_SAMPLES), np.random.default_rng(0))
     return vstack([identity(count), rows_of(mesh.faces[within.faces], within.weights, count)]).tocsr()

@@ -38,13 +38,13 @@ def fit_pieces(
     if _is_mirrored(match.a, a) != _is_mirrored(match.b, b):
         raise TopoMatchError("One of the bodies was mirrored since the match. Match again.")
     wrapped = Link.of(match, source, None).wrapped
-    if not np.array_equal(b.vertices, match.b.vertices):
+    if norm(b.vertices - match.b.vertices).max() > SAME * np.sqrt(b.area):
         wrapped = carried(Skin(welded(match.b)[0], b.vertices, np.full(len(b.vertices), Origin.SEEN)), wrapped)[0]
 
     old, new = Frame.of(a), Frame.of(a.moved(wrapped))
     whole, leaders = welded(old.to_unit(triangles(given)))
     kept, rows = np.unique(leaders, return_inverse=True)
-    proxy = Proxy.of(Mesh(whole.vertices[kept], rows[whole.faces]))
+    proxy = Proxy.of(whole if len(kept) == len(rows) else Mesh(whole.vertices[kept], rows[whole.faces]))
     names, objects = _objects(given, proxy.nodes[rows])
     worn = Worn(proxy, _bare(_outward(old.to_unit(a)), proxy.fine), objects)
     wearer = Wearer(_outward(new.to_unit(b)), match.points_on_a.read(match.a, worn.body.vertices))

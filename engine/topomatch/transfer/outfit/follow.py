@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import diags
 
-from topomatch.compute.arrays import Floats, norm, rotate
+from topomatch.compute.arrays import Floats, Mask, dot, norm, rotate, unit
 from topomatch.deform.arap import nearest_rotations
 from topomatch.mesh.graph import factorised
 from topomatch.result.carry import local_similarities
@@ -12,14 +12,17 @@ from topomatch.transfer.outfit.stiff import GRIP, Freedom, firm_nodes, means, ri
 from topomatch.transfer.outfit.worn import Worn
 
 STRAY = 0.01  # sqrt(area); skin that would drag a node this far from the rest of its piece loses half its hold
+PUSHED = 0.05  # sqrt(area); cloth that its skin would pass through, as a knee through a gown, follows it this closely
 TURNING = 0.25  # share of its hold by which the skin turns a node, so that turns are smoother than places
 ROUNDS = 3
 
 
 def refitted(worn: Worn, wrapped: Floats, wearer: Wearer) -> tuple[Floats, Floats]:
     """The nodes' places on the body whose vertices are ``wrapped``, and the linear map (n, 3, 3) of each."""
-    things, (points, moves, holds) = things_of(worn), _followed(worn, wrapped)
-    rigid, firm = rigid_nodes(worn, things), firm_nodes(worn, things, points)
+    things = things_of(worn)
+    rigid = rigid_nodes(worn, things)
+    points, moves, holds = _followed(worn, wrapped, rigid)
+    firm = firm_nodes(worn, things, points)
     stiff, supple = (Freedom.of(worn, things, rigid, each) for each in (firm, np.zeros_like(firm)))
     moves[rigid] = _similarities(means(things, holds, _with_scales(moves))[rigid])
     turned = rotate(moves, worn.points) * rigid[:, None]
@@ -27,20 +30,23 @@ def refitted(worn: Worn, wrapped: Floats, wearer: Wearer) -> tuple[Floats, Float
     return cleared(worn, wearer, points, moves, stiff, supple), moves
 
 
-def _followed(worn: Worn, wrapped: Floats) -> tuple[Floats, Floats, Floats]:
+def _followed(worn: Worn, wrapped: Floats, rigid: Mask) -> tuple[Floats, Floats, Floats]:
     """Places and similarities, and the holds that are left once the skin that would tear a piece has let go."""
     body, springs, holds = worn.body, worn.springs, worn.holds
     skin_moves = _with_scales(worn.feet.read(body, local_similarities(body.edges, body.vertices, wrapped)))
     membrane, ends = springs.T @ springs, abs(springs)
     ends = diags(1 / (ends @ np.ones(len(holds)))) @ ends
+    feet, pushed = worn.feet.read(body, wrapped), np.zeros(len(holds), bool)
+    away = unit(rotate(skin_moves[:, :9].reshape(-1, 3, 3), worn.offsets))
     for _ in range(ROUNDS):
         moves = _similarities(
             factorised(membrane + diags(TURNING * holds)).solve(TURNING * holds[:, None] * skin_moves)
         )
         spans = rotate((ends @ moves.reshape(-1, 9)).reshape(-1, 3, 3), springs @ worn.points)
-        goals = worn.feet.read(body, wrapped) + rotate(moves, worn.offsets)
+        goals = feet + rotate(moves, worn.offsets)
         points = factorised(membrane + diags(holds)).solve(springs.T @ spans + holds[:, None] * goals)
-        holds = worn.holds / (1 + (norm(points - goals) / STRAY) ** 2)
+        pushed |= ~(worn.askew | rigid) & (worn.heights > STRAY) & (dot(points - feet, away) < 0)
+        holds = worn.holds / (1 + (norm(points - goals) / STRAY) ** 2) + pushed * worn.proxy.areas / PUSHED**2
     return points, moves, holds
 
 

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import diags, identity
 
 from topomatch.compute.arrays import Floats, Ints, components, norm, rotate, sum_by
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph
 from topomatch.mesh.manifold import proper_faces
 
-CELL = 0.008  # sqrt(area), about a centimetre; finer detail, such as seams and wrinkles, moves as it is
+CELL = 0.01  # sqrt(area), 13 mm on a person; finer detail, such as seams and wrinkles, moves as it is
+LEAST_AREA = 1e-4 * CELL**2  # of a node, so that a loose vertex is held too
 ACROSS = 0.03  # weight of a node's similarity against all its edges, which say nothing of its thickness
-BLEND_RINGS = 24  # over at most so many edges, a vertex blends the motions of the nodes around it
+BLEND_RINGS = 20  # over at most so many edges, a vertex blends the values of the nodes around it
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,26 +31,32 @@ class Proxy:
 
     @classmethod
     def of(cls, fine: Mesh) -> "Proxy":
-        """``fine`` has no unused vertices."""
         points, cells = fine.vertices, np.floor(fine.vertices / CELL)
         nodes = components(len(points), fine.edges[(cells[fine.edges[:, 0]] == cells[fine.edges[:, 1]]).all(axis=1)])
         counts = np.bincount(nodes)
         order = np.lexsort((norm(points - (sum_by(nodes, points, len(counts)) / counts[:, None])[nodes]), nodes))
         faces, edges = nodes[fine.faces], np.sort(nodes[fine.edges], axis=1)
-        mesh = Mesh(points[order[np.cumsum(counts) - counts]], faces[proper_faces(faces)])
+        if not (kept := proper_faces(faces)).any():  # all is smaller than a cell, and stands for itself
+            return cls(fine, fine, np.arange(len(points)), fine.edges, fine.vertex_areas + LEAST_AREA)
+        mesh = Mesh(points[order[np.cumsum(counts) - counts]], faces[kept])
         edges = np.unique(edges[edges[:, 0] != edges[:, 1]], axis=0)
-        return cls(fine, mesh, nodes, edges, np.bincount(nodes, fine.vertex_areas) + 1e-4 * CELL**2)
+        return cls(fine, mesh, nodes, edges, np.bincount(nodes, fine.vertex_areas) + LEAST_AREA)
 
     def refined(self, points: Floats, moves: Floats) -> tuple[Floats, Floats]:
         """From the nodes' new places and similarities (k, 3, 3), the places and linear maps of the fine vertices."""
         moves = self._stretched(points, moves)
-        affine = np.c_[moves.reshape(-1, 9), points - rotate(moves, self.mesh.vertices)][self.nodes]
-        near = length_graph(len(affine), self.fine.edges, np.exp(-((3 * self.fine.edge_lengths / CELL) ** 2)))
-        totals = 1 + near @ np.ones((len(affine), 1))
-        for _ in range(BLEND_RINGS):
-            affine = (affine + near @ affine) / totals
+        affine = self.blended(np.c_[moves.reshape(-1, 9), points - rotate(moves, self.mesh.vertices)])
         moves = affine[:, :9].reshape(-1, 3, 3)
         return rotate(moves, self.fine.vertices) + affine[:, 9:], moves
+
+    def blended(self, values: Floats) -> Floats:
+        """The nodes' values (k, c) at the fine vertices, smoothed over about a cell."""
+        near = length_graph(len(self.nodes), self.fine.edges, np.exp(-((3 * self.fine.edge_lengths / CELL) ** 2)))
+        near += identity(len(self.nodes))
+        mean, values = (diags(1 / (near @ np.ones(len(self.nodes)))) @ near).astype(values.dtype), values[self.nodes]
+        for _ in range(BLEND_RINGS):
+            values = mean @ values
+        return values
 
     def _stretched(self, points: Floats, moves: Floats) -> Floats:
         """The maps, with the stretch and shear of the edges around each node. Across the surface they stay."""
