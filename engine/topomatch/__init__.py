@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from topomatch.result.match import Match
     from topomatch.settings import Settings
     from topomatch.transfer.api import clean, rig, transfer_data, wrap
-    from topomatch.transfer.bake import bake
+    from topomatch.transfer.bake import bake, bake_wrap
 
 __all__ = [
     "Attribute",
@@ -38,6 +38,7 @@ __all__ = [
     "TopoMatchError",
     "TopoMatchWarning",
     "bake",
+    "bake_wrap",
     "clean",
     "load_model",
     "match",
@@ -58,7 +59,7 @@ _HOMES = {
     "save_model": "files.save",
     **dict.fromkeys(("Attribute", "Model"), "files.model"),
     "Skeleton": "files.skeleton",
-    "bake": "transfer.bake",
+    **dict.fromkeys(("bake", "bake_wrap"), "transfer.bake"),
     **dict.fromkeys(("clean", "rig", "transfer_data", "wrap"), "transfer.api"),
 }
 

@@ -213,3 +213,114 @@ def test_use_colours_gives_the_engine_what_the_materials_show(bpy, addon):
     assert bpy.ops.topomatch.match() == {"FINISHED"}
     report = addon.storage.stored_report(bpy.data.collections["Match Figure - Scan"])
     assert (report["settings"]["colours"], report["warnings"]) == (True, [])
+
+
+def test_overlapping_uvs_are_named(addon, studio):
+    studio.bake()
+    assert "lies on top of other faces" in addon.jobs.Job.last.message
+
+
+def unwrap(bpy, item, size=256):
+    bpy.context.scene.topomatch.texture_size = size
+    bpy.ops.object.select_all(action="DESELECT")
+    other, bpy.context.view_layer.objects.active = bpy.context.view_layer.objects.active, item
+    item.select_set(True)
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.select_all(action="SELECT")
+    bpy.ops.uv.smart_project(island_margin=0.01)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    other.select_set(True)
+    bpy.context.view_layer.objects.active = other
+
+
+def at_faces(item, label):
+    """What a baked map has at the middle of each triangle."""
+    (image,) = (node.image for node in item.material_slots[0].material.node_tree.nodes if node.label == label)
+    x, y = (values(item.data.uv_layers[0].uv, "vector").reshape(-1, 3, 2).mean(axis=1) * image.size[0]).astype(int).T
+    return np.array(image.pixels).reshape(*image.size, 4)[y, x, :3]
+
+
+def shading_normals(item, mapped):
+    """In the world, at the middle of each triangle, with Blender's own tangents."""
+    item.data.calc_tangents()
+    frames = (
+        values(item.data.loops, name).reshape(-1, 3, 3).mean(axis=1) for name in ("tangent", "bitangent", "normal")
+    )
+    normals = sum(x[:, None] * axis for x, axis in zip(2 * mapped.T - 1, frames, strict=True))
+    normals = normals @ np.linalg.inv(item.matrix_world.to_3x3())
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("scale", [(1, 1, 1), (-2, 1, 0.5)])
+def test_the_wrap_gets_every_input_and_the_normal_that_b_is_shaded_with(bpy, addon, studio, scale):
+    s, lean = studio, np.array([0.3, 0, 0.3])
+    unwrap(bpy, s.a)
+    for item in (s.a, s.b):  # the same shape in the world
+        item.data.vertices.foreach_set("co", (values(item.data.vertices) / scale).ravel())
+        if np.prod(scale) < 0:
+            item.data.flip_normals()
+        item.scale = scale
+    geometry = s.node("NewGeometry").node.outputs
+    height = s.node("SeparateXYZ", geometry["Position"]).node.outputs["Z"]
+    linked = {"Base Color": s.texture(), "Alpha": s.node("Math", height, 0.5, operation="MULTIPLY")}
+    linked |= {"IOR": s.node("Math", height, 1), "Normal": s.node("VectorMath", geometry["Normal"], tuple(lean))}
+    linked |= {"Emission Color": s.texture(s.shifted(0.5))}
+    for name, socket in linked.items():
+        s.tree.links.new(socket, s.shader.inputs[name])
+    s.shader.inputs["Metallic"].default_value, s.shader.inputs["Emission Strength"].default_value = 0.25, 4
+    bpy.context.scene.topomatch.beside, had = False, census(bpy)
+    assert bpy.ops.topomatch.bake_wrap() == {"FINISHED"}
+    wrap = bpy.data.objects["Figure on Scan"]
+    new = {kind: len(names) - len(had[kind]) for kind, names in census(bpy).items() if names != had[kind]}
+    assert new == {"objects": 1, "meshes": 1, "collections": 1, "materials": 1, "images": 6}
+
+    nodes = wrap.material_slots[0].material.node_tree.nodes
+    inputs, heights = (
+        nodes["Principled BSDF"].inputs,
+        world_points(wrap)[values(wrap.data.polygons, "vertices"), 2].mean(1),
+    )
+    assert (inputs["Metallic"].default_value, inputs["Emission Strength"].default_value) == (0.25, 4)
+    assert (tuple(at_faces(wrap, "Base Color")[0]), tuple(at_faces(wrap, "Emission Color")[0])) == (RED, BLUE)
+    assert np.median(np.abs(at_faces(wrap, "Alpha")[:, 0] - heights / 2)) < 0.005
+    assert (
+        np.median(np.abs(at_faces(wrap, "IOR")[:, 0] * nodes["Vector Math"].inputs[1].default_value[0] - heights - 1))
+        < 0.01
+    )
+    wanted = shading_normals(wrap, np.tile([0.5, 0.5, 1], (len(heights), 1))) + lean
+    wanted /= np.linalg.norm(wanted, axis=1, keepdims=True)
+    assert np.median(np.linalg.norm(shading_normals(wrap, at_faces(wrap, "Normal")) - wanted, axis=1)) < 0.06
+
+
+@pytest.mark.parametrize("interpolation", ["Linear", "Cubic"])  # the engine reads the first itself, Cycles the other
+def test_bs_own_normal_map_and_packed_roughness_come_across(bpy, studio, interpolation):
+    s = studio
+    unwrap(bpy, s.a)
+    set_uvs(s.b, "Left", world_points(s.b)[:, [2, 0]])  # U points up
+    data = s.picture((0.8, 0.5, 0.9), (0.8, 0.5, 0.9), space="Non-Color")
+    texture = s.texture(image=data, interpolation=interpolation)
+    s.tree.links.new(s.node("NormalMap", None, texture), s.shader.inputs["Normal"])
+    s.tree.links.new(s.node("SeparateColor", texture).node.outputs["Blue"], s.shader.inputs["Roughness"])
+    bpy.ops.topomatch.bake_wrap()
+    wrap = bpy.data.objects["Figure on Scan"]
+    assert at_faces(wrap, "Roughness") == pytest.approx(0.9, abs=0.01)
+    plain = shading_normals(wrap, np.tile([0.5, 0.5, 1], (len(wrap.data.polygons), 1)))
+    front = np.abs(plain[:, 1]) > 0.95
+    lean = (shading_normals(wrap, at_faces(wrap, "Normal")) - 0.8 * plain)[front]
+    assert np.median(lean[:, ::2], axis=0) == pytest.approx([0, 0.6], abs=0.05)
+
+
+def test_a_sculpted_wrap_that_was_moved_aside_is_baked_as_it_is(bpy, studio):
+    unwrap(bpy, studio.a)
+    bpy.ops.topomatch.wrap(select=True)
+    wrap = bpy.data.objects["Figure on Scan"]
+    head = world_points(wrap)[:, 2] > 1.58
+    sculpted = values(wrap.data.vertices) - 0.005 * head[:, None] * values(wrap.data.vertices, "normal")
+    wrap.data.vertices.foreach_set("co", sculpted.ravel())
+    wrap.location.x, wrap.rotation_euler.z, bpy.context.scene.topomatch.in_place = 3, 1, True
+    had = census(bpy)["objects"]
+    assert bpy.ops.topomatch.bake_wrap() == {"FINISHED"}
+    assert (census(bpy)["objects"], values(wrap.data.vertices)) == (had, pytest.approx(sculpted))
+    inputs = wrap.material_slots[0].material.node_tree.nodes["Displacement"].inputs
+    heights = (at_faces(wrap, "Displacement")[:, 0] - inputs["Midlevel"].default_value) * inputs["Scale"].default_value
+    high = head[values(wrap.data.polygons, "vertices")].all(axis=1)
+    assert (np.median(heights[high]), np.median(heights[~high])) == pytest.approx((0.005, 0), abs=0.001)

@@ -268,6 +268,18 @@ def test_bake_gives_each_piece_an_image_and_names_those_without_uvs(bpy, addon, 
         assert shown_points(bpy, copy) == pytest.approx(world_points(item) + shift, abs=1e-5)
 
 
+def test_the_wrap_of_a_character_shows_each_piece_of_the_other(bpy, objects):
+    objects["Twin Hat"].data.uv_layers.remove(objects["Twin Hat"].data.uv_layers[0])
+    bpy.context.scene.topomatch.texture_size = 64
+    bpy.ops.topomatch.swap()
+    bpy.ops.topomatch.bake_wrap()
+    assert not objects["Twin Hat on Hero"].material_slots
+    for part, row in (("Legs", 10), ("Torso", 38)):
+        (slot,) = objects[f"Twin {part} on Hero"].material_slots
+        pixels = np.reshape(slot.material.node_tree.nodes.active.image.pixels, (64, 64, 4))
+        assert pixels[row, 35] == pytest.approx(COLOURS[part], abs=0.01)
+
+
 def test_a_cleaned_character_keeps_its_rig_and_is_matched(bpy, addon, objects):
     bpy.ops.topomatch.swap()
     bpy.ops.topomatch.clean()

@@ -121,6 +121,18 @@ def test_bake_fills_the_mirrored_uvs_too(bpy, halves):
     assert bpy.data.objects["Figure baked"].modifiers.keys() == ["Mirror"]
 
 
+def test_a_half_is_wrapped_and_baked_on_both_sides(bpy, halves):
+    a, b = halves
+    set_uvs(a, "Front", values(a.data.vertices)[:, ::2] / 2 + (0.5, 0))
+    a.modifiers[0].use_mirror_u = True
+    red_arms = np.where(values(b.data.vertices)[:, :1] > 0.3, [1.0, 0, 0, 1], [0, 0, 1, 1])
+    b.data.color_attributes.new("Paint", "FLOAT_COLOR", "POINT").data.foreach_set("color", red_arms.ravel())
+    bpy.ops.topomatch.bake_wrap()
+    pixels = np.array(bpy.data.images["Scan on Figure Base Color"].pixels).reshape(32, 32, 4)
+    assert pixels[22, [7, 16, 24], 0].tolist() == [1, 0, 1]
+    assert bpy.data.objects["Figure on Scan"].material_slots.keys() == ["Scan on Figure"]
+
+
 def test_clean_gives_a_half_that_is_matched(bpy, halves):
     a, b = halves
     set_uvs(a, "Front", values(a.data.vertices)[:, ::2])

@@ -1,81 +1,152 @@
-"""Bake B's Colours onto A."""
+"""Bake B's Colours onto A, and Bake onto the Wrap."""
 
 from collections.abc import Generator
-from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import bpy
 import numpy as np
 
-from .. import engine
-from ..geometry import Array, Shape
-from ..jobs import Status, Steps, UserError, quoted, warn
-from ..transfer import layers, textures
-from ..transfer.model import Model
+from .. import engine, rollback
+from ..character import Character
+from ..geometry import Array
+from ..jobs import Status, Steps, warn
+from ..transfer import canvas, layers, textures
+from ..transfer.canvas import Unwrapped
+from ..transfer.inputs import COLOUR, NORMAL, Inputs
+from ..transfer.joined import Joined
+from ..transfer.materials import shown
+from ..transfer.model import Layer, Model
 from ..transfer.pair import A, B, Pair
-from ..transfer.shading import Surface, colours_at, surfaces_of
-from ..transfer.texels import Texels, encoded, texel_counts, tile_layouts
+from ..transfer.samples import channel_of, write_samples
+from ..transfer.shading import check_coloured, matched_triangles, surfaces_of
+from ..transfer.textures import DISPLACEMENT
+from . import wrap
 from .transfer import UsesMatch
 
-CHUNK = 500_000  # points shaded in one step; Blender does not respond meanwhile
 
-
-class TOPOMATCH_OT_bake(UsesMatch, bpy.types.Operator):
-    """Bake the base colour of B's materials, or its vertex colours, into A's UV layout"""
-
-    bl_idname, bl_label = "topomatch.bake", "Bake B's Colours onto A"
-
+class Bakes(UsesMatch):
     @classmethod
     def obstacle(cls, context: bpy.types.Context) -> str | None:
         if "cycles" not in context.preferences.addons:
             return "Bake needs Cycles. Enable it under Preferences, Add-ons."
         return super().obstacle(context)
 
+
+class TOPOMATCH_OT_bake(Bakes, bpy.types.Operator):
+    """Bake the base colour of B's materials, or its vertex colours, into A's UV layout"""
+
+    bl_idname, bl_label = "topomatch.bake", "Bake B's Colours onto A"
+
     def steps(self, context: bpy.types.Context) -> Steps:
-        pair, size = Pair(context), context.scene.topomatch.texture_size
+        pair, size, inputs = Pair(context), context.scene.topomatch.texture_size, Inputs.colour_alone()
         with pair.subjects() as (a, b):
             pair.check_changeable(a)
-            maps = {
-                k: uvs
-                for k, piece in enumerate(a.subjects)
-                for uvs in layers.uv_layers(piece.mesh)[:1]
-                if texel_counts(piece.shape, uvs, size).sum() >= 1
-            }
-            if not maps:
-                raise UserError(f"“{pair[A].name}” has no UV map that covers a pixel. Unwrap it, or swap A and B.")
-            surfaces = surfaces_of(b, pair.stored(B, "faces"))
-        if bare := [item.name for k, item in enumerate(pair[A].pieces) if k not in maps]:
-            warn(f"These have no UV map that covers a pixel, and were not baked: {quoted(bare)}. Unwrap them.")
-        source, baked = encoded(Shape.joined([surface.shape for surface in surfaces])), dict[int, dict[int, Array]]()
+            (unwrapped := Unwrapped.of(a, size)).check(a)
+            check_coloured(b, surfaces := surfaces_of(b, pair.stored(B, "faces")), "swap A and B")
+            models = _as_matched(pair, a, b, unwrapped)
         with engine.scratch() as folder:
-            for k, uvs in maps.items():  # each piece gets an image of its own, since their UVs may overlap
-                for number, layout in tile_layouts(a.subjects[k].shape, uvs, size).items():
-                    alone = np.zeros((len(a.shape.corners), 2), np.float32)
-                    alone[a.piece_of("corner") == k] = layout.values
-                    models = {"source": source, "target": Model(a.shape, [replace(layout, values=alone)])}
-                    yield from pair.run("bake", folder, B, models, f"--size={size}", f"--out={folder / 'out.npy'}")
-                    texels = Texels.decode(np.load(folder / "out.npy"))
-                    baked.setdefault(k, {})[number] = yield from _shaded(pair, surfaces, texels)
+            plan = yield from _step(pair, "plan", folder, models, size)
+            scales = yield from write_samples(pair, surfaces, b.placings, plan["orders"], inputs, folder)
+            yield from _step(pair, "colours", folder, models, size)
             result = pair.receiver(A, "baked")
-            for k, tiles in baked.items():
-                image = textures.packed_image(f"{pair[B].name} on {pair[A].pieces[k].name}", tiles, folder)
-                textures.show_texture(result.pieces[k], image, maps[k].name)
+            for k, uv_map in unwrapped.names.items():  # each piece gets an image of its own: their UVs may overlap
+                name, item = f"{pair[B].name} on {pair[A].pieces[k].name}", result.pieces[k]
+                if image := textures.packed_image(name, folder, f"{k}.{channel_of(COLOUR)}", True):
+                    material = textures.baked_material(image.name, {COLOUR: image}, inputs, scales, uv_map)
+                    layers.set_materials(item, [material])
+                    item.data.uv_layers.active = item.data.uv_layers[uv_map]  # Solid shading shows this one
+                else:
+                    warn(f"The UV map of “{item.name}” covers no pixel, and was not baked. Raise the Bake Size.")
         pair.present(result, A, a.shape, "TEXTURE")
         return f"Baked onto “{result.name}”."
 
 
-def _shaded(pair: Pair, surfaces: list[Surface], texels: Texels) -> Generator[Status, None, Array]:
-    """The sRGB bytes (size, size, 3) of one tile."""
-    colours = np.empty((len(texels.triangles), 3), np.uint8)
-    firsts = np.cumsum([0, *(len(surface.shape.triangles) for surface in surfaces)])
-    bounds = np.searchsorted(texels.triangles, firsts)
-    for k, surface in enumerate(surfaces):
-        for start in range(bounds[k], bounds[k + 1], CHUNK):
-            yield Status("Reading the materials", start / len(colours))
-            pair.check_unedited()
-            chunk = slice(start, min(start + CHUNK, bounds[k + 1]))
-            linear = colours_at(pair[B].pieces[k], surface, texels.triangles[chunk] - firsts[k], texels.weights[chunk])
-            colours[chunk] = textures.srgb_bytes(linear)
-    return colours[texels.rows]
+class TOPOMATCH_OT_bake_wrap(Bakes, bpy.types.Operator):
+    """Bake B's materials, and its detail as normal and displacement maps, onto A's wrap. A is wrapped if it is none"""
+
+    bl_idname, bl_label = "topomatch.bake_wrap", "Bake B onto the Wrap"
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        pair, size = Pair(context), context.scene.topomatch.texture_size
+        with pair.subjects() as (a, b):
+            (unwrapped := Unwrapped.of(a, size)).check(a)
+            surfaces, models = surfaces_of(b, pair.stored(B, "faces")), _as_matched(pair, a, b, unwrapped)
+            scan = canvas.scan_model(b, matched_triangles(b, pair.stored(B, "faces")), pair.as_displayed)
+            source = canvas.wrap_model(a, unwrapped.uvs, pair.as_displayed)
+            own = [(x, s.colours) for item, s in zip(pair[B].pieces, surfaces, strict=True) for x in s.materials(item)]
+            inputs = Inputs.of([(getattr(material, "name", ""), shown(material, colours)) for material, colours in own])
+        with engine.scratch() as folder:
+            plan, made = (yield from _step(pair, "plan", folder, models, size)), None
+            if len(plan["motion"]):
+                pair.check_changeable(a)
+                source = canvas.moved(source, plan["motion"])
+            else:
+                made = yield from wrap.wrapped(pair)
+                with rollback.temporary():  # only the last step may leave the copy in the scene
+                    a = Joined(wrap.add_copy(pair, made), displayed=False)
+                    source = canvas.wrap_model(a, Unwrapped.of(a, size).uvs, displayed=False)
+            scales = yield from write_samples(pair, surfaces, b.placings, plan["orders"], inputs, folder)
+            maps = yield from _step(pair, "maps", folder, {"source": source, "target": scan}, size)
+            result = wrap.add_copy(pair, made) if made else pair.receiver(A, "baked")
+            _dress(result, a, maps["sets"], _materials(pair, folder, maps, inputs, scales), unwrapped)
+        pair.present(result, A, a.shape, "TEXTURE")
+        kept = f" Parts that “{pair[B].name}” lacks keep their materials." * bool((maps["sets"] < 0).any())
+        return f"Baked onto “{result.name}”.{kept}"
 
 
-CLASSES = (TOPOMATCH_OT_bake,)
+def _as_matched(pair: Pair, a: Joined, b: Joined, unwrapped: Unwrapped) -> dict[str, Model]:
+    own, other = (matched_triangles(x, pair.stored(side, "faces")) for side, x in ((A, a), (B, b)))
+    source = canvas.triangle_model(a, own, unwrapped.uvs, piece=a.piece_of("corner")[own[:, 0]])
+    return {"source": source, "target": canvas.triangle_model(b, other)}
+
+
+def _step(
+    pair: Pair, step: str, folder: Path, models: dict[str, Model], size: int
+) -> Generator[Status, None, dict[str, Array]]:
+    yield from pair.run(f"bake-{step}", folder, A, models, f"--size={size}", f"--out={folder / 'out.npz'}")
+    with np.load(folder / "out.npz") as stored:
+        return dict(stored)
+
+
+def _materials(
+    pair: Pair, folder: Path, maps: dict[str, Any], inputs: Inputs, scales: dict[str, float]
+) -> list[bpy.types.Material]:
+    """One for each set of images. They show through the UV map that renders, whose name may differ by piece."""
+    name, materials = f"{pair[B].name} on {pair[A].name}", []
+    for number, height in enumerate(maps["scales"]):
+        images = {
+            key: textures.packed_image(
+                f"{name[:40]} {key}", folder, f"{number}.{channel_of(key)}", inputs.is_colour(key)
+            )
+            for key in dict.fromkeys([*inputs.varying, NORMAL, DISPLACEMENT])
+        }
+        factors = scales | {DISPLACEMENT: height}
+        materials.append(textures.baked_material(name, images, inputs, factors, midlevel=float(maps["midlevel"])))
+    return materials
+
+
+def _dress(
+    result: Character, a: Joined, sets: Array, materials: list[bpy.types.Material], unwrapped: Unwrapped
+) -> None:
+    """Give each triangle's face the material of its set, if it has one."""
+    of_face = np.full(len(a.shape.sizes), -1)
+    np.maximum.at(of_face, a.shape.polygon_of_corner[a.shape.triangles[:, 0]], sets)
+    parts = zip(result.pieces, a.subjects, a.split([Layer("INT", "set", "face", "plain", of_face)]), strict=True)
+    for k, (item, piece, own) in enumerate(parts):
+        had, numbers = [slot.material for slot in item.material_slots] or [None], layers.material_layer(item.data)
+        chosen, choices = piece.own(own)[0].values, materials + had
+        used, slots = np.unique(
+            np.where(chosen < 0, len(materials) + numbers.values.clip(0, len(had) - 1), chosen), return_inverse=True
+        )
+        item.show_in_front = False  # or teeth would show through the lips
+        if k in unwrapped.names and chosen.max() >= 0:
+            layers.set_materials(item, [choices[number] for number in used])
+            item.data.polygons.foreach_set("material_index", slots.astype(np.int32))
+            item.data.uv_layers.active = item.data.uv_layers[unwrapped.names[k]]
+            canvas.smooth_if_flat(item.data)
+            if any(getattr(modifier, "subdivision_type", "") == "CATMULL_CLARK" for modifier in item.modifiers):
+                warn(f"The maps fit “{item.name}” as it is before subdivision. Apply that first, or set it to Simple.")
+
+
+CLASSES = (TOPOMATCH_OT_bake, TOPOMATCH_OT_bake_wrap)

@@ -14,8 +14,8 @@ from ..results import show_match
 from ..transfer.joined import Joined
 from ..transfer.model import Layer, Model
 from ..transfer.pair import Matched
-from ..transfer.shading import surfaces_of, vertex_colours
-from ..transfer.textures import srgb_bytes
+from ..transfer.shading import check_coloured, surfaces_of, vertex_colours
+from ..transfer.textures import srgb
 
 
 class TOPOMATCH_OT_match(JobOperator, bpy.types.Operator):
@@ -104,9 +104,9 @@ def _with_colours(joined: Joined) -> Model:
     if "cycles" not in bpy.context.preferences.addons:
         raise UserError("Use Colours needs Cycles. Enable it under Preferences, Add-ons, or untick Use Colours.")
     faces = joined.shape.corners[joined.shape.triangles]
-    surfaces = surfaces_of(joined, faces, remedy="untick Use Colours")
+    check_coloured(joined, surfaces := surfaces_of(joined, faces), "untick Use Colours")
     colours = np.concatenate([vertex_colours(*each) for each in zip(joined.character.pieces, surfaces, strict=True)])
-    layer = Layer("FLOAT_VECTOR", "colour", "point", "colour", srgb_bytes(colours) / 255)
+    layer = Layer("FLOAT_VECTOR", "colour", "point", "colour", srgb(colours))
     return Model(Shape.of_triangles(joined.shape.vertices, faces), [layer])
 
 

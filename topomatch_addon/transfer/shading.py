@@ -1,10 +1,8 @@
-"""The colour that an object's materials give to points of its surface, as Cycles evaluates it.
+"""What an object's materials give to points of its surface, as Cycles evaluates them.
 
-Each point becomes a speck of a triangle that has the surface's place, normal, UVs and attributes there. Its layout for
-baking covers one pixel, so textures are read once, at their own resolution.
+A copy of the mesh is baked into a ``Lattice``, so it needs no UV map of its own.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import bpy
@@ -12,118 +10,146 @@ import numpy as np
 
 from .. import rollback
 from ..copies import local_copy
-from ..geometry import Array, Shape, new_mesh, transformed
+from ..geometry import Array, Shape, new_mesh, read, transformed
 from ..jobs import UserError
 from . import layers
+from .inputs import COLOUR, Inputs
 from .joined import Joined, materials_of
-from .materials import emitting
+from .lattice import WIDTH, Lattice
+from .materials import for_pass
 from .model import Layer
 
-SPECK = 0.02  # of the triangle that it lies in
-AROUND_PIXEL = np.array([(0.1, 0.2), (0.9, 0.2), (0.5, 0.95)])
 PIXELS = "topomatch_pixels"
+SAME_NORMAL = 0.01  # normals that differ by less need not be set, which takes long
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """What materials can read of a mesh. The triangles of ``shape`` are those of the match."""
+    """What materials can read of a mesh. The triangles of ``shape`` are those of the match.
+
+    ``shape`` is at rest, and has the corners' ``normals`` in the object's space. ``posed`` are its vertices as they
+    were matched. ``matrix`` is the object's, and ``slots`` are those of its materials that faces use.
+    """
 
     shape: Shape
+    posed: Array
+    normals: Array
+    matrix: Array
     layers: list[Layer]
     colours: str | None
+    slots: list[int]
+
+    def materials(self, item: bpy.types.Object) -> list[bpy.types.Material]:
+        return [item.material_slots[k].material if k < len(item.material_slots) else None for k in self.slots]
 
 
-def surfaces_of(joined: Joined, faces: Array, remedy: str = "swap A and B") -> list[Surface]:
-    """One for each piece. ``faces`` are the triangles of the match."""
-    name, surfaces = joined.character.name, []
+def matched_triangles(joined: Joined, faces: Array) -> Array:
+    """The corners (m, 3) of the match's triangles ``faces``."""
     if (triangles := joined.rest_shape.corners_of(faces)) is None:
+        name = joined.character.name
         raise UserError(f"“{name}” is not the mesh that was matched: its vertices or faces differ. Match again.")
+    return triangles
+
+
+def surfaces_of(joined: Joined, faces: Array) -> list[Surface]:
+    """One for each piece. ``faces`` are the triangles of the match."""
+    triangles, surfaces = matched_triangles(joined, faces), []
     pieces, starts = joined.piece_of("corner")[triangles[:, 0]], joined.starts("corner")
     for k, subject in enumerate(joined.subjects):
         mesh, shape = subject.mesh, replace(subject.rest_shape, triangles=triangles[pieces == k] - starts[k])
         colours = mesh.color_attributes.active_color or next(iter(mesh.color_attributes), None)
+        numbers, last = layers.material_layer(mesh), max(len(subject.item.material_slots) - 1, 0)
+        slots, used = np.unique(numbers.values.clip(0, last), return_inverse=True)
         # One UV map of a mesh's eight is needed for the pixels.
-        data = [*layers.uv_layers(mesh)[:7], *layers.attribute_layers(mesh), layers.material_layer(mesh)]
-        surfaces.append(Surface(shape, data, colours.name if colours else None))
-    if not (any(surface.colours for surface in surfaces) or any(materials_of(joined.character))):
-        raise UserError(f"“{name}” has no colours. Give it a material or a colour attribute, or {remedy}.")
+        data = [*layers.uv_layers(mesh)[:7], *layers.attribute_layers(mesh), replace(numbers, values=used)]
+        normals, matrix = read(mesh.corner_normals, "vector", 3, np.float32), np.array(subject.item.matrix_world)
+        name = colours.name if colours else None
+        surfaces.append(Surface(shape, subject.shape.vertices, normals, matrix, data, name, slots.tolist()))
     return surfaces
 
 
-def colours_at(item: bpy.types.Object, surface: Surface, triangles: Array, weights: Array) -> Array:
-    """Linear RGB (k, 3) at the points with these barycentric ``weights`` (k, 3) in these ``triangles`` (k,)."""
-    width = math.isqrt(len(triangles)) + 1
+def check_coloured(joined: Joined, surfaces: list[Surface], remedy: str) -> None:
+    if not (any(surface.colours for surface in surfaces) or any(materials_of(joined.character))):
+        name = joined.character.name
+        raise UserError(f"“{name}” has no colours. Give it a material or a colour attribute, or {remedy}.")
+
+
+def baked_page(
+    item: bpy.types.Object, surface: Surface, lattice: Lattice, page: int, inputs: Inputs
+) -> dict[str, Array]:
+    """The linear values (rows, columns, c) of each varying input. The normal is in the world, from 0 to 1."""
+    values, height = dict[str, Array](), lattice.pages[page + 1] - lattice.pages[page]
     with rollback.temporary():
-        specks = _specks(item, surface, triangles, weights)
-        pixels = np.stack(np.divmod(np.arange(len(triangles)), width)[::-1], axis=1)
-        layout = Layer("UV", PIXELS, "corner", "uv", (pixels[:, None] + AROUND_PIXEL) / width)
-        layers.write_layers(specks, [layout])
-        image = bpy.data.images.new(PIXELS, width, width, float_buffer=True)
-        for slot in specks.material_slots:
-            nodes = slot.material.node_tree.nodes
-            nodes.active = nodes.new("ShaderNodeTexImage")
-            nodes.active.image, nodes.active.select = image, True
-        _bake(specks)
-        colours = np.empty((width * width, 4), np.float32)
-        image.pixels.foreach_get(colours.ravel())
-    return colours[: len(triangles), :3]
+        copy = _triangulated(item, surface, lattice.uvs(page))
+        image = bpy.data.images.new(PIXELS, WIDTH, height, float_buffer=True, is_data=True)
+        for names in inputs.passes():
+            for k, material in enumerate(surface.materials(item)):
+                copy.data.materials[k] = own = for_pass(material, surface.colours, names, inputs.defaults)
+                nodes = own.node_tree.nodes
+                nodes.active = nodes.new("ShaderNodeTexImage")
+                nodes.active.image, nodes.active.select = image, True
+            _bake(copy)
+            pixels = np.empty((height, WIDTH, 4), np.float32)
+            image.pixels.foreach_get(pixels.ravel())
+            if isinstance(inputs.defaults.get(names[0]), float):
+                values |= {name: pixels[..., k : k + 1] for k, name in enumerate(names)}
+            else:
+                values[names[0]] = pixels[..., :3]
+    return values
 
 
 def vertex_colours(item: bpy.types.Object, surface: Surface) -> Array:
     """Linear RGB (n, 3), read just inside one triangle at each vertex."""
-    vertices, places = np.unique(surface.shape.corners[surface.shape.triangles], return_index=True)
-    colours = np.zeros((len(surface.shape.vertices), 3), np.float32)
-    colours[vertices] = colours_at(item, surface, places // 3, 0.94 * np.eye(3)[places % 3] + 0.02)
+    lattice = Lattice.of(np.ones(len(surface.shape.triangles), int))
+    pages = [baked_page(item, surface, lattice, k, Inputs.colour_alone()) for k in range(len(lattice.pages) - 1)]
+    image, colours = np.concatenate([page[COLOUR] for page in pages]), np.zeros((len(surface.posed), 3), np.float32)
+    colours[surface.shape.corners[surface.shape.triangles]] = image[lattice.corners[..., 1], lattice.corners[..., 0]]
     return colours
 
 
-def _specks(item: bpy.types.Object, surface: Surface, triangles: Array, weights: Array) -> bpy.types.Object:
-    """A copy of the object with one small triangle for each point, and materials that emit their colour."""
-    shape = surface.shape
-    corners = shape.triangles[triangles]
-    rows = {"corner": corners, "point": shape.corners[corners], "face": shape.polygon_of_corner[corners]}
-    places = transformed(shape.vertices, item.matrix_world.inverted_safe())[rows["point"]]
-    centres = np.einsum("kc,kcd->kd", weights, places)[:, None]
-    vertices = (centres + SPECK * (places - places.mean(axis=1, keepdims=True))).reshape(-1, 3)
-
-    specks = local_copy(item)
-    specks.data = mesh = new_mesh(PIXELS, Shape.of_triangles(vertices, np.arange(len(vertices)).reshape(-1, 3)))
-    specks.modifiers.clear()
-    specks.animation_data_clear()
-    specks.hide_render = specks.hide_viewport = specks.hide_select = specks.is_holdout = False
+def _triangulated(item: bpy.types.Object, surface: Surface, pixels: Array) -> bpy.types.Object:
+    """A copy of the object with the surface as its mesh, ``pixels`` as a UV map, and empty material slots."""
+    shape, inverse = surface.shape, np.linalg.pinv(surface.matrix)
+    # Wound as the faces are, which may have been flipped since the match.
+    order = (shape.triangles.argsort(axis=1) + 3 * np.arange(len(shape.triangles))[:, None]).ravel()
+    corners = shape.triangles.ravel()[order]
+    rows = {"corner": corners, "point": slice(None), "face": shape.polygon_of_corner[shape.triangles[:, 0]]}
+    copy = local_copy(item)
+    copy.data = mesh = new_mesh(
+        PIXELS, Shape.of_triangles(transformed(shape.vertices, inverse), shape.corners[corners].reshape(-1, 3))
+    )
+    copy.modifiers.clear()
+    copy.animation_data_clear()
+    copy.hide_render = copy.hide_viewport = copy.hide_select = copy.is_holdout = False
     mesh.use_auto_texspace = False
     mesh.texspace_location, mesh.texspace_size = item.data.texspace_location, item.data.texspace_size
-    materials = [slot.material for slot in item.material_slots] or [None]
-    layers.set_materials(specks, [emitting(material, surface.colours) for material in materials])
-    layers.write_layers(specks, (_sampled(layer, rows[layer.domain], weights) for layer in surface.layers))
+    layers.set_materials(copy, [None] * len(surface.slots))
+    layers.write_layers(copy, (replace(layer, values=layer.values[rows[layer.domain]]) for layer in surface.layers))
     if not mesh.uv_layers:  # or the pixels' layout would stand in for it
-        mesh.uv_layers.new().uv.foreach_set("vector", np.zeros(2 * len(vertices), np.float32))
+        mesh.uv_layers.new().uv.foreach_set("vector", np.zeros(2 * len(corners), np.float32))
+    layers.write_layers(copy, [Layer("UV", PIXELS, "corner", "uv", pixels[order])])
     mesh.color_attributes.default_color_name = item.data.color_attributes.default_color_name or surface.colours or ""
-    return specks
+    if np.abs(read(mesh.corner_normals, "vector", 3, np.float32) - surface.normals[corners]).max() > SAME_NORMAL:
+        mesh.normals_split_custom_set(surface.normals[corners])
+    if (pose := surface.posed - shape.vertices).any():  # as a shape key, so that generated coordinates stay at rest
+        layers.write_layers(copy, [Layer("KEY", PIXELS, "point", "offset", pose)])
+        mesh.shape_keys.key_blocks[-1].value, copy.show_only_shape_key = 1, False
+    return copy
 
 
-def _sampled(layer: Layer, rows: Array, weights: Array) -> Layer:
-    """The layer's value at each point, all over that point's speck."""
-    if layer.values.dtype.kind == "f":
-        values = np.einsum("kc,kc...->k...", weights, layer.values[rows])
-    else:
-        values = layer.values[rows[np.arange(len(rows)), weights.argmax(axis=1)]]
-    kind = "FLOAT_COLOR" if layer.kind == "BYTE_COLOR" else layer.kind
-    return replace(layer, kind=kind, values=values if layer.domain == "face" else np.repeat(values, 3, axis=0))
-
-
-def _bake(specks: bpy.types.Object) -> None:
+def _bake(item: bpy.types.Object) -> None:
     """In a scene of its own, so that no setting of the user's is touched."""
     scene = bpy.data.scenes.new(PIXELS)
     scene.render.engine, scene.frame_current = "CYCLES", bpy.context.scene.frame_current
-    scene.cycles.samples, scene.cycles.use_denoising = 1, False
-    scene.collection.objects.link(specks)
+    scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.use_adaptive_sampling = 1, False, False
+    scene.cycles.max_bounces = 0
+    scene.collection.objects.link(item)
     with bpy.context.temp_override(
         scene=scene,
         view_layer=scene.view_layers[0],
-        active_object=specks,
-        object=specks,
-        selected_objects=[specks],
-        selected_editable_objects=[specks],
+        active_object=item,
+        object=item,
+        selected_objects=[item],
+        selected_editable_objects=[item],
     ):
-        bpy.ops.object.bake(type="EMIT", margin=0, uv_layer=PIXELS)
+        bpy.ops.object.bake(type="EMIT", margin=0, uv_layer=PIXELS, use_clear=False)

@@ -1,4 +1,4 @@
-"""Baked pixels as an image and a material."""
+"""Baked files as images and materials."""
 
 from pathlib import Path
 
@@ -7,53 +7,85 @@ import numpy as np
 
 from ..geometry import Array
 from ..results import new_material
-from .layers import set_materials
-from .texels import FIRST_TILE
+from .inputs import BASE, COLOUR, GLOW, NORMAL, OCCLUSION, STRENGTH, Inputs
+
+FIRST_TILE = 1001
+DISPLACEMENT = "Displacement"
+ROW = 290  # the height of an image node in the editor
 
 
-def srgb_bytes(linear: Array) -> Array:
+def srgb(linear: Array) -> Array:
     linear = np.nan_to_num(linear).clip(0, 1)
-    encoded = np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
-    return np.rint(255 * encoded).astype(np.uint8)
+    return np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
 
 
-def packed_image(name: str, tiles: dict[int, Array], folder: Path) -> bpy.types.Image:
-    """From sRGB bytes by UDIM number, top row first. It is tiled unless there is only the first."""
-    if list(tiles) == [FIRST_TILE]:
-        image = _image(name, tiles[FIRST_TILE])
-        image.pack()
-        return image
-    for number, pixels in tiles.items():  # Python reaches the pixels of other tiles only through files
-        tile = _image(name, pixels)
-        tile.filepath_raw, tile.file_format = str(folder / f"baked.{number}.png"), "PNG"
-        tile.save()
-        bpy.data.images.remove(tile)
-    image = bpy.data.images.new(name, 1, 1, tiled=True)
-    for number in sorted(tiles.keys() - {FIRST_TILE}):
+def packed_image(name: str, folder: Path, stem: str, is_colour: bool) -> bpy.types.Image | None:
+    """From the files ``STEM.TILE.png``, if there are any. It is tiled unless there is only the first."""
+    if not (tiles := sorted(int(file.name.split(".")[-2]) for file in folder.glob(f"{stem}.*.png"))):
+        return None
+    tiled = tiles != [FIRST_TILE]
+    image = bpy.data.images.new(name, 1, 1, tiled=tiled)
+    for number in set(tiles) - {FIRST_TILE}:
         image.tiles.new(number)
     if FIRST_TILE not in tiles:
         image.tiles.remove(image.tiles.get(FIRST_TILE))
-    image.filepath = str(folder / "baked.<UDIM>.png")
+    image.source = "TILED" if tiled else "FILE"
+    image.filepath = str(folder / f"{stem}.{'<UDIM>' if tiled else FIRST_TILE}.png")
     image.reload()
+    image.colorspace_settings.is_data = not is_colour
     image.pack()
-    image.filepath_raw = f"//{bpy.path.clean_name(name)}.<UDIM>.png"
+    image.filepath_raw = f"//{bpy.path.clean_name(image.name)}{'.<UDIM>' * tiled}.png"
     return image
 
 
-def show_texture(item: bpy.types.Object, image: bpy.types.Image, uv_map: str) -> None:
-    """Give the object one material, which shows the image through that UV map."""
-    material, shader = new_material(image.name)
-    tree = material.node_tree
-    layout, texture = tree.nodes.new("ShaderNodeUVMap"), tree.nodes.new("ShaderNodeTexImage")
-    layout.uv_map, layout.location = uv_map, (-550, 250)
-    texture.image, texture.location = image, (-350, 250)
-    tree.links.new(layout.outputs["UV"], texture.inputs["Vector"])
-    tree.links.new(texture.outputs["Color"], shader.inputs["Base Color"])
-    set_materials(item, [material])
-    item.data.uv_layers.active = item.data.uv_layers[uv_map]  # Solid shading shows textures through this one
+def baked_material(
+    name: str,
+    images: dict[str, bpy.types.Image],
+    inputs: Inputs,
+    scales: dict[str, float],
+    uv_map: str = "",
+    midlevel: float = 0,
+) -> bpy.types.Material:
+    """``images`` are by input, and are to be multiplied by its entry of ``scales``. The first is shown in Solid."""
+    material, shader = new_material(name)
+    tree, sockets = material.node_tree, {socket.name: socket for socket in shader.inputs}
+    for setting, value in inputs.settings.items():
+        setattr(shader, setting, value)
+    for key in inputs.constant.keys() & sockets.keys():
+        sockets[key].default_value = inputs.constant[key]
+    layout = tree.nodes.new("ShaderNodeUVMap")
+    layout.uv_map, layout.location = uv_map, (-850, 250)
+    sockets |= {COLOUR: sockets[BASE], DISPLACEMENT: tree.get_output_node("ALL").inputs[DISPLACEMENT]}
+    textures = []
+    for row, (key, image) in enumerate(images.items()):
+        textures.append(texture := tree.nodes.new("ShaderNodeTexImage"))
+        texture.image, texture.label, texture.location = image, key, (-600, 300 - ROW * row)
+        tree.links.new(layout.outputs["UV"], texture.inputs["Vector"])
+        value = texture.outputs["Color"]
+        if key == NORMAL:
+            (node := _fed(tree, "ShaderNodeNormalMap", "Color", value)).uv_map = uv_map
+            value = node.outputs[0]
+        elif key == DISPLACEMENT:
+            node = _fed(tree, "ShaderNodeDisplacement", "Height", value)
+            node.inputs["Midlevel"].default_value, node.inputs["Scale"].default_value = midlevel, scales[key]
+            value, material.displacement_method = node.outputs[0], "BOTH"
+        elif key == GLOW:
+            sockets[STRENGTH].default_value = scales[key]
+        elif key == OCCLUSION:  # only glTF has a use for it
+            node = tree.nodes.new("ShaderNodeGroup")
+            node.node_tree, node.location = bpy.data.node_groups[inputs.occlusion], (-250, texture.location.y)
+            sockets[key] = node.inputs[OCCLUSION]
+        elif scales[key] != 1:
+            node = _fed(tree, "ShaderNodeVectorMath", "Vector", value)
+            node.operation, node.inputs[1].default_value = "MULTIPLY", (scales[key],) * 3
+            value = node.outputs[0]
+        tree.links.new(value, sockets[key])
+    tree.nodes.active = textures[0]
+    return material
 
 
-def _image(name: str, pixels: Array) -> bpy.types.Image:
-    image = bpy.data.images.new(name, len(pixels), len(pixels))
-    image.pixels.foreach_set(np.dstack([pixels[::-1] / np.float32(255), np.ones(pixels.shape[:2], np.float32)]).ravel())
-    return image
+def _fed(tree: bpy.types.NodeTree, kind: str, socket: str, value: bpy.types.NodeSocket) -> bpy.types.Node:
+    node = tree.nodes.new(kind)
+    node.location = (-250, value.node.location.y)
+    tree.links.new(value, node.inputs[socket])
+    return node

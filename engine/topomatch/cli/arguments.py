@@ -2,9 +2,12 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from topomatch.settings import QUALITIES, TEMPLATES
 from topomatch.version import __version__
+
+BAKE_STEPS = ("plan", "colours", "maps")  # commands that only the add-on runs
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -13,8 +16,9 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, group: str, purpose: str, out: str = "DIR") -> argparse.ArgumentParser:
-        """``group`` names the module of ``commands`` that runs it."""
-        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        """``group`` names the module of ``commands`` that runs it. One without a ``purpose`` is not listed."""
+        listed: dict[str, Any] = {"help": purpose} if purpose else {}
+        sub = commands.add_parser(name, description=purpose, allow_abbrev=False, **listed)
         sub.set_defaults(group=group)
         sub.add_argument("--out", type=Path, required=True, metavar=out, help="where to write the result")
         sub.add_argument("--progress", choices=("auto", "bar", "json", "none"), default="auto", help="how to report")
@@ -72,7 +76,9 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="IMAGE",
         help="in place of A's own: one for each material",
     )
-    bake.add_argument("--size", type=int, default=2048, metavar="PIXELS", help="default: 2048")
+    bake_wrap = use("bake-wrap", "wrap A on B, and bake B's look and detail onto it", "source target", group="bake")
+    for each in (bake, bake_wrap, *(use(f"bake-{step}", "", group="bake_steps") for step in BAKE_STEPS)):
+        each.add_argument("--size", type=int, default=2048, metavar="PIXELS", help="default: 2048")
     clean = use("clean", "cut B's false bridges, fill its holes and drop its debris")
     clean.add_argument("--match-out", type=Path, metavar="DIR", help="also write the match between A and the result")
 

@@ -37,7 +37,7 @@ def _run(options: argparse.Namespace) -> int:
     try:
         commands = import_module(f"topomatch.cli.commands.{options.group}")
         with _warnings_to(console):
-            message = getattr(commands, f"run_{options.command}")(options, console)
+            message = getattr(commands, f"run_{options.command.replace('-', '_')}")(options, console)
         console.done(message)
     except TopoMatchError as error:
         console.error(str(error))

@@ -1,6 +1,8 @@
 """Images as arrays (height, width, 3) from 0 to 1, top row first. A .npy file holds one as it is."""
 
+import hashlib
 import io
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats
+from topomatch.compute.arrays import Floats, Ints
 from topomatch.errors import TopoMatchError
 from topomatch.files.atomic import check_writable, staged
 from topomatch.files.colours import unit_range
@@ -19,13 +21,22 @@ FIRST_TILE = 1001
 
 
 def load_image(source: Path | bytes) -> Floats:
+    return load_pixels(source)[:, :, :3]
+
+
+def load_pixels(source: Path | bytes) -> Floats:
+    """With alpha as a fourth number, if the image has any."""
     if isinstance(source, Path) and source.suffix.lower() == ".npy":
         with _explained(source):
             return as_rgb(np.load(source, allow_pickle=False))
     with _opened(source) as (_, image):
         if image.mode.startswith("I;16"):
             return as_rgb(np.asarray(image) / 65535)
-        return as_rgb(np.asarray(image if image.mode in ("I", "F") else image.convert("RGB")))
+        if image.has_transparency_data:
+            return np.asarray(image.convert("RGBA")) / np.float32(255)
+        if image.mode in ("I", "F"):
+            return as_rgb(np.asarray(image))
+        return np.asarray(image.convert("RGB")) / np.float32(255)
 
 
 def as_rgb(pixels: Any) -> Floats:
@@ -36,7 +47,25 @@ def as_rgb(pixels: Any) -> Floats:
             f"A texture cannot have the shape {pixels.shape}. Give numbers of shape (height, width, 3)."
         )
     pixels = pixels[:, :, :3] if pixels.shape[2] >= 3 else pixels[:, :, [0, 0, 0]]
-    return (pixels if pixels.dtype.kind == "f" else unit_range(pixels)).astype(np.float32, copy=False)
+    return np.ascontiguousarray(pixels if pixels.dtype.kind == "f" else unit_range(pixels), np.float32)
+
+
+def png_bytes(pixels: Ints) -> bytes:
+    """From whole numbers (height, width, c): of 8 bits, or of 16 if they are grey."""
+    from PIL import Image
+
+    file = io.BytesIO()
+    # Matching runs only is several times faster than zlib's usual search, and as small on photographs.
+    Image.fromarray(pixels[:, :, 0] if pixels.shape[2] == 1 else pixels).save(file, "PNG", compress_type=zlib.Z_RLE)
+    return file.getvalue()
+
+
+def copied_beside(source: Path | bytes, path: Path) -> str:
+    """Write an image beside a file, and return its name. That holds its hash, so it replaces no other image."""
+    data, kind = encoded_image(source, kinds=None)
+    name = f"{path.stem}-{hashlib.sha256(data).hexdigest()[:8]}.{kind}"
+    path.with_name(name).write_bytes(data)
+    return name
 
 
 def encoded_image(source: Path | bytes, kinds: tuple[str, ...] | None) -> tuple[bytes, str]:

@@ -46,6 +46,14 @@ class Material:
         """The base colour's texture slot."""
         return self._base("Texture")
 
+    @property
+    def displacement(self) -> dict[str, Any] | None:
+        """The ``index``, ``scale`` and ``midlevel`` of a baked displacement map. glTF has no slot for one."""
+        extras = self.gltf.get("extras")
+        slot = extras.get("displacement") if isinstance(extras, dict) else None
+        ours = isinstance(slot, dict) and slot.keys() == {"index", "scale", "midlevel"}
+        return slot if ours and slot["index"] in range(len(self.textures)) else None  # type: ignore[index]
+
     def _base(self, kind: str) -> Any:
         older = self.gltf.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness")
         return (

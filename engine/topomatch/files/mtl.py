@@ -1,14 +1,14 @@
 """Wavefront MTL: the materials of an OBJ file."""
 
-import hashlib
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from topomatch.errors import TopoMatchError
-from topomatch.files.images import encoded_image
+from topomatch.files.images import copied_beside, load_pixels, png_bytes
 from topomatch.files.material import CLAMP, Material, Texture, find_file, slot_layout, texture_slots
 from topomatch.files.text import decoded, one_line, plain_text, rest_of_line
 
@@ -37,13 +37,30 @@ def write_mtl(path: Path, materials: list[Material]) -> list[str]:
     lines, lost = [SIGNATURE], list[str]()
     for material in materials:
         lines.append(f"newmtl {one_line(material.name)}")
-        for statement, texture in material.mtl or _statements(material, lost):
+        own = [(statement, material.textures[k] if k >= 0 else None) for statement, k in material.mtl]
+        for statement, texture in own or _statements(material, lost):
+            if texture is None:
+                lines.append(statement)
+                continue
             try:
-                lines.append(statement if texture < 0 else f"{statement} {_copied(material.textures[texture], path)}")
+                lines.append(f"{statement} {copied_beside(texture.source, path)}")
             except TopoMatchError:
-                lost.append(f"the unreadable image {material.textures[texture].name}")
+                lost.append(f"the unreadable image {texture.name}")
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
     return lost
+
+
+def mtl_maps(material: Material) -> dict[str, dict[str, Any]]:
+    """The texture slot of each map of a material from an MTL file, by its keyword in lower case."""
+    maps = ((*statement.partition(" ")[::2], index) for statement, index in material.mtl if index >= 0)
+    return {word.lower(): _slot(index, _options(f"{rest} ")[0]) for word, rest, index in maps}
+
+
+def mtl_roughness(material: Material) -> float:
+    """From Pr, or else from the specular exponent as Blender converts it."""
+    numbers = {statement.split()[0].lower(): _numbers(statement) for statement, _ in material.mtl}
+    exponent = np.clip((numbers.get("ns") or [250])[0], 0, 1000)
+    return float(np.clip((numbers.get("pr") or [1 - np.sqrt(exponent / 1000)])[0], 0, 1))
 
 
 def _material(name: str, statements: list[tuple[str, str]], folder: Path) -> Material:
@@ -55,9 +72,7 @@ def _material(name: str, statements: list[tuple[str, str]], folder: Path) -> Mat
             numbers[kind.lower()] = np.clip(_numbers(rest), 0, 1).tolist()
             kept.append((f"{kind} {rest}", -1))
             continue
-        options, start = {}, 0
-        while found := _OPTION.match(rest, start):
-            options[found[1] or found[3]], start = found[2] or found[4], found.end()
+        options, start = _options(rest)
         kept.append((f"{kind} {rest[:start]}".strip(), len(textures)))
         if key := MAPS.get(kind.lower()):
             (pbr if key == "baseColorTexture" else gltf)[key] = _slot(len(textures), options)
@@ -76,6 +91,14 @@ def _material(name: str, statements: list[tuple[str, str]], folder: Path) -> Mat
     return Material(name, gltf if statements else {}, tuple(textures), tuple(kept))
 
 
+def _options(text: str) -> tuple[dict[str, str], int]:
+    """A map's options, and where its file's name begins."""
+    options, start = {}, 0
+    while found := _OPTION.match(text, start):
+        options[found[1] or found[3]], start = found[2] or found[4], found.end()
+    return options, start
+
+
 def _numbers(text: str) -> list[float]:
     return [float(word) for word in text.split() if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", word)]
 
@@ -90,31 +113,45 @@ def _slot(index: int, options: dict[str, str]) -> dict[str, Any]:
     }
 
 
-def _statements(material: Material, lost: list[str]) -> list[tuple[str, int]]:
+def _statements(material: Material, lost: list[str]) -> list[tuple[str, Texture | None]]:
     """A material of another format as MTL. The textures that MTL has no place for are added to ``lost``."""
-    if not material.gltf:
+    if not (gltf := material.gltf):
         return []
-    *colour, alpha = material.base_colour
-    statements = [("Kd {:.6g} {:.6g} {:.6g}".format(*colour), -1), (f"d {alpha:.6g}", -1)]
-    kinds = {
-        "baseColorTexture": "map_Kd",
-        "diffuseTexture": "map_Kd",
-        "emissiveTexture": "map_Ke",
-        "normalTexture": "norm",
-    }
-    for key, _, slot in texture_slots(material.gltf):
+    (*colour, alpha), pbr = material.base_colour, gltf.get("pbrMetallicRoughness", {})
+    rough, metal = pbr.get("roughnessFactor", 1), pbr.get("metallicFactor", 1)
+    numbers = {"Kd": colour, "d": [alpha], "Pr": [rough], "Pm": [metal], "Ke": gltf.get("emissiveFactor", [0] * 3)}
+    statements: list[tuple[str, Texture | None]] = [
+        (" ".join([word, *(f"{x:.6g}" for x in values)]), None) for word, values in numbers.items()
+    ]
+    for key, _, slot in texture_slots(gltf):
         layer, ((wide, skew, x), (shear, high, y)) = slot_layout(slot)
-        if key not in kinds or layer or skew or shear:
+        texture, maps = material.textures[slot["index"]], list[tuple[str, Texture]]()
+        if key in ("baseColorTexture", "diffuseTexture"):
+            see_through = gltf.get("alphaMode", "OPAQUE") != "OPAQUE"
+            maps = [("map_Kd", texture), *[("map_d", texture)] * see_through]
+        elif key == "metallicRoughnessTexture":
+            maps = [("map_Pr", _grey(texture, 1, rough)), ("map_Pm", _grey(texture, 2, metal))]
+        elif key == "emissiveTexture":
+            maps = [("map_Ke", texture)]
+        elif key == "normalTexture":  # Blender reads it from the second
+            maps = [("norm", texture), ("map_Bump", texture)]
+        if not maps or layer or skew or shear:
             lost.append(f"the {key} of {material.name}")
         else:
             placing = "" if (x, y, wide, high) == (0, 0, 1, 1) else f" -o {x:.6g} {y:.6g} 0 -s {wide:.6g} {high:.6g} 1"
-            statements.append((kinds[key] + placing, slot["index"]))
+            statements += [(word + placing, image) for word, image in maps]
+    if height := material.displacement:
+        base = -height["midlevel"] * height["scale"]
+        statements.append((f"disp -mm {base:.9g} {height['scale']:.9g}", material.textures[height["index"]]))
     return statements
 
 
-def _copied(texture: Texture, library: Path) -> str:
-    """Write the image beside the library. Its name holds its hash, so it replaces no other image."""
-    data, kind = encoded_image(texture.source, kinds=None)
-    name = f"{library.stem}-{hashlib.sha256(data).hexdigest()[:8]}.{kind}"
-    library.with_name(name).write_bytes(data)
-    return name
+def _grey(texture: Texture, column: int, factor: float) -> Texture:
+    """One column of an image, times a factor, as an image of its own. An unreadable one is left for the writer."""
+    try:
+        pixels = load_pixels(texture.source)
+    except TopoMatchError:
+        return texture
+    return replace(
+        texture, source=png_bytes(np.rint((pixels[:, :, column, None] * factor).clip(0, 1) * 255).astype(np.uint8))
+    )

@@ -101,6 +101,9 @@ def write_obj(path: Path, model: Model) -> list[str]:
         table, uv_rows = np.unique(layer.values, axis=0, return_inverse=True)
         lines += [f"vt {u:.7g} {v:.7g}" for u, v in table.tolist()]
         words = [f"{word}/{row + 1}" for word, row in zip(words, uv_rows.ravel().tolist(), strict=True)]
+    if model.normals is not None and layers and any("normalTexture" in material.gltf for material in materials):
+        lines += [f"vn {x:.6f} {y:.6f} {z:.6f}" for x, y, z in model.normals.tolist()]  # a normal map counts on them
+        words = [f"{word}/{vertex + 1}" for word, vertex in zip(words, model.corners.tolist(), strict=True)]
     for k, (start, size) in enumerate(zip(model.starts.tolist(), model.sizes.tolist(), strict=True)):
         if model.objects is not None and (k == 0 or model.objects[k] != model.objects[k - 1]):
             lines.append(f"o {one_line(str(model.objects[k]))}")

@@ -3,16 +3,23 @@
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from threading import Lock
+from typing import Any
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.caching import cached_property
+from topomatch.compute.kernels import inlined, kernel
 from topomatch.errors import warn
 from topomatch.files.colours import to_linear, to_srgb
-from topomatch.files.images import FIRST_TILE, UDIM, load_image, tile_path
-from topomatch.files.material import CLAMP, MIRROR, Material, slot_layout
-from topomatch.files.model import Model, blended
+from topomatch.files.images import FIRST_TILE, UDIM, load_pixels, tile_path
+from topomatch.files.material import CLAMP, MIRROR, REPEAT, Material, slot_layout
+from topomatch.files.model import Model
 from topomatch.mesh.core import Points
+from topomatch.mesh.texels import at_points
+
+RGB = (0, 1, 2)
 
 
 class Shading:
@@ -20,75 +27,99 @@ class Shading:
 
     Points lie on triangles whose ``corners`` (m, 3) are corners of the model.
     ``textures`` stand in for the materials' own, in their order. The last one also serves any further materials.
+    ``slots`` gives each triangle's number in ``materials``.
     """
 
     def __init__(self, source: Model, corners: Ints, textures: Sequence[Floats | Path] = ()) -> None:
-        self._source, self._corners, self._textures, self._load = source, corners, textures, cache(load_image)
-        self._materials, self._slots = source.material_slots()
+        self._source, self._corners, self._textures, self._load = source, corners, textures, cache(load_pixels)
+        self.materials, slots = source.material_slots()
         if numbers := source.face_attribute("material_index"):
-            self._materials, self._slots = [], numbers.values.astype(np.int64).clip(min=0)
-        self._materials = self._materials or [Material("")] * (self._slots.max() + 1)
-        textured = bool(textures) or any(material.base_texture for material in self._materials)
-        plain = source.with_role("colour") or any(material.gltf for material in self._materials)
-        self.has_colours = bool(source.with_role("uv") if textured else plain)
-        if len(textures) > 1 and not numbers and len(textures) != len(self._materials):
-            names = ", ".join(material.name or "none" for material in self._materials)
+            self.materials, slots = [], numbers.values.astype(np.int64).clip(min=0)
+        self.materials = self.materials or [Material("")] * (slots.max() + 1)
+        self.slots, self.has_uvs = slots[source.polygon_of_triangle], bool(source.with_role("uv"))
+        self._layouts, self._loading = dict[tuple[int, bytes], Floats](), Lock()
+        textured = bool(textures) or any(material.base_texture for material in self.materials)
+        plain = source.with_role("colour") or any(material.gltf for material in self.materials)
+        self.has_colours = self.has_uvs if textured else bool(plain)
+        if len(textures) > 1 and not numbers and len(textures) != len(self.materials):
+            names = ", ".join(material.name or "none" for material in self.materials)
             warn(f"{len(textures)} textures were given for these materials: {names}. Give one for each, in that order.")
-        if (
-            self.has_colours
-            and not textures
-            and (unknown := [m.name for m in self._materials if m.name and not m.gltf])
-        ):
+        if self.has_colours and not textures and (unknown := [m.name for m in self.materials if m.name and not m.gltf]):
             warn(f"No library defines the materials {', '.join(unknown)}, so any textures of theirs were not read.")
+
+    def by_material(self, points: Points) -> list[tuple[int, Any]]:
+        """The number of each material that the points have, and the index of those points."""
+        slots = self.slots[points.faces]
+        used = np.flatnonzero(np.bincount(slots)).tolist()
+        return [(slot, slots == slot if len(used) > 1 else slice(None)) for slot in used]
 
     def colours(self, points: Points) -> Floats:
         """sRGB (k, 3) at points of the source."""
-        slots = self._slots[self._source.polygon_of_triangle[points.faces]]
-        colours = np.empty((len(slots), 3))
-        for slot in np.unique(slots):
-            colours[slots == slot] = self._of_material(slot, points[slots == slot])
+        colours = np.empty((len(points.faces), 3))
+        for slot, rows in self.by_material(points):
+            colours[rows] = self._of_material(slot, points[rows])
         return colours
 
+    def uv_layer(self, number: int) -> Floats:
+        layers = self._source.with_role("uv")
+        return layers[min(number, len(layers) - 1)].values
+
+    def texels(self, material: Material, slot: dict[str, Any], points: Points, columns: tuple[int, ...]) -> Floats:
+        """Some columns of the RGBA that a material's texture slot has at the points."""
+        texture = material.textures[slot["index"]]
+        return self._sampled(texture.source, self._uvs(slot, points), texture.sampler, columns)
+
+    def mean_colour(self, material: Material, slot: dict[str, Any], columns: tuple[int, ...] = RGB) -> Floats:
+        """Of a texture slot's image, or of its first tile."""
+        texture, grid = material.textures[slot["index"]], (np.indices((64, 64)).reshape(2, -1).T + 0.5) / 64
+        return self._sampled(texture.source, grid, texture.sampler, columns).mean(axis=0).round(6)
+
     def _of_material(self, number: int, points: Points) -> Floats:
-        material, painted = self._materials[number], self._vertex_colours(points)
-        factor, slot = material.base_colour[:3], material.base_texture
-        if slot is None and not self._textures:
+        material = self.materials[number]
+        factor, slot = material.base_colour[:3], material.base_texture if self.has_uvs else None
+        if self._textures:
+            image = self._textures[min(number, len(self._textures) - 1)]
+            sampler = material.textures[slot["index"]].sampler if slot else {}
+            return self._sampled(image, self._uvs(slot or {}, points), sampler, RGB)
+        painted = self._vertex_colours(points) if slot is None or material.tinted else None
+        if slot is None:
             if painted is None:
                 return to_srgb(factor)
             return to_srgb(factor * to_linear(painted)) if material.tinted else painted
-        layer, matrix = slot_layout(slot or {})
-        layers = self._source.with_role("uv")
-        uvs = self._read(points, layers[min(layer, len(layers) - 1)].values) @ matrix[:, :2].T + matrix[:, 2]
-        texture = material.textures[slot["index"]] if slot else None
-        image = (
-            self._textures[min(number, len(self._textures) - 1)] if self._textures or not texture else texture.source
-        )
-        colours = self._sampled(image, np.nan_to_num(uvs), texture.sampler if texture else {})
-        if self._textures:
+        colours = self.texels(material, slot, points, RGB)
+        if painted is None and (factor == 1).all():
             return colours
-        return to_srgb(
-            to_linear(colours) * factor * (to_linear(painted) if material.tinted and painted is not None else 1)
-        )
+        return to_srgb(to_linear(colours) * factor * (1 if painted is None else to_linear(painted)))
 
     def _vertex_colours(self, points: Points) -> Floats | None:
+        return None if self._paint is None else at_points(self._paint, points.faces, points.weights)
+
+    @cached_property
+    def _paint(self) -> Floats | None:
+        """The vertex colours at the triangles' corners."""
         source = self._source
         if not (layers := source.with_role("colour")):
             return None
-        values = layers[0].values[:, :3].astype(float)
-        if layers[0].domain == "face":
-            return values[source.polygon_of_triangle[points.faces]]
-        return self._read(points, values[source.corners] if layers[0].domain == "point" else values)
+        rows = {"point": source.corners, "corner": np.arange(len(source.corners)), "face": source.polygon_of_corner}
+        return np.ascontiguousarray(layers[0].values[rows[layers[0].domain][self._corners], :3], np.float64)
 
-    def _read(self, points: Points, corner_values: Floats) -> Floats:
-        return blended(corner_values, self._corners[points.faces], points.weights)
+    def _uvs(self, slot: dict[str, Any], points: Points) -> Floats:
+        layer, matrix = slot_layout(slot)
+        if (key := (layer, matrix.tobytes())) not in self._layouts:
+            self._layouts[key] = np.nan_to_num(self.uv_layer(layer)[self._corners] @ matrix[:, :2].T + matrix[:, 2])
+        return at_points(self._layouts[key], points.faces, points.weights)
 
-    def _sampled(self, image: Floats | Path | bytes, uvs: Floats, sampler: dict[str, int]) -> Floats:
+    def _sampled(
+        self, image: Floats | Path | bytes, uvs: Floats, sampler: dict[str, int], columns: tuple[int, ...]
+    ) -> Floats:
         if not (isinstance(image, Path) and UDIM in image.name):
-            return _bilinear(self._load(image) if isinstance(image, Path | bytes) else image, uvs, sampler)
-        tiles, colours = np.maximum(tile_numbers(uvs), FIRST_TILE), np.empty((len(uvs), 3))
+            with self._loading:
+                pixels = self._load(image) if isinstance(image, Path | bytes) else image
+            return bilinear(pixels, uvs, sampler.get("wrapS", REPEAT), sampler.get("wrapT", REPEAT), np.array(columns))
+        tiles, colours = np.maximum(tile_numbers(uvs), FIRST_TILE), np.empty((len(uvs), len(columns)))
         for tile in np.unique(tiles).tolist():
-            within = uvs[tiles == tile] - divmod(tile - FIRST_TILE, 10)[::-1]
-            colours[tiles == tile] = self._sampled(tile_path(image, tile), within, {"wrapS": CLAMP, "wrapT": CLAMP})
+            within, clamped = uvs[tiles == tile] - divmod(tile - FIRST_TILE, 10)[::-1], {"wrapS": CLAMP, "wrapT": CLAMP}
+            colours[tiles == tile] = self._sampled(tile_path(image, tile), within, clamped, columns)
         return colours
 
 
@@ -98,11 +129,29 @@ def tile_numbers(uvs: Floats) -> Ints:
     return np.where((u >= 0) & (u < 10) & (v >= 0) & (v < 100), FIRST_TILE + u + 10 * v, 0)
 
 
-def _bilinear(image: Floats, uvs: Floats, sampler: dict[str, int]) -> Floats:
-    from scipy.ndimage import map_coordinates
+@kernel
+def bilinear(image: Floats, uvs: Floats, wrap_u: int, wrap_v: int, columns: Ints) -> Floats:
+    """Some columns (k, c) of an image, top row first, at these UVs. A column that the image lacks is one."""
+    values = np.ones((len(uvs), len(columns)))
+    for k in range(len(uvs)):
+        left, right, across = _neighbours(uvs[k, 0], image.shape[1], wrap_u)
+        top, bottom, down = _neighbours(1 - uvs[k, 1], len(image), wrap_v)
+        for j, c in enumerate(columns):
+            if c < image.shape[2]:
+                upper = (1 - across) * image[top, left, c] + across * image[top, right, c]
+                lower = (1 - across) * image[bottom, left, c] + across * image[bottom, right, c]
+                values[k, j] = (1 - down) * upper + down * lower
+    return values
 
-    where = []
-    for share, size, wrap in ((1 - uvs[:, 1], len(image), "wrapT"), (uvs[:, 0], image.shape[1], "wrapS")):
-        pixels = (1 - np.abs(share % 2 - 1) if sampler.get(wrap) == MIRROR else share) * size - 0.5
-        where.append(pixels.clip(0, size - 1) if sampler.get(wrap) in (CLAMP, MIRROR) else pixels)
-    return np.column_stack([map_coordinates(image[:, :, c], where, order=1, mode="grid-wrap") for c in range(3)])
+
+@inlined
+def _neighbours(share: float, size: int, wrap: int) -> tuple[int, int, float]:
+    """The two pixels on either side of a place along an image, and the second one's weight."""
+    share = min(max(share, -1e9), 1e9)
+    if wrap == MIRROR:
+        share = 1 - abs(share - 2 * np.floor(share / 2) - 1)
+    if wrap in (CLAMP, MIRROR):
+        pixel = min(max(share * size - 0.5, 0.0), size - 1.0)
+        return int(pixel), min(int(pixel) + 1, size - 1), pixel - int(pixel)
+    pixel = (share - np.floor(share)) * size + 0.5
+    return int(pixel) - 1 if pixel >= 1 else size - 1, int(pixel) if pixel < size else 0, pixel - int(pixel)

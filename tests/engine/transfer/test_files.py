@@ -29,7 +29,7 @@ def dressed(mesh, *attributes, **more):
 
 @pytest.fixture
 def bake(example, matched, tmp_path, capsys):
-    """Bakes a.obj, with the materials "legs" and "top" and a given library, onto b.obj. Returns the warnings."""
+    """Bakes a.obj, with the materials "legs" and "top" and a given library, onto b.obj. Returns other warnings."""
 
     def run(library, *options, source_shift=0, target_shift=0, out="out.png"):
         names = Attribute("material", "face", np.where(example.a.face_centres[:, 2] > 1, "top", "legs"))
@@ -44,7 +44,9 @@ def bake(example, matched, tmp_path, capsys):
             f"--{role}={tmp_path / name}" for role, name in (("source", "a.obj"), ("target", "b.obj"), ("out", out))
         ]
         assert main(["bake", str(tmp_path), *files, "--size=32", *options]) == 0
-        return capsys.readouterr().err
+        *others, overlap = capsys.readouterr().err.splitlines()
+        assert "lies on top of other faces" in overlap  # the back lies behind the front
+        return "".join(others)
 
     return run
 

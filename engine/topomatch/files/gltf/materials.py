@@ -1,12 +1,13 @@
 """Materials between a glTF's lists and ``Material``."""
 
 from copy import deepcopy
+from pathlib import Path
 from typing import Any
 
 from topomatch.errors import BadMeshError, TopoMatchError
 from topomatch.files.gltf.builder import Builder
 from topomatch.files.gltf.document import Document
-from topomatch.files.images import encoded_image
+from topomatch.files.images import copied_beside, encoded_image
 from topomatch.files.material import Material, Texture, slot_layout, texture_slots
 
 SAMPLER_KEYS = ("magFilter", "minFilter", "wrapS", "wrapT")
@@ -24,14 +25,20 @@ def read_material(document: Document, index: int, name: str, tinted: bool) -> Ma
     return material
 
 
-def write_material(builder: Builder, material: Material, lost: list[str]) -> int:
-    """Add the material with its images, and return its index. What cannot be written is added to ``lost``."""
+def write_material(builder: Builder, material: Material, path: Path, lost: list[str]) -> int:
+    """Add the material with its images, and return its index. What cannot be written is added to ``lost``.
+
+    A displacement map goes beside the file at ``path``, and is named in the material's extras.
+    """
     gltf = deepcopy(material.gltf) or {"pbrMetallicRoughness": {"metallicFactor": 0.0}}
     extensions = gltf.pop("extensions", {})
     lost += [f"{name} of {material.name}" for name in extensions if not name.startswith("KHR_materials_")]
     if extensions := {name: value for name, value in extensions.items() if name.startswith("KHR_materials_")}:
         gltf["extensions"] = extensions
     unused = dict(enumerate(material.textures))
+    if material.displacement:
+        height = gltf["extras"]["displacement"]
+        height["file"] = copied_beside(unused.pop(height.pop("index")).source, path)
     for key, owner, slot in texture_slots(gltf):
         texture = material.textures[slot["index"]]
         unused.pop(slot["index"], None)

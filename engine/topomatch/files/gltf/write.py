@@ -21,7 +21,9 @@ def write_glb(path: Path, model: Model) -> list[str]:
     """Returns what is left out."""
     builder, (materials, slots), lost = Builder(), model.material_slots(), list[str]()
     numbers = {
-        k: write_material(builder, materials[k], lost) for k in np.unique(slots) if materials and materials[k].name
+        k: write_material(builder, materials[k], path, lost)
+        for k in np.unique(slots)
+        if materials and materials[k].name
     }
     skin, roots = dict[str, Floats](), []
     if model.skeleton:

@@ -1,0 +1,75 @@
+"""Bake the source's base colour into the target's UV layout."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.errors import TopoMatchError, warn
+from topomatch.files.images import FIRST_TILE, UDIM, as_rgb
+from topomatch.files.load import MeshLike
+from topomatch.files.shading import Shading
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Points
+from topomatch.mesh.rays import RayTree
+from topomatch.mesh.texels import at_points
+from topomatch.result.match import Match
+from topomatch.transfer.bake.layout import Layout
+from topomatch.transfer.link import Link
+
+TOUCHING = 0.001  # sqrt(area); this near to a surface, the point along the normal stands in for the closest one
+
+
+def bake(
+    match: Match, source: MeshLike, target: MeshLike, *, textures: Sequence[Floats] = (), size: int = 2048
+) -> Floats:
+    """A's base colour in B's UV layout, (size, size, 3).
+
+    ``textures`` replace the images of A's materials: one for each, top row first.
+    """
+    return bake_tiles(match, source, target, [as_rgb(image) for image in textures], size, False)[FIRST_TILE]
+
+
+def bake_tiles(
+    match: Match, source: MeshLike, target: MeshLike, textures: Sequence[Floats | Path], size: int, every_tile: bool
+) -> dict[int, Floats]:
+    """``bake`` by UDIM tile: for all that B's UVs lie on, or for the first alone."""
+    link = Link.of(match, source, target)
+    layout, faces = Layout.of(link.target, link.target_corners, size), np.arange(len(match.b.faces))
+    tiles = layout.tiles(faces)
+    if not every_tile and (others := [str(tile) for tile in tiles if tile != FIRST_TILE]):
+        warn(
+            f"Only the UDIM tile {FIRST_TILE} was baked, and the UVs also lie on {', '.join(others)}. "
+            f"To bake each tile, put {UDIM} in the name of the command's --out."
+        )
+    if not (shading := Shading(link.source, link.source_corners, textures)).has_colours:
+        lacks = f" It lacks {', '.join(link.source.left_out)}." if link.source.left_out else ""
+        raise TopoMatchError(
+            f"The mesh to bake from has no colours. It needs vertex colours, or a texture and a UV map.{lacks}"
+        )
+    landed = landings(match)
+    images = layout.painted(
+        faces, lambda points: {"colour": shading.colours(landed(points))}, tiles if every_tile else [FIRST_TILE]
+    )
+    if not images:
+        raise TopoMatchError("The UV map of the mesh to bake onto covers no pixel from 0 to 1. Pack its islands there.")
+    return {tile: each["colour"] for tile, each in images.items()}
+
+
+def landings(match: Match) -> Callable[[Points], Points]:
+    """What takes points of B to A: the closest points, once B is wrapped on A."""
+    wrapped = match.b.moved(Link.of(match.reversed(), None, None).wrapped)
+    places, tree = wrapped.vertices[wrapped.faces], RayTree.of(match.a, np.empty(0, np.int64))
+    normals, reach = wrapped.face_normals, TOUCHING * np.sqrt(match.a.area)
+
+    def landed(points: Points) -> Points:
+        origins = at_points(places, points.faces, points.weights)
+        found, _ = tree.crossings(origins, normals[points.faces], np.full(len(origins), reach))
+        missed: Ints = np.flatnonzero(found.faces < 0)
+        closest = closest_points(match.a, origins[missed])
+        found.faces[missed], found.weights[missed] = closest.faces, closest.weights
+        return found
+
+    closest_points(match.a, places[0])  # builds its tree before the threads ask for it
+    return landed

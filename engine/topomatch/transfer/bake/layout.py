@@ -1,0 +1,121 @@
+"""A UV layout as texels: its UDIM tiles, its overlaps, and painting one tile."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.caching import cached_property
+from topomatch.compute.threads import in_parallel
+from topomatch.errors import TopoMatchError, warn
+from topomatch.files.images import FIRST_TILE
+from topomatch.files.model import Model
+from topomatch.files.shading import tile_numbers
+from topomatch.mesh.core import Points
+from topomatch.mesh.texels import nearest_covered, owners, texel_weights
+
+SIZES = (16, 8192)  # pixels
+STRIP = 65_536  # texels that one thread paints at a time; few enough to stay in the processor's cache
+OVERLAP = 0.005  # share of the texels that may be covered twice, as by a few folded faces, and not count as overlap
+COARSE = 256  # pixels; the size at which groups of faces are tested for overlap
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The ``uvs`` (m, 3, 2) of triangles in tiles of ``size`` pixels. With ``repeat``, all tiles are the first."""
+
+    uvs: Floats
+    size: int
+    repeat: bool = False
+
+    @classmethod
+    def of(cls, model: Model, corners: Ints, size: int) -> "Layout":
+        """Of the first UV map, for the triangles with these ``corners`` (m, 3)."""
+        if not (layers := model.with_role("uv")):
+            raise TopoMatchError("The mesh to bake onto has no UV map. Unwrap it, or bake in the other direction.")
+        if not (isinstance(size, int | np.integer) and SIZES[0] <= size <= SIZES[1]):
+            raise TopoMatchError(f"A texture cannot be {size} pixels wide. Use {SIZES[0]} to {SIZES[1]}.")
+        return cls(np.nan_to_num(layers[0].values[corners].astype(np.float64), posinf=0, neginf=0), int(size))
+
+    @cached_property
+    def counts(self) -> Floats:
+        """Each triangle's area in texels."""
+        (a, b), (c, d) = (self.uvs[:, 1:] - self.uvs[:, :1]).transpose(1, 2, 0)
+        return np.abs(a * d - b * c) / 2 * self.size**2
+
+    @cached_property
+    def tile_of(self) -> Ints:
+        """Each triangle's UDIM tile, or 0 if it lies on none."""
+        return np.full(len(self.uvs), FIRST_TILE) if self.repeat else tile_numbers(self.uvs.mean(axis=1))
+
+    def tiles(self, faces: Ints) -> list[int]:
+        """The tiles on which these faces lie."""
+        return [tile for tile in np.unique(self.tile_of[faces]).tolist() if tile]
+
+    def fitted(self, faces: Ints) -> "Layout":
+        """If these faces reach beyond the UDIM grid, they count on an image that repeats."""
+        return Layout(self.uvs, self.size, self.counts[faces][self.tile_of[faces] == 0].sum() >= 1)
+
+    def pixels(self, tile: int) -> Floats:
+        """The corners as columns and rows of a tile, bottom row first."""
+        cells = np.floor(self.uvs.mean(axis=1, keepdims=True)) if self.repeat else divmod(tile - FIRST_TILE, 10)[::-1]
+        return (self.uvs - cells) * self.size - 0.5
+
+    def painted(
+        self, faces: Ints, paint: Callable[[Points], dict[str, Floats]], tiles: list[int]
+    ) -> dict[int, dict[str, Floats]]:
+        """For each tile that the faces cover, images (size, size, c), top row first, of what ``paint`` gives.
+
+        The space between islands takes the nearest one's values. Warns if the faces overlap.
+        """
+        images, covered, overlaps = {}, 0, 0
+        for tile in tiles:
+            pixels = self.pixels(tile)
+            owner, twice = owners(pixels, faces, self.size, self.repeat)
+            if count := int((owner >= 0).sum()):
+                images[tile], covered, overlaps = _painted(pixels, owner, paint), covered + count, overlaps + twice
+        if overlaps > OVERLAP * covered:
+            warn(
+                f"{overlaps / (covered + overlaps):.0%} of the baked UV layout lies on top of other faces, and shows "
+                "their picture. Unless that is meant, pack the islands so that none overlap."
+            )
+        return images
+
+    def texture_sets(self, groups: Ints) -> Ints:
+        """Each face's set of images, or -1 where its group is. Groups share a set unless their UVs overlap."""
+        sets, taken = np.full(len(groups), -1), list[Ints]()
+        for group in np.unique(groups[groups >= 0]):
+            faces = np.flatnonzero(groups == group)
+            coarse = Layout(self.uvs[faces], COARSE, self.fitted(faces).repeat)
+            own, texels = np.arange(len(faces)), [np.empty(0, np.int64)]
+            for tile in coarse.tiles(own):
+                covered = owners(coarse.pixels(tile), own, COARSE, coarse.repeat)[0] >= 0
+                texels.append(tile * COARSE**2 + np.flatnonzero(covered))
+            mine = np.concatenate(texels)
+            clear = (np.isin(mine, other).sum() <= OVERLAP * min(len(mine), len(other)) for other in taken)
+            if (number := next((k for k, free in enumerate(clear) if free), len(taken))) == len(taken):
+                taken.append(texels[0])
+            sets[faces], taken[number] = number, np.r_[taken[number], mine]
+        return sets
+
+
+def _painted(pixels: Floats, owner: Ints, paint: Callable[[Points], dict[str, Floats]]) -> dict[str, Floats]:
+    size, flat = len(owner), owner.ravel()
+    images: dict[str, Floats] = {}
+
+    def paint_strip(start: int) -> None:
+        if len(texels := start + np.flatnonzero(flat[start : start + STRIP] >= 0)):
+            faces = flat[texels].astype(np.int64)
+            for name, values in paint(Points(faces, texel_weights(pixels, faces, texels, size))).items():
+                image = images.setdefault(name, np.empty((size * size, values.shape[1]), values.dtype))
+                _rows(image)[texels] = _rows(np.ascontiguousarray(values))
+
+    in_parallel(paint_strip, range(0, size * size, STRIP))
+    nearest = nearest_covered(owner).reshape(size, size)[::-1]
+    return dict(zip(images, in_parallel(lambda image: image.take(nearest, axis=0), images.values()), strict=True))
+
+
+def _rows(values: Floats) -> Floats:
+    """Each row as one item, which numpy moves several times faster."""
+    return values.view(f"V{values.strides[0]}").ravel()

@@ -1,0 +1,101 @@
+"""A wrapped on B, with materials that show B's look and detail."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.threads import in_parallel
+from topomatch.errors import warn
+from topomatch.files.channels import Channels
+from topomatch.files.images import png_bytes
+from topomatch.files.load import MeshLike
+from topomatch.files.material import Material, Texture
+from topomatch.files.model import Attribute, Model, unique_names
+from topomatch.mesh.core import Mesh
+from topomatch.mesh.tangents import smooth_normals
+from topomatch.result.match import Match
+from topomatch.transfer.bake.layout import Layout
+from topomatch.transfer.bake.maps import MIDLEVEL, Canvas, baked_maps
+from topomatch.transfer.bake.placing import placing
+from topomatch.transfer.link import Link
+from topomatch.transfer.wrapped import wrapped_model
+
+
+def bake_wrap(match: Match, source: MeshLike, target: MeshLike, *, size: int = 2048) -> Model:
+    """A on B, with a material for each UDIM tile: B's colour and other textures, and its detail as a normal map and a
+    displacement map. A is wrapped first, unless it is a wrap of B already. Parts that B lacks keep their materials.
+    """
+    link = Link.of(match, source, target)
+    Layout.of(link.source, link.source_corners, size)  # refuses bad input before the wrap is made
+    motion, model = placing(link), link.source
+    if motion is None:
+        motion, model = np.eye(4), wrapped_model(link)
+    elif model.left_out:
+        warn(f"The result lacks {', '.join(model.left_out)}.")
+    if link.target.left_out and not link.target.skeleton:
+        warn(f"The bake lacks {', '.join(link.target.left_out)}.")
+    model, scan = replace(model, normals=_normals(model)), match.b.moved(link.target.vertices)
+    scan_normals = _normals(link.target)[scan.faces]
+    channels = Channels(link.target, link.target_corners, scan_normals)
+    sets = baked_maps(_canvas(model, motion, size), scan, scan_normals, channels.at)
+
+    own, slots = model.material_slots()
+    materials, polygons = own or [Material("")], model.polygon_of_triangle
+    for each in sets:
+        for tile, images in each.tiles.items():
+            slots[polygons[each.faces[each.layout.tile_of[each.faces] == tile]]] = len(materials)
+            name = unique_names([*(material.name for material in materials), f"Baked {tile}"])[-1]
+            materials.append(_material(name, images, each.scale, channels))
+    names = Attribute("material", "face", np.array([material.name for material in materials])[slots])
+    others = [attribute for attribute in model.attributes if attribute is not model.face_attribute("material")]
+    used = tuple(materials[k] for k in np.unique(slots) if materials[k].name)
+    return replace(model, attributes=(*others, names), materials=used)
+
+
+def _normals(model: Model) -> Floats:
+    if model.normals is not None:
+        return model.normals
+    return smooth_normals(Mesh(model.vertices, model.corners[model.triangle_corners()]))
+
+
+def _canvas(model: Model, motion: Floats, size: int) -> Canvas:
+    corners, (materials, slots) = model.triangle_corners(), model.material_slots()
+    mesh = Mesh(model.vertices @ motion[:3, :3].T + motion[:3, 3], model.corners[corners])
+    textured = np.array([bool(material.textures) for material in materials] or [False])[slots]
+    objects = np.zeros_like(slots) if model.objects is None else np.unique(model.objects, return_inverse=True)[1]
+    groups = np.unique(objects * (slots.max() + 1) + slots, return_inverse=True)[1]
+    matrices, polygons = np.tile(motion[:3, :3], (len(corners), 1, 1)), model.polygon_of_triangle
+    layout = Layout.of(model, corners, size)
+    return Canvas(mesh, layout, _normals(model)[mesh.faces], matrices, groups[polygons], textured[polygons])
+
+
+def _material(name: str, images: dict[str, Ints], scale: float, channels: Channels) -> Material:
+    """In glTF's terms: alpha goes with the colour; occlusion, roughness and metallic share an image."""
+    pictures: list[tuple[str, Ints]] = []
+    white = np.full_like(images["displacement"], 255, np.uint8)
+
+    def slot(label: str, *layers: Ints) -> dict[str, Any]:
+        pictures.append((f"{name} {label}", np.concatenate(layers, axis=2)))
+        return {"index": len(pictures) - 1}
+
+    def factors(*names: str) -> list[float]:
+        return [float(x) for each in names for x in channels.factors[each]]
+
+    pbr: dict[str, Any] = {"baseColorFactor": factors("colour", "alpha")}
+    pbr["roughnessFactor"], pbr["metallicFactor"] = factors("roughness", "metallic")
+    gltf = channels.settings | {"pbrMetallicRoughness": pbr, "emissiveFactor": factors("emission")}
+    if "colour" in images or "alpha" in images:
+        layers = [images["colour"]] if "colour" in images else [white] * 3
+        pbr["baseColorTexture"] = slot("colour", *layers, *([images["alpha"]] if "alpha" in images else []))
+    if images.keys() & (shared := ("occlusion", "roughness", "metallic")):
+        packed = slot("ORM", *(images.get(each, white) for each in shared))
+        pbr |= {"metallicRoughnessTexture": dict(packed)} if images.keys() & shared[1:] else {}
+        gltf |= {"occlusionTexture": packed} if "occlusion" in images else {}
+    if "emission" in images:
+        gltf["emissiveTexture"] = slot("emission", images["emission"])
+    gltf["normalTexture"] = slot("normal", images["normal"])
+    height = slot("displacement", images["displacement"]) | {"scale": scale, "midlevel": MIDLEVEL}
+    textures = in_parallel(lambda picture: Texture(picture[0], png_bytes(picture[1])), pictures)
+    return Material(name, gltf | {"extras": {"displacement": height}}, tuple(textures))
