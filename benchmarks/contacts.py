@@ -55,6 +55,11 @@ def posed(human: MakeHuman, legs: str, rng: np.random.Generator) -> Mesh:
             aims[f"{bone}_{side}"] = np.multiply(aim, (int(mirror), 1, 1)) + WOBBLE * rng.normal(size=3)
     loose = {"head": 0.25, "spine_02": 0.06, "hand_l": 0.15, "hand_r": 0.15, "foot_l": 0.15, "foot_r": 0.15}
     turns = {bone: Rotation.from_rotvec(spread * rng.normal(size=3)).as_matrix() for bone, spread in loose.items()}
+    return skinned(human, aims, turns)
+
+
+def skinned(human: MakeHuman, aims: dict[str, Floats], turns: dict[str, Floats]) -> Mesh:
+    """The body with some bones turned (3, 3) against their parents, and some then aimed in a direction."""
 
     def move(bone: str) -> tuple[Floats, Floats]:
         outer, shift = move(parent) if (parent := human.bones[bone]["parent"]) else (np.eye(3), np.zeros(3))

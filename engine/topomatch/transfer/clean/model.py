@@ -1,0 +1,77 @@
+"""The cleaned surface as a model, with the target's data and objects, and its match with the source."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from topomatch.compute.arrays import Labels, components, norm
+from topomatch.files.model import Model
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.manifold import welded
+from topomatch.result.match import Match
+from topomatch.transfer.clean.surface import Remeshed, closed_surface
+from topomatch.transfer.link import Link
+
+ON_GRAFT = 0.001  # sqrt(area); a vertex of A this near to a graft's place on A is part of it
+
+
+def cleaned(link: Link) -> tuple[Model, Match]:
+    """The target as closed triangles with its attributes, and the match between the source and that."""
+    match, target, result = link.match, link.target, closed_surface(link)
+    if target.objects is not None and len(np.unique(target.objects)) > 1:
+        result = _in_objects(link, result, target.objects)
+    mesh = result.mesh
+    polygons = target.polygon_of_corner[result.corners[:, 0]]
+    origins = {"point": result.sources, "corner": result.corners.ravel(), "face": polygons}
+    model = replace(
+        Model.of(link.to_present(mesh.vertices), mesh.faces),
+        attributes=tuple(replace(a, values=a.values[origins[a.domain]]) for a in target.attributes),
+        skeleton=target.skeleton,
+        materials=target.materials,
+        objects=None if target.objects is None else target.objects[polygons],
+    )
+    return model, _rematched(match, result)
+
+
+def _rematched(match: Match, result: Remeshed) -> Match:
+    """The match carried over to the new surface. A graft and the piece of A that it came from are partners."""
+    mesh, rehomed = result.mesh, ~np.isnan(result.homes[:, 0])
+    on_a, found = match.points_on_a[result.sources], closest_points(match.a, result.homes[rehomed])
+    on_a.faces[rehomed], on_a.weights[rehomed] = found.faces, found.weights
+    old = np.flatnonzero(~result.new_faces)
+    found = closest_points(Mesh(mesh.vertices, mesh.faces[old]), match.points_on_b.positions(match.b))
+    on_b = Points(old[found.faces], found.weights)
+    grafts = np.flatnonzero(result.new_faces & rehomed[mesh.faces].all(axis=1))
+    if (at_home := Mesh(on_a.positions(match.a), mesh.faces[grafts])).area > 0:
+        found = closest_points(at_home, match.a.vertices)
+        hidden = norm(found.positions(at_home) - match.a.vertices) < ON_GRAFT * np.sqrt(match.skin_a.rest.area)
+        on_b.faces[hidden], on_b.weights[hidden] = grafts[found.faces[hidden]], found.weights[hidden]
+    confidence = match.confidence_b[result.sources] * (rehomed | ~result.new_vertices)
+    return replace(match, b=mesh, points_on_b=on_b, points_on_a=on_a, confidence_b=confidence)
+
+
+def _in_objects(link: Link, whole: Remeshed, objects: Labels) -> Remeshed:
+    """Parted into the target's objects again, in their order.
+
+    These make a character, in which nothing is debris: an object or a loose part that was dropped returns as it was.
+    """
+    target, given, count = link.target, link.match.b, len(whole.mesh.vertices)
+    _, firsts, numbers = np.unique(objects, return_index=True, return_inverse=True)
+    ranks = firsts[numbers][target.polygon_of_corner]
+    joined, leaders = welded(given)
+    parts = components(len(leaders), joined.half_edges)[leaders[target.corners]]
+    before, after = link.target_corners[:, 0], whole.corners[:, 0]
+    apart = ~(np.isin(ranks[before], ranks[after]) & np.isin(parts[before], parts[after]))
+    faces = np.r_[whole.mesh.faces, count + given.faces[apart]]
+    corners = np.r_[whole.corners, link.target_corners[apart]]
+    vertices, new = np.r_[whole.mesh.vertices, given.vertices], np.r_[whole.new_faces, np.zeros(apart.sum(), bool)]
+    order = np.argsort(ranks[corners[:, 0]], kind="stable")
+    faces, corners, new = faces[order], corners[order], new[order]
+    keys, faces = np.unique(ranks[corners[:, :1]] * len(vertices) + faces, return_inverse=True)
+    kept, faces = keys % len(vertices), faces.reshape(-1, 3)
+    sources = np.r_[whole.sources, np.arange(len(given.vertices))][kept]
+    sources[faces[~new]] = target.corners[corners[~new]]  # where two objects were welded, each keeps its own data
+    new_vertices = np.r_[whole.new_vertices, np.zeros(len(given.vertices), bool)][kept]
+    homes = np.r_[whole.homes, np.full_like(given.vertices, np.nan)][kept]
+    return Remeshed(Mesh(vertices[kept], faces), sources, corners, new_vertices, new, homes)
