@@ -13,7 +13,7 @@ from ..geometry import Array, Shape
 from .joined import Joined
 from .pair import A, B, Pair
 
-AT_A_VERTEX = 0.999  # barycentric weight from which a point is the vertex itself
+GRAIN = 1e-6  # of the mesh's size; vertices that round to the same place are one
 
 
 def store_for_cut(home: bpy.types.Collection, pair: Pair, uncut: Joined, cut: Character) -> None:
@@ -42,18 +42,29 @@ def _recut(match: dict[str, Array], own: str, other: str, old: Array, new: Shape
         nearest = triangles[found, weights.argmax(axis=1)]
         return {way: nearest, f"{way}_face": found, f"{way}_barycentric": weights.astype(np.float32)}
 
-    found, weights = _closest(old, match[f"{own}_faces"], new.vertices)
+    nearest = _rows_in(old, new.vertices)
+    added = nearest < 0
+    found, weights = _closest(old, match[f"{own}_faces"], new.vertices[added])
     corners = match[f"{own}_faces"][found]
-    nearest, added = corners[np.arange(len(found)), weights.argmax(axis=1)], weights.max(axis=1) < AT_A_VERTEX
+    nearest[added] = corners[np.arange(len(found)), weights.argmax(axis=1)]
     names = (f"{own}_cuts", f"{own}_confidence", f"{own}_colours", there, f"{there}_face", f"{there}_barycentric")
     changed = {name: match[name][nearest] for name in names if name in match}
-    between = _blended(landings(there, other), corners[added], weights[added])
+    between = _blended(landings(there, other), corners, weights)
     for name, values in mapped(there, match[f"{other}_vertices"], match[f"{other}_faces"], between).items():
         changed[name][added] = values
-    vertices = _blended(match[f"{own}_vertices"], corners, weights)
-    vertices[~added] = match[f"{own}_vertices"][nearest[~added]]
+    vertices = match[f"{own}_vertices"][nearest]
+    vertices[added] = _blended(match[f"{own}_vertices"], corners, weights)
     changed |= {f"{own}_vertices": vertices, f"{own}_faces": faces.astype(np.int32)}
     return match | changed | mapped(back, vertices, faces, landings(back, own))
+
+
+def _rows_in(vertices: Array, points: Array) -> Array:
+    """For each point the vertex that is there, or -1."""
+    low, grain = vertices.min(axis=0), GRAIN * np.ptp(vertices, axis=0).max()
+    keys, wanted = (np.round((x - low) / grain).astype(np.int64) @ (1, 2**21, 2**42) for x in (vertices, points))
+    order = np.argsort(keys)
+    rows = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+    return np.where(keys[rows] == wanted, rows, -1)
 
 
 def _blended(values: Array, corners: Array, weights: Array) -> Array:
