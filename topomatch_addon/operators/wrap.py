@@ -1,12 +1,13 @@
 """Wrap A on B."""
 
+import json
 from collections.abc import Generator
 from dataclasses import dataclass
 
 import bpy
 import numpy as np
 from bpy.props import BoolProperty
-from mathutils import Matrix
+from mathutils import Matrix, Vector
 
 from .. import engine, mirror, selection, storage
 from ..character import Character
@@ -69,7 +70,8 @@ def wrapped(pair: Pair, as_key: bool = False) -> Generator[Status, None, Wrap]:
             pair.check_changeable(a)
         keys = [] if as_key else a.layers(lambda piece: piece.keys)
     models = {"source": Model(a.rest_shape, keys), "target": Model(b.shape)}
-    options = [f"--smoothness={wanted.smoothness}", *["--symmetric"] * wanted.symmetric]
+    symmetric = wanted.symmetric or all(piece.half for piece in a.subjects)  # or the halves would meet in a crease
+    options = [f"--smoothness={wanted.smoothness}", *["--symmetric"] * symmetric]
     with engine.scratch() as folder:
         yield from pair.run(
             "wrap", folder, A, models, f"--out={folder / 'out.npz'}", f"--match-out={folder / 'on'}", *options
@@ -116,6 +118,8 @@ def add_copy(pair: Pair, wrap: Wrap) -> Character:
             matrix = Matrix((motion @ np.array(matrix)).tolist())
         else:
             matrix.translation = origin
+            if plane := json.loads(str(storage.arrays(wrap.match)["report"])).get("mirror"):
+                matrix = _on_plane(matrix, a.rest_shape.vertices, wrapped.shape.vertices, np.array(plane))
         mirror.attach_planes(item)
         release(item, matrix)
         bpy.context.view_layer.update()
@@ -125,6 +129,17 @@ def add_copy(pair: Pair, wrap: Wrap) -> Character:
         layers.write_layers(item, piece.own([key for key in keys if key.name in had]))
     storage.store(collection, wrap.match, copy, pair[B], pair.as_displayed)
     return copy
+
+
+def _on_plane(matrix: Matrix, rest: Array, wrapped: Array, plane: Array) -> Matrix:
+    """Turned with the wrap, and with one axis across its ``plane`` (normal, offset), so that mirrored editing works."""
+    left, _, right = np.linalg.svd((wrapped - wrapped.mean(axis=0)).T @ (rest - rest.mean(axis=0)))
+    place, turn, scale = matrix.decompose()
+    turn = Matrix((left * (1, 1, np.linalg.det(left @ right)) @ right).tolist()) @ turn.to_matrix()
+    normal = Vector(plane[:3])
+    axis = max(turn.col, key=lambda each: abs(each @ normal))
+    turn = axis.rotation_difference(normal if axis @ normal > 0 else -normal).to_matrix() @ turn
+    return Matrix.LocRotScale(place - (place @ normal - plane[3]) * normal, turn, scale)
 
 
 CLASSES = (TOPOMATCH_OT_wrap,)

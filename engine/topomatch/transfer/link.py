@@ -10,6 +10,7 @@ from topomatch.errors import TopoMatchError, warn
 from topomatch.files.load import MeshLike, load_model, name_of
 from topomatch.files.model import Model
 from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.symmetry import Mirror
 from topomatch.result.match import Match
 from topomatch.transfer.wrap import Wrap, Wrapping, wrap_of
 from topomatch.transfer.wrap.inverse import points_under
@@ -50,8 +51,11 @@ class Link:
     @cached_property
     def wrapped(self) -> Floats:
         """The source's vertices on the target as it is now."""
-        points = self.to_present(self.wrap.vertices)
-        return symmetrised(self.source, self.wrap, points) if self.wrapping.symmetric else points
+        return self.symmetric_wrap[0] if self.wrapping.symmetric else self.to_present(self.wrap.vertices)
+
+    @cached_property
+    def symmetric_wrap(self) -> tuple[Floats, Mirror]:
+        return symmetrised(self.source, self.wrap, self.to_present(self.wrap.vertices))
 
     @cached_property
     def under_target(self) -> Points:

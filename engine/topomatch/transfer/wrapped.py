@@ -2,6 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+from scipy.spatial import cKDTree
+
+from topomatch.compute.arrays import norm
+from topomatch.deform.affine import edge_spans
 from topomatch.errors import warn
 from topomatch.files.model import Model
 from topomatch.mesh.closest import closest_points
@@ -10,12 +15,18 @@ from topomatch.result.template import Skin
 from topomatch.transfer.keys import keys_on_wrap
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.fit import fitted_rig
+from topomatch.transfer.wrap.surface import torn
+
+WEBS = 0.01  # share of the wrap's area
+GAPING = (0.015, 0.01)  # sqrt(area): a slit that opens by the first, with a buried solid within the second of its walls
 
 
 def wrapped_model(link: Link) -> Model:
     source = link.source
     if source.left_out:
         warn(f"The result lacks {', '.join(source.left_out)}.")
+    for warning in _doubts(link):
+        warn(warning)
     keys = keys_on_wrap(link, source.with_role("offset"))
     return replace(
         source,
@@ -36,6 +47,9 @@ def wrapped_match(link: Link) -> Match:
     places = {
         name: [x for x in match.report.get(name, ()) if x["mesh"] == "b"] for name in ("cuts", "doubtful_regions")
     }
+    if link.wrapping.symmetric:
+        mirror = link.symmetric_wrap[1]
+        places["mirror"] = [*mirror.normal.tolist(), mirror.offset]
     return replace(
         match,
         a=a,
@@ -45,5 +59,25 @@ def wrapped_match(link: Link) -> Match:
         template=(skin_a if match.report["template_from"] == "a" else skin_b).rest,
         skin_a=skin_a,
         skin_b=skin_b,
-        report=match.report | places,
+        report={key: value for key, value in match.report.items() if key != "mirror"} | places,
     )
+
+
+def _doubts(link: Link) -> list[str]:
+    anatomy, found = link.wrap.anatomy, []
+    rest, match = anatomy.mesh, link.match
+    laid = rest.moved(link.wrap.vertices / np.sqrt(match.skin_a.seen.moved(match.skin_a.posed).area))
+    if laid.face_areas @ rest.faces_with(torn(rest, laid.vertices)[rest.edge_of]) > WEBS * laid.area:
+        found.append(
+            "The source is joined to itself where the target is not, so its wrap has webs. "
+            "Clean the source up first, or swap A and B."
+        )
+    if teeth := [piece for piece in anatomy.solids if anatomy.buried[piece].mean() > 0.9]:
+        pairs = anatomy.slits
+        opened = pairs[norm(edge_spans(pairs, laid.vertices)) > norm(edge_spans(pairs, rest.vertices)) + GAPING[0], 0]
+        if (cKDTree(rest.vertices[np.concatenate(teeth)]).query(rest.vertices[opened])[0] < GAPING[1]).any():
+            found.append(
+                "The target's mouth is open and the source's is not, so the teeth have stayed together. "
+                "Open the source's jaw as far, and match it in that pose."
+            )
+    return found

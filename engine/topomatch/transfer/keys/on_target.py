@@ -2,12 +2,15 @@
 
 import numpy as np
 from scipy.sparse import diags
+from scipy.sparse.csgraph import dijkstra
 
-from topomatch.compute.arrays import Floats, Mask, norm
+from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.deform.affine import edge_spans, elastic_weights
 from topomatch.errors import warn
 from topomatch.files.model import Attribute
+from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
+from topomatch.mesh.geodesic import length_graph
 from topomatch.mesh.graph import TINY_AREA, factorised, laplacian
 from topomatch.mesh.manifold import welded
 from topomatch.transfer.keys.on_wrap import keys_on_wrap
@@ -15,7 +18,8 @@ from topomatch.transfer.link import Link
 
 JUMP = 0.15  # of a key's largest offset; an edge whose ends differ by so much more than the wrap's do lies over a slit
 MARGIN = 2  # rings round such edges, in which a vertex may have been read off the wrong lip
-MEMBRANE = 0.1  # times the square of a key's largest offset: so much new area there is a membrane
+OPENING = 0.2  # of a key's largest offset; a slit that widens by so much is opened
+FLESH = 0.08  # of the way round a slit; at this depth in either lip, there is no mistaking it for the other
 FACET = 0.3  # offsets are smoothed over this share of the wrap's edges, so that a fine target does not show its facets
 SEALED = (
     "These shape keys open what is one sealed skin on the target, such as a scan's lips or lids, and stretch it: {}. "
@@ -40,7 +44,7 @@ def keys_on_target(link: Link, keys: list[Attribute]) -> dict[Attribute, Floats]
         if unsure.any():
             free = (stiffness + diags(np.full(len(read), 1e-9))).tocsr()[unsure][:, unsure]
             offsets[unsure] -= factorised(free).solve((stiffness @ offsets)[unsure])
-            sealed += [key.name] * bool(_new_area(target, offsets, unsure) > MEMBRANE * largest**2)
+        sealed += [key.name] * _opens_sealed_skin(link, key, target)
         moved[key] = offsets[leaders].astype(np.float32)
     if sealed:
         warn(SEALED.format(", ".join(f"“{name.removeprefix('KEY:')}”" for name in sealed)))
@@ -53,7 +57,22 @@ def _slopes(mesh: Mesh, offsets: Floats) -> Floats:
     return slopes[mesh.edge_of].reshape(-1, 3).max(axis=1)
 
 
-def _new_area(mesh: Mesh, offsets: Floats, marked: Mask) -> float:
-    """What the faces at the marked vertices gain beyond twice their own area."""
-    before = Mesh(mesh.vertices, mesh.faces[marked[mesh.faces].any(axis=1)])
-    return float(np.maximum(before.moved(mesh.vertices + offsets).face_areas - 2 * before.face_areas, 0).sum())
+def _opens_sealed_skin(link: Link, key: Attribute, target: Mesh) -> bool:
+    """Whether the key parts two lips between which the way is far shorter on the target than on the wrap."""
+    anatomy = link.wrap.anatomy
+    lips, rest = anatomy.slits, link.source.vertices
+    openings = norm(edge_spans(lips, rest + key.values)) - norm(edge_spans(lips, rest))
+    if not openings.max(initial=0) > OPENING * norm(key.values).max():
+        return False
+    wrap, ends = anatomy.mesh.moved(link.wrapped), lips[openings.argmax()]
+    if not np.isfinite(around := _way(wrap, ends, np.inf)):
+        return False
+    flesh = wrap.vertices[ends] - FLESH * around * wrap.normals[ends]
+    return _way(target, closest_points(target, flesh).nearest_vertices(target), around) < around / 2
+
+
+def _way(mesh: Mesh, ends: Ints, limit: float) -> float:
+    """Along the edges between two vertices."""
+    return float(
+        dijkstra(length_graph(len(mesh.vertices), mesh.edges, mesh.edge_lengths), indices=ends[0], limit=limit)[ends[1]]
+    )

@@ -39,11 +39,30 @@ def keys_on_wrap(link: Link, keys: list[Attribute]) -> dict[Attribute, Floats]:
     scale = np.cbrt(np.abs(np.linalg.det(moves))) @ rest.vertex_areas / rest.area
     transfer = _Transfer(anatomy, rest, link.wrapped / scale, moves / scale)
 
-    def carried(key: Attribute) -> Floats:
-        offsets = key.values.astype(np.float64) / size
-        return (rotate(moves[leaders], offsets) + scale * transfer.corrections(offsets)[leaders]).astype(np.float32)
+    offsets = [key.values.astype(np.float64) / size for key in keys]
 
-    return dict(zip(keys, in_parallel(carried, keys), strict=True))
+    def carried(own: Floats, base: Floats | None) -> Floats:
+        fixes = (
+            transfer.corrections(own) if base is None else transfer.corrections(own + base) - transfer.corrections(base)
+        )
+        return ((rotate(moves[leaders], own) + scale * fixes[leaders]) * own.any(axis=1)[:, None]).astype(np.float32)
+
+    both = zip(offsets, _corrected_keys(anatomy, rest, offsets), strict=True)
+    return dict(zip(keys, in_parallel(lambda each: carried(*each), both), strict=True))
+
+
+def _corrected_keys(anatomy: Anatomy, rest: Mesh, offsets: list[Floats]) -> list[Floats | None]:
+    """For each key, the other that it is meant to be added to, if any.
+
+    Alone, such a key as mouthClose drives the lips through each other, by as much as jawOpen parts them.
+    """
+    pairs = anatomy.slits
+    openings = np.array([dot(edge_spans(pairs, each), rest.normals[pairs[:, 0]]) for each in offsets])
+    found: list[Floats | None] = []
+    for own in openings:
+        left = norm((openings + own)[:, crossed := own < -2 * CONTACT])
+        found.append(offsets[left.argmin()] if left.min() < norm(own[crossed]) / 2 else None)
+    return found
 
 
 @dataclass(frozen=True, eq=False)

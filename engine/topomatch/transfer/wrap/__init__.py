@@ -61,7 +61,7 @@ def laid_on(given: Mesh, its_skin: Skin, target: Mesh, missing: Mask, smoothness
     mesh, count = anatomy.mesh, len(leaders)
 
     outside, vertices = mesh.part(~mesh.faces_with(~anatomy.outer[mesh.faces.ravel()]))
-    registration = Registration(outside, _goals(skin, outside))
+    registration = Registration(outside, _goals(skin, outside), np.searchsorted(vertices, anatomy.slits))
     placing = Placing(anatomy, np.zeros((count, 3)), np.zeros((count, 3, 3)))
     placing.points[vertices] = registration.laid_on(after.to_unit(outward(welded(target)[0])), smoothness)
     placing.moves[vertices] = registration.gradients(BROAD).similar(placing.points[vertices])

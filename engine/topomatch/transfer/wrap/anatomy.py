@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, members_of, norm
+from topomatch.compute.caching import cached_property
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
+from topomatch.mesh.slits import slits
 from topomatch.transfer.wrap.eyeballs import Ball, balls_among, extent
 
 # Lengths are in sqrt(area) of the skin.
 ON_SKIN = 0.002  # a vertex farther from the skin is hidden
 SKIN_SHARES = (0.3, 0.005)  # a piece is skin if this share of it shows, or if it makes up that share of what shows
 HUGGING = (0.005, 0.6)  # lashes and straps come this near to the skin, along that share of their length
+SLIT = 0.012  # skin that faces other skin within this distance, as lips do, makes a slit
 SHORT = 0.02  # a shorter piece, such as a button or a tooth, is a solid wherever it lies
 
 
@@ -38,6 +41,12 @@ class Anatomy:
     @property
     def skin(self) -> Mask:
         return self.outer | self.lining | self.missing
+
+    @cached_property
+    def slits(self) -> Ints:
+        """Pairs (k, 2) of outer vertices that face each other across a narrow gap."""
+        outer = np.flatnonzero(self.outer)
+        return outer[slits(self.mesh.vertices[outer], self.mesh.normals[outer], np.arange(len(outer)), SLIT)]
 
     @classmethod
     def of(cls, mesh: Mesh, seen: Mesh, missing: Mask) -> "Anatomy":

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, dot, norm, rotate, unit
+from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm, rotate, unit
 from topomatch.compute.caching import cached_property
 from topomatch.deform.affine import Gradients, edge_spans, elastic_weights
 from topomatch.deform.arap import solve_positions, turned_spans
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import TINY_AREA
-from topomatch.mesh.slits import slits
 
 # Lengths are in sqrt(area). Where there are two, they are for a smoothness of 0 and of 1.
 SLIDE = (0.008, 0.04)  # finer detail of the match's map along the surface is noise
@@ -21,8 +20,7 @@ REACH = 0.01  # a vertex this far from the target is pulled a quarter as hard
 FACING = (0.2, 0.6)  # cosines between a vertex's normal and the target's: no pull, and full pull
 STRAIN, HARDEST = 0.25, 1000.0  # an edge stiffens once it is this share of its length off the smooth gradient's edge
 TORN = 0.04  # an edge that the match has drawn out by more joins parts that only touched
-SLIT = 0.012  # skin that faces other skin within this distance, as lips do, must not pass through it
-AJAR = 0.2  # the share of its width that such a slit keeps
+AJAR = 0.2  # the share of its width that a slit keeps, so that lips do not pass through each other
 SEALED_PULL, SLIT_STIFFNESS = 0.02, 20.0  # of the usual pull, on the walls of a slit that the target lacks; across it
 ROUNDS, STEPS = 8, 60
 
@@ -33,13 +31,14 @@ class Registration:
 
     mesh: Mesh
     goals: Floats
+    slits: Ints
 
     def gradients(self, length: float) -> Gradients:
         return Gradients(self.mesh, self._weights, length)
 
     def laid_on(self, target: Mesh, smoothness: float) -> Floats:
         slide, detail = (low * (high / low) ** smoothness for low, high in (SLIDE, DETAIL))
-        mesh, gradients, pairs = self.mesh, self.gradients(GRADIENT * slide), self._slits
+        mesh, gradients, pairs = self.mesh, self.gradients(GRADIENT * slide), self.slits
         points, hardness, sealed = self.goals, np.ones(len(mesh.edges)), np.zeros(len(pairs), bool)
         for turn in range(ROUNDS):
             moves = gradients.affine(points) if turn > 1 else gradients.similar(points)  # the goals may be crushed
@@ -61,19 +60,19 @@ class Registration:
 
     @cached_property
     def _weights(self) -> Floats:
-        whole = norm(edge_spans(self.mesh.edges, self.goals)) < 2 * self.mesh.edge_lengths + TORN
-        return elastic_weights(self.mesh) * np.where(whole, 1, 1e-6)
-
-    @cached_property
-    def _slits(self) -> Ints:
-        return slits(self.mesh.vertices, self.mesh.normals, np.arange(len(self.goals)), SLIT)
+        return elastic_weights(self.mesh) * np.where(torn(self.mesh, self.goals), 1e-6, 1)
 
     def _shortfalls(self, points: Floats, moves: Floats) -> Floats:
         """The vector by which each slit must widen to be ajar."""
-        pairs, turns = self._slits, moves[self._slits].mean(axis=1)
+        pairs, turns = self.slits, moves[self.slits].mean(axis=1)
         ways = _turned_normals(turns, -edge_spans(pairs, self.mesh.normals))
         widths = dot(rotate(turns, edge_spans(pairs, self.mesh.vertices)), ways)
         return np.maximum(np.minimum(AJAR * widths, widths) - dot(edge_spans(pairs, points), ways), 0)[:, None] * ways
+
+
+def torn(mesh: Mesh, posed: Floats) -> Mask:
+    """The edges that a pose draws out too far for skin."""
+    return norm(edge_spans(mesh.edges, posed)) > 2 * mesh.edge_lengths + TORN
 
 
 def _feet(target: Mesh, points: Floats, normals: Floats) -> tuple[Floats, Floats, Floats]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, components, members_of, norm
 from topomatch.errors import TopoMatchError, warn
 from topomatch.files.model import Model
 from topomatch.mesh.core import Frame
@@ -19,8 +19,8 @@ LOPSIDED = 0.02  # a wrap is warned of if a hundredth of its skin has to move fa
 NOT_SYMMETRIC = "The source is not its own mirror image, so its wrap cannot be. Symmetrize it, or untick Symmetric."
 
 
-def symmetrised(source: Model, wrap: Wrap, points: Floats) -> Floats:
-    """The wrapped ``points``, each at the mean of itself and its twin's image.
+def symmetrised(source: Model, wrap: Wrap, points: Floats) -> tuple[Floats, Mirror]:
+    """The wrapped ``points``, each at the mean of itself and its twin's image; and the plane between the twins.
 
     A piece that has no twin, such as a prop, moves with the nearest that has.
     """
@@ -28,20 +28,24 @@ def symmetrised(source: Model, wrap: Wrap, points: Floats) -> Floats:
     mesh = Frame.of(mesh).to_unit(mesh)
     if not (own := mirror_of(mesh.part(skin[mesh.faces[:, 0]])[0], share=0.9)):
         raise TopoMatchError(NOT_SYMMETRIC)
-    twins = _twins(source, wrap, mesh.vertices, own)
+    pieces, everything = wrap.anatomy.pieces[leaders], np.ones(len(leaders), bool)
+    twins = _twins(_Walk(source, leaders), mesh.vertices, own, everything)[leaders]
+    if (odd := np.isin(pieces, pieces[twins < 0]) & ~skin[leaders]).any():  # lashes may be welded on one side only
+        apart = _twins(_Walk(source, np.arange(len(leaders))), mesh.vertices, own, odd)
+        twins[odd] = apart[odd]
     if (paired := twins >= 0)[skin].mean() < FEWEST_TWINS:
         raise TopoMatchError(NOT_SYMMETRIC)
     mirror = _plane_between(points[paired], points[twins[paired]], mesh.vertex_areas[paired])
     shifts = (mirror(points[twins]) - points) / 2
     shifts[~paired] = shifts[paired][cKDTree(mesh.vertices[paired]).query(mesh.vertices[~paired])[1]]
-    for piece in wrap.anatomy.solids:
-        if not paired[piece].any():
+    for piece in members_of(pieces):
+        if len(piece) and not paired[piece].any():
             shifts[piece] = shifts[piece].mean(axis=0)
     if np.quantile(norm(shifts[skin]), 0.99) > LOPSIDED * np.sqrt(mesh.moved(points).area):
         warn(
             "The target's two sides differ much in shape or pose, so the symmetric wrap lies off it. Untick Symmetric."
         )
-    return (points + shifts)[leaders]
+    return points + shifts, mirror
 
 
 def _plane_between(points: Floats, twins: Floats, weights: Floats) -> Mirror:
@@ -52,15 +56,15 @@ def _plane_between(points: Floats, twins: Floats, weights: Floats) -> Mirror:
     return Mirror(normal, float(normal @ centre))
 
 
-def _twins(source: Model, wrap: Wrap, points: Floats, mirror: Mirror) -> Ints:
-    """Each welded vertex's twin, or -1: by the polygons where these are symmetric, and else by its place."""
-    ends = wrap.leaders[source.corners]
-    used, images, twins = np.unique(ends), mirror(points), np.full(len(points), -1)
+def _twins(walk: "_Walk", points: Floats, mirror: Mirror, wanted: Mask) -> Ints:
+    """Each ``wanted`` vertex's twin, or -1: by its place where that is exact, and else by the polygons."""
+    ends = walk.ends
+    used, images, twins = np.unique(ends[wanted[ends]]), mirror(points), np.full(len(points), -1)
     gaps, found = cKDTree(points[used]).query(images)
     nearest = used[found]
     twins[used] = np.where(gaps < EXACT, nearest, -1)[used]
 
-    walk, pieces = _Walk(source, ends), wrap.anatomy.pieces
+    pieces = components(len(points), np.c_[ends, ends[walk.following]])
     others = walk.corner_of(nearest[ends[walk.following]], nearest[ends])
     misfits = np.where(others >= 0, (gaps[ends] + gaps[ends[walk.following]]) / (walk.lengths(points) + EXACT), np.inf)
     unsettled = used[(twins[used] < 0) | (twins[twins[used]] != used)]
@@ -74,9 +78,10 @@ def _twins(source: Model, wrap: Wrap, points: Floats, mirror: Mirror) -> Ints:
 
 
 class _Walk:
-    """The polygons' half-edges, each named by the corner that it leaves. ``ends`` gives each corner's vertex."""
+    """The polygons' half-edges, each named by the corner that it leaves. ``ends`` gives each corner's welded vertex."""
 
-    def __init__(self, model: Model, ends: Ints) -> None:
+    def __init__(self, model: Model, leaders: Ints) -> None:
+        ends = leaders[model.corners]
         starts, sizes = (each[model.polygon_of_corner] for each in (model.starts, model.sizes))
         steps = np.arange(len(ends)) - starts
         self.ends, self.following, self.previous = ends, starts + (steps + 1) % sizes, starts + (steps - 1) % sizes
