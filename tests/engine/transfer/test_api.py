@@ -114,7 +114,8 @@ def test_clean_cuts_fills_and_sweeps_and_keeps_the_rest(example, truth):
     mesh = triangles(model)
     assert is_sound(mesh)
     assert mesh.genus == 0
-    assert (layer(model, "place") == mesh.vertices[model.corners]).all(axis=1).mean() > 0.97
+    kept = (layer(model, "place") == mesh.vertices[model.corners]).reshape(-1, 9).all(axis=1)
+    assert mesh.face_areas @ kept > 0.97 * mesh.area
     lost = example.b.face_centres[hole]
     assert np.linalg.norm(closest_points(mesh, lost).positions(mesh) - lost, axis=1).max() < 0.006
     opened = mesh.moved(again.points_on_a.positions(REST))

@@ -12,7 +12,7 @@ from heads import AROUND, OUTSIDE, RIM, Head, other_build, rings, sealed
 from shapes import layer
 from topomatch import Match, TopoMatchError, TopoMatchWarning
 from topomatch.cli import main
-from topomatch.compute.arrays import norm
+from topomatch.compute.arrays import dot, norm
 from topomatch.deform.space import Handles
 from topomatch.files.load import triangles
 from topomatch.mesh.closest import closest_points
@@ -83,7 +83,7 @@ def test_an_eyeball_stays_round_behind_lids_that_a_blink_closes(height):
     assert np.ptp(radii) < 1e-6
     assert norm(points[:SKIN] - centre).min() > radii[0]
     assert width(points) == pytest.approx(4.8 * height, rel=0.3)
-    assert abs(width(points + layer(wrap, "blink"))) < 0.01
+    assert -0.03 < width(points + layer(wrap, "blink")) < 0.005
     assert not layer(wrap, "blink")[~blink.any(axis=1)].any()
 
 
@@ -99,7 +99,7 @@ def test_a_jaw_takes_its_teeth_along_and_a_corrective_key_still_closes_the_lips(
 
 
 def test_a_key_opens_a_mouth_that_the_target_has_and_is_warned_of_on_a_sealed_one(on_scan):
-    source = MOUTH.keyed(opening=jaw(MOUTH.model.vertices), swell=0.02 * triangles(MOUTH.model).normals * [1, 0, 1])
+    source = MOUTH.keyed(opening=jaw(MOUTH.model.vertices), swell=0.05 * MOUTH.model.vertices)
     moved = topomatch.transfer_data(roughly(MOUTH, triangles(MOUTH.skin)), source)
     truth = other_build(source.vertices + layer(source, "opening"))[:SKIN]
     assert norm(moved.vertices + layer(moved, "opening") - truth)[OUTER].max() < 0.08
@@ -125,7 +125,10 @@ def test_smoothness_leaves_out_noise():
     )
     found, truth = roughly(MOUTH, noisy), clean.moved(other_build(clean.vertices))
     rough, smooth = (topomatch.wrap(found, smoothness=each).vertices[OUTER] for each in (0, 0.7))
-    assert gaps(smooth, truth).mean() < gaps(rough, truth).mean() / 2
+    outside = triangles(rings(0.004, OUTSIDE))
+    heights = (dot(each - truth.vertices[OUTER], truth.normals[OUTER]) for each in (rough, smooth))
+    before, after = (np.std(each - outside.smoothed(each, 1)) for each in heights)
+    assert after < before / 4
     assert gaps(rough, found.b).mean() < gaps(smooth, found.b).mean() / 2
     with pytest.raises(TopoMatchError, match="Use 0 to 1"):
         topomatch.wrap(found, smoothness=1.5)

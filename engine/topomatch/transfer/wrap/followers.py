@@ -58,10 +58,15 @@ def place_followers(placing: Placing) -> None:
     rigid = np.zeros(len(placing.points), bool)
     for piece in (*_rigid_pieces(placing), *(ball.vertices for ball in anatomy.balls)):
         placing.points[piece], placing.moves[piece], rigid[piece] = *placing.rigidly(piece), True
-    for ball in anatomy.balls:
-        placing.points[:] += ball.lifts(anatomy.mesh.vertices, placing.points, anatomy.outer)
+    _lay_on_balls(placing, anatomy.outer)
     placing.carry(~(leaders | rigid), leaders | rigid)
     _relax(placing, LINING_SLACK)
+    _lay_on_balls(placing, anatomy.lining)
+
+
+def _lay_on_balls(placing: Placing, lids: Mask) -> None:
+    for ball in placing.anatomy.balls:
+        placing.points[:] += ball.lifts(placing.anatomy.mesh.vertices, placing.points, lids)
 
 
 def _extend_moves(placing: Placing) -> None:
