@@ -103,7 +103,7 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         name="Rig", description="A copy of A's armature fitted to B, with its weights and actions", default=True
     )
     shape_keys: BoolProperty(
-        name="Shape Keys", description="Turned and scaled with the surface, with ranges and drivers", default=True
+        name="Shape Keys", description="Carried as deformations, with ranges and drivers", default=True
     )
     attributes: BoolProperty(
         name="Colours and Attributes", description="On points, face corners and faces", default=True

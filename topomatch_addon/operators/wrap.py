@@ -139,7 +139,7 @@ def _on_plane(matrix: Matrix, rest: Array, wrapped: Array, plane: Array) -> Matr
     normal = Vector(plane[:3])
     axis = max(turn.col, key=lambda each: abs(each @ normal))
     turn = axis.rotation_difference(normal if axis @ normal > 0 else -normal).to_matrix() @ turn
-    return Matrix.LocRotScale(place - (place @ normal - plane[3]) * normal, turn, scale)
+    return Matrix.LocRotScale(place - (place @ normal - float(plane[3])) * normal, turn, scale)
 
 
 CLASSES = (TOPOMATCH_OT_wrap,)

@@ -6,6 +6,7 @@ from topomatch.files.model import Attribute, Model
 
 MOST_NAMED = 6  # of one kind
 _KINDS = {
+    "mark": "edge marks",
     "uv": "UV maps",
     "colour": "colours",
     "weight": "weights",

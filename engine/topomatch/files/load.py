@@ -37,6 +37,7 @@ ROW_SHAPES: dict[str, list[tuple[int, ...]]] = {
     "offset": [(3,)],
     "weight": [()],
     "group": [()],
+    "mark": [()],
 }
 SIZE_RANGE = (1e-30, 1e30)  # areas of anything outside it overflow or vanish
 _PARSE_ERRORS = (

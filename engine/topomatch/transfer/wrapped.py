@@ -18,7 +18,7 @@ from topomatch.transfer.rig.fit import fitted_rig
 from topomatch.transfer.wrap.surface import torn
 
 WEBS = 0.01  # share of the wrap's area
-GAPING = (0.015, 0.04)  # sqrt(area): a slit that opens by the first, with a buried solid within the second of its walls
+GAPING = (0.03, 0.04)  # sqrt(area): a slit that opens by the first, with a buried solid within the second of its walls
 
 
 def wrapped_model(link: Link) -> Model:

@@ -124,7 +124,7 @@ def test_smoothness_leaves_out_noise():
         clean.vertices + clean.normals * np.random.default_rng(1).normal(0, 0.01, (len(clean.vertices), 1))
     )
     found, truth = roughly(MOUTH, noisy), clean.moved(other_build(clean.vertices))
-    rough, smooth = (topomatch.wrap(found, smoothness=each).vertices[OUTER] for each in (0, 0.7))
+    rough, smooth = (topomatch.wrap(found, smoothness=each).vertices[OUTER] for each in (0, 1))
     outside = triangles(rings(0.004, OUTSIDE))
     heights = (dot(each - truth.vertices[OUTER], truth.normals[OUTER]) for each in (rough, smooth))
     before, after = (np.std(each - outside.smoothed(each, 1)) for each in heights)

@@ -132,9 +132,9 @@ class _Transfer:
         pairs = skin[slits(keyed[skin], normals[skin], np.flatnonzero(moving[skin]), CONTACT)]
         before, after = (edge_spans(pairs, points) for points in (self.rest.vertices, keyed))
         changes, left = self._changes(pairs, keyed), norm(after) / (norm(before) + 1e-12)
-        extras = self._details(pairs) * np.clip(1 - left, 0, 1)[:, None]
-        extras *= np.minimum(norm(changes) / (norm(extras) + 1e-12), 1)[:, None]
         ways, shut = unit(before), np.interp(left, NEARLY_SHUT, (1, 0))
+        extras = self._details(pairs) * np.maximum(1 - left, shut)[:, None]
+        extras *= np.minimum(norm(changes) / (norm(extras) + 1e-12), 1)[:, None]
         widths = turned_spans(pairs, ways * (shut * np.maximum(dot(after, ways), 0))[:, None], self.moves)
         return pairs, changes - extras - widths, np.interp(shut, (0, 1), CONTACT_STIFFNESS)
 

@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, members_of, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, components, members_of, norm
 from topomatch.compute.caching import cached_property
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.slits import slits
+from topomatch.mesh.volume import winding_numbers
 from topomatch.transfer.wrap.eyeballs import Ball, balls_among, extent
 
 # Lengths are in sqrt(area) of the skin.
 ON_SKIN = 0.002  # a vertex farther from the skin is hidden
 SKIN_SHARES = (0.3, 0.005)  # a piece is skin if this share of it shows, or if it makes up that share of what shows
+BEHIND = 0.25  # the winding number of the skin above which a vertex is under it; a face alone gives less than a half
 HUGGING = (0.005, 0.6)  # lashes and straps come this near to the skin, along that share of their length
 SLIT = 0.012  # skin that faces other skin within this distance, as lips do, makes a slit
 SHORT = 0.02  # a shorter piece, such as a button or a tooth, is a solid wherever it lies
@@ -52,8 +54,7 @@ class Anatomy:
     def of(cls, mesh: Mesh, seen: Mesh, missing: Mask) -> "Anatomy":
         """From the ``seen`` faces of the match's skin, and the vertices that have no place on the target."""
         labels, feet = components(len(mesh.vertices), mesh.edges), closest_points(seen, mesh.vertices)
-        offsets = mesh.vertices - feet.positions(seen)
-        heights, buried = norm(offsets), dot(offsets, feet.read(seen, seen.normals)) < 0
+        heights, buried = norm(mesh.vertices - feet.positions(seen)), winding_numbers(seen, mesh.vertices) > BEHIND
         areas, members = np.bincount(labels, mesh.vertex_areas), members_of(labels)
         under = mesh.faces[closest_points(mesh, seen.face_centres).faces, 0]
         shown = np.bincount(labels[under], seen.face_areas, len(areas))
