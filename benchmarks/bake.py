@@ -76,7 +76,7 @@ def with_noise(bpy: Any, tree: Any, shader: Any, size: float) -> None:
     tree.links.new(bump.outputs[0], shader.inputs["Normal"])
 
 
-def renders(bpy: Any, addon: Any, item: Any, scan: Any, stem: Path, seed: int = 0) -> Any:
+def renders(bpy: Any, addon: Any, item: Any, scan: Any, stem: Path) -> Any:
     """sRGB and alpha (views, pixels, 4), from 0 to 255, of one object alone."""
     from mathutils import Euler, Vector
 
@@ -94,7 +94,7 @@ def renders(bpy: Any, addon: Any, item: Any, scan: Any, stem: Path, seed: int = 
             scene.collection.objects.link(sun)
     for other in scene.objects:
         other.hide_render = other.type == "MESH" and other != item
-    scene.cycles.seed, camera, height, pictures = seed, scene.camera, high[2] - low[2], []
+    camera, height, pictures = scene.camera, high[2] - low[2], []
     for view, (angle, share) in VIEWS.items():
         camera.data.type, camera.data.ortho_scale, camera.data.clip_end = "ORTHO", share * height, 10 * height
         camera.rotation_euler = turn = Euler((np.pi / 2, 0, angle))
@@ -107,10 +107,11 @@ def renders(bpy: Any, addon: Any, item: Any, scan: Any, stem: Path, seed: int = 
     return np.array(pictures)
 
 
-def difference(first: Any, second: Any) -> float:
-    """The mean over the pixels that both cover, of 255."""
+def difference(first: Any, second: Any) -> tuple[float, float]:
+    """The mean and the median over the pixels that both cover, of 255."""
     both = (first[..., 3] > 254) & (second[..., 3] > 254)
-    return round(float(np.abs(first - second)[both, :3].mean()), 2)
+    gaps = np.abs(first - second)[both, :3].mean(axis=1)
+    return round(float(gaps.mean()), 2), round(float(np.median(gaps)), 2)
 
 
 def timed(addon: Any, operator: Any) -> tuple[float, float]:
@@ -137,6 +138,8 @@ def main(base_path: Path, scan_path: Path, folder: Path, size: int) -> None:
         addon.selection.select_only(base, scan)
         bpy.ops.topomatch.match()
         bpy.ops.topomatch.wrap(select=True)
+        bpy.context.scene.topomatch.texture_size = 16
+        bpy.ops.topomatch.bake_wrap()  # loads the engine's kernels
         compare(bpy, addon, folder, size)
 
 
@@ -155,11 +158,10 @@ def compare(bpy: Any, addon: Any, folder: Path, size: int) -> None:
         print(f"## {case}: {len(scan.data.vertices)} vertices, {tiles} tiles of {size}. {addon.jobs.Job.last.message}")
         print(f"## seconds on the clock and of the processor: {seconds}", flush=True)
         truth = renders(bpy, addon, scan, scan, folder / f"{case} scan")
-        found = {"the scan again": renders(bpy, addon, scan, scan, folder / f"{case} again", seed=1)}
-        found["all maps"] = renders(bpy, addon, baked, scan, folder / f"{case} baked", seed=1)
+        found = {"all maps": renders(bpy, addon, baked, scan, folder / f"{case} baked")}
         for node in [node for node in nodes if node.type in {"NORMAL_MAP", "DISPLACEMENT"}]:
             node.id_data.nodes.remove(node)
-        found["no normal or displacement"] = renders(bpy, addon, baked, scan, folder / f"{case} flat", seed=1)
+        found["no normal or displacement"] = renders(bpy, addon, baked, scan, folder / f"{case} flat")
         print("## difference from the scan:", {name: difference(truth, x) for name, x in found.items()}, flush=True)
 
 

@@ -146,7 +146,7 @@ def _dress(
             item.data.uv_layers.active = item.data.uv_layers[unwrapped.names[k]]
             canvas.smooth_if_flat(item.data)
             if any(getattr(modifier, "subdivision_type", "") == "CATMULL_CLARK" for modifier in item.modifiers):
-                warn(f"The maps fit “{item.name}” as it is before subdivision. Apply that first, or set it to Simple.")
+                warn(f"The maps fit “{item.name}” as it is before subdivision. Apply that before the match.")
 
 
 CLASSES = (TOPOMATCH_OT_bake, TOPOMATCH_OT_bake_wrap)
