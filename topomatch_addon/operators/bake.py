@@ -70,6 +70,7 @@ class TOPOMATCH_OT_bake_wrap(Bakes, bpy.types.Operator):
     def steps(self, context: bpy.types.Context) -> Steps:
         pair, size = Pair(context), context.scene.topomatch.texture_size
         with pair.subjects() as (a, b):
+            pair.check_changeable(a)
             (unwrapped := Unwrapped.of(a, size)).check(a)
             surfaces, models = surfaces_of(b, pair.stored(B, "faces")), _as_matched(pair, a, b, unwrapped)
             scan = canvas.scan_model(b, matched_triangles(b, pair.stored(B, "faces")), pair.as_displayed)
@@ -79,7 +80,6 @@ class TOPOMATCH_OT_bake_wrap(Bakes, bpy.types.Operator):
         with engine.scratch() as folder:
             plan, made = (yield from _step(pair, "plan", folder, models, size)), None
             if len(plan["motion"]):
-                pair.check_changeable(a)
                 source = canvas.moved(source, plan["motion"])
             else:
                 made = yield from wrap.wrapped(pair)

@@ -18,6 +18,7 @@ from topomatch.mesh.texels import at_points
 
 MTL_MAPS = {"map_pr": "roughness", "map_pm": "metallic", "map_d": "alpha"}
 UNPAINTED: dict[str, Any] = {"pbrMetallicRoughness": {"metallicFactor": 0.0, "roughnessFactor": 0.5}}
+GREY = 0.1  # an image whose mean red, green and blue differ by less holds heights, and not normals
 PLAIN_GREY = 0.8  # linear; the colour of a mesh that has none, as in Blender
 
 
@@ -96,7 +97,7 @@ def _channels(material: Material, shading: Shading) -> dict[str, Channel]:
     *colour, alpha = material.base_colour.tolist() if material.gltf else (*[PLAIN_GREY] * 3, 1.0)
     normal = gltf.get("normalTexture")
     if bump := not normal and (maps.get("map_bump") or maps.get("bump")):  # Blender puts a normal map there
-        normal = None if np.ptp(shading.mean_colour(material, bump)) < 0.1 else bump
+        normal = None if np.ptp(shading.mean_colour(material, bump)) < GREY else bump
     tilt = normal.get("scale", 1.0) if normal else 1.0
     channels = {
         "colour": Channel(tuple(colour), material.base_texture, RGB),

@@ -184,3 +184,6 @@ def test_bad_input_is_refused(example, matched):
         topomatch.bake_wrap(matched, example.a, example.b)
     with pytest.raises(topomatch.TopoMatchError, match="cannot be 9000 pixels"):
         topomatch.bake_wrap(matched, unwrapped(example.a), example.b, size=9000)
+    reset = Attribute("UVMap", "corner", np.tile([(0.0, 0), (1, 0), (0, 1)], (len(example.a.faces), 1)), "uv")
+    with pytest.raises(topomatch.TopoMatchError, match="times over"):
+        topomatch.bake_wrap(matched, replace(unwrapped(example.a), attributes=(reset,)), example.b)

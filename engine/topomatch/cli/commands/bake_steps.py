@@ -29,9 +29,9 @@ from topomatch.transfer.link import Link
 def run_bake_plan(options: Namespace, console: Console) -> str:
     """How finely to sample each triangle of B; and the motion that lays A on B, if A is a wrap."""
     link = Link.of(match_of(options), options.source, options.target)
-    texels = Layout.of(link.source, link.source_corners, options.size).counts
+    orders = lattice_orders(link.match, Layout.of(link.source, link.source_corners, options.size))
     motion = placing(link)
-    np.savez(options.out, orders=lattice_orders(link.match, texels), motion=np.empty(0) if motion is None else motion)
+    np.savez(options.out, orders=orders, motion=np.empty(0) if motion is None else motion)
     return "Planned"
 
 

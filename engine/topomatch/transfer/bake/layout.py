@@ -18,6 +18,7 @@ from topomatch.mesh.texels import nearest_covered, owners, texel_weights
 SIZES = (16, 8192)  # pixels
 STRIP = 65_536  # texels that one thread paints at a time; few enough to stay in the processor's cache
 OVERLAP = 0.005  # share of the texels that may be covered twice, as by a few folded faces, and not count as overlap
+MOST_TEXELS = 2e9  # on one tile; more would take minutes, and only a mesh that is not unwrapped has them
 COARSE = 256  # pixels; the size at which groups of faces are tested for overlap
 
 
@@ -36,7 +37,13 @@ class Layout:
             raise TopoMatchError("The mesh to bake onto has no UV map. Unwrap it, or bake in the other direction.")
         if not (isinstance(size, int | np.integer) and SIZES[0] <= size <= SIZES[1]):
             raise TopoMatchError(f"A texture cannot be {size} pixels wide. Use {SIZES[0]} to {SIZES[1]}.")
-        return cls(np.nan_to_num(layers[0].values[corners].astype(np.float64), posinf=0, neginf=0), int(size))
+        layout = cls(np.nan_to_num(layers[0].values[corners].astype(np.float64), posinf=0, neginf=0), int(size))
+        if layout.loads.max() > MOST_TEXELS:
+            raise TopoMatchError(
+                f"The UV map of the mesh to bake onto covers its image {layout.loads.max() / size**2:,.0f} times over. "
+                "Unwrap it."
+            )
+        return layout
 
     @cached_property
     def counts(self) -> Floats:
@@ -48,6 +55,11 @@ class Layout:
     def tile_of(self) -> Ints:
         """Each triangle's UDIM tile, or 0 if it lies on none."""
         return np.full(len(self.uvs), FIRST_TILE) if self.repeat else tile_numbers(self.uvs.mean(axis=1))
+
+    @property
+    def loads(self) -> Floats:
+        """For each triangle, the area in texels of all that lie on its tile."""
+        return np.bincount(self.tile_of, self.counts)[self.tile_of]
 
     def tiles(self, faces: Ints) -> list[int]:
         """The tiles on which these faces lie."""

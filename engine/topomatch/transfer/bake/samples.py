@@ -16,15 +16,18 @@ from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.tangents import from_tangent_space, tangents
 from topomatch.mesh.texels import at_points
 from topomatch.result.match import Match
+from topomatch.transfer.bake.layout import Layout
 from topomatch.transfer.bake.maps import Look
 
 SQUEEZE = 0.1  # least share of its area that a part of A is taken to keep on B; a match may collapse it
+LAYERS = 4  # times over that a tile is taken to be covered at most, as by pieces that get images of their own
 MOST = 2  # times as many points as the whole layout has texels
 
 
-def lattice_orders(match: Match, texels: Floats) -> Ints:
-    """For each triangle of B, the order that gives a point for each texel, if A's triangles have that many."""
+def lattice_orders(match: Match, layout: Layout) -> Ints:
+    """For each triangle of B, the order that gives a point for each texel of A's layout."""
     a, b = match.a, match.b
+    texels = layout.counts / np.maximum(layout.loads / (LAYERS * layout.size**2), 1)
     own = a.vertex_areas * match.skin_b.rest.area / match.skin_a.rest.area
     areas = np.maximum(a.moved(match.points_on_b.positions(b)).vertex_areas, SQUEEZE * own)
     densities = a.smoothed(a.to_vertices(texels / 3), 1) / (a.smoothed(areas, 1) + 1e-300)

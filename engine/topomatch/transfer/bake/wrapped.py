@@ -34,8 +34,8 @@ def bake_wrap(match: Match, source: MeshLike, target: MeshLike, *, size: int = 2
         motion, model = np.eye(4), wrapped_model(link)
     elif model.left_out:
         warn(f"The result lacks {', '.join(model.left_out)}.")
-    if link.target.left_out and not link.target.skeleton:
-        warn(f"The bake lacks {', '.join(link.target.left_out)}.")
+    if lost := [words for words in link.target.left_out if "animations" not in words]:
+        warn(f"The bake lacks {', '.join(lost)}.")
     model, scan = replace(model, normals=_normals(model)), match.b.moved(link.target.vertices)
     scan_normals = _normals(link.target)[scan.faces]
     channels = Channels(link.target, link.target_corners, scan_normals)
