@@ -34,7 +34,8 @@ def height_over(bpy, body, piece):
     """The mean distance, as both are displayed."""
     from mathutils.bvhtree import BVHTree
 
-    skin = BVHTree.FromPolygons(shown_points(bpy, body).tolist(), [face.vertices for face in body.data.polygons])
+    points, shown = shown_points(bpy, body), body.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    skin = BVHTree.FromPolygons(points.tolist(), [face.vertices for face in shown.polygons])
     return np.mean([skin.find_nearest(point)[3] for point in shown_points(bpy, piece).tolist()])
 
 
@@ -59,6 +60,23 @@ def test_a_copy_sits_on_b_with_its_uvs_and_keys(bpy, addon, pair, half):
     assert np.array_equal(world_points(shirt), had)
     assert a.find_armature().data.pose_position == "POSE"
     assert ("Mirror modifier of “Shirt on Scan” was applied" in addon.jobs.Job.last.message) == half
+
+
+def test_a_flipped_piece_on_a_posed_bone_finds_a_b_that_has_grown(bpy, addon, pair):
+    a, b = pair
+    shirt = shirt_on(bpy, a)
+    shirt.data.transform(np.diag([-0.5, 0.5, 0.5, 1]), shape_keys=True)
+    shirt.scale = -2, 2, 2
+    bpy.context.view_layer.update()
+    world = shirt.matrix_world.copy()
+    shirt.parent, shirt.parent_type, shirt.parent_bone = a.find_armature(), "BONE", "arm"
+    shirt.matrix_world = world
+    bpy.context.scene.frame_set(11)
+    b.scale, b.rotation_euler.z = 1.5 * b.scale, 1
+    fit(bpy, addon, shirt, b)
+    copy = bpy.data.objects["Shirt on Scan"]
+    copy.data.shape_keys.key_blocks["Puff"].value = 1
+    assert height_over(bpy, b, copy) == pytest.approx(3 * GAP, abs=0.003)
 
 
 def test_the_original_follows_a_b_that_was_matched_in_a_pose(bpy, addon, pair):
