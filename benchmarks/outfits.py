@@ -105,6 +105,8 @@ def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns:
             print(f"| {path.stem} | {' | '.join(f'{x:.2f}' for x in (*errors, *pokes))} |", flush=True)
 
     pieces[0].modifiers.new("Subdivide", "SUBSURF").levels = 2
+    ratio = VERTICES / len(shown(pieces[0]))
+    pieces[0].modifiers.new("Decimate", "DECIMATE").ratio = ratio
     dense, settings.in_place = applied(pieces[0], "Dense"), True
     settings.rest_pose = "B"
     made(bpy.ops.topomatch.rig, base, scan)
