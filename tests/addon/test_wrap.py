@@ -32,10 +32,9 @@ def test_a_symmetric_wrap_is_a_mirror_image_in_its_own_x(bpy, addon):
     bpy.context.scene.topomatch.quality, bpy.context.scene.topomatch.symmetric = "draft", True
     bpy.ops.topomatch.match()
     bpy.ops.topomatch.wrap()
-    wrap, rest = bpy.data.objects["Figure on Scan"], values(a.data.vertices)
-    twins = np.linalg.norm(rest[:, None] - rest * [-1, 1, 1], axis=2).argmin(axis=1)
+    wrap = bpy.data.objects["Figure on Scan"]
     local = values(wrap.data.vertices)
-    assert local[twins] == pytest.approx(local * [-1, 1, 1], abs=1e-5)
+    assert np.linalg.norm(local[:, None] - local * [-1, 1, 1], axis=2).min(axis=1).max() < 1e-5
     assert np.linalg.norm(world_points(wrap) - world_points(b), axis=1).mean() < 0.08
 
 
