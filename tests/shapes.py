@@ -1,9 +1,12 @@
 """Small meshes with known properties, and the measure of a map's error."""
 
+from dataclasses import replace
+
 import numpy as np
 import trimesh
 from scipy.sparse.csgraph import dijkstra
 
+from topomatch import Model
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph
 
@@ -38,6 +41,10 @@ def joined(*meshes):
         np.concatenate([mesh.vertices for mesh in meshes]),
         np.concatenate([mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)]),
     )
+
+
+def dressed(mesh, *attributes, **more):
+    return replace(Model.of(mesh.vertices, mesh.faces), attributes=attributes, **more)
 
 
 def layer(model, name):

@@ -40,6 +40,15 @@ def rotate(rotations: Floats, vectors: Floats) -> Floats:
     return np.einsum("nij,nj->ni", rotations, vectors)
 
 
+def least_in_each(groups: Ints, costs: Floats, count: int) -> Ints:
+    """For each of ``count`` groups, its cheapest member; -1 if it has none."""
+    least, members = np.full(count, np.inf), np.full(count, -1)
+    np.minimum.at(least, groups, costs)
+    best = np.flatnonzero(costs == least[groups])[::-1]
+    members[groups[best]] = best
+    return members
+
+
 def members_of(labels: Ints) -> list[Ints]:
     """For each of the labels 0, 1, 2..., the indices that have it."""
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])

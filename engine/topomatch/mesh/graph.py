@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import SuperLU, splu
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm, sum_by, unit
+from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, least_in_each, norm, sum_by, unit
 from topomatch.compute.caching import cached_property
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import distances, farthest_points, length_graph, nearest_sources
@@ -123,7 +123,7 @@ class Graph:
     @cached_property
     def members(self) -> Ints:
         """For each node, its most central vertex."""
-        return _least_in_each(self.owner, norm(self.mesh.vertices - self.points[self.owner]))
+        return least_in_each(self.owner, norm(self.mesh.vertices - self.points[self.owner]), len(self))
 
     @cached_property
     def principal_axes(self) -> Floats:
@@ -215,7 +215,7 @@ def cluster_graph(fine: Graph, count: int) -> Graph:
     np.maximum.at(depth, fine.edges.ravel(), np.repeat(fine.creases, 2))
     # One step of Lloyd's relaxation, which also moves the seeds out of the creases.
     unfit = norm(fine.points - means(fine.points)[owner]) + CREASE_AVOIDANCE * depth
-    seeds = _least_in_each(owner, unfit)
+    seeds = least_in_each(owner, unfit, count)
     owner, _ = nearest_sources(fine.paths(CREASE_SLOWNESS * fine.creases * fine.lengths), seeds)
 
     areas, points = np.bincount(owner, fine.areas), means(fine.points)
@@ -251,9 +251,3 @@ def surface_paths(mesh: Mesh) -> csr_matrix:
     keys = np.sort(np.r_[mesh.edges, tips] @ np.array([count, 1]))
     edges = np.stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], count), axis=1)
     return length_graph(count, edges, norm(mesh.vertices[edges[:, 0]] - mesh.vertices[edges[:, 1]]))
-
-
-def _least_in_each(groups: Ints, values: Floats) -> Ints:
-    """The index of the least value in each of the groups 0, 1, 2..."""
-    ranked = np.lexsort((values, groups))
-    return ranked[np.searchsorted(groups[ranked], np.arange(groups.max() + 1))]

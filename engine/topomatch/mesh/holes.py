@@ -5,7 +5,7 @@ from scipy.sparse import diags
 from scipy.sparse.linalg import splu
 from scipy.spatial.distance import cdist
 
-from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, norm
+from topomatch.compute.arrays import TINY, Floats, Ints, Mask, components, dot, norm, sum_by
 from topomatch.compute.kernels import kernel
 from topomatch.mesh.core import Mesh
 
@@ -39,6 +39,14 @@ def close_holes(mesh: Mesh, loops: list[Ints], bulge: float = 1.0, posed: Floats
         count += added
     closed = Mesh(np.concatenate(vertices), np.concatenate(faces))
     return closed.moved(faired(closed, closed.vertices, np.arange(count) >= len(mesh.vertices), bulge))
+
+
+def coned(mesh: Mesh) -> Mesh:
+    """The mesh with each hole closed by a fan of faces, which come last."""
+    rim = mesh.half_edges[mesh.valence == 1]
+    loops = np.unique(components(len(mesh.vertices), rim)[rim[:, 0]], return_inverse=True)[1]
+    centres = sum_by(loops, mesh.vertices[rim[:, 0]], loops.max(initial=-1) + 1) / np.bincount(loops)[:, None]
+    return Mesh(np.r_[mesh.vertices, centres], np.r_[mesh.faces, np.c_[rim[:, ::-1], len(mesh.vertices) + loops]])
 
 
 def faired(mesh: Mesh, values: Floats, free: Mask, bulge: float = 0.0) -> Floats:

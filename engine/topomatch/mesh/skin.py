@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Mask, components, dot, norm, sum_by
+from topomatch.compute.arrays import Floats, Mask, components, dot, norm
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, random_points
+from topomatch.mesh.holes import coned
 from topomatch.mesh.manifold import flipped, largest_piece
 from topomatch.mesh.resample import simplified
 from topomatch.mesh.volume import level_set, signed_distances, winding_numbers
@@ -70,7 +71,7 @@ def fused_if_needed(mesh: Mesh) -> Mesh | None:
 
 def _fused(mesh: Mesh, size: float) -> Mesh | None:
     """Marching cubes on a grid along the mesh's principal axes, so that its orientation does not matter."""
-    axes, closed = mesh.principal_axes, _capped(flipped(mesh, (_volumes(mesh) < 0)[mesh.pieces]))
+    axes, closed = mesh.principal_axes, coned(flipped(mesh, (_volumes(mesh) < 0)[mesh.pieces]))
     points = closed.vertices @ axes
     voxel = max(VOXEL * size, float(np.prod(np.ptp(points, axis=0)) / MOST_VOXELS) ** (1 / 3))
     origin = points.min(axis=0) - voxel * np.sqrt([5, 6, 7])  # irrational, so that no ray runs through an edge
@@ -100,15 +101,7 @@ def _within_reach(mesh: Mesh, main: Mask, gap: float) -> Mask:
         reached = near
 
 
-def _capped(mesh: Mesh) -> Mesh:
-    """The mesh with each hole closed by a fan of faces, which come last."""
-    rim = mesh.half_edges[mesh.valence == 1]
-    loops = np.unique(components(len(mesh.vertices), rim)[rim[:, 0]], return_inverse=True)[1]
-    centres = sum_by(loops, mesh.vertices[rim[:, 0]], loops.max(initial=-1) + 1) / np.bincount(loops)[:, None]
-    return Mesh(np.r_[mesh.vertices, centres], np.r_[mesh.faces, np.c_[rim[:, ::-1], len(mesh.vertices) + loops]])
-
-
 def _volumes(mesh: Mesh) -> Floats:
     """Each piece's signed volume, once it is capped."""
-    closed, pieces = _capped(mesh), np.r_[mesh.pieces, mesh.pieces[np.flatnonzero(mesh.valence == 1) // 3]]
+    closed, pieces = coned(mesh), np.r_[mesh.pieces, mesh.pieces[np.flatnonzero(mesh.valence == 1) // 3]]
     return np.bincount(pieces, dot(closed.face_centres, closed.area_vectors)) / 3

@@ -7,7 +7,7 @@ import numpy as np
 from topomatch.compute.arrays import Floats, sum_by, unit
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.mesh.core import Frame
-from topomatch.mesh.graph import Graph, vertex_graph
+from topomatch.mesh.graph import Graph, divergence, vertex_graph
 from topomatch.parts.layout import Part
 from topomatch.parts.pairing import Pairing, matrix_power
 
@@ -53,4 +53,4 @@ def _integrated(graph: Graph, transforms: Floats) -> Floats:
     """The positions whose edges are as near as can be to the transformed ones."""
     first, second = graph.edges.T
     spans = graph.weights[:, None] * np.einsum("eij,ej->ei", transforms[first] + transforms[second], graph.spans) / 2
-    return graph.poisson.solve(sum_by(second, spans, len(graph)) - sum_by(first, spans, len(graph)))
+    return graph.poisson.solve(divergence(len(graph), graph.edges, spans))

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, norm, sum_by, unit
+from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, least_in_each, norm, sum_by, unit
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.manifold import welded
 from topomatch.mesh.paths import on_half_edges, traced
 from topomatch.mesh.splitting import Splitter
-from topomatch.transfer.overlay import Overlay, least_in_each
+from topomatch.transfer.overlay import Overlay
 from topomatch.transfer.uvs import SMEAR
 
 SNAP = 0.1  # of the edges at a vertex; a seam this near is led through it, where a cut would leave a sliver

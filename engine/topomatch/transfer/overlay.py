@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, norm, sum_by, unit
+from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, least_in_each, norm, sum_by, unit
 from topomatch.compute.caching import cached_property
 from topomatch.deform.arap import solve_positions, turned_spans
 from topomatch.files.model import Model
@@ -79,15 +79,6 @@ def approached(mesh: Mesh, starts: Ints, goals: Floats) -> Points:
     """The closest point to each goal that can be reached over the surface from its start face."""
     fans = csr_matrix((np.ones(mesh.faces.size, bool), (mesh.faces.ravel(), np.arange(mesh.faces.size) // 3)))
     return reachable_points(mesh.vertices, mesh.faces, fans, starts, goals)
-
-
-def least_in_each(groups: Ints, costs: Floats, count: int) -> Ints:
-    """For each of ``count`` groups, its cheapest member; -1 if it has none."""
-    least, members = np.full(count, np.inf), np.full(count, -1)
-    np.minimum.at(least, groups, costs)
-    best = np.flatnonzero(costs == least[groups])[::-1]
-    members[groups[best]] = best
-    return members
 
 
 def _evened(link: Link, source: Mesh) -> Points:

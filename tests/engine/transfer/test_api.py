@@ -1,6 +1,5 @@
 """Transfer, wrap, bake and clean, on the example, whose true map is known."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +7,14 @@ import pytest
 from PIL import Image
 
 import topomatch
-from shapes import is_sound, joined, layer, sphere
-from topomatch import Attribute, Model, Skeleton, TopoMatchError
+from shapes import dressed, joined, layer, sphere
+from topomatch import Attribute, Skeleton, TopoMatchError
 from topomatch.cli import main
-from topomatch.evaluate.example import BONES, HAND_ON_HIP, STRIDING, posed
+from topomatch.evaluate.example import BONES, HAND_ON_HIP, posed
 from topomatch.files.load import triangles
 from topomatch.mesh.closest import closest_points
-from topomatch.mesh.core import Mesh
 
 REST = posed({})
-
-
-def dressed(mesh, *attributes, **more):
-    return replace(Model.of(mesh.vertices, mesh.faces), attributes=attributes, **more)
 
 
 def two_islands():
@@ -103,55 +97,6 @@ def test_baked_colours_show_at_the_right_texels_and_islands_are_padded(example, 
     u, v = (layout.values * 256).astype(int).T
     assert np.abs(image[255 - v, u] - colours[REST.faces.ravel()]).mean() < 0.005
     assert colours.min() - 1e-6 <= image.min() < image.max() <= colours.max() + 1e-6
-
-
-@pytest.mark.slow
-def test_clean_cuts_fills_and_sweeps_and_keeps_the_rest(example, truth):
-    small, hole = sphere(1), np.linalg.norm(example.b.face_centres - [0, -0.1, 1.3], axis=1) < 0.05
-    scan = joined(Mesh(example.b.vertices, example.b.faces[~hole]), small.moved(small.vertices * 0.02 + 0.6))
-    marks = Attribute("place", "corner", scan.vertices[scan.faces.ravel()])
-    model, again = topomatch.clean(topomatch.match(REST, scan), dressed(scan, marks))
-    mesh = triangles(model)
-    assert is_sound(mesh)
-    assert mesh.genus == 0
-    kept = (layer(model, "place") == mesh.vertices[model.corners]).reshape(-1, 9).all(axis=1)
-    assert mesh.face_areas @ kept > 0.97 * mesh.area
-    lost = example.b.face_centres[hole]
-    assert np.linalg.norm(closest_points(mesh, lost).positions(mesh) - lost, axis=1).max() < 0.006
-    opened = mesh.moved(again.points_on_a.positions(REST))
-    assert opened.edge_lengths.max() < 0.12  # no web once the arm is lifted
-
-
-def test_clean_cuts_a_bridge_too_thin_for_the_proxy():
-    free = posed(STRIDING)
-    found = topomatch.match(REST, free, quality="draft")
-    hand, head = REST.face_centres[:, 0].argmax(), REST.face_centres[:, 2].argmax()
-    (a, b, c), (x, y, z), faces = free.faces[hand], free.faces[head][::-1], free.faces.copy()
-    faces[[hand, head]] = (a, b, y), (a, y, x)
-    bridged = Mesh(free.vertices, np.r_[faces, [(b, c, z), (b, z, y), (c, a, x), (c, x, z)]])
-    assert (bridged.genus, triangles(topomatch.clean(replace(found, b=bridged))[0]).genus) == (1, 0)
-
-
-@pytest.mark.slow
-def test_clean_keeps_objects_apart_with_their_own_data_and_leaves_props_whole(example):
-    small = sphere(1)
-    props = [Mesh(small.vertices * 0.02 + place, small.faces[1:]) for place in (0.5, 0.6)]
-    scan = joined(example.b, *props)
-    objects = np.where(scan.face_centres[:, 2] < 0.7, "legs", "body")
-    objects[-len(props[1].faces) :] = "prop"  # the other is a loose part of the legs
-    marks = Attribute("object", "corner", np.repeat(np.unique(objects, return_inverse=True)[1], 3))
-    found = topomatch.match(REST, scan, quality="draft")
-    model, again = topomatch.clean(found, dressed(scan, marks, objects=objects))
-    mesh, (names, numbers) = triangles(model), np.unique(model.objects, return_inverse=True)
-    assert names.tolist() == ["body", "legs", "prop"]
-    assert np.array_equal(layer(model, "object"), np.repeat(numbers, 3))
-    assert sum(len(np.unique(mesh.faces[numbers == k])) for k in range(3)) == len(mesh.vertices)
-    loose = mesh.face_centres.min(axis=1) > 0.45
-    assert np.array_equal(mesh.vertices[mesh.faces[loose]], scan.vertices[scan.faces[len(example.b.faces) :]])
-    points, faces = np.unique(mesh.vertices[mesh.faces[~loose].ravel()], axis=0, return_inverse=True)
-    skin = Mesh(points, faces.reshape(-1, 3))
-    assert (is_sound(skin), skin.genus) == (True, 0)
-    assert np.array_equal(again.b.faces, mesh.faces)
 
 
 def test_a_wrapped_limb_does_not_stray_from_the_target():

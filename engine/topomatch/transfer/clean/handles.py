@@ -6,7 +6,7 @@ from topomatch.compute.arrays import TINY, Floats, Ints, Mask, norm
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import creases
-from topomatch.mesh.manifold import border_loops
+from topomatch.mesh.holes import coned
 from topomatch.topology.bridges import FOLD_DISCOUNT, THIN_LOOP
 from topomatch.topology.loops import Handles
 
@@ -19,7 +19,7 @@ def spare_handles(mesh: Mesh, homes: Floats, a: Mesh) -> tuple[Mask, list[Floats
 
     A handle stays if its cut would cross as much untorn skin as goes round a wrist. A cut may run from hole to hole.
     """
-    closed, count = _coned(mesh), len(mesh.faces)
+    closed, count = coned(mesh), len(mesh.faces)
     handles, removed, stuck = Handles(closed), np.zeros(len(closed.faces), bool), []
     real = closed.hinges.min(axis=1) // 3 < count
     first, second = closed.edges[real].T
@@ -47,11 +47,3 @@ def spare_handles(mesh: Mesh, homes: Floats, a: Mesh) -> tuple[Mask, list[Floats
 
 def _stops(a: Mesh, homes: Floats) -> Ints:
     return closest_points(a, homes[:: 1 + len(homes) // SHARED_STOPS]).faces
-
-
-def _coned(mesh: Mesh) -> Mesh:
-    """Each hole closed by a fan."""
-    loops, count = border_loops(mesh), len(mesh.vertices)
-    fans = [np.c_[loop, np.roll(loop, -1), np.full(len(loop), count + k)] for k, loop in enumerate(loops)]
-    tips = [mesh.vertices[loop].mean(axis=0) for loop in loops]
-    return Mesh(np.vstack([mesh.vertices, *tips]), np.vstack([mesh.faces, *fans]))

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Labels, components, norm
-from topomatch.files.model import Model
+from topomatch.compute.arrays import Floats, Ints, Labels, Mask, components, norm
+from topomatch.files.model import Attribute, Model
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.manifold import welded
@@ -24,14 +24,29 @@ def cleaned(link: Link) -> tuple[Model, Match]:
     mesh = result.mesh
     polygons = target.polygon_of_corner[result.corners[:, 0]]
     origins = {"point": result.sources, "corner": result.corners.ravel(), "face": polygons}
+
+    def carried(each: Attribute) -> Floats:
+        return (
+            _on_outlines(target, each.values, result.corners)
+            if each.role == "mark"
+            else each.values[origins[each.domain]]
+        )
+
     model = replace(
         Model.of(link.to_present(mesh.vertices), mesh.faces),
-        attributes=tuple(replace(a, values=a.values[origins[a.domain]]) for a in target.attributes),
+        attributes=tuple(replace(each, values=carried(each)) for each in target.attributes),
         skeleton=target.skeleton,
         materials=target.materials,
         objects=None if target.objects is None else target.objects[polygons],
     )
     return model, _rematched(match, result)
+
+
+def _on_outlines(target: Model, marks: Mask, corners: Ints) -> Mask:
+    """The marks of the triangles' sides that were a polygon's, whichever way they are wound now."""
+    following, marks = np.roll(corners, -1, axis=1), marks.astype(bool)
+    forwards, backwards = target.next_corners[corners] == following, target.next_corners[following] == corners
+    return (forwards & marks[corners] | backwards & marks[following]).ravel()
 
 
 def _rematched(match: Match, result: Remeshed) -> Match:

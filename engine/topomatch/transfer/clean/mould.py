@@ -7,11 +7,11 @@ from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm, sum_by, unit
+from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm, unit
 from topomatch.deform.arap import turned_spans
 from topomatch.mesh.closest import closest_in_features
 from topomatch.mesh.core import Mesh, Points
-from topomatch.mesh.geodesic import length_graph
+from topomatch.mesh.graph import divergence, laplacian
 from topomatch.mesh.resample import split_edges
 from topomatch.result.carry import local_similarities
 
@@ -71,21 +71,21 @@ def _fitted(mould: Mould, points: Floats, normals: Floats, areas: Floats) -> Flo
     """As-rigid-as-possible ICP, in which each sample of the scan pulls its foot."""
     rest, start, free = mould.mesh.moved(mould.rest), mould.mesh.vertices, mould.near
     edges, weights, count = rest.edges, np.clip(rest.cotangents, 0.1, 3), len(start)
-    links, tethers = length_graph(count, edges, weights), rest.vertex_areas / TETHER**2 + 1e-9
-    laplacian = diags(links @ np.ones(count) + tethers) - links
+    tethers = rest.vertex_areas / TETHER**2 + 1e-9
+    stiffness = laplacian(count, edges, weights) + diags(tethers)
     for _ in range(FIT_ROUNDS):
         mesh, feet = mould.mesh, mould.feet(points, normals)
         facing = dot(unit(feet.read(mesh, mesh.normals)), normals).clip(0)
         pulls = areas / SLACK**2 * (facing / (1 + (norm(feet.positions(mesh) - points) / OUTLIER) ** 2)) ** 2
         places = np.repeat(np.arange(len(points)), 3), mesh.faces[feet.faces].ravel()
         reads = csr_matrix((feet.weights.ravel(), places), (len(points), count))
-        system = (laplacian + reads.T @ diags(pulls) @ reads).tocsr()[free]
+        system = (stiffness + reads.T @ diags(pulls) @ reads).tocsr()[free]
         solver, vertices = splu(system[:, free].tocsc()), mesh.vertices.copy()
         goals = reads.T @ (pulls[:, None] * points) + tethers[:, None] * start
         for _ in range(3):
             moves = local_similarities(edges, rest.vertices, vertices)
             spans = weights[:, None] * turned_spans(edges, np.subtract(*rest.vertices[edges.T[::-1]]), moves)
-            wanted = goals + sum_by(edges[:, 1], spans, count) - sum_by(edges[:, 0], spans, count)
+            wanted = goals + divergence(count, edges, spans)
             vertices[free] += solver.solve(wanted[free] - system @ vertices)
         mould = Mould(mesh.moved(vertices), mould.rest, free)
     return mould.mesh.vertices

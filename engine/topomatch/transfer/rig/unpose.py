@@ -4,11 +4,11 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.spatial.transform import Rotation
 
-from topomatch.compute.arrays import Floats, dot, norm, rotate, sum_by
+from topomatch.compute.arrays import Floats, dot, norm, rotate
+from topomatch.deform.affine import edge_spans
 from topomatch.deform.arap import turned_spans
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.geodesic import length_graph
-from topomatch.mesh.graph import WEIGHT_RANGE, factorised
+from topomatch.mesh.graph import WEIGHT_RANGE, divergence, factorised, laplacian
 from topomatch.mesh.manifold import welded
 
 TETHER = 0.015  # sqrt(area); over about this length the surface may leave its skinned place to keep its shape
@@ -29,16 +29,10 @@ def unposed(mesh: Mesh, weights: Floats, motions: Floats) -> tuple[Floats, Float
     if not (free := whole.smoothed(bent * 1.0, 3) > 0).any():
         return points[leaders], turns[leaders]
     stiffness = np.clip(whole.cotangents, *WEIGHT_RANGE)
-    strains = turned_spans(whole.edges, mesh.vertices[second] - mesh.vertices[first], turns) - (
-        points[second] - points[first]
-    )
-    forces = sum_by(second, stiffness[:, None] * strains, len(points)) - sum_by(
-        first, stiffness[:, None] * strains, len(points)
-    )
-    links = length_graph(len(points), whole.edges, stiffness)
-    system = (
-        diags(np.asarray(links.sum(axis=1)).ravel() + whole.vertex_areas / (TETHER**2 * whole.area) + 1e-9) - links
-    ).tocsr()
+    strains = turned_spans(whole.edges, edge_spans(whole.edges, mesh.vertices), turns) - edge_spans(whole.edges, points)
+    forces = divergence(len(points), whole.edges, stiffness[:, None] * strains)
+    tethers = diags(whole.vertex_areas / (TETHER**2 * whole.area) + 1e-9)
+    system = (laplacian(len(points), whole.edges, stiffness) + tethers).tocsr()
     points[free] += factorised(system[free][:, free]).solve(forces[free])
     return points[leaders], turns[leaders]
 
