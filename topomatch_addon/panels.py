@@ -116,6 +116,7 @@ class TOPOMATCH_PT_rig(Sidebar, bpy.types.Panel):
         button = layout.row()
         button.scale_y = 1.6
         button.operator("topomatch.rig", icon="ARMATURE_DATA")
+        layout.operator("topomatch.fit_pieces", icon="MATCLOTH")
         layout.operator("topomatch.weights_to_pieces", icon="MOD_CLOTH")
 
 
@@ -155,12 +156,16 @@ class TOPOMATCH_PT_use(Sidebar, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         column = self.layout.column(align=True)
-        for name in ("uvs", "weights", "rig", "shape_keys", "attributes"):
+        for name in ("uvs", "cut_seams", "weights", "rig", "shape_keys", "attributes"):
             column.prop(context.scene.topomatch, name)
         self.layout.operator("topomatch.transfer", icon="MOD_DATA_TRANSFER")
         row = self.layout.split(factor=0.75, align=True)
         row.operator("topomatch.wrap", icon="MOD_SHRINKWRAP")
         row.operator("topomatch.wrap", text="Key", icon="SHAPEKEY_DATA").as_shape_key = True
+        row = self.layout.row(align=True)
+        row.prop(context.scene.topomatch, "symmetric", toggle=True)
+        row.prop(context.scene.topomatch, "smoothness")
+        self.layout.operator("topomatch.bake_wrap", icon="NORMALS_FACE")
         self.layout.operator("topomatch.bake", icon="TEXTURE")
         self.layout.operator("topomatch.clean", icon="BRUSH_DATA")
 

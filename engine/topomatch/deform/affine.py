@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import diags
-from scipy.sparse.linalg import SuperLU
 
 from topomatch.compute.arrays import Floats, Ints, components, norm, sum_by
 from topomatch.compute.caching import cached_property
 from topomatch.deform.arap import diffuse, edge_covariances, nearest_rotations
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.graph import TINY_AREA, factorised, laplacian
+from topomatch.mesh.graph import TINY_AREA
+from topomatch.mesh.laplace import Factors, factorised, laplacian
 
 WEIGHTS = (0.1, 5.0)  # the range of cotangent weights: a quad's diagonal has none, yet must resist shear
 CELL, RINGS = 0.5, 2  # gradients are found for cells of this share of their length, and spread over so many rings
@@ -61,7 +61,7 @@ class Gradients:
         return components(len(voxels), edges[~edge_spans(edges, voxels).any(axis=1) & (self.weights >= WEIGHTS[0])])
 
     @cached_property
-    def _diffusion(self) -> SuperLU:
+    def _diffusion(self) -> Factors:
         """Between the cells. An edge counts by its share of the way from one's centre to the other's."""
         mesh, cells = self.mesh, self._cells
         centres = sum_by(cells, mesh.vertices, cells.max() + 1) / np.bincount(cells)[:, None]

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
-from scipy.sparse.linalg import SuperLU, splu
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, least_in_each, norm, sum_by, unit
 from topomatch.compute.caching import cached_property
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import distances, farthest_points, length_graph, nearest_sources
+from topomatch.mesh.laplace import Factors, factorised, laplacian
 from topomatch.mesh.nearest import spatial_order
 
 CREASE_CURVATURES = (15.0, 50.0)  # per sqrt(area): a valley starts to count as a crease, and counts fully
@@ -78,7 +78,7 @@ class Graph:
         return laplacian(len(self), self.edges, self.weights)
 
     @cached_property
-    def poisson(self) -> SuperLU:
+    def poisson(self) -> Factors:
         """The factorised Laplacian. Its solutions have a mean of zero."""
         return factorised(self.laplacian + diags(1e-6 * self.areas))
 
@@ -185,21 +185,6 @@ def contrasts(graph: Graph, colours: Floats, scale: float) -> Floats:
     around = graph.blurred(logs, scale)
     spread = np.sqrt(np.average((logs - around) ** 2, axis=0, weights=graph.areas))
     return np.tanh((logs - around) / np.maximum(2 * spread, FAINTEST))
-
-
-def laplacian(count: int, edges: Ints, weights: Floats) -> csr_matrix:
-    links = length_graph(count, edges, weights)
-    return diags(np.asarray(links.sum(axis=1)).ravel()) - links
-
-
-def divergence(count: int, edges: Ints, vectors: Floats) -> Floats:
-    """The right side of Poisson's equation for weighted edge vectors (e, k), each from its first node to its second."""
-    return sum_by(edges[:, 1], vectors, count) - sum_by(edges[:, 0], vectors, count)
-
-
-def factorised(system: csr_matrix) -> SuperLU:
-    """Of a symmetric positive definite matrix."""
-    return splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
 def cluster_graph(fine: Graph, count: int) -> Graph:

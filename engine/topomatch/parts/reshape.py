@@ -7,7 +7,8 @@ import numpy as np
 from topomatch.compute.arrays import Floats, sum_by, unit
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.mesh.core import Frame
-from topomatch.mesh.graph import Graph, divergence, vertex_graph
+from topomatch.mesh.graph import Graph, vertex_graph
+from topomatch.mesh.laplace import divergence
 from topomatch.parts.layout import Part
 from topomatch.parts.pairing import Pairing, matrix_power
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import diags
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from topomatch.compute.arrays import Floats, dot, norm
 from topomatch.errors import TopoMatchError, warn
@@ -13,7 +12,8 @@ from topomatch.files.load import triangles
 from topomatch.files.model import Model
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.graph import factorised, vertex_graph
+from topomatch.mesh.graph import vertex_graph
+from topomatch.mesh.laplace import factorised
 from topomatch.mesh.manifold import welded
 from topomatch.transfer.outfit.proxy import Proxy
 from topomatch.transfer.rig.flesh import Flesh
@@ -75,7 +75,5 @@ def _spreader(skin: Mesh, mesh: Mesh) -> Callable[[Floats], Floats]:
     pulls = (
         (mesh.vertex_areas + 1e-12 * size**2) * np.where(facing, 1, ASKEW) / np.maximum(BLUR * gaps, SNUG * size) ** 2
     )
-    system = (vertex_graph(mesh).laplacian + diags(pulls)).tocsr()
-    order = reverse_cuthill_mckee(system, symmetric_mode=True)  # a subdivided mesh's own order is far slower
-    smoother = factorised(system[order][:, order])
-    return lambda values: smoother.solve(pulls[order, None] * feet[order].read(skin, values))[np.argsort(order)]
+    smoother = factorised(vertex_graph(mesh).laplacian + diags(pulls))
+    return lambda values: smoother.solve(pulls[:, None] * feet.read(skin, values))

@@ -11,7 +11,7 @@ from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm, unit
 from topomatch.deform.arap import turned_spans
 from topomatch.mesh.closest import closest_in_features
 from topomatch.mesh.core import Mesh, Points
-from topomatch.mesh.graph import divergence, laplacian
+from topomatch.mesh.laplace import divergence, laplacian
 from topomatch.mesh.resample import split_edges
 from topomatch.result.carry import local_similarities
 

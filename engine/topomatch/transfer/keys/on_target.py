@@ -11,7 +11,8 @@ from topomatch.files.model import Attribute
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph
-from topomatch.mesh.graph import TINY_AREA, factorised, laplacian
+from topomatch.mesh.graph import TINY_AREA
+from topomatch.mesh.laplace import factorised, laplacian
 from topomatch.mesh.manifold import welded
 from topomatch.transfer.keys.on_wrap import keys_on_wrap
 from topomatch.transfer.link import Link

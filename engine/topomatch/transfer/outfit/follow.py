@@ -5,7 +5,7 @@ from scipy.sparse import diags
 
 from topomatch.compute.arrays import Floats, Mask, dot, norm, rotate, unit
 from topomatch.deform.arap import nearest_rotations
-from topomatch.mesh.graph import factorised
+from topomatch.mesh.laplace import factorised
 from topomatch.result.carry import local_similarities
 from topomatch.transfer.outfit.clearance import Wearer, cleared
 from topomatch.transfer.outfit.stiff import GRIP, Freedom, firm_nodes, means, rigid_nodes, things_of

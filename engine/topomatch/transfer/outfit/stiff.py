@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags, identity
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm, sum_by
-from topomatch.mesh.graph import factorised
+from topomatch.mesh.laplace import factorised
 from topomatch.transfer.outfit.worn import Worn, rows_of
 
 # In sqrt(area). The radius of a part is the root of its mean square distance from its centre.

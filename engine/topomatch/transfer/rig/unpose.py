@@ -8,7 +8,8 @@ from topomatch.compute.arrays import Floats, dot, norm, rotate
 from topomatch.deform.affine import edge_spans
 from topomatch.deform.arap import turned_spans
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.graph import WEIGHT_RANGE, divergence, factorised, laplacian
+from topomatch.mesh.graph import WEIGHT_RANGE
+from topomatch.mesh.laplace import divergence, factorised, laplacian
 from topomatch.mesh.manifold import welded
 
 TETHER = 0.015  # sqrt(area); over about this length the surface may leave its skinned place to keep its shape

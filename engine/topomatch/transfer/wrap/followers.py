@@ -9,8 +9,9 @@ from topomatch.compute.arrays import Floats, Ints, Mask, components, members_of,
 from topomatch.deform.affine import edge_spans, elastic_weights
 from topomatch.deform.arap import nearest_rotations, turned_spans
 from topomatch.deform.space import Handles
-from topomatch.mesh.graph import TINY_AREA, divergence, factorised, laplacian
+from topomatch.mesh.graph import TINY_AREA
 from topomatch.mesh.holes import faired
+from topomatch.mesh.laplace import divergence, factorised, laplacian
 from topomatch.result.carry import similarity
 from topomatch.transfer.wrap.anatomy import Anatomy
 
