@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import bpy
 import numpy as np
+from bpy.props import IntProperty, PointerProperty
 
 from . import mirror
 from .character import Character
@@ -16,6 +17,15 @@ from .jobs import UserError
 from .transfer.joined import Joined
 
 End: TypeAlias = tuple[bpy.types.Object, int]  # a mesh, and a vertex of it
+
+
+class TopoMatchPin(bpy.types.PropertyGroup):
+    """A vertex of one object, and the vertex of another that it belongs to."""
+
+    a: PointerProperty(name="First Mesh", description="The mesh of the pin's first end", type=bpy.types.Object)
+    b: PointerProperty(name="Second Mesh", description="The mesh of the pin's second end", type=bpy.types.Object)
+    vertex_a: IntProperty(name="First Vertex", description="The pin's vertex on the first mesh", min=0)
+    vertex_b: IntProperty(name="Second Vertex", description="The pin's vertex on the second mesh", min=0)
 
 
 @dataclass(frozen=True)

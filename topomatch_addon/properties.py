@@ -11,21 +11,13 @@ from bpy.props import (
     StringProperty,
 )
 
+from .pins import TopoMatchPin
 from .selection import selected_pair
 
 
 def _group_names(context: bpy.types.Context, side: int) -> list[str]:
     character = selected_pair(context)[side]
     return sorted({group.name for item in character.pieces for group in item.vertex_groups}) if character else []
-
-
-class TopoMatchPin(bpy.types.PropertyGroup):
-    """A vertex of one object, and the vertex of another that it belongs to."""
-
-    a: PointerProperty(name="First Mesh", description="The mesh of the pin's first end", type=bpy.types.Object)
-    b: PointerProperty(name="Second Mesh", description="The mesh of the pin's second end", type=bpy.types.Object)
-    vertex_a: IntProperty(name="First Vertex", description="The pin's vertex on the first mesh", min=0)
-    vertex_b: IntProperty(name="Second Vertex", description="The pin's vertex on the second mesh", min=0)
 
 
 class TopoMatchSettings(bpy.types.PropertyGroup):

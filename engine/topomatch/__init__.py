@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from topomatch.settings import Settings
     from topomatch.transfer.api import clean, rig, transfer_data, wrap
     from topomatch.transfer.bake import bake, bake_wrap
+    from topomatch.transfer.outfit.fit import fit_pieces
 
 __all__ = [
     "Attribute",
@@ -40,6 +41,7 @@ __all__ = [
     "bake",
     "bake_wrap",
     "clean",
+    "fit_pieces",
     "load_model",
     "match",
     "rig",
@@ -60,6 +62,7 @@ _HOMES = {
     **dict.fromkeys(("Attribute", "Model"), "files.model"),
     "Skeleton": "files.skeleton",
     **dict.fromkeys(("bake", "bake_wrap"), "transfer.bake"),
+    "fit_pieces": "transfer.outfit.fit",
     **dict.fromkeys(("clean", "rig", "transfer_data", "wrap"), "transfer.api"),
 }
 

@@ -1,30 +1,40 @@
 """Compile every kernel and prove the installation, by matching the example. The add-on's set-up ends with it."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from topomatch.deform.space import Handles
+from topomatch.errors import TopoMatchWarning
 from topomatch.evaluate.example import make_example
 from topomatch.files.model import Attribute, Model
 from topomatch.mesh.core import Mesh
 from topomatch.pipeline import match
 from topomatch.transfer.api import clean, transfer_data
-from topomatch.transfer.bake import bake
+from topomatch.transfer.bake import bake, bake_wrap
+from topomatch.transfer.bake.samples import between_points
 
 BESIDE = np.array([0, 0.2, 0])  # metres; two copies of the example this far apart overlap
 
 
 def warm_up() -> None:
+    warnings.simplefilter("ignore", TopoMatchWarning)  # the example's UVs overlap
     example = make_example()
     with_hole = example.b.vertices, example.b.faces[1:]
     found = match(example.a, with_hole, template="b", progress=lambda progress: print(progress.stage))
     model = Model.of(example.a.vertices, example.a.faces)
     layout = Attribute("UVMap", "corner", example.a.vertices[model.corners, ::2] / 2, "uv")
     paint = Attribute("Colour", "point", example.a.vertices, "colour")
-    model = replace(model, attributes=(layout, paint))
-    bake(found, model, transfer_data(found, model), size=16)
+    swell = Attribute("Swell", "point", 0.01 * example.a.normals, "offset")
+    model = replace(model, attributes=(layout, paint, swell))
+    dressed = transfer_data(found, model)
+    bake(found, model, dressed, textures=[np.ones((2, 2, 3))], size=16)
+    bake_wrap(found, model, dressed, size=16)
+    between_points(np.zeros((2, 2, 1), np.uint16), np.zeros((1, 2)))
     clean(found)
     points, faces = example.a.vertices, example.a.faces
+    Handles(points, points, example.a.vertex_areas, np.tile(np.eye(3), (len(points), 1, 1))).carry(points + BESIDE)
     twins = Mesh(np.r_[points, points + BESIDE], np.r_[faces, faces + len(points)])
     match(example.a, twins, quality="draft", pins=[(0, 0)])  # these are fused, and their parts paired
 

@@ -45,7 +45,7 @@ def keys_on_wrap(link: Link, keys: list[Attribute]) -> dict[Attribute, Floats]:
         fixes = (
             transfer.corrections(own) if base is None else transfer.corrections(own + base) - transfer.corrections(base)
         )
-        return ((rotate(moves[leaders], own) + scale * fixes[leaders]) * own.any(axis=1)[:, None]).astype(np.float32)
+        return ((rotate(moves[leaders], own) + scale * fixes[leaders]) * (norm(own) > 0)[:, None]).astype(np.float32)
 
     both = zip(offsets, _corrected_keys(anatomy, rest, offsets), strict=True)
     return dict(zip(keys, in_parallel(lambda each: carried(*each), both), strict=True))
