@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict, replace
 
-from topomatch.compute.arrays import Ints
+from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.direct.partial import without_missing_parts
@@ -41,8 +41,8 @@ def match(
 ) -> Match:
     """Find which point of A is which point of B.
 
-    Each mesh is a path, a trimesh object or ``(vertices, faces)``. ``pins`` are pairs of vertices that belong
-    together, and the vertices in ``ignore_a`` and ``ignore_b`` are masked out; each may be a file. The other
+    Each mesh is a path, a trimesh object or ``(vertices, faces)``. ``pins`` are pairs of vertices, or of places,
+    that belong together, and the vertices in ``ignore_a`` and ``ignore_b`` are masked out; each may be a file. The other
     named options override those of ``settings``. ``progress`` is called from this thread: an exception raised
     in it stops the work, and returning True ends the neural solver early with its best result so far.
     """
@@ -52,9 +52,8 @@ def match(
 
     with tracker.stage("Reading", 0.02):
         given = Pair(load_mesh(a, "Mesh A"), load_mesh(b, "Mesh B"))
-        counts = Pair(len(given.a.vertices), len(given.b.vertices))
-        pinned = load_pins(pins, counts)
-        masks = Pair(load_mask(ignore_a, counts.a, "A"), load_mask(ignore_b, counts.b, "B"))
+        pinned = load_pins(pins, given)
+        masks = Pair(load_mask(ignore_a, len(given.a.vertices), "A"), load_mask(ignore_b, len(given.b.vertices), "B"))
 
     def repair(side: int) -> Surface:
         with named(name_of((a, b)[side], f"Mesh {'AB'[side]}")):
@@ -70,7 +69,7 @@ def match(
         surfaces, lacking = _painted(surfaces, Pair(a, b))
         warnings += lacking
     solution = with_attachments_paired(_solve(surfaces, pinned, settings, tracker), surfaces)
-    solution = with_pins_kept(solution, surfaces, pinned)
+    solution = replace(solution, maps=with_pins_kept(solution.maps, given, pinned))
 
     report = {
         "version": __version__,
@@ -78,6 +77,7 @@ def match(
         "seconds": tracker.seconds,
         "template_from": "ab"[solution.template.source],
         "repairs": {"a": surfaces.a.repairs, "b": surfaces.b.repairs},
+        "pins": {"a": pinned.a.tolist(), "b": pinned.b.tolist()},
         "doubtful_regions": [],
         **solution.report,
         "warnings": [
@@ -98,7 +98,7 @@ def _painted(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surf
     return Pair(*(replace(x, paint=shading.colours) for x, shading in zip(surfaces, shadings, strict=True))), []
 
 
-def _solve(surfaces: Pair[Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
+def _solve(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker) -> Solution:
     """Associate, deform, cut, refine and map: by the direct solver, the neural one, or one after the other."""
     if settings.quality in ("draft", "standard"):
         return solve(surfaces, pins, settings, tracker)

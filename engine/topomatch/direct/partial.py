@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Ints, Mask, components
+from topomatch.compute.arrays import Floats, Ints, Mask, components
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import GOOD_SCORE, score
@@ -51,7 +51,9 @@ class _Found:
     unsure: bool
 
 
-def without_missing_parts(surfaces: Pair[Surface], pins: Ints, settings: Settings) -> tuple[Pair[Surface], list[str]]:
+def without_missing_parts(
+    surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings
+) -> tuple[Pair[Surface], list[str]]:
     """The two surfaces, one of them with a mask on what the other lacks, if it lacks much; and any warning."""
     openings = Pair(*map(_largest_lid, surfaces))
     sizes = [surface.mesh.vertex_areas @ lid for surface, lid in zip(surfaces, openings, strict=True)]
@@ -66,7 +68,7 @@ def without_missing_parts(surfaces: Pair[Surface], pins: Ints, settings: Setting
         dropped, unsure = ~found.kept, found.unsure
     else:
         proposed = [found.kept] if found else []
-        dropped, unsure = _dropped_by_best_fit(whole, partial, opening, proposed, pins[:, side], settings)
+        dropped, unsure = _dropped_by_best_fit(whole, partial, opening, proposed, pins[side], settings)
     if not dropped.any():
         return surfaces, []
     masked = cropped(whole, dropped)
@@ -77,13 +79,13 @@ def without_missing_parts(surfaces: Pair[Surface], pins: Ints, settings: Setting
     return Pair(masked, partial).seen_from(side), [warning] * unsure
 
 
-def _placed(surfaces: Pair[Surface], openings: Pair[Mask], sizes: list[float], pins: Ints) -> _Found | None:
+def _placed(surfaces: Pair[Surface], openings: Pair[Mask], sizes: list[float], pins: Pair[Floats]) -> _Found | None:
     """The best likely placement of either surface on the other. The more open one is tried as the part first."""
     found = None
     for side in sorted(SIDES, key=lambda side: sizes[side]):
         if sizes[1 - side] < WIDE_OPENING or (found and found.misfit < CLOSE_FIT):
             break
-        (whole, vertices), (part, _) = (_opened(surfaces[k], openings[k], pins[:, k]) for k in (side, 1 - side))
+        (whole, vertices), (part, _) = (_opened(surfaces[k], openings[k], pins[k]) for k in (side, 1 - side))
         best, *others = placements(whole, part)
         unsure = any(other.misfit < RIVAL_MISFIT * max(best.misfit, LEAST_MISFIT) for other in others)
         if unsure and not sizes[side] < PATCH_OPENING < sizes[1 - side]:
@@ -95,15 +97,15 @@ def _placed(surfaces: Pair[Surface], openings: Pair[Mask], sizes: list[float], p
     return found
 
 
-def _opened(surface: Surface, lid: Mask, pinned: Ints) -> tuple[Graph, Ints]:
+def _opened(surface: Surface, lid: Mask, pins: Floats) -> tuple[Graph, Ints]:
     """The vertex graph of a surface without one of its lids, and each node's vertex."""
     mesh, vertices = surface.mesh.part(~surface.mesh.faces_with(lid[surface.mesh.faces.ravel()]))
     mesh, largest = mesh.part(largest_piece(mesh))
-    return vertex_graph(mesh, surface.origins[vertices[largest]], surface.given_points[pinned]), vertices[largest]
+    return vertex_graph(mesh, surface.origins[vertices[largest]], surface.frame.in_units(pins)), vertices[largest]
 
 
 def _dropped_by_best_fit(
-    whole: Surface, partial: Surface, opening: Mask, proposed: list[Mask], pins: Ints, settings: Settings
+    whole: Surface, partial: Surface, opening: Mask, proposed: list[Mask], pins: Floats, settings: Settings
 ) -> tuple[Mask, bool]:
     """The vertices of ``whole`` that its best-fitting crop lacks, or that overhang; and whether that is in doubt."""
     part = vertex_graph(partial.mesh, partial.origins)
@@ -112,7 +114,7 @@ def _dropped_by_best_fit(
     def fitted(surface: Surface) -> Fit:
         return search.fits(*clustered(Pair(vertex_graph(surface.mesh, surface.origins), part)), Tracker())[0]
 
-    pinned = closest_points(whole.mesh, whole.given_points[pins]).nearest_vertices(whole.mesh)
+    pinned = closest_points(whole.mesh, whole.frame.in_units(pins)).nearest_vertices(whole.mesh)
     fit, crop = fitted(whole), None
     least = CROP_GAIN * score(fit)
     crops = proposed + likely_crops(vertex_graph(whole.mesh), part, opening, pinned) if least > GOOD_SCORE else []

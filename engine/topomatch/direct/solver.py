@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from topomatch.compute.arrays import Ints
+from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
@@ -57,10 +57,10 @@ class _Run:
 
 
 def solve(
-    surfaces: Pair[Surface], pins: Ints, settings: Settings, tracker: Tracker, optimise: Optimiser | None = None
+    surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, optimise: Optimiser | None = None
 ) -> Solution:
     """Match two repaired surfaces. ``optimise`` is a further solver that works on the fit before it is mapped."""
-    (a, cuts_a), (b, cuts_b) = in_parallel(lambda side: _graph(surfaces[side], pins[:, side], side, settings), SIDES)
+    (a, cuts_a), (b, cuts_b) = in_parallel(lambda side: _graph(surfaces[side], pins[side], side, settings), SIDES)
     run = _best_run(Pair(a, b), CoarseSearch(settings, any(surface.is_fused for surface in surfaces)), tracker)
     fit, source = run.fit, choose_source(run.fit, settings.template)
     preset = PRESETS[settings.quality]
@@ -130,8 +130,8 @@ def _best_run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker) -> _R
     return replace(standard, ranking=wide.ranking)  # the next candidates are always the wide search's
 
 
-def _graph(surface: Surface, pinned: Ints, side: int, settings: Settings) -> tuple[Graph, list[Edit]]:
-    graph = vertex_graph(surface.mesh, surface.origins, surface.given_points[pinned])
+def _graph(surface: Surface, pins: Floats, side: int, settings: Settings) -> tuple[Graph, list[Edit]]:
+    graph = vertex_graph(surface.mesh, surface.origins, surface.frame.in_units(pins))
     graph, edits = without_thin_handles(graph, side) if settings.topology else (graph, [])
     return with_contact_creases(graph), edits
 

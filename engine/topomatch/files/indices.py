@@ -1,4 +1,4 @@
-"""Lists of vertex indices: pins and masks, from files or arrays."""
+"""Pins and masks, from files or arrays."""
 
 import os
 import re
@@ -7,19 +7,46 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from topomatch.compute.arrays import Ints, Mask
+from topomatch.compute.arrays import Floats, Ints, Mask, norm
+from topomatch.compute.pair import Pair
 from topomatch.errors import TopoMatchError
 from topomatch.files.text import plain_text, shown
+from topomatch.mesh.closest import closest_nearby
+from topomatch.mesh.core import Mesh
 
-IndicesLike: TypeAlias = Any  # None, a path, or a sequence of whole numbers or of pairs of them
+IndicesLike: TypeAlias = Any  # None, a path, or a sequence of whole numbers or of rows of numbers
+WHOLE, DECIMAL = rb"-?\d{1,15}(\.0*)?|\d\.\d+e\+\d\d", rb"[-+]?(\d{1,30}\.?\d*|\.\d+)([eE][-+]?\d\d?)?"
+FARTHEST_PIN = 0.05  # of a mesh's longest side, from its surface
 
 
-def load_pins(source: IndicesLike, counts: tuple[int, int]) -> Ints:
-    """Pairs (k, 2) of a vertex of A and one of B."""
-    pins = _rows(source, 2, "The pins")
-    for letter, column, count in zip("AB", pins.T, counts, strict=True):
-        _check_range(column, count, f"A pin on {letter}")
-    return pins
+def load_pins(source: IndicesLike, meshes: Pair[Mesh]) -> Pair[Floats]:
+    """The pins' places (k, 3) on A and on B. Each is given as two vertex indices, or as six coordinates."""
+    rows = _pin_rows(source)
+    places = np.array([row if len(row) == 6 else [np.nan] * 6 for row in rows]).reshape(-1, 2, 3)
+    by_index = np.array([len(row) == 2 for row in rows], bool)
+    indices = np.array([row for row in rows if len(row) == 2], np.int64).reshape(-1, 2)
+    for side, (letter, mesh) in enumerate(zip("AB", meshes, strict=True)):
+        _check_range(indices[:, side], len(mesh.vertices), f"A pin on {letter}")
+        places[by_index, side] = mesh.vertices[indices[:, side]]
+        own, reach = places[~by_index, side], FARTHEST_PIN * np.ptp(mesh.vertices, axis=0).max()
+        if len(far := own[norm(closest_nearby(mesh, own, reach).positions(mesh) - own) > reach]):
+            raise TopoMatchError(
+                f"The pin at {far[0].tolist()} does not lie on {letter}. Give places in that mesh's own coordinates."
+            )
+    return Pair(places[:, 0], places[:, 1])
+
+
+def _pin_rows(source: IndicesLike) -> list[list[float]]:
+    wanted = "two vertex indices, A's and B's, or x y z on A and x y z on B,"
+    if isinstance(source, str | os.PathLike):
+        return _read(Path(source), wanted, {2: WHOLE, 6: DECIMAL})
+    try:
+        rows = [np.array(row, np.float64).ravel() for row in (() if source is None else source)]
+        if all(np.isfinite(row).all() and (len(row) == 6 or (len(row) == 2 and not (row % 1).any())) for row in rows):
+            return [row.tolist() for row in rows]
+    except (TypeError, ValueError):
+        pass
+    raise TopoMatchError(f"The pins cannot be understood. Give {wanted} for each entry.")
 
 
 def load_mask(source: IndicesLike, count: int, letter: str) -> Mask:
@@ -30,32 +57,32 @@ def load_mask(source: IndicesLike, count: int, letter: str) -> Mask:
                 f"The mask of {letter} has {len(source):,} values for {count:,} vertices. Give one each."
             )
         return np.array(source)
-    indices = _rows(source, 1, f"The mask of {letter}")[:, 0]
+    indices = _indices(source, f"The mask of {letter}")
     _check_range(indices, count, f"The mask of {letter}")
     return np.bincount(indices, minlength=count) > 0
 
 
 def load_indices(path: Path, count: int, first: int = 0) -> Ints:
     """One vertex index a line, counted from ``first`` in the file and from 0 in the result."""
-    indices = _rows(path, 1, str(path))[:, 0] - first
+    indices = _indices(path, str(path)) - first
     _check_range(indices, count, str(path))
     return indices
 
 
-def _rows(source: IndicesLike, width: int, name: str) -> Ints:
-    wanted = ("one vertex index", "two vertex indices, A's and B's,")[width - 1]
+def _indices(source: IndicesLike, name: str) -> Ints:
     if isinstance(source, str | os.PathLike):
-        return _read(Path(source), width, wanted)
+        return np.array(_read(Path(source), "one vertex index", {1: WHOLE}), np.int64).ravel()
     try:
         rows = np.array([] if source is None else source, np.float64)
-        if (rows % 1 == 0).all() and (rows.size == 0 or rows.shape[1:] == ((), (2,))[width - 1]):
-            return rows.astype(np.int64).reshape(-1, width)
+        if (rows % 1 == 0).all() and (rows.size == 0 or rows.ndim <= 1):
+            return rows.astype(np.int64).ravel()
     except (TypeError, ValueError):
         pass
-    raise TopoMatchError(f"{name} cannot be understood. Give {wanted} for each entry.")
+    raise TopoMatchError(f"{name} cannot be understood. Give one vertex index for each entry.")
 
 
-def _read(path: Path, width: int, wanted: str) -> Ints:
+def _read(path: Path, wanted: str, forms: dict[int, bytes]) -> list[list[float]]:
+    """``forms`` gives, for each number of words that a line may have, the pattern of those words."""
     try:
         lines = plain_text(path.read_bytes()).split(b"\n")
     except OSError as error:
@@ -63,12 +90,10 @@ def _read(path: Path, width: int, wanted: str) -> Ints:
     rows = []
     for number, line in enumerate(lines, 1):
         if words := re.findall(rb'[^\s,;"]+', line.partition(b"#")[0]):
-            if len(words) != width or not all(
-                re.fullmatch(rb"-?\d{1,15}(\.0*)?|\d\.\d+e\+\d\d", word) for word in words
-            ):
+            if len(words) not in forms or not all(re.fullmatch(forms[len(words)], word) for word in words):
                 raise TopoMatchError(f"Line {number} of {path} is {shown(line)}. Write {wanted} on each line.")
-            rows.append([round(float(word)) for word in words])
-    return np.array(rows, np.int64).reshape(-1, width)
+            rows.append([float(word) for word in words])
+    return rows
 
 
 def _check_range(indices: Ints, count: int, name: str) -> None:

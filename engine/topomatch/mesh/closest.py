@@ -6,8 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import csr_matrix
+from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.compute.kernels import kernel
 from topomatch.compute.threads import in_parallel
 from topomatch.mesh.core import Mesh, Points
@@ -27,6 +28,27 @@ def closest_points(mesh: Mesh, queries: Floats) -> Points:
     _, faces, _ = tree.squared_distance(mesh.vertices, corners, np.ascontiguousarray(queries))
     faces = solid[faces]
     return Points(faces, weights_on_faces(mesh.vertices, mesh.faces[faces], np.ascontiguousarray(queries)))
+
+
+def closest_nearby(mesh: Mesh, queries: Floats, reach: float) -> Points:
+    """The same, and quicker for queries in a few small places. One that is beyond ``reach`` may get any point."""
+    faces = faces_near(mesh, queries, reach)
+    if not (near := Mesh(mesh.vertices, mesh.faces[faces])).area > 0:
+        return Points(np.zeros(len(queries), np.int64), np.full((len(queries), 3), 1 / 3))
+    found = closest_points(near, queries)
+    return Points(faces[found.faces], found.weights)
+
+
+def faces_near(mesh: Mesh, points: Floats, reach: float) -> Ints:
+    """The faces that come within ``reach`` of any of the points, and perhaps some more."""
+    if not len(points):
+        return np.empty(0, np.int64)
+    below, above = mesh.vertices < points.min(axis=0) - reach, mesh.vertices > points.max(axis=0) + reach
+    sides = np.packbits(np.c_[below, above], axis=1)[:, 0][mesh.faces]
+    faces = np.flatnonzero(sides[:, 0] & sides[:, 1] & sides[:, 2] == 0)
+    corners = mesh.vertices[mesh.faces[faces]]
+    radii = norm(corners[:, 1:] - corners[:, :1]).max(axis=1, initial=0)
+    return faces[cKDTree(points).query(corners[:, 0])[0] <= reach + radii]
 
 
 def _tree(mesh: Mesh) -> tuple[Any, Ints, Ints]:

@@ -228,8 +228,11 @@ class Frame:
         """The frame that has the effect of this one followed by ``inner``."""
         return Frame(self.origin + self.size * inner.origin, self.size * inner.size)
 
+    def in_units(self, points: Floats) -> Floats:
+        return (points - self.origin) / self.size
+
     def to_unit(self, mesh: Mesh) -> Mesh:
-        return mesh.moved((mesh.vertices - self.origin) / self.size)
+        return mesh.moved(self.in_units(mesh.vertices))
 
     def from_unit(self, mesh: Mesh) -> Mesh:
         return mesh.moved(mesh.vertices * self.size + self.origin)

@@ -62,7 +62,7 @@ class Surface:
     @property
     def given_points(self) -> Floats:
         """The given vertices in the engine's units."""
-        return self.frame.to_unit(self.given).vertices
+        return self.frame.in_units(self.given.vertices)
 
     @property
     def given_skin(self) -> Mesh:

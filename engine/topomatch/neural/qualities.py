@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, norm, rotate
+from topomatch.compute.arrays import Floats, norm, rotate
 from topomatch.compute.devices import choose_device
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit, Schedule
@@ -27,7 +27,7 @@ COMPARED_RINGS = 6  # the two solvers' distances to the goal are compared over t
 NO_GUIDANCE = "The published method has no pins and no candidates: they were not used."
 
 
-def published(surfaces: Pair[Surface], pins: Ints, settings: Settings, tracker: Tracker) -> Solution:
+def published(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker) -> Solution:
     """Algorithm 1 as it stands. The template starts from A, unless the settings ask for B."""
     device, source = str(choose_device(settings.device)), int(settings.template == "b")
     own, other = (surface.mesh for surface in surfaces.seen_from(source))
@@ -45,7 +45,7 @@ def published(surfaces: Pair[Surface], pins: Ints, settings: Settings, tracker: 
         "scores": {"silhouette": summary["silhouette_loss"]},
         "cuts": [],
     }
-    return Solution(template, maps, report, [NO_GUIDANCE] * bool(len(pins) or settings.candidate))
+    return Solution(template, maps, report, [NO_GUIDANCE] * bool(len(pins.a) or settings.candidate))
 
 
 def continued(fit: Fit, settings: Settings, tracker: Tracker) -> tuple[Fit, dict[str, object]]:

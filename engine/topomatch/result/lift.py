@@ -1,19 +1,17 @@
 """Read the dense map off a fit, for every vertex of the meshes as they were given."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints, Mask, norm
+from topomatch.compute.arrays import Floats, Mask, norm
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
-from topomatch.mesh.closest import closest_in_features, closest_points
+from topomatch.mesh.closest import closest_in_features, closest_nearby, closest_points
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.repair import Surface
-from topomatch.result.solution import DenseMap, Solution
+from topomatch.result.solution import DenseMap
 from topomatch.result.template import Template
 
 NORMAL_LENGTH = 0.005  # sqrt(area); enough to tell the two sides of a thin part, too little to pull a point aside
@@ -22,6 +20,7 @@ HALF_CONFIDENCE = 0.05  # sqrt(area); the expected error at which confidence is 
 UNSEEN_ERROR = 0.1  # sqrt(area); the expected error where the partner lies on a lid
 DOUBTED_ERROR = 0.07  # sqrt(area). It gives a confidence of a third: low, yet weights are still taken from there
 ERROR_RINGS = 6
+AT_VERTEX, PIN_REACH = 1e-6, 0.05  # of a mesh's longest side: a pin is on a vertex; it is on the mesh at all
 
 
 def lift(fit: Fit, source: Surface, target: Surface, doubted: Mask) -> DenseMap:
@@ -38,15 +37,27 @@ def lift(fit: Fit, source: Surface, target: Surface, doubted: Mask) -> DenseMap:
     return DenseMap(points, _confidence(source, np.maximum(error, DOUBTED_ERROR * feet.read(own, doubted * 1.0))))
 
 
-def with_pins_kept(solution: Solution, surfaces: Pair[Surface], pins: Ints) -> Solution:
-    """Each pinned vertex goes exactly to its other end, also where that lies off the skin or in thin detail."""
+def with_pins_kept(maps: Pair[DenseMap], given: Pair[Mesh], pins: Pair[Floats]) -> Pair[DenseMap]:
+    """A pinned vertex goes exactly to its other end, also where that lies off the skin or in thin detail.
+
+    The corners of a face with a pin inside move so that the map passes through that.
+    """
 
     def kept(side: int) -> DenseMap:
-        dense, other = solution.maps[side], surfaces.seen_from(side).b.given
-        own, ends = pins[:, side], closest_points(other, other.vertices[pins[:, 1 - side]])
-        return dense.changed(own, ends, dense.confidence[own])
+        dense, (own, other), (starts, ends) = maps[side], given.seen_from(side), pins.seen_from(side)
+        size, reach = (np.ptp(mesh.vertices, axis=0).max() for mesh in (own, other))
+        gaps, nearest = cKDTree(starts).query(own.vertices, distance_upper_bound=AT_VERTEX * size)
+        vertices = np.flatnonzero(np.isfinite(gaps))
+        inside = np.setdiff1d(np.arange(len(starts)), nearest[vertices])
+        feet = closest_nearby(own, starts[inside], PIN_REACH * size)
+        corners = own.faces[feet.faces].ravel()
+        landings = dense.points[corners].positions(other).reshape(-1, 3, 3)
+        misses = ends[inside] - np.einsum("kc,kcd->kd", feet.weights, landings)
+        landings += (feet.weights / np.square(feet.weights).sum(axis=1, keepdims=True))[:, :, None] * misses[:, None]
+        found = closest_nearby(other, np.r_[landings.reshape(-1, 3), ends[nearest[vertices]]], PIN_REACH * reach)
+        return dense.changed(moved := np.r_[corners, vertices], found, dense.confidence[moved])
 
-    return replace(solution, maps=Pair(*map(kept, SIDES)))
+    return Pair(*map(kept, SIDES)) if len(pins.a) else maps
 
 
 def through_template(template: Template, side: int, source: Surface, target: Surface) -> DenseMap:

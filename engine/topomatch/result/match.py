@@ -73,6 +73,7 @@ class Match:
         report = self.report | {
             "template_from": other[self.report["template_from"]],
             "repairs": {other[side]: repairs for side, repairs in self.report["repairs"].items()},
+            "pins": {other[side]: places for side, places in self.report.get("pins", {}).items()},
             "cuts": [cut | {"mesh": other[cut["mesh"]]} for cut in self.report["cuts"]],
             "doubtful_regions": [x | {"mesh": other[x["mesh"]]} for x in self.report.get("doubtful_regions", ())],
         }

@@ -10,8 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from topomatch import TopoMatchError
+from topomatch.compute.pair import Pair
 from topomatch.files.indices import load_mask, load_pins
 from topomatch.files.load import load_mesh
+from topomatch.mesh.core import Mesh
 
 VERTICES, FACES = np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1]]), [[0, 1, 2], [0, 2, 3], [0, 1, 4]]
 POINTS = "0 0 0\n1 0 0\n1 1 0\n0 1 0\n0 0 1\n"
@@ -129,13 +131,18 @@ def test_a_damaged_file_is_refused_or_gives_a_valid_mesh(name, place, junk, cut,
 
 def test_pins_and_masks_from_files_and_arrays(tmp_path):
     (tmp_path / "pins.txt").write_bytes(codecs.BOM_UTF8 + b"# nose\r\n1\t2\r\n\r\n3, 4\r\n")
-    assert (
-        load_pins(tmp_path / "pins.txt", (5, 5)).tolist()
-        == load_pins([(1, 2), (3, 4)], (5, 5)).tolist()
-        == [[1, 2], [3, 4]]
+    square = Mesh(
+        np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0.5, 0.5, 0]]), np.array([[0, 1, 2], [0, 2, 3]])
     )
+    both = Pair(square, square)
+    for pins in (tmp_path / "pins.txt", [(1, 2), (3, 4)], [(1, 2), [(0, 1, 0), (0.5, 0.5, 0)]]):
+        assert np.array_equal(load_pins(pins, both), square.vertices[[[1, 3], [2, 4]]])
+    (tmp_path / "places.txt").write_text("0.25 .5 -0 1e-1 +0.75 0.000e+00\n")
+    assert np.array_equal(load_pins(tmp_path / "places.txt", both), [[[0.25, 0.5, 0]], [[0.1, 0.75, 0]]])
+    with pytest.raises(TopoMatchError, match="does not lie on B"):
+        load_pins([(0, 0, 0, 0, 0, 1)], both)
     assert load_mask([2], 3, "A").tolist() == load_mask([False, False, True], 3, "A").tolist() == [False, False, True]
     with pytest.raises(TopoMatchError, match="pin on B names vertex 4"):
-        load_pins(tmp_path / "pins.txt", (5, 4))
+        load_pins(tmp_path / "pins.txt", Pair(square, Mesh(square.vertices[:4], square.faces)))
     with pytest.raises(TopoMatchError, match="Line 2 of"):
         load_mask(tmp_path / "pins.txt", 5, "A")
