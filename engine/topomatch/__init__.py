@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from topomatch.files.skeleton import Skeleton
     from topomatch.pipeline import match
     from topomatch.progress import Progress
+    from topomatch.repin.api import refine
     from topomatch.result.match import Match
     from topomatch.settings import Settings
     from topomatch.transfer.api import clean, rig, transfer_data, wrap
@@ -44,6 +45,7 @@ __all__ = [
     "fit_pieces",
     "load_model",
     "match",
+    "refine",
     "rig",
     "save_model",
     "transfer_data",
@@ -57,6 +59,7 @@ _HOMES = {
     "Settings": "settings",
     **dict.fromkeys(("TopoMatchError", "TopoMatchWarning"), "errors"),
     "match": "pipeline",
+    "refine": "repin.api",
     "load_model": "files.load",
     "save_model": "files.save",
     **dict.fromkeys(("Attribute", "Model"), "files.model"),

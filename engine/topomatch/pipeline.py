@@ -42,8 +42,8 @@ def match(
     """Find which point of A is which point of B.
 
     Each mesh is a path, a trimesh object or ``(vertices, faces)``. ``pins`` are pairs of vertices, or of places,
-    that belong together, and the vertices in ``ignore_a`` and ``ignore_b`` are masked out; each may be a file. The other
-    named options override those of ``settings``. ``progress`` is called from this thread: an exception raised
+    that belong together, and the vertices in ``ignore_a`` and ``ignore_b`` are masked out; each may be a file. The
+    other named options override those of ``settings``. ``progress`` is called from this thread: an exception raised
     in it stops the work, and returning True ends the neural solver early with its best result so far.
     """
     chosen = {"quality": quality, "template": template, "device": device, "seed": seed}

@@ -28,10 +28,16 @@ def make_parser() -> argparse.ArgumentParser:
     for name in "ab":
         match.add_argument(name, type=Path, metavar=name.upper(), help="an OBJ, PLY, OFF, STL, glTF or GLB file")
     _add_settings(match)
-    match.add_argument("--pins", type=Path, metavar="FILE", help="two vertex indices a line, A's and B's")
-    for name in "ab":
-        match.add_argument(f"--ignore-{name}", type=Path, metavar="FILE", help="vertex indices to mask out, one a line")
     match.add_argument("--preview", action="store_true", help="also draw preview.png")
+    refine = command("refine", "match", "bring a stored match in line with pins", out="DIR|FILE.npz")
+    refine.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
+    refine.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")
+    for guided in (match, refine):
+        about = "one a line: a vertex of A and one of B, or x y z on A and x y z on B"
+        guided.add_argument("--pins", type=Path, required=guided is refine, metavar="FILE", help=about)
+        for name in "ab":
+            about = "vertex indices to mask out, one a line"
+            guided.add_argument(f"--ignore-{name}", type=Path, metavar="FILE", help=about)
 
     def use(name: str, purpose: str, needs: str = "", group: str = "transfer") -> argparse.ArgumentParser:
         sub = command(name, group, purpose, out="FILE")

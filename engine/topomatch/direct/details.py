@@ -55,9 +55,12 @@ class Details:
         return replace(self, doubts=self.doubts + new)
 
 
-def with_details(fit: Fit, surfaces: Pair[Surface]) -> Details:
-    """For a finished fit between vertex graphs. Hands and heads are fitted anew, enlarged and in full detail."""
-    hands, heads = _regions(fit, surfaces)
+def with_details(fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None) -> Details:
+    """For a finished fit between vertex graphs. Hands and heads are fitted anew, enlarged and in full detail.
+
+    If any of A's vertices are marked as ``wanted``, only those that have one.
+    """
+    hands, heads = ([x for x in each if wanted is None or wanted[x.a].any()] for each in _regions(fit, surfaces))
     if surfaces.a.paint:
         fit = with_colours(fit, _colours(fit, surfaces), COLOUR_SCALE).improved(COLOUR_FIT)
     poses = in_parallel(lambda side: _in_full(fit.poses[side], [x[side] for x in hands + heads], surfaces[side]), SIDES)

@@ -88,6 +88,11 @@ def reachable_points(points: Floats, faces: Ints, fans: csr_matrix, starts: Ints
     return Points(found, weights_on_faces(points, faces[found], np.ascontiguousarray(goals)))
 
 
+def approached(mesh: Mesh, starts: Ints, goals: Floats) -> Points:
+    """The closest point to each goal that can be reached over the surface from its start face."""
+    return reachable_points(mesh.vertices, mesh.faces, mesh.fans, starts, goals)
+
+
 @kernel
 def _approach(points: Floats, faces: Ints, firsts: Ints, fans: Ints, starts: Ints, goals: Floats) -> Ints:
     """Best-first search over the faces that are no farther from the goal than the start."""

@@ -154,6 +154,11 @@ class Mesh:
         return csr_matrix((np.ones(len(both)), (both[:, 0], both[:, 1])), (len(self.vertices),) * 2)
 
     @cached_property
+    def fans(self) -> csr_matrix:
+        """The faces round each vertex, (n, m)."""
+        return csr_matrix((np.ones(self.faces.size, bool), (self.faces.ravel(), np.arange(self.faces.size) // 3)))
+
+    @cached_property
     def genus(self) -> int:
         """The number of handles of a connected manifold, open or closed."""
         border = self.half_edges[self.valence == 1]

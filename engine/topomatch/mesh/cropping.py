@@ -11,6 +11,7 @@ from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import surface_paths
 from topomatch.mesh.repair import Surface, prepare, sized_by_outside
 
+MISSING = "vertices that the other mesh lacks"
 COARSE_EDGE = 0.1  # sqrt(area) of the crop; an input with longer edges cannot follow its border, but the stand-in can
 CAVITY_DEPTH = 0.12  # sqrt(area) of the crop; so much of a cavity is kept, which is nostrils and the inside of the lips
 
@@ -43,6 +44,6 @@ def cropped(surface: Surface, dropped: Mask) -> Surface:
         frame=surface.frame.then(crop.frame),
         mesh=crop.mesh,
         origins=np.where(was_inner & (crop.origins == Origin.SEEN), Origin.INNER, crop.origins),
-        repairs=surface.repairs | {"vertices that the other mesh lacks": int(missing.sum())},
+        repairs=surface.repairs | {MISSING: int(missing.sum())},
     )
     return sized_by_outside(part)

@@ -3,7 +3,7 @@
 import json
 import os
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from topomatch.files.ply import write_ply
 from topomatch.mesh.core import Mesh, Origin, Points
 from topomatch.mesh.repair import Surface
 from topomatch.result.preview import matching_colours, write_preview
-from topomatch.result.solution import Solution
+from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import Skin
 
 FORMAT_VERSION = 1
@@ -67,6 +67,16 @@ class Match:
         """The template's vertices that close a cut."""
         return (self.skin_a if self.report["template_from"] == "a" else self.skin_b).origins == Origin.CAP
 
+    @property
+    def maps(self) -> Pair[DenseMap]:
+        return Pair(DenseMap(self.points_on_b, self.confidence_a), DenseMap(self.points_on_a, self.confidence_b))
+
+    def with_maps(self, maps: Pair[DenseMap]) -> "Match":
+        on_b, on_a = map(_as_stored, maps)
+        return replace(
+            self, points_on_b=on_b, points_on_a=on_a, confidence_a=maps.a.confidence, confidence_b=maps.b.confidence
+        )
+
     def reversed(self) -> "Match":
         """The same match with A and B exchanged."""
         other = {"a": "b", "b": "a"}
@@ -104,6 +114,11 @@ class Match:
                 write_preview(
                     scratch / "preview.png", (self.a, self.b), (self.template_on_a, self.template_on_b), colours
                 )
+
+    def save_arrays(self, file: Path) -> None:
+        """Write what ``match.npz`` holds, and nothing else."""
+        with staged(file.parent, (file.name,)) as scratch, (scratch / file.name).open("wb") as stream:
+            np.savez(stream, **self._arrays(matching_colours(self.a, self.points_on_a, self.template_on_a)))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Match":
@@ -182,11 +197,15 @@ def _beside_cuts(skin: Skin, vertices: Floats) -> Mask:
     return rims[cKDTree(skin.rest.vertices).query(vertices, workers=core_count())[1]]
 
 
+def _as_stored(dense: DenseMap) -> Points:
+    """Rounded as the file stores them, so that a saved match loads to exactly the same map."""
+    return Points(dense.points.faces, dense.points.weights.astype(np.float32).astype(np.float64))
+
+
 def assemble(surfaces: Pair[Surface], solution: Solution, report: dict[str, Any]) -> Match:
     """A solution in the inputs' own coordinates."""
     template, maps = solution.template, solution.maps
-    # Rounded as the file stores them, so that a saved match loads to exactly the same map.
-    on_b, on_a = (Points(x.points.faces, x.points.weights.astype(np.float32).astype(np.float64)) for x in maps)
+    on_b, on_a = map(_as_stored, maps)
     skin_a, skin_b = (
         Skin(own.frame.from_unit(skin.rest), other.frame.from_unit(skin.rest.moved(skin.posed)).vertices, skin.origins)
         for skin, own, other in zip(template.skins, surfaces, surfaces[::-1], strict=True)

@@ -26,6 +26,12 @@ class Skin:
     posed: Floats
     origins: Ints
 
+    def changed(self, vertices: Ints, posed: Floats) -> "Skin":
+        """The skin with other places for some vertices."""
+        points = self.posed.copy()
+        points[vertices] = posed
+        return replace(self, posed=points)
+
     @cached_property
     def seen(self) -> Mesh:
         """``rest`` without its lids, caps and cavities."""

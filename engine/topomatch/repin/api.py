@@ -1,0 +1,85 @@
+"""Choose how much of a match a pin changes: its neighbourhood, its limb, or the whole."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from topomatch import pipeline
+from topomatch.compute.arrays import Floats, Mask, norm
+from topomatch.compute.pair import Pair
+from topomatch.files.indices import IndicesLike, load_pins
+from topomatch.mesh.cropping import MISSING
+from topomatch.progress import Progress, Tracker
+from topomatch.repin.limb import with_limbs_refitted
+from topomatch.repin.misses import Misses
+from topomatch.repin.slide import slid
+from topomatch.result.lift import with_pins_kept
+from topomatch.result.match import Match
+from topomatch.settings import Settings
+
+# Lengths are along B's skin, in sqrt(area).
+NEIGHBOURHOOD = 0.09  # a pin that is missed by less slides the map round it
+DETOUR = (1.5, 0.015)  # unless the way is so many times the straight one, plus that: it leads to another finger or lip
+LIMB = 0.25  # one that is missed by more is on another limb, or the match is flipped
+MET = 2e-4  # a smaller miss is none
+
+
+def refine(
+    match: Match,
+    pins: IndicesLike,
+    *,
+    ignore_a: IndicesLike = None,
+    ignore_b: IndicesLike = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> Match:
+    """The match, changed to pass through all the ``pins``. Those that it meets already hold their places.
+
+    A pin on another limb starts a new search. That uses the masks, which by default are the match's own.
+    """
+    tracker, given = Tracker(progress), Pair(match.a, match.b)
+    with tracker.stage("Refining", 0):
+        places = load_pins(pins, given)
+        misses = Misses.of(match, places)
+        new = ~_listed(match, places) & (misses.straight > MET)
+        ways = misses.along(new, LIMB)
+    if (ways >= LIMB).any():
+        found = _searched(match, places, Pair(ignore_a, ignore_b), progress)
+        return replace(found, report=found.report | {"refined": "whole"})
+    with tracker.stage("Refining", 1):
+        far = (ways > NEIGHBOURHOOD) | (ways > DETOUR[0] * misses.straight + DETOUR[1])
+        if far.any():
+            before, match = misses, with_limbs_refitted(match, places, far)
+            misses = Misses.of(match, places)
+            new |= norm(misses.starts - before.starts) > MET
+        match = slid(match, misses, new & (misses.straight > MET) & (misses.along(new, LIMB) < NEIGHBOURHOOD))
+        match = match.with_maps(with_pins_kept(match.maps, given, Pair(places.a[new], places.b[new])))
+    extent = "limb" if far.any() else "neighbourhood" if new.any() else "nothing"
+    pinned = {"a": places.a.tolist(), "b": places.b.tolist()}
+    return replace(match, report=match.report | {"refined": extent, "pins": pinned, "seconds": tracker.seconds})
+
+
+def _listed(match: Match, places: Pair[Floats]) -> Mask:
+    """The pins that the match was made with. It is as near to them as its faces allow."""
+    known, same = match.report.get("pins") or {"a": [], "b": []}, True
+    for own, mesh, old in zip(places, (match.a, match.b), (known["a"], known["b"]), strict=True):
+        same = same & (cdist(own, np.reshape(old, (-1, 3))) < MET * np.ptp(mesh.vertices, axis=0).max())
+    return np.any(same, axis=1)
+
+
+def _searched(
+    match: Match, pins: Pair[Floats], masks: Pair[IndicesLike], progress: Callable[[Progress], object] | None
+) -> Match:
+    """A new match with the old one's settings. What was left out as missing, and not masked, is looked for again."""
+    old = match.report.get("settings", {})
+    quality = "draft" if old.get("quality") == "draft" else "standard"
+    kept = {name: old[name] for name in ("template", "seed", "aligned", "topology") if name in old}
+    cropped = (MISSING in match.report["repairs"][side] for side in "ab")
+    ignore_a, ignore_b = (
+        mask if mask is not None or was_cropped else dense.confidence == 0
+        for mask, dense, was_cropped in zip(masks, match.maps, cropped, strict=True)
+    )
+    a, b = ((mesh.vertices, mesh.faces) for mesh in (match.a, match.b))
+    guides = {"pins": np.c_[pins], "ignore_a": ignore_a, "ignore_b": ignore_b}
+    return pipeline.match(a, b, settings=Settings(quality=quality, **kept), progress=progress, **guides)
