@@ -12,6 +12,7 @@ from bpy.props import (
 )
 
 from .pins import TopoMatchPin
+from .results import redraw_views, show_templates, templates_shown
 from .selection import selected_pair
 
 
@@ -77,6 +78,25 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         search=lambda _, context, __: _group_names(context, 1),
     )
     pins: CollectionProperty(name="Pins", description="Points that belong together", type=TopoMatchPin)
+    mirror_pins: BoolProperty(
+        name="Mirror Pins", description="On symmetric meshes, give each pin a twin on the other side", default=True
+    )
+    view: EnumProperty(
+        name="View",
+        description="What the two copies show",
+        items=(
+            ("COLOURS", "Colours", "The same colour is the same point of the body", 0),
+            ("CHECKER", "Checker", "A fine pattern that shows a slip, with a colour for each limb and finger", 1),
+            ("DOUBT", "Doubt", "Yellow where the match is unsure, and red where a warning points", 2),
+        ),
+        update=lambda _, context: redraw_views(context),
+    )
+    show_templates: BoolProperty(
+        name="Templates",
+        description="Show the match's template, and that in the pose of A and of B",
+        get=lambda _: templates_shown(bpy.context),
+        set=lambda _, shown: show_templates(bpy.context, shown),
+    )
     topology: BoolProperty(
         name="Cut Glued Parts", description="Cut the template where a mesh is falsely joined to itself", default=True
     )
@@ -175,6 +195,8 @@ class TopoMatchSources(bpy.types.PropertyGroup):
     b: PointerProperty(name="B", description="The match's second mesh", type=bpy.types.Object)
     more_a: CollectionProperty(name="More of A", description="A character's further pieces", type=TopoMatchPiece)
     more_b: CollectionProperty(name="More of B", description="A character's further pieces", type=TopoMatchPiece)
+    root_a: PointerProperty(name="Root of A", description="What stands for a character's pieces", type=bpy.types.ID)
+    root_b: PointerProperty(name="Root of B", description="What stands for a character's pieces", type=bpy.types.ID)
     as_displayed: BoolProperty(name="As Displayed", description="The match was made with modifiers and pose")
     number: IntProperty(name="Number", description="Rises with each match in the file, so that the newest is known")
 

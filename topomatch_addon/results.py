@@ -1,39 +1,119 @@
-"""Show a match: coloured copies and the template, in a row in a new collection."""
+"""Show a match: coloured copies and the template, in a row above the inputs."""
 
+import zlib
 from collections.abc import Iterable
-from typing import Any
 
 import bpy
 import numpy as np
 from mathutils import Vector
 
-from . import storage
+from . import painting, rollback, selection, storage
 from .character import Character
 from .copies import new_collection
-from .geometry import Array, Shape, new_object, read, set_attribute, transformed, world_box
+from .figures import COPIES, ROLES, TEMPLATES, figures_of, tag
+from .geometry import Array, Shape, new_mesh, read, transformed, world_box
+from .painting import new_material as new_material
+from .places import named_warnings
 
-COLOUR = "topomatch_colour"
-MATERIAL = "TopoMatch Colours"
 GAP = 0.08  # between the objects of the row, as a share of their size
+TEMPLATE_NAMES = ("Template", "Template on A", "Template on B")
+DIRECTORY = 4096  # bytes at the end of ``match.npz``, which hold the checksum of each array
 
 
-def show_match(match: bytes, inputs: list[Character], shapes: list[Shape], displayed: bool) -> bpy.types.Collection:
-    stored = storage.arrays(match)
-    collection = new_collection(f"Match {inputs[0].name} - {inputs[1].name}")
-    storage.store(collection, match, inputs[0], inputs[1], displayed)
-    row = [
-        _copy(stored, way, item.name, shape, collection)
-        for way, item, shape in zip(("ab", "ba"), inputs, shapes, strict=True)
-    ]
-    for key, name in (("template", "Template"), ("template_on_a", "Template on A"), ("template_on_b", "Template on B")):
-        row.append(
-            new_object(name, Shape.of_triangles(stored[f"{key}_vertices"], stored["template_faces"]), collection)
-        )
-        _paint(row[-1].data, stored["template_colours"])
-        set_attribute(row[-1].data, "topomatch_cut", "BOOLEAN", stored["template_cuts"])
-    _line_up(row, np.concatenate([shape.vertices for shape in shapes]), float(np.ptp(shapes[1].vertices, axis=0).max()))
-    look_at(row, "VERTEX")
-    return collection
+def show_match(
+    match: bytes, inputs: list[Character], shapes: list[Shape], displayed: bool, replace: bool = False
+) -> list[str]:
+    """Store and show it, and return its warnings. The figures of a result that it is to ``replace`` get new meshes."""
+    stored = dict(storage.arrays(match))
+    warnings = named_warnings(stored, inputs, displayed)
+    names = dict(zip(ROLES, (*(f"{side.name} matched" for side in inputs), *TEMPLATE_NAMES), strict=True))
+    meshes = {side: new_mesh(names[side], shape) for side, shape in zip(COPIES, shapes, strict=True)}
+    for side, mesh in meshes.items():
+        painting.paint_copy(mesh, stored, side)
+    meshes |= painting.template_meshes(stored)
+    for role, mesh in meshes.items():
+        mesh.name = names[role]
+
+    earlier = storage.earlier_match(*inputs) if replace else None
+    kept = figures_of(earlier) if earlier else {}
+    if kept and set(inputs[0].pieces).isdisjoint(storage.stored_pieces(earlier)[0]):  # A and B were swapped
+        kept = {{"a": "b", "b": "a"}.get(role, role): item for role, item in kept.items()}
+    reused = earlier and (kept or not earlier.all_objects)  # otherwise it is the home of a tool's result
+    collection = earlier if reused else new_collection(f"Match {inputs[0].name} - {inputs[1].name}")
+    made = {role: bpy.data.objects.new(names[role], meshes[role]) for role in ROLES if role not in kept}
+    if made:
+        _line_up(made, meshes, np.concatenate([shape.vertices for shape in shapes]), collection)
+    for role, item in made.items():
+        collection.objects.link(item)
+        if replace and role in TEMPLATES and item.visible_get():
+            item.hide_set(True)
+    if made.keys() & set(COPIES):
+        in_view = [item for role, item in (kept | made).items() if role in COPIES or item.visible_get()]
+        look_at([*in_view, *(item for side in inputs for item in side.pieces)], "VERTEX")
+
+    def take_over() -> None:
+        if earlier:
+            storage.forget(earlier)
+        storage.store(collection, match, inputs[0], inputs[1], displayed, slim=replace)
+        storage.set_warnings(collection, warnings)
+        for role, item in kept.items():
+            _keep_place(item, meshes[role])
+            _exchange(item, meshes[role])
+        _tag(kept | made, match)
+
+    if earlier:
+        rollback.on_success(take_over)
+    else:
+        take_over()
+    return warnings
+
+
+def copies_of(collection: bpy.types.Collection) -> list[bpy.types.Object | None]:
+    """The coloured copies of A and of B, or None for one that is gone. Their vertices are the match's."""
+    return list(map(figures_of(collection).get, COPIES))
+
+
+def update_match(collection: bpy.types.Collection, match: bytes) -> None:
+    """Put another ``match.npz`` of the same two meshes in place of the stored one, and repaint the figures."""
+    stored, figures = dict(storage.arrays(match)), figures_of(collection)
+    figures = {x: item for x, item in figures.items() if x in TEMPLATES or painting.fits(item.data, stored, x)}
+    storage.rewrite(collection, match)
+    if pair := storage.stored_pair(collection):
+        pair = [Character(x.root, pieces) for x, pieces in zip(pair, storage.stored_pieces(collection), strict=True)]
+        if all(item for side in pair for item in side.pieces):
+            storage.set_warnings(collection, named_warnings(stored, pair, collection.topomatch.as_displayed))
+    for side in figures.keys() & set(COPIES):
+        painting.paint_copy(figures[side].data, stored, side)
+    if present := [role for role in TEMPLATES if role in figures]:
+        for role, mesh in painting.template_meshes(stored, figures[present[0]].data, present).items():
+            _exchange(figures[role], mesh)
+    _tag(figures, match)
+
+
+def templates_shown(context: bpy.types.Context) -> bool:
+    return any(item.visible_get() for item in _selected_figures(context, TEMPLATES))
+
+
+def show_templates(context: bpy.types.Context, shown: bool) -> None:
+    """Those of the selected match. If one of them was selected, the pair stays so through a copy."""
+    templates, copies = _selected_figures(context, TEMPLATES), _selected_figures(context, COPIES)
+    pair = selection.selected_pair(context)
+    if not shown and copies and any(item.select_get() for item in templates):
+        selection.select_only(*copies)
+    for item in templates:
+        item.hide_set(not shown)
+    if templates:
+        look_at([*copies, *templates * shown, *(item for side in pair for item in side.pieces)])
+
+
+def _selected_figures(context: bpy.types.Context, roles: tuple[str, ...]) -> list[bpy.types.Object]:
+    figures = figures_of(collection) if (collection := selection.selected_match(context)) else {}
+    return [figures[role] for role in roles if role in figures and figures[role].name in context.view_layer.objects]
+
+
+def redraw_views(context: bpy.types.Context) -> None:
+    for area in context.screen.areas if context.screen else ():
+        area.tag_redraw()
 
 
 def look_at(objects: Iterable[bpy.types.Object], colours: str | None = None) -> None:
@@ -59,53 +139,51 @@ def look_at(objects: Iterable[bpy.types.Object], colours: str | None = None) -> 
         view.view_location = Vector(centre) + shift
 
 
-def _copy(stored: Any, way: str, name: str, shape: Shape, collection: bpy.types.Collection) -> bpy.types.Object:
-    own, other = way[0], way[1]
-    item = new_object(f"{name} matched", shape, collection)
-    triangles = stored[f"{other}_vertices"][stored[f"{other}_faces"][stored[f"{own}_to_{other}_face"]]]
-    positions = np.einsum("kc,kcd->kd", stored[f"{own}_to_{other}_barycentric"], triangles)
-    set_attribute(item.data, "topomatch_partner", "INT", stored[f"{own}_to_{other}"])
-    set_attribute(item.data, "topomatch_partner_position", "FLOAT_VECTOR", positions)
-    set_attribute(item.data, "topomatch_confidence", "FLOAT", stored[f"{own}_confidence"])
-    set_attribute(item.data, "topomatch_cut", "BOOLEAN", stored[f"{own}_cuts"])
-    _paint(item.data, stored[f"{own}_colours"])
-    return item
+def _tag(figures: dict[str, bpy.types.Object], match: bytes) -> None:
+    stamp = zlib.crc32(match[-DIRECTORY:]) >> 1
+    for role, item in figures.items():
+        tag(item, role, stamp)
 
 
-def _paint(mesh: bpy.types.Mesh, colours: Array) -> None:
-    attribute = mesh.color_attributes.new(COLOUR, "FLOAT_COLOR", "POINT")
-    attribute.data.foreach_set("color_srgb", np.c_[colours, np.ones(len(colours))].astype(np.float32).ravel())
-    mesh.color_attributes.active_color_name = mesh.color_attributes.default_color_name = COLOUR
-    mesh.materials.append(bpy.data.materials.get(MATERIAL) or _colour_material())
+def _exchange(item: bpy.types.Object, mesh: bpy.types.Mesh) -> None:
+    old, item.data = item.data, mesh
+    if not old.users:
+        name = old.name
+        bpy.data.meshes.remove(old)
+        mesh.name = name
 
 
-def _colour_material() -> bpy.types.Material:
-    material, shader = new_material(MATERIAL)
-    colours = material.node_tree.nodes.new("ShaderNodeVertexColor")
-    colours.layer_name, colours.location = COLOUR, (-300, 200)
-    material.node_tree.links.new(colours.outputs["Color"], shader.inputs["Base Color"])
-    return material
+def _keep_place(item: bpy.types.Object, mesh: bpy.types.Mesh) -> None:
+    """Let ``mesh`` stand where the object's own does, and as large, though its input was moved or scaled since."""
+    middle = item.matrix_basis @ Vector(_box(item.data).mean(axis=0))
+    item.scale *= _size(item.data) / _size(mesh)
+    item.location += middle - item.matrix_basis @ Vector(_box(mesh).mean(axis=0))
 
 
-def new_material(name: str) -> tuple[bpy.types.Material, bpy.types.Node]:
-    """A material and its Principled shader."""
-    material = bpy.data.materials.new(name)
-    if material.node_tree is None:  # before Blender 5.0
-        material.use_nodes = True
-    return material, next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
-
-
-def _line_up(row: list[bpy.types.Object], inputs: Array, size: float) -> None:
-    """Along X, above the inputs, clear of earlier results, all of one size whatever units they came in."""
+def _line_up(
+    made: dict[str, bpy.types.Object], meshes: dict[str, bpy.types.Mesh], inputs: Array, home: bpy.types.Collection
+) -> None:
+    """Along X with the copies above the inputs, clear of other results, all of one size whatever units they came in."""
     bpy.context.view_layer.update()
-    earlier = [o for c in bpy.data.collections if storage.is_match(c) for o in c.objects if o not in row]
-    floor = max([inputs[:, 2].max(), *(world_box(o)[1, 2] for o in earlier)])
-    areas = [float(read(item.data.polygons, "area", 1, np.float32).sum()) for item in row]
-    scales = [(areas[1] / area) ** 0.5 for area in areas]
+    size = max(_size(meshes[side]) for side in COPIES)
+    scales = {role: size / _size(mesh) for role, mesh in meshes.items()}
+    boxes = {role: scales[role] * _box(mesh) for role, mesh in meshes.items()}
+    gap = GAP * np.ptp(boxes["b"], axis=0).max()
     middle = (inputs.min(axis=0) + inputs.max(axis=0)) / 2
-    boxes = [scale * np.array(item.bound_box) for item, scale in zip(row, scales, strict=True)]
-    x = middle[0] - (sum(np.ptp(box[:, 0]) for box in boxes) + GAP * size * (len(row) - 1)) / 2
-    for item, scale, box in zip(row, scales, boxes, strict=True):
-        item.scale = (scale,) * 3
-        item.location = (x - box[:, 0].min(), middle[1] - box[:, 1].mean(), floor + GAP * size - box[:, 2].min())
-        x += np.ptp(box[:, 0]) + GAP * size
+    x = middle[0] - (sum(np.ptp(boxes[side][:, 0]) for side in COPIES) + gap) / 2
+    others = [world_box(item) for each in storage.matches() if each != home for item in figures_of(each).values()]
+    floor = gap + max([inputs[:, 2].max(), *(box[1, 2] for box in others if box[1, 0] > x)])
+    for role, box in boxes.items():
+        if role in made:
+            made[role].scale = (scales[role],) * 3
+            made[role].location = (x - box[0, 0], middle[1] - box[:, 1].mean(), floor - box[0, 2])
+        x += np.ptp(box[:, 0]) + gap
+
+
+def _box(mesh: bpy.types.Mesh) -> Array:
+    points = read(mesh.vertices, "co", 3, np.float32)
+    return np.array([points.min(axis=0), points.max(axis=0)], np.float64)
+
+
+def _size(mesh: bpy.types.Mesh) -> float:
+    return float(read(mesh.polygons, "area", 1, np.float32).sum() ** 0.5)

@@ -6,7 +6,9 @@ from typing import TypeVar
 
 import bpy
 
+from . import storage
 from .character import HOLDERS, Character
+from .figures import TEMPLATES, figures_of
 from .jobs import Status, UserError
 
 Result = TypeVar("Result")
@@ -22,6 +24,11 @@ def selected_pairs(context: bpy.types.Context) -> list[tuple[Character, Characte
     """Each A with B."""
     others, b = _sides(context)
     return [(a, b) for a in others if b]
+
+
+def selected_match(context: bpy.types.Context) -> bpy.types.Collection:
+    """That of the selected pair, or None."""
+    return None if obstacle(context) else storage.match_of(*selected_pair(context))
 
 
 def selected_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
@@ -55,6 +62,8 @@ def obstacle(context: bpy.types.Context, several: bool = False) -> str | None:
 def _sides(context: bpy.types.Context) -> tuple[list[Character], Character | None]:
     """Every A, and B. Two selected meshes or more are all there is. Otherwise picked collections come first."""
     roots, active, settings = selected_meshes(context), context.view_layer.objects.active, context.scene.topomatch
+    if pair := _pair_shown_by(set(roots)):
+        return pair[:1], pair[1]
     a = b = None
     if len(roots) < 2:
         roots += _selected(context, HOLDERS)
@@ -69,6 +78,18 @@ def _sides(context: bpy.types.Context) -> tuple[list[Character], Character | Non
         held = (each for each in selected if active == each.root or active in each.pieces)
         b = next(held, selected[0] if a and len(selected) == 1 else None)
     return [a] if a else [each for each in selected if each != b], b
+
+
+def _pair_shown_by(meshes: set[bpy.types.Object]) -> list[Character] | None:
+    """A match's figures stand for its A and B, alone or with those. A template and one input are a pair to match."""
+    for collection in filter(storage.is_match, {home for item in meshes for home in item.users_collection}):
+        figures = figures_of(collection)
+        others = meshes - set(figures.values())
+        new_pair = len(meshes) == 2 and others and not meshes.isdisjoint(map(figures.get, TEMPLATES))
+        inputs = {item for side in storage.stored_pieces(collection) for item in side}
+        if others < meshes and others <= inputs and not new_pair:
+            return storage.stored_pair(collection)
+    return None
 
 
 def select_pair(a: Character | None, b: Character | None) -> None:

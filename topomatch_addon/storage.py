@@ -1,30 +1,56 @@
-"""Matches inside a .blend: a collection carries the bytes of ``match.npz`` in a hidden custom property."""
+"""Matches inside a .blend: a collection carries the arrays of ``match.npz`` in a hidden custom property."""
 
 import io
 import json
+from collections.abc import Iterator
 from itertools import permutations
 from typing import Any
 
 import bpy
 import numpy as np
 
-from .character import Character
+from .character import Character, whole_of
+from .figures import figures_of
 from .jobs import UserError
+from .packing import packed, unpacked
 
-FORMAT_VERSION = 2  # which has characters. A match of two meshes is still written as format 1
+PLAIN, OF_CHARACTERS, SLIM = 1, 2, 3  # the formats; the first two hold ``match.npz`` as it is
+FORMAT_VERSION = SLIM
 _VERSION, _MATCH, _REPORT = "_topomatch_format", "_topomatch_match", "_topomatch_report"
 
 
-def store(collection: bpy.types.Collection, match: bytes, a: Character, b: Character, displayed: bool) -> None:
+def store(
+    collection: bpy.types.Collection, match: bytes, a: Character, b: Character, displayed: bool, slim: bool = True
+) -> None:
+    forget(collection)
     sources = collection.topomatch
-    for side, (first, *more) in zip("ab", (a.pieces, b.pieces), strict=True):
-        setattr(sources, side, first)
-        for item in more:
+    for side, character in zip("ab", (a, b), strict=True):
+        setattr(sources, side, character.pieces[0])
+        setattr(sources, f"root_{side}", None if character.is_mesh else character.root)
+        for item in character.pieces[1:]:
             getattr(sources, f"more_{side}").add().item = item
-    collection[_VERSION], collection[_MATCH] = FORMAT_VERSION if sources.more_a or sources.more_b else 1, match
-    collection[_REPORT] = str(arrays(match)["report"])  # apart, so that drawing the panel does not unpack the match
+    collection[_VERSION] = SLIM if slim else OF_CHARACTERS if sources.more_a or sources.more_b else PLAIN
+    rewrite(collection, match)
     sources.as_displayed = displayed
     sources.number = 1 + max(other.topomatch.number for other in bpy.data.collections)
+
+
+def rewrite(collection: bpy.types.Collection, match: bytes) -> None:
+    """Another match of the same objects, in the format that the collection has."""
+    _check_version(collection)
+    stored = arrays(match)
+    collection[_MATCH] = packed(stored) if collection[_VERSION] == SLIM else match
+    collection[_REPORT] = str(stored["report"])  # apart, so that drawing the panel does not unpack the match
+
+
+def forget(collection: bpy.types.Collection) -> None:
+    """Make it a collection like any other."""
+    for key in (_VERSION, _MATCH, _REPORT):
+        collection.pop(key, None)
+    sources = collection.topomatch
+    sources.a = sources.b = sources.root_a = sources.root_b = None
+    sources.more_a.clear()
+    sources.more_b.clear()
 
 
 def set_warnings(collection: bpy.types.Collection, warnings: list[str]) -> None:
@@ -38,19 +64,41 @@ def stored_pieces(collection: bpy.types.Collection) -> list[tuple[bpy.types.Obje
     return [(getattr(sources, side), *(x.item for x in getattr(sources, f"more_{side}"))) for side in "ab"]
 
 
+def stored_pair(collection: bpy.types.Collection) -> list[Character] | None:
+    """A and B as they are now, or None if one of them was deleted."""
+    pair = []
+    for side, pieces in zip("ab", stored_pieces(collection), strict=True):
+        if not (present := tuple(item for item in pieces if item and item.users_collection)):
+            return None
+        root = getattr(collection.topomatch, f"root_{side}")
+        if not (root and getattr(root, "users_collection", True)):  # earlier releases did not store it
+            root = whole.root if len(pieces) > 1 and (whole := whole_of(present[0], None)) else present[0]
+        pair.append(Character(root, Character.of(root).pieces or present))
+    return pair
+
+
 def matches() -> list[bpy.types.Collection]:
     """Those of the scene."""
     return list(filter(is_match, bpy.context.scene.collection.children_recursive))
 
 
 def match_of(first: Character, second: Character) -> bpy.types.Collection:
-    """The newest match between the two, whichever was A, or None."""
+    """The match between the two, whichever was A, or None: that with a selected figure, or else the newest."""
 
     def joins_them(collection: bpy.types.Collection) -> bool:
         a, b = stored_pieces(collection)
         return (first.was(a) and second.was(b)) or (first.was(b) and second.was(a))
 
-    return max(filter(joins_them, matches()), key=lambda collection: collection.topomatch.number, default=None)
+    def rank(collection: bpy.types.Collection) -> tuple[bool, int]:
+        return any(item.select_get() for item in figures_of(collection).values()), collection.topomatch.number
+
+    return max(filter(joins_them, matches()), key=rank, default=None)
+
+
+def earlier_match(first: Character, second: Character) -> bpy.types.Collection:
+    """What a new match of the two would replace, or None. It may be from before pieces were added or deleted."""
+    found = match_of(first, second) or next((collection for collection, _ in _outdated(first, second)), None)
+    return None if found is None or found.library or found.override_library else found
 
 
 def obstacle(first: Character, second: Character) -> str | None:
@@ -60,12 +108,17 @@ def obstacle(first: Character, second: Character) -> str | None:
 
 def outdated(first: Character, second: Character) -> str | None:
     """For two that have no match: what to say if they had one before pieces were added or deleted."""
+    for _, changed in _outdated(first, second):
+        return f"“{changed.name}” has other pieces than when it was matched. Match again."
+    return None
+
+
+def _outdated(first: Character, second: Character) -> Iterator[tuple[bpy.types.Collection, Character]]:
     for collection in matches():
         for own, other in permutations(stored_pieces(collection)):
             for changed, same in permutations((first, second)):
                 if same.was(other) and not changed.is_mesh and set(changed.pieces) & set(own):
-                    return f"“{changed.name}” has other pieces than when it was matched. Match again."
-    return None
+                    yield collection, changed
 
 
 def is_match(collection: bpy.types.Collection | None) -> bool:
@@ -73,8 +126,17 @@ def is_match(collection: bpy.types.Collection | None) -> bool:
 
 
 def stored_match(collection: bpy.types.Collection) -> bytes:
+    """The bytes of ``match.npz``."""
+    if collection[_VERSION] < SLIM:
+        return bytes(collection[_MATCH])
+    file = io.BytesIO()
+    np.savez(file, **stored_arrays(collection))
+    return file.getvalue()
+
+
+def stored_arrays(collection: bpy.types.Collection) -> Any:
     _check_version(collection)
-    return bytes(collection[_MATCH])
+    return (unpacked if collection[_VERSION] == SLIM else arrays)(bytes(collection[_MATCH]))
 
 
 def stored_report(collection: bpy.types.Collection) -> dict[str, Any]:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import bpy
 import numpy as np
+from bpy.props import BoolProperty
 
 from .. import engine, pins, rollback, selection, storage
 from ..geometry import Shape
 from ..jobs import JobOperator, Status, Steps, UserError, quoted
-from ..places import named_warnings
 from ..results import show_match
 from ..transfer.joined import Joined
 from ..transfer.model import Layer, Model
@@ -18,7 +18,13 @@ from ..transfer.shading import check_coloured, surfaces_of, vertex_colours
 from ..transfer.textures import srgb
 
 
-class TOPOMATCH_OT_match(JobOperator, bpy.types.Operator):
+class Replacing(JobOperator):
+    replace: BoolProperty(
+        name="Replace", description="Take the place of this pair's earlier result", options={"SKIP_SAVE"}
+    )
+
+
+class TOPOMATCH_OT_match(Replacing, bpy.types.Operator):
     """Find which point of A is which point of B. The result comes as new objects, and A and B stay as they are"""
 
     bl_idname, bl_label, bl_options = "topomatch.match", "Match", {"UNDO"}
@@ -28,10 +34,10 @@ class TOPOMATCH_OT_match(JobOperator, bpy.types.Operator):
         return super().obstacle(context) or engine.obstacle() or selection.obstacle(context, several=True)
 
     def steps(self, context: bpy.types.Context) -> Steps:
-        return match_steps(context)
+        return match_steps(context, replace=self.replace)
 
 
-class TOPOMATCH_OT_next_candidate(JobOperator, bpy.types.Operator):
+class TOPOMATCH_OT_next_candidate(Replacing, bpy.types.Operator):
     """Match again and take the next-best different answer, for when the colours come out flipped"""
 
     bl_idname, bl_label, bl_options = "topomatch.next_candidate", "Try Next Candidate", {"UNDO"}
@@ -45,17 +51,15 @@ class TOPOMATCH_OT_next_candidate(JobOperator, bpy.types.Operator):
         report = storage.stored_report(storage.match_of(*selection.selected_pair(context)))
         if report.get("candidate", 0) + 1 >= report.get("candidates", 0):
             raise UserError("The search found no further answer. Add pins, and match again.")
-        return (yield from match_steps(context, report["candidate"] + 1))
+        return (yield from match_steps(context, report["candidate"] + 1, self.replace))
 
 
-def match_steps(context: bpy.types.Context, candidate: int = 0) -> Steps:
+def match_steps(context: bpy.types.Context, candidate: int = 0, replace: bool = False) -> Steps:
     made = yield from matched(context, candidate)
     sides, warnings = made.inputs.find(), list[str]()
     for k, match in enumerate(made.matches):
-        pair = [sides[k], sides[-1]]
-        named = named_warnings(storage.arrays(match), pair, made.displayed)
-        storage.set_warnings(show_match(match, pair, [made.shapes[k], made.shapes[-1]], made.displayed), named)
-        warnings += named
+        pair, shapes = [sides[k], sides[-1]], [made.shapes[k], made.shapes[-1]]
+        warnings += show_match(match, pair, shapes, made.displayed, replace)
     return " ".join([f"Matched {quoted([side.name for side in sides[:-1]])} and “{sides[-1].name}”.", *warnings])
 
 

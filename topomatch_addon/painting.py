@@ -1,0 +1,76 @@
+"""The meshes of a match's figures: their colours and attributes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import bpy
+import numpy as np
+
+from .figures import COLOUR, TEMPLATES
+from .geometry import Array, Shape, new_mesh, read, set_attribute
+
+MATERIAL = "TopoMatch Colours"
+
+
+def fits(mesh: bpy.types.Mesh, stored: Any, side: str) -> bool:
+    return len(mesh.vertices) == len(stored[f"{side}_vertices"])
+
+
+def at_partners(stored: Any, own: str, values: Array) -> Array:
+    """The other side's ``values`` (n, d), at the partner point of each vertex of the side named ``own``."""
+    other = "b" if own == "a" else "a"
+    corners = stored[f"{other}_faces"][stored[f"{own}_to_{other}_face"]]
+    return np.einsum("kc,kcd->kd", stored[f"{own}_to_{other}_barycentric"], values[corners])
+
+
+def paint_copy(mesh: bpy.types.Mesh, stored: Any, own: str) -> None:
+    other = "b" if own == "a" else "a"
+    positions = at_partners(stored, own, stored[f"{other}_vertices"])
+    set_attribute(mesh, "topomatch_partner", "INT", stored[f"{own}_to_{other}"])
+    set_attribute(mesh, "topomatch_partner_position", "FLOAT_VECTOR", positions)
+    set_attribute(mesh, "topomatch_confidence", "FLOAT", stored[f"{own}_confidence"])
+    _paint(mesh, stored[f"{own}_colours"], stored[f"{own}_cuts"])
+
+
+def template_meshes(
+    stored: Any, earlier: bpy.types.Mesh = None, roles: Sequence[str] = TEMPLATES
+) -> dict[str, bpy.types.Mesh]:
+    """New meshes that share all but their positions, with each other and with an ``earlier`` one of the same faces."""
+    shape = Shape.of_triangles(stored["template_vertices"], stored["template_faces"])
+    alike = earlier and len(earlier.vertices) == len(shape.vertices)
+    if alike and np.array_equal(read(earlier.attributes[".corner_vert"].data, "value", 1, np.int32), shape.corners):
+        first = earlier.copy()
+    else:
+        first = new_mesh("Template", shape)
+    _paint(first, stored["template_colours"], stored["template_cuts"])
+    meshes = dict(zip(roles, [first, *(first.copy() for _ in roles[1:])], strict=True))
+    for role, mesh in meshes.items():
+        mesh.attributes["position"].data.foreach_set("vector", stored[f"{role}_vertices"].astype(np.float32).ravel())
+        mesh.update()
+    return meshes
+
+
+def _paint(mesh: bpy.types.Mesh, colours: Array, cuts: Array) -> None:
+    linear = np.where(colours < 0.04045, colours / 12.92, ((colours + 0.055) / 1.055) ** 2.4)
+    set_attribute(mesh, "topomatch_cut", "BOOLEAN", cuts)
+    set_attribute(mesh, COLOUR, "FLOAT_COLOR", np.c_[linear, np.ones(len(colours))])
+    mesh.color_attributes.active_color_name = mesh.color_attributes.default_color_name = COLOUR
+    if not mesh.materials:
+        mesh.materials.append(bpy.data.materials.get(MATERIAL) or _colour_material())
+    mesh.update()
+
+
+def _colour_material() -> bpy.types.Material:
+    material, shader = new_material(MATERIAL)
+    colours = material.node_tree.nodes.new("ShaderNodeVertexColor")
+    colours.layer_name, colours.location = COLOUR, (-300, 200)
+    material.node_tree.links.new(colours.outputs["Color"], shader.inputs["Base Color"])
+    return material
+
+
+def new_material(name: str) -> tuple[bpy.types.Material, bpy.types.Node]:
+    """A material and its Principled shader."""
+    material = bpy.data.materials.new(name)
+    if material.node_tree is None:  # before Blender 5.0
+        material.use_nodes = True
+    return material, next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
