@@ -178,7 +178,7 @@ def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns:
     gaps = np.array([surface.find_nearest(vertex.co)[3] for vertex in wrap.data.vertices])
     facing = (table(wrap.data.polygons, "normal", 3) * table(truth.data.polygons, "normal", 3)).sum(axis=1)
     joints = [
-        (bone.head - rig.data.bones[bone.name].head_local).length
+        (bone.head - rig.matrix_world @ rig.data.bones[bone.name].head_local).length
         for bone in actor.find_armature().pose.bones
         if bone.parent
     ]

@@ -15,15 +15,17 @@ from topomatch.progress import Progress, Tracker
 from topomatch.repin.limb import with_limbs_refitted
 from topomatch.repin.misses import Misses
 from topomatch.repin.slide import slid
+from topomatch.result.doubts import near
 from topomatch.result.lift import with_pins_kept
 from topomatch.result.match import Match
 from topomatch.settings import Settings
 
 # Lengths are along B's skin, in sqrt(area).
-NEIGHBOURHOOD = 0.09  # a pin that is missed by less slides the map round it
-DETOUR = (1.5, 0.015)  # unless the way is so many times the straight one, plus that: it leads to another finger or lip
+NEIGHBOURHOOD = 0.07  # a pin that is missed by less only slides the map round it
+DETOUR = (2.0, 0.01)  # a way that is so many times the straight one, plus that, cannot be slid along
 LIMB = 0.25  # one that is missed by more is on another limb, or the match is flipped
 MET = 2e-4  # a smaller miss is none
+STRANDED = ("The surface has not followed the pin on B ", ". Check that no other pin asks for the opposite.")
 
 
 def refine(
@@ -48,16 +50,28 @@ def refine(
         found = _searched(match, places, Pair(ignore_a, ignore_b), progress)
         return replace(found, report=found.report | {"refined": "whole"})
     with tracker.stage("Refining", 1):
-        far = (ways > NEIGHBOURHOOD) | (ways > DETOUR[0] * misses.straight + DETOUR[1])
-        if far.any():
+        match = slid(match, misses, ways * _direct(misses, ways))
+        if (far := (ways > NEIGHBOURHOOD) | ~_direct(misses, ways)).any():
             before, match = misses, with_limbs_refitted(match, places, far)
             misses = Misses.of(match, places)
             new |= norm(misses.starts - before.starts) > MET
-        match = slid(match, misses, new & (misses.straight > MET) & (misses.along(new, LIMB) < NEIGHBOURHOOD))
+            ways = misses.along(new & (misses.straight > MET), LIMB)
+            match = slid(match, misses, ways * _direct(misses, ways))
         match = match.with_maps(with_pins_kept(match.maps, given, Pair(places.a[new], places.b[new])))
-    extent = "limb" if far.any() else "neighbourhood" if new.any() else "nothing"
-    pinned = {"a": places.a.tolist(), "b": places.b.tolist()}
-    return replace(match, report=match.report | {"refined": extent, "pins": pinned, "seconds": tracker.seconds})
+    stranded = " and ".join(map(near, places.b[~_direct(misses, ways)]))
+    warnings = [each for each in match.report["warnings"] if not each.startswith(STRANDED[0])]
+    report = {
+        "refined": "limb" if far.any() else "neighbourhood" if new.any() else "nothing",
+        "pins": {"a": places.a.tolist(), "b": places.b.tolist()},
+        "warnings": warnings + [stranded.join(STRANDED)] * bool(stranded),
+        "seconds": tracker.seconds,
+    }
+    return replace(match, report=match.report | report)
+
+
+def _direct(misses: Misses, ways: Floats) -> Mask:
+    """The pins whose ways do not lead round a finger or a lip."""
+    return ways < DETOUR[0] * misses.straight + DETOUR[1]
 
 
 def _listed(match: Match, places: Pair[Floats]) -> Mask:

@@ -76,7 +76,7 @@ def _refitted(old: Fit, surfaces: Pair[Surface], chosen: Mask) -> tuple[Details,
 
 
 def _share(old: Pose, new: Pose, chosen: Mask) -> Floats:
-    """One in the regions that have moved with the chosen pins, and fading out beyond. Elsewhere a new fit only drifts."""
+    """One in the regions that have moved with the chosen pins, fading out beyond. Elsewhere a fit only drifts."""
     graph, pinned = old.graph, old.graph.pinned[chosen]
     regions = graph.regions(norm(new.points - old.points) > DRIFT)
     moved = np.flatnonzero(np.isin(regions, regions[pinned]))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
+from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import cKDTree
 
@@ -23,7 +24,7 @@ from topomatch.result.match import Match
 # Lengths are in sqrt(area) of B's skin.
 SPREAD, LEAST_REACH = 2.5, 0.025  # the flow reaches so many times the miss, plus this
 ABOVE = 0.01  # what lies higher above the skin is an attachment, and stays
-STOPS, STEPS, PASSES = 5, 8, 2  # points that guide the flow along a pin's way; steps of a pass; passes
+STOPS, STEPS, PASSES = 7, 8, 2  # points that guide the flow along a pin's way; steps of a pass; passes
 GRIP = 1e3  # of those points, against the field's own stiffness there
 
 
@@ -59,11 +60,11 @@ class Flow:
         return near[chosen], feet.positions(patch) + heights[:, None] * unit(feet.read(patch, patch.normals))
 
 
-def slid(match: Match, misses: Misses, chosen: Mask) -> Match:
-    """The match with the ``chosen`` misses mended. The other pins stay as they are."""
-    if not chosen.any():
+def slid(match: Match, misses: Misses, ways: Floats) -> Match:
+    """The match with those misses mended that have ``ways``. The other pins stay as they are."""
+    if not ways.any():
         return match
-    frame, flow, (a, b) = misses.frame, _flow(misses, chosen), (match.a, match.b)
+    frame, flow, (a, b) = misses.frame, _flow(misses, ways), (match.a, match.b)
     size_a, on_b, on_a, skin_a, skin_b = np.sqrt(match.skin_a.rest.area), *match.maps, match.skin_a, match.skin_b
 
     def moved(way: Flow, points: Floats) -> tuple[Ints, Floats]:
@@ -83,9 +84,10 @@ def slid(match: Match, misses: Misses, chosen: Mask) -> Match:
     return replace(match.with_maps(Pair(on_b, on_a)), skin_a=skin_a, skin_b=skin_b)
 
 
-def _flow(misses: Misses, chosen: Mask) -> Flow:
-    skin, reaches = misses.skin, SPREAD * misses.straight[chosen] + LEAST_REACH
-    middles, kept = (misses.starts + misses.goals)[chosen] / 2, np.zeros(len(skin.faces), bool)
+def _flow(misses: Misses, ways: Floats) -> Flow:
+    skin, chosen = misses.skin, ways > 0
+    reaches = SPREAD * ways[chosen] + LEAST_REACH
+    middles, kept = misses.goals[chosen], np.zeros(len(skin.faces), bool)
     kept[faces_near(skin, middles, reaches.max() + 2 * ABOVE)] = True
     patch = skin.part(kept)[0]
     paths, free = surface_paths(patch), np.zeros(len(patch.vertices), bool)
@@ -94,16 +96,26 @@ def _flow(misses: Misses, chosen: Mask) -> Flow:
 
     feet = closest_points(patch, misses.starts)
     here = np.flatnonzero(norm(feet.positions(patch) - misses.starts) < 1e-6)
-    feet, goals = feet[here], np.where(chosen[:, None], misses.goals, misses.starts)[here]
+    feet, goals = feet[here], closest_points(patch, np.where(chosen[:, None], misses.goals, misses.starts)[here])
     field, passes = _Field(patch, free), []
     for _ in range(PASSES):
-        shares = np.linspace(0, 1, STOPS)[:, None, None]
-        ways = (1 - shares) * feet.positions(patch) + shares * goals
-        stops = approached(patch, np.tile(feet.faces, STOPS), ways.reshape(-1, 3))
-        speeds = np.gradient(stops.positions(patch).reshape(ways.shape), shares.ravel(), axis=0)
+        stops = Points.joined([_way(patch, paths, feet[k], goals[k]) for k in np.arange(len(here))[:, None]])
+        speeds = np.array(np.gradient(stops.positions(patch).reshape(-1, STOPS, 3), 1 / (STOPS - 1), axis=1))
         passes.append(field.through(stops, speeds.reshape(-1, 3)))
         feet = Flow(patch, passes[-1:]).advected(feet)
     return Flow(patch, passes)
+
+
+def _way(mesh: Mesh, paths: csr_matrix, start: Points, goal: Points) -> Points:
+    """Evenly spaced stops on about the shortest way between two points."""
+    first, last = (each.nearest_vertices(mesh)[0] for each in (start, goal))
+    previous, between = dijkstra(paths, indices=last, return_predecessors=True)[1], [first]
+    while previous[between[-1]] >= 0:
+        between.append(previous[between[-1]])
+    line = np.r_[start.positions(mesh), mesh.vertices[between[2:-2]], goal.positions(mesh)]
+    lengths = np.r_[0, np.cumsum(norm(np.diff(line, axis=0)))]
+    wanted = np.linspace(0, lengths[-1], STOPS)
+    return closest_points(mesh, np.column_stack([np.interp(wanted, lengths, column) for column in line.T]))
 
 
 class _Field:

@@ -35,11 +35,22 @@ def tips(mesh, rods):
 
 
 @pytest.mark.slow
-def test_each_finger_goes_to_its_own_though_its_neighbour_is_nearer():
+def test_each_finger_goes_to_its_own_though_its_neighbour_is_nearer_and_one_pin_mends_a_crossed_hand():
     (a, own), (b, theirs) = with_fingers((-0.45, -0.35, -0.2, -0.1), 0.09), with_fingers((0, 0.15, 0.3, 0.5), 0.12)
     found = topomatch.match(a, b)
     landings = found.points_on_b.positions(b)[tips(a, own)]
     assert np.linalg.norm(landings - b.vertices[tips(b, theirs)], axis=1).max() < 0.02
+
+    def misses(match):
+        return np.linalg.norm(match.points_on_b.positions(b)[tips(a, own)] - b.vertices[tips(b, theirs)], axis=1)
+
+    pins = np.c_[tips(a, own), tips(b, theirs)]
+    crossed = topomatch.refine(found, [(pins[0, 0], pins[3, 1])])
+    mended = topomatch.refine(crossed, pins[:1])
+    assert misses(crossed)[[0, 3]].min() > 0.05
+    assert misses(mended).max() < 0.02
+    assert mended.report["refined"] == "limb"
+    assert np.array_equal(*(x.points_on_b.weights[a.vertices[:, 0] < 0.4] for x in (found, mended)))
 
 
 @pytest.mark.slow
