@@ -180,7 +180,7 @@ def test_format_2_opens_whole(bpy, addon):
     assert weights(bpy.data.objects["Twin Eyes transferred"], "eyes") == pytest.approx(1)
 
 
-def test_a_match_outlasts_hiding_and_renaming_but_not_disabling_or_deleting(bpy, addon, objects):
+def test_a_match_outlasts_hiding_and_renaming_and_is_made_again_after_a_deletion(bpy, addon, objects):
     hat = objects["Twin Hat"]
     hat.hide_set(True)
     objects["Twin Torso"].name = "A Torso"
@@ -191,8 +191,9 @@ def test_a_match_outlasts_hiding_and_renaming_but_not_disabling_or_deleting(bpy,
     with pytest.raises(RuntimeError, match="“Twin Hat” is in the match, but is disabled"):
         bpy.ops.topomatch.transfer()
     bpy.context.scene.collection.objects.unlink(hat)
-    with pytest.raises(RuntimeError, match="“Twin” has other pieces than when it was matched"):
-        bpy.ops.topomatch.transfer()
+    bpy.context.scene.topomatch.quality = "draft"
+    bpy.ops.topomatch.transfer()
+    assert [len(side) for side in addon.storage.stored_pieces(newest_match(bpy, addon))] == [4, 3]
 
 
 @pytest.mark.parametrize("in_place", [False, True])

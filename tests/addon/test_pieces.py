@@ -109,13 +109,28 @@ def test_a_dressed_character_gives_all_but_its_body(bpy, addon, pair):
     assert height_over(bpy, b, copy) == pytest.approx(GAP, abs=0.002)
 
 
+def test_a_body_that_is_selected_with_its_pieces_is_matched_and_a_piece_is_no_body(bpy, addon):
+    a, b = bpy.data.objects["Figure"], bpy.data.objects["Scan"]
+    shirt, vest = shirt_on(bpy, a), shirt_on(bpy, a)
+    addon.selection.select_only(shirt, vest, b)
+    assert not bpy.ops.topomatch.fit_pieces.poll()
+    fit(bpy, addon, shirt, a, b)
+    assert height_over(bpy, b, bpy.data.objects["Shirt on Scan"]) == pytest.approx(GAP, abs=0.002)
+    assert [addon.storage.stored_pieces(each) for each in addon.storage.matches()] == [[(a,), (b,)]]
+    assert (set(bpy.context.selected_objects), bpy.context.object) == ({shirt, a, b}, b)
+    b.data.vertices.add(1)
+    bpy.context.scene.topomatch.quality = "draft"
+    fit(bpy, addon, vest, b)
+    assert addon.jobs.Job.last.message.startswith("Matched “Figure” and “Scan”. Fitted")
+
+
 def test_what_is_amiss_is_named_and_a_failure_changes_nothing(bpy, addon, pair, monkeypatch):
     a, b = pair
     obstacle = addon.operators.pieces.TOPOMATCH_OT_fit_pieces.obstacle
     assert "Select the pieces that “Figure” wears" in obstacle(bpy.context)
     shirt = shirt_on(bpy, a, half=True)
     addon.selection.select_only(b, shirt)
-    assert "“Shirt” has no match" in obstacle(bpy.context)
+    assert "and the body that wears them" in obstacle(bpy.context)
     shirt.location.y += 1
     fit(bpy, addon, shirt, b)
     assert "“Shirt” does not lie on “Figure”" in addon.jobs.Job.last.message

@@ -112,14 +112,6 @@ def test_a_cleaned_scan_is_rigged_at_once_and_lifts_its_arm_without_a_web(bpy, a
     assert np.linalg.norm(np.subtract(*lifted[edges[rest[edges[:, 0], 2] < 1.2].T]), axis=1).max() < 0.08
 
 
-def test_an_edited_mesh_is_refused_and_nothing_is_left(bpy, pair):
-    pair[1].data.vertices.add(1)
-    had = census(bpy)
-    with pytest.raises(RuntimeError, match="“Scan” is not the mesh that was matched"):
-        bpy.ops.topomatch.transfer()
-    assert census(bpy) == had
-
-
 @pytest.mark.slow
 def test_a_copy_gets_its_uvs_without_changing_the_originals_of_that_name(bpy, pair):
     set_uvs(pair[1], "Front", (0.25, 0.75))

@@ -22,7 +22,7 @@ from ..transfer.samples import channel_of, write_samples
 from ..transfer.shading import check_coloured, matched_triangles, surfaces_of
 from ..transfer.textures import DISPLACEMENT
 from . import wrap
-from .transfer import UsesMatch
+from .tool import UsesMatch
 
 
 class Bakes(UsesMatch):
@@ -38,12 +38,12 @@ class TOPOMATCH_OT_bake(Bakes, bpy.types.Operator):
 
     bl_idname, bl_label = "topomatch.bake", "Bake B's Colours onto A"
 
-    def steps(self, context: bpy.types.Context) -> Steps:
-        pair, size, inputs = Pair(context), context.scene.topomatch.texture_size, Inputs.colour_alone()
+    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
+        size, inputs = context.scene.topomatch.texture_size, Inputs.colour_alone()
         with pair.subjects() as (a, b):
             pair.check_changeable(a)
             (unwrapped := Unwrapped.of(a, size)).check(a)
-            check_coloured(b, surfaces := surfaces_of(b, pair.stored(B, "faces")), "swap A and B")
+            check_coloured(b, surfaces := surfaces_of(b, pair.triangles(B, b)), "swap A and B")
             models = _as_matched(pair, a, b, unwrapped)
         with engine.scratch() as folder:
             plan = yield from _step(pair, "plan", folder, models, size)
@@ -67,13 +67,13 @@ class TOPOMATCH_OT_bake_wrap(Bakes, bpy.types.Operator):
 
     bl_idname, bl_label = "topomatch.bake_wrap", "Bake B onto the Wrap"
 
-    def steps(self, context: bpy.types.Context) -> Steps:
-        pair, size = Pair(context), context.scene.topomatch.texture_size
+    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
+        size = context.scene.topomatch.texture_size
         with pair.subjects() as (a, b):
             pair.check_changeable(a)
             (unwrapped := Unwrapped.of(a, size)).check(a)
-            surfaces, models = surfaces_of(b, pair.stored(B, "faces")), _as_matched(pair, a, b, unwrapped)
-            scan = canvas.scan_model(b, matched_triangles(b, pair.stored(B, "faces")), pair.as_displayed)
+            surfaces, models = surfaces_of(b, pair.triangles(B, b)), _as_matched(pair, a, b, unwrapped)
+            scan = canvas.scan_model(b, matched_triangles(b, pair.triangles(B, b)), pair.as_displayed)
             source = canvas.wrap_model(a, unwrapped.uvs, pair.as_displayed)
             own = [(x, s.colours) for item, s in zip(pair[B].pieces, surfaces, strict=True) for x in s.materials(item)]
             inputs = Inputs.of([(getattr(material, "name", ""), shown(material, colours)) for material, colours in own])
@@ -96,7 +96,7 @@ class TOPOMATCH_OT_bake_wrap(Bakes, bpy.types.Operator):
 
 
 def _as_matched(pair: Pair, a: Joined, b: Joined, unwrapped: Unwrapped) -> dict[str, Model]:
-    own, other = (matched_triangles(x, pair.stored(side, "faces")) for side, x in ((A, a), (B, b)))
+    own, other = (matched_triangles(x, pair.triangles(side, x)) for side, x in ((A, a), (B, b)))
     source = canvas.triangle_model(a, own, unwrapped.uvs, piece=a.piece_of("corner")[own[:, 0]])
     return {"source": source, "target": canvas.triangle_model(b, other)}
 
@@ -104,7 +104,7 @@ def _as_matched(pair: Pair, a: Joined, b: Joined, unwrapped: Unwrapped) -> dict[
 def _step(
     pair: Pair, step: str, folder: Path, models: dict[str, Model], size: int
 ) -> Generator[Status, None, dict[str, Array]]:
-    yield from pair.run(f"bake-{step}", folder, A, models, f"--size={size}", f"--out={folder / 'out.npz'}")
+    yield from pair.run(f"bake-{step}", folder, models, f"--size={size}", f"--out={folder / 'out.npz'}")
     with np.load(folder / "out.npz") as stored:
         return dict(stored)
 

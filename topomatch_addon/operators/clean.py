@@ -15,7 +15,7 @@ from ..transfer.model import Model
 from ..transfer.pair import A, B, Pair
 from ..transfer.remesh import Remeshing, remesh
 from .match import engine_options
-from .transfer import UsesMatch
+from .tool import UsesMatch
 
 PINS = 8  # taken from the old match, so that a new one is not flipped against it
 
@@ -25,8 +25,7 @@ class TOPOMATCH_OT_clean(UsesMatch, bpy.types.Operator):
 
     bl_idname, bl_label = "topomatch.clean", "Clean Up B"
 
-    def steps(self, context: bpy.types.Context) -> Steps:
-        pair = Pair(context)
+    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
         with pair.subjects() as (a, b):
             pair.check_changeable(b)
             remeshing = Remeshing.of(b, pair.as_displayed)
@@ -34,7 +33,7 @@ class TOPOMATCH_OT_clean(UsesMatch, bpy.types.Operator):
             mask = a.members(context.scene.topomatch.ignore_a if halved else "")
         with engine.scratch() as folder:
             options = "--out", folder / "out.npz", "--match-out", folder / "again"
-            yield from pair.run("clean", folder, A, {"target": remeshing.model}, *options)
+            yield from pair.run("clean", folder, {"target": remeshing.model}, *options)
             whole, match = Model.load(folder / "out.npz"), (folder / "again" / "match.npz").read_bytes()
             cleaned = remeshing.pieces_of(whole)
             if halved:

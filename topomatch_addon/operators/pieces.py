@@ -1,12 +1,10 @@
 """Fit Pieces to B, and Weights to Pieces."""
 
-import re
-
 import bpy
 import numpy as np
 from mathutils import Matrix
 
-from .. import engine, rollback, selection, storage
+from .. import engine, rollback, selection
 from ..character import Character
 from ..copies import copy_of, new_collection
 from ..geometry import Array
@@ -17,50 +15,47 @@ from ..transfer.armature import bones_of
 from ..transfer.fitting import Fitting
 from ..transfer.joined import Joined
 from ..transfer.model import Layer, Model
-from ..transfer.pair import A, B
+from ..transfer.pair import A, B, Pair
 from ..transfer.weights import Groups
 from ..wardrobe import Wardrobe
 from .rig import influences_option
+from .tool import UsesMatch, match_of_two
 
 
-class TOPOMATCH_OT_fit_pieces(JobOperator, bpy.types.Operator):
-    """Refit the selected clothes, hair and shoes to the active body. Match their own body with it first"""
+class TOPOMATCH_OT_fit_pieces(UsesMatch, bpy.types.Operator):
+    """Refit the selected clothes, hair and shoes to the active body. Select their own body too, if it has no match"""
 
-    bl_idname, bl_label, bl_options = "topomatch.fit_pieces", "Fit Pieces to B", {"UNDO"}
+    bl_idname, bl_label = "topomatch.fit_pieces", "Fit Pieces to B"
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context) -> str | None:
-        found = super().obstacle(context) or engine.obstacle() or Wardrobe.selected(context)
-        return found if isinstance(found, str) else None
+    def selection_obstacle(cls, context: bpy.types.Context) -> str | None:
+        return found if isinstance(found := Wardrobe.selected(context), str) else None
 
-    def steps(self, context: bpy.types.Context) -> Steps:
-        selection.leave_edit_mode()
-        context.view_layer.update()
-        chosen, in_place = Wardrobe.selected(context), context.scene.topomatch.in_place
-        if isinstance(chosen, str):
-            raise UserError(chosen)
-        if in_place:
-            _check_local(chosen.pieces.pieces)
-        inputs, fitting = selection.Inputs([chosen.a, chosen.b, chosen.pieces]), Fitting.of(chosen)
-        names, counts = [item.name for item in chosen.pieces.pieces], _counts(chosen.pieces)
+    def pair(self, context: bpy.types.Context) -> Pair:
+        chosen = _chosen(context)
+        return Pair(chosen.a, chosen.b, match_of_two, chosen.match)
+
+    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
+        worn = _chosen(context).pieces
+        if pair.in_place:
+            _check_local(worn.pieces)
+        inputs = selection.Inputs([worn])
+        yield from inputs.watching(pair.match_if_needed())
+        (worn,) = inputs.find()
+        with rollback.temporary():
+            fitting = Fitting.of(Wardrobe(pair.as_collection(), pair.reversed, pair[A], pair[B], worn))
+        names = {"pieces": worn.pieces[0].name} | {str(k): item.name for k, item in enumerate(worn.pieces)}
+        counts = _counts(worn)
         with engine.scratch() as folder:
-            (folder / "match.npz").write_bytes(storage.stored_match(chosen.match))
-            files = {role: model.save(folder / f"{role}.npz") for role, model in fitting.models.items()}
-            options = [f"--{role}={file}" for role, file in files.items()] + ["--reverse"] * chosen.reversed
-            options += [f"--out={folder / 'out.npz'}", influences_option(context)]
-            roles = {"source": chosen.a.name, "target": chosen.b.name, "pieces": names[0]}
-            run = engine.run("fit", folder / "match.npz", *options, names={files[x]: roles[x] for x in files})
-            roles |= {str(number): name for number, name in enumerate(names)}
-            for warning in (yield from inputs.watching(run)):
-                warn(re.sub(r"\b[Tt]he (source|target)\b|“(\d+)”", lambda x: f"“{roles[x[1] or x[2]]}”", warning))
+            options = f"--out={folder / 'out.npz'}", influences_option(context)
+            yield from inputs.watching(pair.run("fit", folder, fitting.models, *options, names=names))
             fitted = Model.load(folder / "out.npz")
 
-        selection.leave_edit_mode()
-        _, b, worn = inputs.find()
+        b, (worn,) = pair[B], inputs.find()
         if counts != _counts(worn):
             raise UserError("A piece was edited while TopoMatch was working. Nothing was changed. Fit it again.")
         items = list(worn.pieces)
-        if in_place:
+        if pair.in_place:
             for item in items:
                 rollback.protect(item)
         else:
@@ -69,6 +64,12 @@ class TOPOMATCH_OT_fit_pieces(JobOperator, bpy.types.Operator):
         fitting.put_on(items, fitted, b)
         look_at(b.pieces)
         return f"Fitted {quoted(item.name for item in items)}."
+
+
+def _chosen(context: bpy.types.Context) -> Wardrobe:
+    if isinstance(chosen := Wardrobe.selected(context), str):
+        raise UserError(chosen)
+    return chosen
 
 
 def _counts(character: Character) -> list[tuple[int, int]]:

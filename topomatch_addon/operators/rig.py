@@ -5,41 +5,36 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
-from .. import engine, mirror, selection, storage
+from .. import engine, mirror, selection
 from ..character import Character
-from ..copies import new_collection
 from ..geometry import Array, set_rest_points, transformed
-from ..jobs import JobOperator, Steps, UserError, warn
-from ..places import named_warnings
+from ..jobs import Steps, UserError
 from ..transfer import actions, layers, rig
 from ..transfer.armature import bones_of
 from ..transfer.joined import Joined
 from ..transfer.model import Model
-from ..transfer.pair import A, B, Matched, Pair
+from ..transfer.pair import A, B, Pair
 from ..transfer.remesh import Remeshing
 from ..transfer.weights import Groups
-from .match import matched
+from .tool import UsesMatch
 
 EXPORTED_INFLUENCES = 4  # glTF drops a vertex's further bones by default, and so do game engines
 
 
-class TOPOMATCH_OT_rig(JobOperator, bpy.types.Operator):
+class TOPOMATCH_OT_rig(UsesMatch, bpy.types.Operator):
     """Give B a copy of A's rig, with weights and actions. B keeps its materials, UVs, shape keys and objects"""
 
-    bl_idname, bl_label, bl_options = "topomatch.rig", "Rig B", {"UNDO"}
+    bl_idname, bl_label = "topomatch.rig", "Rig B"
 
     @classmethod
-    def obstacle(cls, context: bpy.types.Context) -> str | None:
-        if reason := super().obstacle(context) or engine.obstacle() or selection.obstacle(context):
+    def selection_obstacle(cls, context: bpy.types.Context) -> str | None:
+        if reason := selection.obstacle(context):
             return reason
         a, _ = selection.selected_pair(context)
         return None if a.armature and a.armature.data.bones else f"“{a.name}” has no rig. Make a rigged character A."
 
-    def steps(self, context: bpy.types.Context) -> Steps:
-        made, wanted = None, context.scene.topomatch
-        if not storage.match_of(*selection.selected_pair(context)) or (pair := Pair(context)).is_outdated():
-            made = yield from matched(context)
-            pair = Pair(context, made)
+    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
+        wanted = context.scene.topomatch
         unpose = wanted.rest_pose == "A"
         if pair.in_place and pair.as_displayed:
             raise UserError("B was matched as displayed, which the rig would fit. Let the result be a copy.")
@@ -55,12 +50,12 @@ class TOPOMATCH_OT_rig(JobOperator, bpy.types.Operator):
         models = {"source": source, "target": replace(remeshing.model, layers=own + groups.locked)}
         options = [f"--rest-pose={wanted.rest_pose}", influences_option(context), *["--keep-bridges"] * halved]
         with engine.scratch() as folder:
-            yield from pair.run("rig", folder, A, models, f"--out={folder / 'out.npz'}", *options)
+            yield from pair.run(
+                "rig", folder, models, f"--out={folder / 'out.npz'}", *options, positional=tuple(models)
+            )
             result = Model.load(folder / "out.npz")
         assert result.bones
 
-        if made:
-            _keep(made, pair)
         giver, taker = pair[A], pair.receiver(B, "rigged", held=False)
         if np.array_equal(result.shape.corners, b.shape.corners):
             placings = _reshape(taker, b, result, len(weights), unpose)
@@ -78,16 +73,6 @@ class TOPOMATCH_OT_rig(JobOperator, bpy.types.Operator):
 
 def influences_option(context: bpy.types.Context) -> str:
     return f"--influences={context.scene.topomatch.influences or EXPORTED_INFLUENCES}"
-
-
-def _keep(made: Matched, pair: Pair) -> None:
-    """Store a match that was made on the way, without its coloured copies, and pass its warnings on."""
-    collection = new_collection(f"Match {pair[A].name} - {pair[B].name}")
-    storage.store(collection, made.matches[0], pair[A], pair[B], made.displayed)
-    warnings = named_warnings(storage.arrays(made.matches[0]), [pair[A], pair[B]], made.displayed)
-    storage.set_warnings(collection, warnings)
-    for warning in warnings:
-        warn(warning)
 
 
 def _reshape(taker: Character, b: Joined, result: Model, count: int, unposed: bool) -> list[Array]:

@@ -1,4 +1,4 @@
-"""Transfer A to B, and what all operators that use a stored match share."""
+"""Transfer A to B."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,11 +6,11 @@ from typing import Any
 import bpy
 import numpy as np
 
-from .. import engine, selection, storage
+from .. import engine
 from ..character import Character
 from ..copies import new_collection
 from ..geometry import Array
-from ..jobs import JobOperator, Steps, UserError, warn
+from ..jobs import Steps, UserError, warn
 from ..transfer import actions, layers, marks, rematch, rig, settings
 from ..transfer.armature import bones_of
 from ..transfer.cutting import Cutting
@@ -18,15 +18,7 @@ from ..transfer.joined import Joined, materials_of
 from ..transfer.model import Layer, Model
 from ..transfer.pair import A, B, Pair
 from ..transfer.weights import Groups
-
-
-class UsesMatch(JobOperator):
-    bl_options = {"UNDO"}
-
-    @classmethod
-    def obstacle(cls, context: bpy.types.Context) -> str | None:
-        reason = super().obstacle(context) or engine.obstacle() or selection.obstacle(context)
-        return reason or storage.obstacle(*selection.selected_pair(context))
+from .tool import UsesMatch
 
 
 class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
@@ -34,8 +26,8 @@ class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
 
     bl_idname, bl_label = "topomatch.transfer", "Transfer A to B"
 
-    def steps(self, context: bpy.types.Context) -> Steps:
-        pair, wanted = Pair(context), context.scene.topomatch
+    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
+        wanted = context.scene.topomatch
         with pair.subjects() as (a, b):
             pair.check_changeable(b)
             source, groups = _offered(a, b, wanted)
@@ -49,7 +41,7 @@ class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
         models = {"source": source, "target": Model(b.shape, [*groups.locked, *(cutting.tags if cutting else ())])}
         options = [f"--influences={wanted.influences}", *(["--cut-seams"] if cutting else [])]
         with engine.scratch() as folder:
-            yield from pair.run("transfer", folder, A, models, "--out", folder / "out.npz", *options)
+            yield from pair.run("transfer", folder, models, "--out", folder / "out.npz", *options)
             moved = Model.load(folder / "out.npz")
 
         was_cut = len(moved.shape.sizes) > len(b.shape.sizes)

@@ -18,7 +18,7 @@ from ..transfer import layers
 from ..transfer.joined import Joined
 from ..transfer.model import Layer, Model
 from ..transfer.pair import A, B, Pair
-from .transfer import UsesMatch
+from .tool import UsesMatch
 
 
 class TOPOMATCH_OT_wrap(UsesMatch, bpy.types.Operator):
@@ -41,8 +41,7 @@ class TOPOMATCH_OT_wrap(UsesMatch, bpy.types.Operator):
         self.select = self.select or not self.properties.is_property_set("select")
         return super().invoke(context, event)
 
-    def steps(self, context: bpy.types.Context) -> Steps:
-        pair = Pair(context)
+    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
         pair.in_place = self.as_shape_key
         wrap = yield from wrapped(pair, self.as_shape_key)
         if self.as_shape_key:
@@ -74,7 +73,7 @@ def wrapped(pair: Pair, as_key: bool = False) -> Generator[Status, None, Wrap]:
     options = [f"--smoothness={wanted.smoothness}", *["--symmetric"] * symmetric]
     with engine.scratch() as folder:
         yield from pair.run(
-            "wrap", folder, A, models, f"--out={folder / 'out.npz'}", f"--match-out={folder / 'on'}", *options
+            "wrap", folder, models, f"--out={folder / 'out.npz'}", f"--match-out={folder / 'on'}", *options
         )
         wrap = Wrap(a, Model.load(folder / "out.npz"), (folder / "on" / "match.npz").read_bytes())
     if any(piece.half for piece in a.subjects) and not any(piece.half for piece in b.subjects):

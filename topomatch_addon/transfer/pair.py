@@ -1,7 +1,7 @@
-"""The selected pair and its stored match, as the transfer operators see them."""
+"""The selected pair and its match, as the tools see them."""
 
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,14 +12,16 @@ from mathutils import Matrix
 
 from .. import engine, mirror, rollback, selection, storage
 from ..character import Character
-from ..copies import copy_character
+from ..copies import copy_character, new_collection
 from ..geometry import Array, Shape, world_box
 from ..jobs import Status, UserError, warn
+from ..places import named_warnings
 from ..results import GAP, look_at
 from .joined import Joined
 from .model import Model
 
 A, B = 0, 1
+TERM = re.compile(r"\b[Tt]he (source|target)\b|“(\d+)”")  # what the engine calls A, B and a piece
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,75 +35,118 @@ class Matched:
 
 
 class Pair:
-    """A is side 0 and B side 1, by the present selection, whichever way round they were matched."""
+    """A is side 0 and B side 1, whichever way round they were matched.
 
-    def __init__(self, context: bpy.types.Context, made: Matched | None = None) -> None:
-        """With the stored match, or one that was just ``made`` and is not in the file yet."""
-        selection.leave_edit_mode()
-        context.view_layer.update()
-        if made:
-            self.inputs, self._first, self._match, self.as_displayed = made.inputs, A, made.matches[0], made.displayed
-        else:
-            selected = selection.selected_pair(context)
-            collection = storage.match_of(*selected)
-            pieces = storage.stored_pieces(collection)
-            self._first = int(not selected[A].was(pieces[A]))
-            self.inputs = selection.Inputs(Character(selected[k].root, pieces[k != self._first]) for k in (A, B))
-            self._match, self.as_displayed = storage.stored_match(collection), collection.topomatch.as_displayed
-        for item in (*self[A].pieces, *self[B].pieces):
+    If they have no match that fits, ``matcher`` makes one when the engine is first run. So a tool's own refusals come
+    before the wait. The new match reaches the file with ``keep``.
+    """
+
+    def __init__(
+        self,
+        a: Character,
+        b: Character,
+        matcher: Callable[[Character, Character], Generator[Status, None, Matched]],
+        stored: bpy.types.Collection = None,
+    ) -> None:
+        settings, self._matcher = bpy.context.scene.topomatch, matcher
+        self._unkept: list[str] | None = None  # the warnings of a match that is not in the file yet
+        self.is_new = not ((stored := stored or storage.match_of(a, b)) and self._adopt(stored, a, b))
+        if self.is_new:
+            self.inputs, self._match = selection.Inputs([a, b]), b""
+            self.reversed, self.as_displayed = False, settings.as_displayed
+        self.in_place, self._counts = settings.in_place, self._present_counts()
+
+    def _adopt(self, stored: bpy.types.Collection, a: Character, b: Character) -> bool:
+        """Take a stored match. Returns whether both sides still have the vertices and faces that were matched."""
+        pieces = storage.stored_pieces(stored)
+        self.reversed = not set(a.pieces) <= set(pieces[A])
+        self.inputs = selection.Inputs(Character(x.root, pieces[k != self.reversed]) for k, x in enumerate((a, b)))
+        self._match, self.as_displayed = storage.stored_match(stored), stored.topomatch.as_displayed
+        for item in (*pieces[A], *pieces[B]):
             selection.check_enabled(item)
-        self.in_place, self._counts = context.scene.topomatch.in_place, self._present_counts()
+        with self.subjects() as sides:
+            return all(x.fits(len(self.stored(k, "vertices")), self.stored(k, "faces")) for k, x in enumerate(sides))
+
+    def match_if_needed(self) -> Generator[Status, None, None]:
+        if not self._match:
+            (self._match,) = (yield from self._matcher(self[A], self[B])).matches
+            self.check_unedited()
+            self._unkept = named_warnings(storage.arrays(self._match), [self[A], self[B]], self.as_displayed)
+            for warning in self._unkept:
+                warn(warning)
+
+    def keep(self) -> None:
+        """In a job's last step: store a match that was made on the way, once, without coloured copies."""
+        if self._unkept is not None:
+            storage.set_warnings(self.as_collection(), self._unkept)
+            self._unkept = None
+
+    def as_collection(self) -> bpy.types.Collection:
+        """A new one that holds the match."""
+        first, second = self[self.reversed], self[not self.reversed]
+        collection = new_collection(f"Match {first.name} - {second.name}")
+        storage.store(collection, self._match, first, second, self.as_displayed)
+        return collection
 
     def __getitem__(self, side: int) -> Character:
         return self.inputs.find()[side]
 
     def stored(self, side: int, name: str) -> Array:
         """The side's "vertices" or "faces", as they were matched."""
-        return storage.arrays(self._match)[f"{'ab'[side != self._first]}_{name}"]
+        return storage.arrays(self._match)[f"{'ab'[side != self.reversed]}_{name}"]
+
+    def triangles(self, side: int, joined: Joined) -> Array:
+        """The vertices (m, 3) of the side's triangles, as they were matched or will be."""
+        return self.stored(side, "faces") if self._match else joined.shape.corners[joined.shape.triangles]
 
     def partners(self, side: int) -> Array:
         """For each of the side's vertices, the other's."""
-        return self.stored(side, f"to_{'ba'[side != self._first]}")
+        return self.stored(side, f"to_{'ba'[side != self.reversed]}")
 
     @contextmanager
     def subjects(self) -> Iterator[list[Joined]]:
-        """What was matched of A and of B, to be read before the job goes on."""
+        """What is matched of A and of B, to be read before the job goes on."""
         with rollback.temporary():
-            yield [
-                Joined.as_matched(
-                    self[side], self.as_displayed, len(self.stored(side, "vertices")), self.stored(side, "faces")
-                )
-                for side in (A, B)
-            ]
+            yield [self._subject(side) for side in (A, B)]
 
-    def is_outdated(self) -> bool:
-        """Whether a side has other vertices or faces than were matched."""
-        with self.subjects() as sides:
-            return not all(
-                x.fits(len(self.stored(k, "vertices")), self.stored(k, "faces")) for k, x in enumerate(sides)
-            )
+    def _subject(self, side: int) -> Joined:
+        if not self._match:
+            return Joined(self[side], self.as_displayed)
+        count, faces = len(self.stored(side, "vertices")), self.stored(side, "faces")
+        return Joined.as_matched(self[side], self.as_displayed, count, faces)
 
     def run(
-        self, command: str, folder: Path, side: int, models: dict[str, Model], *options: str | Path
+        self,
+        command: str,
+        folder: Path,
+        models: dict[str, Model],
+        *options: str | Path,
+        positional: tuple[str, ...] = ("match",),
+        names: dict[str, str] | None = None,
     ) -> Generator[Status, None, None]:
-        """Run a command of the engine from ``side`` to the other. ``models`` are its "source" and "target"."""
-        (folder / "match.npz").write_bytes(self._match)
+        """Run a command of the engine from A to B, on the match and on ``models`` such as "source" and "target".
+
+        Each file that is not ``positional`` is given as an option. ``names`` are the user's for further things that the
+        engine's messages may name: a model's role, or a name in quotes.
+        """
+        yield from self.match_if_needed()
         files = {role: model.save(folder / f"{role}.npz") for role, model in models.items()}
-        roles = {"source": self[side].name, "target": self[1 - side].name}
-        names = {file: roles[role] for role, file in files.items()}
-        if command == "rig":  # which needs no match, and so names the meshes first
-            arguments = [*map(str, files.values()), f"--match={folder / 'match.npz'}"]
-        else:
-            arguments = [str(folder / "match.npz"), *(f"--{role}={file}" for role, file in files.items())]
-        run = engine.run(command, *arguments, *["--reverse"] * (side != self._first), *options, names=names)
-        for warning in (yield from self.inputs.watching(run)):
-            warn(re.sub(r"\b[Tt]he (source|target)\b", lambda found: f"“{roles[found[1]]}”", warning))
+        terms = {"source": self[A].name, "target": self[B].name} | (names or {})
+        owners = {file: terms[role] for role, file in files.items()}
+        files["match"] = folder / "match.npz"
+        files["match"].write_bytes(self._match)
+        arguments = [files.pop(role) for role in positional]
+        flags = [f"--{role}={file}" for role, file in files.items()] + ["--reverse"] * self.reversed
+        for warning in (
+            yield from self.inputs.watching(engine.run(command, *arguments, *flags, *options, names=owners))
+        ):
+            warn(TERM.sub(lambda found: f"“{terms.get(word := found[1] or found[2], word)}”", warning))
         self.check_unedited()
 
     def check_unedited(self) -> None:
         selection.leave_edit_mode()
         if self._counts != self._present_counts():
-            raise UserError("A mesh was edited while TopoMatch was working. Nothing was changed. Match again.")
+            raise UserError("A mesh was edited while TopoMatch was working. Nothing was changed. Start again.")
 
     def _present_counts(self) -> list[tuple[int, int]]:
         return [(len(item.data.vertices), len(item.data.loops)) for side in self.inputs.find() for item in side.pieces]
@@ -119,6 +164,7 @@ class Pair:
 
     def receiver(self, side: int, suffix: str, home: bpy.types.Collection = None, held: bool = True) -> Character:
         """What takes a result: the side itself with meshes of its own, or a copy as ``copy_character`` makes it."""
+        self.keep()  # first, so that the match of a changed original is the newer one
         if not self.in_place:
             return copy_character(self[side], suffix, self.as_displayed, home, held)
         for item in self[side].pieces:

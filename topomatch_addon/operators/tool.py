@@ -1,0 +1,67 @@
+"""What all operators that use a match share: if the pair has none that fits, one is made on the way."""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+
+import bpy
+
+from .. import engine, selection
+from ..character import Character
+from ..jobs import JobOperator, Status, Steps, UserError
+from ..transfer.pair import Matched, Pair
+from .match import matched
+
+
+class UsesMatch(JobOperator):
+    """Mix-in for an operator whose work is ``use``. The pair is matched when that first runs the engine."""
+
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        return super().obstacle(context) or engine.obstacle() or cls.selection_obstacle(context)
+
+    @classmethod
+    def selection_obstacle(cls, context: bpy.types.Context) -> str | None:
+        return selection.obstacle(context)
+
+    def pair(self, context: bpy.types.Context) -> Pair:
+        return Pair(*selection.selected_pair(context), match_of_two)
+
+    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
+        raise NotImplementedError
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        selection.leave_edit_mode()
+        context.view_layer.update()
+        pair = self.pair(context)
+        message = yield from self.use(context, pair)
+        pair.keep()
+        return f"Matched “{pair[0].name}” and “{pair[1].name}”. " * pair.is_new + message
+
+
+def match_of_two(a: Character, b: Character) -> Generator[Status, None, Matched]:
+    """Match these, whatever is selected. ``matched`` reads the selection in its first step only."""
+    with closing(matched(bpy.context)) as steps:
+        with _selected(a, b):
+            status = next(steps)
+        yield status
+        return (yield from steps)
+
+
+@contextmanager
+def _selected(a: Character, b: Character) -> Iterator[None]:
+    if selection.selected_pair(bpy.context) == (a, b):
+        yield
+        return
+    settings, objects = bpy.context.scene.topomatch, bpy.context.view_layer.objects
+    selected = list(filter(None, objects.selected))
+    before = objects.active, settings.collection_a, settings.collection_b
+    try:
+        selection.select_pair(a, b)
+        if selection.selected_pair(bpy.context) != (a, b):
+            raise UserError(f"“{a.name}” and “{b.name}” need a new match. Show and select them, and click Match.")
+        yield
+    finally:
+        selection.select_only(*selected)
+        objects.active, settings.collection_a, settings.collection_b = before
