@@ -6,21 +6,22 @@ import os
 import shutil
 import tempfile
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import bpy
 
 from . import failures, installer
 from .child import Child
-from .jobs import Status, UserError
+from .jobs import Job, Status, UserError
 
 
 class _Worker:
     current: "_Worker | None" = None
+    may_preload = True  # until a worker has been started; so one that dies or times out waits for the next job
 
     def __init__(self, python: Path) -> None:
-        self.python = python
+        self.python, _Worker.may_preload = python, False
         self.folder = tempfile.TemporaryDirectory(prefix="topomatch-", ignore_cleanup_errors=True)
         self.child = Child([python, "-m", "topomatch.cli.worker"], Path(self.folder.name) / "output.txt")
 
@@ -85,6 +86,18 @@ def run(
             shut_down()
 
 
+def preload() -> None:
+    """Have the engine load soon, once in a session, so that the first job need not. Safe while a panel draws."""
+    if _Worker.may_preload and not bpy.app.background and not bpy.app.timers.is_registered(_preload):
+        bpy.app.timers.register(_preload)
+
+
+def _preload() -> None:
+    if _Worker.may_preload and not Job.running and obstacle() is None:
+        with suppress(UserError, OSError):  # the first job meets the same, and says so
+            _worker().child.send(json.dumps("load"))
+
+
 def finish_early() -> None:
     """Ask a long run to end with its best result so far."""
     if _Worker.current:
@@ -92,6 +105,8 @@ def finish_early() -> None:
 
 
 def shut_down() -> None:
+    if bpy.app.timers.is_registered(_preload):
+        bpy.app.timers.unregister(_preload)
     worker, _Worker.current = _Worker.current, None
     atexit.unregister(shut_down)
     if worker:
