@@ -41,9 +41,7 @@ def time_an_update(folder: Path) -> None:
             folder / "pins.txt", np.c_[found.a.vertices[[vertex]], closest_points(found.b, goal).positions(found.b)]
         )
         updates.append(seconds("refine", folder, "--pins", folder / "pins.txt", "--out", folder / "out.npz"))
-    print(
-        f"{len(found.a.vertices)} vertices: a warm match takes {whole:.2f} s, and a local pin {np.median(updates):.2f} s"
-    )
+    print(f"{len(found.a.vertices)} vertices: a warm match {whole:.2f} s, a local pin {np.median(updates):.2f} s")
 
 
 def mend_flips(folder: Path) -> None:
