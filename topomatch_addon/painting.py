@@ -6,10 +6,12 @@ from typing import Any
 import bpy
 import numpy as np
 
+from .digits import digit_colours
 from .figures import COLOUR, TEMPLATES
 from .geometry import Array, Shape, new_mesh, read, set_attribute
 
 MATERIAL = "TopoMatch Colours"
+TEMPLATE_NAMES = dict(zip(TEMPLATES, ("Template", "Template on A", "Template on B"), strict=True))
 
 
 def fits(mesh: bpy.types.Mesh, stored: Any, side: str) -> bool:
@@ -23,13 +25,20 @@ def at_partners(stored: Any, own: str, values: Array) -> Array:
     return np.einsum("kc,kcd->kd", stored[f"{own}_to_{other}_barycentric"], values[corners])
 
 
+def copy_colours(stored: Any, side: str) -> Array:
+    """sRGB: the engine's rainbow, and over it a colour for each of A's digits."""
+    digits = digit_colours(stored["a_vertices"], stored["a_faces"])
+    digits = digits if side == "a" else at_partners(stored, "b", digits)
+    return (1 - digits[:, 3:]) * stored[f"{side}_colours"] + digits[:, :3]
+
+
 def paint_copy(mesh: bpy.types.Mesh, stored: Any, own: str) -> None:
     other = "b" if own == "a" else "a"
     positions = at_partners(stored, own, stored[f"{other}_vertices"])
     set_attribute(mesh, "topomatch_partner", "INT", stored[f"{own}_to_{other}"])
     set_attribute(mesh, "topomatch_partner_position", "FLOAT_VECTOR", positions)
     set_attribute(mesh, "topomatch_confidence", "FLOAT", stored[f"{own}_confidence"])
-    _paint(mesh, stored[f"{own}_colours"], stored[f"{own}_cuts"])
+    _paint(mesh, copy_colours(stored, own), stored[f"{own}_cuts"])
 
 
 def template_meshes(

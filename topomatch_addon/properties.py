@@ -11,8 +11,10 @@ from bpy.props import (
     StringProperty,
 )
 
+from . import viewport
+from .framing import redraw_views
 from .pins import TopoMatchPin
-from .results import redraw_views, show_templates, templates_shown
+from .results import show_templates, templates_shown
 from .selection import selected_pair
 
 
@@ -86,10 +88,10 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         description="What the two copies show",
         items=(
             ("COLOURS", "Colours", "The same colour is the same point of the body", 0),
-            ("CHECKER", "Checker", "A fine pattern that shows a slip, with a colour for each limb and finger", 1),
+            ("CHECKER", "Checker", "A fine pattern that shows a slip on a finger or a lid", 1),
             ("DOUBT", "Doubt", "Yellow where the match is unsure, and red where a warning points", 2),
         ),
-        update=lambda _, context: redraw_views(context),
+        update=lambda _, __: redraw_views(),
     )
     show_templates: BoolProperty(
         name="Templates",
@@ -207,7 +209,9 @@ CLASSES = (TopoMatchPin, TopoMatchSettings, TopoMatchPiece, TopoMatchSources)
 def attach() -> None:
     bpy.types.Scene.topomatch = PointerProperty(type=TopoMatchSettings)
     bpy.types.Collection.topomatch = PointerProperty(type=TopoMatchSources)
+    viewport.attach()
 
 
 def detach() -> None:
+    viewport.detach()
     del bpy.types.Scene.topomatch, bpy.types.Collection.topomatch

@@ -1,22 +1,22 @@
 """Show a match: coloured copies and the template, in a row above the inputs."""
 
 import zlib
-from collections.abc import Iterable
 
 import bpy
 import numpy as np
 from mathutils import Vector
 
-from . import painting, rollback, selection, storage
+from . import closeup, painting, rollback, selection, storage
 from .character import Character
 from .copies import new_collection
 from .figures import COPIES, ROLES, TEMPLATES, figures_of, tag
-from .geometry import Array, Shape, new_mesh, read, transformed, world_box
+from .framing import facing_a_row
+from .framing import look_at as look_at
+from .geometry import Array, Shape, new_mesh, read, world_box
 from .painting import new_material as new_material
 from .places import named_warnings
 
 GAP = 0.08  # between the objects of the row, as a share of their size
-TEMPLATE_NAMES = ("Template", "Template on A", "Template on B")
 DIRECTORY = 4096  # bytes at the end of ``match.npz``, which hold the checksum of each array
 
 
@@ -26,7 +26,7 @@ def show_match(
     """Store and show it, and return its warnings. The figures of a result that it is to ``replace`` get new meshes."""
     stored = dict(storage.arrays(match))
     warnings = named_warnings(stored, inputs, displayed)
-    names = dict(zip(ROLES, (*(f"{side.name} matched" for side in inputs), *TEMPLATE_NAMES), strict=True))
+    names = {side: f"{x.name} matched" for side, x in zip(COPIES, inputs, strict=True)} | painting.TEMPLATE_NAMES
     meshes = {side: new_mesh(names[side], shape) for side, shape in zip(COPIES, shapes, strict=True)}
     for side, mesh in meshes.items():
         painting.paint_copy(mesh, stored, side)
@@ -49,7 +49,7 @@ def show_match(
             item.hide_set(True)
     if made.keys() & set(COPIES):
         in_view = [item for role, item in (kept | made).items() if role in COPIES or item.visible_get()]
-        look_at([*in_view, *(item for side in inputs for item in side.pieces)], "VERTEX")
+        look_at([*in_view, *(item for side in inputs for item in side.pieces)], "VERTEX", facing_a_row())
 
     def take_over() -> None:
         if earlier:
@@ -57,6 +57,8 @@ def show_match(
         storage.store(collection, match, inputs[0], inputs[1], displayed, slim=replace)
         storage.set_warnings(collection, warnings)
         for role, item in kept.items():
+            if role != "b":  # it was B's before a swap
+                closeup.put_back(item)
             _keep_place(item, meshes[role])
             _exchange(item, meshes[role])
         _tag(kept | made, match)
@@ -109,34 +111,6 @@ def show_templates(context: bpy.types.Context, shown: bool) -> None:
 def _selected_figures(context: bpy.types.Context, roles: tuple[str, ...]) -> list[bpy.types.Object]:
     figures = figures_of(collection) if (collection := selection.selected_match(context)) else {}
     return [figures[role] for role in roles if role in figures and figures[role].name in context.view_layer.objects]
-
-
-def redraw_views(context: bpy.types.Context) -> None:
-    for area in context.screen.areas if context.screen else ():
-        area.tag_redraw()
-
-
-def look_at(objects: Iterable[bpy.types.Object], colours: str | None = None) -> None:
-    """Frame the objects in this window's 3D views, leaving room for the sidebar. Solid shading shows ``colours``."""
-    bpy.context.view_layer.update()
-    corners = np.concatenate([transformed(np.array(item.bound_box), item.matrix_world) for item in objects])
-    centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
-    for area in bpy.context.screen.areas if bpy.context.screen and not bpy.app.background else ():
-        if area.type != "VIEW_3D":
-            continue
-        space = area.spaces.active
-        if colours:
-            space.shading.color_type = colours
-        view = space.region_3d
-        if view.view_perspective == "CAMERA":
-            continue
-        sidebar = sum(region.width for region in area.regions if region.type == "UI")
-        seen = (corners - centre) @ np.array(view.view_rotation.to_matrix())
-        focal = space.lens / 72 * max(area.width, area.height)  # in pixels; a viewport's sensor is 72 mm wide
-        room = 0.42 * np.array([max(area.width - sidebar, 100), area.height])
-        view.view_distance = float(((np.abs(seen[:, :2]) * focal / room).max(axis=1) + seen[:, 2]).max())
-        shift = view.view_rotation @ Vector((sidebar / 2 * view.view_distance / focal, 0, 0))
-        view.view_location = Vector(centre) + shift
 
 
 def _tag(figures: dict[str, bpy.types.Object], match: bytes) -> None:

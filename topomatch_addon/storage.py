@@ -77,6 +77,11 @@ def stored_pair(collection: bpy.types.Collection) -> list[Character] | None:
     return pair
 
 
+def stored_name(collection: bpy.types.Collection, side: str) -> str:
+    named = getattr(collection.topomatch, f"root_{side}") or getattr(collection.topomatch, side)
+    return str(named.name) if named else ""
+
+
 def matches() -> list[bpy.types.Collection]:
     """Those of the scene."""
     return list(filter(is_match, bpy.context.scene.collection.children_recursive))

@@ -1,0 +1,117 @@
+"""Show one place on both copies at once.
+
+Two fingers of figures that stand side by side are too far apart for one view. So B's copy is turned to lie as A's
+does there, and is brought as near as it can be with neither hiding the other's place. It moves by its delta
+transform, so putting it back is exact.
+"""
+
+from itertools import product
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Matrix, Quaternion, Vector
+
+from .figures import COPIES, figures_of
+from .geometry import Array, read, transformed
+from .painting import at_partners
+
+MARGIN = 1.25  # times the place's radius, to show what it is joined to
+SMALLEST = 0.045  # of the copy's diagonal: the least radius shown, about a hand
+SAMPLES = 24  # points of a place that are tested for being seen
+DIRECTIONS = [Vector(x).normalized() for x in product((-1, 0, 1), repeat=3) if any(x)]
+_KEY = "_topomatch_close_up"
+
+
+def shown_place(collection: bpy.types.Collection) -> list[float] | None:
+    """The centre, as the report gives it, of the region that is in close-up."""
+    item = figures_of(collection).get("b")
+    return list(item[_KEY]["centre"]) if item and _KEY in item else None
+
+
+def label_point(collection: bpy.types.Collection, role: str) -> Vector | None:
+    """Above a copy's place, during a close-up."""
+    figures = figures_of(collection)
+    if role not in COPIES or _KEY not in figures.get("b", ()):
+        return None
+    return figures[role].matrix_world @ Vector(figures["b"][_KEY][role])
+
+
+def put_back(item: bpy.types.Object) -> Quaternion | None:
+    """If it was in a close-up, returns the view's rotation from before that."""
+    if (state := item.pop(_KEY, None)) is None:
+        return None
+    item.delta_location = item.delta_rotation_euler = (0, 0, 0)
+    return Quaternion(state["before"])
+
+
+def bring_together(
+    copies: list[bpy.types.Object], stored: Any, region: dict[str, Any], members: dict[str, Array], present: Quaternion
+) -> tuple[Quaternion, Array]:
+    """Move B's copy. Returns the rotation to look with, near the ``present`` one if that will do, and the points to frame."""
+    moved, own = copies[1], COPIES.index(region["mesh"])
+    before = put_back(moved) or present
+    bpy.context.view_layer.update()
+    points = [transformed(read(item.data.vertices, "co", 3, np.float32), item.matrix_world) for item in copies]
+    places = [x[members[side]] for x, side in zip(points, COPIES, strict=True)]
+    centres = [(x.min(axis=0) + x.max(axis=0)) / 2 for x in places]
+    radius = MARGIN * max(np.linalg.norm(x - centre, axis=1).max() for x, centre in zip(places, centres, strict=True))
+    radius = max(radius, SMALLEST * np.linalg.norm(np.ptp(points[0], axis=0)))
+
+    around = np.linalg.norm(points[own] - centres[own], axis=1) < radius
+    turn = _rotation(at_partners(stored, region["mesh"], points[1 - own])[around], points[own][around])
+    turn = turn.T if own else turn  # from B to A
+    view = _clearest_view(copies, places, turn, before.to_matrix())
+    axes = np.array(view)
+    flat = [((points[0] - centres[0]) @ axes)[:, :2], ((points[1] - centres[1]) @ turn.T @ axes)[:, :2]]
+    target = centres[0] + axes[:, :2] @ _free_offset(flat, radius)
+
+    moved.delta_rotation_euler = Matrix(turn.tolist()).to_euler()
+    moved.delta_location = target - turn @ (centres[1] - moved.location) - moved.location
+    bpy.context.view_layer.update()
+    rise = ((places[0] - centres[0]) @ axes[:, 1]).max() + 0.2 * radius
+    labels = {
+        side: list(item.matrix_world.inverted_safe() @ Vector(centre + rise * axes[:, 1]))
+        for side, item, centre in zip(COPIES, copies, (centres[0], target), strict=True)
+    }
+    moved[_KEY] = {"centre": region["centre"], "before": list(before), **labels}
+    return view.to_quaternion(), np.concatenate(
+        [centre + radius * np.r_[axes.T[:2], -axes.T[:2]] for centre in (centres[0], target)]
+    )
+
+
+def _rotation(start: Array, end: Array) -> Array:
+    left, _, right = np.linalg.svd((end - end.mean(axis=0)).T @ (start - start.mean(axis=0)))
+    return left * (1, 1, np.sign(np.linalg.det(left @ right))) @ right
+
+
+def _clearest_view(copies: list[bpy.types.Object], places: list[Array], turn: Array, view: Matrix) -> Matrix:
+    """The one in which the places are most spread out and least hidden, by their own copy or by anything on A's."""
+    graph = bpy.context.evaluated_depsgraph_get()
+    samples = [x[np.linspace(0, len(x) - 1, SAMPLES).astype(int)] for x in places]
+    lift = 0.02 * float(np.ptp(places[0], axis=0).max()) + 1e-4 * max(copies[0].dimensions)
+    to_b = copies[1].matrix_world.inverted_safe()
+
+    def worth(towards: Vector) -> float:
+        on_b = Vector(turn.T @ towards)
+        hits = [bpy.context.scene.ray_cast(graph, Vector(x) + lift * towards, towards) for x in samples[0]]
+        seen = sum(not hit[0] for hit in hits) + sum(
+            not copies[1].ray_cast(to_b @ (Vector(x) + lift * on_b), to_b.to_3x3() @ on_b)[0] for x in samples[1]
+        )
+        flat = samples[0] @ np.array(towards.to_track_quat("Z", "Y").to_matrix())[:, :2]
+        spread = abs(np.linalg.det(np.cov(flat.T))) ** 0.5 + lift**2
+        return float(seen * spread * (5 + towards @ view.col[2]))
+
+    return max([view.col[2], *DIRECTIONS], key=worth).to_track_quat("Z", "Y").to_matrix()
+
+
+def _free_offset(flat: list[Array], radius: float) -> Array:
+    """The shortest step on the screen from A's place to B's after which neither copy reaches into the other's."""
+    ways = np.array([(1, 0), (-1, 0), (0, -1), (0, 1), *np.array(list(product((1, -1), repeat=2))) / 2**0.5])
+    outlines = np.concatenate([flat[0], -flat[1]]) / radius
+    length = 2.0
+    while True:
+        for way in ways:
+            if np.linalg.norm(outlines - length * way, axis=1).min() > 1:
+                return radius * length * way
+        length *= 1.15
