@@ -48,7 +48,7 @@ def put_back(item: bpy.types.Object) -> Quaternion | None:
 def bring_together(
     copies: list[bpy.types.Object], stored: Any, region: dict[str, Any], members: dict[str, Array], present: Quaternion
 ) -> tuple[Quaternion, Array]:
-    """Move B's copy. Returns the rotation to look with, near the ``present`` one if that will do, and the points to frame."""
+    """Move B's copy. Returns a rotation to look with, if possible the ``present`` one, and the points to frame."""
     moved, own = copies[1], COPIES.index(region["mesh"])
     before = put_back(moved) or present
     bpy.context.view_layer.update()

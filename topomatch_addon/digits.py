@@ -20,7 +20,7 @@ _last: dict[int, Array] = {}  # moving a pin changes the map, but not the mesh
 
 def digit_colours(vertices: Array, faces: Array) -> Array:
     """For each vertex sRGB and 1 if it is on a digit, and otherwise zeros (n, 4)."""
-    key = zlib.crc32(np.ascontiguousarray(faces), zlib.crc32(vertices.astype(np.float32).tobytes()))
+    key = zlib.crc32(faces.tobytes(), zlib.crc32(vertices.astype(np.float32).tobytes()))
     if key not in _last:
         _last.clear()
         numbers = _digit_numbers(vertices, faces)
@@ -101,7 +101,7 @@ def _branches(neighbours: list[list[tuple[int, float]]], distances: dict[int, fl
         tip, *others = sorted(met, key=distances.__getitem__, reverse=True) or [node]
         for other in others:
             if distances[other] - distance > SHORTEST:
-                own, more = (leaves.pop(x, None) or [members[x][:]] for x in (tip, other))
+                own, more = (leaves.pop(x, []) or [members[x][:]] for x in (tip, other))
                 leaves[tip] = own + more
             tip_of.update(dict.fromkeys(members[other], tip))
             members[tip] += members.pop(other)

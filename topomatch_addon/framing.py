@@ -17,8 +17,10 @@ def views() -> list[bpy.types.Area]:
     return [area for area in areas if area.type == "VIEW_3D"]
 
 
-def redraw_views() -> None:
+def show_colours(colours: str) -> None:
+    """What Solid shading shows."""
     for area in views():
+        area.spaces.active.shading.color_type = colours
         area.tag_redraw()
 
 
@@ -34,8 +36,8 @@ def facing_a_row() -> Quaternion | None:
 def look_at(objects: Iterable[bpy.types.Object], colours: str | None = None, turn: Quaternion | None = None) -> None:
     """Frame the objects. Solid shading shows ``colours``."""
     bpy.context.view_layer.update()
-    for area in views() if colours else ():
-        area.spaces.active.shading.color_type = colours
+    if colours:
+        show_colours(colours)
     frame(np.concatenate([transformed(np.array(item.bound_box), item.matrix_world) for item in objects]), turn)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from mathutils import Matrix
 
 from .digits import digit_colours
 from .figures import COLOUR, TEMPLATES
@@ -55,7 +56,7 @@ def template_meshes(
     meshes = dict(zip(roles, [first, *(first.copy() for _ in roles[1:])], strict=True))
     for role, mesh in meshes.items():
         mesh.attributes["position"].data.foreach_set("vector", stored[f"{role}_vertices"].astype(np.float32).ravel())
-        mesh.update()
+        mesh.transform(Matrix())  # or it would go on sharing its bounds and normals too
     return meshes
 
 

@@ -50,7 +50,7 @@ def _without_jumps(vertices: Array, faces: Array, places: Array, colours: Array)
 
 
 def doubt(stored: Any, side: str) -> Array:
-    """Each vertex's colour (n, 3). In a warned region, what is unsure is red."""
+    """Each vertex's colour (n, 3)."""
     unsure = np.interp(stored[f"{side}_confidence"], CONFIDENCES, (1, 0))[:, None]
     colours = (1 - unsure) * SURE + unsure * UNSURE
     report = json.loads(str(stored["report"]))

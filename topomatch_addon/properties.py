@@ -12,7 +12,7 @@ from bpy.props import (
 )
 
 from . import viewport
-from .framing import redraw_views
+from .framing import show_colours
 from .pins import TopoMatchPin
 from .results import show_templates, templates_shown
 from .selection import selected_pair
@@ -91,7 +91,7 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
             ("CHECKER", "Checker", "A fine pattern that shows a slip on a finger or a lid", 1),
             ("DOUBT", "Doubt", "Yellow where the match is unsure, and red where a warning points", 2),
         ),
-        update=lambda _, __: redraw_views(),
+        update=lambda _, __: show_colours("VERTEX"),
     )
     show_templates: BoolProperty(
         name="Templates",

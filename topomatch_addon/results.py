@@ -10,7 +10,7 @@ from . import closeup, painting, rollback, selection, storage
 from .character import Character
 from .copies import new_collection
 from .figures import COPIES, ROLES, TEMPLATES, figures_of, tag
-from .framing import facing_a_row
+from .framing import facing_a_row, show_colours
 from .framing import look_at as look_at
 from .geometry import Array, Shape, new_mesh, read, world_box
 from .painting import new_material as new_material
@@ -39,7 +39,7 @@ def show_match(
     if kept and set(inputs[0].pieces).isdisjoint(storage.stored_pieces(earlier)[0]):  # A and B were swapped
         kept = {{"a": "b", "b": "a"}.get(role, role): item for role, item in kept.items()}
     reused = earlier and (kept or not earlier.all_objects)  # otherwise it is the home of a tool's result
-    collection = earlier if reused else new_collection(f"Match {inputs[0].name} - {inputs[1].name}")
+    collection: bpy.types.Collection = earlier if reused else new_collection(f"Match {inputs[0].name} - {inputs[1].name}")
     made = {role: bpy.data.objects.new(names[role], meshes[role]) for role in ROLES if role not in kept}
     if made:
         _line_up(made, meshes, np.concatenate([shape.vertices for shape in shapes]), collection)
@@ -49,7 +49,8 @@ def show_match(
             item.hide_set(True)
     if made.keys() & set(COPIES):
         in_view = [item for role, item in (kept | made).items() if role in COPIES or item.visible_get()]
-        look_at([*in_view, *(item for side in inputs for item in side.pieces)], "VERTEX", facing_a_row())
+        look_at([*in_view, *(item for side in inputs for item in side.pieces)], turn=facing_a_row())
+    show_colours("VERTEX")
 
     def take_over() -> None:
         if earlier:
@@ -70,7 +71,7 @@ def show_match(
     return warnings
 
 
-def copies_of(collection: bpy.types.Collection) -> list[bpy.types.Object | None]:
+def copies_of(collection: bpy.types.Collection) -> list[bpy.types.Object]:
     """The coloured copies of A and of B, or None for one that is gone. Their vertices are the match's."""
     return list(map(figures_of(collection).get, COPIES))
 

@@ -39,7 +39,9 @@ def rewrite(collection: bpy.types.Collection, match: bytes) -> None:
     """Another match of the same objects, in the format that the collection has."""
     _check_version(collection)
     stored = arrays(match)
-    collection[_MATCH] = packed(stored) if collection[_VERSION] == SLIM else match
+    content = packed(stored) if collection[_VERSION] == SLIM else match
+    collection.pop(_MATCH, None)  # Blender cuts bytes short when it writes them over others
+    collection[_MATCH] = content
     collection[_REPORT] = str(stored["report"])  # apart, so that drawing the panel does not unpack the match
 
 

@@ -26,7 +26,7 @@ void main() {
     gl_Position.z = (nearer.z / nearer.w - 1e-6) * gl_Position.w;
     at = place;
     tint = colour;
-    facing = mat3(model_view) * normal;
+    facing = (model_view * vec4(normal, 0.0)).xyz;
 }
 """
 FRAGMENT_SHADER = """
@@ -38,9 +38,10 @@ float cubes(float count) {
 }
 
 void main() {
+    // Doubt gives no places, and gets no pattern.
     float pattern = 0.7 + 0.11 * cubes(30.0) + 0.15 * cubes(120.0) + 0.05 * cubes(480.0);
     float light = 0.5 + 0.5 * abs(dot(normalize(facing), vec3(-0.2, 0.3, 0.93)));
-    result = vec4(pow(tint * light * (at == vec3(0.0) ? 1.0 : 1.15 * pattern), vec3(2.2)), 1.0);
+    result = vec4(pow(tint * light * (dot(at, at) > 0.0 ? 1.15 * pattern : 1.0), vec3(2.2)), 1.0);
 }
 """
 _handlers: list[Any] = []
@@ -72,8 +73,8 @@ def _draw_view() -> None:
     context = bpy.context
     view, region = context.scene.topomatch.view, context.region_data
     copies = {(x[2].data.session_uid, stamp_of(x[2])): x for x in _figures() if x[1] in COPIES}
-    for key in [key for key in _batches if key[:2] not in copies]:
-        del _batches[key]
+    for stale in [key for key in _batches if key[:2] not in copies]:
+        del _batches[stale]
     if view == "COLOURS" or context.space_data.shading.type == "WIREFRAME":
         return
     for key, (collection, side, item) in copies.items():

@@ -22,18 +22,17 @@ def saved_size(bpy, path):
 
 
 @pytest.fixture
-def again(bpy, addon, matched, monkeypatch):
-    """``match(replace=True)`` with the stored match as the engine's answer, which saves waiting for it."""
+def again(bpy, addon, matched):
+    """The last step of ``match(replace=True)``, with the stored match as the new one."""
     match = addon.storage.stored_match(matched)
 
-    def run(_command, *arguments, **_):
-        out = next(x for x in arguments if str(x).startswith("--out=")).removeprefix("--out=")
-        ROOT.joinpath(out).mkdir()
-        ROOT.joinpath(out, "match.npz").write_bytes(match)
-        yield addon.jobs.Status("Matching", 1)
+    def show():
+        pair = list(addon.selection.selected_pair(bpy.context))
+        shapes = [addon.geometry.shape_of(side.root, side.root.data) for side in pair]
+        with addon.rollback.atomic():
+            addon.results.show_match(match, pair, shapes, displayed=False, replace=True)
 
-    monkeypatch.setattr(addon.engine, "run", run)
-    return lambda: bpy.ops.topomatch.match(replace=True)
+    return show
 
 
 @pytest.mark.slow
@@ -93,8 +92,8 @@ def test_a_tools_result_keeps_its_collection_and_only_its_match_is_replaced(bpy,
 def test_a_failure_leaves_the_earlier_result(bpy, addon, matched, again, monkeypatch):
     bpy.data.meshes.remove(matched.objects[0].data)
     had, match = census(bpy), addon.storage.stored_match(matched)
-    monkeypatch.setattr(addon.results, "look_at", lambda *_: 1 / 0)
-    with pytest.raises(RuntimeError, match="Nothing was changed"):
+    monkeypatch.setattr(addon.results, "look_at", lambda *_, **__: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
         again()
     assert (census(bpy), addon.storage.stored_match(matched)) == (had, match)
 
@@ -123,10 +122,11 @@ def test_an_update_repaints_the_figures_and_names_its_warnings(bpy, addon, match
         if name.startswith("template") and name != "template_faces":
             stored[name] = np.concatenate([stored[name], stored[name][:1]])
     addon.results.update_match(matched, as_bytes(stored))
+    assert addon.storage.stored_match(matched) == as_bytes(stored)
     attributes = addon.results.copies_of(matched)[1].data.attributes
     assert np.array_equal(values(attributes["topomatch_partner"].data, "value"), stored["b_to_a"])
     colours = values(attributes["topomatch_colour"].data, "color_srgb")[:, :3]
-    assert np.abs(colours - stored["b_colours"]).max() < 1e-3
+    assert np.quantile(np.abs(colours - stored["b_colours"]), 0.8) < 1e-3  # digits have colours of their own
     assert np.abs(values(matched.objects[4].data.vertices) - stored["template_on_b_vertices"]).max() < 1e-6
     assert addon.storage.stored_report(matched)["warnings"] == [f"Odd, at “toe” ({place})."]
     assert (census(bpy), len(addon.figures.figures_of(matched))) == (had, 5)
@@ -145,3 +145,30 @@ def test_the_slim_form_keeps_every_array(addon, matched, offset):
             assert np.abs(found[name] - array).max() < (0.002 if name.endswith("_colours") else 1e-6)
         else:
             assert np.array_equal(found[name], array)
+
+
+@pytest.mark.parametrize("version", [1, 3])
+def test_a_saved_match_opens_whole_and_is_found_through_its_copies(bpy, addon, version):
+    bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests" / "data" / f"format-{version}.blend"))
+    (collection,) = addon.storage.matches()
+    assert collection["_topomatch_format"] == version
+    pair = addon.selection.selected_pair(bpy.context)
+    copies, stored = addon.results.copies_of(collection), addon.storage.arrays(addon.storage.stored_match(collection))
+    addon.selection.select_only(copies[1])
+    assert [side.pieces for side in addon.selection.selected_pair(bpy.context)] == [side.pieces for side in pair]
+    assert set(stored) >= set(np.load(ROOT / "tests" / "data" / "format-1.npz"))
+    for item, side, way in zip(copies, "ab", ("a_to_b", "b_to_a"), strict=True):
+        assert np.array_equal(values(item.data.attributes["topomatch_partner"].data, "value"), stored[way])
+        assert np.abs(values(item.data.vertices) - stored[f"{side}_vertices"]).max() < 1e-5
+
+
+def test_a_character_saved_in_format_2_is_replaced_whole(bpy, addon):
+    bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests" / "data" / "format-2.blend"))
+    (collection,), pair = addon.storage.matches(), list(addon.selection.selected_pair(bpy.context))
+    assert [side.pieces for side in addon.storage.stored_pair(collection)] == [side.pieces for side in pair]
+    with addon.rollback.temporary():
+        shapes = [addon.transfer.joined.Joined(side, displayed=False).shape for side in pair]
+    with addon.rollback.atomic():
+        addon.results.show_match(addon.storage.stored_match(collection), pair, shapes, displayed=False, replace=True)
+    addon.selection.select_only(addon.results.copies_of(collection)[0])
+    assert (addon.storage.matches(), list(addon.selection.selected_pair(bpy.context))) == ([collection], pair)
