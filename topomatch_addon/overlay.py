@@ -1,50 +1,99 @@
-"""Draw the selected pair's pins, numbered, over the 3D view."""
+"""Draw the selected pair's pins, and the partner of the point under the mouse, over the 3D view."""
 
 import colorsys
-from typing import Any
+from typing import Any, ClassVar
 
 import blf
 import bpy
-from bpy_extras.view3d_utils import location_3d_to_region_2d
+from mathutils import Vector
 
-from . import pins, selection
+from . import selection, storage
+from .pins import watch
+from .pins.board import Board, Hit
+from .pins.editor import Editor, hits_of
+from .pins.marks import RADIUS, Mark, View
+from .pins.stored import pins_of
 
-half_placed: list[tuple[str, int]] = []  # the object and vertex of a new pin's first end
+BLACK, WHITE = (0, 0, 0), (1, 1, 1)
+DIMMED = 0.35  # the opacity of a mark that is hidden behind a mesh
 _handlers: list[Any] = []
 
 
+class Shown:
+    """What is drawn besides the scene's pins."""
+
+    editor: ClassVar[Editor | None] = None  # while the pin tool is on
+    partner: ClassVar[tuple[Board, Hit] | None] = None
+
+
+class TOPOMATCH_GT_hover(bpy.types.Gizmo):
+    """Never drawn and never hit. Blender asks it about each move of the mouse, which needs no running operator."""
+
+    def draw(self, context: bpy.types.Context) -> None:
+        pass
+
+    def test_select(self, context: bpy.types.Context, location: tuple[int, int]) -> int:
+        if not Shown.editor and (board := watch.ready_board(context)):
+            hover(board, View(board, context.region).under(Vector(location)))
+        return -1
+
+
+class TOPOMATCH_GGT_hover(bpy.types.GizmoGroup):
+    bl_label, bl_space_type, bl_region_type, bl_options = "TopoMatch Partner", "VIEW_3D", "WINDOW", {"PERSISTENT"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return selection.obstacle(context) is None and storage.match_of(*selection.selected_pair(context)) is not None
+
+    def setup(self, context: bpy.types.Context) -> None:
+        self.gizmos.new("TOPOMATCH_GT_hover")
+
+
+def hover(board: Board, hit: Hit | None) -> None:
+    partner = hit and board.partner(hit)
+    if partner or Shown.partner:
+        Shown.partner = (board, partner) if partner else None
+        watch.redraw_views()
+
+
 def attach() -> None:
+    watch.attach()
     _handlers.append(bpy.types.SpaceView3D.draw_handler_add(_draw, (), "WINDOW", "POST_PIXEL"))
 
 
 def detach() -> None:
     bpy.types.SpaceView3D.draw_handler_remove(_handlers.pop(), "WINDOW")
+    watch.detach()
+    Shown.editor = Shown.partner = None
 
 
 def _draw() -> None:
-    context = bpy.context
-    if not (context.scene.topomatch.pins or half_placed) or selection.obstacle(context):
+    context, editor = bpy.context, Shown.editor
+    if not (editor or (context.space_data.overlay.show_overlays and (Shown.partner or context.scene.topomatch.pins))):
         return
-    pair = selection.selected_pair(context)
-    placed = pins.pins_of(context.scene, *pair) if context.space_data.overlay.show_overlays else []
-    for number, pin in enumerate(placed, 1):
-        for item, vertex in pin.ends:
-            _mark(context, item, vertex, number)
-    for name, vertex in half_placed:
-        _mark(context, bpy.data.objects[name], vertex, len(placed) + 1)
+    if selection.obstacle(context):
+        return
+    count = len(pins_of(context.scene, *selection.selected_pair(context)))
+    if not (editor or count or Shown.partner) or not (board := watch.ready_board(context)):
+        return
+    view, draft = View(board, context.region), editor and editor.draft
+    pins = {number: hits_of(board, pin) for number, pin in view.pins()}
+    if draft:
+        pins[next((number for number, pin in view.pins() if pin == draft.pin), count + 1)] = list(draft.hits.values())
+    marks = [(mark, number) for number, hits in pins.items() for hit in hits for mark in view.marks(hit)]
+    for mark, number in sorted(marks, key=lambda each: not each[0].hidden):
+        _glyph(mark, "●", 2.7 * RADIUS, BLACK)
+        _glyph(mark, "●", 2.35 * RADIUS, colorsys.hsv_to_rgb(0.382 * number % 1, 0.6, 1))
+        _glyph(mark, str(number), 1.25 * RADIUS, BLACK, rise=0.36)
+    for mark in view.marks(Shown.partner[1]) if Shown.partner and Shown.partner[0] is board else ():
+        _glyph(mark, "●", 1.9 * RADIUS, BLACK)
+        _glyph(mark, "●", 1.35 * RADIUS, WHITE)
 
 
-def _mark(context: bpy.types.Context, item: bpy.types.Object, vertex: int, number: int) -> None:
-    if (point := pins.place_of(item, pins.shown_mesh(item), vertex)) is None:
-        return
-    place = location_3d_to_region_2d(context.region, context.region_data, point)
-    if place is None:
-        return
-    scale = context.preferences.system.ui_scale
-    hue = colorsys.hsv_to_rgb(0.382 * number % 1, 0.6, 1)
-    for text, size, colour in (("●", 32, (0, 0, 0)), ("●", 28, hue), (str(number), 14, (0, 0, 0))):
-        blf.size(0, size * scale)
-        blf.color(0, *colour, 1)
-        rise = (0.26 if text == "●" else 0.36) * size * scale  # from the baseline to the glyph's middle
-        blf.position(0, place.x - blf.dimensions(0, text)[0] / 2, place.y - rise, 0)
-        blf.draw(0, text)
+def _glyph(mark: Mark, text: str, size: float, colour: tuple[float, ...], rise: float = 0.26) -> None:
+    """``rise`` is the way from the baseline to the glyph's middle, as a share of its size."""
+    size *= bpy.context.preferences.system.ui_scale
+    blf.size(0, size)
+    blf.color(0, *colour, DIMMED if mark.hidden else 1)
+    blf.position(0, mark.pixel.x - blf.dimensions(0, text)[0] / 2, mark.pixel.y - rise * size, 0)
+    blf.draw(0, text)

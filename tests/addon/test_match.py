@@ -49,7 +49,7 @@ def test_the_match_survives_save_and_reopen(addon, matched):
 def test_format_1_opens_whole_and_a_newer_format_is_explained(bpy, addon):
     bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parents[1] / "data" / "format-1.blend"))
     pair = addon.selection.selected_pair(bpy.context)
-    assert [vertex for pin in addon.pins.pins_of(bpy.context.scene, *pair) for _, vertex in pin.ends] == [3, 5]
+    assert [end.vertex for pin in addon.pins.pins_of(bpy.context.scene, *pair) for end in pin.ends] == [3, 5]
     bpy.ops.topomatch.wrap()
     assert world_points(bpy.data.objects["Figure on Scan"]).min(axis=0) == pytest.approx(
         world_points(pair[1].root).min(axis=0), abs=0.03

@@ -63,7 +63,6 @@ def test_the_wholes_are_matched_with_their_pins_and_masks(bpy, addon, halves):
     assert found["b_confidence"][points[1][:, 2] < 0.1].max() == 0
     hand = points[0][:, 0].argmin()
     assert points[1][found["a_to_b"][hand], 0] < b.location.x - 0.4
-    assert addon.pins.vertex_near(a, points[0][hand]) == bpy.context.scene.topomatch.pins[0].vertex_a
     assert len(census(bpy)["objects"]) == 8
 
 

@@ -53,7 +53,7 @@ def test_a_failure_at_the_very_end_leaves_nothing(bpy, addon, pair, monkeypatch,
 
 
 def test_an_operator_that_is_no_job_fails_plainly_too(bpy, addon, monkeypatch):
-    monkeypatch.setattr(addon.pins, "add_pin", lambda *_: 1 / 0)
+    monkeypatch.setattr(addon.pins.stored, "put_pin", lambda *_: 1 / 0)
     with pytest.raises(RuntimeError, match=r"^Error: TopoMatch stopped unexpectedly"):
         bpy.ops.topomatch.add_pin()
 

@@ -1,0 +1,113 @@
+"""A pair with its coloured copies and its match: what is under a ray, and which spot is the partner of which."""
+
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+from mathutils import Vector
+
+from .. import results, rollback, storage
+from ..character import Character
+from ..geometry import Array
+from ..transfer.joined import Joined
+from .figure import Figure
+from .side import Side
+from .surface import Spot, Surface
+
+TORN = 4  # times a triangle's longest edge; corners whose partners lie farther apart are on two sides of a cut
+MAP_KEYS = ("{0}_to_{1}_face", "{0}_to_{1}_barycentric", "{0}_confidence")
+
+
+@dataclass(frozen=True, eq=False)
+class Hit:
+    """A spot on side 0 or 1 of a board."""
+
+    side: int
+    spot: Spot
+
+
+class Board:
+    """The sides are in the order of the stored match. ``matched`` is empty if there is none, or if it no longer fits.
+
+    It holds references into the file, so ``watch`` keeps it only for as long as they are good.
+    """
+
+    def __init__(self, scene: bpy.types.Scene, pair: list[Character]) -> None:
+        self.collection = storage.match_of(*pair)
+        self.matched: list[Surface] = []
+        self._maps: list[list[Array]] = []
+        self._copies: dict[int, Figure] = {}
+        self._report: object = None
+        displayed = scene.topomatch.as_displayed
+        self.swapped = bool(self.collection) and not pair[0].was(storage.stored_pieces(self.collection)[0])
+        pair = pair[::-1] if self.swapped else pair
+        with rollback.temporary():
+            sides = self._as_matched(pair) if self.collection else []
+            self.sides = [Side(joined, each.faces) for joined, each in zip(sides, self.matched, strict=True)]
+            self.sides = self.sides or [Side(Joined(character, displayed)) for character in pair]
+            groups = [scene.topomatch.ignore_a, scene.topomatch.ignore_b][:: -1 if self.swapped else 1]
+            self.masks = [joined.members(name) for joined, name in zip(sides, groups, strict=False)]
+
+    def _as_matched(self, pair: list[Character]) -> list[Joined]:
+        """Both sides as they were matched, or nothing if one has been edited or disabled since."""
+        stored, displayed = storage.stored_arrays(self.collection), self.collection.topomatch.as_displayed
+        matched = [Surface(stored[f"{side}_vertices"], stored[f"{side}_faces"]) for side in "ab"]
+        sides = []
+        for character, pieces, each in zip(pair, storage.stored_pieces(self.collection), matched, strict=True):
+            joined = Joined.as_matched(Character(character.root, pieces), displayed, len(each.points), each.faces)
+            if not joined.fits(len(each.points), each.faces):
+                return []
+            sides.append(joined)
+        self.matched = matched
+        return sides
+
+    @property
+    def characters(self) -> list[Character]:
+        return [side.character for side in self.sides]
+
+    def figures(self) -> list[tuple[int, Figure]]:
+        """The inputs' pieces and the copies that can be seen, each with its side."""
+        found = [(k, figure) for k, side in enumerate(self.sides) for figure in side.figures]
+        copies = results.copies_of(self.collection) if self.matched else ()
+        for k, (item, surface) in enumerate(zip(copies, self.matched, strict=False)):
+            if item and len(item.data.vertices) == len(surface.points):
+                found.append((k, self._copies.setdefault(item.session_uid, Figure(item, surface))))
+        view = bpy.context.space_data if getattr(bpy.context.space_data, "type", "") == "VIEW_3D" else None
+        return [(k, figure) for k, figure in found if figure.item.visible_get(viewport=view)]
+
+    def follow(self, item: bpy.types.ID) -> bool:
+        """After an object's pose has changed. False if the board must be read again for that."""
+        self._copies.pop(item.session_uid, None)
+        figures = [x for side in self.sides for x in (*side.figures, *side.cages) if x.item == item]
+        for figure in figures:
+            figure.forget_pose()
+        return not any(figure.has_hidden_pose for figure in figures)
+
+    def under(self, origin: Vector, direction: Vector) -> Hit | None:
+        """What a ray meets first."""
+        hits = [(k, x, point) for k, x in self.figures() if (point := x.hit(origin, direction)) is not None]
+        if not hits:
+            return None
+        side, figure, point = min(hits, key=lambda hit: (hit[2] - origin).length)
+        return Hit(side, figure.spot_near(point))
+
+    def partner(self, hit: Hit) -> Hit | None:
+        """None without a match, and where the mesh is masked or has no counterpart."""
+        if not self.matched:
+            return None
+        own, other = self.matched[hit.side], self.matched[1 - hit.side]
+        corners, heaviest = own.faces[hit.spot.face], hit.spot.weights.argmax()
+        faces, weights, confidence = (values[corners] for values in self._map(hit.side))
+        if confidence[heaviest] == 0:
+            return None
+        landings = np.einsum("kc,kcd->kd", weights, other.points[other.faces[faces]])
+        edge = np.linalg.norm(own.points[corners] - own.points[np.roll(corners, 1)], axis=1).max()
+        together = np.linalg.norm(landings - landings[heaviest], axis=1) <= TORN * edge * other.size / own.size
+        return Hit(1 - hit.side, other.nearest(np.average(landings, axis=0, weights=hit.spot.weights * together)))
+
+    def _map(self, side: int) -> list[Array]:
+        """For each vertex: its partner's face and weights, and the confidence. Read again after each update."""
+        if (report := storage.stored_report(self.collection)) != self._report:
+            stored, self._report = storage.stored_arrays(self.collection), report
+            self._maps = [[stored[key.format(*way)] for key in MAP_KEYS] for way in ("ab", "ba")]
+        return self._maps[side]
