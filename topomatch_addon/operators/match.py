@@ -124,7 +124,7 @@ def _guidance(context: bpy.types.Context, a: Joined, b: Joined, folder: Path) ->
         "ignore-b": b.members(settings.ignore_b),
     }
     for name, rows in lists.items():
-        np.savetxt(folder / f"{name}.txt", rows, fmt="%d")
+        np.savetxt(folder / f"{name}.txt", rows, fmt="%.17g")
     return [f"--{name}={folder / name}.txt" for name in lists]
 
 
