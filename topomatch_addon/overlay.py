@@ -19,10 +19,9 @@ DIMMED = 0.35  # the opacity of a mark that is hidden behind a mesh
 _handlers: list[Any] = []
 
 
-class Shown:
-    """What is drawn besides the scene's pins."""
+class Hover:
+    """The partner of the point under the mouse."""
 
-    editor: ClassVar[Editor | None] = None  # while the pin tool is on
     partner: ClassVar[tuple[Board, Hit] | None] = None
 
 
@@ -33,7 +32,7 @@ class TOPOMATCH_GT_hover(bpy.types.Gizmo):
         pass
 
     def test_select(self, context: bpy.types.Context, location: tuple[int, int]) -> int:
-        if not Shown.editor and (board := watch.ready_board(context)):
+        if not Editor.current and (board := watch.ready_board(context)):
             hover(board, View(board, context.region).under(Vector(location)))
         return -1
 
@@ -51,8 +50,8 @@ class TOPOMATCH_GGT_hover(bpy.types.GizmoGroup):
 
 def hover(board: Board, hit: Hit | None) -> None:
     partner = hit and board.partner(hit)
-    if partner or Shown.partner:
-        Shown.partner = (board, partner) if partner else None
+    if partner or Hover.partner:
+        Hover.partner = (board, partner) if partner else None
         watch.redraw_views()
 
 
@@ -64,17 +63,18 @@ def attach() -> None:
 def detach() -> None:
     bpy.types.SpaceView3D.draw_handler_remove(_handlers.pop(), "WINDOW")
     watch.detach()
-    Shown.editor = Shown.partner = None
+    Editor.current = Hover.partner = None
 
 
 def _draw() -> None:
-    context, editor = bpy.context, Shown.editor
-    if not (editor or (context.space_data.overlay.show_overlays and (Shown.partner or context.scene.topomatch.pins))):
-        return
-    if selection.obstacle(context):
+    context, editor = bpy.context, Editor.current
+    if Hover.partner and Hover.partner[0] is not watch.Kept.board:
+        Hover.partner = None
+    wanted = editor or (context.space_data.overlay.show_overlays and (Hover.partner or context.scene.topomatch.pins))
+    if not wanted or selection.obstacle(context):
         return
     count = len(pins_of(context.scene, *selection.selected_pair(context)))
-    if not (editor or count or Shown.partner) or not (board := watch.ready_board(context)):
+    if not (editor or count or Hover.partner) or not (board := watch.ready_board(context)):
         return
     view, draft = View(board, context.region), editor and editor.draft
     pins = {number: hits_of(board, pin) for number, pin in view.pins()}
@@ -85,7 +85,7 @@ def _draw() -> None:
         _glyph(mark, "●", 2.7 * RADIUS, BLACK)
         _glyph(mark, "●", 2.35 * RADIUS, colorsys.hsv_to_rgb(0.382 * number % 1, 0.6, 1))
         _glyph(mark, str(number), 1.25 * RADIUS, BLACK, rise=0.36)
-    for mark in view.marks(Shown.partner[1]) if Shown.partner and Shown.partner[0] is board else ():
+    for mark in view.marks(Hover.partner[1]) if Hover.partner and Hover.partner[0] is board else ():
         _glyph(mark, "●", 1.9 * RADIUS, BLACK)
         _glyph(mark, "●", 1.35 * RADIUS, WHITE)
 

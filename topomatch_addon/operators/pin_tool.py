@@ -9,8 +9,10 @@ from ..pins import watch
 from ..pins.board import Board
 from ..pins.editor import Editor
 from ..pins.marks import View
+from ..pins.updates import STOPPED
 
 POLL_SECONDS = 0.015  # while an update runs; a quick one takes only a few of a job's usual polls
+GIZMO_MARGIN, BUTTON = 10, 28  # pixels round Blender's axis ball, and across each of its four view buttons
 STILL = 3  # pixels that the mouse may slip in a click
 # What else a 3D view gets while the tool is on. Other keys would move or delete the selected meshes.
 NAVIGATION = ("MIDDLE", "WHEEL", "NUMPAD", "TRACKPAD", "NDOF", "MOUSE", "INBETWEEN", "TIMER", "WINDOW", "ACCENT")
@@ -37,15 +39,16 @@ class TOPOMATCH_OT_pin_tool(OnPair, bpy.types.Operator):
     bl_idname, bl_label = "topomatch.pin_tool", "Pin Tool"
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        if overlay.Shown.editor:  # a second click on the button ends the tool
-            overlay.Shown.editor = None
+        if Editor.current:  # a second click on the button ends the tool
+            Editor.current = None
             return {"CANCELLED"}
         self._editor, self._on, self._status = Editor(), True, ""
         self._board: Board | None = None
+        self._state: object = None
         self._pressed: Vector | None = None
         if not (board := self._present_board(context)):
             return {"CANCELLED"}
-        overlay.Shown.editor = self._editor
+        Editor.current = self._editor
         self._timer = context.window_manager.event_timer_add(POLL_SECONDS, window=context.window)
         context.window_manager.modal_handler_add(self)
         self._show_status(context, board)
@@ -54,22 +57,22 @@ class TOPOMATCH_OT_pin_tool(OnPair, bpy.types.Operator):
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         """After Esc the operator stays, unseen, until the updates that wait are done."""
         editor, used = self._editor, False
-        idle = event.type == "TIMER" and not editor.updates.busy and overlay.Shown.editor is editor
+        idle = event.type == "TIMER" and not editor.updates.busy and Editor.current is editor
         if idle or event.type == "INBETWEEN_MOUSEMOVE":
             return {"PASS_THROUGH"}
         try:
             if event.type == "Z" and event.value == "PRESS" and (event.ctrl or event.oskey) and not event.shift:
                 used, editor.draft, editor.notice = bool(editor.draft) or editor.updates.take_back(), None, ""
                 watch.redraw_views()
-            elif board := self._present_board(context) if overlay.Shown.editor is editor else None:
+            elif board := self._present_board(context) if Editor.current is editor else None:
                 used = self._take(context, event, board)
             elif not self._on and event.type == "ESC" and event.value == "PRESS":
-                jobs.stop("The update was stopped. The pins stay, and the match is as it was.")
+                jobs.stop(STOPPED)
             self._update(context)
         except Exception:
             self.cancel(context)
             raise
-        if self._on and (overlay.Shown.editor is not editor or not self._board):
+        if self._on and (Editor.current is not editor or not self._board):
             self._leave(context)
         if not self._on and not editor.updates.busy:
             self.cancel(context)
@@ -91,15 +94,16 @@ class TOPOMATCH_OT_pin_tool(OnPair, bpy.types.Operator):
                 board = watch.board_of(context.scene, list(selection.selected_pair(context)))
         except UserError as error:
             self.report({"ERROR"}, str(error))
-        if board is not self._board:
-            self._board, self._editor.draft = board, None
+        if (state := (watch.Kept.key, watch.Kept.rewinds)) != self._state:
+            self._editor.draft = None
+        self._board, self._state = board, state
         return board
 
     def _take(self, context: bpy.types.Context, event: bpy.types.Event, board: Board) -> bool:
         """Act on an event, and say whether it is used up."""
         editor, press = self._editor, event.value == "PRESS"
         if press and (event.type == "ESC" or (event.type == "RIGHTMOUSE" and editor.draft)):
-            overlay.Shown.editor, editor.draft = editor if editor.draft else None, None
+            Editor.current, editor.draft = editor if editor.draft else None, None
         elif event.type == "LEFTMOUSE" and event.value == "RELEASE" and editor.draft and editor.draft.held:
             editor.release(board)
         elif event.type.startswith("TIMER"):
@@ -153,7 +157,7 @@ class TOPOMATCH_OT_pin_tool(OnPair, bpy.types.Operator):
 
     def _leave(self, context: bpy.types.Context) -> None:
         if self._on:
-            self._on, overlay.Shown.editor, overlay.Shown.partner = False, None, None
+            self._on, Editor.current, overlay.Hover.partner = False, None, None
             context.workspace.status_text_set(None)
             watch.redraw_views()
 
@@ -170,5 +174,22 @@ def _place_of(
         for region in sorted(area.regions, key=lambda region: region.type == "WINDOW"):
             pixel = Vector((event.mouse_x - region.x, event.mouse_y - region.y))
             if 0 <= pixel.x < region.width and 0 <= pixel.y < region.height:
-                return (area, region, pixel) if region.type == "WINDOW" else None
+                free = region.type == "WINDOW" and not _on_view_gizmo(context, area, event)
+                return (area, region, pixel) if free else None
     return None
+
+
+def _on_view_gizmo(context: bpy.types.Context, area: bpy.types.Area, event: bpy.types.Event) -> bool:
+    """Whether the mouse is on the axis ball, or on the buttons below it that zoom and pan. Blender does not tell."""
+    space, view, scale = area.spaces.active, context.preferences.view, context.preferences.system.ui_scale
+    right = area.x + area.width - sum(x.width for x in area.regions if x.type == "UI" and x.alignment == "RIGHT")
+    top = area.y + area.height - sum(x.height for x in area.regions if "HEADER" in x.type and x.alignment == "TOP")
+    ball = view.gizmo_size_navigate_v3d * (view.mini_axis_type == "GIZMO")
+    across, down = (right - event.mouse_x) / scale, (top - event.mouse_y) / scale
+    on_ball = (Vector((across, down)) - Vector((ball / 2 + GIZMO_MARGIN,) * 2)).length < ball / 2
+    on_buttons = (
+        view.show_navigate_ui
+        and 0 < across - GIZMO_MARGIN < BUTTON
+        and 0 < down - ball - 2 * GIZMO_MARGIN < 4.5 * BUTTON
+    )
+    return bool(space.show_gizmo and space.show_gizmo_navigate and (on_ball or on_buttons))

@@ -6,6 +6,7 @@ from bpy.props import IntProperty
 from .. import engine, overlay, selection, storage
 from ..jobs import JobOperator, Steps, guarded
 from ..pins import stored, watch
+from ..pins.editor import Editor
 from ..pins.updates import refine_steps
 from .pin_tool import OnPair, TOPOMATCH_OT_pin_tool
 
@@ -19,7 +20,7 @@ class TOPOMATCH_OT_add_pin(OnPair, bpy.types.Operator):
     vertex_b: IntProperty(name="Vertex of B", description="For scripts", min=0, options={"HIDDEN"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        if not overlay.Shown.editor:
+        if not Editor.current:
             bpy.ops.topomatch.pin_tool("INVOKE_DEFAULT")
         return {"CANCELLED"}  # the tool makes its own undo steps
 

@@ -1,6 +1,7 @@
 """What the pin tool does with a press, a move and a release, apart from windows and events."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import bpy
 import numpy as np
@@ -23,6 +24,8 @@ class Draft:
 
 
 class Editor:
+    current: ClassVar["Editor | None"] = None  # while the pin tool is on
+
     def __init__(self) -> None:
         self.draft: Draft | None = None
         self.updates = Updates()

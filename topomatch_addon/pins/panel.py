@@ -3,6 +3,7 @@
 import bpy
 
 from .. import selection
+from .editor import Editor
 from .stored import pins_of
 
 
@@ -10,7 +11,8 @@ def draw_pins(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
     """One row, and one more for each pin that has lost its vertex, since the tool cannot show those."""
     pins = [] if selection.obstacle(context) else pins_of(context.scene, *selection.selected_pair(context))
     row = layout.row(align=True)
-    row.operator("topomatch.pin_tool", text=f"Pins: {len(pins)}" if pins else "Pin Tool", icon="PINNED")
+    text = f"Pin Tool ({len(pins)})" if pins else "Pin Tool"
+    row.operator("topomatch.pin_tool", text=text, icon="PINNED", depress=Editor.current is not None)
     row.prop(context.scene.topomatch, "mirror_pins", text="", icon="MOD_MIRROR")
     row.operator("topomatch.clear_pins", text="", icon="TRASH")
     for number, pin in enumerate(pins, 1):

@@ -13,6 +13,8 @@ from .side import pin_rows
 from .stored import Pin, all_pins, between, restore_pins
 from .watch import Kept, board_of
 
+STOPPED = "The update was stopped. The pins stay, and the match is as it was."
+
 
 def refine_steps(inputs: selection.Inputs, pins: list[Pin], wanted: Callable[[], bool] = lambda: True) -> Steps:
     """Those of the ``pins`` count that join the two inputs. A result that is no longer ``wanted`` is dropped."""
@@ -35,8 +37,19 @@ def refine_steps(inputs: selection.Inputs, pins: list[Pin], wanted: Callable[[],
     if not (collection := storage.match_of(*inputs.find())):
         raise UserError("The match was deleted while TopoMatch was working. Match again.")
     selection.leave_edit_mode()
-    results.update_match(collection, match)
+    _replace_match(collection, match)
     return "Updated the match."
+
+
+def _replace_match(collection: bpy.types.Collection, match: bytes) -> None:
+    """The old bytes are taken out, since Blender cuts new ones short when it writes over them, and put back at need."""
+    old, report = collection.pop(storage._MATCH), collection[storage._REPORT]
+    try:
+        results.update_match(collection, match)
+    except Exception:
+        collection.pop(storage._MATCH, None)
+        collection[storage._MATCH], collection[storage._REPORT] = old, report
+        raise
 
 
 @dataclass(eq=False)
@@ -94,7 +107,7 @@ class Updates:
     def stop(self) -> None:
         """Give up the updates. The pins stay."""
         if self.job:
-            self.job.end(Outcome("WARNING", "The update was stopped. The pins stay, and the match is as it was."))
+            self.job.end(Outcome("WARNING", STOPPED))
         self.job = None
         self._edits.clear()
 
