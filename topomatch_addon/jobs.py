@@ -35,6 +35,7 @@ class Outcome:
     level: str
     message: str
     finished: bool = False
+    warnings: tuple[str, ...] = ()  # of a job that has finished; the message ends with them
 
 
 Steps: TypeAlias = Generator[Status, None, str]
@@ -67,7 +68,8 @@ class Job:
         try:
             self.status = next(self._steps)
         except StopIteration as end:
-            return Outcome("WARNING" if self.warnings else "INFO", " ".join([end.value, *self.warnings]), finished=True)
+            level = "WARNING" if self.warnings else "INFO"
+            return Outcome(level, " ".join([end.value, *self.warnings]), True, tuple(self.warnings))
         return None
 
     def end(self, outcome: Outcome) -> None:

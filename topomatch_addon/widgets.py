@@ -1,6 +1,7 @@
 """Pieces of interface that the sidebar and the preferences share."""
 
 import sys
+from collections.abc import Container
 
 import blf
 import bpy
@@ -29,8 +30,8 @@ def draw_text(layout: bpy.types.UILayout, context: bpy.types.Context, text: str,
         column.label(text=line, icon=icon if k == 0 or icon == "NONE" else "BLANK1", translate=False)
 
 
-def draw_job(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
-    """The running job's progress, or the last one's error or warnings."""
+def draw_job(layout: bpy.types.UILayout, context: bpy.types.Context, but: Container[str] = ()) -> None:
+    """The running job's progress, or the last one's error, or its warnings ``but`` those that are shown elsewhere."""
     if job := Job.running:
         left = job.status.seconds_left
         tail = f"{job.status.fraction:.0%}" if left is None else f"{int(left) // 60}:{int(left) % 60:02} left"
@@ -38,8 +39,10 @@ def draw_job(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
         if left is not None:
             layout.operator("topomatch.finish_early", icon="CHECKMARK")
         layout.operator("topomatch.cancel", icon="CANCEL")
-    elif Job.last and Job.last.level != "INFO":
-        draw_text(layout.box(), context, Job.last.message, ICONS[Job.last.level])
+    elif last := Job.last:
+        messages = [x for x in last.warnings if x not in but] if last.finished else [last.message]
+        if messages:
+            draw_text(layout.box(), context, " ".join(messages), ICONS[last.level])
 
 
 def draw_setup(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:

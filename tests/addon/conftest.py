@@ -93,6 +93,7 @@ def pair(bpy, matched):
     swell, more = a.shape_key_add(name="Swell"), a.shape_key_add(name="More")
     swell.data.foreach_set("co", (points + 0.01 * values(a.data.vertices, "normal")).ravel())
     swell.slider_min, swell.slider_max, swell.value, more.relative_key = -2, 3, 0, swell
+    more.value = 0  # Blender 5 starts a key at 1, and a new driver keeps that
     variable = more.driver_add("value").driver.variables.new()
     variable.type, variable.targets[0].id, variable.targets[0].bone_target = "TRANSFORMS", rig, "arm"
     rig.select_set(False)

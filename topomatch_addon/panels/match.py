@@ -1,0 +1,114 @@
+"""The panels that choose the pair, match it and check the result."""
+
+import bpy
+
+from .. import engine, pins, places, selection, storage, widgets
+from ..character import Character, whole_of
+from ..figures import figures_of
+from ..jobs import Job, UserError
+from ..operators.match import TOPOMATCH_OT_match
+from .options import TOPOMATCH_PT_report, with_options
+
+
+class Sidebar:
+    bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "TopoMatch"
+
+
+class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
+    bl_label = "Match"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, settings = self.layout, context.scene.topomatch
+        ready, pair = engine.obstacle() is None, selection.selected_pair(context)
+        several = selection.selected_pairs(context)
+        if not ready:
+            widgets.draw_setup(layout.box(), context)
+        elif several:
+            engine.preload()
+        _draw_pair(layout, context, pair, len(several))
+        with_options(layout, "match").prop(settings, "quality")
+        for name in ("as_displayed", "in_place"):  # too far-reaching to be on unseen
+            if getattr(settings, name):
+                layout.prop(settings, name)
+        collection = selection.selected_match(context)
+        if not Job.running:
+            button = layout.row()
+            button.scale_y = 1.6
+            button.operator("topomatch.match", icon="PLAY").replace = True
+            if reason := TOPOMATCH_OT_match.obstacle(context):
+                widgets.draw_text(layout, context, reason if ready else "Set the engine up first.", "INFO")
+            elif all(pair) and not collection and (reason := storage.outdated(*pair)):
+                widgets.draw_text(layout, context, reason, "INFO")
+        widgets.draw_job(layout, context, but=_warnings(collection))
+        if not several:
+            layout.operator("topomatch.add_example", icon="OUTLINER_OB_ARMATURE")
+
+
+def _draw_pair(
+    layout: bpy.types.UILayout, context: bpy.types.Context, pair: tuple[Character, Character], count: int
+) -> None:
+    row = layout.row(align=True)
+    names = row.column(align=True)
+    for letter, side in zip("AB", pair, strict=True):
+        box = names.box()
+        box.scale_y = 0.6
+        text = f"each of {count}" if letter == "A" and count > 1 else _title(side)
+        icon = "MESH_DATA" if side is None or side.is_mesh else "OUTLINER_OB_ARMATURE"
+        box.label(text=f"{letter}:  {text}", icon=icon, translate=False)
+    swap = row.column(align=True)
+    swap.scale_y = 2.2
+    swap.operator("topomatch.swap", text="", icon="UV_SYNC_SELECT")
+
+    for k, side in enumerate(pair):
+        if side and side.is_mesh and count < 2 and (whole := whole_of(side.root, pair[1 - k])):
+            text = f"Whole Character as {'AB'[k]}: {len(whole.pieces)} Pieces"
+            layout.operator("topomatch.whole_character", text=text, icon="OUTLINER_OB_ARMATURE").side = k
+    meshes = selection.selected_meshes(context)
+    if len(meshes) < 2 and not _is_figure(context, meshes):
+        row = layout.row(align=True)
+        for letter in "AB":
+            row.prop(context.scene.topomatch, f"collection_{letter.lower()}", text="", placeholder=f"Pick as {letter}")
+
+
+def _is_figure(context: bpy.types.Context, meshes: list[bpy.types.Object]) -> bool:
+    """Whether the pair is selected through a coloured copy or a template. Picked collections do not count then."""
+    collection = selection.selected_match(context)
+    return bool(collection and set(meshes) & set(figures_of(collection).values()))
+
+
+def _title(side: Character | None) -> str:
+    if side is None:
+        return "-"
+    return side.name if len(side.pieces) == 1 else f"{side.name}, {len(side.pieces)} pieces"
+
+
+def _warnings(collection: bpy.types.Collection) -> list[str]:
+    try:
+        return list(storage.stored_report(collection)["warnings"]) if collection else []
+    except UserError:
+        return []
+
+
+class TOPOMATCH_PT_check(Sidebar, bpy.types.Panel):
+    bl_label = "Check"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, settings, collection = self.layout, context.scene.topomatch, selection.selected_match(context)
+        shown = layout.column()
+        shown.enabled = bool(collection and figures_of(collection))
+        shown.row().prop(settings, "view", expand=True)
+        shown.prop(settings, "show_templates", toggle=True)
+        if collection and not shown.enabled:
+            widgets.draw_text(layout, context, "Click Match to see the colours.", "INFO")
+        pins.draw_pins(layout, context)
+        row = layout.row(align=True)
+        row.operator("topomatch.next_candidate", icon="FILE_REFRESH").replace = True
+        row.popover(TOPOMATCH_PT_report.__name__, text="", icon="INFO")
+        try:
+            if collection:
+                places.draw_warnings(layout, context, collection)
+        except UserError as error:
+            widgets.draw_text(layout, context, str(error), "ERROR")
+
+
+CLASSES = (TOPOMATCH_PT_match, TOPOMATCH_PT_check)
