@@ -37,19 +37,8 @@ def refine_steps(inputs: selection.Inputs, pins: list[Pin], wanted: Callable[[],
     if not (collection := storage.match_of(*inputs.find())):
         raise UserError("The match was deleted while TopoMatch was working. Match again.")
     selection.leave_edit_mode()
-    _replace_match(collection, match)
+    results.update_match(collection, match)
     return "Updated the match."
-
-
-def _replace_match(collection: bpy.types.Collection, match: bytes) -> None:
-    """The old bytes are taken out, since Blender cuts new ones short when it writes over them, and put back at need."""
-    old, report = collection.pop(storage._MATCH), collection[storage._REPORT]
-    try:
-        results.update_match(collection, match)
-    except Exception:
-        collection.pop(storage._MATCH, None)
-        collection[storage._MATCH], collection[storage._REPORT] = old, report
-        raise
 
 
 @dataclass(eq=False)
