@@ -35,7 +35,8 @@ class Board:
     def __init__(self, scene: bpy.types.Scene, pair: list[Character]) -> None:
         self.collection = storage.match_of(*pair)
         self.matched: list[Surface] = []
-        self._maps: list[list[Array]] = []
+        self._match = b""
+        self._maps: dict[int, list[Array]] = {}
         self._copies: dict[int, Figure] = {}
         self._report: object = None
         displayed = scene.topomatch.as_displayed
@@ -49,8 +50,8 @@ class Board:
             self.masks = [joined.members(name) for joined, name in zip(sides, groups, strict=False)]
 
     def _as_matched(self, pair: list[Character]) -> list[Joined]:
-        """Both sides as they were matched, or nothing if one has been edited or disabled since."""
-        stored, displayed = storage.stored_arrays(self.collection), self.collection.topomatch.as_displayed
+        """Both sides as they were matched, or nothing if one has been edited since."""
+        stored, displayed = storage.arrays(self.match()), self.collection.topomatch.as_displayed
         matched = [Surface(stored[f"{side}_vertices"], stored[f"{side}_faces"]) for side in "ab"]
         sides = []
         for character, pieces, each in zip(pair, storage.stored_pieces(self.collection), matched, strict=True):
@@ -105,9 +106,19 @@ class Board:
         together = np.linalg.norm(landings - landings[heaviest], axis=1) <= TORN * edge * other.size / own.size
         return Hit(1 - hit.side, other.nearest(np.average(landings, axis=0, weights=hit.spot.weights * together)))
 
+    def match(self) -> bytes:
+        """The bytes of ``match.npz``, which are slow to unpack from the file for each drag."""
+        if storage.stored_report(self.collection) != self._report:
+            self.remember(storage.stored_match(self.collection))
+        return self._match
+
+    def remember(self, match: bytes) -> None:
+        """The match that is now stored."""
+        self._match, self._report, self._maps = match, storage.stored_report(self.collection), {}
+
     def _map(self, side: int) -> list[Array]:
-        """For each vertex: its partner's face and weights, and the confidence. Read again after each update."""
-        if (report := storage.stored_report(self.collection)) != self._report:
-            stored, self._report = storage.stored_arrays(self.collection), report
-            self._maps = [[stored[key.format(*way)] for key in MAP_KEYS] for way in ("ab", "ba")]
+        """For each vertex: its partner's face and weights, and the confidence."""
+        match = self.match()
+        if side not in self._maps:
+            self._maps[side] = [storage.arrays(match)[key.format(*("ab", "ba")[side])] for key in MAP_KEYS]
         return self._maps[side]

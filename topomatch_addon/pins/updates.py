@@ -23,9 +23,10 @@ def refine_steps(inputs: selection.Inputs, pins: list[Pin], wanted: Callable[[],
         raise UserError("A mesh was edited after it was matched, so pins cannot update the match. Match again.")
     if not (pins := between(pins, *board.characters)):
         raise UserError("These two have no pins. Place one with the pin tool.")
+    uid = board.collection.session_uid
     rows = pin_rows(pins, board.sides, [surface.points for surface in board.matched])
     with engine.scratch() as folder:
-        (folder / "match.npz").write_bytes(storage.stored_match(board.collection))
+        (folder / "match.npz").write_bytes(board.match())
         lists = {"pins": rows, "ignore-a": board.masks[0], "ignore-b": board.masks[1]}
         for name, values in lists.items():
             np.savetxt(folder / f"{name}.txt", values, fmt="%.17g")
@@ -34,10 +35,12 @@ def refine_steps(inputs: selection.Inputs, pins: list[Pin], wanted: Callable[[],
         match = (folder / "out.npz").read_bytes()
     if rewinds != Kept.rewinds or not wanted():
         return "The update was undone."
-    if not (collection := storage.match_of(*inputs.find())):
+    if not (collection := next((each for each in storage.matches() if each.session_uid == uid), None)):
         raise UserError("The match was deleted while TopoMatch was working. Match again.")
     selection.leave_edit_mode()
     results.update_match(collection, match)
+    if board is Kept.board:
+        board.remember(match)
     return "Updated the match."
 
 
