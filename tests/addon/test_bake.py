@@ -187,6 +187,23 @@ def test_udim_tiles_of_a_give_a_packed_tiled_image(bpy, studio, tmp_path, first)
         assert tuple(pixels_of(bpy.data.images.load(str(file)))[row, 16]) == colour
 
 
+@pytest.mark.parametrize("tile", [0, 1])
+def test_two_bakes_unpack_to_files_of_their_own(bpy, addon, studio, tmp_path, tile):
+    layout, images = studio.a.data.uv_layers[0].uv, []
+    layout.foreach_set("vector", (values(layout, "vector") + np.array([tile, 0])).ravel())
+    for name, place in (("Scan 1", 0.75), ("Scan.1", 0.25)):  # alike as file names
+        studio.b.name = name
+        set_uvs(studio.b, "Left", np.full((len(studio.b.data.vertices), 2), place))
+        studio.bake(studio.texture())
+        images.append(bpy.data.images[f"{name} on Figure"])
+    assert ("Unpack Resources" in addon.jobs.Job.last.message) == bool(tile)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "baked.blend"))
+    for image, colour in zip(images, (BLUE, RED), strict=True):
+        image.unpack(method="USE_LOCAL")
+        file = bpy.path.abspath(image.filepath).replace("<UDIM>", "1002")
+        assert tuple(pixels_of(bpy.data.images.load(file))[2, 16]) == colour
+
+
 def test_what_cannot_be_evaluated_is_named(addon, studio):
     lost = studio.picture()
     lost.filepath = "//gone.png"
@@ -321,6 +338,7 @@ def test_a_sculpted_wrap_that_was_moved_aside_is_baked_as_it_is(bpy, studio):
     assert bpy.ops.topomatch.bake_wrap() == {"FINISHED"}
     assert (census(bpy)["objects"], values(wrap.data.vertices)) == (had, pytest.approx(sculpted))
     inputs = wrap.material_slots[0].material.node_tree.nodes["Displacement"].inputs
+    assert not inputs[0].node.outputs[0].is_linked
     heights = (at_faces(wrap, "Displacement")[:, 0] - inputs["Midlevel"].default_value) * inputs["Scale"].default_value
     high = head[values(wrap.data.polygons, "vertices")].all(axis=1)
     assert (np.median(heights[high]), np.median(heights[~high])) == pytest.approx((0.005, 0), abs=0.001)

@@ -6,12 +6,16 @@ import bpy
 import numpy as np
 
 from ..geometry import Array
+from ..jobs import warn
 from ..results import new_material
 from .inputs import BASE, COLOUR, GLOW, NORMAL, OCCLUSION, STRENGTH, Inputs
 
 FIRST_TILE = 1001
 DISPLACEMENT = "Displacement"
 ROW = 290  # the height of an image node in the editor
+PACKED_TILES = (
+    "Blender cannot export packed UDIM tiles to glTF. Before that, use File, External Data, Unpack Resources."
+)
 
 
 def srgb(linear: Array) -> Array:
@@ -34,8 +38,19 @@ def packed_image(name: str, folder: Path, stem: str, is_colour: bool) -> bpy.typ
     image.reload()
     image.colorspace_settings.is_data = not is_colour
     image.pack()
-    image.filepath_raw = f"//{bpy.path.clean_name(image.name)}{'.<UDIM>' * tiled}.png"
+    image.filepath_raw = path = _free_path(bpy.path.clean_name(image.name), ".<UDIM>.png" if tiled else ".png")
+    for packed in image.packed_files:  # Unpack writes to these
+        packed.filepath = path.replace("<UDIM>", str(packed.tile_number))
+    if tiled:
+        warn(PACKED_TILES)
     return image
+
+
+def _free_path(stem: str, ending: str) -> str:
+    """Beside the .blend, with a file name that no other image has."""
+    taken = {bpy.path.basename(image.filepath_raw).lower() for image in bpy.data.images}
+    names = (f"{stem}{f'_{k}' if k else ''}{ending}" for k in range(len(taken) + 1))
+    return "//" + next(name for name in names if name.lower() not in taken)
 
 
 def baked_material(
@@ -55,7 +70,7 @@ def baked_material(
         sockets[key].default_value = inputs.constant[key]
     layout = tree.nodes.new("ShaderNodeUVMap")
     layout.uv_map, layout.location = uv_map, (-850, 250)
-    sockets |= {COLOUR: sockets[BASE], DISPLACEMENT: tree.get_output_node("ALL").inputs[DISPLACEMENT]}
+    sockets[COLOUR] = sockets[BASE]
     textures = []
     for row, (key, image) in enumerate(images.items()):
         textures.append(texture := tree.nodes.new("ShaderNodeTexImage"))
@@ -68,7 +83,8 @@ def baked_material(
         elif key == DISPLACEMENT:
             node = _fed(tree, "ShaderNodeDisplacement", "Height", value)
             node.inputs["Midlevel"].default_value, node.inputs["Scale"].default_value = midlevel, scales[key]
-            value, material.displacement_method = node.outputs[0], "BOTH"
+            material.displacement_method = "BOTH"
+            continue  # left unplugged: on the wrap's own vertices it frays lips and lids
         elif key == GLOW:
             sockets[STRENGTH].default_value = scales[key]
         elif key == OCCLUSION:  # only glTF has a use for it

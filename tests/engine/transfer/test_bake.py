@@ -82,11 +82,24 @@ def test_a_hole_is_flat_and_is_filled_unless_a_has_a_picture_for_it(textured):
     assert textured or found.tiles[1001]["colour"][16, 9, :2] / 255 == pytest.approx([0.3, 0.5], abs=0.03)
 
 
+def test_a_plain_skin_is_filled_though_the_scan_has_less_than_half_of_it():
+    scan = sheet(5)
+    (found,) = maps(sheet(21), scan.moved(scan.vertices * [0.3, 1, 1]))
+    assert len(found.faces) == 800
+
+
 def test_parts_behind_the_skin_and_trimmings_on_it_are_not_baked():
     skin, teeth, lash = sheet(), sheet(), sheet(3)
     wrap = joined(skin, teeth.moved(teeth.vertices / 2 - [0, 0, 0.01]), lash.moved(lash.vertices / 20 + [0.5, 0.5, 0]))
     (found,) = maps(wrap, sheet(5))
     assert found.faces.tolist() == list(range(len(skin.faces)))
+
+
+def test_a_small_part_with_no_skin_beneath_it_is_baked():
+    skin, thumb = sheet(), sheet(3)
+    wrap = joined(skin.moved(skin.vertices * [0.9, 1, 1]), thumb.moved(thumb.vertices / 16 + [0.92, 0.5, 0]))
+    (found,) = maps(wrap, sheet(5))
+    assert len(found.faces) == len(wrap.faces)
 
 
 def test_overlapping_materials_get_their_own_images_and_other_overlaps_a_warning():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, norm, unit
+from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.manifold import welded, wrongly_wound
 from topomatch.mesh.rays import RayTree
@@ -11,6 +12,7 @@ from topomatch.mesh.texels import at_points
 REACH = 0.03  # sqrt(area) that B may lie above or below the wrap; or half a face's width, if that is more
 CLOSE = 0.001  # sqrt(area); a point this near to B shows it, whatever else of A lies there
 SMALL = 0.005  # share of the area; a loose part below it is a trimming, and a gap below it is a hole
+APART = 0.01  # sqrt(area); a small part this far from all large ones is skin itself, as a loose thumb is
 MINOR = 0.05  # share of all that is seen; a part that has more of it is baked, however much of it is hidden
 PROBES = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6  # the points at which a face is tested
 
@@ -65,15 +67,24 @@ class Projection:
         )
         small, scan_small = _is_small(wrap, parts), _is_small(self.scan, scan_parts)
         # A trimming only shows trimmings. Lashes that lie on a scan's lid would otherwise be painted with skin.
-        seen = ((hits >= 0) & (scan_small[hits] | ~small[:, None])).mean(axis=1)
+        seen = ((hits >= 0) & (scan_small[hits] | ~self._lie_on_skin(small)[:, None])).mean(axis=1)
         loose = self._is_lacking(parts, seen)
         blind = ~loose & (wrap.to_vertices(seen)[wrap.faces] == 0).all(axis=1)
         wide = blind & ~_is_small(wrap, _parts(wrap, blind))
-        return loose | wide & (textured | self._is_lacking(materials, seen, minor=1))
+        return loose | wide & (textured | self._is_lacking(materials, seen))
 
-    def _is_lacking(self, groups: Ints, seen: Floats, minor: float = MINOR) -> Mask:
+    def _lie_on_skin(self, small: Mask) -> Mask:
+        """Which of the ``small`` parts' faces show a place of the scan at which a large part lies too."""
+        asked, lying = np.flatnonzero(small[self.probes.faces] & (self.probed.faces >= 0)), np.zeros(len(small), bool)
+        if len(asked) and not small.all():
+            skin, places = Mesh(self.wrap.vertices, self.wrap.faces[~small]), self.probed[asked].positions(self.scan)
+            gaps = norm(closest_points(skin, places).positions(skin) - places)
+            lying[self.probes.faces[asked[gaps < APART * self._size]]] = True
+        return lying
+
+    def _is_lacking(self, groups: Ints, seen: Floats) -> Mask:
         shown, whole = (np.bincount(groups, self.wrap.face_areas * share) for share in (seen, 1))
-        return ((shown <= whole / 2) & (shown <= minor * shown.sum()))[groups]
+        return ((shown <= whole / 2) & (shown <= MINOR * shown.sum()))[groups]
 
 
 def _parts(mesh: Mesh, chosen: Mask) -> Ints:
