@@ -141,3 +141,21 @@ def test_what_is_amiss_is_named_and_a_failure_changes_nothing(bpy, addon, pair, 
         fit(bpy, addon, shirt, b)
     assert [census(bpy)[kind] for kind in ("objects", "meshes")] == [had["objects"], had["meshes"]]
     assert np.array_equal(shown_points(bpy, shirt), points)
+
+
+def test_a_piece_with_split_vertices_stays_smooth(bpy, addon, pair):
+    import bmesh
+
+    shirt, split = shirt_on(bpy, pair[0]), bmesh.new()
+    mesh = shirt.data
+    corners = values(mesh.loops, "vertex_index")
+    normals = values(mesh.vertices, "normal")[corners]
+    split.from_mesh(mesh)
+    bmesh.ops.split_edges(split, edges=split.edges)
+    split.to_mesh(mesh)
+    mesh.shade_smooth()
+    mesh.normals_split_custom_set(normals)
+    fit(bpy, addon, shirt, pair[1])
+    fitted = values(bpy.data.objects["Shirt on Scan"].data.corner_normals, "vector")
+    normals[corners] = fitted
+    assert fitted == pytest.approx(normals[corners], abs=0.015)

@@ -19,6 +19,7 @@ from . import layers, rig, settings
 from .armature import bones_of
 from .joined import Joined
 from .model import Layer, Model
+from .normals import staying_smooth
 from .subject import Subject
 from .weights import Groups
 from .whole import mirrored_whole
@@ -78,7 +79,8 @@ class Fitting:
                 matrix, points = Matrix(motion.tolist()) @ rest, transformed(points, motion)
             elif piece.half:
                 _make_whole(item, piece.keys)
-            set_rest_points(item.data, transformed(points, matrix.inverted_safe()))
+            with staying_smooth(item.data):
+                set_rest_points(item.data, transformed(points, matrix.inverted_safe()))
             for group in [group for group in item.vertex_groups if group.name in replaced]:
                 item.vertex_groups.remove(group)
             layers.write_layers(item, [x.turned(np.array(item.matrix_world @ rest.inverted_safe())) for x in own])
