@@ -39,7 +39,9 @@ def show_match(
     if kept and set(inputs[0].pieces).isdisjoint(storage.stored_pieces(earlier)[0]):  # A and B were swapped
         kept = {{"a": "b", "b": "a"}.get(role, role): item for role, item in kept.items()}
     reused = earlier and (kept or not earlier.all_objects)  # otherwise it is the home of a tool's result
-    collection: bpy.types.Collection = earlier if reused else new_collection(f"Match {inputs[0].name} - {inputs[1].name}")
+    collection: bpy.types.Collection = (
+        earlier if reused else new_collection(f"Match {inputs[0].name} - {inputs[1].name}")
+    )
     made = {role: bpy.data.objects.new(names[role], meshes[role]) for role in ROLES if role not in kept}
     if made:
         _line_up(made, meshes, np.concatenate([shape.vertices for shape in shapes]), collection)

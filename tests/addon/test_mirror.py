@@ -108,6 +108,15 @@ def test_wrap_lays_the_half_so_that_its_mirror_image_fits_too(bpy, halves):
     assert values(a.data.shape_keys.key_blocks[1].data) == pytest.approx(values(wrap.data.vertices), abs=1e-4)
 
 
+def test_a_half_is_not_merged_away_on_a_much_smaller_target(bpy, halves):
+    a, b = halves
+    b.scale *= 0.002
+    bpy.ops.topomatch.wrap()
+    wrap = shown_points(bpy, bpy.data.objects["Figure on Scan"])
+    assert len(wrap) == pytest.approx(len(shown_points(bpy, a)), abs=30)
+    assert gaps(shown_points(bpy, b), wrap).mean() < 0.002 * 0.015
+
+
 def test_bake_fills_the_mirrored_uvs_too(bpy, halves):
     a, b = halves
     set_uvs(a, "Front", values(a.data.vertices)[:, ::2] / 2 + (0.5, 0))
@@ -187,3 +196,18 @@ def test_a_half_as_the_base_of_a_sequence_becomes_whole(bpy, halves):
     item = bpy.data.objects["Figure animated"]
     assert (item.modifiers.keys(), len(item.data.vertices)) == ([], len(shown_points(bpy, a)))
     assert gaps(shown_points(bpy, b), world_points(item)).mean() < 0.015
+
+
+def test_a_half_with_shape_keys_is_read_at_rest_and_leaves_nothing_behind(bpy, addon):
+    bpy.ops.mesh.primitive_cube_add()
+    item = bpy.context.object
+    halve(item)
+    rest = shown_points(bpy, item)
+    item.shape_key_add(name="Basis")
+    key = item.shape_key_add(name="Large")
+    key.data.foreach_set("co", 2 * values(item.data.vertices).ravel())
+    key.value = item.active_shape_key_index = 1
+    before = census(bpy)
+    with addon.rollback.temporary():
+        assert addon.transfer.subject.Subject(item, displayed=False).shape.vertices == pytest.approx(rest)
+    assert census(bpy) == before

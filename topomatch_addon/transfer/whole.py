@@ -16,6 +16,7 @@ from .model import Layer
 
 ON_PLANE = 1e-5  # of the mesh's size: what rounding leaves between a vertex and its own mirror image
 OFF_SEAM_WEIGHT = 1e-3  # of all other vertices together against the seam, in placing a plane
+SHRUNK = 0.5  # a pose below this size is in other units, in which Mirror's merge distance would crush the half
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +48,16 @@ class Half:
         )
 
     def of_pose(self, rest: Array, posed: Array) -> tuple[Array, Array]:
-        """From two poses of the whole: the rigid motion (4, 4) of its planes, and the posed half before that motion."""
+        """From two poses of the whole: the motion (4, 4) of its planes, and the posed half before that motion.
+
+        The motion is rigid, unless the whole has shrunk much.
+        """
         weights = np.full(len(rest), OFF_SEAM_WEIGHT / len(rest))
         weights[self.rows["point"][self.seam]] = 1 / max(len(self.seam), 1)
         before, after = (np.average(points, axis=0, weights=weights) for points in (rest, posed))
         left, _, right = np.linalg.svd((posed - after).T * weights @ (rest - before))
-        motion = np.eye(4)
-        motion[:3, :3] = left * (1, 1, np.linalg.det(left @ right)) @ right
+        motion, size = np.eye(4), np.sqrt(posed.var(axis=0).sum() / rest.var(axis=0).sum())
+        motion[:3, :3] = (size if size < SHRUNK else 1) * left * (1, 1, np.linalg.det(left @ right)) @ right
         motion[:3, 3] = after - motion[:3, :3] @ before
         points = transformed(posed[self.rows["point"]], np.linalg.inv(motion))
         seam = np.c_[points[self.seam], np.ones(len(self.seam))]
@@ -118,8 +122,7 @@ def _mirrored(item: bpy.types.Object, tags: list[tuple[str, Array, str]]) -> tup
     """The whole, and on it the ``tags``: attributes of the half, each as its type, its values and its domain."""
     stand_in = copy_of(item, "TopoMatch Whole", displayed=False)
     stand_in.hide_viewport = False
-    stand_in.shape_key_clear()
-    stand_in.data.vertices.foreach_set("co", rest_points(item.data).ravel())
+    stand_in.show_only_shape_key, stand_in.active_shape_key_index = True, 0  # cleared keys would outlive the mesh
     for modifier in [modifier for modifier in stand_in.modifiers if modifier.type != "MIRROR"]:
         stand_in.modifiers.remove(modifier)
     for k, tag in enumerate(tags):

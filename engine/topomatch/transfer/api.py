@@ -10,7 +10,7 @@ from topomatch.files.model import Model
 from topomatch.result.match import Match
 from topomatch.transfer.attributes import transferred
 from topomatch.transfer.clean import cleaned
-from topomatch.transfer.link import Link
+from topomatch.transfer.link import Link, warn_of_left_out
 from topomatch.transfer.rigged import has_bridges, rigged
 from topomatch.transfer.wrap import Wrapping
 from topomatch.transfer.wrapped import wrapped_model
@@ -24,7 +24,7 @@ def transfer_data(
     ``cut_seams`` splits B's polygons along A's UV seams and material borders. B's vertices keep their numbers.
     """
     link = Link.of(match, source, target)
-    _warn_of_left_out(link.source, link.target)
+    warn_of_left_out(link.source, link.target)
     if not (link.source.attributes or link.source.skeleton):
         raise TopoMatchError(
             "The source has nothing to transfer. Use a file with UVs or colours, or swap the direction."
@@ -55,7 +55,7 @@ def rig(
         for warning in match.report["warnings"]:
             warn(warning)
     link = Link.of(match, source, target)
-    _warn_of_left_out(link.source, link.target)
+    warn_of_left_out(link.source, link.target)
     if cut and has_bridges(link):
         model, match = cleaned(link)
         link = Link.of(match, given, model)
@@ -75,10 +75,5 @@ def wrap(
 def clean(match: Match, target: MeshLike = None) -> tuple[Model, Match]:
     """B with its false bridges cut, its holes filled and its debris gone, and the match between A and that."""
     link = Link.of(match, None, target)
-    _warn_of_left_out(link.target)
+    warn_of_left_out(link.target)
     return cleaned(link)
-
-
-def _warn_of_left_out(*models: Model) -> None:
-    if words := [word for model in models for word in model.left_out]:
-        warn(f"The result lacks {', '.join(words)}.")

@@ -44,6 +44,15 @@ class Link:
         return cls(match, source, target, source_corners, target_corners, wrapping or Wrapping())
 
     @cached_property
+    def source_mirrored(self) -> bool:
+        """Since the match, as by a negative scale."""
+        return _is_mirrored(self.match.a, self.source)
+
+    @cached_property
+    def target_mirrored(self) -> bool:
+        return _is_mirrored(self.match.b, self.target)
+
+    @cached_property
     def wrap(self) -> Wrap:
         """The source laid on the target as that was matched."""
         return wrap_of(self.match, self.wrapping.smoothness)
@@ -88,6 +97,18 @@ class Link:
         """Which of the target's edges join parts that only touch: their ends land far apart on the source."""
         own = self.scale * norm(np.subtract(*self.match.b.vertices[edges.T]))
         return norm(np.subtract(*self.landings[edges.T])) > 3 * own + 0.03 * np.sqrt(self.match.skin_a.rest.area)
+
+
+def warn_of_left_out(*models: Model) -> None:
+    """Name what their files held that was not read, and so is not in a result."""
+    if words := [word for model in models for word in model.left_out]:
+        warn(f"The result lacks {', '.join(words)}.")
+
+
+def _is_mirrored(then: Mesh, now: Model) -> bool:
+    both = then, then.moved(now.vertices)
+    volumes = [((mesh.face_centres - mesh.centre) * mesh.area_vectors).sum() / mesh.area**1.5 for mesh in both]
+    return bool(volumes[0] * volumes[1] < -1e-6)
 
 
 def _checked(given: MeshLike | None, matched: Mesh, name: str) -> tuple[Model, Ints]:

@@ -10,10 +10,13 @@ from topomatch.deform.affine import edge_spans
 from topomatch.errors import warn
 from topomatch.files.model import Model
 from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Origin
+from topomatch.mesh.manifold import welded
+from topomatch.result.carry import carried
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
 from topomatch.transfer.keys import keys_on_wrap
-from topomatch.transfer.link import Link
+from topomatch.transfer.link import Link, warn_of_left_out
 from topomatch.transfer.rig.fit import fitted_rig
 from topomatch.transfer.wrap.surface import torn
 
@@ -23,8 +26,7 @@ GAPING = (0.03, 0.04)  # sqrt(area): a slit that opens by the first, with a buri
 
 def wrapped_model(link: Link) -> Model:
     source = link.source
-    if source.left_out:
-        warn(f"The result lacks {', '.join(source.left_out)}.")
+    warn_of_left_out(source)
     for warning in _doubts(link):
         warn(warning)
     keys = keys_on_wrap(link, source.with_role("offset"))
@@ -41,7 +43,9 @@ def wrapped_match(link: Link) -> Match:
     """The wrap is its A. Both meshes lie where the target is now."""
     match = link.match
     a, b = match.a.moved(link.wrapped), match.b.moved(link.target.vertices)
-    on_b, own = (link.to_present(points) for points in (match.skin_a.posed, match.skin_b.rest.vertices))
+    # A's skin moves as the wrap has moved A. In the match's pose it would miss the lips, which then count as hidden.
+    carrier = Skin(welded(match.a)[0], link.wrapped, np.full(len(link.wrapped), Origin.SEEN))
+    on_b, own = carried(carrier, match.skin_a.rest.vertices)[0], link.to_present(match.skin_b.rest.vertices)
     skin_a = Skin(match.skin_a.rest.moved(on_b), on_b, match.skin_a.origins)
     skin_b = Skin(match.skin_b.rest.moved(own), own, match.skin_b.origins)
     places = {
@@ -67,6 +71,10 @@ def _doubts(link: Link) -> list[str]:
     anatomy, found = link.wrap.anatomy, []
     rest, match = anatomy.mesh, link.match
     laid = rest.moved(link.wrap.vertices / np.sqrt(match.skin_a.seen.moved(match.skin_a.posed).area))
+    if link.source_mirrored != link.target_mirrored:
+        found.append(
+            "One mesh was mirrored since the match, so the wrap is inside out. Flip its normals, or match again."
+        )
     if laid.face_areas @ rest.faces_with(torn(rest, laid.vertices)[rest.edge_of]) > WEBS * laid.area:
         found.append(
             "The source is joined to itself where the target is not, so its wrap has webs. "

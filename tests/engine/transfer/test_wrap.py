@@ -16,6 +16,8 @@ from topomatch.compute.arrays import dot, norm
 from topomatch.deform.space import Handles
 from topomatch.files.load import triangles
 from topomatch.mesh.closest import closest_points
+from topomatch.transfer.link import Link
+from topomatch.transfer.wrapped import wrapped_match, wrapped_model
 
 pytestmark = pytest.mark.filterwarnings("error::topomatch.TopoMatchWarning")
 MOUTH, EYE = Head.with_mouth(), Head.with_eye()
@@ -106,6 +108,26 @@ def test_a_key_opens_a_mouth_that_the_target_has_and_is_warned_of_on_a_sealed_on
     assert width(moved.vertices + layer(moved, "opening")) == pytest.approx(width(truth), rel=0.1)
     with pytest.warns(TopoMatchWarning, match="sealed skin.*: “opening”. Wrap is the tool"):
         topomatch.transfer_data(on_scan, source)
+
+
+def test_a_sealed_mouth_is_warned_of_in_a_transfer_from_the_wrap_too(on_scan):
+    link = Link.of(on_scan, MOUTH.keyed(opening=jaw(MOUTH.model.vertices)), None)
+    with pytest.warns(TopoMatchWarning, match="sealed skin.*: “opening”"):
+        topomatch.transfer_data(again := wrapped_match(link), wrapped_model(link))
+    assert gaps(again.skin_a.rest.vertices, again.a).max() < 1e-6
+
+
+@pytest.mark.parametrize("side", ["source", "target"])
+def test_keys_are_the_same_after_a_mesh_was_mirrored(on_scan, side):
+    opening, flip = jaw(MOUTH.model.vertices) + nearness(MOUTH.model.vertices, 0.5) * [0, 0, 0.1], np.array([-1, 1, 1])
+    wanted = layer(topomatch.wrap(on_scan, MOUTH.keyed(opening=opening)), "opening")
+    own, other = (flip, 1) if side == "source" else (1, flip)
+    source = replace(MOUTH.keyed(opening=opening * own), vertices=MOUTH.model.vertices * own)
+    target = topomatch.Model.of(on_scan.b.vertices * other, on_scan.b.faces)
+    with pytest.warns(TopoMatchWarning, match="inside out"):
+        assert layer(topomatch.wrap(on_scan, source, target), "opening") == pytest.approx(wanted * other, abs=0.005)
+    with pytest.warns(TopoMatchWarning, match="sealed skin"):
+        topomatch.transfer_data(on_scan, source, target)
 
 
 def test_teeth_left_together_in_an_open_mouth_are_warned_of():

@@ -19,7 +19,7 @@ from topomatch.result.match import Match
 from topomatch.transfer.bake.layout import Layout
 from topomatch.transfer.bake.maps import MIDLEVEL, Canvas, baked_maps
 from topomatch.transfer.bake.placing import placing
-from topomatch.transfer.link import Link
+from topomatch.transfer.link import Link, warn_of_left_out
 from topomatch.transfer.wrapped import wrapped_model
 
 
@@ -32,8 +32,8 @@ def bake_wrap(match: Match, source: MeshLike, target: MeshLike, *, size: int = 2
     motion, model = placing(link), link.source
     if motion is None:
         motion, model = np.eye(4), wrapped_model(link)
-    elif model.left_out:
-        warn(f"The result lacks {', '.join(model.left_out)}.")
+    else:
+        warn_of_left_out(model)
     if lost := [words for words in link.target.left_out if "animations" not in words]:
         warn(f"The bake lacks {', '.join(lost)}.")
     model, scan = replace(model, normals=_normals(model)), match.b.moved(link.target.vertices)

@@ -68,7 +68,7 @@ def _opens_sealed_skin(link: Link, key: Attribute, target: Mesh) -> bool:
     wrap, ends = anatomy.mesh.moved(link.wrapped), lips[openings.argmax()]
     if not np.isfinite(around := _way(wrap, ends, np.inf)):
         return False
-    flesh = wrap.vertices[ends] - FLESH * around * wrap.normals[ends]
+    flesh = wrap.vertices[ends] + FLESH * around * wrap.normals[ends] * (1 if link.target_mirrored else -1)
     return _way(target, closest_points(target, flesh).nearest_vertices(target), around) < around / 2
 
 

@@ -33,10 +33,12 @@ def keys_on_wrap(link: Link, keys: list[Attribute]) -> dict[Attribute, Floats]:
     if not keys:
         return {}
     anatomy, leaders = link.wrap.anatomy, link.wrap.leaders
-    size = np.sqrt(anatomy.mesh.moved(link.source.vertices).area / anatomy.mesh.area)
+    # A gradient cannot be a reflection, so a mesh that was mirrored since the match is mirrored back meanwhile.
+    source_sign, target_sign = (-1 if each else 1 for each in (link.source_mirrored, link.target_mirrored))
+    size = source_sign * np.sqrt(anatomy.mesh.moved(link.source.vertices).area / anatomy.mesh.area)
     rest = anatomy.mesh.moved(link.source.vertices / size)
-    moves = Gradients(rest, elastic_weights(rest), SMOOTH).affine(link.wrapped)
-    scale = np.cbrt(np.abs(np.linalg.det(moves))) @ rest.vertex_areas / rest.area
+    moves = Gradients(rest, elastic_weights(rest), SMOOTH).affine(target_sign * link.wrapped) * target_sign
+    scale = target_sign * np.cbrt(np.abs(np.linalg.det(moves))) @ rest.vertex_areas / rest.area
     transfer = _Transfer(anatomy, rest, link.wrapped / scale, moves / scale)
 
     offsets = [key.values.astype(np.float64) / size for key in keys]

@@ -16,7 +16,7 @@ from topomatch.result.carry import carried
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
 from topomatch.transfer.dressed import dressed
-from topomatch.transfer.link import Link
+from topomatch.transfer.link import Link, warn_of_left_out
 from topomatch.transfer.outfit.checks import SAME, warn_of_faults
 from topomatch.transfer.outfit.clearance import Wearer
 from topomatch.transfer.outfit.follow import refitted
@@ -35,7 +35,7 @@ def fit_pieces(
     """
     given, link = load_model(pieces, "The file of pieces"), Link.of(match, source, target)
     a, b = match.a.moved(link.source.vertices), match.b.moved(link.target.vertices)
-    if _is_mirrored(match.a, a) != _is_mirrored(match.b, b):
+    if link.source_mirrored != link.target_mirrored:
         raise TopoMatchError("One of the bodies was mirrored since the match. Match again.")
     wrapped = Link.of(match, source, None).wrapped
     if norm(b.vertices - match.b.vertices).max() > SAME * np.sqrt(b.area):
@@ -71,19 +71,13 @@ def _objects(model: Model, nodes: Ints) -> tuple[list[str], Ints]:
 
 def _moved(model: Model, points: Floats, moves: Floats) -> Model:
     """Its shape keys and normals turn by the ``moves`` (n, 3, 3)."""
-    if model.left_out:
-        warn(f"The result lacks {', '.join(model.left_out)}.")
+    warn_of_left_out(model)
     attributes = tuple(
         replace(each, values=rotate(moves, each.values).astype(np.float32)) if each.role == "offset" else each
         for each in model.attributes
     )
     normals = None if model.normals is None else unit(rotate(moves, model.normals))
     return replace(model, vertices=points, attributes=attributes, skeleton=None, normals=normals)
-
-
-def _is_mirrored(then: Mesh, now: Mesh) -> bool:
-    volumes = [((mesh.face_centres - mesh.centre) * mesh.area_vectors).sum() / mesh.area**1.5 for mesh in (then, now)]
-    return bool(volumes[0] * volumes[1] < -1e-6)
 
 
 def _outward(mesh: Mesh) -> Mesh:
