@@ -14,7 +14,7 @@ from topomatch import Attribute, Model, TopoMatchError, TopoMatchWarning, load_m
 from topomatch.cli import main
 from topomatch.evaluate.example import BONES, STRIDING, _figure, posed
 from topomatch.mesh.volume import signed_distances
-from topomatch.transfer.dressed import DENSE
+from topomatch.transfer.outfit.dressed import DENSE
 from topomatch.transfer.outfit.fit import fit_pieces
 
 pytestmark = pytest.mark.slow

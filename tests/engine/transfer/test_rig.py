@@ -13,7 +13,7 @@ from topomatch import Attribute, Model, Skeleton, TopoMatchError, load_model, sa
 from topomatch.cli import main
 from topomatch.evaluate.example import BONES, STRIDING, _figure, posed
 from topomatch.files.skeleton import Action, Track
-from topomatch.transfer.dressed import dressed
+from topomatch.transfer.outfit.dressed import dressed
 from topomatch.transfer.rig.pieces import held_whole
 from topomatch.transfer.rig.unpose import unposed
 

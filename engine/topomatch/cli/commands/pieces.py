@@ -6,7 +6,7 @@ from topomatch.cli.commands.options import saved, stored_match
 from topomatch.cli.console import Console
 from topomatch.files.load import load_model
 from topomatch.files.save import check_model_path
-from topomatch.transfer.dressed import dressed
+from topomatch.transfer.outfit.dressed import dressed
 from topomatch.transfer.outfit.fit import fit_pieces
 
 

@@ -15,10 +15,10 @@ from topomatch.mesh.manifold import flipped, welded, wrongly_wound
 from topomatch.result.carry import carried
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
-from topomatch.transfer.dressed import dressed
 from topomatch.transfer.link import Link, warn_of_left_out
 from topomatch.transfer.outfit.checks import SAME, warn_of_faults
 from topomatch.transfer.outfit.clearance import Wearer
+from topomatch.transfer.outfit.dressed import dressed
 from topomatch.transfer.outfit.follow import refitted
 from topomatch.transfer.outfit.proxy import Proxy
 from topomatch.transfer.outfit.worn import Worn
