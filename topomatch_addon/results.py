@@ -4,7 +4,7 @@ import zlib
 
 import bpy
 import numpy as np
-from mathutils import Vector
+from mathutils import Matrix, Vector
 
 from . import closeup, painting, rollback, selection, storage
 from .character import Character
@@ -132,9 +132,13 @@ def _exchange(item: bpy.types.Object, mesh: bpy.types.Mesh) -> None:
 
 def _keep_place(item: bpy.types.Object, mesh: bpy.types.Mesh) -> None:
     """Let ``mesh`` stand where the object's own does, and as large, though its input was moved or scaled since."""
-    middle = item.matrix_basis @ Vector(_box(item.data).mean(axis=0))
+
+    def middle(of: bpy.types.Mesh) -> Vector:
+        return Matrix.LocRotScale(None, item.rotation_euler, item.scale) @ Vector(_box(of).mean(axis=0))
+
+    before = middle(item.data)
     item.scale *= _size(item.data) / _size(mesh)
-    item.location += middle - item.matrix_basis @ Vector(_box(mesh).mean(axis=0))
+    item.location += before - middle(mesh)
 
 
 def _line_up(
