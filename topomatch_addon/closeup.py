@@ -54,12 +54,19 @@ def bring_together(
     bpy.context.view_layer.update()
     points = [transformed(read(item.data.vertices, "co", 3, np.float32), item.matrix_world) for item in copies]
     places = [x[members[side]] for x, side in zip(points, COPIES, strict=True)]
+    partners = at_partners(stored, region["mesh"], points[1 - own])
+    middle = np.linalg.norm(stored[f"{region['mesh']}_vertices"] - region["centre"], axis=1).argmin()
+    heart = partners[middle]
+    apart = np.linalg.norm(places[1 - own] - heart, axis=1)
+    reach = apart.min() + np.linalg.norm(np.ptp(places[own], axis=0))
+    places[1 - own] = places[1 - own][apart <= reach]  # the other side of a contact is far away
     centres = [(x.min(axis=0) + x.max(axis=0)) / 2 for x in places]
     radius = MARGIN * max(np.linalg.norm(x - centre, axis=1).max() for x, centre in zip(places, centres, strict=True))
     radius = max(radius, SMALLEST * np.linalg.norm(np.ptp(points[0], axis=0)))
 
-    around = np.linalg.norm(points[own] - centres[own], axis=1) < radius
-    turn = _rotation(at_partners(stored, region["mesh"], points[1 - own])[around], points[own][around])
+    around = np.linalg.norm(points[own] - points[own][middle], axis=1) < radius
+    around &= np.linalg.norm(partners - heart, axis=1) < max(reach, 2 * radius)
+    turn = _rotation(partners[around], points[own][around])
     turn = turn.T if own else turn  # from B to A
     view = _clearest_view(copies, places, turn, before.to_matrix())
     axes = np.array(view)

@@ -15,38 +15,51 @@ SURE, UNSURE, WARNED = (0.72, 0.76, 0.8), (1, 0.8, 0.05), (0.95, 0.1, 0.1)  # sR
 CONFIDENCES = 0.2, 0.7  # wholly unsure, and wholly sure
 
 
-def checker(stored: Any, side: str) -> tuple[Array, Array]:
-    """For the corners of a side's triangles (m, 3, 3): their places on A in units of its sqrt(area), and colours."""
+def checker(stored: Any, side: str, carried: Array) -> tuple[Array, Array, Array]:
+    """Triangles to draw, as three values at each corner (m, 3, d).
+
+    Those are the vertices' ``carried`` values, the places on A in units of its sqrt(area), and the colours.
+    """
     on_a, faces = stored["a_vertices"], stored[f"{side}_faces"]
     on_a = (on_a - on_a.mean(axis=0)) / np.sqrt(face_areas(on_a[stored["a_faces"]]).sum())
     colours = copy_colours(stored, side)
     if side == "a":
-        return on_a[faces], colours[faces]
-    return _without_jumps(stored["b_vertices"], faces, at_partners(stored, "b", on_a), colours)
+        return carried[faces], on_a[faces], colours[faces]
+    places = at_partners(stored, "b", on_a)
+    torn, owners, continued = _across_jumps(stored["b_vertices"], faces, places)
+    whole, quarters = faces[~torn], _quartered(carried[faces[torn]])
+    return (
+        np.concatenate([carried[whole], quarters]),
+        np.concatenate([places[whole], continued]),
+        np.concatenate([colours[whole], colours[owners, None].repeat(3, axis=1)]),
+    )
 
 
-def _without_jumps(vertices: Array, faces: Array, places: Array, colours: Array) -> tuple[Array, Array]:
-    """A triangle across a jump would show all that lies between its corners' places, as a smear of stripes.
+def _across_jumps(vertices: Array, faces: Array, places: Array) -> tuple[Array, Array, Array]:
+    """Which triangles cross a jump of the map; and for each quarter of those, its vertex and its corners' places.
 
-    It continues the pattern of a whole triangle beside it instead.
+    Such a triangle would show all that lies between its corners' places, as a smear of stripes. Instead each quarter
+    continues the pattern of a whole triangle at its vertex. The middle one goes with the two corners that agree.
     """
-    corners, found, tints = vertices[faces], places[faces], colours[faces]
+    corners, found = vertices[faces], places[faces]
     own, mapped = (np.linalg.norm(x - np.roll(x, 1, axis=1), axis=2) for x in (corners, found))
-    usual = np.median(mapped[own > 0] / own[own > 0])
-    jumps = mapped > JUMP * usual * np.maximum(own, np.median(own))
+    jumps = mapped > JUMP * np.median(mapped[own > 0] / own[own > 0]) * np.maximum(own, np.median(own))
     torn = jumps.any(axis=1)
     whole = np.flatnonzero(~torn & (face_areas(corners) > 0))
     beside = np.full(len(vertices), -1)
     beside[faces[whole]] = whole[:, None]
-    torn = np.flatnonzero(torn)
-    faults = jumps[torn] * 1 + np.roll(jumps[torn], -1, axis=1) + 3 * (beside[faces[torn]] < 0)
-    kept = faces[torn, faults.argmin(axis=1)]
-    guides = beside[kept]
+    majority = (jumps[torn] * 1 + np.roll(jumps[torn], -1, axis=1)).argmin(axis=1)
+    owners = np.c_[faces[torn], faces[torn, majority]].ravel()
+    guides = beside[owners]
     slopes = np.linalg.pinv(corners[guides, 1:] - corners[guides, :1]) @ (found[guides, 1:] - found[guides, :1])
     slopes[guides < 0] = 0
-    found[torn] = places[kept, None] + (corners[torn] - vertices[kept, None]) @ slopes
-    tints[torn] = colours[kept, None]
-    return found, tints
+    return torn, owners, places[owners, None] + (_quartered(corners[torn]) - vertices[owners, None]) @ slopes
+
+
+def _quartered(corners: Array) -> Array:
+    """For each triangle four: one at each corner, and then the middle one."""
+    points = np.concatenate([corners, (corners + np.roll(corners, -1, axis=1)) / 2], axis=1)
+    return points[:, [(0, 3, 5), (1, 4, 3), (2, 5, 4), (3, 4, 5)]].reshape(-1, *corners.shape[1:])
 
 
 def doubt(stored: Any, side: str) -> Array:

@@ -101,17 +101,13 @@ def _batch(collection: bpy.types.Collection, side: str, mesh: bpy.types.Mesh, vi
         return None
     if not fits(mesh, stored, side):
         return None
-    faces = stored[f"{side}_faces"]
+    surface = np.c_[read(mesh.vertices, "co", 3, np.float32), read(mesh.vertex_normals, "vector", 3, np.float32)]
     if view == "CHECKER":
-        places, colours = patterns.checker(stored, side)
+        surface, places, colours = patterns.checker(stored, side, surface)
     else:
-        places, colours = np.zeros((*faces.shape, 3)), patterns.doubt(stored, side)[faces]
-    corners = {
-        "position": read(mesh.vertices, "co", 3, np.float32)[faces],
-        "normal": read(mesh.vertex_normals, "vector", 3, np.float32)[faces],
-        "place": places,
-        "colour": colours,
-    }
+        surface, colours = (x[stored[f"{side}_faces"]] for x in (surface, patterns.doubt(stored, side)))
+        places = np.zeros_like(colours)
+    corners = {"position": surface[..., :3], "normal": surface[..., 3:], "place": places, "colour": colours}
     return batch_for_shader(_shader(), "TRIS", {k: x.reshape(-1, 3).astype(np.float32) for k, x in corners.items()})
 
 

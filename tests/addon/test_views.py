@@ -51,8 +51,10 @@ def test_the_checker_follows_the_map_and_is_not_smeared_where_that_jumps(addon):
     face, corner = np.divmod([np.flatnonzero(faces_a.ravel() == k)[0] for k in partners], 3)
     stored = {"a_vertices": on_a, "a_faces": faces_a, "b_vertices": on_b, "b_faces": faces_b}
     stored |= {"b_to_a_face": face, "b_to_a_barycentric": np.eye(3)[corner], "b_colours": on_a[partners] / 60}
-    places, colours = addon.patterns.checker(stored, "b")
-    shifts = places * np.sqrt(300) + on_a.mean(axis=0) - on_b[faces_b]
+    corners, places, colours = addon.patterns.checker(stored, "b", on_b)
+    shifts = places * np.sqrt(300) + on_a.mean(axis=0) - corners
+    assert addon.digits.face_areas(corners).sum() == pytest.approx(50)
+    assert np.array_equal(shifts[:, 0, 0] > 25, corners[..., 0].mean(axis=1) > 5.5)
     assert np.ptp(shifts, axis=1).max() < 1e-9
     assert np.unique(shifts.round(6).reshape(-1, 3), axis=0).tolist() == [[0, 0, 0], [50, 0, 0]]
     assert np.ptp(colours, axis=1).max() < 0.02
