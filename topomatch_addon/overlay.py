@@ -7,7 +7,7 @@ import blf
 import bpy
 from mathutils import Vector
 
-from . import selection, storage
+from . import selection
 from .pins import watch
 from .pins.board import Board, Hit
 from .pins.editor import Editor, hits_of
@@ -16,6 +16,7 @@ from .pins.stored import pins_of
 
 BLACK, WHITE = (0, 0, 0), (1, 1, 1)
 DIMMED = 0.35  # the opacity of a mark that is hidden behind a mesh
+UNASKED = 400_000  # vertices of A and B together; reading more would stall Blender for over a second, unasked
 _handlers: list[Any] = []
 
 
@@ -42,7 +43,9 @@ class TOPOMATCH_GGT_hover(bpy.types.GizmoGroup):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return selection.obstacle(context) is None and storage.match_of(*selection.selected_pair(context)) is not None
+        if not selection.selected_match(context):
+            return False
+        return sum(len(x.data.vertices) for side in selection.selected_pair(context) for x in side.pieces) <= UNASKED
 
     def setup(self, context: bpy.types.Context) -> None:
         self.gizmos.new("TOPOMATCH_GT_hover")

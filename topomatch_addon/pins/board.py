@@ -53,14 +53,12 @@ class Board:
         """Both sides as they were matched, or nothing if one has been edited since."""
         stored, displayed = storage.arrays(self.match()), self.collection.topomatch.as_displayed
         matched = [Surface(stored[f"{side}_vertices"], stored[f"{side}_faces"]) for side in "ab"]
-        sides = []
-        for character, pieces, each in zip(pair, storage.stored_pieces(self.collection), matched, strict=True):
-            joined = Joined.as_matched(Character(character.root, pieces), displayed, len(each.points), each.faces)
-            if not joined.fits(len(each.points), each.faces):
-                return []
-            sides.append(joined)
-        self.matched = matched
-        return sides
+        sides = [
+            _fitting(Character(character.root, pieces), displayed, surface)
+            for character, pieces, surface in zip(pair, storage.stored_pieces(self.collection), matched, strict=True)
+        ]
+        self.matched = matched if all(sides) else []
+        return list(filter(None, sides)) if self.matched else []
 
     @property
     def characters(self) -> list[Character]:
@@ -122,3 +120,14 @@ class Board:
         if side not in self._maps:
             self._maps[side] = [storage.arrays(match)[key.format(*("ab", "ba")[side])] for key in MAP_KEYS]
         return self._maps[side]
+
+
+def _fitting(character: Character, displayed: bool, matched: Surface) -> Joined | None:
+    """Like ``Joined.as_matched``, but quick where the triangles are the very same, and None where nothing fits."""
+    for mirrored in (False, True):
+        joined = Joined(character, displayed, mirrored)
+        shape, count = joined.shape, len(matched.points)
+        same = len(shape.vertices) == count and np.array_equal(shape.corners[shape.triangles], matched.faces)
+        if same or joined.fits(count, matched.faces):
+            return joined
+    return None
