@@ -215,6 +215,7 @@ def test_a_script_refines(bpy, addon, matched):
     bpy.ops.topomatch.add_pin(vertex_a=vertex, vertex_b=wanted)
     assert bpy.ops.topomatch.refine() == {"FINISHED"}
     assert addon.storage.stored_arrays(matched)["a_to_b"][vertex] == wanted
+    assert addon.storage.stored_report(matched)["refined"] == "neighbourhood"
     a.data.vertices.add(1)
     with pytest.raises(RuntimeError, match="edited after it was matched"):
         bpy.ops.topomatch.refine()

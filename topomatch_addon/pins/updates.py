@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import engine, results, selection, storage
 from ..character import Character
-from ..jobs import Job, Outcome, Steps, UserError
+from ..jobs import Job, Outcome, Steps, UserError, warn
 from .side import pin_rows
 from .stored import Pin, all_pins, between, restore_pins
 from .watch import Kept, board_of
@@ -38,7 +38,11 @@ def refine_steps(inputs: selection.Inputs, pins: list[Pin], wanted: Callable[[],
     if not (collection := next((each for each in storage.matches() if each.session_uid == uid), None)):
         raise UserError("The match was deleted while TopoMatch was working. Match again.")
     selection.leave_edit_mode()
+    known = storage.stored_report(collection)["warnings"]
     results.update_match(collection, match)
+    for warning in storage.stored_report(collection)["warnings"]:
+        if warning not in known:
+            warn(warning)
     if board is Kept.board:
         board.remember(match)
     return "Updated the match."
