@@ -68,7 +68,9 @@ def test_a_cut_keeps_all_of_bs_own_data_and_its_match(bpy, addon, pair, in_place
     b.data.attributes.new("crease_edge", "FLOAT", "EDGE").data.foreach_set("value", np.ones(len(b.data.edges)))
     length = np.linalg.norm(np.subtract(*points[values(b.data.edges, "vertices").T]), axis=1).sum()
     b.data.shade_smooth()
-    b.data.normals_split_custom_set_from_vertices(tilted := np.add(values(b.data.vertices, "normal"), (0.2, 0, 0)))
+    tilted = np.add(values(b.data.vertices, "normal"), (0.2, 0, 0))
+    tilted /= np.linalg.norm(tilted, axis=1, keepdims=True)  # Blender 4.2 does not
+    b.data.normals_split_custom_set_from_vertices(tilted)
     settings = bpy.context.scene.topomatch
     settings.cut_seams, settings.in_place = True, in_place
     bpy.ops.topomatch.transfer()
@@ -85,7 +87,7 @@ def test_a_cut_keeps_all_of_bs_own_data_and_its_match(bpy, addon, pair, in_place
     assert values(mesh.shape_keys.key_blocks["Twice"].data) == pytest.approx(2 * now, abs=1e-4)
     lengths = np.linalg.norm(np.subtract(*now[values(mesh.edges, "vertices").T]), axis=1)
     assert lengths @ values(mesh.attributes["crease_edge"].data, "value") == pytest.approx(length, rel=1e-5)
-    old, tilted = corners < len(points), tilted / np.linalg.norm(tilted, axis=1, keepdims=True)
+    old = corners < len(points)
     assert np.quantile(np.abs(values(mesh.corner_normals, "vector")[old] - tilted[corners[old]]), 0.999) < 0.05
 
     assert weights(cut, "arm") + weights(cut, "hips") + weights(cut, "neck") == pytest.approx(1, abs=1e-4)
