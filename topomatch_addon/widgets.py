@@ -9,7 +9,7 @@ import bpy
 from . import engine, installer
 from .jobs import Job
 
-MARGIN = 62  # pixels of a region that labels cannot use, icon included, at a UI scale of 1
+MARGIN = 74  # pixels of a region that a label in a box cannot use, at a UI scale of 1
 ICONS = {"WARNING": "INFO", "ERROR": "ERROR"}
 
 

@@ -120,7 +120,7 @@ class TOPOMATCH_OT_weights_to_pieces(JobOperator, bpy.types.Operator):
             groups.remove_stale(item)
             back = np.linalg.inv(placing)
             _dress(item, body, piece.own([x.turned(back) for x in own if x.kind != "KEY" or x.values.any()]), placing)
-        return f"{quoted([item.name for item in worn])} now follow “{body.name}”."
+        return f"Made {quoted(item.name for item in worn)} follow “{body.name}”."
 
 
 def _dress(item: bpy.types.Object, body: bpy.types.Object, own: list[Layer], placing: Array) -> None:
