@@ -174,7 +174,8 @@ def test_the_action_plays_and_survives_export(bpy, limbs, tmp_path, rest_pose):
         getattr(bpy.ops.import_scene, kind)(filepath=str(tmp_path / f"out.{suffix}"), **options)
         skin = bpy.data.objects["Scan rigged"]
         animation = skin.find_armature().animation_data
-        animation.action = next(action for action in bpy.data.actions if action.name.endswith(name))
+        endings = name, f"{name}_Scan rigged Rig"  # the glTF importer of Blender 4.2 adds the object's name
+        animation.action = next(action for action in bpy.data.actions if action.name.endswith(endings))
         if hasattr(animation, "action_slot"):
             animation.action_slot = animation.action.slots[0]
         for frame, points in poses.items():

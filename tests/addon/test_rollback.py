@@ -66,10 +66,11 @@ def test_library_overrides_give_local_results_that_survive_reopening(bpy, addon,
     bpy.ops.wm.read_homefile(use_empty=True)
     with bpy.data.libraries.load(str(tmp_path / "library.blend"), link=True) as (_, linked):
         linked.objects = ["Figure", "Scan", "Armature"]
+    for item in linked.objects:  # Blender 5 overrides only what is in use
+        bpy.context.scene.collection.objects.link(item)
     a, b, rig = (item.override_create(remap_local_usages=True) for item in linked.objects)
     a.modifiers[0].object = rig
     for item in (a, b, rig):
-        bpy.context.scene.collection.objects.link(item)
         item.data = item.data.override_create()
     addon.storage.store(addon.copies.new_collection("Match"), match, *map(addon.character.Character.of, (a, b)), False)
     bpy.context.scene.topomatch.texture_size = 16

@@ -137,9 +137,8 @@ class Pair:
         files["match"].write_bytes(self._match)
         arguments = [files.pop(role) for role in positional]
         flags = [f"--{role}={file}" for role, file in files.items()] + ["--reverse"] * self.reversed
-        for warning in (
-            yield from self.inputs.watching(engine.run(command, *arguments, *flags, *options, names=owners))
-        ):
+        run = engine.run(command, *arguments, *flags, *options, names=owners)
+        for warning in (yield from self.inputs.watching(run)):
             warn(TERM.sub(lambda found: f"“{terms.get(word := found[1] or found[2], word)}”", warning))
         self.check_unedited()
 
