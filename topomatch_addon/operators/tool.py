@@ -5,10 +5,11 @@ from contextlib import closing, contextmanager
 
 import bpy
 
-from .. import engine, selection
+from .. import engine, selection, storage
 from ..character import Character
 from ..jobs import JobOperator, Status, Steps, UserError
-from ..transfer.pair import Matched, Pair
+from ..places import named_warnings
+from ..transfer.pair import Pair
 from .match import matched
 
 
@@ -40,13 +41,14 @@ class UsesMatch(JobOperator):
         return f"Matched “{pair[0].name}” and “{pair[1].name}”. " * pair.is_new + message
 
 
-def match_of_two(a: Character, b: Character) -> Generator[Status, None, Matched]:
-    """Match these, whatever is selected. ``matched`` reads the selection in its first step only."""
+def match_of_two(a: Character, b: Character) -> Generator[Status, None, tuple[bytes, list[str]]]:
+    """Their match and its warnings, whatever is selected. ``matched`` reads the selection in its first step only."""
     with closing(matched(bpy.context)) as steps:
         with _selected(a, b):
             status = next(steps)
         yield status
-        return (yield from steps)
+        made = yield from steps
+    return made.matches[0], named_warnings(storage.arrays(made.matches[0]), made.inputs.find(), made.displayed)
 
 
 @contextmanager

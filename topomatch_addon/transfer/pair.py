@@ -15,7 +15,6 @@ from ..character import Character
 from ..copies import copy_character, new_collection
 from ..geometry import Array, Shape, world_box
 from ..jobs import Status, UserError, warn
-from ..places import named_warnings
 from ..results import GAP, look_at
 from .joined import Joined
 from .model import Model
@@ -37,15 +36,15 @@ class Matched:
 class Pair:
     """A is side 0 and B side 1, whichever way round they were matched.
 
-    If they have no match that fits, ``matcher`` makes one when the engine is first run. So a tool's own refusals come
-    before the wait. The new match reaches the file with ``keep``.
+    If they have no match that fits, ``matcher`` gives one and its warnings when the engine is first run. So a tool's
+    own refusals come before the wait. The new match reaches the file with ``keep``.
     """
 
     def __init__(
         self,
         a: Character,
         b: Character,
-        matcher: Callable[[Character, Character], Generator[Status, None, Matched]],
+        matcher: Callable[[Character, Character], Generator[Status, None, tuple[bytes, list[str]]]],
         stored: bpy.types.Collection = None,
     ) -> None:
         settings, self._matcher = bpy.context.scene.topomatch, matcher
@@ -69,9 +68,8 @@ class Pair:
 
     def match_if_needed(self) -> Generator[Status, None, None]:
         if not self._match:
-            (self._match,) = (yield from self._matcher(self[A], self[B])).matches
+            self._match, self._unkept = yield from self._matcher(self[A], self[B])
             self.check_unedited()
-            self._unkept = named_warnings(storage.arrays(self._match), [self[A], self[B]], self.as_displayed)
             for warning in self._unkept:
                 warn(warning)
 
