@@ -91,6 +91,8 @@ def update_match(collection: bpy.types.Collection, match: bytes) -> None:
         painting.paint_copy(figures[side].data, stored, side)
     if present := [role for role in TEMPLATES if role in figures]:
         for role, mesh in painting.template_meshes(stored, figures[present[0]].data, present).items():
+            if role == "template":  # a new search may have made it of the other mesh
+                _keep_place(figures[role], mesh)
             _exchange(figures[role], mesh)
     _tag(figures, match)
 
