@@ -147,7 +147,7 @@ def compare(bpy: Any, addon: Any, folder: Path, size: int) -> None:
     scan = bpy.context.object
     bpy.context.scene.topomatch.beside, bpy.context.scene.topomatch.texture_size = False, size
     for case, paint in (("images", with_images), ("procedural", with_noise)):
-        material, shader = addon.results.new_material(case)
+        material, shader = addon.painting.new_material(case)
         paint(bpy, material.node_tree, shader, max(scan.dimensions))
         addon.transfer.layers.set_materials(scan, [material])
         before = set(bpy.data.objects)

@@ -8,6 +8,7 @@ from mathutils import Euler, Quaternion, Vector
 
 from .geometry import Array, transformed
 
+GAP = 0.08  # between the objects of a row, as a share of their size
 FRONT = Euler((1.45, 0, 0)).to_quaternion()  # from a little above
 ASKEW = 0.9  # cosine; a row along X that is seen more from the side than this hides its own figures
 

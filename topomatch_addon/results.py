@@ -10,13 +10,10 @@ from . import closeup, painting, rollback, selection, storage
 from .character import Character
 from .copies import new_collection
 from .figures import COPIES, ROLES, TEMPLATES, figures_of, tag
-from .framing import facing_a_row, show_colours
-from .framing import look_at as look_at
+from .framing import GAP, facing_a_row, look_at, show_colours
 from .geometry import Array, Shape, new_mesh, read, world_box
-from .painting import new_material as new_material
 from .places import named_warnings
 
-GAP = 0.08  # between the objects of the row, as a share of their size
 DIRECTORY = 4096  # bytes at the end of ``match.npz``, which hold the checksum of each array
 
 

@@ -8,9 +8,9 @@ from mathutils import Vector
 from .. import engine, installer, jobs, selection
 from ..character import Character, whole_of
 from ..copies import new_collection
+from ..framing import look_at
 from ..geometry import Shape, new_object
 from ..jobs import JobOperator, Steps
-from ..results import look_at
 
 ADDON = __package__.rpartition(".")[0]
 

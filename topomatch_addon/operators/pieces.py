@@ -7,9 +7,9 @@ from mathutils import Matrix
 from .. import engine, rollback, selection
 from ..character import Character
 from ..copies import copy_of, new_collection
+from ..framing import look_at
 from ..geometry import Array
 from ..jobs import JobOperator, Steps, UserError, quoted, warn
-from ..results import look_at
 from ..transfer import layers, rig, settings
 from ..transfer.armature import bones_of
 from ..transfer.fitting import Fitting

@@ -11,9 +11,9 @@ import numpy as np
 from .. import engine, mirror, rollback, selection
 from ..character import Character
 from ..copies import copy_of, new_collection, release
+from ..framing import look_at
 from ..geometry import Array, Shape, new_object, set_rest_points, transformed
 from ..jobs import JobOperator, Steps, UserError, warn
-from ..results import look_at
 from ..transfer.subject import Subject
 from .match import engine_options
 

@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 
 from ..jobs import warn
-from ..results import new_material
+from ..painting import new_material
 
 COLOUR = "Colour"  # the picture that a shader shows, be it lit or not
 BASE, ALPHA, NORMAL, OCCLUSION = "Base Color", "Alpha", "Normal", "Occlusion"

@@ -45,6 +45,7 @@ def keeping_normals(mesh: bpy.types.Mesh) -> Iterator[None]:
         normals = read(mesh.attributes[NORMALS].data, "vector", 3, np.float32)
         mesh.attributes.remove(mesh.attributes[NORMALS])
         mesh.update()
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-30)  # Blender 4.2 needs unit length
         mesh.normals_split_custom_set(normals)
 
 

@@ -7,7 +7,7 @@ import bpy
 
 from ..copies import local_copy
 from ..jobs import warn
-from ..results import new_material
+from ..painting import new_material
 from . import inputs
 from .inputs import ALPHA, BASE, COLOUR, GLOW, NORMAL, STRENGTH
 

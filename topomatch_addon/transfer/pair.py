@@ -13,9 +13,9 @@ from mathutils import Matrix
 from .. import engine, mirror, rollback, selection, storage
 from ..character import Character
 from ..copies import copy_character, new_collection
+from ..framing import GAP, look_at
 from ..geometry import Array, Shape, world_box
 from ..jobs import Status, UserError, warn
-from ..results import GAP, look_at
 from .joined import Joined
 from .model import Model
 

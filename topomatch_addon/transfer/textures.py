@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry import Array
 from ..jobs import warn
-from ..results import new_material
+from ..painting import new_material
 from .inputs import BASE, COLOUR, GLOW, NORMAL, OCCLUSION, STRENGTH, Inputs
 
 FIRST_TILE = 1001
