@@ -1,0 +1,1 @@
+"""The built-in human: MakeHuman's body (CC0), which stands in for A when there is only one mesh."""

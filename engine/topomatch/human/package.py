@@ -1,0 +1,75 @@
+"""The wheel that the human's data is read from. It is only ever opened as a zip: none of its code is installed or run."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import tempfile
+import zipfile
+from functools import cache
+from pathlib import Path
+
+from topomatch.errors import TopoMatchError
+
+REQUIREMENT, WHEEL = "anny==0.6.2", "anny-0.6.2-py3-none-any.whl"
+SHA256 = "bad70bdc2be0dfa9880d60129c3a1339678f08f493184f637dc2825c3e27b8d2"
+PIP_DOWNLOAD = ("-m", "pip", "download", "--no-deps", "--only-binary=:all:", "--no-input", "--retries=1", REQUIREMENT)
+BY_HAND = f"Put {WHEEL} (48 MB, from `pip download --no-deps {REQUIREMENT}` or pypi.org) into {{folder}}."
+
+
+def data_folder() -> Path:
+    """``TOPOMATCH_DATA``, or else the user's cache folder."""
+    from numba.misc.appdirs import user_cache_dir
+
+    return Path(os.environ.get("TOPOMATCH_DATA") or user_cache_dir("topomatch", False))
+
+
+def read(name: str) -> bytes:
+    """A file of the package's data folder."""
+    with zipfile.ZipFile(wheel(data_folder())) as archive:
+        return archive.read(f"anny/data/{name}")
+
+
+def listed(folder: str) -> list[str]:
+    """The names of the files in one of its folders."""
+    with zipfile.ZipFile(wheel(data_folder())) as archive:
+        return sorted(Path(name).name for name in archive.namelist() if name.startswith(f"anny/data/{folder}/"))
+
+
+@cache
+def wheel(folder: Path) -> Path:
+    """Checked, and fetched if it is not there, unless ``TOPOMATCH_OFFLINE`` is set."""
+    file = folder / WHEEL
+    if not file.is_file():
+        _fetch(folder)
+    elif not _is_intact(file):
+        raise TopoMatchError(f"{file} is damaged. Delete it, and it is downloaded again.")
+    return file
+
+
+def _fetch(folder: Path) -> None:
+    remedy = BY_HAND.format(folder=folder)
+    if os.environ.get("TOPOMATCH_OFFLINE"):
+        raise TopoMatchError(
+            f"The built-in human is not here yet, and online access is off. Allow it, or else: {remedy}"
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            command = [sys.executable, *PIP_DOWNLOAD, f"--dest={scratch}"]
+            done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+            if not (file := Path(scratch, WHEEL)).is_file() or not _is_intact(file):
+                cause = (done.stderr.strip().splitlines() or ["It is not the expected file."])[-1]
+                raise TopoMatchError(
+                    f"The built-in human could not be downloaded. {cause} Check the network, or else: {remedy}"
+                )
+            file.replace(folder / WHEEL)
+    except OSError as error:
+        raise TopoMatchError(
+            f"The built-in human cannot be saved in {folder}: {error.strerror}. Name another folder in TOPOMATCH_DATA."
+        ) from error
+
+
+def _is_intact(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest() == SHA256
