@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from topomatch.files.model import Attribute, Model
     from topomatch.files.save import save_model
     from topomatch.files.skeleton import Skeleton
+    from topomatch.human.body import base_human
+    from topomatch.human.choice import match_human
     from topomatch.pipeline import match
     from topomatch.progress import Progress
     from topomatch.repin.api import refine
@@ -41,10 +43,12 @@ __all__ = [
     "TopoMatchWarning",
     "bake",
     "bake_wrap",
+    "base_human",
     "clean",
     "fit_pieces",
     "load_model",
     "match",
+    "match_human",
     "refine",
     "rig",
     "save_model",
@@ -59,6 +63,8 @@ _HOMES = {
     "Settings": "settings",
     **dict.fromkeys(("TopoMatchError", "TopoMatchWarning"), "errors"),
     "match": "pipeline",
+    "base_human": "human.body",
+    "match_human": "human.choice",
     "refine": "repin.api",
     "load_model": "files.load",
     "save_model": "files.save",

@@ -61,15 +61,22 @@ def match(
 
     with tracker.stage("Repairing", 0.05):
         surfaces = Pair(*in_parallel(repair, SIDES))
+    return solved(surfaces, Pair(a, b), pinned, settings, tracker)
+
+
+def solved(
+    surfaces: Pair[Surface], inputs: Pair[MeshLike], pinned: Pair[Floats], settings: Settings, tracker: Tracker
+) -> Match:
+    """The rest of a match, once the ``inputs`` have been repaired."""
     warnings: list[str] = []
     if settings.quality != "paper":
         with tracker.stage("Comparing", 0.1):
             surfaces, warnings = without_missing_parts(surfaces, pinned, settings)
     if settings.colours:
-        surfaces, lacking = _painted(surfaces, Pair(a, b))
+        surfaces, lacking = _painted(surfaces, inputs)
         warnings += lacking
     solution = with_attachments_paired(_solve(surfaces, pinned, settings, tracker), surfaces)
-    solution = replace(solution, maps=with_pins_kept(solution.maps, given, pinned))
+    solution = replace(solution, maps=with_pins_kept(solution.maps, Pair(surfaces.a.given, surfaces.b.given), pinned))
 
     report = {
         "version": __version__,

@@ -88,6 +88,18 @@ def make_parser() -> argparse.ArgumentParser:
     clean = use("clean", "cut B's false bridges, fill its holes and drop its debris")
     clean.add_argument("--match-out", type=Path, metavar="DIR", help="also write the match between A and the result")
 
+    human = command("human", "human", "write the built-in human, or rig, wrap or clean one mesh with it", out="FILE")
+    human.add_argument("job", nargs="?", choices=("rig", "wrap", "clean", "match"), help="none for the human itself")
+    human.add_argument("target", nargs="?", type=Path, metavar="B", help="a person or a head")
+    human.add_argument("--rig", choices=("mixamo", "game_engine", "rigify", "none"), default="mixamo")
+    human.add_argument("--build", default="average", help="with no job: woman, man, slim, heavy, child or toddler")
+    human.add_argument("--head", action="store_true", help="with no job: the head alone")
+    human.add_argument("--up", type=str.lower, choices=("y", "z"), default="y", help="the human's; default: y")
+    human.add_argument("--ignore", type=Path, metavar="FILE", help="vertex indices of B to mask out, one a line")
+    human.add_argument("--size", type=int, default=2048, metavar="PIXELS", help="of a wrap's textures; default: 2048")
+    human.add_argument("--match-out", type=Path, metavar="DIR", help="also write the match between the human and B")
+    _add_settings(human)
+
     evaluate = command("evaluate", "evaluate", "score a match against ground truth, as JSON", out="FILE")
     evaluate.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
     evaluate.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")

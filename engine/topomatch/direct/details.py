@@ -92,7 +92,7 @@ def _regions(fit: Fit, surfaces: Pair[Surface]) -> tuple[list[Pair[Mask]], list[
     """The extremities that have digits, and the stout ones. A compact shape without limbs is one stout region."""
     ends = Extremities(fit)
     slim = list(ends.cut(HAND_LENGTH, stoutness=HAND_STOUTNESS))
-    if len(slim) < FEWEST_LIMBS and all(_compactness(surface.mesh) > COMPACT for surface in surfaces):
+    if len(slim) < FEWEST_LIMBS and all(compactness(surface.mesh) > COMPACT for surface in surfaces):
         return [], [Pair(*(np.ones(len(graph), bool) for graph in fit.graphs))]
     heads = list(ends.cut(*HEAD_LENGTHS, stoutness=HEAD_STOUTNESS))
     hands = [kept for kept in slim if have_digits(cropped(fit, kept))]
@@ -102,7 +102,7 @@ def _regions(fit: Fit, surfaces: Pair[Surface]) -> tuple[list[Pair[Mask]], list[
     return hands, heads
 
 
-def _compactness(closed: Mesh) -> float:
+def compactness(closed: Mesh) -> float:
     return float(dot(closed.face_centres, closed.area_vectors).sum() / 3 / closed.area**1.5)
 
 

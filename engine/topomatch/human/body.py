@@ -12,7 +12,7 @@ from topomatch.files.material import Material
 from topomatch.files.model import Attribute, Model
 from topomatch.human.builds import BUILDS
 from topomatch.human.face import Piece, face_pieces
-from topomatch.human.makehuman import base_mesh, face_units
+from topomatch.human.makehuman import base_mesh, face_units, quad_rings
 from topomatch.human.rigs import FILES, rig_of, t_posed
 from topomatch.transfer.rig.unpose import unposed
 
@@ -21,7 +21,7 @@ MATERIALS = {  # linear colour and roughness
     "Skin": (0.55, 0.36, 0.27, 0.55), "Sclera": (0.8, 0.78, 0.75, 0.15), "Iris": (0.09, 0.05, 0.02, 0.15),
     "Pupil": (0.0, 0.0, 0.0, 0.15), "Teeth": (0.8, 0.76, 0.66, 0.3), "Mouth": (0.45, 0.1, 0.11, 0.4),
 }  # fmt: skip
-MOST_ROUND_NECK = 100  # edges
+MOST_ROUND_NECK = 100  # quads
 
 
 def base_human(rig: str | None = "mixamo", build: str = "average", *, head: bool = False, up: str = "y") -> Model:
@@ -110,18 +110,13 @@ def _head_quads() -> Mask:
     """The body's quads above the lowest ring of quads that goes round the neck, and nothing else."""
     base = base_mesh()
     quads = base.groups["body"][:, :, 0]
-    sides = np.sort(np.stack([quads, np.roll(quads, -1, axis=1)], axis=2), axis=2).reshape(-1, 2)
-    edges, numbers = np.unique(sides, axis=0, return_inverse=True)
-    numbers = numbers.reshape(-1, 4)
-    rings = components(len(edges), np.r_[numbers[:, ::2], numbers[:, 1::2]])[numbers[:, :2]]
-    heights, top = base.points[quads, 2].mean(axis=1), base.points[quads, 2].mean(axis=1).argmax()
+    rings, heights = quad_rings(quads)[2], base.points[quads, 2].mean(axis=1)
+    collar = base.points[base.vertices_of("joint-l-clavicle"), 2].mean()
     best = np.zeros(len(quads), bool)
     for ring in np.flatnonzero(np.bincount(rings.ravel()) < MOST_ROUND_NECK):
-        if (
-            heights[inside := (rings == ring).any(axis=1)].min()
-            > base.points[base.vertices_of("joint-l-clavicle"), 2].mean()
-        ):
-            parts = components(len(base.points), sides[np.repeat(~inside, 4)])[quads[:, 0]]
-            if best.sum() < (above := (parts == parts[top]) & ~inside | inside).sum() < len(quads) / 2:
+        if heights[inside := (rings == ring).any(axis=1)].min() > collar:
+            links = np.c_[quads[~inside, :3].ravel(), quads[~inside, 1:].ravel()]
+            parts = components(len(base.points), links)[quads[:, 0]]
+            if best.sum() < (above := (parts == parts[heights.argmax()]) | inside).sum() < len(quads) / 2:
                 best = above
     return best

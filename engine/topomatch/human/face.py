@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Labels, components, norm, unit
-from topomatch.human.makehuman import base_mesh
+from topomatch.human.makehuman import base_mesh, quad_rings
 from topomatch.result.carry import similarity
 
 LATITUDES = np.radians([0.01, 10, 18, 25, 33, 45, 60, 80, 105, 135, 165, 179.99])  # from the line of sight
 EYE_MATERIALS = ("Pupil", "Iris", "Iris", *["Sclera"] * 8)  # between those
 MERIDIANS, BULGE = 16, 1.02  # the second makes up for the helper's flat faces
 ARCH = (17, 4)  # columns and rows of a helper of the teeth
+ROOTED = 1.2  # a tooth is this much higher than its row of the helper, and so reaches into the gum
 TOOTH_DEPTHS = (0.3, 0.9)  # of an incisor and of a molar, over their height
 
 
@@ -37,7 +38,7 @@ class Piece:
             return np.zeros_like(self.points)
         move, before, after = similarity(points[rows], points[rows] + shape[rows], np.ones(len(rows)))
         if "eye" in self.helper:  # it turns in place
-            before = after = self.points.mean(axis=0)
+            before = after = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
         return (self.points - before) @ move.T / np.cbrt(np.linalg.det(move)) + after - self.points
 
 
@@ -67,14 +68,14 @@ def _teeth(helper: str, points: Floats, upwards: int) -> Piece:
     cube, faces = _rounded_cube()
     teeth = []
     for k in range(ARCH[0] - 1):
-        box = arch[k : k + 2, :3]
-        across, along = (box[1] - box[0]).mean(axis=0), upwards * (box[:, 2] - box[:, 0]).mean(axis=0)
+        box = arch[k : k + 2, :2]
+        across, along = (box[1] - box[0]).mean(axis=0), upwards * (box[:, 1] - box[:, 0]).mean(axis=0)
         depth = norm(along) * np.interp(abs(2 * k / (ARCH[0] - 2) - 1), (0.3, 0.7), TOOTH_DEPTHS)
         inwards = depth * unit(np.cross(along, across))
-        teeth.append(box.mean(axis=(0, 1)) + inwards / 2 + cube @ np.array([across, inwards, along]) / 2)
+        teeth.append(box.mean(axis=(0, 1)) + inwards / 2 + cube @ np.array([across, inwards, ROOTED * along]) / 2)
     quads = np.concatenate([faces + k * len(cube) for k in range(len(teeth))])
     gum = len(teeth) * len(cube) + _quads(np.arange(2 * ARCH[0]).reshape(-1, 2)[:, ::upwards])
-    vertices, quads = np.concatenate([*teeth, arch[:, 2:].reshape(-1, 3)]), np.r_[quads, gum]
+    vertices, quads = np.concatenate([*teeth, arch[:, 1:].reshape(-1, 3)]), np.r_[quads, gum]
     low, high = _uv_box(helper)  # each quad gets a cell of the helper's island
     side = int(np.ceil(np.sqrt(len(quads))))
     cells = np.stack(np.divmod(np.arange(len(quads)), side), axis=1)[:, None] + [(0, 0), (0.8, 0), (0.8, 0.8), (0, 0.8)]
@@ -83,16 +84,15 @@ def _teeth(helper: str, points: Floats, upwards: int) -> Piece:
 
 
 def _arch(helper: str, points: Floats) -> Floats:
-    """The helper's grid of points (columns, rows, 3), from right to left and from the bottom up."""
-    quads = base_mesh().groups[helper][:, :, 0]
-    sides = np.stack([quads, np.roll(quads, -1, axis=1)], axis=2)
-    steep = np.abs(unit(np.diff(points[sides], axis=2))[:, :, 0, 2])
-    upright = sides[(steep + np.roll(steep, 2, axis=1)) > steep.sum(axis=1, keepdims=True) / 2]
-    used = np.unique(quads)
-    arch = points[used[np.argsort(components(len(points), upright)[used], kind="stable")]].reshape(*ARCH, 3)
+    """The helper's outer side (columns, 3, 3), from right to left and from the bottom up."""
+    edges, rings = quad_rings(base_mesh().groups[helper][:, :, 0])[:2]
+    used, upright = np.unique(edges), np.bincount(rings)[rings] == ARCH[0]
+    columns, rows = (components(len(points), edges[chosen])[used] for chosen in (upright, ~upright))
+    arch = points[used[np.lexsort((rows, columns))]].reshape(*ARCH, 3)
     middles = arch.mean(axis=1)
     arch = arch[np.argsort(np.arctan2(middles[:, 0], middles[:, 1].max() - middles[:, 1]))]
-    return np.take_along_axis(arch, np.argsort(arch[:, :, 2:], axis=1), axis=1)
+    outer = np.argsort(np.abs(arch[:, :, 0]).mean(axis=0))[1:]
+    return arch[:, outer[np.argsort(arch[:, outer, 2].mean(axis=0))]]
 
 
 def _rounded_cube() -> tuple[Floats, Ints]:

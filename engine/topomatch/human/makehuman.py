@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.arrays import Floats, Ints, components
 from topomatch.human import package
 
 TO_METRES = np.array([[0.1, 0, 0], [0, 0, 0.1], [0, -0.1, 0]])  # from decimetres and Y up
@@ -60,6 +60,15 @@ def rig_file(name: str) -> dict[str, Any]:
     """The bones or the weights in one of the rigs' files, by the bones' names."""
     found = json.loads(package.read(f"mpfb2/rigs/{name}.json"))
     return dict(found.get("bones") or found.get("weights") or found)
+
+
+def quad_rings(quads: Ints) -> tuple[Ints, Ints, Ints]:
+    """The edges (e, 2), the edge ring of each, and the two rings (m, 2) that cross each quad."""
+    sides = np.sort(np.stack([quads, np.roll(quads, -1, axis=1)], axis=2), axis=2).reshape(-1, 2)
+    edges, numbers = np.unique(sides, axis=0, return_inverse=True)
+    numbers = numbers.reshape(-1, 4)
+    rings = components(len(edges), np.r_[numbers[:, ::2], numbers[:, 1::2]])
+    return edges, rings, rings[numbers[:, :2]]
 
 
 def _offsets(text: bytes) -> Floats:

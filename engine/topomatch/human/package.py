@@ -1,4 +1,4 @@
-"""The wheel that the human's data is read from. It is only ever opened as a zip: none of its code is installed or run."""
+"""The wheel that the human's data is read from. It is only opened as a zip: none of its code is installed or run."""
 
 import hashlib
 import os

@@ -1,0 +1,43 @@
+"""``human``"""
+
+from argparse import Namespace
+
+from topomatch.cli.commands.options import saved, settings_of
+from topomatch.cli.console import Console
+from topomatch.errors import TopoMatchError
+from topomatch.files.atomic import check_writable
+from topomatch.files.load import load_model
+from topomatch.files.save import check_model_path
+from topomatch.human.body import base_human
+from topomatch.human.choice import match_human
+from topomatch.result.match import FILE_NAMES
+from topomatch.transfer.api import clean, rig, wrap
+from topomatch.transfer.bake import bake_wrap
+
+
+def run_human(options: Namespace, console: Console) -> str:
+    kind = None if options.rig == "none" else options.rig
+    if bool(options.job) != bool(options.target):
+        raise TopoMatchError("Name a job and a mesh, as in `topomatch human rig scan.glb`, or neither.")
+    check_model_path(options.out, [options.target] * bool(options.job))
+    if not options.job:
+        return saved(options, base_human(kind, options.build, head=options.head, up=options.up))
+    if options.match_out:
+        check_writable(options.match_out, FILE_NAMES, [options.target])
+    choices = {"rig": kind, "up": options.up, "ignore": options.ignore, "settings": settings_of(options)}
+    model, found = match_human(options.target, progress=console.progress, **choices)
+    for warning in found.report["warnings"]:
+        console.warning(warning)
+    target = load_model(options.target)
+    if options.job == "rig":
+        if not model.skeleton:
+            raise TopoMatchError("A head, or a human with no rig, has no skeleton to give. Use `wrap` for face shapes.")
+        model = rig(model, target, match=found)
+    elif options.job == "wrap":
+        painted = options.out.suffix.lower() != ".ply" and bool(target.materials or target.with_role("colour"))
+        model = bake_wrap(found, model, target, size=options.size) if painted else wrap(found, model, target)
+    elif options.job == "clean":
+        model = clean(found, target)[0]
+    if options.match_out:
+        found.save(options.match_out)
+    return saved(options, model)

@@ -1,0 +1,120 @@
+"""Match one mesh with the human that suits it: the head or the whole body, in the likest build."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from topomatch import pipeline
+from topomatch.compute.arrays import Floats, norm, sum_by, unit
+from topomatch.compute.pair import Pair
+from topomatch.compute.threads import in_parallel
+from topomatch.deform.affine import edge_spans
+from topomatch.deform.score import UNRELATED, score
+from topomatch.direct.details import COMPACT, compactness
+from topomatch.direct.levels import clustered
+from topomatch.direct.search import CoarseSearch
+from topomatch.errors import TopoMatchError, named
+from topomatch.files.indices import IndicesLike, load_mask
+from topomatch.files.load import MeshLike, load_mesh, name_of, triangles
+from topomatch.files.model import Model
+from topomatch.human.body import base_human
+from topomatch.human.builds import BUILDS
+from topomatch.human.makehuman import base_mesh
+from topomatch.mesh.graph import vertex_graph
+from topomatch.mesh.repair import Surface, prepare
+from topomatch.progress import Progress, Tracker
+from topomatch.result.match import Match
+from topomatch.settings import Settings
+
+HEAD_SCORE = 0.043  # a head, a face or a bust scores under 0.039 against the human's; other round things over 0.047
+PLAIN_SCORE = 0.045  # a coarse fit that scores more says nothing of a build
+NO_PERSON = (
+    "{} does not look like a person or a head, so the built-in human does not suit it. "
+    "Match it with a mesh of its own kind. If it is a person, hide or mask its props and its base."
+)
+ON_ALL_FOURS = (
+    "B seems to stand on four legs. If it is an animal, the built-in human does not suit it: "
+    "match it with a mesh of its own kind."
+)
+
+
+def match_human(
+    target: MeshLike,
+    *,
+    rig: str | None = "mixamo",
+    up: str = "y",
+    ignore: IndicesLike = None,
+    settings: Settings | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> tuple[Model, Match]:
+    """The human that suits the target, and their match, in which the human is A. ``ignore`` masks the target."""
+    settings, tracker, name = settings or Settings(), Tracker(progress), name_of(target, "The mesh")
+    with tracker.stage("Reading", 0.02):
+        given = load_mesh(target, name)
+        human = base_human(rig, up=up)
+    with tracker.stage("Repairing", 0.05), named(name):
+        meshes = (triangles(human), None), (given, load_mask(ignore, len(given.vertices), "B"))
+        body, surface = in_parallel(lambda each: prepare(*each), meshes)
+
+    def matched(model: Model, own: Surface, build: str) -> Match:
+        nowhere = Pair(*np.empty((2, 0, 3)))
+        found = pipeline.solved(Pair(own, surface), Pair(model, target), nowhere, settings, tracker)
+        found.report["human"] = build
+        return found
+
+    if compactness(surface.mesh) > COMPACT:
+        head = base_human(head=True, up=up)
+        if _score(found := matched(head, prepare(triangles(head)), "head")) < HEAD_SCORE:
+            return head, found
+    with tracker.stage("Choosing a build", 0.1):
+        if (build := _likest_build(body, surface, settings)) != "average":
+            body = prepare(triangles(human := base_human(rig, build, up=up)))
+    if _score(found := matched(human, body, build)) > UNRELATED:
+        raise TopoMatchError(NO_PERSON.format(name))
+    found.report["warnings"] += [ON_ALL_FOURS] * _is_on_all_fours(found)
+    return human, found
+
+
+def _score(match: Match) -> float:
+    return float(min(match.report["scores"].get("candidates") or [0]))
+
+
+def _likest_build(average: Surface, surface: Surface, settings: Settings) -> str:
+    """That whose proportions are nearest to those of the average one after a quick fit."""
+    graphs = clustered(Pair(*(vertex_graph(each.mesh, each.origins) for each in (average, surface))))
+    quick = Settings(quality="draft", device=settings.device, seed=settings.seed, aligned=settings.aligned)
+    fit = CoarseSearch(quick).fits(*graphs, Tracker(), lambda _: True)[0]
+    if score(fit) > PLAIN_SCORE:
+        return "average"
+    graph, body = graphs.a, base_mesh().vertices_of("body")
+    rows = cKDTree(average.given_points[body]).query(graph.mesh.vertices)[1]
+    areas, whole = graph.mesh.vertex_areas, ~fit.a.torn & (graph.exposed > graph.areas / 2)[graph.edges].all(axis=1)
+    laid = (fit.a.points + graphs.b.points[fit.partners.a.nodes]) / 2
+
+    def lengths(points: Floats) -> Floats:
+        return np.log(norm(edge_spans(graph.edges[whole], points)))
+
+    def build_lengths(name: str) -> Floats:
+        return lengths(
+            sum_by(graph.owner, BUILDS[name].points()[rows] * areas[:, None], len(graph)) / graph.areas[:, None]
+        )
+
+    changes = lengths(laid) - lengths(graph.points) + build_lengths("average")
+    return min(BUILDS, key=lambda name: np.var(changes - build_lengths(name)))
+
+
+def _is_on_all_fours(match: Match) -> bool:
+    """Whether the hands and the feet all lie far in front of the trunk."""
+    points, rest = match.points_on_b.positions(match.b), BUILDS["average"].points()
+    tree = cKDTree(rest[body := base_mesh().vertices_of("body")])
+
+    def at(*joints: str) -> Floats:
+        centres = [rest[base_mesh().vertices_of(f"joint-{joint}")].mean(axis=0) for joint in joints]
+        return points[body[tree.query(centres, 40)[1]]].mean(axis=(0, 1))
+
+    hips, shoulders = at("l-upper-leg", "r-upper-leg"), at("l-shoulder", "r-shoulder")
+    front = unit(np.cross(at("l-upper-leg", "l-shoulder") - at("r-upper-leg", "r-shoulder"), shoulders - hips))
+    reaches = unit(np.array([at("l-ankle", "r-ankle") - hips, at("l-hand", "r-hand") - shoulders])) @ front
+    print("REACH", reaches.round(2), round(_score(match), 3))
+    return bool(np.abs(reaches).min() > 0.75 and reaches.prod() > 0)
