@@ -54,7 +54,12 @@ def try_out(path: Path, folder: Path) -> str:
     human, found = topomatch.match_human(bare, rig="game_engine")
     middle = time.process_time()
     model = topomatch.rig(human, bare, match=found)
-    words = [found.report["human"], f"match {middle - began:.1f} s", f"rig {time.process_time() - middle:.1f} s"]
+    words = [
+        found.report["human"],
+        f"score {min(found.report['scores']['candidates']):.3f}",
+        f"match {middle - began:.1f} s",
+        f"rig {time.process_time() - middle:.1f} s",
+    ]
     if given.skeleton and "calf_l" in given.skeleton.names:
         words.append(joint_errors(given, topomatch.rig(human, bare, match=found, rest_pose="B").skeleton))
     mesh, view = triangles(model), Rotation.from_euler("y", -25, degrees=True).as_matrix()

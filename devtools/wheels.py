@@ -13,6 +13,7 @@ PLATFORMS = {
     "windows-x64": ["win_amd64"],
     "macos-arm64": ["macosx_14_0_arm64"],
 }
+HUMAN_DATA = "anny==0.6.2"  # which is read, and never installed
 TORCH_CPU_INDEX = "https://download.pytorch.org/whl/cpu"
 
 
@@ -43,4 +44,5 @@ def fetch_wheels(folder: Path, target: str, python: str, torch_index: str) -> li
         run(*download, f"{torch}+cpu", *([f"--index-url={torch_index}"] if torch_index else []))
     else:
         run(*download, torch)
+    run(*download, HUMAN_DATA)
     return sorted(folder.glob("*.whl"))

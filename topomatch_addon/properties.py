@@ -17,6 +17,8 @@ from .pins import TopoMatchPin
 from .results import show_templates, templates_shown
 from .selection import selected_pair
 
+BUILDS = ("average", "woman", "man", "slim", "heavy", "child", "toddler")
+
 
 def _group_names(context: bpy.types.Context, side: int) -> list[str]:
     character = selected_pair(context)[side]
@@ -121,6 +123,20 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
     )
     attributes: BoolProperty(
         name="Colours and Attributes", description="On points, face corners and faces", default=True
+    )
+    human_rig: EnumProperty(
+        name="Human's Rig",
+        description="The skeleton of the built-in human, and of what is rigged from it",
+        items=(
+            ("mixamo", "Mixamo", "Mixamo's names and T-pose, so that its actions play", 0),
+            ("game_engine", "Game Engine", "The names of Unreal's mannequin, in an A-pose", 1),
+            ("rigify", "Rigify", "A control rig for animating in Blender, in an A-pose", 2),
+        ),
+    )
+    human_build: EnumProperty(
+        name="Build",
+        description="That of the human that Add Base Human adds. A match chooses its own",
+        items=[(name, name.title(), f"MakeHuman's {name} build", k) for k, name in enumerate(BUILDS)],
     )
     rest_pose: EnumProperty(
         name="Rest Pose",

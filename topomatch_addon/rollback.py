@@ -37,6 +37,22 @@ def temporary() -> Iterator[None]:
 
 
 @contextmanager
+def noting() -> Iterator[set[int]]:
+    """Gives a set that afterwards names the datablocks that were made within, for ``remove_unshared``."""
+    known, new = _session_uids(), set[int]()
+    yield new
+    new |= _session_uids() - known
+
+
+def remove_unshared(noted: set[int]) -> None:
+    """Remove the noted objects and collections, and those of the other noted datablocks that nothing uses then."""
+    for kind in KINDS:
+        for block in [block for block in getattr(bpy.data, kind) if block.session_uid in noted]:
+            if kind in ("objects", "collections", "texts") or not block.users:
+                getattr(bpy.data, kind).remove(block)
+
+
+@contextmanager
 def atomic() -> Iterator[None]:
     """After an exception, new datablocks are gone, and the selection and all ``protect``-ed objects are as before."""
     known, objects = _session_uids(), bpy.context.view_layer.objects

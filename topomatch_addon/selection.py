@@ -26,6 +26,13 @@ def selected_pairs(context: bpy.types.Context) -> list[tuple[Character, Characte
     return [(a, b) for a in others if b]
 
 
+def lone(context: bpy.types.Context) -> Character:
+    """The one mesh or character that is selected, or None if there are more or none. The built-in human is then A."""
+    others, b = _sides(context)
+    sides = [*others, b] if b else others
+    return sides[0] if len(sides) == 1 and sides[0].pieces else None  # type: ignore[return-value]
+
+
 def selected_match(context: bpy.types.Context) -> bpy.types.Collection:
     """That of the selected pair, or None."""
     return None if obstacle(context) else storage.match_of(*selected_pair(context))

@@ -71,12 +71,8 @@ def test_an_unknown_build_is_refused():
 
 
 def test_without_data_and_network_the_message_says_what_to_do(tmp_path, monkeypatch):
-    monkeypatch.setenv("TOPOMATCH_OFFLINE", "1")
-    with pytest.raises(TopoMatchError, match=f"online access is off.*Put {package.WHEEL}"):
-        package.wheel(tmp_path)
-    monkeypatch.delenv("TOPOMATCH_OFFLINE")
     monkeypatch.setenv("PIP_NO_INDEX", "1")
-    with pytest.raises(TopoMatchError, match="could not be downloaded"):
+    with pytest.raises(TopoMatchError, match=rf"could not be downloaded.*Put {package.WHEEL}"):
         package.wheel(tmp_path)
     assert not any(tmp_path.iterdir())
     (tmp_path / package.WHEEL).write_bytes(b"PK")

@@ -11,7 +11,7 @@ from .. import engine, rollback
 from ..character import Character
 from ..geometry import Array
 from ..jobs import Status, Steps, warn
-from ..transfer import canvas, layers, textures
+from ..transfer import canvas, layers, textures, wrapping
 from ..transfer.canvas import Unwrapped
 from ..transfer.inputs import COLOUR, NORMAL, Inputs
 from ..transfer.joined import Joined
@@ -21,7 +21,6 @@ from ..transfer.pair import A, B, Pair
 from ..transfer.samples import channel_of, write_samples
 from ..transfer.shading import check_coloured, matched_triangles, surfaces_of
 from ..transfer.textures import DISPLACEMENT
-from . import wrap
 from .tool import UsesMatch
 
 
@@ -66,33 +65,38 @@ class TOPOMATCH_OT_bake_wrap(Bakes, bpy.types.Operator):
     """Bake B's materials, and its detail as normal and displacement maps, onto A's wrap. A is wrapped if it is none"""
 
     bl_idname, bl_label = "topomatch.bake_wrap", "Bake B onto the Wrap"
+    with_human = "bare"
 
     def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
-        size = context.scene.topomatch.texture_size
-        with pair.subjects() as (a, b):
-            pair.check_changeable(a)
-            (unwrapped := Unwrapped.of(a, size)).check(a)
-            surfaces, models = surfaces_of(b, pair.triangles(B, b)), _as_matched(pair, a, b, unwrapped)
-            scan = canvas.scan_model(b, matched_triangles(b, pair.triangles(B, b)), pair.as_displayed)
-            source = canvas.wrap_model(a, unwrapped.uvs, pair.as_displayed)
-            own = [(x, s.colours) for item, s in zip(pair[B].pieces, surfaces, strict=True) for x in s.materials(item)]
-            inputs = Inputs.of([(getattr(material, "name", ""), shown(material, colours)) for material, colours in own])
-        with engine.scratch() as folder:
-            plan, made = (yield from _step(pair, "plan", folder, models, size)), None
-            if len(plan["motion"]):
-                source = canvas.moved(source, plan["motion"])
-            else:
-                made = yield from wrap.wrapped(pair)
-                with rollback.temporary():  # only the last step may leave the copy in the scene
-                    a = Joined(wrap.add_copy(pair, made), displayed=False)
-                    source = canvas.wrap_model(a, Unwrapped.of(a, size).uvs, displayed=False)
-            scales = yield from write_samples(pair, surfaces, b.placings, plan["orders"], inputs, folder)
-            maps = yield from _step(pair, "maps", folder, {"source": source, "target": scan}, size)
-            result = wrap.add_copy(pair, made) if made else pair.receiver(A, "baked")
-            _dress(result, a, maps["sets"], _materials(pair, folder, maps, inputs, scales), unwrapped)
-        pair.present(result, A, a.shape, "TEXTURE")
-        kept = f" Parts that “{pair[B].name}” lacks keep their materials." * bool((maps["sets"] < 0).any())
-        return f"Baked onto “{result.name}”.{kept}"
+        return baked_wrap(context, pair)
+
+
+def baked_wrap(context: bpy.types.Context, pair: Pair) -> Steps:
+    size = context.scene.topomatch.texture_size
+    with pair.subjects() as (a, b):
+        pair.check_changeable(a)
+        (unwrapped := Unwrapped.of(a, size)).check(a)
+        surfaces, models = surfaces_of(b, pair.triangles(B, b)), _as_matched(pair, a, b, unwrapped)
+        scan = canvas.scan_model(b, matched_triangles(b, pair.triangles(B, b)), pair.as_displayed)
+        source = canvas.wrap_model(a, unwrapped.uvs, pair.as_displayed)
+        own = [(x, s.colours) for item, s in zip(pair[B].pieces, surfaces, strict=True) for x in s.materials(item)]
+        inputs = Inputs.of([(getattr(material, "name", ""), shown(material, colours)) for material, colours in own])
+    with engine.scratch() as folder:
+        plan, made = (yield from _step(pair, "plan", folder, models, size)), None
+        if len(plan["motion"]):
+            source = canvas.moved(source, plan["motion"])
+        else:
+            made = yield from wrapping.wrapped(pair)
+            with rollback.temporary():  # only the last step may leave the copy in the scene
+                a = Joined(wrapping.add_copy(pair, made), displayed=False)
+                source = canvas.wrap_model(a, Unwrapped.of(a, size).uvs, displayed=False)
+        scales = yield from write_samples(pair, surfaces, b.placings, plan["orders"], inputs, folder)
+        maps = yield from _step(pair, "maps", folder, {"source": source, "target": scan}, size)
+        result = wrapping.add_copy(pair, made) if made else pair.receiver(A, "baked")
+        _dress(result, a, maps["sets"], _materials(pair, folder, maps, inputs, scales), unwrapped)
+    pair.present(result, A, a.shape, "TEXTURE")
+    kept = f" Parts that “{pair[B].name}” lacks keep their materials." * bool((maps["sets"] < 0).any())
+    return f"Baked onto “{result.name}”.{kept}"
 
 
 def _as_matched(pair: Pair, a: Joined, b: Joined, unwrapped: Unwrapped) -> dict[str, Model]:

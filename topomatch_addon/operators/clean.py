@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 
 from .. import engine, rollback, selection, storage
+from ..character import Character
 from ..copies import copy_character, new_collection
 from ..geometry import Array, Shape
 from ..jobs import Status, Steps
@@ -24,8 +25,19 @@ class TOPOMATCH_OT_clean(UsesMatch, bpy.types.Operator):
     """Cut B's glued parts apart, fill its holes from A and drop its debris. It keeps its pose, detail and colours"""
 
     bl_idname, bl_label = "topomatch.clean", "Clean Up B"
+    with_human = "bare"
 
     def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
+        result = yield from self._cleaned(context, pair)
+        selection.select_pair(pair[A], result)
+        return f"Made “{result.name}”. It is matched to A already, and ready for a transfer."
+
+    def use_human(self, context: bpy.types.Context, pair: Pair) -> Steps:
+        result = yield from self._cleaned(context, pair)
+        selection.select_pair(None, result)
+        return f"Made “{result.name}”."
+
+    def _cleaned(self, context: bpy.types.Context, pair: Pair) -> Generator[Status, None, Character]:
         with pair.subjects() as (a, b):
             pair.check_changeable(b)
             remeshing = Remeshing.of(b, pair.as_displayed)
@@ -44,8 +56,7 @@ class TOPOMATCH_OT_clean(UsesMatch, bpy.types.Operator):
         remeshing.apply(result, cleaned, pair.as_displayed)
         storage.store(collection, match, pair[A], result, pair.as_displayed)
         pair.present(result, B, b.shape)
-        selection.select_pair(pair[A], result)
-        return f"Made “{result.name}”. It is matched to A already, and ready for a transfer."
+        return result
 
 
 def _match_of_halves(

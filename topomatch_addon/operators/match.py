@@ -9,6 +9,7 @@ from bpy.props import BoolProperty
 
 from .. import engine, pins, rollback, selection, storage
 from ..geometry import Shape
+from ..human import lone
 from ..jobs import JobOperator, Status, Steps, UserError, quoted
 from ..results import show_match
 from ..transfer.joined import Joined
@@ -31,10 +32,12 @@ class TOPOMATCH_OT_match(Replacing, bpy.types.Operator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context) -> str | None:
-        return super().obstacle(context) or engine.obstacle() or selection.obstacle(context, several=True)
+        if reason := super().obstacle(context) or engine.obstacle():
+            return reason
+        return lone.obstacle(context, True) if selection.lone(context) else selection.obstacle(context, several=True)
 
     def steps(self, context: bpy.types.Context) -> Steps:
-        return match_steps(context, replace=self.replace)
+        return _human_steps(context) if selection.lone(context) else match_steps(context, replace=self.replace)
 
 
 class TOPOMATCH_OT_next_candidate(Replacing, bpy.types.Operator):
@@ -61,6 +64,17 @@ def match_steps(context: bpy.types.Context, candidate: int = 0, replace: bool = 
         pair, shapes = [sides[k], sides[-1]], [made.shapes[k], made.shapes[-1]]
         warnings += show_match(match, pair, shapes, made.displayed, replace)
     return " ".join([f"Matched {quoted([side.name for side in sides[:-1]])} and “{sides[-1].name}”.", *warnings])
+
+
+def _human_steps(context: bpy.types.Context) -> Steps:
+    """The human joins the scene as A, so that the match can be checked and pinned like any other."""
+    made = yield from lone.matched_with_human(context, context.scene.topomatch.human_rig, *engine_options(context))
+    pair = [made.add(beside=True), *made.inputs.find()]
+    with rollback.temporary():
+        shapes = [Joined(pair[0], displayed=False).shape, made.shape]
+    warnings = show_match(made.match, pair, shapes, made.displayed, replace=True)
+    selection.select_pair(*pair)
+    return " ".join([f"Added “{pair[0].name}”, and matched it with “{pair[1].name}”.", *warnings])
 
 
 def matched(context: bpy.types.Context, candidate: int = 0) -> Generator[Status, None, Matched]:

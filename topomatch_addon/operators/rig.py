@@ -13,6 +13,7 @@ from ..transfer import actions, layers, rig
 from ..transfer.armature import bones_of
 from ..transfer.joined import Joined
 from ..transfer.model import Model
+from ..transfer.normals import staying_smooth
 from ..transfer.pair import A, B, Pair
 from ..transfer.remesh import Remeshing
 from ..transfer.weights import Groups
@@ -25,6 +26,7 @@ class TOPOMATCH_OT_rig(UsesMatch, bpy.types.Operator):
     """Give B a copy of A's rig, with weights and actions. B keeps its materials, UVs, shape keys and objects"""
 
     bl_idname, bl_label = "topomatch.rig", "Rig B"
+    with_human = "rigged"
 
     @classmethod
     def selection_obstacle(cls, context: bpy.types.Context) -> str | None:
@@ -91,7 +93,8 @@ def _reshape(taker: Character, b: Joined, result: Model, count: int, unposed: bo
             motion, points = piece.half.of_pose(piece.rest_shape.vertices, points)
             mirror.attach_planes(item)
         if unposed:
-            set_rest_points(item.data, transformed(points, item.matrix_world.inverted_safe()))
+            with staying_smooth(item.data):
+                set_rest_points(item.data, transformed(points, item.matrix_world.inverted_safe()))
         placings.append(placing @ motion)
         back, had = np.linalg.inv(placings[-1]), getattr(item.data.shape_keys, "key_blocks", ())
         layers.write_layers(item, piece.own([x.turned(back) for x in own if x.kind != "KEY" or x.name in had]))

@@ -23,7 +23,7 @@ class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
         several = selection.selected_pairs(context)
         if not ready:
             widgets.draw_setup(layout.box(), context)
-        elif several:
+        elif several or selection.lone(context):
             engine.preload()
         _draw_pair(layout, context, pair, len(several))
         with_options(layout, "match").prop(settings, "quality")
@@ -41,6 +41,7 @@ class TOPOMATCH_PT_match(Sidebar, bpy.types.Panel):
                 widgets.draw_text(layout, context, reason, "INFO")
         widgets.draw_job(layout, context, but=_warnings(collection))
         if not several:
+            with_options(layout, "human").operator("topomatch.add_human", icon="USER")
             layout.operator("topomatch.add_example", icon="OUTLINER_OB_ARMATURE")
 
 
@@ -49,10 +50,12 @@ def _draw_pair(
 ) -> None:
     row = layout.row(align=True)
     names = row.column(align=True)
-    for letter, side in zip("AB", pair, strict=True):
+    only = selection.lone(context)
+    for letter, side in zip("AB", (None, only) if only else pair, strict=True):
         box = names.box()
         box.scale_y = 0.6
         text = f"each of {count}" if letter == "A" and count > 1 else _title(side)
+        text = "The built-in human" if only and not side else text
         icon = "MESH_DATA" if side is None or side.is_mesh else "OUTLINER_OB_ARMATURE"
         box.label(text=f"{letter}:  {text}", icon=icon, translate=False)
     swap = row.column(align=True)

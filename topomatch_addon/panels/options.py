@@ -43,7 +43,11 @@ class TOPOMATCH_PT_match_options(Options, bpy.types.Panel):
 
 
 class TOPOMATCH_PT_rig_options(Options, bpy.types.Panel):
-    bl_label, groups = "Rig Options", (("rest_pose", "influences"), RESULT)
+    bl_label, groups = "Rig Options", (("rest_pose", "influences", "human_rig"), RESULT)
+
+
+class TOPOMATCH_PT_human_options(Options, bpy.types.Panel):
+    bl_label, groups = "The Built-in Human", (("human_rig", "human_build"),)
 
 
 class TOPOMATCH_PT_wrap_options(Options, bpy.types.Panel):
@@ -103,6 +107,7 @@ def with_options(layout: bpy.types.UILayout, job: str) -> bpy.types.UILayout:
 CLASSES = (
     TOPOMATCH_PT_match_options,
     TOPOMATCH_PT_rig_options,
+    TOPOMATCH_PT_human_options,
     TOPOMATCH_PT_wrap_options,
     TOPOMATCH_PT_bake_options,
     TOPOMATCH_PT_transfer_options,

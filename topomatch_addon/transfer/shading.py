@@ -9,6 +9,7 @@ import bpy
 import numpy as np
 
 from .. import rollback
+from ..character import Character
 from ..copies import local_copy
 from ..geometry import Array, Shape, new_mesh, read, transformed
 from ..jobs import UserError
@@ -66,6 +67,10 @@ def surfaces_of(joined: Joined, faces: Array) -> list[Surface]:
         name = colours.name if colours else None
         surfaces.append(Surface(shape, subject.shape.vertices, normals, matrix, data, name, slots.tolist()))
     return surfaces
+
+
+def is_coloured(character: Character) -> bool:
+    return any(materials_of(character)) or any(item.data.color_attributes for item in character.pieces)
 
 
 def check_coloured(joined: Joined, surfaces: list[Surface], remedy: str) -> None:

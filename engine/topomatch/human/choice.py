@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from topomatch import pipeline
-from topomatch.compute.arrays import Floats, norm, sum_by, unit
+from topomatch.compute.arrays import Floats, norm, sum_by
 from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.affine import edge_spans
@@ -28,14 +28,15 @@ from topomatch.result.match import Match
 from topomatch.settings import Settings
 
 HEAD_SCORE = 0.043  # a head, a face or a bust scores under 0.039 against the human's; other round things over 0.047
+PERSON_SCORE = 0.047  # people score under 0.042, cartoon figures up to 0.05, and animals over 0.05
 PLAIN_SCORE = 0.045  # a coarse fit that scores more says nothing of a build
 NO_PERSON = (
     "{} does not look like a person or a head, so the built-in human does not suit it. "
     "Match it with a mesh of its own kind. If it is a person, hide or mask its props and its base."
 )
-ON_ALL_FOURS = (
-    "B seems to stand on four legs. If it is an animal, the built-in human does not suit it: "
-    "match it with a mesh of its own kind."
+DOUBTFUL = (
+    "The built-in human fits B poorly. If B is no person, match it with a mesh of its own kind. "
+    "If it is one, check the result, and hide or mask its props."
 )
 
 
@@ -72,7 +73,7 @@ def match_human(
             body = prepare(triangles(human := base_human(rig, build, up=up)))
     if _score(found := matched(human, body, build)) > UNRELATED:
         raise TopoMatchError(NO_PERSON.format(name))
-    found.report["warnings"] += [ON_ALL_FOURS] * _is_on_all_fours(found)
+    found.report["warnings"] += [DOUBTFUL] * (_score(found) > PERSON_SCORE)
     return human, found
 
 
@@ -102,19 +103,3 @@ def _likest_build(average: Surface, surface: Surface, settings: Settings) -> str
 
     changes = lengths(laid) - lengths(graph.points) + build_lengths("average")
     return min(BUILDS, key=lambda name: np.var(changes - build_lengths(name)))
-
-
-def _is_on_all_fours(match: Match) -> bool:
-    """Whether the hands and the feet all lie far in front of the trunk."""
-    points, rest = match.points_on_b.positions(match.b), BUILDS["average"].points()
-    tree = cKDTree(rest[body := base_mesh().vertices_of("body")])
-
-    def at(*joints: str) -> Floats:
-        centres = [rest[base_mesh().vertices_of(f"joint-{joint}")].mean(axis=0) for joint in joints]
-        return points[body[tree.query(centres, 40)[1]]].mean(axis=(0, 1))
-
-    hips, shoulders = at("l-upper-leg", "r-upper-leg"), at("l-shoulder", "r-shoulder")
-    front = unit(np.cross(at("l-upper-leg", "l-shoulder") - at("r-upper-leg", "r-shoulder"), shoulders - hips))
-    reaches = unit(np.array([at("l-ankle", "r-ankle") - hips, at("l-hand", "r-hand") - shoulders])) @ front
-    print("REACH", reaches.round(2), round(_score(match), 3))
-    return bool(np.abs(reaches).min() > 0.75 and reaches.prod() > 0)

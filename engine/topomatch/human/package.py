@@ -38,7 +38,7 @@ def listed(folder: str) -> list[str]:
 
 @cache
 def wheel(folder: Path) -> Path:
-    """Checked, and fetched if it is not there, unless ``TOPOMATCH_OFFLINE`` is set."""
+    """Checked, and fetched if it is not there."""
     file = folder / WHEEL
     if not file.is_file():
         _fetch(folder)
@@ -49,10 +49,6 @@ def wheel(folder: Path) -> Path:
 
 def _fetch(folder: Path) -> None:
     remedy = BY_HAND.format(folder=folder)
-    if os.environ.get("TOPOMATCH_OFFLINE"):
-        raise TopoMatchError(
-            f"The built-in human is not here yet, and online access is off. Allow it, or else: {remedy}"
-        )
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as scratch:

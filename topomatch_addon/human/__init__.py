@@ -1,0 +1,1 @@
+"""The built-in human, which is A when only one mesh or character is selected."""

@@ -1,0 +1,79 @@
+"""Match a lone mesh or character with the human, and lend that to a tool."""
+
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+
+from .. import engine, rollback, selection, storage
+from ..character import Character
+from ..geometry import Shape
+from ..jobs import Status
+from ..results import GAP
+from ..transfer.joined import Joined
+from . import data, rigify
+from .objects import Human
+
+HALF_SPAN = 0.9  # metres from the human's middle to its fingertips
+
+
+def obstacle(context: bpy.types.Context, rigged: bool) -> str | None:
+    """Why the human cannot be had, if there is a reason."""
+    return data.obstacle() or (rigify.obstacle(context) if rigged else None)
+
+
+@dataclass(frozen=True, eq=False)
+class HumanMatch:
+    """The ``human`` that suits the one input, the bytes of their ``match``, and that input's matched shape."""
+
+    human: Human
+    rig: str
+    match: bytes
+    inputs: selection.Inputs
+    shape: Shape
+    displayed: bool
+
+    def add(self, beside: bool) -> Character:
+        """Put the human in the scene: where the input stands, or ``beside`` it."""
+        low, high = self.shape.vertices.min(axis=0), self.shape.vertices.max(axis=0)
+        x = low[0] - HALF_SPAN - GAP * (high - low).max() if beside else (low[0] + high[0]) / 2
+        return Character.of(self.human.add(np.array([x, (low[1] + high[1]) / 2, low[2]]), self.rig == "rigify"))
+
+
+def matched_with_human(context: bpy.types.Context, rig: str, *options: str) -> Generator[Status, None, HumanMatch]:
+    """Match the lone selected character, and change nothing yet. ``options`` are the engine's settings."""
+    selection.leave_edit_mode()
+    context.view_layer.update()
+    settings, inputs = context.scene.topomatch, selection.Inputs([selection.lone(context)])
+    displayed = settings.as_displayed
+    with engine.scratch() as folder:
+        with rollback.temporary():
+            b = Joined(inputs.find()[0], displayed)
+            np.savetxt(folder / "mask.txt", b.members(settings.ignore_b), fmt="%d")
+        names = {b.shape.save(folder / "b.npz"): b.character.name}
+        files = f"--ignore={folder / 'mask.txt'}", f"--out={folder / 'a.npz'}", f"--match-out={folder / 'found'}"
+        yield from inputs.watching(
+            engine.run("human", "match", *names, f"--rig={rig}", "--up=z", *files, *options, names=names)
+        )
+        human, match = Human.load(folder / "a.npz"), (folder / "found" / "match.npz").read_bytes()
+    selection.leave_edit_mode()
+    return HumanMatch(human, rig, match, inputs, b.shape, displayed)
+
+
+@contextmanager
+def lent(made: HumanMatch) -> Iterator[tuple[Character, bpy.types.Collection]]:
+    """The human and its stored match, hidden in the scene while a tool works. What the tool has taken of it stays."""
+    with rollback.noting() as new:
+        human = made.add(beside=False)
+        collection = human.root.users_collection[0]
+        storage.store(collection, made.match, human, made.inputs.find()[0], made.displayed)
+        for item in collection.objects:
+            item.hide_set(True)
+    try:
+        yield human, collection
+    finally:
+        rollback.remove_unshared(new)
+        for orphan in (each for each in storage.matches() if each.topomatch.a is None):
+            storage.forget(orphan)
