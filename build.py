@@ -2,7 +2,7 @@
 
 python build.py          write the add-on's zip to dist/
 python build.py --bundle write one that carries the engine's libraries, and sets up with no network
-python build.py demo     install the zip in headless Blender, match the example, leave the result in demo/
+python build.py demo     in headless Blender: match, wrap and rig a made-up scan; leave the result in demo/
 python build.py test     ruff, mypy, import-linter, and the tests of the engine, the add-on and a pip install
 python build.py test --quick     the same without the slow tests
 """

@@ -66,7 +66,7 @@ def test_the_head_alone_has_the_same_face_and_no_rig():
 
 
 def test_an_unknown_build_is_refused():
-    with pytest.raises(TopoMatchError, match="no build 'giant'. Use average"):
+    with pytest.raises(TopoMatchError, match=r"no build 'giant'\. Use average"):
         base_human(build="giant")
 
 
