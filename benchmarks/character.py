@@ -5,6 +5,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from mathutils import Matrix
 
 from benchmarks.makehuman import MakeHuman
 
@@ -45,6 +46,16 @@ def outfit(human: MakeHuman, path: Path, rig: Any = None) -> Any:
             for vertex in np.flatnonzero(values).tolist():
                 group.add([vertex], values[vertex], "REPLACE")
     return item
+
+
+def pose(rig: Any, turns: dict[str, tuple[str, float]]) -> None:
+    """Turn each named bone about a world axis through its head, by degrees, parents first."""
+    for bone in rig.pose.bones:
+        if bone.name in turns:
+            axis, degrees = turns[bone.name]
+            about = Matrix.Translation(bone.head)
+            bone.matrix = about @ Matrix.Rotation(np.radians(degrees), 4, axis) @ about.inverted() @ bone.matrix
+            bpy.context.view_layer.update()
 
 
 def _rig(human: MakeHuman, name: str) -> Any:

@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.makehuman import MakeHuman
 from benchmarks.transfer import CASES, VERTICES, table
 from build import build_zip
-from devtools.headless import install, pose
+from devtools.headless import install
 
 HELD_OUT = {
     "male, reaching (not tuned on)": (
@@ -52,7 +52,7 @@ def poking(body: Any, piece: Any, points: Any) -> float:
 
 
 def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns: Any) -> None:
-    from benchmarks.character import character, outfit
+    from benchmarks.character import character, outfit, pose
 
     def applied(item: Any, name: str) -> Any:
         return addon.copies.copy_of(item, name, displayed=True)

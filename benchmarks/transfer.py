@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from build import build_zip
-from devtools.headless import install, pose
+from devtools.headless import install
 
 CASES = {
     "female, striding": (
@@ -126,7 +126,7 @@ def uv_figures(item: Any, truth: Any) -> dict[str, float]:
 def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns: Any) -> dict[str, Any]:
     from mathutils.bvhtree import BVHTree
 
-    from benchmarks.character import character
+    from benchmarks.character import character, pose
 
     def applied(item: Any, name: str) -> Any:
         return addon.copies.copy_of(item, name, displayed=True)

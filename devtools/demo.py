@@ -10,22 +10,40 @@ from typing import Any
 
 import numpy as np
 
-from devtools.headless import install, leave, pose, render
+from devtools.headless import install, leave, render
 
+# The directions of bones, parents first. The man faces -Y.
 SCANNED = {
-    "upperarm_l": ("Y", 8), "lowerarm_l": ("Y", 88), "hand_l": ("Y", -35), "upperarm_r": ("Y", -22),
-    "thigh_r": ("Y", -5), "head": ("Z", -12),
+    "upperarm_l": (0.74, 0.15, -0.65), "lowerarm_l": (-0.68, -0.2, -0.7), "hand_l": (-0.2, -0.25, -0.95),
+    "upperarm_r": (-0.42, 0, -0.9), "lowerarm_r": (-0.3, -0.3, -0.9),
 }  # fmt: skip
 WAVING = {
-    "upperarm_l": ("Y", -62), "lowerarm_l": ("Y", -65), "upperarm_r": ("Y", -15), "thigh_r": ("X", -40),
-    "calf_r": ("X", 65), "spine_02": ("Y", -6), "head": ("Z", 15),
+    "upperarm_l": (1, -0.2, -0.1), "lowerarm_l": (0.25, -0.3, 1), "upperarm_r": (-0.35, 0.2, -0.9),
+    "thigh_r": (-0.15, -0.6, -0.8), "calf_r": (0, 0.45, -0.9), "thigh_l": (0.03, 0, -1), "calf_l": (0.02, 0.05, -1),
 }  # fmt: skip
-CLOTHES = {  # linear colours, by the start of a bone's name
-    ("spine", "clavicle", "upperarm"): (0.5, 0.07, 0.05),
-    ("pelvis", "thigh", "calf"): (0.04, 0.08, 0.2),
-    ("foot", "ball"): (0.03, 0.02, 0.015),
-}
-SKIN, CLOTH, VOXEL, SPACING = (0.55, 0.33, 0.22), 0.008, 0.005, 1.15  # the last three in metres
+SKIN, SHIRT, TROUSERS, DARK = (0.5, 0.3, 0.2), (0.45, 0.07, 0.05), (0.04, 0.08, 0.2), (0.035, 0.02, 0.012)  # linear
+VOXEL, SPACING = 0.005, 1.1  # metres
+
+
+def painted(rest: Any) -> Any:
+    """The colours (n, 4) of the man's clothes and hair, at places on his body in its A-pose."""
+    (x, y, z), colours = rest.T, np.tile([*SKIN, 1], (len(rest), 1))
+    for colour, depth in (
+        (SHIRT, np.minimum(1.44 + 0.5 * abs(x) + 0.3 * y - z, np.where(abs(x) < 0.2, 1, z - 0.98 - abs(x)))),
+        (TROUSERS, np.minimum(1 - z, 0.3 - abs(x))),
+        (DARK, 0.1 - z),
+        (DARK, z - 1.6 + 0.7 * y),
+    ):
+        colours[:, :3] += (depth / VOXEL).clip(0, 1)[:, None] * (colour - colours[:, :3])
+    return colours
+
+
+def aim(bpy: Any, rig: Any, directions: dict[str, tuple[float, float, float]]) -> None:
+    for name, direction in directions.items():
+        bone = rig.pose.bones[name]
+        place, turn, scale = bone.matrix.decompose()
+        bone.matrix = bone.matrix.LocRotScale(place, bone.y_axis.rotation_difference(direction) @ turn, scale)
+        bpy.context.view_layer.update()
 
 
 def scanned(bpy: Any, addon: Any) -> Any:
@@ -34,27 +52,23 @@ def scanned(bpy: Any, addon: Any) -> Any:
     bpy.ops.topomatch.add_human()
     body = bpy.context.object
     body.shape_key_clear()
-    weights = {x.name: x.values for x in addon.transfer.layers.group_layers(body, body.data, None)}
-    colours, points = np.tile([*SKIN, 1], (len(body.data.vertices), 1)), addon.geometry.rest_points(body.data)
-    normals = addon.geometry.read(body.data.vertices, "normal", 3, np.float32)
-    for bones, colour in CLOTHES.items():
-        covered = sum(values for name, values in weights.items() if name.startswith(bones)) > 0.45
-        colours[covered, :3] = colour
-        points[covered] += CLOTH * normals[covered] / 2
-    body.data.vertices.foreach_set("co", points.ravel())
-    body.data.color_attributes.new("Colour", "FLOAT_COLOR", "POINT").data.foreach_set("color", colours.ravel())
-    pose(body.parent, SCANNED)
+    addon.geometry.set_attribute(body.data, "rest", "FLOAT_VECTOR", addon.geometry.rest_points(body.data))
+    body.modifiers["Armature"].use_deform_preserve_volume = True
+    body.modifiers.new("Subdivision", "SUBSURF").levels = 2
+    aim(bpy, body.parent, SCANNED)
 
     scan = addon.copies.copy_of(body, "Scan", displayed=True)
     scan.parent, scan.data.remesh_voxel_size, scan.data.use_remesh_preserve_attributes = None, VOXEL, True
     bpy.data.batch_remove([body.users_collection[0], body.parent, body])
     addon.selection.select_only(scan)
-    bpy.ops.object.voxel_remesh()
     scan.vertex_groups.clear()
+    bpy.ops.object.voxel_remesh()
     scan.data.shade_smooth()
-    material, shader = addon.results.new_material("Scan")
+    rest = addon.geometry.read(scan.data.attributes["rest"].data, "vector", 3, np.float32)
+    scan.data.color_attributes.new("Colour", "FLOAT_COLOR", "POINT").data.foreach_set("color", painted(rest).ravel())
+    material, shader = addon.painting.new_material("Scan")
     paint = material.node_tree.nodes.new("ShaderNodeVertexColor")
-    paint.layer_name = "Colour"
+    paint.layer_name, shader.inputs["Roughness"].default_value = "Colour", 0.8
     material.node_tree.links.new(paint.outputs["Color"], shader.inputs["Base Color"])
     addon.transfer.layers.set_materials(scan, [material])
     return scan
@@ -65,7 +79,7 @@ def with_wires(addon: Any, item: Any) -> Any:
     wires = addon.copies.copy_of(item, "Edges", displayed=True)
     modifier = wires.modifiers.new("Wireframe", "WIREFRAME")
     modifier.thickness, modifier.use_even_offset = 0.0014, False
-    material, shader = addon.results.new_material("Edges")
+    material, shader = addon.painting.new_material("Edges")
     shader.inputs["Base Color"].default_value = (0.01, 0.01, 0.01, 1)
     addon.transfer.layers.set_materials(wires, [material])
     return wires
@@ -84,8 +98,11 @@ def main(archive: Path, folder: Path) -> None:
         for job in (bpy.ops.topomatch.wrap, bpy.ops.topomatch.rig, bpy.ops.topomatch.match):
             addon.selection.select_only(scan)
             job()
+        assert any(
+            cut["kept"] for cut in addon.storage.stored_report(addon.selection.selected_match(bpy.context))["cuts"]
+        )
         row = [bpy.data.objects[name] for name in ("Scan", "Scan matched", "Base Human on Scan", "Scan rigged")]
-        pose(row[-1].parent, WAVING)
+        aim(bpy, row[-1].parent, WAVING)
         for item in set(bpy.context.scene.objects) - {*row, row[-1].parent}:
             item.hide_render = True
             item.hide_set(True)

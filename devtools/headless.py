@@ -1,7 +1,6 @@
 """Blender as a Python module, for the demo, the tests and the benchmarks."""
 
 import importlib
-import math
 import os
 import sys
 from pathlib import Path
@@ -28,19 +27,6 @@ def leave(code: int) -> NoReturn:
     sys.stdout.flush()
     sys.stderr.flush()
     os._exit(code)
-
-
-def pose(rig: Any, turns: dict[str, tuple[str, float]]) -> None:
-    """Turn each named bone about a world axis through its head, by degrees, parents first."""
-    import bpy
-    from mathutils import Matrix
-
-    for bone in rig.pose.bones:
-        if bone.name in turns:
-            axis, degrees = turns[bone.name]
-            about = Matrix.Translation(bone.head)
-            bone.matrix = about @ Matrix.Rotation(math.radians(degrees), 4, axis) @ about.inverted() @ bone.matrix
-            bpy.context.view_layer.update()
 
 
 def render(objects: list[Any], path: Path, width: int = 1600, samples: int = 12) -> None:

@@ -28,8 +28,7 @@ from topomatch.result.match import Match
 from topomatch.settings import Settings
 
 HEAD_SCORE = 0.043  # a head, a face or a bust scores under 0.039 against the human's; other round things over 0.047
-PERSON_SCORE = 0.047  # people score under 0.042, cartoon figures up to 0.05, and animals over 0.05
-PLAIN_SCORE = 0.045  # a coarse fit that scores more says nothing of a build
+PERSON_SCORE = 0.045  # a right fit to a person scores under 0.042, a cartoon up to 0.05, and an animal over 0.05
 NO_PERSON = (
     "{} does not look like a person or a head, so the built-in human does not suit it. "
     "Match it with a mesh of its own kind. If it is a person, hide or mask its props and its base."
@@ -86,7 +85,7 @@ def _likest_build(average: Surface, surface: Surface, settings: Settings) -> str
     graphs = clustered(Pair(*(vertex_graph(each.mesh, each.origins) for each in (average, surface))))
     quick = Settings(quality="draft", device=settings.device, seed=settings.seed, aligned=settings.aligned)
     fit = CoarseSearch(quick).fits(*graphs, Tracker(), lambda _: True)[0]
-    if score(fit) > PLAIN_SCORE:
+    if score(fit) > PERSON_SCORE:
         return "average"
     graph, body = graphs.a, base_mesh().vertices_of("body")
     rows = cKDTree(average.given_points[body]).query(graph.mesh.vertices)[1]
