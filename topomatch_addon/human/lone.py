@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import engine, rollback, selection, storage
 from ..character import Character
+from ..framing import GAP
 from ..geometry import Shape
 from ..jobs import Status
-from ..results import GAP
 from ..transfer.joined import Joined
 from . import data, rigify
 from .objects import Human

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..copies import new_collection
 from ..geometry import Array, Shape, new_object
-from ..results import new_material
+from ..painting import new_material
 from ..transfer import layers
 from ..transfer.armature import editing
 from ..transfer.model import Layer

@@ -4,10 +4,10 @@ import bpy
 import numpy as np
 
 from .. import engine, selection
+from ..framing import look_at
 from ..human import lone
 from ..human.objects import Human
 from ..jobs import JobOperator, Steps
-from ..results import look_at
 
 
 class TOPOMATCH_OT_add_human(JobOperator, bpy.types.Operator):

@@ -11,10 +11,13 @@ import topomatch
 from shapes import ball, from_trimesh, joined, layer
 from topomatch import Attribute, Model, Skeleton, TopoMatchError, load_model, save_model
 from topomatch.cli import main
+from topomatch.compute.arrays import norm
 from topomatch.evaluate.example import BONES, STRIDING, _figure, posed
 from topomatch.files.skeleton import Action, Track
 from topomatch.transfer.outfit.dressed import dressed
+from topomatch.transfer.rig.flesh import Flesh
 from topomatch.transfer.rig.pieces import held_whole
+from topomatch.transfer.rig.symmetry import Symmetry
 from topomatch.transfer.rig.unpose import unposed
 
 pytestmark = pytest.mark.slow
@@ -176,3 +179,14 @@ def test_one_raised_arm_is_not_mirrored_away():
     bones = topomatch.rig(source(), raised, rest_pose="B").skeleton
     left, right = (bones.heads[NAMES.index(f"{side} hand")] for side in ("left", "right"))
     assert (left[2] - right[2], right[2]) == pytest.approx((0.35, 1.1), abs=0.04)
+
+
+def test_a_hand_that_lies_on_a_hip_does_not_share_weights_with_the_other_hip():
+    given = source()
+    flesh = Flesh.of(given, given.skeleton, REST)
+    symmetry = Symmetry.of(flesh, REST.vertices, flesh.ends, REST)
+    hand, points = NAMES.index("left hand"), REST.vertices
+    patch = norm(points - points[flesh.skin(NAMES.index("left thigh"))[0]]) < 0.05
+    weights = np.where(patch[:, None], np.eye(len(NAMES))[hand], flesh.weights)
+    shared = symmetry.weights(REST, weights)
+    assert shared[patch, hand] == pytest.approx(1)

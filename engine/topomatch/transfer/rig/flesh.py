@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm
@@ -10,6 +11,7 @@ from topomatch.compute.caching import cached_property
 from topomatch.files.model import Model
 from topomatch.files.skeleton import Skeleton
 from topomatch.mesh.core import Frame, Mesh
+from topomatch.mesh.geodesic import length_graph
 from topomatch.mesh.manifold import welded
 from topomatch.mesh.symmetry import Mirror, mirror_of
 
@@ -103,6 +105,12 @@ class Flesh:
             gaps = np.array([segment_distances(heads[orphans], heads[k], tails[k]) for k in tree])
             row, column = np.unravel_index(gaps.argmin(), gaps.shape)
             bone, parent = orphans[column], list(tree)[row]
+
+    @cached_property
+    def paths(self) -> Floats:
+        """(b, b): the way along the ``tree`` between the heads of two bones, in sqrt(area)."""
+        links, heads = np.array([*self.tree.items()])[1:], self.skeleton.heads
+        return shortest_path(length_graph(len(heads), links, norm(heads[links[:, 0]] - heads[links[:, 1]]) / self.size))
 
     @property
     def hips(self) -> int:

@@ -14,6 +14,7 @@ from topomatch.transfer.rig.flesh import Flesh, plane_of
 
 TWIN_GAP = 0.002  # sqrt(area) between a bone or a vertex and the mirror image of its twin
 NO_POSE = 0.012  # sqrt(area); twin joints that differ by less are alike, whatever is worn on them
+SAME_PART = 0.5  # sqrt(area) along the bones; a mirror image that lands farther from its twin is on another part
 SAME_PLANE = 0.95  # the least cosine between the normals of the target's plane and of that between its joints
 
 
@@ -22,13 +23,15 @@ class Symmetry:
     """The planes of source and target, facing alike, and the twin of each end of a bone, or -1.
 
     ``mirrored`` marks the ends round which the target's surface has a mirror image. A prop hides that on one side,
-    and a limb in another pose than its twin on both.
+    and a limb in another pose than its twin on both. ``near`` (b, b) marks the bones of one part: a hand that lies on a
+    hip has an image on the other hip, which is no twin of it.
     """
 
     source: Mirror
     target: Mirror
     twins: Ints
     mirrored: Mask
+    near: Mask
 
     @classmethod
     def of(cls, flesh: Flesh, posed: Floats, ends: Floats, target: Mesh) -> "Symmetry | None":
@@ -47,10 +50,12 @@ class Symmetry:
         images = other(closest_points(target, posed).positions(target))
         has_image = norm(closest_points(target, images).positions(target) - images) < TWIN_GAP * np.sqrt(target.area)
         count, mirrored = len(flesh.deforms), np.zeros(len(ends), bool)
+        near, landings = flesh.paths < SAME_PART, flesh.weights.argmax(axis=1)[cKDTree(posed).query(images)[1]]
         for bone in bones:
-            mirrored[[bone, count + bone, flesh.aim(bone)]] |= has_image[flesh.skin(bone)].mean() > 0.5
+            skin, twin = flesh.skin(bone), twins[bone] if twins[bone] >= 0 else bone
+            mirrored[[bone, count + bone, flesh.aim(bone)]] |= (has_image & near[twin, landings])[skin].mean() > 0.5
         mirrored |= ~(mirrored | mirrored[twins]) & (norm(other(ends[twins]) - ends) < NO_POSE * np.sqrt(target.area))
-        return cls(own, other, twins, (np.bincount(flesh.joints, mirrored) > 0)[flesh.joints])
+        return cls(own, other, twins, (np.bincount(flesh.joints, mirrored) > 0)[flesh.joints], near)
 
     @property
     def _shares(self) -> Floats:
@@ -77,6 +82,7 @@ class Symmetry:
         mirrored = feet.read(mesh, weights)[:, np.where(twins >= 0, twins, np.arange(len(twins)))]
         alike = norm(feet.positions(mesh) - images) < TWIN_GAP * np.sqrt(mesh.area)
         alike &= ~weights[:, twins < 0].any(axis=1) & ~mirrored[:, twins < 0].any(axis=1)
+        alike &= self.near[weights.argmax(axis=1), mirrored.argmax(axis=1)]
         return np.where(alike[:, None], (weights + mirrored) / 2, weights).astype(np.float32)
 
 
