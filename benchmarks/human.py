@@ -41,7 +41,10 @@ def posed(model: topomatch.Model) -> Floats:
     return points
 
 
-def joint_errors(given: topomatch.Model, found: topomatch.Skeleton) -> str:
+def joint_errors(given: topomatch.Model, rigged: topomatch.Model) -> str:
+    found = rigged.skeleton
+    assert given.skeleton
+    assert found
     own = {name.lower(): head for name, head in zip(given.skeleton.names, given.skeleton.heads, strict=True)}
     gaps = {name: norm(head - own[name]) for name, head in zip(found.names, found.heads, strict=True) if name in own}
     means = (np.mean([gap for name, gap in gaps.items() if x.match(name)]) for x in (LIMB_JOINTS, FINGER_JOINTS))
@@ -61,7 +64,7 @@ def try_out(path: Path, folder: Path) -> str:
         f"rig {time.process_time() - middle:.1f} s",
     ]
     if given.skeleton and "calf_l" in given.skeleton.names:
-        words.append(joint_errors(given, topomatch.rig(human, bare, match=found, rest_pose="B").skeleton))
+        words.append(joint_errors(given, topomatch.rig(human, bare, match=found, rest_pose="B")))
     mesh, view = triangles(model), Rotation.from_euler("y", -25, degrees=True).as_matrix()
     shots = (found.b, view), (mesh, np.eye(3)), (mesh.moved(posed(model)), view)
     picture = np.hstack([draw(x, np.full(x.vertices.shape, 0.85), way, PIXELS) for x, way in shots])

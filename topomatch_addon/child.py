@@ -10,7 +10,7 @@ from pathlib import Path
 
 import bpy
 
-from .human import data
+from . import human_data
 from .jobs import UserError
 
 ENGINE_SOURCE = Path(__file__).parent / "engine"
@@ -73,7 +73,7 @@ def _environment() -> dict[str, str]:
     """Blender's environment, with the engine's source in place of Blender's own Python paths."""
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONHOME"}
     environment |= {"PYTHONPATH": str(ENGINE_SOURCE), "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1", "PYTHONSAFEPATH": "1"}
-    environment["TOPOMATCH_DATA"] = str(data.folder())
+    environment["TOPOMATCH_DATA"] = str(human_data.folder())
     if sys.platform == "win32":
         system = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32")
         environment |= _runtime_variables(Path(bpy.app.binary_path).absolute().parent / "blender.crt", system)

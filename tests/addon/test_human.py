@@ -60,9 +60,17 @@ def test_a_lone_scan_is_rigged_in_a_t_pose_and_the_human_leaves(bpy, scan):
     assert set(after["objects"]) - set(before["objects"]) == {"Scan rigged", "Scan rigged Rig"}
     assert [after[kind] for kind in ("collections", "materials", "shape_keys")] == [before["collections"], [], []]
     assert rigged.find_armature().visible_get()
-    hands = [rigged.find_armature().data.bones[f"mixamorig:{side}Hand"].head_local for side in ("Left", "Right")]
+    rig = rigged.find_armature()
+    hands = [rig.matrix_world @ rig.data.bones[f"mixamorig:{side}Hand"].head_local for side in ("Left", "Right")]
     assert hands[0].x - hands[1].x > 1.1
     assert hands[0].z == pytest.approx(hands[1].z, abs=0.05)
+    rig.animation_data_clear()
+    for bone in rig.pose.bones:
+        bone.matrix_basis.identity()
+    rest = shown_points(bpy, rigged)
+    assert np.abs(rest - world_points(rigged)).max() < 0.002
+    rig.pose.bones["mixamorig:Hips"].location.y = 20  # centimetres, as in Mixamo's actions
+    assert (shown_points(bpy, rigged) - rest).mean(axis=0) == pytest.approx((0, 0, 0.2), abs=0.05)
 
 
 def test_a_lone_painted_scan_gets_baked_quads_with_face_shapes(bpy, addon, scan):

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import bpy
 import numpy as np
 
-from .. import engine, rollback, selection, storage
+from .. import engine, human_data, rollback, selection, storage
 from ..character import Character
 from ..framing import GAP
 from ..geometry import Shape
 from ..jobs import Status
 from ..transfer.joined import Joined
-from . import data, rigify
+from . import rigify
 from .objects import Human
 
 HALF_SPAN = 0.9  # metres from the human's middle to its fingertips
@@ -21,7 +21,7 @@ HALF_SPAN = 0.9  # metres from the human's middle to its fingertips
 
 def obstacle(context: bpy.types.Context, rigged: bool) -> str | None:
     """Why the human cannot be had, if there is a reason."""
-    return data.obstacle() or (rigify.obstacle(context) if rigged else None)
+    return human_data.obstacle() or (rigify.obstacle(context) if rigged else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class HumanMatch:
         """Put the human in the scene: where the input stands, or ``beside`` it."""
         low, high = self.shape.vertices.min(axis=0), self.shape.vertices.max(axis=0)
         x = low[0] - HALF_SPAN - GAP * (high - low).max() if beside else (low[0] + high[0]) / 2
-        return Character.of(self.human.add(np.array([x, (low[1] + high[1]) / 2, low[2]]), self.rig == "rigify"))
+        return Character.of(self.human.add(np.array([x, (low[1] + high[1]) / 2, low[2]]), self.rig))
 
 
 def matched_with_human(context: bpy.types.Context, rig: str, *options: str) -> Generator[Status, None, HumanMatch]:

@@ -17,6 +17,7 @@ from ..transfer.model import Layer
 from .rigify import generated_rig
 
 NAME = "Base Human"
+MIXAMO_UNIT = 0.01  # metres; Blender imports Mixamo's armatures at this scale, and their actions count in it
 KINDS = {"uv": "UV", "weight": "GROUP", "offset": "KEY"}
 
 
@@ -36,7 +37,7 @@ class Human:
     def is_rigged(self) -> bool:
         return bool(self.layout["bones"])
 
-    def add(self, place: Array, rigify: bool) -> bpy.types.Object:
+    def add(self, place: Array, rig: str) -> bpy.types.Object:
         """Its mesh, standing at ``place`` in a new collection."""
         home, arrays = new_collection(NAME), self.arrays
         body = new_object(NAME, Shape(arrays["vertices"], arrays["corners"], arrays["sizes"], np.empty((0, 3))), home)
@@ -53,8 +54,12 @@ class Human:
         if self.is_rigged:
             ends = zip(self.layout["bones"], arrays["heads"], arrays["tails"], arrays["rolls"], strict=True)
             bones = {name: (head, tail, roll) for name, head, tail, roll in ends}
-            root = generated_rig(f"{NAME} Rig", bones, home) if rigify else _armature(bones, arrays["parents"], home)
+            if rig == "rigify":
+                root = generated_rig(f"{NAME} Rig", bones, home)
+            else:
+                root = _armature(bones, arrays["parents"], MIXAMO_UNIT if rig == "mixamo" else 1.0, home)
             body.parent = body.modifiers.new("Armature", "ARMATURE").object = root
+            body.matrix_parent_inverse = root.matrix_basis.inverted()
         root.location = place
         bpy.context.view_layer.update()
         return body
@@ -70,14 +75,14 @@ class Human:
 
 
 def _armature(
-    bones: dict[str, tuple[Array, Array, Array]], parents: Array, home: bpy.types.Collection
+    bones: dict[str, tuple[Array, Array, Array]], parents: Array, unit: float, home: bpy.types.Collection
 ) -> bpy.types.Object:
     rig = bpy.data.objects.new(f"{NAME} Rig", bpy.data.armatures.new(f"{NAME} Rig"))
     home.objects.link(rig)
-    rig.show_in_front = True
+    rig.show_in_front, rig.scale = True, (unit,) * 3
     with editing(rig) as edit_bones:
         made = [edit_bones.new(name) for name in bones]
         for bone, (head, tail, roll), parent in zip(made, bones.values(), parents, strict=True):
-            bone.head, bone.tail, bone.parent = head, tail, made[parent] if parent >= 0 else None
+            bone.head, bone.tail, bone.parent = head / unit, tail / unit, made[parent] if parent >= 0 else None
             bone.align_roll(roll)
     return rig

@@ -25,7 +25,7 @@ class TOPOMATCH_OT_add_human(JobOperator, bpy.types.Operator):
             yield from engine.run("human", f"--rig={rig}", f"--build={build}", "--up=z", f"--out={folder / 'out.npz'}")
             human = Human.load(folder / "out.npz")
         selection.leave_edit_mode()
-        body = human.add(np.array(bpy.context.scene.cursor.location), rig == "rigify")
+        body = human.add(np.array(bpy.context.scene.cursor.location), rig)
         selection.select_only(body)
         look_at([body])
         return f"Added “{body.name}”, which is made from MakeHuman's CC0 data."

@@ -1,6 +1,7 @@
 """The Match button, and the one that tries the next-best answer."""
 
 from collections.abc import Generator
+from dataclasses import dataclass
 from pathlib import Path
 
 import bpy
@@ -14,7 +15,6 @@ from ..jobs import JobOperator, Status, Steps, UserError, quoted
 from ..results import show_match
 from ..transfer.joined import Joined
 from ..transfer.model import Layer, Model
-from ..transfer.pair import Matched
 from ..transfer.shading import check_coloured, surfaces_of, vertex_colours
 from ..transfer.textures import srgb
 
@@ -75,6 +75,16 @@ def _human_steps(context: bpy.types.Context) -> Steps:
     warnings = show_match(made.match, pair, shapes, made.displayed, replace=True)
     selection.select_pair(*pair)
     return " ".join([f"Added “{pair[0].name}”, and matched it with “{pair[1].name}”.", *warnings])
+
+
+@dataclass(frozen=True, eq=False)
+class Matched:
+    """The bytes of the match of each input with the last, and each one's shape as it was matched."""
+
+    inputs: selection.Inputs
+    shapes: list[Shape]
+    matches: list[bytes]
+    displayed: bool
 
 
 def matched(context: bpy.types.Context, candidate: int = 0) -> Generator[Status, None, Matched]:

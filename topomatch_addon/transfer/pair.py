@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 import bpy
@@ -21,16 +20,6 @@ from .model import Model
 
 A, B = 0, 1
 TERM = re.compile(r"\b[Tt]he (source|target)\b|“(\d+)”")  # what the engine calls A, B and a piece
-
-
-@dataclass(frozen=True, eq=False)
-class Matched:
-    """The bytes of the match of each input with the last, and each one's shape as it was matched."""
-
-    inputs: selection.Inputs
-    shapes: list[Shape]
-    matches: list[bytes]
-    displayed: bool
 
 
 class Pair:

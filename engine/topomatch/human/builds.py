@@ -25,7 +25,8 @@ class Build:
         return points - (0, 0, points[base.vertices_of("body"), 2].min())
 
     def _targets(self) -> dict[str, float]:
-        targets, extreme = {}, "max" if self.weight > 0 else "min"
+        targets: dict[str, float] = {}
+        extreme = "max" if self.weight > 0 else "min"
         for sex, of_sex in (("female", 1 - self.male), ("male", self.male)):
             for age, of_age in zip(
                 ("young", "child", "baby"), np.maximum(1 - abs(np.arange(3) - self.youth), 0), strict=True

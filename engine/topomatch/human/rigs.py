@@ -51,7 +51,7 @@ def t_posed(skeleton: Skeleton) -> tuple[Skeleton, Floats]:
     for k, (name, parent) in enumerate(zip(skeleton.names, skeleton.parents, strict=True)):
         turn = np.eye(3)
         if T_POSED.search(name):
-            fan = np.flatnonzero(skeleton.parents == k) if name.endswith("Hand") else []
+            fan = np.flatnonzero((skeleton.parents == k) & name.endswith("Hand"))
             own, goals = (
                 np.r_[ends[[k]], starts[fan]] - starts[k]
                 for starts, ends in ((skeleton.heads, skeleton.tails), (heads, tails))
@@ -96,8 +96,8 @@ def _deforming(metarig: Skeleton) -> Skeleton:
         for suffix, head, tail in zip(("", ".001"), ends, ends[1:], strict=False):
             rows.append((f"DEF-{name}{suffix}", head, tail, metarig.rolls[k], last[k]))
             last[k] = len(rows) - 1
-    names, *arrays = zip(*rows, strict=True)
-    return Skeleton(names, *map(np.array, arrays))
+    names, heads, tails, rolls, parents = zip(*rows, strict=True)
+    return Skeleton(names, np.array(heads), np.array(tails), np.array(rolls), np.array(parents))
 
 
 def _on_deforming(weights: dict[str, Any], bones: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, least_in_each, norm, sum_by, unit
 from topomatch.compute.caching import cached_property
 from topomatch.deform.arap import solve_positions, turned_spans
 from topomatch.files.model import Model
-from topomatch.mesh.closest import reachable_points
+from topomatch.mesh.closest import approached
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.manifold import welded
 from topomatch.result.carry import local_similarities
@@ -73,12 +72,6 @@ class Overlay:
     def _means(self, values: Floats, corners: Ints, polygons: Ints, count: int) -> Floats:
         votes = np.where(self.on_seam[corners], SEAM_VOTE, 1)
         return sum_by(polygons, values * votes[:, None], count) / (np.bincount(polygons, votes, count)[:, None] + TINY)
-
-
-def approached(mesh: Mesh, starts: Ints, goals: Floats) -> Points:
-    """The closest point to each goal that can be reached over the surface from its start face."""
-    fans = csr_matrix((np.ones(mesh.faces.size, bool), (mesh.faces.ravel(), np.arange(mesh.faces.size) // 3)))
-    return reachable_points(mesh.vertices, mesh.faces, fans, starts, goals)
 
 
 def _evened(link: Link, source: Mesh) -> Points:

@@ -4,12 +4,12 @@ import numpy as np
 
 from topomatch.compute.arrays import TINY, Floats, Mask, norm
 from topomatch.files.model import blended
-from topomatch.mesh.closest import weights_on_faces
+from topomatch.mesh.closest import approached, weights_on_faces
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.manifold import next_half_edge
 from topomatch.mesh.paths import traced
 from topomatch.transfer.link import Link
-from topomatch.transfer.overlay import Overlay, approached
+from topomatch.transfer.overlay import Overlay
 
 DETOUR = 1.5  # corners may lie this many times farther apart in the layout than their distance says
 UV_GRAIN = 1e-5  # corners of one vertex whose UVs differ by less are not a seam

@@ -6,15 +6,14 @@ from pathlib import Path
 import bpy
 
 WHEEL = "anny-0.6.2-py3-none-any.whl"
-BUNDLE = Path(__file__).parents[1] / "bundle"
-ADDON = __package__.rpartition(".")[0]
+BUNDLE = Path(__file__).parent / "bundle"
 
 
 def folder() -> Path:
     """``TOPOMATCH_DATA``, or the zip's own wheels, or the extension's user folder."""
     if named := os.environ.get("TOPOMATCH_DATA"):
         return Path(named)
-    return BUNDLE if (BUNDLE / WHEEL).exists() else Path(bpy.utils.extension_path_user(ADDON))
+    return BUNDLE if (BUNDLE / WHEEL).exists() else Path(bpy.utils.extension_path_user(__package__))
 
 
 def obstacle() -> str | None:
