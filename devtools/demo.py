@@ -17,8 +17,9 @@ SCANNED = {
     "upperarm_l": (0.74, 0.15, -0.65), "lowerarm_l": (-0.68, -0.2, -0.7), "hand_l": (-0.2, -0.25, -0.95),
     "upperarm_r": (-0.42, 0, -0.9), "lowerarm_r": (-0.3, -0.3, -0.9),
 }  # fmt: skip
-WAVING = {
-    "upperarm_l": (1, -0.2, -0.1), "lowerarm_l": (0.25, -0.3, 1), "upperarm_r": (-0.35, 0.2, -0.9),
+GREETING = {
+    "upperarm_l": (0.7, -0.35, -0.6), "lowerarm_l": (0.55, -0.6, 0.6),
+    "upperarm_r": (-0.35, 0.2, -0.9), "lowerarm_r": (-0.25, -0.45, -0.85),
     "thigh_r": (-0.15, -0.6, -0.8), "calf_r": (0, 0.45, -0.9), "thigh_l": (0.03, 0, -1), "calf_l": (0.02, 0.05, -1),
 }  # fmt: skip
 SKIN, SHIRT, TROUSERS, DARK = (0.5, 0.3, 0.2), (0.45, 0.07, 0.05), (0.04, 0.08, 0.2), (0.035, 0.02, 0.012)  # linear
@@ -39,10 +40,16 @@ def painted(rest: Any) -> Any:
 
 
 def aim(bpy: Any, rig: Any, directions: dict[str, tuple[float, float, float]]) -> None:
+    """An upper arm also rolls, so that its elbow bends about its hinge."""
     for name, direction in directions.items():
         bone = rig.pose.bones[name]
         place, turn, scale = bone.matrix.decompose()
-        bone.matrix = bone.matrix.LocRotScale(place, bone.y_axis.rotation_difference(direction) @ turn, scale)
+        swing = bone.y_axis.rotation_difference(direction)
+        if name.startswith("upperarm"):
+            forearm, axis = bone.children[0], swing @ bone.y_axis
+            hinge = axis.cross(swing @ forearm.y_axis)
+            swing = hinge.rotation_difference(axis.cross(directions[forearm.name])) @ swing
+        bone.matrix = bone.matrix.LocRotScale(place, swing @ turn, scale)
         bpy.context.view_layer.update()
 
 
@@ -102,7 +109,7 @@ def main(archive: Path, folder: Path) -> None:
             cut["kept"] for cut in addon.storage.stored_report(addon.selection.selected_match(bpy.context))["cuts"]
         )
         row = [bpy.data.objects[name] for name in ("Scan", "Scan matched", "Base Human on Scan", "Scan rigged")]
-        aim(bpy, row[-1].parent, WAVING)
+        aim(bpy, row[-1].parent, GREETING)
         for item in set(bpy.context.scene.objects) - {*row, row[-1].parent}:
             item.hide_render = True
             item.hide_set(True)
