@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import trimesh
 
 import topomatch
 from shapes import layer, torus
@@ -97,9 +98,12 @@ def test_one_mesh_is_rigged_from_its_own_build(build, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_head_gets_the_head_alone_and_a_ring_is_told_that_it_is_no_person():
+def test_a_head_gets_the_head_alone_and_other_things_are_told_that_they_are_no_person():
     head, draft = triangles(base_human(None, "man", head=True)), topomatch.Settings(quality="draft")
     human, found = topomatch.match_human((head.vertices, head.faces), settings=draft)
     assert (found.report["human"], len(human.vertices)) == ("head", len(head.vertices))
+    ring = topomatch.match_human((torus().vertices, torus().faces), settings=draft)[1]
+    assert "If B is no person" in ring.report["warnings"][-1]
+    box = trimesh.creation.box().subdivide_to_size(0.1)
     with pytest.raises(TopoMatchError, match="does not look like a person"):
-        topomatch.match_human((torus().vertices, torus().faces), settings=draft)
+        topomatch.match_human((box.vertices, box.faces), settings=draft)

@@ -10,7 +10,7 @@ from topomatch.compute.arrays import Floats, norm, sum_by
 from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.affine import edge_spans
-from topomatch.deform.score import UNRELATED, score
+from topomatch.deform.score import score
 from topomatch.direct.details import COMPACT, compactness
 from topomatch.direct.levels import clustered
 from topomatch.direct.search import CoarseSearch
@@ -28,7 +28,8 @@ from topomatch.result.match import Match
 from topomatch.settings import Settings
 
 HEAD_SCORE = 0.043  # a head, a face or a bust scores under 0.039 against the human's; other round things over 0.047
-PERSON_SCORE = 0.045  # a right fit to a person scores under 0.042, a cartoon up to 0.05, and an animal over 0.05
+PERSON_SCORE = 0.045  # a right fit to a person scores under 0.042, a cartoon up to 0.063, and an animal over 0.05
+HOPELESS_SCORE = 0.07  # a box scores 0.086
 NO_PERSON = (
     "{} does not look like a person or a head, so the built-in human does not suit it. "
     "Match it with a mesh of its own kind. If it is a person, hide or mask its props and its base."
@@ -70,7 +71,7 @@ def match_human(
     with tracker.stage("Choosing a build", 0.1):
         if (build := _likest_build(body, surface, settings)) != "average":
             body = prepare(triangles(human := base_human(rig, build, up=up)))
-    if _score(found := matched(human, body, build)) > UNRELATED:
+    if _score(found := matched(human, body, build)) > HOPELESS_SCORE:
         raise TopoMatchError(NO_PERSON.format(name))
     found.report["warnings"] += [DOUBTFUL] * (_score(found) > PERSON_SCORE)
     return human, found
