@@ -56,7 +56,8 @@ def obstacle(context: bpy.types.Context, several: bool = False) -> str | None:
             return f"“{empty.name}” is a collection instance. Make it real, or make a library override."
         return f"“{empty.name}” holds no visible mesh. Show its meshes, or choose something else."
     if len(sides) < 2:
-        return "Select two meshes or characters: A first, then Shift-click B."
+        alone = "" if sides else " For a person, one is enough."
+        return f"Select two meshes or characters: A first, then Shift-click B.{alone}"
     if len(sides) > 2 and not several:
         return f"Select two meshes or characters, not {len(sides)}."
     if b is None:

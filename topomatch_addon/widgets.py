@@ -1,5 +1,6 @@
 """Pieces of interface that the sidebar and the preferences share."""
 
+import re
 import sys
 from collections.abc import Container
 
@@ -19,11 +20,11 @@ def draw_text(layout: bpy.types.UILayout, context: bpy.types.Context, text: str,
     blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
     width = context.region.width - (MARGIN + (0 if icon == "NONE" else 20)) * scale
     lines: list[str] = []
-    for word in text.split():
-        if lines and blf.dimensions(0, f"{lines[-1]} {word}")[0] <= width:
-            lines[-1] += f" {word}"
+    for word in re.split(r"(?= )|(?<=[/\\])", " ".join(text.split())):  # a path may break after a slash
+        if lines and blf.dimensions(0, lines[-1] + word)[0] <= width:
+            lines[-1] += word
         else:
-            lines.append(word)
+            lines.append(word.lstrip())
     column = layout.column(align=True)
     column.scale_y = 0.8
     for k, line in enumerate(lines):

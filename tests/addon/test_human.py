@@ -59,7 +59,7 @@ def test_a_lone_scan_is_rigged_in_a_t_pose_and_the_human_leaves(bpy, scan):
     rigged, after = bpy.data.objects["Scan rigged"], census(bpy)
     assert set(after["objects"]) - set(before["objects"]) == {"Scan rigged", "Scan rigged Rig"}
     assert [after[kind] for kind in ("collections", "materials", "shape_keys")] == [before["collections"], [], []]
-    assert rigged.find_armature().visible_get()
+    assert set(bpy.context.selected_objects) == {rigged, rigged.find_armature()}
     rig = rigged.find_armature()
     hands = [rig.matrix_world @ rig.data.bones[f"mixamorig:{side}Hand"].head_local for side in ("Left", "Right")]
     assert hands[0].x - hands[1].x > 1.1
@@ -80,7 +80,7 @@ def test_a_lone_painted_scan_gets_baked_quads_with_face_shapes(bpy, addon, scan)
     bpy.ops.topomatch.wrap()
     wrap = bpy.data.objects["Base Human on Scan"]
     assert "Base Human" not in bpy.data.objects
-    assert wrap.visible_get()
+    assert bpy.context.selected_objects == [wrap]
     assert len(wrap.data.shape_keys.key_blocks) == 53
     assert any(node.type == "TEX_IMAGE" for node in wrap.data.materials[0].node_tree.nodes)
     assert np.ptp(world_points(wrap), axis=0) == pytest.approx(np.ptp(world_points(scan), axis=0), abs=0.05)

@@ -78,7 +78,7 @@ def test_inputs_are_untouched_and_one_undo_removes_the_result(bpy):
 def test_swap_and_the_reason_for_a_grey_button(bpy, addon):
     bpy.ops.topomatch.swap()
     assert [item.name for item in addon.selection.selected_pair(bpy.context)] == ["Scan", "Figure"]
-    bpy.data.objects["Scan"].select_set(False)
+    addon.selection.select_only()
     with pytest.raises(RuntimeError, match="Select two meshes"):
         bpy.ops.topomatch.match()
 

@@ -73,7 +73,7 @@ def test_an_unknown_build_is_refused():
 
 def test_without_data_and_network_the_message_says_what_to_do(tmp_path, monkeypatch):
     monkeypatch.setenv("PIP_NO_INDEX", "1")
-    with pytest.raises(TopoMatchError, match=rf"could not be downloaded.*Put {package.WHEEL}"):
+    with pytest.raises(TopoMatchError, match=rf"could not be downloaded.*Or put {package.WHEEL}"):
         package.wheel(tmp_path)
     assert not any(tmp_path.iterdir())
     (tmp_path / package.WHEEL).write_bytes(b"PK")

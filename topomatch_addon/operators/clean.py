@@ -34,7 +34,6 @@ class TOPOMATCH_OT_clean(UsesMatch, bpy.types.Operator):
 
     def use_human(self, context: bpy.types.Context, pair: Pair) -> Steps:
         result = yield from self._cleaned(context, pair)
-        selection.select_pair(None, result)
         return f"Made “{result.name}”."
 
     def _cleaned(self, context: bpy.types.Context, pair: Pair) -> Generator[Status, None, Character]:

@@ -60,9 +60,20 @@ class UsesMatch(JobOperator):
             raise UserError(f"“{made.inputs.find()[0].name}” is a head, which gets no rig. Wrap gives it face shapes.")
         with lone.lent(made) as (human, stored):
             pair = Pair(human, made.inputs.find()[0], match_of_two, stored)
-            for warning in named_warnings(storage.arrays(made.match), [pair[0], pair[1]], made.displayed):
+            doubts = named_warnings(storage.arrays(made.match), [pair[0], pair[1]], made.displayed)
+            for warning in [*doubts, *["To see and pin this, select B alone and click Match."] * bool(doubts)]:
                 warn(warning)
-            return (yield from self.use_human(bpy.context, pair))
+            message = yield from self.use_human(bpy.context, pair)
+        if pair.result:
+            _select_whole(pair.result)
+        return message
+
+
+def _select_whole(result: Character) -> None:
+    """With its rig, so that it can be exported as it is."""
+    selection.select_pair(None, result)
+    for item in filter(None, (result.pieces[0].find_armature(), *result.pieces)):
+        item.select_set(True)
 
 
 def match_of_two(a: Character, b: Character) -> Generator[Status, None, tuple[bytes, list[str]]]:

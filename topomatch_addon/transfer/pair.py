@@ -37,6 +37,7 @@ class Pair:
         stored: bpy.types.Collection = None,
     ) -> None:
         settings, self._matcher = bpy.context.scene.topomatch, matcher
+        self.result: Character | None = None  # what the tool has made or changed
         self._unkept: list[str] | None = None  # the warnings of a match that is not in the file yet
         self.is_new = not ((stored := stored or storage.match_of(a, b)) and self._adopt(stored, a, b))
         if self.is_new:
@@ -164,6 +165,7 @@ class Pair:
 
     def present(self, result: Character, side: int, shape: Shape, colours: str | None = None) -> None:
         """Bring a result into view. ``shape`` is that of the side that it was made from."""
+        self.result = result
         if not self.in_place and bpy.context.scene.topomatch.beside:
             self._set_beside(result, side, shape.vertices)
         look_at([*result.pieces, *self[A].pieces, *self[B].pieces], colours)

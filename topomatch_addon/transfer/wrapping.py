@@ -74,6 +74,7 @@ def add_copy(pair: Pair, wrap: Wrap) -> Character:
         had = getattr(item.data.shape_keys, "key_blocks", ())
         layers.write_layers(item, piece.own([key for key in keys if key.name in had]))
     storage.store(collection, wrap.match, copy, pair[B], pair.as_displayed)
+    pair.result = copy
     return copy
 
 

@@ -30,6 +30,7 @@ from topomatch.settings import Settings
 HEAD_SCORE = 0.043  # a head, a face or a bust scores under 0.039 against the human's; other round things over 0.047
 PERSON_SCORE = 0.045  # a right fit to a person scores under 0.042, a cartoon up to 0.063, and an animal over 0.05
 HOPELESS_SCORE = 0.07  # a box scores 0.086
+FETCHING = "Fetching the human"  # the stage in which its data may be downloaded
 NO_PERSON = (
     "{} does not look like a person or a head, so the built-in human does not suit it. "
     "Match it with a mesh of its own kind. If it is a person, hide or mask its props and its base."
@@ -53,6 +54,7 @@ def match_human(
     settings, tracker, name = settings or Settings(), Tracker(progress), name_of(target, "The mesh")
     with tracker.stage("Reading", 0.02):
         given = load_mesh(target, name)
+    with tracker.stage(FETCHING, 0.03):
         human = base_human(rig, up=up)
     with tracker.stage("Repairing", 0.05), named(name):
         meshes = (triangles(human), None), (given, load_mask(ignore, len(given.vertices), "B"))

@@ -14,7 +14,7 @@ from topomatch.errors import TopoMatchError
 REQUIREMENT, WHEEL = "anny==0.6.2", "anny-0.6.2-py3-none-any.whl"
 SHA256 = "bad70bdc2be0dfa9880d60129c3a1339678f08f493184f637dc2825c3e27b8d2"
 PIP_DOWNLOAD = ("-m", "pip", "download", "--no-deps", "--only-binary=:all:", "--no-input", "--retries=1", REQUIREMENT)
-BY_HAND = f"Put {WHEEL} (48 MB, from `pip download --no-deps {REQUIREMENT}` or pypi.org) into {{folder}}."
+BY_HAND = f"Or put {WHEEL} (48 MB, from `pip download --no-deps {REQUIREMENT}` or pypi.org) into {{folder}}."
 
 
 def data_folder() -> Path:
@@ -57,7 +57,7 @@ def _fetch(folder: Path) -> None:
             if not (file := Path(scratch, WHEEL)).is_file() or not _is_intact(file):
                 cause = (done.stderr.strip().splitlines() or ["It is not the expected file."])[-1]
                 raise TopoMatchError(
-                    f"The built-in human could not be downloaded. {cause} Check the network, or else: {remedy}"
+                    f"The built-in human could not be downloaded ({cause.rstrip('.')}). Check the network. {remedy}"
                 )
             file.replace(folder / WHEEL)
     except OSError as error:

@@ -10,6 +10,7 @@ from topomatch.files.skeleton import Skeleton
 from topomatch.mesh.repair import FUSED
 from topomatch.transfer.attributes import transferred
 from topomatch.transfer.link import Link
+from topomatch.transfer.rig.checks import warn_of_idle_bones, warn_of_uneven_feet
 from topomatch.transfer.rig.fit import fitted_rig
 from topomatch.transfer.rig.unpose import unposed
 
@@ -26,11 +27,13 @@ def rigged(link: Link, skeleton: Skeleton, unpose: bool, influences: int) -> Mod
     weights = tuple(each for each in link.source.with_role("weight") if each.name in skeleton.names)
     rig = fitted_rig(link, skeleton)
     model = transferred(replace(link, source=replace(link.source, attributes=weights)), influences, rig)
-    if not unpose:
-        return model
     named = {each.name: each.values for each in model.with_role("weight")}
     table = np.column_stack([named.get(name, np.zeros(len(model.vertices), np.float32)) for name in skeleton.names])
+    warn_of_idle_bones(rig.flesh, table)
+    if not unpose:
+        return model
     vertices, turns = unposed(link.match.b.moved(model.vertices), table, rig.motions)
+    warn_of_uneven_feet(rig.flesh, table, vertices)
     return replace(
         model,
         vertices=vertices,

@@ -1,5 +1,6 @@
 """Rig B, on the example figure, whose true bones and weights are known."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,13 @@ from scipy.spatial.transform import Rotation
 
 import topomatch
 from shapes import ball, from_trimesh, joined, layer
-from topomatch import Attribute, Model, Skeleton, TopoMatchError, load_model, save_model
+from topomatch import Attribute, Model, Skeleton, TopoMatchError, TopoMatchWarning, load_model, save_model
 from topomatch.cli import main
 from topomatch.compute.arrays import norm
 from topomatch.evaluate.example import BONES, STRIDING, _figure, posed
 from topomatch.files.skeleton import Action, Track
 from topomatch.transfer.outfit.dressed import dressed
+from topomatch.transfer.rig.checks import warn_of_idle_bones, warn_of_uneven_feet
 from topomatch.transfer.rig.flesh import Flesh
 from topomatch.transfer.rig.pieces import held_whole
 from topomatch.transfer.rig.symmetry import Symmetry
@@ -190,3 +192,16 @@ def test_a_hand_that_lies_on_a_hip_does_not_share_weights_with_the_other_hip():
     weights = np.where(patch[:, None], np.eye(len(NAMES))[hand], flesh.weights)
     shared = symmetry.weights(REST, weights)
     assert shared[patch, hand] == pytest.approx(1)
+
+
+def test_a_bone_without_skin_and_a_foot_in_the_air_are_named():
+    given = source()
+    flesh = Flesh.of(given, given.skeleton, REST)
+    with warnings.catch_warnings(action="error"):
+        warn_of_idle_bones(flesh, flesh.weights)
+        warn_of_uneven_feet(flesh, flesh.weights, REST.vertices)
+    with pytest.warns(TopoMatchWarning, match=r"unlike their twins: left shin\. Pin"):
+        warn_of_idle_bones(flesh, flesh.weights * (np.arange(len(NAMES)) != SHIN))
+    lifted = REST.vertices + np.outer(REST.vertices[:, 0] > 0, (0, 0, 0.035))
+    with pytest.warns(TopoMatchWarning, match="one foot stands above the other, by 2%"):
+        warn_of_uneven_feet(flesh, flesh.weights, lifted)

@@ -9,7 +9,8 @@ from topomatch.files.atomic import check_writable
 from topomatch.files.load import load_model
 from topomatch.files.save import check_model_path
 from topomatch.human.body import base_human
-from topomatch.human.choice import match_human
+from topomatch.human.choice import FETCHING, match_human
+from topomatch.progress import Tracker
 from topomatch.result.match import FILE_NAMES
 from topomatch.transfer.api import clean, rig, wrap
 from topomatch.transfer.bake import bake_wrap
@@ -21,7 +22,9 @@ def run_human(options: Namespace, console: Console) -> str:
         raise TopoMatchError("Name a job and a mesh, as in `topomatch human rig scan.glb`, or neither.")
     check_model_path(options.out, [options.target] * bool(options.job))
     if not options.job:
-        return saved(options, base_human(kind, options.build, head=options.head, up=options.up))
+        with Tracker(console.progress).stage(FETCHING, 1):
+            human = base_human(kind, options.build, head=options.head, up=options.up)
+        return saved(options, human)
     if options.match_out:
         check_writable(options.match_out, FILE_NAMES, [options.target])
     choices = {"rig": kind, "up": options.up, "ignore": options.ignore, "settings": settings_of(options)}

@@ -38,7 +38,7 @@ class Symmetry:
         """For the source's vertices ``posed`` on the target, and the ``ends`` placed there."""
         if not (own := flesh.mirror):
             return None
-        twins, bones = _twins(flesh, own), np.array(list(flesh.tree))
+        twins, bones = twin_ends(flesh, own), np.array(list(flesh.tree))
         left = bones[(twins[bones] >= 0) & (own.heights(flesh.ends[bones]) > TWIN_GAP * flesh.size)]
         if not left.size:
             return None
@@ -86,7 +86,7 @@ class Symmetry:
         return np.where(alike[:, None], (weights + mirrored) / 2, weights).astype(np.float32)
 
 
-def _twins(flesh: Flesh, mirror: Mirror) -> Ints:
+def twin_ends(flesh: Flesh, mirror: Mirror) -> Ints:
     bones = np.c_[flesh.skeleton.heads, flesh.skeleton.tails, flesh.deforms * flesh.size]
     images = np.c_[mirror(bones[:, :3]), mirror(bones[:, 3:6]), bones[:, 6]]
     gaps, twins = cKDTree(bones).query(images)
