@@ -132,7 +132,10 @@ class Mesh:
     def hinges(self) -> Ints:
         """The two half-edges of each edge that has exactly two faces, (k, 2), in the order of ``edges``."""
         inner = np.flatnonzero(self.valence == 2)
-        return inner[np.argsort(self.edge_of[inner], kind="stable")].reshape(-1, 2)
+        first, second = np.full(len(self.edges), self.faces.size), np.full(len(self.edges), -1)
+        np.minimum.at(first, self.edge_of[inner], inner)
+        np.maximum.at(second, self.edge_of[inner], inner)
+        return np.c_[first, second][second >= 0]
 
     @cached_property
     def twins(self) -> Ints:

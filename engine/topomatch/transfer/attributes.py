@@ -13,7 +13,7 @@ from topomatch.transfer.link import Link
 from topomatch.transfer.marks import moved_marks
 from topomatch.transfer.overlay import Overlay
 from topomatch.transfer.rig.fit import FittedRig, fitted_rig
-from topomatch.transfer.rig.weights import inpainted, normalised, skin_weights
+from topomatch.transfer.rig.weights import inpainted, normalised
 from topomatch.transfer.uvs import corner_points, read_corners
 
 
@@ -54,7 +54,7 @@ def _deformations(link: Link, rig: FittedRig | None) -> dict[Attribute, Floats]:
     for role in ("group", "weight"):
         if groups := source.with_role(role):
             if role == "weight" and rig and {group.name for group in groups} <= set(rig.flesh.skeleton.names):
-                values = skin_weights(link, rig)[:, [rig.flesh.skeleton.names.index(group.name) for group in groups]]
+                values = rig.weights[:, [rig.flesh.skeleton.names.index(group.name) for group in groups]]
             else:
                 values = inpainted(link, np.column_stack([group.values for group in groups]).astype(np.float32))
             moved |= dict(zip(groups, values.T, strict=True))

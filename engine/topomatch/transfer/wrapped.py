@@ -34,7 +34,7 @@ def wrapped_model(link: Link) -> Model:
         source,
         vertices=link.wrapped,
         attributes=tuple(replace(each, values=keys.get(each, each.values)) for each in source.attributes),
-        skeleton=source.skeleton and fitted_rig(link, source.skeleton).as_it_stands(),
+        skeleton=source.skeleton and fitted_rig(link, source.skeleton, weighted=False).as_it_stands(),
         normals=None,
     )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topomatch.compute.arrays import Floats, norm, rotate
+from topomatch.compute.threads import in_parallel
 from topomatch.files.skeleton import Skeleton
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.actions import carried_actions, own_pose
@@ -12,6 +13,7 @@ from topomatch.transfer.rig.flesh import Flesh, segment_distances
 from topomatch.transfer.rig.joints import placed_ends
 from topomatch.transfer.rig.pose import bone_turns, heading
 from topomatch.transfer.rig.symmetry import Symmetry
+from topomatch.transfer.rig.weights import skin_weights
 
 SURE = 0.05  # added to the confidence, so that a bone in a part that the target lacks still follows that part
 LONG, REACH = 0.15, 2.0  # in sqrt(area), about a forearm; and in radii of the skin nearest to the bone
@@ -24,10 +26,11 @@ class FittedRig:
 
     ``motions`` (b, 4, 4) take each bone from there to the target's own pose. ``placed`` (4, 4) takes the source's
     world to the ends', scaled by the length of the legs. ``heading`` is how the target is turned as a whole.
+    ``weights`` (n, b) are the target's.
     """
 
     flesh: Flesh
-    symmetry: Symmetry | None
+    weights: Floats
     ends: Floats
     motions: Floats
     placed: Floats
@@ -56,14 +59,21 @@ class FittedRig:
         return replace(bones, actions=carried_actions(bones, other))
 
 
-def fitted_rig(link: Link, skeleton: Skeleton) -> FittedRig:
+def fitted_rig(link: Link, skeleton: Skeleton, weighted: bool = True) -> FittedRig:
+    """Unless it is to be ``weighted``, it has no weights."""
     flesh = Flesh.of(link.source, skeleton, link.match.a.moved(link.source.vertices))
-    posed, trust, bones = link.wrapped, link.match.confidence_a + SURE, list(flesh.tree)
+    target, near = link.match.b.moved(link.target.vertices), _near_bones(flesh)
+
+    def weighed() -> Floats:
+        return skin_weights(link, flesh) if weighted else np.empty((0, len(flesh.deforms)), np.float32)
+
+    posed, weights = in_parallel(lambda job: job(), (lambda: link.wrapped, weighed))
+    trust, bones = link.match.confidence_a + SURE, list(flesh.tree)
     wanted = np.array([*bones, *(len(flesh.deforms) + k for k in bones), *map(flesh.aim, bones)])
     ends = placed_ends(flesh, posed, trust, wanted)
-    symmetry = Symmetry.of(flesh, posed, ends, link.match.b.moved(link.target.vertices))
-    ends = symmetry.ends(ends) if symmetry else ends
-    near = _near_bones(flesh)
+    symmetry = Symmetry.of(flesh, posed, ends, target)
+    if symmetry:
+        ends, weights = symmetry.ends(ends), symmetry.weights(target, weights) if weighted else weights
     whole = heading(near, posed, (symmetry.source.normal, symmetry.target.normal) if symmetry else None)
     turns = bone_turns(near, posed, trust, ends, whole)
     turns = symmetry.turns(turns) if symmetry else turns
@@ -77,7 +87,7 @@ def fitted_rig(link: Link, skeleton: Skeleton) -> FittedRig:
     rest = _with_followers(flesh, rest, known, hosts, placed)
     ground = placed[:3] @ np.r_[flesh.ground(flesh.ends[flesh.hips]), 1]
     level = np.r_[np.c_[whole, ground - whole @ ground], [[0, 0, 0, 1]]]
-    return FittedRig(flesh, symmetry, rest, np.r_[motions, level[None]][hosts], placed, whole)
+    return FittedRig(flesh, weights, rest, np.r_[motions, level[None]][hosts], placed, whole)
 
 
 def _near_bones(flesh: Flesh) -> Flesh:

@@ -11,7 +11,6 @@ from topomatch.mesh.holes import faired
 from topomatch.mesh.manifold import welded
 from topomatch.result.attachments import ON_SKIN
 from topomatch.transfer.link import Link
-from topomatch.transfer.rig.fit import FittedRig
 from topomatch.transfer.rig.flesh import Flesh
 from topomatch.transfer.rig.pieces import draped, held_whole, rigid_pieces
 
@@ -41,9 +40,9 @@ def normalised(weights: Floats, limit: int, taken: Floats) -> Floats:
     return weights * (np.maximum(1 - taken, 0) / np.maximum(weights.sum(axis=1), 1e-30))[:, None].astype(np.float32)
 
 
-def skin_weights(link: Link, rig: FittedRig) -> Floats:
-    """The target's weights (n, b) on the rig's bones."""
-    match, flesh, size = link.match, rig.flesh, np.sqrt(link.match.skin_b.rest.area)
+def skin_weights(link: Link, flesh: Flesh) -> Floats:
+    """The target's weights (n, b) on the source's bones."""
+    match, size = link.match, np.sqrt(link.match.skin_b.rest.area)
     whole, leaders = welded(match.b)
     weights = inpainted(link, flesh.weights)
     torn = whole.edges[link.parted(whole.edges)]
@@ -61,8 +60,7 @@ def skin_weights(link: Link, rig: FittedRig) -> Floats:
     weights = rigid_pieces(
         present, weights, match.confidence_b, on_skin, ~from_skin, head_bones(flesh), flesh.skeleton.up, size
     )
-    weights = held_whole(present, weights, flesh.holders, size)[leaders]
-    return rig.symmetry.weights(match.b.moved(link.target.vertices), weights) if rig.symmetry else weights
+    return held_whole(present, weights, flesh.holders, size)[leaders]
 
 
 def head_bones(flesh: Flesh) -> Ints:
