@@ -8,6 +8,7 @@ from scipy.sparse import csr_matrix
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm, sum_by, unit
 from topomatch.compute.caching import cached_property
+from topomatch.compute.kernels import kernel
 
 # What a mesh has worked out about its faces, and hands on when only its vertices move.
 _CONNECTIVITY = {"half_edges", "_edge_table", "valence", "hinges", "twins", "pieces", "adjacency", "genus"}
@@ -104,10 +105,7 @@ class Mesh:
 
     @cached_property
     def _edge_table(self) -> tuple[Ints, Ints]:
-        start, end = self.half_edges.T
-        size = len(self.vertices)
-        keys, inverse = np.unique(np.minimum(start, end) * size + np.maximum(start, end), return_inverse=True)
-        return np.stack(np.divmod(keys, size), axis=1), inverse
+        return _numbered_edges(np.ascontiguousarray(self.half_edges, np.int64), len(self.vertices))
 
     @property
     def edges(self) -> Ints:
@@ -244,3 +242,25 @@ class Frame:
 
     def from_unit(self, mesh: Mesh) -> Mesh:
         return mesh.moved(mesh.vertices * self.size + self.origin)
+
+
+@kernel
+def _numbered_edges(half_edges: Ints, count: int) -> tuple[Ints, Ints]:
+    """The distinct edges in order, and each half-edge's. Two counting sorts are far quicker than a general one."""
+    order = np.arange(len(half_edges))
+    lows, highs = np.minimum(half_edges[:, 0], half_edges[:, 1]), np.maximum(half_edges[:, 0], half_edges[:, 1])
+    for keys in (highs, lows):
+        places, before = np.zeros(count + 1, np.int64), order.copy()
+        for key in keys:
+            places[key + 1] += 1
+        places = np.cumsum(places)
+        for k in before:
+            order[places[keys[k]]] = k
+            places[keys[k]] += 1
+    edges, numbers, last = np.empty_like(half_edges), np.empty_like(order), -1
+    for k in order:
+        if last < 0 or edges[last, 0] != lows[k] or edges[last, 1] != highs[k]:
+            last += 1
+            edges[last, 0], edges[last, 1] = lows[k], highs[k]
+        numbers[k] = last
+    return edges[: last + 1].copy(), numbers

@@ -79,11 +79,13 @@ class Symmetry:
         """Weights (n, b) of the target, each averaged with its twin's where the mesh has a mirror image."""
         images = self.target(mesh.vertices)
         feet, twins = closest_points(mesh, images), self.twins[: weights.shape[1]]
-        mirrored = feet.read(mesh, weights)[:, np.where(twins >= 0, twins, np.arange(len(twins)))]
-        alike = norm(feet.positions(mesh) - images) < TWIN_GAP * np.sqrt(mesh.area)
-        alike &= ~weights[:, twins < 0].any(axis=1) & ~mirrored[:, twins < 0].any(axis=1)
-        alike &= self.near[weights.argmax(axis=1), mirrored.argmax(axis=1)]
-        return np.where(alike[:, None], (weights + mirrored) / 2, weights).astype(np.float32)
+        own = np.flatnonzero(norm(feet.positions(mesh) - images) < TWIN_GAP * np.sqrt(mesh.area))
+        mirrored = feet[own].read(mesh, weights)[:, np.where(twins >= 0, twins, np.arange(len(twins)))]
+        alike = ~weights[own][:, twins < 0].any(axis=1) & ~mirrored[:, twins < 0].any(axis=1)
+        alike &= self.near[weights[own].argmax(axis=1), mirrored.argmax(axis=1)]
+        shared = weights.astype(np.float32)
+        shared[own[alike]] = (weights[own[alike]] + mirrored[alike]) / 2
+        return shared
 
 
 def twin_ends(flesh: Flesh, mirror: Mirror) -> Ints:
