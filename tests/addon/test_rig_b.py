@@ -249,7 +249,12 @@ def test_a_rigify_rig_is_at_rest_and_its_controls_work(bpy, addon, matched, fate
         metarig.pose.bones["toe.L"].rigify_type = "limbs.arm"
     had = set(bpy.data.armatures.keys())
     skin, rig = rigged(bpy, rest_pose)
-    assert addon.jobs.Job.last.level == ("WARNING" if fate == "broken" else "INFO")
+    points, outcome = world_points(skin), addon.jobs.Job.last
+    left = points[:, 0] > np.median(points[:, 0])
+    uneven = rest_pose == "A" and abs(points[left, 2].min() - points[~left, 2].min()) > 0.021  # metres
+    assert ("one foot stands above" in outcome.message) == uneven
+    assert ("Rigify could not generate" in outcome.message) == (fate == "broken")
+    assert outcome.level == ("WARNING" if uneven or fate == "broken" else "INFO")
     made = ["Scan rigged Rig", "Scan rigged Rig Metarig"][: 1 + (fate == "kept")]
     assert (sorted(set(bpy.data.armatures.keys()) - had), rig.name) == (made, made[0])
     assert (rig.data["rig_id"] != old.data["rig_id"]) == (fate == "kept")
