@@ -117,12 +117,15 @@ def test_a_half_is_not_merged_away_on_a_much_smaller_target(bpy, halves):
     assert gaps(shown_points(bpy, b), wrap).mean() < 0.002 * 0.015
 
 
-def test_bake_fills_the_mirrored_uvs_too(bpy, halves):
-    a, b = halves
+def unwrap_and_paint_the_arms(a, b):
     set_uvs(a, "Front", values(a.data.vertices)[:, ::2] / 2 + (0.5, 0))
     a.modifiers[0].use_mirror_u = True
     red_arms = np.where(values(b.data.vertices)[:, :1] > 0.3, [1.0, 0, 0, 1], [0, 0, 1, 1])
     b.data.color_attributes.new("Paint", "FLOAT_COLOR", "POINT").data.foreach_set("color", red_arms.ravel())
+
+
+def test_bake_fills_the_mirrored_uvs_too(bpy, halves):
+    unwrap_and_paint_the_arms(*halves)
     bpy.ops.topomatch.bake()
     pixels = np.array(bpy.data.images["Scan on Figure"].pixels).reshape(32, 32, 4)
     assert pixels[22, [7, 16, 24], 0].tolist() == [1, 0, 1]
@@ -130,11 +133,7 @@ def test_bake_fills_the_mirrored_uvs_too(bpy, halves):
 
 
 def test_a_half_is_wrapped_and_baked_on_both_sides(bpy, halves):
-    a, b = halves
-    set_uvs(a, "Front", values(a.data.vertices)[:, ::2] / 2 + (0.5, 0))
-    a.modifiers[0].use_mirror_u = True
-    red_arms = np.where(values(b.data.vertices)[:, :1] > 0.3, [1.0, 0, 0, 1], [0, 0, 1, 1])
-    b.data.color_attributes.new("Paint", "FLOAT_COLOR", "POINT").data.foreach_set("color", red_arms.ravel())
+    unwrap_and_paint_the_arms(*halves)
     bpy.ops.topomatch.bake_wrap()
     pixels = np.array(bpy.data.images["Scan on Figure Base Color"].pixels).reshape(32, 32, 4)
     assert pixels[22, [7, 16, 24], 0].tolist() == [1, 0, 1]
