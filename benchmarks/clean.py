@@ -18,8 +18,8 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 import topomatch
-from benchmarks.contacts import ARMS, BUILDS, skinned
 from benchmarks.makehuman import MakeHuman
+from benchmarks.pool.bodies import ARMS, BUILDS, skinned
 from topomatch.compute.arrays import Floats, Mask, dot, norm, unit
 from topomatch.evaluate.example import Vector, make_example
 from topomatch.files.load import MeshLike
