@@ -19,7 +19,8 @@ from scipy.spatial.transform import Rotation
 
 import topomatch
 from benchmarks.makehuman import MakeHuman
-from benchmarks.pool.bodies import ARMS, BUILDS, skinned
+from benchmarks.pool.bodies import ARMS, BUILDS
+from benchmarks.pool.figure import Figure, Gesture
 from topomatch.compute.arrays import Floats, Mask, dot, norm, unit
 from topomatch.evaluate.example import Vector, make_example
 from topomatch.files.load import MeshLike
@@ -64,7 +65,8 @@ def touching(human: MakeHuman, arm: tuple[Vector, Vector]) -> tuple[Mesh, Mask]:
     def body(x: Floats) -> Mesh:
         aims = {"upperarm_l": arm[0] + x[:3], "lowerarm_l": arm[1] + x[3:6]}
         bends = {"hand_l": x[6:9], "thumb_01_l": x[9:12]}
-        return skinned(human, aims, {bone: Rotation.from_rotvec(turn).as_matrix() for bone, turn in bends.items()})
+        turns = {bone: Rotation.from_rotvec(turn).as_matrix() for bone, turn in bends.items()}
+        return Figure.of_makehuman(human).posed(Gesture(aims, turns))
 
     start = body(np.zeros(12))
     places, normals = start.vertices[trunk], start.normals[trunk]
@@ -140,7 +142,10 @@ def main() -> None:
     parser.add_argument("--only", default="", help="the cases whose names match this regular expression")
     options = parser.parse_args()
     characters, wanted = options.assets / "characters", re.compile(options.only).search
-    bases = {"makehuman": skinned(MakeHuman(characters / "makehuman"), {}, {}), "man": characters / "human_man.obj"}
+    bases = {
+        "makehuman": Figure.of_makehuman(MakeHuman(characters / "makehuman")).mesh,
+        "man": characters / "human_man.obj",
+    }
     example = make_example()
     topomatch.clean(found := kept_match(options.matches / "example", example.a, example.b))  # loads the kernels
     measured("example", found)

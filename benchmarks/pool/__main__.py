@@ -1,6 +1,7 @@
 """python -m benchmarks.pool BENCHMARK_SETS MAKEHUMAN_FOLDER OUT [--seed N]"""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +16,10 @@ for argument in ("sets", "makehuman", "out"):
     parser.add_argument(argument, type=Path)
 parser.add_argument("--seed", type=int, default=0)
 options = parser.parse_args()
-kinds = (
-    ("kids", kid_pairs, options.sets),
-    ("cuts", cut_pairs, options.sets),
-    ("folded", folded_pairs, options.makehuman),
-)
-for name, make, source in kinds:
-    for suffix, cases in zip(("", "_aside"), make(source, np.random.default_rng(options.seed)), strict=True):
+for name, make in {
+    "kids": partial(kid_pairs, options.sets),
+    "cuts": partial(cut_pairs, options.sets),
+    "folded": partial(folded_pairs, options.makehuman, options.sets / "topkids" / "kid00.ply"),
+}.items():
+    for suffix, cases in zip(("", "_aside"), make(np.random.default_rng(options.seed)), strict=True):
         write_set(options.out / f"{name}{suffix}", cases)

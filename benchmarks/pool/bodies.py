@@ -1,5 +1,6 @@
-"""MakeHuman bodies in poses with long contacts, fused like scans: squatting, kneeling, sitting, with folded arms."""
+"""Bodies in poses with long contacts, fused like scans: squatting, kneeling, sitting, with folded arms."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,13 +8,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from benchmarks.makehuman import MakeHuman
+from benchmarks.pool.figure import Figure, Gesture
 from benchmarks.pool.sets import Case, Named
 from topomatch.compute.arrays import Floats, Ints, norm, unit
 from topomatch.compute.threads import in_parallel
+from topomatch.files.load import load_mesh
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, random_points
 from topomatch.mesh.resample import evened
-from topomatch.mesh.volume import rebuilt
+from topomatch.mesh.volume import rebuilt, signed_distances
 
 BUILDS = (
     (),
@@ -25,9 +28,7 @@ BUILDS = (
 ARMS = {
     "along the body": ((0.08, 0.05, -1), (-0.02, -0.05, -1)),
     "hand on hip": ((0.65, 0.3, -0.7), (-0.5, -0.35, -0.7)),
-    "across the belly": ((0.15, -0.4, -1), (-0.85, -0.45, -0.15)),
     "hand on head": ((0.65, -0.2, 0.75), (-0.85, 0.1, 0.4)),
-    "out": ((0.8, -0.2, -0.4), (0.6, -0.7, -0.1)),
     "forward": ((0.3, -0.9, -0.2), (0.1, -0.8, 0.6)),
 }
 # Where the left wrist goes: a joint, the way from it in metres, and the way that the elbow points.
@@ -49,15 +50,11 @@ STANCES = {
         ("on the face", "in the lap", "on the thigh"),
     ),
     "sitting": ((((0.03, -1, 0), (0, 0.1, -1)),) * 2, 0.2, ("folded", "on the thigh", "hand on head")),
-    "striding": (
-        (((0.05, -0.6, -0.8), (0.03, 0.05, -1)), ((0.05, 0.25, -1), (0.03, 0.7, -0.7))),
-        0,
-        ("out", "forward", "across the belly"),
-    ),
 }
 LOOSE = {"head": 0.2, "spine_02": 0.06, "hand_l": 0.15, "hand_r": 0.15, "foot_l": 0.15, "foot_r": 0.15}  # radians
 WOBBLE = 0.04  # of a direction
-VOXEL, GROW, FACES, PROBES = 0.007, 0.004, 14_000, 1000  # metres; gaps below twice GROW close
+CLEARANCE = 0.025  # metres between the axis of a forearm and what it rests on
+VOXEL, GROW, FACES, PROBES = 0.007, 0.002, 16_000, 1000  # metres; gaps below twice GROW close
 SEEN = 0.012  # metres; a probe lies this near to both scans
 
 
@@ -70,20 +67,24 @@ class Scan:
     to_body: Ints
 
 
-def folded_pairs(folder: Path, rng: np.random.Generator) -> tuple[list[Case], list[Case]]:
-    """Those to tune on and those kept aside. Each scan is paired with a clean body, and with another scan."""
-    humans = [MakeHuman(folder, build) for build in BUILDS]
-    bodies = [posed(humans[rng.integers(len(humans))], stance, k, rng) for k in range(3) for stance in STANCES]
-    bodies += [posed(humans[-1], stance, k, rng) for k in range(3) for stance in list(STANCES)[1:5]]
-    names = [*STANCES] * 3 + list(STANCES)[1:5] * 3
+def folded_pairs(makehuman: Path, kid: Path, rng: np.random.Generator) -> tuple[list[Case], list[Case]]:
+    """Those to tune on and those kept aside, of MakeHuman's builds and of the stout ``kid``."""
+    adults = _pairs("adult", [Figure.of_makehuman(MakeHuman(makehuman, build)) for build in BUILDS], rng)
+    kids = _pairs("kid", [Figure.of_mesh(load_mesh(kid, kid.name))], rng)
+    return adults[0] + kids[0], adults[1] + kids[1]
+
+
+def _pairs(kind: str, figures: list[Figure], rng: np.random.Generator) -> tuple[list[Case], list[Case]]:
+    """Each scan is paired with a clean body, and with another scan."""
+    stances = [(stance, k) for stance, (_, _, arms) in STANCES.items() for k in range(len(arms))]
+    bodies = [_posed(figures[rng.integers(len(figures))], *stance, rng) for stance in stances]
 
     def scan(k: int) -> Scan:
-        mesh, body = scanned(bodies[k]), bodies[k]
-        return Scan(Named(f"{names[k]}{k}", mesh), body, closest_points(body, mesh.vertices).nearest_vertices(body))
+        named, body = Named("{}_{}{}".format(kind, *stances[k]), _scanned(bodies[k])), bodies[k]
+        return Scan(named, body, closest_points(body, named.mesh.vertices).nearest_vertices(body))
 
-    scans = in_parallel(scan, rng.permutation(len(bodies)))
-    rests = [skinned(human, {}, {}) for human in humans]
-    clean = [Scan(Named(f"rest{k}", rest), rest, np.arange(len(rest.vertices))) for k, rest in enumerate(rests)]
+    scans, rests = in_parallel(scan, rng.permutation(len(bodies))), [figure.mesh for figure in figures]
+    clean = [Scan(Named(f"{kind}{k}", rest), rest, np.arange(len(rest.vertices))) for k, rest in enumerate(rests)]
 
     def case(a: Scan, b: Scan) -> Case:
         probes = random_points(a.named.mesh, 3 * PROBES, rng).nearest_vertices(a.named.mesh)
@@ -97,27 +98,42 @@ def folded_pairs(folder: Path, rng: np.random.Generator) -> tuple[list[Case], li
     return cases(scans[len(scans) // 3 :]), cases(scans[: len(scans) // 3])
 
 
-def posed(human: MakeHuman, stance: str, gesture: int, rng: np.random.Generator) -> Mesh:
-    """The clean body, by linear blend skinning."""
-    (legs, bend, gestures), aims = STANCES[stance], dict[str, Floats]()
+def _posed(figure: Figure, stance: str, number: int, rng: np.random.Generator) -> Mesh:
+    legs, bend, arms = STANCES[stance]
     spins = {bone: spread * rng.normal(size=3) for bone, spread in LOOSE.items()}
     spins |= {bone: spins.get(bone, 0) + np.array([bend / 3, 0, 0]) for bone in ("spine_01", "spine_02", "spine_03")}
-    turns = {bone: Rotation.from_rotvec(spin).as_matrix() for bone, spin in spins.items()}
+    gesture = Gesture({}, {bone: Rotation.from_rotvec(spin).as_matrix() for bone, spin in spins.items()})
+    mirrors = {"l": np.array([1, 1, 1]), "r": np.array([-1, 1, 1])}
+    for side, leg in zip(rng.permutation([*mirrors]), legs, strict=True):
+        thigh, calf = unit(mirrors[side] * leg + WOBBLE * rng.normal(size=(2, 3)))
+        gesture.aims.update({f"thigh_{side}": thigh, f"calf_{side}": calf})
+        if thigh @ calf < 0.5:  # a knee is a hinge, so the thigh turns it the right way
+            hinged = Rotation.align_vectors([thigh, unit(np.cross(thigh, calf))], [(0, 0, -1), (1, 0, 0)])[0]
+            gesture.turns[f"thigh_{side}"] = hinged.as_matrix()
+    body = figure.posed(gesture)
+    on_arms = np.sum([x for bone, x in figure.weights.items() if re.search(r"arm|hand|_0\d_[lr]", bone)], axis=0)
+    armless = body.part(on_arms[body.faces].max(axis=1) < 0.5)[0]
+    for side, mirror in mirrors.items():
+        joints = np.array([figure.joint(f"{bone}_{side}", gesture) for bone in ("upperarm", "lowerarm", "hand")])
+        if arms[number] in REACHES:
+            joint, way, elbow = REACHES[arms[number]]
+            aims = _reaching(
+                joints, figure.joint(joint.replace("_l", f"_{side}"), gesture) + mirror * way, mirror * elbow
+            )
+        else:
+            aims = mirror * ARMS[arms[number]]
+        upper, lower = _outside(armless, joints, unit(np.array(aims)), rng)
+        gesture.aims.update({f"upperarm_{side}": upper, f"lowerarm_{side}": lower})
+    return figure.posed(gesture)
 
-    def at(bone: str) -> Floats:
-        turn, shift = _motion(human, aims, turns, bone)
-        return turn @ human.joint(bone) + shift
 
-    for side, leg in zip(rng.permutation(["l", "r"]), legs, strict=True):
-        mirror, arm = np.array([1 if side == "l" else -1, 1, 1]), gestures[gesture]
-        for bone, aim in zip(("thigh", "calf", "upperarm", "lowerarm"), (*leg, *ARMS.get(arm, ())), strict=False):
-            aims[f"{bone}_{side}"] = mirror * aim + WOBBLE * rng.normal(size=3)
-        if arm in REACHES:
-            joint, offset, elbow = REACHES[arm]
-            goal = at(joint.replace("_l", f"_{side}")) + mirror * offset + WOBBLE / 2 * rng.normal(size=3)
-            joints = np.array([at(f"{bone}_{side}") for bone in ("upperarm", "lowerarm", "hand")])
-            aims[f"upperarm_{side}"], aims[f"lowerarm_{side}"] = _reaching(joints, goal, mirror * elbow)
-    return skinned(human, aims, turns)
+def _outside(body: Mesh, joints: Floats, aims: Floats, rng: np.random.Generator) -> Floats:
+    """Directions (2, 3) for an arm, near the wanted ``aims``, in which it rests on the body and does not sink in."""
+    tried = unit(aims + rng.uniform(WOBBLE, 0.5, (3000, 1, 1)) * rng.normal(size=(3000, 2, 3)))
+    upper, lower = (tried * norm(np.diff(joints, axis=0))[:, None]).transpose(1, 0, 2)
+    axis = joints[0] + upper + np.linspace(0, 1.5, 6)[:, None, None] * lower
+    sunk = (CLEARANCE - signed_distances(body, axis.reshape(-1, 3)).reshape(6, -1)).clip(0).max(axis=0)
+    return tried[(sunk / CLEARANCE + norm(tried - aims).sum(axis=1) / 2).argmin()]
 
 
 def _reaching(joints: Floats, goal: Floats, elbow: Floats) -> tuple[Floats, Floats]:
@@ -128,26 +144,6 @@ def _reaching(joints: Floats, goal: Floats, elbow: Floats) -> tuple[Floats, Floa
     return first, way - first
 
 
-def _motion(human: MakeHuman, aims: dict[str, Floats], turns: dict[str, Floats], bone: str) -> tuple[Floats, Floats]:
-    parent = human.bones[bone]["parent"]
-    outer, shift = _motion(human, aims, turns, parent) if parent else (np.eye(3), np.zeros(3))
-    turn = outer @ turns.get(bone, np.eye(3))
-    if bone in aims:
-        along = turn @ (human.joint(bone, "tail") - human.joint(bone))
-        turn = Rotation.align_vectors(unit(aims[bone]), unit(along))[0].as_matrix() @ turn
-    return turn, shift + (outer - turn) @ human.joint(bone)
-
-
-def skinned(human: MakeHuman, aims: dict[str, Floats], turns: dict[str, Floats]) -> Mesh:
-    """The body with some bones turned (3, 3) against their parents, and some then aimed in a direction."""
-    sums = np.zeros((human.count, 4))
-    for bone, rows in human.weights.items():
-        (turn, shift), (vertices, weights) = _motion(human, aims, turns, bone), np.reshape(rows, (-1, 2)).T
-        points = human.points[vertices.astype(int)] @ turn.T + shift
-        sums[vertices.astype(int)] += weights[:, None] * np.c_[points, np.ones(len(points))]
-    return Mesh(sums[:, :3] / sums[:, 3:], human.polygons[:, [0, 1, 2, 0, 2, 3], 0].reshape(-1, 3))
-
-
-def scanned(body: Mesh) -> Mesh:
+def _scanned(body: Mesh) -> Mesh:
     skin = rebuilt(body, VOXEL, GROW)
     return evened(skin.moved(skin.smoothed(skin.vertices, 1)), FACES)

@@ -6,7 +6,8 @@ from dataclasses import asdict, replace
 from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
-from topomatch.direct.partial import without_missing_parts
+from topomatch.deform.fit import Fit
+from topomatch.direct.partial import Comparison, compared
 from topomatch.direct.solver import solve
 from topomatch.errors import named
 from topomatch.files.indices import IndicesLike, load_mask, load_pins
@@ -68,14 +69,14 @@ def solved(
     surfaces: Pair[Surface], inputs: Pair[MeshLike], pinned: Pair[Floats], settings: Settings, tracker: Tracker
 ) -> Match:
     """The rest of a match, once the ``inputs`` have been repaired."""
-    warnings: list[str] = []
-    if settings.quality != "paper":
-        with tracker.stage("Comparing", 0.1):
-            surfaces, warnings = without_missing_parts(surfaces, pinned, settings)
+    with tracker.stage("Comparing", 0.1):
+        comparison = Comparison(surfaces) if settings.quality == "paper" else compared(surfaces, pinned, settings)
+    surfaces, warnings, start = comparison.surfaces, list(comparison.warnings), comparison.start
     if settings.colours:
         surfaces, lacking = _painted(surfaces, inputs)
         warnings += lacking
-    solution = with_attachments_paired(_solve(surfaces, pinned, settings, tracker), surfaces)
+    solution = _solve(surfaces, pinned, replace(settings, candidate=0) if start else settings, tracker, start)
+    solution = with_attachments_paired(solution, surfaces)
     solution = replace(solution, maps=with_pins_kept(solution.maps, Pair(surfaces.a.given, surfaces.b.given), pinned))
 
     report = {
@@ -87,6 +88,7 @@ def solved(
         "pins": {"a": pinned.a.tolist(), "b": pinned.b.tolist()},
         "doubtful_regions": [],
         **solution.report,
+        **comparison.report,
         "warnings": [
             *warnings,
             *solution.warnings,
@@ -105,12 +107,14 @@ def _painted(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surf
     return Pair(*(replace(x, paint=shading.colours) for x, shading in zip(surfaces, shadings, strict=True))), []
 
 
-def _solve(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker) -> Solution:
+def _solve(
+    surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, start: Fit | None
+) -> Solution:
     """Associate, deform, cut, refine and map: by the direct solver, the neural one, or one after the other."""
     if settings.quality in ("draft", "standard"):
-        return solve(surfaces, pins, settings, tracker)
+        return solve(surfaces, pins, settings, tracker, start=start)
     from topomatch.neural.qualities import continued, published  # loads torch-geometric, which is slow
 
     if settings.quality == "thorough":
-        return solve(surfaces, pins, settings, tracker, continued)
+        return solve(surfaces, pins, settings, tracker, continued, start)
     return published(surfaces, pins, settings, tracker)

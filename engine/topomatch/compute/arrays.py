@@ -56,8 +56,6 @@ def members_of(labels: Ints) -> list[Ints]:
 
 def components(count: int, links: Ints) -> Ints:
     """Label ``count`` items by the connected groups that ``links`` (k, 2) makes of them."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
+    from topomatch.compute.union_find import labelled
 
-    graph = coo_matrix((np.ones(len(links), bool), (links[:, 0], links[:, 1])), (count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    return labelled(int(count), np.ascontiguousarray(links, np.int64))

@@ -8,13 +8,14 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import IO, Any
 
-from topomatch.compute.threads import Result, tune_process
+from topomatch.compute.threads import Result, core_count, tune_process
 
 PIPE_BYTES = 1 << 20  # holds a whole request; each refill would wait for the other side to wake
 
@@ -57,24 +58,54 @@ def torch_process() -> Iterator[None]:
     if process is None or process.stdin is None or process.stdout is None:
         yield
         return
-    channel = ThreadPoolExecutor(1)  # one exchange at a time, and none broken off by Ctrl-C
-    exchange = partial(_exchange, process.stdin, process.stdout)
     _widen(process.stdin, process.stdout)
-    _running.append(lambda job: channel.submit(exchange, job).result())
+    channel = _Channel(process.stdin, process.stdout)
+    _running.append(channel.ask)
     try:
         yield
     finally:
         _running.pop()
         process.kill()
-        channel.shutdown(cancel_futures=True)
+        channel.close()
         with suppress(OSError), process:  # closes the pipes, which may hold an unsent request
             pass
 
 
-def _exchange(requests: IO[bytes], answers: IO[bytes], job: Callable[[], Result]) -> Result:
-    requests.write(pickle.dumps(job))
-    requests.flush()
-    return pickle.load(answers)
+class _Channel:
+    """Numbered requests and their answers, which come back in any order.
+
+    Threads of its own write and read, so that Ctrl-C breaks off no message.
+    """
+
+    def __init__(self, requests: IO[bytes], answers: IO[bytes]) -> None:
+        self._requests, self._answers = requests, answers
+        self._waiting: dict[int, Future[Any]] = {}
+        self._writer, self._reader = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+
+    def ask(self, job: Callable[[], Result]) -> Result:
+        answer: Future[Result] = Future()
+        self._waiting[id(answer)] = answer
+        self._writer.submit(_send, self._requests, (id(answer), job)).result()
+        self._reader.submit(self._receive)
+        return answer.result()
+
+    def close(self) -> None:
+        self._writer.shutdown(cancel_futures=True)
+        self._reader.shutdown()
+
+    def _receive(self) -> None:
+        """One answer, to whichever request."""
+        try:
+            number, result = pickle.load(self._answers)
+            self._waiting.pop(number).set_result(result)
+        except Exception:
+            while self._waiting:
+                self._waiting.popitem()[1].set_exception(EOFError())
+
+
+def _send(pipe: IO[bytes], message: object) -> None:
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
 
 
 def _widen(*pipes: IO[bytes]) -> None:
@@ -93,9 +124,19 @@ def _serve() -> None:
     tune_process()
     import topomatch.compute.devices  # noqa: F401 (loads torch before the first job arrives)
 
-    while True:
-        answers.write(pickle.dumps(pickle.load(sys.stdin.buffer)()))
-        answers.flush()
+    threads, writing = ThreadPoolExecutor(core_count()), threading.Lock()
+
+    def answer(number: int, job: Callable[[], Any]) -> None:
+        try:
+            result = job()
+            with writing:
+                _send(answers, (number, result))
+        except BaseException:
+            os._exit(1)
+
+    with suppress(EOFError):
+        while True:
+            threads.submit(answer, *pickle.load(sys.stdin.buffer))
 
 
 if __name__ == "__main__":

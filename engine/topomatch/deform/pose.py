@@ -17,7 +17,8 @@ from topomatch.deform.arap import (
 )
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import length_graph, nearest_sources
-from topomatch.mesh.graph import Graph
+from topomatch.mesh.graph import NORMAL_LENGTH, Graph
+from topomatch.mesh.nearest import nearest
 
 SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
 TEAR_STRAIN = 0.5  # the strain at which an edge has lost half of its rigidity
@@ -193,6 +194,14 @@ def resampled(pose: Pose, graph: Graph) -> Pose:
     # Edges that the old graph lacks are rigid unless they are plainly torn.
     carried = replace(carried, rigidity=np.where(rigidity > 0, rigidity, np.where(carried.torn, 1e-3, 1)))
     return relax(carried, carried.points, graph.areas, stiffness=0.001)
+
+
+def carried_over(pose: Pose, graph: Graph) -> Pose:
+    """The same pose on a graph of another mesh, which lies where the pose's own does."""
+    old, new = (np.c_[x.points, NORMAL_LENGTH * x.normals] for x in (pose.graph, graph))
+    sources = nearest(old, new, pose.graph.order)[0]
+    carried = _extended(pose, graph, sources, np.ones(len(graph.edges)))
+    return relax(carried, carried.points, graph.areas * graph.trust, stiffness=0.003)
 
 
 def _part_shares(graph: Graph, parts: Ints) -> Floats:

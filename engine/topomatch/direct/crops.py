@@ -1,54 +1,69 @@
-"""Crops of a whole mesh that may be a given part of it in another pose: limbs, a head, a bust."""
+"""Crops of a whole mesh that may be about a given part of it, in another pose: a limb, a bust, all but the legs."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask
-from topomatch.mesh.geodesic import distances, farthest_points, nearest_sources
-from topomatch.mesh.graph import Graph
+from topomatch.mesh.geodesic import distances
+from topomatch.mesh.graph import Graph, cluster_graph
 
-TIPS, LEVEL_STEP = 16, 0.03  # crops follow the lines of equal distance from so many tips, so far apart
-CROP_SHARES = (0.01, 0.8)  # of the area that a crop keeps; a smaller loss shows in an ordinary fit
-CROPS_TRIED = 6
-
-
-def likely_crops(whole: Graph, part: Graph, lid: Mask, pinned: Ints) -> list[Mask]:
-    """Vertex masks of the crops of ``whole`` that are most like ``part`` in girth at the cut and in depth."""
-    depth = nearest_sources(part.shortcuts, np.flatnonzero(lid))[1]
-    inside = depth > min(LEVEL_STEP, depth.max() / 2)
-    wanted_girth, wanted = _girth(part, inside, depth), _depths(part, inside)
-    girths = [(abs(np.log(girth / wanted_girth)), kept) for kept, girth in _crops(whole) if kept[pinned].all()]
-    shortlist = sorted(girths, key=lambda entry: entry[0])[:150]
-    misfits = [misfit / 2 + np.abs(np.log(_depths(whole, kept) / wanted)).sum() for misfit, kept in shortlist]
-    chosen: list[Mask] = []
-    for _, kept in (shortlist[k] for k in np.argsort(misfits) if misfits[k] < 0.8):
-        if all(whole.areas @ (kept & other) < 0.85 * (whole.areas @ (kept | other)) for other in chosen):
-            chosen.append(kept)
-    return chosen[:CROPS_TRIED]
+NODES = 1000  # of the whole
+CENTRES = 24  # crops are discs round so many points, the tips first, or what such a disc leaves
+SHARES = 0.9 / 1.2 ** np.arange(23)  # of the area that a disc holds
+REMAINDERS = (0.08, 0.7)  # the same share, for the discs whose remainder is a crop
+LONGEST_CUT = 3.0  # times the part's border; a mesh that is open at a wrist is more than a leg
+SAMPLES, QUANTILES = 48, np.linspace(0.1, 1, 10)  # of the nodes and of the distances that describe a crop
+SIZE_COST, OTHER_SIZE = 0.02, 0.5  # added for a crop whose area is off by that logarithm, or more
+ALIKE = 0.7  # two crops with this overlap, over their union, lead to one answer
 
 
-def _crops(graph: Graph) -> Iterator[tuple[Mask, float]]:
-    """Each side of each line of equal distance from a tip, with its ``_girth``."""
-    paths = graph.shortcuts
-    tips = farthest_points(paths, TIPS, int(np.linalg.norm(graph.points, axis=1).argmax()))[0]
-    for reach in distances(paths, tips):
-        for level in np.arange(2 * LEVEL_STEP, reach.max(), LEVEL_STEP):
-            parts = graph.regions(reach > level)
-            for label in np.flatnonzero(np.bincount(parts, graph.areas * (reach > level)) > CROP_SHARES[0]):
-                for kept in (parts == label, parts != label):
-                    if CROP_SHARES[0] < graph.areas @ kept < CROP_SHARES[1]:
-                        yield kept, _girth(graph, kept, reach)
+def likely_crops(whole: Graph, part: Graph, share: float) -> Iterator[tuple[float, Mask]]:
+    """Different masks of ``whole``'s vertices that hold its pins, each with how unlike ``part`` it is, the least first.
+
+    ``whole`` is a vertex graph and ``part`` a cluster graph, both without their lids. The part would have this
+    ``share`` of the whole's area if the two came in the same units, as scans do.
+    """
+    graph = cluster_graph(whole, NODES)
+    table, own_table = (distances(x.paths(), np.arange(len(x))) for x in (graph, part))
+    wanted, rim = _outline(part, own_table, np.arange(len(part)), _rim(part)), _rim(graph)
+    longest = LONGEST_CUT * part.mesh.edge_lengths[part.mesh.edge_of[part.mesh.valence == 1]].sum()
+    crops, costs = [], []
+    for kept in _discs(graph, table):
+        across = kept[graph.edges[:, 0]] != kept[graph.edges[:, 1]]
+        area, ends = graph.areas @ kept, graph.edges[across]
+        if kept[graph.pinned].all() and graph.weights[across] @ graph.lengths[across] < longest * np.sqrt(area):
+            border = np.r_[ends[kept[ends]], rim[kept[rim]]]
+            unlike = np.abs(_outline(graph, table, np.flatnonzero(kept), border, SAMPLES) - wanted).mean()
+            crops.append(kept)
+            costs.append(unlike + SIZE_COST * min(abs(np.log(area / graph.areas.sum() / share)) / OTHER_SIZE, 1))
+    masks, left = np.array(crops), np.argsort(costs)
+    areas = masks @ graph.areas
+    while len(left):
+        yield costs[left[0]], masks[left[0]][graph.owner]
+        shared = masks[left] @ (graph.areas * masks[left[0]])
+        left = left[shared < ALIKE * (areas[left] + areas[left[0]] - shared)]
 
 
-def _girth(graph: Graph, kept: Mask, reach: Floats) -> float:
-    """The length of the crop's border, as the flux of a distance field across it, over the root of its area."""
-    across = kept[graph.edges[:, 0]] != kept[graph.edges[:, 1]]
-    flux = graph.weights[across] @ np.abs(np.subtract(*reach[graph.edges[across].T]))
-    return float(flux / np.sqrt(graph.areas @ kept)) + 1e-9
+def _discs(graph: Graph, table: Floats) -> Iterator[Mask]:
+    yield np.ones(len(graph), bool)
+    for reach in table[:CENTRES]:
+        levels = np.quantile(reach, SHARES, weights=graph.areas, method="inverted_cdf")
+        for share, level in zip(SHARES, levels, strict=True):
+            yield reach <= level
+            if REMAINDERS[0] < share < REMAINDERS[1]:
+                parts = graph.regions(reach > level)
+                yield parts == np.bincount(parts, graph.areas * (reach > level)).argmax()
 
 
-def _depths(graph: Graph, kept: Mask) -> Floats:
-    """The mean and the greatest distance from the crop's border, over the root of its area."""
-    depth = nearest_sources(graph.paths(), np.flatnonzero(~kept))[1][kept]
-    return np.array([np.average(depth, weights=graph.areas[kept]), depth.max()]) / np.sqrt(graph.areas @ kept)
+def _rim(graph: Graph) -> Ints:
+    return np.unique(graph.owner[graph.mesh.half_edges[graph.mesh.valence == 1]])
+
+
+def _outline(graph: Graph, table: Floats, nodes: Ints, border: Ints, samples: int | None = None) -> Floats:
+    """What no pose or scale changes: how distances are spread among some nodes, and from them to their border."""
+    rows = table[nodes[:samples]]
+    among = rows[:, nodes[:samples]]
+    depths = rows[:, border].mean(axis=1) if len(border) else among.max(axis=1)
+    spreads = [np.sort(x, None)[(QUANTILES * (x.size - 1)).astype(int)] for x in (among, among.mean(axis=1), depths)]
+    return np.concatenate(spreads) / np.sqrt(graph.areas[nodes].sum())

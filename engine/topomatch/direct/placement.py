@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from topomatch.compute.arrays import Floats, Ints, dot, norm, unit
 from topomatch.compute.caching import cached_property
+from topomatch.compute.kernels import kernel
 from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.mesh.core import Origin
@@ -108,7 +109,7 @@ def placements(whole: Graph, part: Graph) -> list[Placement]:
             if len(pins):
                 misfits += np.maximum(norm(_moved(moves, part.pins) - pins) - FAR, 0).mean(axis=1)
             best = _distinct(
-                _moved(moves, part.points[spread[:PROBES]]), misfits, np.full(len(moves), SAME_START), kept
+                _moved(moves, part.points[spread[:PROBES]]), misfits.argsort(), np.full(len(moves), SAME_START), kept
             )
             moves, misfits = moves[best], misfits[best]
         return [
@@ -124,12 +125,7 @@ def placements(whole: Graph, part: Graph) -> list[Placement]:
         if min(placement.misfit for placement in found) < CLOSE_FIT:
             break
     points, misfits, scales = map(np.array, zip(*((x.points[spread], x.misfit, x.scale) for x in found), strict=True))
-    return [found[k] for k in _distinct(points, misfits, SAME_PLACE * scales, len(found))]
-
-
-def closeness(squares: Floats) -> Floats:
-    """Cauchy's weight for partners at these squared distances: a half at half of ``FAR``."""
-    return 1 / (1 + squares / (FAR / 2) ** 2)
+    return [found[k] for k in _distinct(points, misfits.argsort(), SAME_PLACE * scales, len(found))]
 
 
 def _starts(on_whole: Blurred, on_part: Blurred) -> Floats:
@@ -158,19 +154,8 @@ def _stepped(moves: Floats, samples: Blurred, target: Blurred) -> tuple[Floats, 
     sizes, points = _sizes(moves)[:, None], _moved(moves, samples.points)
     features = samples.features(points, samples.normals @ moves[:, :, :3].transpose(0, 2, 1) / sizes[..., None])
     partners = nearest(target.own_features, features.reshape(-1, 7), target.order)[0].reshape(len(moves), -1)
-    gaps, normals = target.own_features[partners] - features, target.normals[partners]
-    offsets, across = gaps[..., :3], dot(gaps[..., :3], normals)
-    squares = (across**2 + SLIDING * dot(offsets, offsets)) / sizes**2 + dot(gaps[..., 3:], gaps[..., 3:])
-    misfits = np.sqrt(np.minimum(squares, FAR**2).mean(axis=1))
-
-    # The unknowns are a small rotation, shift and growth about the samples' centre.
-    weights, centres = closeness(squares), points.mean(axis=1, keepdims=True)
-    arms = points - centres
-    system, right = np.tile(1e-6 * np.eye(7), (len(moves), 1, 1)), np.zeros((len(moves), 7, 1))
-    for direction in (normals, *(np.broadcast_to(axis, arms.shape) for axis in np.sqrt(SLIDING) * np.eye(3))):
-        rows = np.concatenate([np.cross(arms, direction), direction, dot(arms, direction)[..., None]], axis=2)
-        weighted = (rows * weights[..., None]).transpose(0, 2, 1)
-        system, right = system + weighted @ rows, right + weighted @ dot(offsets, direction)[..., None]
+    centres = points.mean(axis=1, keepdims=True)
+    system, right, misfits = _normal_equations(features, target.own_features, partners, centres[:, 0], sizes[:, 0])
     step, most = np.linalg.solve(system, right)[..., 0], SCALES[0] / SCALES[1]
     growth = np.clip(sizes * np.exp(step[:, 6:]), 1 / most, most) / sizes  # beyond this, the next scale takes over
     change = growth[..., None] * Rotation.from_rotvec(step[:, :3]).as_matrix()
@@ -179,11 +164,57 @@ def _stepped(moves: Floats, samples: Blurred, target: Blurred) -> tuple[Floats, 
     return moved, misfits
 
 
-def _distinct(points: Floats, misfits: Floats, radii: Floats, count: int) -> list[int]:
-    """Up to ``count`` of k placed samples (k, n, 3), the best first, without those within a better one's radius."""
-    left = np.argsort(misfits)
-    chosen: list[int] = []
-    while len(left) and len(chosen) < count:
-        chosen.append(left[0])
-        left = left[norm(points[left] - points[left[0]]).mean(axis=1) > radii[left[0]]]
-    return chosen
+@kernel
+def _normal_equations(
+    samples: Floats, target: Floats, partners: Ints, centres: Floats, sizes: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """For each of k moves, with its samples' features (k, n, 7): the system for a small rotation, shift and growth
+    about their centre, its right side, and the misfit."""
+    count = len(samples)
+    system, right, misfits = np.zeros((count, 7, 7)), np.zeros((count, 7, 1)), np.zeros(count)
+    row, way = np.empty(7), np.empty(3)
+    for k in range(count):
+        for i in range(samples.shape[1]):
+            own, other = samples[k, i], target[partners[k, i]]
+            across = along = rest = 0.0
+            for c in range(3):
+                across += (other[c] - own[c]) * other[3 + c] / NORMAL_LENGTH
+                along += (other[c] - own[c]) ** 2
+            for c in range(3, 7):
+                rest += (other[c] - own[c]) ** 2
+            square = (across**2 + SLIDING * along) / sizes[k] ** 2 + rest
+            misfits[k] += min(square, FAR**2) / samples.shape[1]
+            weight = 1 / (1 + square / (FAR / 2) ** 2)  # Cauchy's
+            x, y, z = own[0] - centres[k, 0], own[1] - centres[k, 1], own[2] - centres[k, 2]
+            for axis in range(4):  # the partner's normal comes last
+                for c in range(3):
+                    way[c] = row[3 + c] = other[3 + c] / NORMAL_LENGTH if axis == 3 else np.sqrt(SLIDING) * (c == axis)
+                row[0], row[1], row[2] = y * way[2] - z * way[1], z * way[0] - x * way[2], x * way[1] - y * way[0]
+                row[6] = x * way[0] + y * way[1] + z * way[2]
+                gap = across if axis == 3 else way[axis] * (other[axis] - own[axis])
+                for r in range(7):
+                    right[k, r, 0] += weight * row[r] * gap
+                    for c in range(7):
+                        system[k, r, c] += weight * row[r] * row[c]
+        for r in range(7):
+            system[k, r, r] += 1e-6
+    return system, right, np.sqrt(misfits)
+
+
+@kernel
+def _distinct(points: Floats, order: Ints, radii: Floats, count: int) -> Ints:
+    """Up to ``count`` of k placed samples (k, n, 3), in that order, without those within an earlier one's radius."""
+    chosen, size = np.empty(count, np.int64), 0
+    for k in order:
+        apart = size < count
+        for other in chosen[:size]:
+            if not apart:
+                break
+            total = 0.0
+            for i in range(points.shape[1]):
+                own, theirs = points[k, i], points[other, i]
+                total += np.sqrt((own[0] - theirs[0]) ** 2 + (own[1] - theirs[1]) ** 2 + (own[2] - theirs[2]) ** 2)
+            apart = total > radii[other] * points.shape[1]
+        if apart:
+            chosen[size], size = k, size + 1
+    return chosen[:size]

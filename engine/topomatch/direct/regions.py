@@ -11,7 +11,7 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, with_updated_rigidity
 from topomatch.deform.twist import outward_reach
-from topomatch.mesh.core import Origin
+from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, vertex_graph
 
@@ -39,6 +39,14 @@ class Crop:
         enlarged = mesh.moved((mesh.vertices - centre) * scale)
         part = vertex_graph(enlarged, graph.origins[vertices], (graph.pins[pins] - centre) * scale)
         return cls(part, vertices, centre, scale)
+
+    @classmethod
+    def of_all(cls, graph: Graph) -> "Crop":
+        return cls.of(graph, np.ones(len(graph), bool), np.ones(len(graph.pins), bool))
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(self.centre, 1 / self.scale)
 
     @cached_property
     def border(self) -> Ints:

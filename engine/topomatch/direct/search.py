@@ -15,7 +15,7 @@ from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
 from topomatch.deform.arap import diffuse
 from topomatch.deform.fit import Fit, Partners, Schedule
-from topomatch.deform.pose import TORN_GAP, Pose, regrow
+from topomatch.deform.pose import TORN_GAP, Pose, carried_over, regrow
 from topomatch.deform.score import NEAR_ISOMETRIC, rank_score, score, uprightness
 from topomatch.deform.start import first_fits
 from topomatch.deform.twist import Limbs
@@ -42,9 +42,12 @@ LIMB_MOVES = ((60, 0), (-60, 0), (120, 0), (-120, 0), (0, 0.06), (0, -0.06))  # 
 class CoarseSearch:
     """The search of one run, with its preset, its device and its random numbers."""
 
-    def __init__(self, settings: Settings, dressed: bool = False) -> None:
-        """A ``dressed`` character scores poorly however long it is searched, whereas a scan may hide a better fit."""
-        self.settings, self.preset, self.dressed = settings, PRESETS[settings.quality], dressed
+    def __init__(self, settings: Settings, dressed: bool = False, start: Fit | None = None) -> None:
+        """A ``dressed`` character scores poorly however long it is searched, whereas a scan may hide a better fit.
+
+        With a ``start``, which is a fit between other graphs in the same place, nothing is searched from scratch.
+        """
+        self.settings, self.preset, self.dressed, self.start = settings, PRESETS[settings.quality], dressed, start
         self._rng = np.random.default_rng(settings.seed)
 
     @cached_property
@@ -55,7 +58,9 @@ class CoarseSearch:
     def fits(self, a: Graph, b: Graph, tracker: Tracker, settles: Callable[[Fit], bool] = lambda _: False) -> list[Fit]:
         """Fits between two cluster graphs, the best first. A poor one that ``settles`` the matter ends the search."""
         fits: list[Fit] = []
-        for done in range(0, len(SEARCH_VARIANTS), 2):
+        if self.start:
+            fits = [Fit(*map(carried_over, self.start.poses, (a, b))).improved(TRIAL)]
+        for done in range(0, 0 if self.start else len(SEARCH_VARIANTS), 2):
             if done < self.preset.searches or (self._is_poor(fits[0]) and not settles(fits[0])):
                 fits = self._ranked(fits + self._from_scratch(a, b, SEARCH_VARIANTS[done : done + 2]))
                 if done == 0 and not self.settings.aligned and uprightness(fits[0].a.turn) < 1:
@@ -76,10 +81,9 @@ class CoarseSearch:
         start = self._start(a, b)
         earlier = [(fit.partners.a.nodes, fit.partners.b.nodes) for fit in fits[: preset.candidates]]
         earlier += [_best_partners(fit, share) for fit in fits[:2] for share in RESTART_SHARES]
-        jobs = (
-            lambda: self._associations(search, start, SEARCH_VARIANTS[1].scale),
-            lambda: search.from_partners(earlier, KernelScale(preset.patches), preset.candidates),
-        )
+        jobs = [lambda: search.from_partners(earlier, KernelScale(preset.patches), preset.candidates)]
+        if not self.start:
+            jobs.insert(0, lambda: self._associations(search, start, SEARCH_VARIANTS[1].scale))
         return self._ranked([*fits, *chain(*in_parallel(lambda job: first_fits(a, b, job(), TRIAL), jobs))])
 
     def recombined(self, fits: list[Fit]) -> Fit:

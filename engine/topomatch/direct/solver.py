@@ -57,11 +57,19 @@ class _Run:
 
 
 def solve(
-    surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, optimise: Optimiser | None = None
+    surfaces: Pair[Surface],
+    pins: Pair[Floats],
+    settings: Settings,
+    tracker: Tracker,
+    optimise: Optimiser | None = None,
+    start: Fit | None = None,
 ) -> Solution:
-    """Match two repaired surfaces. ``optimise`` is a further solver that works on the fit before it is mapped."""
+    """Match two repaired surfaces. ``optimise`` is a further solver that works on the fit before it is mapped.
+
+    See ``CoarseSearch`` for ``start``.
+    """
     (a, cuts_a), (b, cuts_b) = in_parallel(lambda side: _graph(surfaces[side], pins[side], side, settings), SIDES)
-    run = _best_run(Pair(a, b), CoarseSearch(settings, any(surface.is_fused for surface in surfaces)), tracker)
+    run = _best_run(Pair(a, b), CoarseSearch(settings, any(surface.is_fused for surface in surfaces), start), tracker)
     fit, source = run.fit, choose_source(run.fit, settings.template)
     preset = PRESETS[settings.quality]
     report: dict[str, Any] = {"device": device_name(settings.device)}
@@ -114,7 +122,7 @@ def _answers(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker) -> Ran
         return search.dressed and are_unlike(fit) and confirmed(Answer(fit, graphs), reshaped(), aligned)
 
     plain = [Answer(fit, graphs) for fit in search.fits(*clustered(graphs), tracker, settles)]
-    return ranked(plain, reshaped() if are_unlike(plain[0].fit) else [], aligned)
+    return ranked(plain, reshaped() if not search.start and are_unlike(plain[0].fit) else [], aligned)
 
 
 def _best_run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker) -> _Run:
@@ -124,7 +132,9 @@ def _best_run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker) -> _R
     wide = _run(graphs, search, tracker, 0.5)
     if settings.candidate or wide.best.price:  # residuals in other proportions cannot be compared
         return wide
-    standard = _run(graphs, CoarseSearch(replace(settings, quality="standard"), search.dressed), tracker, 0.7)
+    standard = _run(
+        graphs, CoarseSearch(replace(settings, quality="standard"), search.dressed, search.start), tracker, 0.7
+    )
     if standard.best.price or wide.fit.seen_residual <= WIDE_SEARCH_GAIN * standard.fit.seen_residual:
         return wide
     return replace(standard, ranking=wide.ranking)  # the next candidates are always the wide search's

@@ -48,8 +48,9 @@ class Mesh:
     @cached_property
     def area_vectors(self) -> Floats:
         """Each face's normal times its area, (m, 3)."""
-        first, second, third = (self.vertices[corner] for corner in self.faces.T)
-        return np.cross(second - first, third - first) / 2
+        return _area_vectors(
+            np.ascontiguousarray(self.vertices, np.float64), np.ascontiguousarray(self.faces, np.int64)
+        )
 
     @cached_property
     def face_areas(self) -> Floats:
@@ -242,6 +243,17 @@ class Frame:
 
     def from_unit(self, mesh: Mesh) -> Mesh:
         return mesh.moved(mesh.vertices * self.size + self.origin)
+
+
+@kernel
+def _area_vectors(vertices: Floats, faces: Ints) -> Floats:
+    vectors = np.empty((len(faces), 3))
+    for f in range(len(faces)):
+        a, b, c = vertices[faces[f, 0]], vertices[faces[f, 1]], vertices[faces[f, 2]]
+        for x in range(3):
+            y, z = (x + 1) % 3, (x + 2) % 3
+            vectors[f, x] = ((b[y] - a[y]) * (c[z] - a[z]) - (b[z] - a[z]) * (c[y] - a[y])) / 2
+    return vectors
 
 
 @kernel

@@ -1,10 +1,7 @@
 """Shortest paths on a weighted graph: farthest-point samples and distance tables."""
 
-import heapq
-
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import dijkstra
 
 from topomatch.compute.arrays import Floats, Ints
 from topomatch.compute.kernels import kernel
@@ -14,8 +11,8 @@ INDEX_BITS = (1 << 26) - 1  # the last bits of a distance, which can carry a nod
 
 def length_graph(count: int, edges: Ints, lengths: Floats) -> csr_matrix:
     """A symmetric sparse matrix of the lengths of distinct edges (e, 2)."""
-    rows, columns = np.r_[edges[:, 0], edges[:, 1]], np.r_[edges[:, 1], edges[:, 0]]
-    return csr_matrix((np.tile(lengths, 2) + 1e-12, (rows, columns)), (count, count))
+    rows = _rows(int(count), np.ascontiguousarray(edges, np.int64), np.ascontiguousarray(lengths, np.float64))
+    return csr_matrix(rows, (count, count))
 
 
 def farthest_points(graph: csr_matrix, count: int, first: int) -> tuple[Ints, Ints, Floats]:
@@ -28,10 +25,7 @@ def farthest_points(graph: csr_matrix, count: int, first: int) -> tuple[Ints, In
 
 def nearest_sources(graph: csr_matrix, sources: Ints) -> tuple[Ints, Floats]:
     """For every node, the position in ``sources`` of the nearest one, and the distance to it."""
-    reach, _, source = dijkstra(graph, indices=sources, min_only=True, return_predecessors=True)
-    position = np.zeros(graph.shape[0], np.int64)
-    position[sources] = np.arange(len(sources))
-    return position[np.maximum(source, 0)], reach
+    return _nearest_sources(graph.indptr, graph.indices, graph.data, np.ascontiguousarray(sources, np.int64))
 
 
 def distances(graph: csr_matrix, sources: Ints, limit: float = np.inf) -> Floats:
@@ -40,30 +34,75 @@ def distances(graph: csr_matrix, sources: Ints, limit: float = np.inf) -> Floats
 
 
 @kernel
-def _spread(starts: Ints, ends: Ints, lengths: Floats, source: int, reach: Floats, owner: Ints, label: int) -> None:
-    """Dijkstra from ``source``, only as far as it shortens ``reach``."""
-    reach[source], owner[source] = 0.0, label
-    heap = [(0.0, np.int64(source))]
-    while heap:
-        distance, node = heapq.heappop(heap)
-        if distance > reach[node]:
+def _rows(count: int, edges: Ints, lengths: Floats) -> tuple[Floats, Ints, Ints]:
+    """Of a CSR matrix. Each row is in order if the edges are, as a mesh's are."""
+    starts = np.zeros(count + 2, np.int32)
+    for node in edges.ravel():
+        starts[node + 2] += 1
+    for node in range(count):
+        starts[node + 2] += starts[node + 1]
+    ends, data = np.empty(edges.size, np.int32), np.empty(edges.size)
+    for e in range(len(edges)):
+        for side in range(2):
+            at = starts[edges[e, side] + 1]
+            ends[at], data[at], starts[edges[e, side] + 1] = edges[e, 1 - side], lengths[e] + 1e-12, at + 1
+    return data, ends, starts[:-1]
+
+
+@kernel
+def _spread(starts: Ints, ends: Ints, lengths: Floats, reach: Floats, owner: Ints, heap: Ints, size: int) -> None:
+    """Dijkstra from the first ``size`` nodes of ``heap``, which are in order, as far as it shortens ``reach``.
+
+    An entry of the heap is a distance whose last bits are its node. The heap has room for one more than all ``ends``.
+    """
+    bits = reach.view(np.int64)
+    while size:
+        key, size, at = heap[0], size - 1, 0
+        last = heap[size]
+        while 2 * at + 1 < size:
+            child = 2 * at + 1
+            child += heap[child + 1] < heap[child]
+            if heap[child] >= last:
+                break
+            heap[at], at = heap[child], child
+        heap[at] = last
+        node = key & INDEX_BITS
+        if key != bits[node] & ~INDEX_BITS | node:
             continue
         for k in range(starts[node], starts[node + 1]):
-            other, through = ends[k], distance + lengths[k]
+            other, through = ends[k], reach[node] + lengths[k]
             if through < reach[other]:
-                reach[other], owner[other] = through, label
-                heapq.heappush(heap, (through, np.int64(other)))
+                before, reach[other], owner[other] = bits[other] & ~INDEX_BITS | other, through, owner[node]
+                key = bits[other] & ~INDEX_BITS | other
+                if key < before:
+                    at, size = size, size + 1
+                    while at and heap[(at - 1) // 2] > key:
+                        heap[at], at = heap[(at - 1) // 2], (at - 1) // 2
+                    heap[at] = key
+
+
+@kernel
+def _nearest_sources(starts: Ints, ends: Ints, lengths: Floats, sources: Ints) -> tuple[Ints, Floats]:
+    reach, owner = np.full(len(starts) - 1, np.inf), np.zeros(len(starts) - 1, np.int64)
+    heap, size = np.empty(len(ends) + len(reach) + 1, np.int64), 0
+    for k in range(len(sources)):
+        reach[sources[k]], owner[sources[k]] = 0.0, k
+    for node in range(len(reach)):
+        if reach[node] == 0:
+            heap[size], size = node, size + 1
+    _spread(starts, ends, lengths, reach, owner, heap, size)
+    return owner, reach
 
 
 @kernel
 def _farthest_points(starts: Ints, ends: Ints, lengths: Floats, count: int, first: int) -> tuple[Ints, Ints, Floats]:
     reach = np.full(len(starts) - 1, np.inf)
     owner = np.zeros(len(reach), np.int64)
-    samples = np.empty(count, np.int64)
+    samples, heap = np.empty(count, np.int64), np.empty(len(ends) + 2, np.int64)
     bits = reach.view(np.int64)  # they sort as the distances do, and an integer maximum is vectorised
     for label in range(count):
-        samples[label] = first
-        _spread(starts, ends, lengths, first, reach, owner, label)
+        samples[label], heap[0], reach[first], owner[first] = first, first, 0.0, label
+        _spread(starts, ends, lengths, reach, owner, heap, 1)
         farthest = 0
         for node in range(len(reach)):
             farthest = max(farthest, bits[node] & ~INDEX_BITS | node)

@@ -1,0 +1,30 @@
+"""The kernel behind ``arrays.components``. It stands apart, since the torch process does without numba."""
+
+import numpy as np
+
+from topomatch.compute.arrays import Ints
+from topomatch.compute.kernels import inlined, kernel
+
+
+@kernel
+def labelled(count: int, links: Ints) -> Ints:
+    """Groups are numbered in the order of their first items."""
+    parents = np.arange(count)
+    for k in range(len(links)):
+        first, second = _root(parents, links[k, 0]), _root(parents, links[k, 1])
+        parents[max(first, second)] = min(first, second)
+    labels, groups = np.empty(count, np.int64), 0
+    for item in range(count):
+        if parents[item] == item:
+            labels[item], groups = groups, groups + 1
+        else:
+            labels[item] = labels[parents[item]]
+    return labels
+
+
+@inlined
+def _root(parents: Ints, item: int) -> int:
+    while parents[item] != item:
+        parents[item] = parents[parents[item]]
+        item = parents[item]
+    return item

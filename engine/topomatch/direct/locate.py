@@ -1,0 +1,88 @@
+"""Search for where a part lies on a whole mesh: in the likeliest crops and, while that leaves a doubt, more widely."""
+
+from collections.abc import Iterator
+from heapq import merge
+from itertools import chain, islice
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from topomatch.compute.arrays import Mask
+from topomatch.compute.threads import in_parallel
+from topomatch.compute.torch_process import device_name
+from topomatch.direct.crops import likely_crops
+from topomatch.direct.overlap import Overlap, Part
+from topomatch.direct.placement import CLOSE_FIT, Placement, placements
+from topomatch.settings import Settings
+
+FIRST_CROPS, MORE_CROPS, PLACEMENTS, SEARCHED_AGAIN = 10, 14, 5, 3
+WIDE_BORDER = 0.5  # sqrt(area); a mesh with a shorter border is most of a body, which bends, and is not placed
+SURE_SCORE = 0.037  # no wrong place fits this well, unless it is a twin of the right one
+HOPEFUL = 1.6  # times the best score; an overlap that is worse after a search does not come right by adapting
+FOLLOWED = (10, 6, 4, 3)  # how many overlaps are adapted once more, round by round
+SETTLED = 0.985  # an overlap is adapted again only while its score falls to this share
+
+
+def located(parts: list[Part], shares: list[float], settings: Settings, seems_rigid: bool) -> list[Overlap]:
+    """Different overlaps, the best first. See ``likely_crops`` for ``shares``."""
+    rng, wide = np.random.default_rng(settings.seed), [part for part in parts if _border(part) > WIDE_BORDER]
+
+    def searched(crops: list[tuple[Part, Mask]]) -> list[Overlap]:
+        tasks, device = [(*crop, Rotation.random(rng=rng).as_matrix()) for crop in crops], device_name(settings.device)
+        return list(chain(*in_parallel(lambda task: task[0].searched(task[1], task[2], device), tasks)))
+
+    def placed(found: list[tuple[Part, Placement]]) -> list[Overlap]:
+        return list(filter(None, in_parallel(lambda each: each[0].placed(each[1]), found)))
+
+    rigid = _placements(wide) if seems_rigid else []
+    if rigid and rigid[0][1].misfit < CLOSE_FIT:
+        return _settled(placed([each for each in rigid if each[1].misfit < CLOSE_FIT]), [])
+    crops = _crops(parts, shares)
+    best = _settled(searched(list(islice(crops, FIRST_CROPS))) + placed(rigid), [])
+    if not best or best[0].score > SURE_SCORE:
+        again = [(overlap.part, overlap.kept) for overlap in best[:SEARCHED_AGAIN]]
+        more = searched([*islice(crops, MORE_CROPS), *again]) + ([] if seems_rigid else placed(_placements(wide)))
+        best = _settled(more, best)
+    return best
+
+
+def _border(part: Part) -> float:
+    mesh = part.crop.graph.mesh
+    return float(mesh.edge_lengths[mesh.edge_of[mesh.valence == 1]].sum())
+
+
+def _crops(parts: list[Part], shares: list[float]) -> Iterator[tuple[Part, Mask]]:
+    def of(part: Part, share: float) -> Iterator[tuple[float, Part, Mask]]:
+        return ((cost, part, kept) for cost, kept in likely_crops(part.whole, part.nodes, share))
+
+    return (each[1:] for each in merge(*map(of, parts, shares), key=lambda each: each[0]))
+
+
+def _placements(parts: list[Part]) -> list[tuple[Part, Placement]]:
+    found: list[tuple[Part, Placement]] = []
+    for part in parts:
+        if not found or found[0][1].misfit > CLOSE_FIT:
+            found += [(part, placement) for placement in placements(part.whole, part.crop.graph)]
+            found.sort(key=lambda each: each[1].misfit)
+    return found[:PLACEMENTS]
+
+
+def _settled(fresh: list[Overlap], settled: list[Overlap]) -> list[Overlap]:
+    """The different ones among them all, after the more hopeful of the ``fresh`` ones have been adapted."""
+    least = min((overlap.score for overlap in fresh + settled), default=0)
+    moving = [overlap for overlap in fresh if overlap.score < HOPEFUL * least]
+    for count in (len(moving), *FOLLOWED):
+        moving = _different(moving) if count < len(moving) else moving
+        chosen, settled = moving[:count], settled + moving[count:]
+        pairs = list(zip(chosen, in_parallel(Overlap.adapted, chosen), strict=True))
+        moving = [new for old, new in pairs if new.score < SETTLED * old.score]
+        settled += [new for old, new in pairs if new.score >= SETTLED * old.score]
+    return _different(settled + moving)
+
+
+def _different(overlaps: list[Overlap]) -> list[Overlap]:
+    kept: list[Overlap] = []
+    for overlap in sorted(overlaps, key=lambda overlap: overlap.score):
+        if all(overlap.differs_from(other) for other in kept):
+            kept.append(overlap)
+    return kept

@@ -1,0 +1,135 @@
+"""A part laid on a whole mesh, and the crop that it covers there. The crop's border follows the part's.
+
+Both are without their lids and enlarged to an area of one, so that all overlaps of one part score on one scale.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from topomatch.associate.problem import KernelScale, Rotations
+from topomatch.associate.search import Search, cube_rotations
+from topomatch.compute.arrays import Floats, Ints, Mask, norm, rotate
+from topomatch.compute.caching import cached_property
+from topomatch.deform.fit import Fit
+from topomatch.deform.pose import Pose, relax, with_updated_rigidity
+from topomatch.deform.score import score
+from topomatch.deform.start import first_fits
+from topomatch.direct.placement import Placement
+from topomatch.direct.presets import TRIAL
+from topomatch.direct.regions import Crop
+from topomatch.mesh.core import Frame, Origin
+from topomatch.mesh.geodesic import nearest_sources
+from topomatch.mesh.graph import NORMAL_LENGTH, Graph, cluster_graph
+from topomatch.mesh.nearest import nearest, spatial_order
+
+NODES = 350  # finer fits tell the right place from a wrong one no better
+SCALE, PLANS, START_REACH, CREASE_DETOUR = KernelScale(56, 1.5), 2, 0.3, 0.15  # of the search in one crop
+# Lengths are in sqrt(area) of the part.
+MARGIN = 0.25  # by which a crop's border may move outwards at one go
+BARE = 0.07  # a vertex this far from the part, in position and normal, is not covered
+STIFFNESSES, SLIDING, REACH = np.geomspace(0.03, 0.01, 8), 10.0, 0.08  # of the part's one-way ICP; see ``Schedule``
+APART, DIFFERENT = 0.15, 0.25  # two overlaps differ if they lay this share of the part so far apart
+FEWEST_FACES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Mesh ``side`` as a part of the other, whose vertex graph is ``whole``."""
+
+    side: int
+    whole: Graph
+    crop: Crop
+
+    @cached_property
+    def nodes(self) -> Graph:
+        return cluster_graph(self.crop.graph, NODES)
+
+    def searched(self, kept: Mask, tilt: Floats, device: str) -> list["Overlap"]:
+        """The likeliest ways to lay the part on some vertices of the whole, from ``cube_rotations`` with that tilt."""
+        if (crop := self._crop(kept)) is None:
+            return []
+        graph, nodes = cluster_graph(crop.graph, NODES), self.nodes
+        detours = CREASE_DETOUR * graph.creases, CREASE_DETOUR * nodes.creases
+        start = Rotations(np.r_[cube_rotations(graph, nodes, tilt[None]), np.eye(3)[None]], START_REACH)
+        found = Search(graph, nodes, detours, SCALE.patches, device).from_rotations(start, [SCALE], PLANS)
+        return [Overlap(self, crop, fit) for fit in first_fits(graph, nodes, found, TRIAL)]
+
+    def placed(self, placement: Placement) -> "Overlap | None":
+        nodes, points = self.nodes, placement.points[self.nodes.members]
+        turns = np.tile(placement.turn, (len(nodes), 1, 1))
+        pose = Pose(nodes, points / placement.scale, turns, np.ones(len(nodes.edges)))
+        under = nearest(self.whole.points, points, self.whole.order)[0]
+        return self.laid(pose, Frame(np.zeros(3), placement.scale), under)
+
+    def laid(self, pose: Pose, frame: Frame, under: Ints) -> "Overlap | None":
+        """The part, posed in that frame of the whole, drawn to the surface round the vertices ``under`` it."""
+        whole, fine = self.whole, self.crop.graph
+        near = np.flatnonzero(nearest_sources(whole.shortcuts, under)[1] < MARGIN * frame.size)
+        target = np.c_[frame.in_units(whole.points[near]), NORMAL_LENGTH * whole.normals[near]]
+        pose = _drawn_to(pose, target[whole.origins[near] != Origin.INNER] if self._has_outside(near) else target)
+        turns, owner = pose.rotations[pose.graph.owner], pose.graph.owner
+        points = pose.points[owner] + rotate(turns, fine.points - pose.graph.points[owner])
+        cover = np.c_[points, NORMAL_LENGTH * rotate(turns, fine.normals)]
+        sources, gaps = np.full(len(whole), -1), np.full(len(whole), np.inf)
+        sources[near], gaps[near] = nearest(cover, target, spatial_order(cover))
+
+        # Bare surface is missing from the part if it starts at a border. Elsewhere it only fits badly.
+        beyond = ((sources < 0) | np.isin(sources, self.crop.border)) & (whole.origins != Origin.INNER)
+        regions = whole.regions(beyond | (gaps > BARE**2))
+        if (crop := self._crop(~np.isin(regions, regions[beyond]))) is None:
+            return None
+        graph = cluster_graph(crop.graph, len(pose.graph))
+        at = sources[crop.vertices[graph.members]]
+        back = Pose(graph, fine.points[at], turns[at].transpose(0, 2, 1), np.ones(len(graph.edges)))
+        pose = replace(pose, points=crop.frame.in_units(frame.origin + frame.size * pose.points))
+        return Overlap(self, crop, Fit(with_updated_rigidity(back), pose).improved(TRIAL))
+
+    def _has_outside(self, vertices: Ints) -> bool:
+        return bool((self.whole.origins[vertices] != Origin.INNER).any())
+
+    def _crop(self, kept: Mask) -> Crop | None:
+        enough = kept[self.whole.mesh.faces].all(axis=1).sum() >= FEWEST_FACES
+        return Crop.of(self.whole, kept, np.ones(len(self.whole.pins), bool)) if enough else None
+
+
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """A crop of the whole, and a coarse fit between that and the part."""
+
+    part: Part
+    crop: Crop
+    fit: Fit
+
+    @cached_property
+    def score(self) -> float:
+        return score(self.fit)
+
+    @cached_property
+    def kept(self) -> Mask:
+        return np.bincount(self.crop.vertices, minlength=len(self.part.whole)) > 0
+
+    @cached_property
+    def goals(self) -> Floats:
+        """Where the part's nodes lie on the whole."""
+        return self.crop.centre + self.fit.b.points / self.crop.scale
+
+    def adapted(self) -> "Overlap":
+        """With the crop that the part covers, once it has slid to where it fits."""
+        return self.part.laid(self.fit.b, self.crop.frame, self.crop.vertices) or self
+
+    def differs_from(self, other: "Overlap") -> bool:
+        if other.part is not self.part:
+            return True
+        return bool(self.part.nodes.areas @ (norm(self.goals - other.goals) * other.crop.scale > APART) > DIFFERENT)
+
+
+def _drawn_to(pose: Pose, target: Floats) -> Pose:
+    """One-way non-rigid ICP onto positions and normals (n, 6)."""
+    order = spatial_order(target)
+    for stiffness in STIFFNESSES:
+        partners, squares = nearest(target, np.c_[pose.points, NORMAL_LENGTH * pose.normals], order)
+        pulls = pose.graph.exposed / (1 + squares / REACH**2)
+        planes = target[partners, 3:] * np.sqrt(SLIDING * pulls)[:, None] / NORMAL_LENGTH
+        pose = relax(pose, target[partners, :3], pulls, stiffness, planes, plastic=True)
+    return pose
