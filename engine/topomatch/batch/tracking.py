@@ -4,7 +4,7 @@ The template's rest shape never changes, so errors do not add up. Only the coars
 to the next; each frame is then refined on its own, which workers can do side by side.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from topomatch.deform.score import GOOD_SCORE, UNRELATED, score
 from topomatch.deform.wrap import wrapped
 from topomatch.direct.cutting import cut_bridges
 from topomatch.direct.levels import clustered
-from topomatch.direct.presets import COARSE_NODES, PRESETS, SETTLE, TRIAL
+from topomatch.direct.presets import COARSE_NODES, SETTLE, TRIAL
 from topomatch.direct.refine import refined
 from topomatch.direct.search import CoarseSearch
 from topomatch.mesh.core import Frame, Mesh
@@ -116,7 +116,7 @@ class FrameFitter:
     def _fitted(self, frame: RepairedFrame) -> Fit:
         search = CoarseSearch(self._settings)
         if self._last is None:
-            return search.fits(self._coarse, frame.coarse, Tracker())[0].improved(SETTLE)
+            return search.untwisted(search.fits(self._coarse, frame.coarse, Tracker())[0]).improved(SETTLE)
         warm = Fit(self._last, _inverse(self._last, frame.coarse)).improved(TRIAL).improved(SETTLE)
         if score(warm) < LOST * self._score:
             return warm
@@ -126,8 +126,9 @@ class FrameFitter:
 
 def finish(shared: SharedTemplate, frame: RepairedFrame, coarse: Fit, settings: Settings) -> tuple[Floats, Floats]:
     """The frame's vertices, of the base mesh or the template, and the template's in the engine's units."""
-    preset = replace(PRESETS[settings.quality], details=False)  # choices made afresh in each frame would flicker
-    points = wrapped(refined(coarse, Pair(shared.graph, frame.fine), preset, settings.device), preset.wraps)
+    search = CoarseSearch(settings)
+    fit = refined(coarse, Pair(shared.graph, frame.fine), search, details=False)  # made afresh, they would flicker
+    points = wrapped(fit, search.preset.wraps)
     posed = frame.units.from_unit(shared.graph.mesh.moved(points)).vertices
     if shared.base is not None:
         skin = Skin(shared.units.from_unit(shared.graph.mesh), posed, shared.graph.origins)

@@ -5,13 +5,85 @@ Indices are made unsigned in the hottest loops, which spares the test for negati
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.compute.kernels import inlined, kernel
 from topomatch.compute.simd import load, store, total
 
 SQUARINGS = 11  # the power method's exponent is 2 to this power
 MATRICES = 16  # SIMD width: the number of matrices whose rotations are found at once
 XYZ = 4  # SIMD width of a point; the last lane stays zero
+SOLVER_STEPS = 25  # of one round
+SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
+TEAR_STRAIN = 0.5  # the strain at which an edge has lost half of its rigidity
+GROWTH_RANGE = (0.4, 2.0)  # how far a plastic surface may shrink and grow
+AS_A_WHOLE = -1  # in place of the rings over which growth is smoothed
+
+
+@kernel
+def relaxed(
+    rest: tuple[Ints, Floats, Floats, Floats],
+    pose: tuple[Floats, Floats, Floats],
+    attraction: tuple[Floats, Floats, Floats],
+    stiffness: Floats,
+    rings: tuple[int, int],
+    torn_gap: float,
+) -> tuple[Floats, Floats, Floats]:
+    """One local-global round, in one kernel so that threads do not queue for the GIL between its steps.
+
+    ``rest`` is the edges with their spans, lengths and weights; ``pose``, and the result, are points, rotations and
+    rigidity; ``attraction`` is goals, pulls and planes. Rotations and growth are smoothed over so many ``rings``;
+    with none, nothing grows.
+    """
+    (edges, spans, lengths, weights), (points, rotations, rigidity), (goals, pulls, planes) = rest, pose, attraction
+    turned = turned_spans(edges, spans, rotations)
+    if rings[1]:
+        growth = _growth(
+            edges, lengths, weights, points, rigidity, edge_gaps(edges, points, turned) <= torn_gap, rings[1]
+        )
+        for e in range(len(edges)):
+            for c in range(3):
+                turned[e, c] *= (growth[edges[e, 0]] + growth[edges[e, 1]]) / 2
+    points = solve_positions(edges, stiffness * rigidity, turned, pulls, planes, goals, points, SOLVER_STEPS)
+    rigidity = rigidities(lengths, edge_gaps(edges, points, turned))
+    return points, best_rotations(edges, weights, spans, points, rigidity, rings[0]), rigidity
+
+
+@kernel
+def _growth(
+    edges: Ints, lengths: Floats, weights: Floats, points: Floats, rigidity: Floats, whole: Mask, rings: int
+) -> Floats:
+    """For each node, how much its neighbourhood has grown."""
+    sums = np.full((len(points), 2), 1e-12)
+    for e in range(len(edges)):
+        i, j, square = edges[e, 0], edges[e, 1], 0.0
+        for c in range(3):
+            square += (points[j, c] - points[i, c]) ** 2
+        weight = weights[e] * lengths[e] * (rigidity[e] ** 4 if rings == AS_A_WHOLE else 1.0 * whole[e])
+        for node in (i, j):
+            sums[node, 0] += weight * np.sqrt(square)
+            sums[node, 1] += weight * lengths[e]
+    sums, overall = _diffuse(edges, rigidity, sums, rings, (0, 0)), sums[:, 0].sum() / sums[:, 1].sum()
+    growth = np.empty(len(points))
+    for i in range(len(points)):
+        growth[i] = min(
+            max(overall if rings == AS_A_WHOLE else sums[i, 0] / sums[i, 1], GROWTH_RANGE[0]), GROWTH_RANGE[1]
+        )
+    return growth
+
+
+@kernel
+def rigidities(lengths: Floats, gaps: Floats) -> Floats:
+    """Of edges that are so far from their rigid places."""
+    return 1 / (1 + (gaps / np.maximum(lengths, SHORTEST_EDGE) / TEAR_STRAIN) ** 2)
+
+
+@kernel
+def best_rotations(edges: Ints, weights: Floats, spans: Floats, points: Floats, rigidity: Floats, rings: int) -> Floats:
+    """The rotation that best explains each node's neighbourhood of so many ``rings`` at ``points``."""
+    covariances = edge_covariances(edges, weights * rigidity, spans, points).reshape(-1, 9)
+    return nearest_rotations(
+        _diffuse(edges, rigidity, covariances, rings, (0, 0, 0, 0, 0, 0, 0, 0, 0)).reshape(-1, 3, 3)
+    )
 
 
 @kernel
@@ -132,20 +204,6 @@ def edge_gaps(edges: Ints, points: Floats, spans: Floats) -> Floats:
             square += (points[j, c] - points[i, c] - spans[e, c]) ** 2
         gaps[e] = np.sqrt(square)
     return gaps
-
-
-@kernel
-def length_sums(edges: Ints, weights: Floats, lengths: Floats, points: Floats) -> Floats:
-    """For each node, the weighted sum of its edges' lengths between ``points``, and of their ``lengths``: (n, 2)."""
-    sums = np.full((len(points), 2), 1e-12)
-    for e in range(len(edges)):
-        i, j, square = edges[e, 0], edges[e, 1], 0.0
-        for c in range(3):
-            square += (points[j, c] - points[i, c]) ** 2
-        for node in (i, j):
-            sums[node, 0] += weights[e] * np.sqrt(square)
-            sums[node, 1] += weights[e] * lengths[e]
-    return sums
 
 
 @kernel

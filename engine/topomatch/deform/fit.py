@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from topomatch.mesh.nearest import nearest
 
 PIN_PULL = 0.01  # a pin pulls as hard as this share of the area
 SKIN_TEAR_COST = 0.08  # what tearing every edge outside the creases would add to the score
+HIDDEN_GAP = 0.03  # sqrt(area); surface whose partner lies this far off, in a contact, is as likely hidden as not
 THREADED_NODES = 1200  # smaller graphs are fitted on one thread: waking a second takes longer than a round
 
 
@@ -25,6 +27,7 @@ class Schedule:
     distance along the partner's normal, relative to the distance to the partner itself.
     A ``plastic`` fit lets the surfaces grow and shrink, and pins only pull at it. In any other they hold.
     ``normal_length`` is that of the joint space. A pair of partners that lie ``reach`` apart in it pulls half as hard.
+    A ``glued`` fit allows for surface that a contact hides: that hardly pulls, and equal areas need not mean one scale.
     """
 
     rounds: int
@@ -33,10 +36,10 @@ class Schedule:
     plastic: bool = False
     normal_length: float = NORMAL_LENGTH
     reach: float = np.inf
+    glued: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Partners:
+class Partners(NamedTuple):
     """For each node of one surface, its nearest node of the other in the joint space, and how far that is."""
 
     nodes: Ints
@@ -86,11 +89,12 @@ class Fit:
 
     def joint_space(self, normal_length: float = NORMAL_LENGTH) -> Pair[Floats]:
         """A's and B's nodes as (n, 12 + k): position and normal on B's side, the same on A's, and features."""
-        a, b = self.poses
-        return Pair(
-            _joined(a.points, a.normals, a.graph.points, a.graph.normals, a.graph.features, normal_length),
-            _joined(b.graph.points, b.graph.normals, b.points, b.normals, b.graph.features, normal_length),
-        )
+
+        def rows(pose: Pose, posed_at: int) -> Floats:
+            given = pose.points, pose.rotations, pose.graph.points, pose.graph.normals, pose.graph.features
+            return _joined(posed_at, normal_length, *map(np.ascontiguousarray, given))
+
+        return Pair(rows(self.a, 0), rows(self.b, 6))
 
     @cached_property
     def partners(self) -> Pair[Partners]:
@@ -135,36 +139,38 @@ class Fit:
         return fit
 
     def attraction(
-        self, side: int, partners: Pair[Partners], sliding: float, reaches: tuple[float, float]
+        self, side: int, partners: Pair[Partners], sliding: float, reaches: tuple[float, float], glued: bool = False
     ) -> tuple[Floats, Floats, Floats]:
         """Goals, pulls and planes (see ``solve_positions``) that draw one mesh to the other.
 
         Each node is drawn to its partner, and to the nodes whose partner it is. Each of those two pulls is
-        halved at the distance that ``reaches`` gives for it.
+        halved at the distance that ``reaches`` gives for it. See ``Schedule`` for ``glued``.
         """
         graph, other = self.graphs.seen_from(side)
         forward, backward = partners.seen_from(side)
-        own = graph.exposed * other.trust[forward.nodes] / (1 + (forward.gaps / reaches[0]) ** 2)
-        theirs = other.areas * other.trust / (1 + (backward.gaps / reaches[1]) ** 2)
+        hiding = HIDDEN_GAP**-2 * glued
+        own = _pulls(graph.exposed * other.trust[forward.nodes], *forward, reaches[0], hiding, other.contacts)
+        theirs = _pulls(other.areas * other.trust, *backward, reaches[1], hiding, graph.contacts)
         pulls, sums = _gathered(own, forward.nodes, theirs, backward.nodes, other.points)
         if len(graph.pins):
             beside = rotate(self.poses[side].rotations[graph.pinned], graph.points[graph.pinned] - graph.pins)
             np.add.at(pulls, graph.pinned, PIN_PULL)
             np.add.at(sums, graph.pinned, PIN_PULL * (other.pins + beside))
-        return sums / pulls[:, None], pulls / 2, other.normals[forward.nodes] * np.sqrt(sliding * pulls / 2)[:, None]
+        return _averaged(pulls, sums, forward.nodes, other.normals, float(sliding))
 
     def _mean_gap(self, weights: Callable[[Graph], Floats]) -> float:
         pairs = zip(self.poses, self.partners, strict=True)
         return float(np.mean([np.average(partners.gaps, weights=weights(pose.graph)) for pose, partners in pairs]))
 
     def _round(self, stiffness: float, schedule: Schedule) -> "Fit":
-        length, reaches = schedule.normal_length, (schedule.reach, schedule.reach)
+        length = schedule.normal_length
         partners = self.partners if length == NORMAL_LENGTH else self._partners(length)
-        attractions = [self.attraction(side, partners, schedule.sliding, reaches) for side in SIDES]
 
         def move(side: int) -> Pose:
-            goals, pulls, planes = attractions[side]
-            pose = relax(self.poses[side], goals, pulls, stiffness, planes, schedule.plastic)
+            goals, pulls, planes = self.attraction(
+                side, partners, schedule.sliding, (schedule.reach,) * 2, schedule.glued
+            )
+            pose = relax(self.poses[side], goals, pulls, stiffness, planes, schedule.plastic, schedule.glued)
             pins = self.graphs.seen_from(side).b.pins
             return held(pose, pins) if len(pins) and not schedule.plastic else pose
 
@@ -176,16 +182,40 @@ class Fit:
 
 @kernel
 def _joined(
-    on_b: Floats, normals_b: Floats, on_a: Floats, normals_a: Floats, features: Floats, length: float
+    posed_at: int, length: float, posed: Floats, rotations: Floats, points: Floats, normals: Floats, features: Floats
 ) -> Floats:
     rows = np.empty((len(features), 12 + features.shape[1]))
     for i in range(len(rows)):
         for c in range(3):
-            rows[i, c], rows[i, 3 + c] = on_b[i, c], length * normals_b[i, c]
-            rows[i, 6 + c], rows[i, 9 + c] = on_a[i, c], length * normals_a[i, c]
+            turned = (
+                rotations[i, c, 0] * normals[i, 0]
+                + rotations[i, c, 1] * normals[i, 1]
+                + rotations[i, c, 2] * normals[i, 2]
+            )
+            rows[i, posed_at + c], rows[i, posed_at + 3 + c] = posed[i, c], length * turned
+            rows[i, 6 - posed_at + c], rows[i, 9 - posed_at + c] = points[i, c], length * normals[i, c]
         for c in range(features.shape[1]):
             rows[i, 12 + c] = length * features[i, c]
     return rows
+
+
+@kernel
+def _pulls(weights: Floats, nodes: Ints, gaps: Floats, reach: float, hiding: float, contacts: Floats) -> Floats:
+    pulls = np.empty(len(nodes))
+    for i in range(len(nodes)):
+        pulls[i] = weights[i] / (1 + gaps[i] ** 2 * (1 / reach**2 + hiding * contacts[nodes[i]]))
+    return pulls
+
+
+@kernel
+def _averaged(
+    pulls: Floats, sums: Floats, forward: Ints, normals: Floats, sliding: float
+) -> tuple[Floats, Floats, Floats]:
+    goals, planes = np.empty_like(sums), np.empty_like(sums)
+    for i in range(len(pulls)):
+        for c in range(3):
+            goals[i, c], planes[i, c] = sums[i, c] / pulls[i], normals[forward[i], c] * np.sqrt(sliding * pulls[i] / 2)
+    return goals, pulls / 2, planes
 
 
 @kernel

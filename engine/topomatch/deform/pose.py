@@ -7,12 +7,12 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Ints, Mask, components, norm, rotate
 from topomatch.compute.caching import cached_property
 from topomatch.deform.arap import (
-    diffuse,
-    edge_covariances,
+    AS_A_WHOLE,
+    best_rotations,
     edge_gaps,
-    length_sums,
     nearest_rotations,
-    solve_positions,
+    relaxed,
+    rigidities,
     turned_spans,
 )
 from topomatch.mesh.core import Origin
@@ -20,8 +20,6 @@ from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph
 from topomatch.mesh.nearest import nearest
 
-SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
-TEAR_STRAIN = 0.5  # the strain at which an edge has lost half of its rigidity
 TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
 OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin
 SEAM_OPENING = 0.18  # sqrt(area); the fold of a knee or an armpit opens less, and the skin stretches to follow
@@ -30,11 +28,9 @@ SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all ro
 SMALLEST_ISLAND = 0.003  # the same share for ``snapped``, which trusts the fit more
 SNAP_RADIUS = 0.03  # sqrt(area)
 GROWTH_NODES = 150  # growth is smoothed over one ring for so many nodes: about the same distance on any graph
-GROWTH_RANGE = (0.4, 2.0)  # how far a plastic surface may shrink and grow
 FINE_NODES = 2000  # a larger graph is of the firmer ``Material``
 RING_NODES = 1700  # a fine graph's rotations are smoothed over one ring for so many nodes
 PIN_SPREAD, PIN_REACHES = 2.0, (0.015, 0.15)  # a pin takes along the surface within so many times its move; the limits
-SOLVER_STEPS = 25
 
 
 @dataclass(frozen=True)
@@ -112,19 +108,30 @@ class Pose:
 
 
 def relax(
-    pose: Pose, goals: Floats, pulls: Floats, stiffness: float, planes: Floats | None = None, plastic: bool = False
+    pose: Pose,
+    goals: Floats,
+    pulls: Floats,
+    stiffness: float,
+    planes: Floats | None = None,
+    plastic: bool = False,
+    scalable: bool = False,
 ) -> Pose:
     """One local-global round towards ``goals`` (n, 3). See ``solve_positions`` for the energy.
 
     A ``plastic`` surface may also grow and shrink smoothly, as a horse's leg must to become a hippo's.
+    A ``scalable`` one may do so as a whole.
     """
-    graph = pose.graph
-    weights = stiffness * graph.weights * pose.rigidity * (1 - _material(graph).crease_softness * graph.creases)
-    planes = np.zeros_like(goals) if planes is None else planes
-    spans = pose.rigid_spans * _growth(pose)[:, None] if plastic else pose.rigid_spans
-    points = solve_positions(graph.edges, weights, spans, pulls, planes, goals, pose.points, SOLVER_STEPS)
-    rigidity = _rigidity(graph, edge_gaps(graph.edges, points, spans))
-    return Pose(graph, points, fitted_rotations(graph, points, rigidity), rigidity)
+    graph, material = pose.graph, _material(pose.graph)
+    rings = material.rotation_rings, max(2, len(graph) // GROWTH_NODES) if plastic else AS_A_WHOLE * scalable
+    points, rotations, rigidity, goals, pulls, planes = map(
+        np.ascontiguousarray,
+        (pose.points, pose.rotations, pose.rigidity, goals, pulls, np.zeros_like(goals) if planes is None else planes),
+    )
+    stiffnesses = graph.weights * (stiffness - stiffness * material.crease_softness * graph.creases)
+    rest = graph.edges, graph.spans, graph.lengths, graph.weights
+    return Pose(
+        graph, *relaxed(rest, (points, rotations, rigidity), (goals, pulls, planes), stiffnesses, rings, TORN_GAP)
+    )
 
 
 def held(pose: Pose, goals: Floats) -> Pose:
@@ -139,9 +146,8 @@ def held(pose: Pose, goals: Floats) -> Pose:
 
 def fitted_rotations(graph: Graph, points: Floats, rigidity: Floats) -> Floats:
     """The rotation that best explains each node's neighbourhood at ``points``."""
-    covariances = edge_covariances(graph.edges, graph.weights * rigidity, graph.spans, points)
     rings = _material(graph).rotation_rings
-    return nearest_rotations(diffuse(graph.edges, rigidity, covariances.reshape(-1, 9), rings).reshape(-1, 3, 3))
+    return best_rotations(graph.edges, graph.weights, graph.spans, np.ascontiguousarray(points), rigidity, rings)
 
 
 def regrow(pose: Pose, torn: Mask, radius: float, trusted: Mask | None = None) -> tuple[Pose, Mask]:
@@ -175,13 +181,13 @@ def snapped(pose: Pose) -> Pose:
 def pose_at(graph: Graph, points: Floats) -> Pose:
     """The pose that puts the nodes at ``points``."""
     stretch = np.abs(norm(points[graph.edges[:, 1]] - points[graph.edges[:, 0]]) - graph.lengths)
-    rigidity = _rigidity(graph, stretch) ** 2
+    rigidity = rigidities(graph.lengths, stretch) ** 2
     return with_updated_rigidity(Pose(graph, points, fitted_rotations(graph, points, rigidity), rigidity))
 
 
 def with_updated_rigidity(pose: Pose) -> Pose:
     """The pose with each edge's rigidity set from its present strain."""
-    return replace(pose, rigidity=_rigidity(pose.graph, pose.gaps))
+    return replace(pose, rigidity=rigidities(pose.graph.lengths, pose.gaps))
 
 
 def resampled(pose: Pose, graph: Graph) -> Pose:
@@ -209,21 +215,8 @@ def _part_shares(graph: Graph, parts: Ints) -> Floats:
     return np.bincount(parts, graph.areas)[parts] / graph.areas.sum()
 
 
-def _growth(pose: Pose) -> Floats:
-    """For each edge, how much its neighbourhood has grown."""
-    graph = pose.graph
-    sums = length_sums(graph.edges, graph.weights * graph.lengths * ~pose.torn, graph.lengths, pose.points)
-    now, before = diffuse(graph.edges, pose.rigidity, sums, max(2, len(graph) // GROWTH_NODES)).T
-    growth = np.clip(now / before, *GROWTH_RANGE)
-    return (growth[graph.edges[:, 0]] + growth[graph.edges[:, 1]]) / 2
-
-
 def _extended(pose: Pose, graph: Graph, sources: Ints, rigidity: Floats) -> Pose:
     """Each node of ``graph`` moved rigidly with its source node of ``pose``."""
     rotations = pose.rotations[sources]
     points = pose.points[sources] + rotate(rotations, graph.points - pose.graph.points[sources])
     return Pose(graph, points, rotations, rigidity)
-
-
-def _rigidity(graph: Graph, gaps: Floats) -> Floats:
-    return 1 / (1 + (gaps / np.maximum(graph.lengths, SHORTEST_EDGE) / TEAR_STRAIN) ** 2)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from topomatch.compute.arrays import Floats, norm
+from topomatch.compute.pair import SIDES
 from topomatch.deform.arap import diffuse
 from topomatch.deform.fit import Fit
 
@@ -14,6 +15,7 @@ PIN_COST = 0.1  # added for each sqrt(area) by which a pin's surroundings miss i
 PIN_SLACK = 0.06  # sqrt(area); a pin is not placed more exactly than this
 TORN_PIN_COST = 0.005  # for a pin that is only met by tearing its part off
 TURN_COST = 0.02  # added for a half turn, when the orientation is trusted
+FEATURE_COST = 0.1  # for each unit by which the relief of partners differs
 UPRIGHT_BONUS = 0.08  # share of the score
 UPRIGHT_COSINES = (0.75, 0.9)  # an axis starts to count as kept, and counts fully
 
@@ -34,7 +36,17 @@ def score(fit: Fit, aligned: bool = False) -> float:
 
 def rank_score(fit: Fit, aligned: bool) -> float:
     """The ``score`` by which answers are ranked: the meshes' present orientation wins near ties."""
-    return score(fit, aligned) * (1 - UPRIGHT_BONUS * uprightness(fit.a.turn))
+    return (score(fit, aligned) + feature_costs(fit).sum()) * (1 - UPRIGHT_BONUS * uprightness(fit.a.turn))
+
+
+def feature_costs(fit: Fit) -> Floats:
+    """For A's nodes and then B's, a cost for features that their partners do not share. Without features it is 0.
+
+    A limb that is twisted or has slid lies as close to the other as a right one does, but its relief does not agree.
+    """
+    graphs, partners = fit.graphs, fit.partners
+    misses = (graphs[k].features - graphs[1 - k].features[partners[k].nodes] for k in SIDES)
+    return np.concatenate([FEATURE_COST / 2 * np.abs(x[:, 0]) * g.areas for x, g in zip(misses, graphs, strict=True)])
 
 
 def uprightness(turn: Floats) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from topomatch.compute.arrays import Mask, components, norm
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
+from topomatch.deform.score import feature_costs
 
 SAME = 0.03  # sqrt(area); two fits that put a node this near together agree on it
 LEAST_GAIN = 2e-5  # by which a region must lower the score
@@ -23,7 +24,8 @@ def crossover(fit: Fit, other: Fit) -> Fit:
         ties.append(np.c_[np.arange(len(differs)), np.r_[count + forward.nodes, backward.nodes]])
     links = np.concatenate(ties)
     regions = components(len(differs), links[differs[links[:, 0]] & differs[links[:, 1]]])
-    taken = differs & (np.bincount(regions, fit.costs - other.costs)[regions] > LEAST_GAIN)
+    gains = fit.costs + feature_costs(fit) - other.costs - feature_costs(other)
+    taken = differs & (np.bincount(regions, gains)[regions] > LEAST_GAIN)
     return Fit(_mixed(fit.a, other.a, taken[:count]), _mixed(fit.b, other.b, taken[count:])) if taken.any() else fit
 
 

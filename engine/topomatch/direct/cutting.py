@@ -26,7 +26,6 @@ def cut_bridges(
             break
         graphs = fine.graphs
         coarse = on_graphs(fine, clustered(graphs)).improved(TRIAL)
-        # A chosen candidate, and a pairing of parts, are not searched away again.
-        if search.preset.restarts and not search.settings.candidate and graphs.a.true_points is None:
-            coarse = search.recombined(search.restarted([coarse]))
+        if done + 1 < rounds and coarse.is_glued:
+            coarse = search.again(coarse)
     return coarse, graphs

@@ -18,6 +18,7 @@ from topomatch.settings import Settings
 FIRST_CROPS, MORE_CROPS, PLACEMENTS, SEARCHED_AGAIN = 10, 14, 5, 3
 WIDE_BORDER = 0.5  # sqrt(area); a mesh with a shorter border is most of a body, which bends, and is not placed
 SURE_SCORE = 0.037  # no wrong place fits this well, unless it is a twin of the right one
+NEARLY_ALL = 0.9  # of the whole; a scan that lacks only its soles is not looked for elsewhere
 HOPEFUL = 1.6  # times the best score; an overlap that is worse after a search does not come right by adapting
 FOLLOWED = (10, 6, 4, 3)  # how many overlaps are adapted once more, round by round
 SETTLED = 0.985  # an overlap is adapted again only while its score falls to this share
@@ -39,7 +40,7 @@ def located(parts: list[Part], shares: list[float], settings: Settings, seems_ri
         return _settled(placed([each for each in rigid if each[1].misfit < CLOSE_FIT]), [])
     crops = _crops(parts, shares)
     best = _settled(searched(list(islice(crops, FIRST_CROPS))) + placed(rigid), [])
-    if not best or best[0].score > SURE_SCORE:
+    if not best or (best[0].score > SURE_SCORE and best[0].share < NEARLY_ALL):
         again = [(overlap.part, overlap.kept) for overlap in best[:SEARCHED_AGAIN]]
         more = searched([*islice(crops, MORE_CROPS), *again]) + ([] if seems_rigid else placed(_placements(wide)))
         best = _settled(more, best)

@@ -105,6 +105,11 @@ class Overlap:
     def score(self) -> float:
         return score(self.fit)
 
+    @property
+    def share(self) -> float:
+        """The crop's share of the whole's area."""
+        return float(self.crop.scale**-2 / self.part.whole.exposed.sum())
+
     @cached_property
     def kept(self) -> Mask:
         return np.bincount(self.crop.vertices, minlength=len(self.part.whole)) > 0

@@ -27,6 +27,8 @@ from topomatch.settings import Settings
 
 SMALLEST_OPENING = 0.001  # share of the area under one lid
 WIDE_OPENING = 0.03  # the same share; a lid this large misleads a search between the closed surfaces
+WIDEST_HOLE = 0.1  # the same share; a larger lid always closes a cut
+CUT_CURVATURE = 2.6  # radians of Gaussian curvature; a smaller lid with more closes a cut
 SHELL_OPENING = 0.25  # the same share for a shell, such as a face
 MOST = 0.6  # of the whole's area; so much of it is searched afresh, as a whole body is
 OVERHANG = 0.1  # sqrt(area) of the part that surface must reach beyond an opening to count as missing
@@ -48,11 +50,11 @@ class Comparison:
 
 
 def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) -> Comparison:
-    """Each mesh that has an opening is tried as a part of the other."""
-    lids = Pair(*map(_lid_areas, surfaces))
-    if not (sides := [side for side in SIDES if lids[side].max() > SMALLEST_OPENING]):
+    """Each mesh that has been cut is tried as a part of the other."""
+    lids = Pair(*map(_cut_areas, surfaces))
+    if not (sides := [side for side in SIDES if lids[side].any()]):
         return Comparison(surfaces)
-    opened = in_parallel(lambda side: _opened(surfaces[side], lids[side] > SMALLEST_OPENING, pins[side]), SIDES)
+    opened = in_parallel(lambda side: _opened(surfaces[side], lids[side] > 0, pins[side]), SIDES)
     sides.sort(key=lambda side: -lids[side].max())
     parts = [Part(side, opened[1 - side][0], Crop.of_all(opened[side][0])) for side in sides]
     shares = [(surfaces[x.side].frame.size / x.crop.scale / surfaces[1 - x.side].frame.size) ** 2 for x in parts]
@@ -61,7 +63,7 @@ def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) ->
         return Comparison(surfaces)
 
     def is_most(overlap: Overlap) -> bool:
-        return overlap.crop.scale**-2 > MOST and lids[overlap.part.side].max() < WIDE_OPENING
+        return overlap.share > MOST and lids[overlap.part.side].max() < WIDE_OPENING
 
     chosen = 0 if is_most(overlaps[0]) else min(settings.candidate, len(overlaps) - 1)
     overlap, side = overlaps[chosen], overlaps[chosen].part.side
@@ -83,11 +85,19 @@ def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) ->
     return replace(found, start=start, report={"candidate": chosen, "candidates": len(overlaps)})
 
 
-def _lid_areas(surface: Surface) -> Floats:
-    """For each vertex, the area of the lid that it lies in, or 0."""
+def _cut_areas(surface: Surface) -> Floats:
+    """For each vertex, the area of the lid that it lies in, if that closes a cut; else 0.
+
+    The lid of a cut limb curves like half a ball. Where a scanner could not look, a lid is flat or a saddle.
+    """
     mesh, lids = surface.mesh, surface.origins == Origin.LID
+    if not lids.any():
+        return np.zeros(len(lids))
     parts = components(len(lids), mesh.edges[lids[mesh.edges].all(axis=1)])
-    return np.bincount(parts, mesh.vertex_areas * lids)[parts]
+    areas = np.bincount(parts, mesh.vertex_areas * lids)
+    for lid in np.flatnonzero((areas > SMALLEST_OPENING) & (areas < WIDEST_HOLE)):
+        areas[lid] *= mesh.angle_defects @ (mesh.smoothed((parts == lid) * 1.0, 2) > 0) > CUT_CURVATURE
+    return np.where(areas > SMALLEST_OPENING, areas, 0)[parts]
 
 
 def _opened(surface: Surface, lids: Mask, pins: Floats) -> tuple[Graph, Ints]:

@@ -1,24 +1,45 @@
 """Refine a coarse fit, level by level, down to the vertices."""
 
+from dataclasses import replace
+
+from topomatch.compute.arrays import sum_by
 from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
+from topomatch.deform.pose import Pose
 from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.extremities import with_extremities_rematched
 from topomatch.direct.levels import clustered, on_graphs
-from topomatch.direct.presets import MIDDLE_NODES, SETTLE, Preset
+from topomatch.direct.presets import MIDDLE_NODES, SETTLE, TRIAL
+from topomatch.direct.search import CoarseSearch
+from topomatch.mesh.core import Origin
 from topomatch.mesh.graph import Graph, with_relief
 from topomatch.topology.editor import REFIT
 
 
-def refined(fit: Fit, graphs: Pair[Graph], preset: Preset, device: str) -> Fit:
-    """The fit between the two vertex graphs. No schedule here is plastic, since that lets the map slip."""
-    if preset.details:
+def refined(fit: Fit, graphs: Pair[Graph], search: CoarseSearch, details: bool) -> Fit:
+    """The fit between the two vertex graphs. No schedule here is plastic, since that lets the map slip.
+
+    With ``details`` the relief joins in, limbs are turned to where it agrees, and extremities are matched anew.
+    """
+    preset, alike = search.preset, score(fit) < NEAR_ISOMETRIC
+    was_cut = any((graph.origins == Origin.CAP).any() for graph in graphs)
+    glued = details and not search.dressed and (was_cut or fit.is_glued)
+    if details:
         graphs = Pair(*in_parallel(with_relief, graphs))
-    if score(fit) < NEAR_ISOMETRIC:
-        fit = fit.improved(SETTLE)
-    fit = on_graphs(fit, clustered(graphs, MIDDLE_NODES)).improved(preset.middle)
+        fit = Fit(*map(_with_features, fit.poses, graphs)).improved(TRIAL)
+        fit = search.untwisted(search.again(fit) if was_cut or not alike else fit)
+    if alike:
+        fit = fit.improved(replace(SETTLE, glued=glued))
+    fit = on_graphs(fit, clustered(graphs, MIDDLE_NODES)).improved(replace(preset.middle, glued=glued))
     fit = on_graphs(fit, graphs)
-    if preset.details:
-        fit = with_extremities_rematched(fit.improved(REFIT), device)
-    return fit.improved(preset.fine)
+    if details:
+        fit = with_extremities_rematched(fit.improved(REFIT), search.device)
+    return fit.improved(replace(preset.fine, glued=glued))
+
+
+def _with_features(pose: Pose, fine: Graph) -> Pose:
+    """A coarse pose whose nodes have the mean features of their vertices."""
+    graph = pose.graph
+    features = sum_by(graph.owner, fine.features * fine.areas[:, None], len(graph)) / graph.areas[:, None]
+    return replace(pose, graph=replace(graph, features=features))

@@ -86,9 +86,18 @@ class CoarseSearch:
             jobs.insert(0, lambda: self._associations(search, start, SEARCH_VARIANTS[1].scale))
         return self._ranked([*fits, *chain(*in_parallel(lambda job: first_fits(a, b, job(), TRIAL), jobs))])
 
+    def again(self, fit: Fit) -> Fit:
+        """The best of a restart from one fit. A chosen candidate, and a pairing of parts, are not searched away."""
+        stays = not self.preset.restarts or self.settings.candidate or fit.a.graph.true_points is not None
+        return fit if stays else self.recombined(self.restarted([fit]))
+
     def recombined(self, fits: list[Fit]) -> Fit:
-        """The best of ranked fits, crossed with the next best and with copies of itself whose limbs are moved."""
-        best, limbs = self._crossed(fits[0], fits[1 : 1 + CROSSOVER_MATES]), None
+        """The best of ranked fits, crossed with the next best."""
+        return self._crossed(fits[0], fits[1 : 1 + CROSSOVER_MATES])
+
+    def untwisted(self, best: Fit) -> Fit:
+        """The fit, crossed with copies of itself whose limbs are moved."""
+        limbs = None
         side = int(best.b.webs.sum() < best.a.webs.sum())  # the mesh whose limbs are less glued
         for start in LIMB_STARTS[: self.preset.twists]:
             if limbs is None or limbs.fit.a is not best.poses[side]:

@@ -109,7 +109,7 @@ def _run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker, until: flo
         if settings.topology:
             fit, graphs = cut_bridges(fit, graphs, search, editor, tracker)
     with tracker.stage("Deforming", until):
-        fit = refined(fit, graphs, search.preset, search.device)
+        fit = refined(fit, graphs, search, search.preset.details)
         return _Run(editor.cut_seams(fit) if settings.topology else fit, ranking, chosen, editor)
 
 

@@ -175,6 +175,13 @@ class Mesh:
         doubled = np.maximum(2 * np.repeat(self.face_areas, 3), 1e-3 * norm(left) * norm(right) + 1e-20)
         return np.bincount(self.edge_of, dot(left, right) / doubled / 2)
 
+    @cached_property
+    def angle_defects(self) -> Floats:
+        """The Gaussian curvature at each inner vertex: what the angles round it lack of a full turn."""
+        sides = unit(np.subtract(*self.vertices[self.half_edges.T[::-1]])).reshape(-1, 3, 3)
+        angles = np.arccos(np.clip(-dot(sides, np.roll(sides, 1, axis=1)), -1, 1))
+        return 2 * np.pi - np.bincount(self.faces.ravel(), angles.ravel(), len(self.vertices))
+
     def smoothed(self, values: Floats, rings: int) -> Floats:
         """Average vertex values (n, ...) with their neighbours', ``rings`` times."""
         shape, values = values.shape, values.reshape(len(values), -1)

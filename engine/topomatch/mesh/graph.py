@@ -111,6 +111,13 @@ class Graph:
         )
 
     @cached_property
+    def contacts(self) -> Floats:
+        """How likely each node lies where parts meet, from 0 to 1: in a crease, or on a cap."""
+        depths = (np.bincount(self.owner, self.origins == Origin.CAP) > 0) * 1.0
+        np.maximum.at(depths, self.edges.ravel(), np.repeat(np.minimum(2 * self.creases, 1), 2))
+        return depths
+
+    @cached_property
     def pinned(self) -> Ints:
         """The node at each pin."""
         return self.owner[norm(self.mesh.vertices - self.pins[:, None]).argmin(axis=1)]

@@ -44,9 +44,9 @@ def test_a_twist_keeps_the_limbs_on_the_surface_and_both_poses_in_step():
     assert np.median(twisted.partners[0].gaps[LEGS]) < 0.06
 
 
-def test_recombining_turns_back_limbs_that_fitting_leaves_twisted():
+def test_untwisting_turns_back_limbs_that_fitting_leaves_twisted():
     stuck = Limbs(TRUE).moved(0.35, 130, 0).improved(TRIAL).improved(TRIAL)
-    mended = CoarseSearch(Settings()).recombined([stuck]).improved(TRIAL)
+    mended = CoarseSearch(Settings()).untwisted(stuck).improved(TRIAL)
     assert misses(mended).mean() < misses(stuck).mean() / 2
 
 
