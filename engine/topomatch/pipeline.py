@@ -13,7 +13,7 @@ from topomatch.errors import named
 from topomatch.files.indices import IndicesLike, load_mask, load_pins
 from topomatch.files.load import MeshLike, load_mesh, load_model, name_of
 from topomatch.files.shading import Shading
-from topomatch.mesh.repair import Surface, prepare
+from topomatch.mesh.repair import Surface, prepared
 from topomatch.progress import Progress, Tracker
 from topomatch.result.attachments import with_attachments_paired
 from topomatch.result.lift import with_pins_kept
@@ -58,7 +58,7 @@ def match(
 
     def repair(side: int) -> Surface:
         with named(name_of((a, b)[side], f"Mesh {'AB'[side]}")):
-            return prepare(given[side], masks[side])
+            return prepared(given[side], masks[side])
 
     with tracker.stage("Repairing", 0.05):
         surfaces = Pair(*in_parallel(repair, SIDES))

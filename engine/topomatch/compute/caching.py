@@ -1,15 +1,33 @@
-"""``functools.cached_property`` without the lock that Python 3.11 shares between all instances.
+"""Keep what is costly to compute again."""
 
-That lock would let only one thread at a time compute a property, even of different objects.
-"""
-
-from collections.abc import Callable
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
 
 
+class Recent(Generic[Value]):
+    """The values that were last asked for, ``count`` at most."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._values, self._lock = count, OrderedDict[Hashable, Value](), threading.Lock()
+
+    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        with self._lock:
+            kept = self._values.pop(key, None)
+        value = make() if kept is None else kept
+        with self._lock:
+            self._values[key] = value
+            while len(self._values) > self._count:
+                self._values.popitem(last=False)
+        return value
+
+
 class cached_property(Generic[Value]):
+    """That of ``functools`` has one lock for all instances in Python 3.11, so threads would compute in turn."""
+
     def __init__(self, function: Callable[[Any], Value]) -> None:
         self._function, self.__doc__ = function, function.__doc__
 

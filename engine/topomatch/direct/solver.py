@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from topomatch.compute.arrays import Floats
+from topomatch.compute.caching import Recent
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
@@ -37,6 +38,8 @@ from topomatch.topology.editor import Edit, Editor, without_thin_handles
 
 WIDE_SEARCH_GAIN = 0.99  # ``thorough`` takes its wider search if the residual falls to this share of the standard one
 LONG_REFINEMENT = Schedule(60, (0.02, 0.001), sliding=40)  # ends ``thorough``, between near-isometric shapes only
+
+_GRAPHS = Recent[tuple[Graph, list[Edit]]](4)  # of the meshes that were last matched
 
 # Improves a fit whose first mesh is the template. Returns it, and entries for the report.
 Optimiser: TypeAlias = Callable[[Fit, Settings, Tracker], tuple[Fit, dict[str, Any]]]
@@ -141,9 +144,12 @@ def _best_run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker) -> _R
 
 
 def _graph(surface: Surface, pins: Floats, side: int, settings: Settings) -> tuple[Graph, list[Edit]]:
-    graph = vertex_graph(surface.mesh, surface.origins, surface.frame.in_units(pins))
-    graph, edits = without_thin_handles(graph, side) if settings.topology else (graph, [])
-    return with_contact_creases(graph), edits
+    def made() -> tuple[Graph, list[Edit]]:
+        graph = vertex_graph(surface.mesh, surface.origins, surface.frame.in_units(pins))
+        graph, edits = without_thin_handles(graph, side) if settings.topology else (graph, [])
+        return with_contact_creases(graph), edits
+
+    return _GRAPHS.get((surface.mesh, pins.tobytes(), side, settings.topology), made)
 
 
 def _report(run: _Run, fit: Fit, source: int, settings: Settings) -> dict[str, Any]:

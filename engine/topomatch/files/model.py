@@ -90,6 +90,8 @@ class Model:
 
     @cached_property
     def _triangle_corners(self) -> Ints:
+        if (self.sizes == 3).all():
+            return np.arange(len(self.corners)).reshape(-1, 3)
         return triangulate(self.vertices[self.corners], self.sizes)
 
     def triangle_corners(self) -> Ints:

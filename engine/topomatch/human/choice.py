@@ -22,7 +22,7 @@ from topomatch.human.body import base_human
 from topomatch.human.builds import BUILDS
 from topomatch.human.makehuman import base_mesh
 from topomatch.mesh.graph import vertex_graph
-from topomatch.mesh.repair import Surface, prepare
+from topomatch.mesh.repair import Surface, prepared
 from topomatch.progress import Progress, Tracker
 from topomatch.result.match import Match
 from topomatch.settings import Settings
@@ -58,7 +58,7 @@ def match_human(
         human = base_human(rig, up=up)
     with tracker.stage("Repairing", 0.05), named(name):
         meshes = (triangles(human), None), (given, load_mask(ignore, len(given.vertices), "B"))
-        body, surface = in_parallel(lambda each: prepare(*each), meshes)
+        body, surface = in_parallel(lambda each: prepared(*each), meshes)
 
     def matched(model: Model, own: Surface, build: str) -> Match:
         nowhere = Pair(*np.empty((2, 0, 3)))
@@ -68,11 +68,11 @@ def match_human(
 
     if compactness(surface.mesh) > COMPACT:
         head = base_human(head=True, up=up)
-        if _score(found := matched(head, prepare(triangles(head)), "head")) < HEAD_SCORE:
+        if _score(found := matched(head, prepared(triangles(head)), "head")) < HEAD_SCORE:
             return head, found
     with tracker.stage("Choosing a build", 0.1):
         if (build := _likest_build(body, surface, settings)) != "average":
-            body = prepare(triangles(human := base_human(rig, build, up=up)))
+            body = prepared(triangles(human := base_human(rig, build, up=up)))
     if _score(found := matched(human, body, build)) > HOPELESS_SCORE:
         raise TopoMatchError(NO_PERSON.format(name))
     found.report["warnings"] += [DOUBTFUL] * (_score(found) > PERSON_SCORE)

@@ -1,7 +1,6 @@
 """Closest points on a mesh, in space or in a space of features."""
 
 import heapq
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,25 +8,30 @@ from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, norm
-from topomatch.compute.kernels import kernel
+from topomatch.compute.kernels import inlined, kernel
 from topomatch.compute.threads import in_parallel
+from topomatch.mesh.boxes import DEEPEST, Boxes, boxes_of
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.nearest import nearest, spatial_order
 
 CHUNK = 20_000  # queries that one thread takes at a time
-_TREES: WeakKeyDictionary[Mesh, tuple[Any, Ints, Ints]] = WeakKeyDictionary()  # building one costs more than a search
+_BOXES: WeakKeyDictionary[Mesh, Boxes] = WeakKeyDictionary()
 
 
 def closest_points(mesh: Mesh, queries: Floats) -> Points:
     """The closest point of the surface to each query (k, 3)."""
     if len(queries) == 0:
         return Points(np.empty(0, np.int64), np.empty((0, 3)))
-    if mesh not in _TREES:
-        _TREES[mesh] = _tree(mesh)
-    tree, solid, corners = _TREES[mesh]
-    _, faces, _ = tree.squared_distance(mesh.vertices, corners, np.ascontiguousarray(queries))
-    faces = solid[faces]
-    return Points(faces, weights_on_faces(mesh.vertices, mesh.faces[faces], np.ascontiguousarray(queries)))
+    if mesh not in _BOXES:
+        _BOXES[mesh] = boxes_of(mesh)
+    points, corners = np.ascontiguousarray(mesh.vertices, np.float64), np.ascontiguousarray(mesh.faces, np.int64)
+
+    def find(chunk: Floats) -> Points:
+        faces = _closest_faces(points, corners, *_BOXES[mesh], chunk)
+        return Points(faces, weights_on_faces(points, corners[faces], chunk))
+
+    queries = np.ascontiguousarray(queries, np.float64)
+    return Points.joined(in_parallel(find, np.array_split(queries, 1 + len(queries) // CHUNK)))
 
 
 def closest_nearby(mesh: Mesh, queries: Floats, reach: float) -> Points:
@@ -49,15 +53,6 @@ def faces_near(mesh: Mesh, points: Floats, reach: float) -> Ints:
     corners = mesh.vertices[mesh.faces[faces]]
     radii = norm(corners[:, 1:] - corners[:, :1]).max(axis=1, initial=0)
     return faces[cKDTree(points).query(corners[:, 0])[0] <= reach + radii]
-
-
-def _tree(mesh: Mesh) -> tuple[Any, Ints, Ints]:
-    """libigl's hierarchy of boxes over the faces that have an area, their numbers, and their corners."""
-    import igl
-
-    tree, solid = igl.AABB(), np.flatnonzero(mesh.face_areas > 0)
-    tree.init(mesh.vertices, mesh.faces[solid])
-    return tree, solid, mesh.faces[solid]
 
 
 def closest_in_features(faces: Ints, features: Floats, queries: Floats) -> Points:
@@ -94,12 +89,40 @@ def approached(mesh: Mesh, starts: Ints, goals: Floats) -> Points:
 
 
 @kernel
+def _closest_faces(points: Floats, corners: Ints, bounds: Floats, spans: Ints, faces: Ints, queries: Floats) -> Ints:
+    """Depth first through ``Boxes``, the nearer half first."""
+    found, boxes, gaps = np.zeros(len(queries), np.int64), np.empty(DEEPEST, np.int64), np.empty(DEEPEST)
+    for q in range(len(queries)):
+        best, waiting, boxes[0], gaps[0] = np.inf, 1, 0, 0.0
+        while waiting:
+            waiting -= 1
+            box, half = boxes[waiting], spans[boxes[waiting], 2]
+            if gaps[waiting] >= best:
+                continue
+            if half == 0:
+                for k in range(spans[box, 0], spans[box, 1]):
+                    face = faces[k]
+                    square = _project(points, corners[face, 0], corners[face, 1], corners[face, 2], queries, q)[0]
+                    if square < best:
+                        best, found[q] = square, face
+                continue
+            first = second = 0.0
+            for c in range(3):
+                first += max(bounds[half, 0, c] - queries[q, c], queries[q, c] - bounds[half, 1, c], 0.0) ** 2
+                second += max(bounds[half + 1, 0, c] - queries[q, c], queries[q, c] - bounds[half + 1, 1, c], 0.0) ** 2
+            boxes[waiting], boxes[waiting + 1] = (half + 1, half) if first < second else (half, half + 1)
+            gaps[waiting], gaps[waiting + 1] = max(first, second), min(first, second)
+            waiting += 2
+    return found
+
+
+@kernel
 def _approach(points: Floats, faces: Ints, firsts: Ints, fans: Ints, starts: Ints, goals: Floats) -> Ints:
     """Best-first search over the faces that are no farther from the goal than the start."""
     found, visit = starts.copy(), np.full(len(faces), -1)
     for q in range(len(goals)):
         face = starts[q]
-        best = limit = _project(points, faces[face, 0], faces[face, 1], faces[face, 2], goals[q])[0]
+        best = limit = _project(points, faces[face, 0], faces[face, 1], faces[face, 2], goals, q)[0]
         heap, visit[face] = [(best, face)], q
         while heap and best > 1e-9 * limit:
             _, face = heapq.heappop(heap)
@@ -108,7 +131,7 @@ def _approach(points: Floats, faces: Ints, firsts: Ints, fans: Ints, starts: Int
                     other = np.int64(fans[slot])
                     if visit[other] != q:
                         visit[other] = q
-                        square = _project(points, faces[other, 0], faces[other, 1], faces[other, 2], goals[q])[0]
+                        square = _project(points, faces[other, 0], faces[other, 1], faces[other, 2], goals, q)[0]
                         if square < best:
                             best, found[q] = square, other
                         if square < limit:
@@ -116,12 +139,12 @@ def _approach(points: Floats, faces: Ints, firsts: Ints, fans: Ints, starts: Int
     return found
 
 
-@kernel
-def _project(points: Floats, i: int, j: int, k: int, query: Floats) -> tuple[float, float, float]:
+@inlined
+def _project(points: Floats, i: int, j: int, k: int, queries: Floats, row: int) -> tuple[float, float, float]:
     """Squared distance from a query to a triangle, and the weights of corners j and k at the closest point."""
     uu = uv = vv = uq = vq = qq = 0.0
-    for d in range(len(query)):
-        u, v, q = points[j, d] - points[i, d], points[k, d] - points[i, d], query[d] - points[i, d]
+    for d in range(points.shape[1]):
+        u, v, q = points[j, d] - points[i, d], points[k, d] - points[i, d], queries[row, d] - points[i, d]
         uu, uv, vv, uq, vq, qq = uu + u * u, uv + u * v, vv + v * v, uq + u * q, vq + v * q, qq + q * q
     area = uu * vv - uv * uv
     if area > 1e-14 * uu * vv:
@@ -143,7 +166,7 @@ def weights_on_faces(points: Floats, corners: Ints, queries: Floats) -> Floats:
     """Barycentric weights of the point nearest to each query on its own triangle ``corners`` (k, 3)."""
     weights = np.empty((len(queries), 3))
     for q in range(len(queries)):
-        _, s, t = _project(points, corners[q, 0], corners[q, 1], corners[q, 2], queries[q])
+        _, s, t = _project(points, corners[q, 0], corners[q, 1], corners[q, 2], queries, q)
         weights[q, 0], weights[q, 1], weights[q, 2] = max(1 - s - t, 0.0), s, t
     return weights
 
@@ -158,7 +181,7 @@ def _best_of_fans(points: Floats, faces: Ints, starts: Ints, fans: Ints, vertice
             vertex = vertices[q] if corner == 0 else faces[found[q], corner - 1]
             for slot in range(starts[vertex], starts[vertex + 1]):
                 face = fans[slot]
-                square, _, _ = _project(points, faces[face, 0], faces[face, 1], faces[face, 2], queries[q])
+                square, _, _ = _project(points, faces[face, 0], faces[face, 1], faces[face, 2], queries, q)
                 if square < best:
                     best, found[q] = square, face
     return found

@@ -62,7 +62,7 @@ class Mesh:
 
     @cached_property
     def face_centres(self) -> Floats:
-        first, second, third = (self.vertices[corner] for corner in self.faces.T)
+        first, second, third = (self.vertices.take(corner, axis=0) for corner in self.faces.T)
         return (first + second + third) / 3
 
     @cached_property
@@ -120,7 +120,7 @@ class Mesh:
 
     @cached_property
     def edge_lengths(self) -> Floats:
-        return norm(self.vertices[self.edges[:, 0]] - self.vertices[self.edges[:, 1]])
+        return norm(np.subtract(*self.vertices.take(self.edges.T, axis=0)))
 
     @cached_property
     def valence(self) -> Ints:
@@ -207,9 +207,9 @@ class Points:
 
     def read(self, mesh: Mesh, values: Floats) -> Floats:
         """Interpolate vertex values (n, ...) at the points."""
-        corners = mesh.faces[self.faces]
+        corners = mesh.faces.take(self.faces, axis=0)
         weights = self.weights.reshape(-1, 3, *[1] * (values.ndim - 1))
-        first, second, third = (weights[:, k] * values[corners[:, k]] for k in range(3))
+        first, second, third = (weights[:, k] * values.take(corners[:, k], axis=0) for k in range(3))
         return first + second + third
 
     def positions(self, mesh: Mesh) -> Floats:
@@ -217,8 +217,8 @@ class Points:
 
     def nearest_vertices(self, mesh: Mesh) -> Ints:
         """The corner of its face that each point is closest to."""
-        corners = mesh.faces[self.faces]
-        gaps = norm(mesh.vertices[corners] - self.positions(mesh)[:, None])
+        corners = mesh.faces.take(self.faces, axis=0)
+        gaps = norm(mesh.vertices.take(corners, axis=0) - self.positions(mesh)[:, None])
         return corners[np.arange(len(corners)), gaps.argmin(axis=1)]
 
 

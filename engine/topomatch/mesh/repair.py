@@ -1,11 +1,13 @@
 """From a mesh as it came to the surface that the solvers work on. The input is never changed."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components
+from topomatch.compute.caching import Recent, cached_property
 from topomatch.errors import BadMeshError
 from topomatch.mesh.cavities import cavities
 from topomatch.mesh.closest import closest_points
@@ -59,12 +61,12 @@ class Surface:
         """Whether ``mesh`` has less detail than the given one."""
         return self.is_fused or PROXY in self.repairs
 
-    @property
+    @cached_property
     def given_points(self) -> Floats:
         """The given vertices in the engine's units."""
         return self.frame.in_units(self.given.vertices)
 
-    @property
+    @cached_property
     def given_skin(self) -> Mesh:
         """The given mesh's ``skin_faces``, in the engine's units."""
         return Mesh(self.given_points, self.given.faces[self.skin_faces])
@@ -73,6 +75,23 @@ class Surface:
         """The closest points of the given mesh's skin to points in the engine's units."""
         points = closest_points(self.given_skin, queries)
         return Points(self.skin_faces[points.faces], points.weights)
+
+
+_PREPARED = Recent[Surface](6)
+
+
+def prepared(given: Mesh, ignored: Mask | None = None) -> Surface:
+    """``prepare``, which is spared for a mesh that was matched a short while ago, as in a batch or in Blender."""
+    ignored, digest = np.zeros(len(given.vertices), bool) if ignored is None else ignored, hashlib.sha256()
+    for array in (given.vertices, given.faces, ignored):
+        digest.update(np.ascontiguousarray(array).data)
+
+    def without_input() -> Surface:  # which may be huge, and is the caller's to change
+        surface = prepare(given, ignored)
+        return replace(surface, given=surface.mesh)
+
+    kept = _PREPARED.get((len(ignored), digest.digest()), without_input)
+    return replace(kept, given=given, ignored=ignored, repairs=dict(kept.repairs))
 
 
 def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:

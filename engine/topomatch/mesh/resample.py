@@ -4,10 +4,11 @@ import threading
 
 import numpy as np
 
-from topomatch.compute.arrays import Ints, Mask
+from topomatch.compute.arrays import Ints, Mask, components, sum_by
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 
+ROUGH_SHARE = 10  # a huge mesh is first brought roughly to so many times the faces that are wanted
 _SIMPLIFIER = threading.Lock()  # the library keeps its mesh in global variables
 
 
@@ -15,11 +16,28 @@ def simplified(mesh: Mesh, faces: int) -> Mesh:
     """About ``faces`` faces, by quadric edge collapses. The result may have a few non-manifold spots."""
     import fast_simplification
 
+    if len(mesh.faces) > 2 * ROUGH_SHARE * faces:
+        mesh = _clustered(mesh, ROUGH_SHARE * faces)
     # The library's error thresholds are absolute, and suit edges of about this length.
     scale = 0.01 * np.sqrt(len(mesh.faces) / mesh.area)
     with _SIMPLIFIER:
         vertices, kept = fast_simplification.simplify(mesh.vertices * scale, mesh.faces, target_count=faces, agg=5)
     return Mesh(vertices.astype(np.float64) / scale, kept.astype(np.int64))
+
+
+def _clustered(mesh: Mesh, faces: int) -> Mesh:
+    """About so many faces, by merging the vertices that edges join within each cell of a grid.
+
+    That is many times quicker than collapses. Sheets that only lie close, such as two fingers, stay apart.
+    """
+    x, y, z = ((mesh.vertices - mesh.vertices.min(axis=0)) / np.sqrt(3 * mesh.area / faces)).astype(np.int64).T
+    cells = (x << 42 | y << 21 | z)[mesh.edges]
+    owner = components(len(x), mesh.edges[cells[:, 0] == cells[:, 1]])
+    merged = owner[mesh.faces]
+    merged = merged[(merged != np.roll(merged, 1, axis=1)).all(axis=1)]
+    _, twins, counts = np.unique(np.sort(merged, axis=1), axis=0, return_inverse=True, return_counts=True)
+    points = sum_by(owner, mesh.vertices, owner.max() + 1) / np.bincount(owner)[:, None]
+    return Mesh(points, merged).part(counts[twins] == 1)[0]  # two faces back to back are a fin
 
 
 def evened(mesh: Mesh, faces: int) -> Mesh:

@@ -37,6 +37,8 @@ class Attachment:
 
 def with_attachments_paired(solution: Solution, surfaces: Pair[Surface]) -> Solution:
     """An attachment that has no like keeps its map onto the skin beneath it."""
+    if any(len(x.skin_faces) == len(x.given.faces) and not x.is_fused for x in surfaces):
+        return solution
     pieces = Pair(*map(_pieces, surfaces))
     if not all(len(each) > 1 for each in pieces):
         return solution
