@@ -1,5 +1,6 @@
 """Rank coarse fits, and keep those that are really different answers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,7 @@ class Answer:
     fit: Fit
     graphs: Pair[Graph]
     price: float = 0.0
+    others: Sequence[Fit] = ()  # all that were found between the same graphs
 
     def cost(self, aligned: bool) -> float:
         """The logarithm of the score, plus the price and costs for bending and for parts that are torn off.

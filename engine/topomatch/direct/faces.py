@@ -14,7 +14,7 @@ from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, with_updated_rigidity
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import nearest_sources
-from topomatch.mesh.graph import Graph, contrasts, relief
+from topomatch.mesh.graph import Graph, contrasts
 from topomatch.mesh.nearest import nearest, spatial_order
 
 RELIEF_WEIGHT = 0.65  # more would match depths that differ from face to face
@@ -74,7 +74,7 @@ def _relief_products(fit: Fit) -> Floats:
 
 def _with_relief(graph: Graph) -> Graph:
     """The rim of a mouth or of a socket counts as the crease that a scan has there."""
-    bumps = relief(graph)
+    bumps = graph.relief
     if (inner := np.flatnonzero(graph.origins == Origin.INNER)).size:
         bumps += np.exp(-np.square(nearest_sources(graph.paths(), inner)[1] / RIM))[:, None] * (-1 - bumps)
     return replace(graph, features=RELIEF_WEIGHT * bumps)

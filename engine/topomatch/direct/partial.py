@@ -13,7 +13,7 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
-from topomatch.direct.locate import located
+from topomatch.direct.locate import NEARLY_ALL, located
 from topomatch.direct.overlap import Overlap, Part
 from topomatch.direct.regions import Crop
 from topomatch.mesh.core import Frame, Origin
@@ -76,7 +76,8 @@ def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) ->
         "well. If that is wrong, try the next answer, add a pin, or mask out the rest."
     )
     margin = CLOSE_CALL + CLOSE_CALL_SLOPE * max(overlap.score - GOOD_OVERLAP, 0)
-    unsure = any(other.score < margin * overlap.score for other in overlaps if other is not overlap)
+    rivals = [other for other in overlaps if other is not overlap and other.score < margin * overlap.score]
+    unsure = bool(rivals) and overlap.share < NEARLY_ALL  # else the solver weighs the rivals itself
     found = Comparison(Pair(part, masked).seen_from(side), [warning] * unsure)
     if is_most(overlaps[0]):
         return found

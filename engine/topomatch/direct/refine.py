@@ -2,16 +2,14 @@
 
 from dataclasses import replace
 
-from topomatch.compute.arrays import sum_by
 from topomatch.compute.pair import Pair
-from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import Pose
 from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.extremities import with_extremities_rematched
 from topomatch.direct.levels import clustered, on_graphs
 from topomatch.direct.presets import MIDDLE_NODES, SETTLE, TRIAL
 from topomatch.direct.search import CoarseSearch
+from topomatch.direct.untwist import coarse_relief, on_same_nodes
 from topomatch.mesh.core import Origin
 from topomatch.mesh.graph import Graph, with_relief
 from topomatch.topology.editor import REFIT
@@ -26,8 +24,8 @@ def refined(fit: Fit, graphs: Pair[Graph], search: CoarseSearch, details: bool) 
     was_cut = any((graph.origins == Origin.CAP).any() for graph in graphs)
     glued = details and not search.dressed and (was_cut or fit.is_glued)
     if details:
-        graphs = Pair(*in_parallel(with_relief, graphs))
-        fit = Fit(*map(_with_features, fit.poses, graphs)).improved(TRIAL)
+        fit = on_same_nodes(fit, coarse_relief(fit.graphs, graphs)).improved(TRIAL)
+        graphs = Pair(*map(with_relief, graphs))
         fit = search.untwisted(search.again(fit) if was_cut or not alike else fit)
     if alike:
         fit = fit.improved(replace(SETTLE, glued=glued))
@@ -36,10 +34,3 @@ def refined(fit: Fit, graphs: Pair[Graph], search: CoarseSearch, details: bool) 
     if details:
         fit = with_extremities_rematched(fit.improved(REFIT), search.device)
     return fit.improved(replace(preset.fine, glued=glued))
-
-
-def _with_features(pose: Pose, fine: Graph) -> Pose:
-    """A coarse pose whose nodes have the mean features of their vertices."""
-    graph = pose.graph
-    features = sum_by(graph.owner, fine.features * fine.areas[:, None], len(graph)) / graph.areas[:, None]
-    return replace(pose, graph=replace(graph, features=features))

@@ -23,6 +23,7 @@ from topomatch.direct.presets import PRESETS
 from topomatch.direct.proportions import are_unlike, reshaped_answers
 from topomatch.direct.refine import refined
 from topomatch.direct.search import CoarseSearch
+from topomatch.direct.untwist import crossed_by_relief
 from topomatch.mesh.graph import Graph, vertex_graph
 from topomatch.mesh.repair import Surface
 from topomatch.progress import Tracker
@@ -106,7 +107,9 @@ def _run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker, until: flo
     with tracker.stage("Searching", searched):
         ranking = _answers(graphs, search, tracker)
         chosen = min(settings.candidate, len(ranking.answers) - 1)
-    fit, graphs = ranking.answers[chosen].fit, ranking.answers[chosen].graphs
+        fit, graphs, others = ((x := ranking.answers[chosen]).fit, x.graphs, x.others)
+        if search.preset.details and len(others) > 1:
+            fit = crossed_by_relief(fit, others, graphs, search)
     editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not search.preset.details)
     with tracker.stage("Cutting", cut):
         if settings.topology:
@@ -124,7 +127,8 @@ def _answers(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker) -> Ran
         """Whether searching on is needless, because the parts give the same answer or a far better one."""
         return search.dressed and are_unlike(fit) and confirmed(Answer(fit, graphs), reshaped(), aligned)
 
-    plain = [Answer(fit, graphs) for fit in search.fits(*clustered(graphs), tracker, settles)]
+    fits = search.fits(*clustered(graphs), tracker, settles)
+    plain = [Answer(fit, graphs, others=fits) for fit in fits]
     return ranked(plain, reshaped() if not search.start and are_unlike(plain[0].fit) else [], aligned)
 
 

@@ -91,6 +91,14 @@ class Graph:
         return factorised(diags(self.areas) + length**2 * self.laplacian).solve(self.areas[:, None] * values)
 
     @cached_property
+    def relief(self) -> Floats:
+        """Of a vertex graph: mean curvature, band-passed by diffusion, (n, 1), from -1 in a dent to 1 on a bump."""
+        bends = self.weights * dot(np.subtract(*self.normals[self.edges.T[::-1]]), self.spans)
+        integral = np.bincount(self.edges.ravel(), np.repeat(bends, 2)) / 4
+        fine, coarse = (self.blurred((integral / self.areas)[:, None], size) for size in RELIEF_SCALES)
+        return np.tanh((fine - coarse) / RELIEF_CURVATURE)
+
+    @cached_property
     def trust(self) -> Floats:
         """How far each node's shape can be relied on: fully where seen, less on caps, hardly on lids."""
         own = np.array(TRUST)[self.origins]
@@ -172,15 +180,9 @@ def vertex_graph(mesh: Mesh, origins: Ints | None = None, pins: Floats | None = 
 
 def with_relief(graph: Graph) -> Graph:
     """A vertex graph with its ``relief`` as its feature."""
-    return replace(graph, features=RELIEF_WEIGHT * relief(graph))
-
-
-def relief(graph: Graph) -> Floats:
-    """Mean curvature, band-passed by diffusion, (n, 1), from -1 in a dent to 1 on a bump."""
-    bends = graph.weights * dot(np.subtract(*graph.normals[graph.edges.T[::-1]]), graph.spans)
-    integral = np.bincount(graph.edges.ravel(), np.repeat(bends, 2)) / 4
-    fine, coarse = (graph.blurred((integral / graph.areas)[:, None], size) for size in RELIEF_SCALES)
-    return np.tanh((fine - coarse) / RELIEF_CURVATURE)
+    detailed = replace(graph, features=RELIEF_WEIGHT * graph.relief)
+    vars(detailed).update(vars(graph) | {"features": detailed.features})  # all that is cached holds for it too
+    return detailed
 
 
 def contrasts(graph: Graph, colours: Floats, scale: float) -> Floats:
