@@ -18,6 +18,7 @@ TITLES = {
     "ambiguous": "May be flipped",
     "unmatched": "No partner",
     "crowded": "Crowded",
+    "strained": "Strained",
     "digits": "Check fingers",
     "face": "Check the face",
     "torn": "Torn",

@@ -7,9 +7,11 @@ from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Mask
 from topomatch.compute.pair import SIDES
+from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.candidates import Ranking
+from topomatch.mesh.core import Origin
 from topomatch.mesh.graph import Graph, cluster_graph
 from topomatch.result.doubts import Doubt
 
@@ -20,14 +22,18 @@ LIMITS = {
     "crowded": (4.0, 0.02),  # the area of the other mesh that lands on a patch, over the patch's own
     "torn": (1.0, 0.04),  # the area of the webs that a patch draws out of smooth skin, over its own
 }
+# The same for the mean strain of the skin that is left when contacts have been cut. Most limbs that lie twisted, or
+# are taken for another, exceed it; a change of pose alone strains a third as much.
+STRAIN_LIMIT, SMALLEST_STRAINED, STRAIN_LENGTH = 0.35, 0.035, 0.005
 CLOSE_CALL = 0.03  # a different answer that costs less than this more is as good
 CLOSE_CALL_SLOPE = 5.0  # and more, for each unit of score above NEAR_ISOMETRIC: poor fits are ranked less surely
 SMALLEST_RIVALRY = 0.01  # share of the area
 
 
-def doubts_of(fit: Fit, ranking: Ranking, chosen: int, aligned: bool) -> list[Doubt]:
-    """For the fit between vertex graphs that came of answer number ``chosen``."""
-    return [*_rivalries(fit, ranking, chosen, aligned), *(doubt for side in SIDES for doubt in _misfits(fit, side))]
+def doubts_of(fit: Fit, ranking: Ranking, chosen: int, aligned: bool, dressed: bool) -> list[Doubt]:
+    """For the fit between vertex graphs that came of answer number ``chosen``. Any ``dressed`` figure is strained."""
+    misfits = in_parallel(lambda side: list(_misfits(fit, side)), SIDES)
+    return [*_rivalries(fit, ranking, chosen, aligned), *misfits[0], *misfits[1], *([] if dressed else _strained(fit))]
 
 
 def _rivalries(fit: Fit, ranking: Ranking, chosen: int, aligned: bool) -> Iterator[Doubt]:
@@ -61,6 +67,28 @@ def _misfits(fit: Fit, side: int) -> Iterator[Doubt]:
         measure = np.bincount(patches.owner, amounts[reason] * graph.trust) / patches.areas
         for region in _regions(patches, measure > limit, smallest):
             yield Doubt(side, reason, region[patches.owner], np.zeros(len(other), bool))
+
+
+def _strained(fit: Fit) -> Iterator[Doubt]:
+    """On the mesh that was cut more, unless the two differ in their proportions."""
+    caps = [graph.areas @ (graph.origins == Origin.CAP) for graph in fit.graphs]
+    if not any(caps) or fit.a.graph.true_points is not None:
+        return
+    side = int(np.argmax(caps))
+    own, strains = fit.seen_from(side), []
+    for pose in own.poses:
+        ends, of_edges = (
+            pose.graph.edges.ravel(),
+            np.minimum(pose.gaps / np.maximum(pose.graph.lengths, STRAIN_LENGTH), 1),
+        )
+        strains.append(np.bincount(ends, np.repeat(of_edges, 2)) / np.bincount(ends))
+    graph, (forward, backward) = own.a.graph, own.partners
+    patches = cluster_graph(graph, PATCHES)
+    amounts = (strains[0] + strains[1][forward.nodes]) / 2 * (1 - graph.contacts) * graph.trust * graph.areas
+    for region in _regions(
+        patches, np.bincount(patches.owner, amounts) > STRAIN_LIMIT * patches.areas, SMALLEST_STRAINED
+    ):
+        yield Doubt(side, "strained", region[patches.owner], region[patches.owner][backward.nodes])
 
 
 def _regions(graph: Graph, marked: Mask, smallest: float) -> list[Mask]:

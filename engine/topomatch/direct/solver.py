@@ -73,7 +73,8 @@ def solve(
     See ``CoarseSearch`` for ``start``.
     """
     (a, cuts_a), (b, cuts_b) = in_parallel(lambda side: _graph(surfaces[side], pins[side], side, settings), SIDES)
-    run = _best_run(Pair(a, b), CoarseSearch(settings, any(surface.is_fused for surface in surfaces), start), tracker)
+    search = CoarseSearch(settings, any(surface.is_fused for surface in surfaces), start)
+    run = _best_run(Pair(a, b), search, tracker)
     fit, source = run.fit, choose_source(run.fit, settings.template)
     preset = PRESETS[settings.quality]
     report: dict[str, Any] = {"device": device_name(settings.device)}
@@ -88,7 +89,7 @@ def solve(
     with tracker.stage("Mapping", 1.0):
         details = with_details(fit, surfaces) if preset.details else Details.none(fit)
         fit = details.fit
-        doubts = doubts_of(fit, run.ranking, run.chosen, settings.aligned) + details.doubts
+        doubts = doubts_of(fit, run.ranking, run.chosen, settings.aligned, search.dressed) + details.doubts
         marks = [doubted(doubts, side, len(fit.graphs[side])) for side in SIDES]
         template = template_of(fit, source, preset.wraps, details.settled)
         maps = in_parallel(lambda side: lift(fit.seen_from(side), *surfaces.seen_from(side), marks[side]), SIDES)
@@ -107,9 +108,10 @@ def _run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker, until: flo
     with tracker.stage("Searching", searched):
         ranking = _answers(graphs, search, tracker)
         chosen = min(settings.candidate, len(ranking.answers) - 1)
-        fit, graphs, others = ((x := ranking.answers[chosen]).fit, x.graphs, x.others)
-        if search.preset.details and len(others) > 1:
-            fit = crossed_by_relief(fit, others, graphs, search)
+        answer = ranking.answers[chosen]
+        fit, graphs = answer.fit, answer.graphs
+        if search.preset.details and len(answer.others) > 1:
+            fit = crossed_by_relief(fit, answer.others, graphs, search)
     editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not search.preset.details)
     with tracker.stage("Cutting", cut):
         if settings.topology:

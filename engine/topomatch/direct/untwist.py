@@ -3,10 +3,11 @@
 A limb that is twisted, or has slid, lies as close to its partner as a right one. But its knee or elbow is elsewhere.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from topomatch.compute.arrays import norm, sum_by
-from topomatch.compute.pair import Pair
+from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.score import rank_score
@@ -26,14 +27,14 @@ def coarse_relief(coarse: Pair[Graph], fine: Pair[Graph]) -> Pair[Graph]:
         sums = sum_by(graph.owner, vertices.features * vertices.areas[:, None], len(graph))
         return replace(graph, features=sums / graph.areas[:, None])
 
-    return Pair(*in_parallel(of, (0, 1)))
+    return Pair(*in_parallel(of, SIDES))
 
 
 def on_same_nodes(fit: Fit, graphs: Pair[Graph]) -> Fit:
     return Fit(*(replace(pose, graph=graph) for pose, graph in zip(fit.poses, graphs, strict=True)))
 
 
-def crossed_by_relief(fit: Fit, others: list[Fit], fine: Pair[Graph], search: CoarseSearch) -> Fit:
+def crossed_by_relief(fit: Fit, others: Sequence[Fit], fine: Pair[Graph], search: CoarseSearch) -> Fit:
     """The fit with those regions of the ``others``, on the same graphs, in which their relief agrees better."""
     areas, graphs = fit.a.graph.areas, coarse_relief(fit.graphs, fine)
     mates = [x for x in others if x is not fit and areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING]

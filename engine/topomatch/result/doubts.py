@@ -21,6 +21,8 @@ WARNINGS = {
     "Check them. Pins on their tips move them.",
     "face": "The two faces have little in common, so eyes and lips may be off, on {mesh} {places}. "
     "Check them. Pins on the corners of the eyes and the mouth move them.",
+    "strained": "A limb of {mesh} lies folded or glued against the body, and may be twisted or taken for another, "
+    "{places}. Check the colours there. If they are wrong, pin its joint and its tip.",
     "torn": "The map tears {mesh} where it is not glued, {places}. Add a pin on each side of that place.",
 }
 
