@@ -37,7 +37,7 @@ def located(parts: list[Part], shares: list[float], settings: Settings, seems_ri
 
     rigid = _placements(wide) if seems_rigid else []
     if rigid and rigid[0][1].misfit < CLOSE_FIT:
-        return _settled(placed([each for each in rigid if each[1].misfit < CLOSE_FIT]), [])
+        return _different(placed([each for each in rigid if each[1].misfit < CLOSE_FIT]))
     crops = _crops(parts, shares)
     best = _settled(searched(list(islice(crops, FIRST_CROPS))) + placed(rigid), [])
     if not best or (best[0].score > SURE_SCORE and best[0].share < NEARLY_ALL):

@@ -32,6 +32,7 @@ CUT_CURVATURE = 2.6  # radians of Gaussian curvature; a smaller lid with more cl
 SHELL_OPENING = 0.25  # the same share for a shell, such as a face
 MOST = 0.6  # of the whole's area; so much of it is searched afresh, as a whole body is
 OVERHANG = 0.1  # sqrt(area) of the part that surface must reach beyond an opening to count as missing
+RAGGED = 0.04  # sqrt(area) of the part over which the border is smoothed, since spikes would warp its lid
 CLOSE_CALL, CLOSE_CALL_SLOPE = 1.04, 8.0  # an overlap is in doubt if another scores within this factor,
 GOOD_OVERLAP = 0.035  # which grows so fast above this score
 
@@ -111,7 +112,8 @@ def _opened(surface: Surface, lids: Mask, pins: Floats) -> tuple[Graph, Ints]:
 def _missing(overlap: Overlap) -> Mask:
     """The whole's vertices outside the crop, in regions that reach well beyond it. The others lie under mere holes."""
     whole = overlap.part.whole
-    regions, reach = whole.regions(~overlap.kept), nearest_sources(whole.shortcuts, overlap.crop.vertices)[1]
+    kept = whole.blurred(overlap.kept[:, None] * 1.0, RAGGED / overlap.crop.scale)[:, 0] > 0.5
+    regions, reach = whole.regions(~kept), nearest_sources(whole.shortcuts, overlap.crop.vertices)[1]
     return np.isin(regions, regions[reach * overlap.crop.scale > OVERHANG])
 
 
