@@ -23,7 +23,7 @@ class SearchVariant:
 
 
 # No one of these finds every hard pair, and they fail on different ones. Broad kernels forgive a different build;
-# weak handedness forgives a twisted waist. They are run two at a time.
+# weak handedness forgives a twisted waist.
 SEARCH_VARIANTS = (
     SearchVariant(0.6, KernelScale(80, 1.5, 0.7)),
     SearchVariant(0.15, KernelScale(96, 1.4)),

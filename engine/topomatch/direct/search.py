@@ -57,15 +57,17 @@ class CoarseSearch:
 
     def fits(self, a: Graph, b: Graph, tracker: Tracker, settles: Callable[[Fit], bool] = lambda _: False) -> list[Fit]:
         """Fits between two cluster graphs, the best first. A poor one that ``settles`` the matter ends the search."""
-        fits: list[Fit] = []
         if self.start:
             fits = [Fit(*map(carried_over, self.start.poses, (a, b))).improved(TRIAL)]
-        for done in range(0, 0 if self.start else len(SEARCH_VARIANTS), 2):
-            if done < self.preset.searches or (self._is_poor(fits[0]) and not settles(fits[0])):
-                fits = self._ranked(fits + self._from_scratch(a, b, SEARCH_VARIANTS[done : done + 2]))
-                if done == 0 and not self.settings.aligned and uprightness(fits[0].a.turn) < 1:
-                    fits = self._ranked(fits + self._as_they_stand(a, b))
-                tracker.advance((done + 2) / (len(SEARCH_VARIANTS) + 2))
+        else:
+            first, others = SEARCH_VARIANTS[: self.preset.searches], SEARCH_VARIANTS[self.preset.searches :]
+            fits = self._ranked(self._from_scratch(a, b, first))
+            if not self.settings.aligned and uprightness(fits[0].a.turn) < 1:
+                fits = self._ranked(fits + self._as_they_stand(a, b))
+            tracker.advance(0.3)
+            if others and self._is_poor(fits[0]) and not settles(fits[0]):
+                fits = self._ranked(fits + self._from_scratch(a, b, others))
+        tracker.advance(0.75)
         for _ in range(self.preset.restarts):
             if self._is_poor(fits[0]) or fits[0].is_glued:
                 fits = self.restarted(fits)
