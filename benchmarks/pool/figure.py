@@ -46,7 +46,8 @@ class Figure:
         mesh = mesh.moved(mesh.vertices * np.sqrt(AREA / mesh.area))
         human, found = topomatch.match_human(mesh, rig="game_engine", up="z")
         model = topomatch.rig(human, mesh, match=found, rest_pose="B", cut=False)
-        assert (bones := model.skeleton)
+        bones = model.skeleton
+        assert bones
         return cls(
             mesh,
             {name: bones.names[k] if k >= 0 else "" for name, k in zip(bones.names, bones.parents, strict=True)},

@@ -1,13 +1,13 @@
 """The kernel behind ``arrays.components``. It stands apart, since the torch process does without numba."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from topomatch.compute.arrays import Ints
 from topomatch.compute.kernels import inlined, kernel
 
 
 @kernel
-def labelled(count: int, links: Ints) -> Ints:
+def labelled(count: int, links: NDArray[np.int64]) -> NDArray[np.int64]:
     """Groups are numbered in the order of their first items."""
     parents = np.arange(count)
     for k in range(len(links)):
@@ -23,7 +23,7 @@ def labelled(count: int, links: Ints) -> Ints:
 
 
 @inlined
-def _root(parents: Ints, item: int) -> int:
+def _root(parents: NDArray[np.int64], item: int) -> int:
     while parents[item] != item:
         parents[item] = parents[parents[item]]
         item = parents[item]

@@ -27,6 +27,7 @@ NODES = 350  # finer fits tell the right place from a wrong one no better
 SCALE, PLANS, START_REACH, CREASE_DETOUR = KernelScale(56, 1.5), 2, 0.3, 0.15  # of the search in one crop
 # Lengths are in sqrt(area) of the part.
 MARGIN = 0.25  # by which a crop's border may move outwards at one go
+TOUCHING = 0.015  # a vertex this near to the part's border is covered
 BARE = 0.07  # a vertex this far from the part, in position and normal, is not covered
 STIFFNESSES, SLIDING, REACH = np.geomspace(0.03, 0.01, 8), 10.0, 0.08  # of the part's one-way ICP; see ``Schedule``
 APART, DIFFERENT = 0.15, 0.25  # two overlaps differ if they lay this share of the part so far apart
@@ -67,15 +68,19 @@ class Part:
         whole, fine = self.whole, self.crop.graph
         near = np.flatnonzero(nearest_sources(whole.shortcuts, under)[1] < MARGIN * frame.size)
         target = np.c_[frame.in_units(whole.points[near]), NORMAL_LENGTH * whole.normals[near]]
-        pose = _drawn_to(pose, target[whole.origins[near] != Origin.INNER] if self._has_outside(near) else target)
+        outside = whole.origins[near] != Origin.INNER
+        pose = _drawn_to(pose, target[outside] if outside.any() else target)
         turns, owner = pose.rotations[pose.graph.owner], pose.graph.owner
         points = pose.points[owner] + rotate(turns, fine.points - pose.graph.points[owner])
         cover = np.c_[points, NORMAL_LENGTH * rotate(turns, fine.normals)]
         sources, gaps = np.full(len(whole), -1), np.full(len(whole), np.inf)
         sources[near], gaps[near] = nearest(cover, target, spatial_order(cover))
+        offsets = norm(np.cross(frame.in_units(whole.points) - points[sources], whole.normals))  # along the surface
 
         # Bare surface is missing from the part if it starts at a border. Elsewhere it only fits badly.
-        beyond = ((sources < 0) | np.isin(sources, self.crop.border)) & (whole.origins != Origin.INNER)
+        beyond = ((sources < 0) | np.isin(sources, self.crop.border) & (offsets > TOUCHING)) & (
+            whole.origins != Origin.INNER
+        )
         regions = whole.regions(beyond | (gaps > BARE**2))
         if (crop := self._crop(~np.isin(regions, regions[beyond]))) is None:
             return None
@@ -84,9 +89,6 @@ class Part:
         back = Pose(graph, fine.points[at], turns[at].transpose(0, 2, 1), np.ones(len(graph.edges)))
         pose = replace(pose, points=crop.frame.in_units(frame.origin + frame.size * pose.points))
         return Overlap(self, crop, Fit(with_updated_rigidity(back), pose).improved(TRIAL))
-
-    def _has_outside(self, vertices: Ints) -> bool:
-        return bool((self.whole.origins[vertices] != Origin.INNER).any())
 
     def _crop(self, kept: Mask) -> Crop | None:
         enough = kept[self.whole.mesh.faces].all(axis=1).sum() >= FEWEST_FACES

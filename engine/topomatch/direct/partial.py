@@ -35,6 +35,7 @@ OVERHANG = 0.1  # sqrt(area) of the part that surface must reach beyond an openi
 RAGGED = 0.04  # sqrt(area) of the part over which the border is smoothed, since spikes would warp its lid
 CLOSE_CALL, CLOSE_CALL_SLOPE = 1.04, 8.0  # an overlap is in doubt if another scores within this factor,
 GOOD_OVERLAP = 0.035  # which grows so fast above this score
+POOR_OVERLAP = 0.045  # a score that is no proof of a missing part
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +64,19 @@ def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) ->
     if not (overlaps := located(parts, shares, settings, rigid)):
         return Comparison(surfaces)
 
-    def is_most(overlap: Overlap) -> bool:
-        return overlap.share > MOST and lids[overlap.part.side].max() < WIDE_OPENING
+    best = overlaps[0]
+    narrow = lids[best.part.side].max() < WIDE_OPENING
+    sheets = min(x.max() for x in lids) > SHELL_OPENING
+    if (sheets or (narrow and best.score > POOR_OVERLAP)) and _has_rival(best, overlaps):
+        return Comparison(surfaces)  # two plain sheets, or another animal without its soles
+    if narrow and best.share > MOST:
+        return replace(_masked(surfaces, opened, overlaps, 0), start=None, report={})
+    return _masked(surfaces, opened, overlaps, min(settings.candidate, len(overlaps) - 1))
 
-    chosen = 0 if is_most(overlaps[0]) else min(settings.candidate, len(overlaps) - 1)
+
+def _masked(
+    surfaces: Pair[Surface], opened: list[tuple[Graph, Ints]], overlaps: list[Overlap], chosen: int
+) -> Comparison:
     overlap, side = overlaps[chosen], overlaps[chosen].part.side
     (part, whole), missing = surfaces.seen_from(side), _missing(overlap)
     if not missing.any():
@@ -74,17 +84,18 @@ def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) ->
     masked = cropped(whole, missing[nearest_sources(surface_paths(whole.mesh), opened[1 - side][1])[0]])
     warning = (
         f"{'AB'[side]} was taken for the part of {'BA'[side]} {near(masked.frame.origin)}, but another part may fit as "
-        "well. If that is wrong, try the next answer, add a pin, or mask out the rest."
+        "well. If that is wrong, try the next candidate, add a pin, or mask out the rest."
     )
-    margin = CLOSE_CALL + CLOSE_CALL_SLOPE * max(overlap.score - GOOD_OVERLAP, 0)
-    rivals = [other for other in overlaps if other is not overlap and other.score < margin * overlap.score]
-    unsure = bool(rivals) and overlap.share < NEARLY_ALL  # else the solver weighs the rivals itself
-    found = Comparison(Pair(part, masked).seen_from(side), [warning] * unsure)
-    if is_most(overlaps[0]):
-        return found
+    unsure = _has_rival(overlap, overlaps) and overlap.share < NEARLY_ALL  # else the solver weighs the rivals itself
     before = Pair(whole.frame.then(overlap.crop.frame), part.frame.then(overlap.part.crop.frame))
     start = _in_frames(overlap.fit, before, Pair(masked.frame, part.frame)).seen_from(1 - side)
-    return replace(found, start=start, report={"candidate": chosen, "candidates": len(overlaps)})
+    report = {"candidate": chosen, "candidates": len(overlaps)}
+    return Comparison(Pair(part, masked).seen_from(side), [warning] * unsure, start, report)
+
+
+def _has_rival(overlap: Overlap, overlaps: list[Overlap]) -> bool:
+    margin = CLOSE_CALL + CLOSE_CALL_SLOPE * max(overlap.score - GOOD_OVERLAP, 0)
+    return any(other is not overlap and other.score < margin * overlap.score for other in overlaps)
 
 
 def _cut_areas(surface: Surface) -> Floats:
