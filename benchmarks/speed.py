@@ -38,9 +38,8 @@ def main(sets: Path, *meshes: Path) -> None:
     print(f"pyFM: {pyfm:.1f} s\n\n| Kind | Seconds | Share | GB |\n|---|---|---|---|")
     for kind, (seconds, gigabytes) in ((kind, runs.T) for kind, runs in rows.items()):
         print(f"| {kind} | {seconds.mean():.1f} | {seconds.mean() / pyfm:.2f} | {gigabytes.max():.2f} |")
-    print(
-        f"| faust, in a process that has matched before | {np.diff(ends).mean():.1f} | {np.diff(ends).mean() / pyfm:.2f} | |"
-    )
+    again = np.diff(ends).mean()
+    print(f"| faust, in a process that has matched before | {again:.1f} | {again / pyfm:.2f} | |")
 
 
 if __name__ == "__main__":

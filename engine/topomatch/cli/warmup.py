@@ -16,6 +16,7 @@ from topomatch.transfer.bake import bake, bake_wrap
 from topomatch.transfer.bake.samples import between_points
 
 BESIDE = np.array([0, 0.2, 0])  # metres; two copies of the example this far apart overlap
+FRONT = -0.03  # metres
 
 
 def warm_up() -> None:
@@ -37,6 +38,7 @@ def warm_up() -> None:
     Handles(points, points, example.a.vertex_areas, np.tile(np.eye(3), (len(points), 1, 1))).carry(points + BESIDE)
     twins = Mesh(np.r_[points, points + BESIDE], np.r_[faces, faces + len(points)])
     match(example.a, twins, quality="draft", pins=[(0, 0)])  # these are fused, and their parts paired
+    match(example.a, example.a.part(example.a.face_centres[:, 1] < FRONT)[0], quality="draft")  # a shell is placed
 
 
 if __name__ == "__main__":

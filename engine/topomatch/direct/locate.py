@@ -11,7 +11,7 @@ from topomatch.compute.arrays import Mask
 from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
 from topomatch.direct.crops import likely_crops
-from topomatch.direct.overlap import Overlap, Part
+from topomatch.direct.overlap import Overlap, Part, different
 from topomatch.direct.placement import CLOSE_FIT, Placement, placements
 from topomatch.settings import Settings
 
@@ -37,7 +37,7 @@ def located(parts: list[Part], shares: list[float], settings: Settings, seems_ri
 
     rigid = _placements(wide) if seems_rigid else []
     if rigid and rigid[0][1].misfit < CLOSE_FIT:
-        return _different(placed([each for each in rigid if each[1].misfit < CLOSE_FIT]))
+        return different(placed([each for each in rigid if each[1].misfit < CLOSE_FIT]))
     crops = _crops(parts, shares)
     best = _settled(searched(list(islice(crops, FIRST_CROPS))) + placed(rigid), [])
     if not best or (best[0].score > SURE_SCORE and best[0].share < NEARLY_ALL):
@@ -73,17 +73,9 @@ def _settled(fresh: list[Overlap], settled: list[Overlap]) -> list[Overlap]:
     least = min((overlap.score for overlap in fresh + settled), default=0)
     moving = [overlap for overlap in fresh if overlap.score < HOPEFUL * least]
     for count in (len(moving), *FOLLOWED):
-        moving = _different(moving) if count < len(moving) else moving
+        moving = different(moving) if count < len(moving) else moving
         chosen, settled = moving[:count], settled + moving[count:]
         pairs = list(zip(chosen, in_parallel(Overlap.adapted, chosen), strict=True))
         moving = [new for old, new in pairs if new.score < SETTLED * old.score]
         settled += [new for old, new in pairs if new.score >= SETTLED * old.score]
-    return _different(settled + moving)
-
-
-def _different(overlaps: list[Overlap]) -> list[Overlap]:
-    kept: list[Overlap] = []
-    for overlap in sorted(overlaps, key=lambda overlap: overlap.score):
-        if all(overlap.differs_from(other) for other in kept):
-            kept.append(overlap)
-    return kept
+    return different(settled + moving)

@@ -125,10 +125,20 @@ class Overlap:
         """With the crop that the part covers, once it has slid to where it fits."""
         return self.part.laid(self.fit.b, self.crop.frame, self.crop.vertices) or self
 
-    def differs_from(self, other: "Overlap") -> bool:
-        if other.part is not self.part:
+
+def different(overlaps: list[Overlap], apart: float = APART) -> list[Overlap]:
+    """The best first, without those that lay the part about where a better one does."""
+
+    def differ(one: Overlap, other: Overlap) -> bool:
+        if one.part is not other.part:
             return True
-        return bool(self.part.nodes.areas @ (norm(self.goals - other.goals) * other.crop.scale > APART) > DIFFERENT)
+        return bool(one.part.nodes.areas @ (norm(one.goals - other.goals) * other.crop.scale > apart) > DIFFERENT)
+
+    kept: list[Overlap] = []
+    for overlap in sorted(overlaps, key=lambda overlap: overlap.score):
+        if all(differ(overlap, other) for other in kept):
+            kept.append(overlap)
+    return kept
 
 
 def _drawn_to(pose: Pose, target: Floats) -> Pose:

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -19,6 +20,14 @@ def test_jobs_run_in_another_process_which_may_print():
         assert with_torch(partial(print, "noise", flush=True)) is None
         assert with_torch(os.getpid) == other != os.getpid()
     assert with_torch(os.getpid) == os.getpid()
+
+
+def test_jobs_from_several_threads_each_get_their_own_answer():
+    with torch_process(), ThreadPoolExecutor(4) as threads:
+        sizes = [10**7, 3, 10**6, 4] * 3
+        assert list(threads.map(lambda size: with_torch(partial(sum, range(size))), sizes)) == [
+            size * (size - 1) // 2 for size in sizes
+        ]
 
 
 def test_a_failed_job_raises_its_own_error_here():

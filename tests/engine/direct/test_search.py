@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 
 from topomatch import Settings
+from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at, snapped
-from topomatch.deform.score import score
+from topomatch.deform.score import feature_costs, score
 from topomatch.deform.twist import Limbs
 from topomatch.direct.crossover import crossover
 from topomatch.direct.presets import COARSE_NODES, TRIAL
 from topomatch.direct.search import CoarseSearch
+from topomatch.direct.untwist import coarse_relief, on_same_nodes
 from topomatch.evaluate.example import posed
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import cluster_graph, vertex_graph
@@ -59,3 +61,10 @@ def test_tearing_a_limb_off_costs_more_than_its_residual():
 def test_snapping_keeps_a_limb_that_is_torn_off_all_round():
     pose = snapped(shifted(LEFT_ARM, 0.3))
     assert (pose.points - GRAPH.points)[X > 0.55, 1] == pytest.approx(0.3, abs=0.01)
+
+
+def test_relief_tells_a_fit_that_has_slid_from_a_right_one():
+    graphs = coarse_relief(TRUE.graphs, Pair(*[vertex_graph(GRAPH.mesh)] * 2))
+    twisted = Limbs(TRUE).moved(0.35, 130, 0).improved(TRIAL)
+    assert feature_costs(twisted).sum() == feature_costs(on_same_nodes(TRUE, graphs)).sum() == 0
+    assert feature_costs(on_same_nodes(twisted, graphs)).sum() > 1e-3

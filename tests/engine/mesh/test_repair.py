@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from shapes import ball, is_sound, joined, sheet, sphere
 from topomatch.mesh.core import Mesh, Origin
-from topomatch.mesh.repair import prepare
+from topomatch.mesh.repair import prepare, prepared
 
 BALL = sphere(4)
 
@@ -90,3 +90,14 @@ def test_an_open_sheet_keeps_its_own_side():
     own = (surface.origins[surface.mesh.faces] == Origin.SEEN).all(axis=1)
     assert (surface.mesh.valence == 2).all()
     assert surface.mesh.area_vectors[own].sum(axis=0) * surface.frame.size**2 == pytest.approx([0, 0, 1], abs=0.05)
+
+
+def test_a_preparation_is_reused_until_the_mesh_or_its_mask_changes():
+    ball = sphere(3)
+    points = ball.vertices.copy()
+    first = prepared(Mesh(points, ball.faces))
+    assert prepared(ball).mesh is first.mesh
+    assert prepared(ball).given is ball
+    assert prepared(ball, points[:, 2] > 0.5).mesh is not first.mesh
+    points *= 2
+    assert prepared(Mesh(points, ball.faces)).frame.size == pytest.approx(2 * first.frame.size)

@@ -1,0 +1,39 @@
+"""Which part of a whole mesh another one is."""
+
+import numpy as np
+import pytest
+
+import topomatch
+from shapes import errors
+from topomatch import Settings
+from topomatch.compute.pair import Pair
+from topomatch.direct.partial import compared
+from topomatch.evaluate.example import STRIDING, posed
+from topomatch.mesh.repair import prepare
+
+pytestmark = pytest.mark.slow
+
+REST, POSED = posed({}), posed(STRIDING)
+X, Y, Z = REST.face_centres.T
+NO_PINS = Pair(*np.empty((2, 0, 3)))
+
+
+def test_a_part_with_several_cuts_is_found_on_another_part_in_any_unit():
+    (part, from_part), (whole, from_whole) = POSED.part((Z > 1.0) & (X > -0.3)), REST.part(Z > 0.5)
+    found = topomatch.match(part.moved(part.vertices * 37), whole)
+    assert errors(REST, from_whole[found.a_to_b], from_part, step=1).mean() < 2
+
+
+def test_the_next_candidate_of_a_leg_is_another_place():
+    leg, from_leg = POSED.part((X > 0) & (Z < 0.75))
+    first, second = (topomatch.match(leg, REST, settings=Settings(quality="draft", candidate=k)) for k in (0, 1))
+    assert errors(REST, first.a_to_b, from_leg).mean() < 3 < errors(REST, second.a_to_b, from_leg).mean()
+    assert second.report["candidate"] == 1 < second.report["candidates"]
+
+
+def test_a_scanners_hole_is_not_taken_for_a_missing_part(monkeypatch):
+    monkeypatch.setattr("topomatch.direct.partial.located", lambda *_: pytest.fail("A part was looked for."))
+    holed = prepare(POSED.part((Y < 0) | (np.hypot(X / 0.07, (Z - 1.2) / 0.15) > 1))[0])
+    assert holed.mesh.vertex_areas @ (holed.origins != 0) > 0.01
+    surfaces = Pair(holed, prepare(REST))
+    assert compared(surfaces, NO_PINS, Settings()).surfaces is surfaces
