@@ -13,13 +13,14 @@ from topomatch.deform.subdivide import subdivided
 from topomatch.direct.digits import digit_fit, fewest_digits, have_digits
 from topomatch.direct.faces import face_fit, with_colours
 from topomatch.direct.regions import Crop, Extremities, cropped, fit_between, pasted
-from topomatch.mesh.core import Mesh
+from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.repair import Surface
 from topomatch.result.doubts import Doubt
 
 HAND_LENGTH, HEAD_LENGTHS = 0.18, (0.26, 0.23, 0.2, 0.17, 0.14)  # sqrt(area) from the tip
 FOREARM_LENGTH = 0.26  # for a hand that shows no digits, as when the cut runs through the root of its thumb
 HAND_STOUTNESS, HEAD_STOUTNESS = (0, 1.9), (1.3, 5)
+STUMP = 0.25  # share of an extremity that is a lid, above which it is where a trunk was cut, and no head
 FEWEST_LIMBS, COMPACT = 3, 0.04  # the second is volume / area^1.5: a person has 0.03, a bust 0.05 and a ball 0.094
 FACE_VERTICES = 1000  # the geometric mean for two heads; coarser ones have no lids or lips to match
 SUBDIVISIONS = 2
@@ -94,12 +95,17 @@ def _regions(fit: Fit, surfaces: Pair[Surface]) -> tuple[list[Pair[Mask]], list[
     slim = list(ends.cut(HAND_LENGTH, stoutness=HAND_STOUTNESS))
     if len(slim) < FEWEST_LIMBS and all(compactness(surface.mesh) > COMPACT for surface in surfaces):
         return [], [Pair(*(np.ones(len(graph), bool) for graph in fit.graphs))]
-    heads = list(ends.cut(*HEAD_LENGTHS, stoutness=HEAD_STOUTNESS))
+    heads = [kept for kept in ends.cut(*HEAD_LENGTHS, stoutness=HEAD_STOUTNESS) if not _is_stump(fit, kept)]
     hands = [kept for kept in slim if have_digits(cropped(fit, kept))]
     for k in [k for k, kept in enumerate(hands) if fewest_digits(cropped(fit, kept)) < 2]:
         longer = (kept for kept in ends.cut(FOREARM_LENGTH, stoutness=HAND_STOUTNESS) if kept.a[hands[k].a].all())
         hands[k] = next((kept for kept in longer if fewest_digits(cropped(fit, kept)) >= 2), hands[k])
     return hands, heads
+
+
+def _is_stump(fit: Fit, kept: Pair[Mask]) -> bool:
+    pairs = zip(fit.graphs, kept, strict=True)
+    return any(np.average(x.origins == Origin.LID, weights=x.areas * inside) > STUMP for x, inside in pairs)
 
 
 def compactness(closed: Mesh) -> float:

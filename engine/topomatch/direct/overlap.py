@@ -36,11 +36,12 @@ FEWEST_FACES = 20
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Mesh ``side`` as a part of the other, whose vertex graph is ``whole``."""
+    """Mesh ``side`` as a part of the other, whose vertex graph is ``whole``. They may be ``aligned`` already."""
 
     side: int
     whole: Graph
     crop: Crop
+    aligned: bool
 
     @cached_property
     def nodes(self) -> Graph:
@@ -52,7 +53,8 @@ class Part:
             return []
         graph, nodes = cluster_graph(crop.graph, NODES), self.nodes
         detours = CREASE_DETOUR * graph.creases, CREASE_DETOUR * nodes.creases
-        start = Rotations(np.r_[cube_rotations(graph, nodes, tilt[None]), np.eye(3)[None]], START_REACH)
+        turns = np.eye(3)[None] if self.aligned else np.r_[cube_rotations(graph, nodes, tilt[None]), np.eye(3)[None]]
+        start = Rotations(turns, START_REACH)
         found = Search(graph, nodes, detours, SCALE.patches, device).from_rotations(start, [SCALE], PLANS)
         return [Overlap(self, crop, fit) for fit in first_fits(graph, nodes, found, TRIAL)]
 
@@ -82,7 +84,7 @@ class Part:
             whole.origins != Origin.INNER
         )
         regions = whole.regions(beyond | (gaps > BARE**2))
-        if (crop := self._crop(~np.isin(regions, regions[beyond]))) is None:
+        if (crop := self._crop(~np.isin(regions, regions[beyond]) | self.beside_pins(frame.size))) is None:
             return None
         graph = cluster_graph(crop.graph, len(pose.graph))
         at = sources[crop.vertices[graph.members]]
@@ -90,9 +92,19 @@ class Part:
         pose = replace(pose, points=crop.frame.in_units(frame.origin + frame.size * pose.points))
         return Overlap(self, crop, Fit(with_updated_rigidity(back), pose).improved(TRIAL))
 
+    def beside_pins(self, size: float) -> Mask:
+        """The whole's vertices that no crop of that ``size`` may lack."""
+        return (self.whole.pin_distances <= BARE * size).any(axis=0)
+
     def _crop(self, kept: Mask) -> Crop | None:
-        enough = kept[self.whole.mesh.faces].all(axis=1).sum() >= FEWEST_FACES
-        return Crop.of(self.whole, kept, np.ones(len(self.whole.pins), bool)) if enough else None
+        """None if it is next to nothing, or if a pin lies apart from it."""
+        if kept[self.whole.mesh.faces].all(axis=1).sum() < FEWEST_FACES:
+            return None
+        crop = Crop.of(self.whole, kept, np.ones(len(self.whole.pins), bool))
+        missed = (
+            nearest_sources(self.whole.shortcuts, crop.vertices)[1][self.whole.pinned] if len(self.whole.pins) else 0
+        )
+        return None if np.max(missed) * crop.scale > BARE else crop
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +117,7 @@ class Overlap:
 
     @cached_property
     def score(self) -> float:
-        return score(self.fit)
+        return score(self.fit, self.part.aligned)
 
     @property
     def share(self) -> float:

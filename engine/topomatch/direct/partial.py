@@ -14,7 +14,7 @@ from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.direct.locate import NEARLY_ALL, located
-from topomatch.direct.overlap import Overlap, Part
+from topomatch.direct.overlap import Overlap, Part, different
 from topomatch.direct.regions import Crop
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.cropping import cropped
@@ -22,7 +22,7 @@ from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, surface_paths, vertex_graph
 from topomatch.mesh.manifold import largest_piece
 from topomatch.mesh.repair import Surface
-from topomatch.result.doubts import near
+from topomatch.result.doubts import near, too_few
 from topomatch.settings import Settings
 
 SMALLEST_OPENING = 0.001  # share of the area under one lid
@@ -32,6 +32,7 @@ CUT_CURVATURE = 2.6  # radians of Gaussian curvature; a smaller lid with more cl
 SHELL_OPENING = 0.25  # the same share for a shell, such as a face
 MOST = 0.6  # of the whole's area; so much of it is searched afresh, as a whole body is
 OVERHANG = 0.1  # sqrt(area) of the part that surface must reach beyond an opening to count as missing
+ELSEWHERE = 0.35  # sqrt(area) of the part; the next candidate has not merely slid or turned
 RAGGED = 0.04  # sqrt(area) of the part over which the border is smoothed, since spikes would warp its lid
 CLOSE_CALL, CLOSE_CALL_SLOPE = 1.04, 8.0  # an overlap is in doubt if another scores within this factor,
 GOOD_OVERLAP = 0.035  # which grows so fast above this score
@@ -58,7 +59,7 @@ def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) ->
         return Comparison(surfaces)
     opened = in_parallel(lambda side: _opened(surfaces[side], lids[side] > 0, pins[side]), SIDES)
     sides.sort(key=lambda side: -lids[side].max())
-    parts = [Part(side, opened[1 - side][0], Crop.of_all(opened[side][0])) for side in sides]
+    parts = [Part(side, opened[1 - side][0], Crop.of_all(opened[side][0]), settings.aligned) for side in sides]
     shares = [(surfaces[x.side].frame.size / x.crop.scale / surfaces[1 - x.side].frame.size) ** 2 for x in parts]
     rigid = lids[sides[0]].max() > SHELL_OPENING or min(x.max() for x in lids) > WIDE_OPENING  # a face, or two heads
     if not (overlaps := located(parts, shares, settings, rigid)):
@@ -71,26 +72,30 @@ def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) ->
         return Comparison(surfaces)  # two plain sheets, or another animal without its soles
     if narrow and best.share > MOST:
         return replace(_masked(surfaces, opened, overlaps, 0), start=None, report={})
-    return _masked(surfaces, opened, overlaps, min(settings.candidate, len(overlaps) - 1))
+    return _masked(surfaces, opened, overlaps, settings.candidate)
 
 
 def _masked(
-    surfaces: Pair[Surface], opened: list[tuple[Graph, Ints]], overlaps: list[Overlap], chosen: int
+    surfaces: Pair[Surface], opened: list[tuple[Graph, Ints]], overlaps: list[Overlap], candidate: int
 ) -> Comparison:
-    overlap, side = overlaps[chosen], overlaps[chosen].part.side
+    places = different(overlaps, ELSEWHERE)
+    chosen = min(candidate, len(places) - 1)
+    overlap, side = places[chosen], places[chosen].part.side
     (part, whole), missing = surfaces.seen_from(side), _missing(overlap)
     if not missing.any():
         return Comparison(surfaces)
     masked = cropped(whole, missing[nearest_sources(surface_paths(whole.mesh), opened[1 - side][1])[0]])
     warning = (
         f"{'AB'[side]} was taken for the part of {'BA'[side]} {near(masked.frame.origin)}, but another part may fit as "
-        "well. If that is wrong, try the next candidate, add a pin, or mask out the rest."
+        "well, or this one turned round. If that is wrong, try the next candidate, add a pin, or mask out the rest."
     )
     unsure = _has_rival(overlap, overlaps) and overlap.share < NEARLY_ALL  # else the solver weighs the rivals itself
     before = Pair(whole.frame.then(overlap.crop.frame), part.frame.then(overlap.part.crop.frame))
     start = _in_frames(overlap.fit, before, Pair(masked.frame, part.frame)).seen_from(1 - side)
-    report = {"candidate": chosen, "candidates": len(overlaps)}
-    return Comparison(Pair(part, masked).seen_from(side), [warning] * unsure, start, report)
+    report = {"candidate": chosen, "candidates": len(places)}
+    return Comparison(
+        Pair(part, masked).seen_from(side), [warning] * unsure + too_few(len(places), candidate), start, report
+    )
 
 
 def _has_rival(overlap: Overlap, overlaps: list[Overlap]) -> bool:
@@ -124,6 +129,7 @@ def _missing(overlap: Overlap) -> Mask:
     """The whole's vertices outside the crop, in regions that reach well beyond it. The others lie under mere holes."""
     whole = overlap.part.whole
     kept = whole.blurred(overlap.kept[:, None] * 1.0, RAGGED / overlap.crop.scale)[:, 0] > 0.5
+    kept |= overlap.part.beside_pins(overlap.crop.frame.size)
     regions, reach = whole.regions(~kept), nearest_sources(whole.shortcuts, overlap.crop.vertices)[1]
     return np.isin(regions, regions[reach * overlap.crop.scale > OVERHANG])
 

@@ -27,7 +27,7 @@ from topomatch.direct.untwist import crossed_by_relief
 from topomatch.mesh.graph import Graph, vertex_graph
 from topomatch.mesh.repair import Surface
 from topomatch.progress import Tracker
-from topomatch.result.doubts import describe_doubt, doubted, region_warnings
+from topomatch.result.doubts import describe_doubt, doubted, region_warnings, too_few
 from topomatch.result.lift import lift
 from topomatch.result.report import describe_edit
 from topomatch.result.solution import Solution
@@ -175,5 +175,5 @@ def _report(run: _Run, fit: Fit, source: int, settings: Settings) -> dict[str, A
 def _warnings(run: _Run, settings: Settings, of_regions: list[str]) -> list[str]:
     """Places are not named if the whole fit is bad."""
     bad = "The meshes fit badly: they may not show the same kind of thing. Check the colours, and add pins."
-    last = f"The search found only {len(run.ranking.answers)} different answers. This is the last; try pins."
-    return ([bad] if score(run.best.fit) > UNRELATED else of_regions) + [last] * (settings.candidate > run.chosen)
+    doubts = [bad] if score(run.best.fit) > UNRELATED else of_regions
+    return doubts + too_few(len(run.ranking.answers), settings.candidate)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask
+from topomatch.compute.arrays import Floats, Ints, Mask, components
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import nearest_sources
@@ -35,6 +35,7 @@ def cropped(surface: Surface, dropped: Mask) -> Surface:
         skin, left_out = mesh, left_out | (surface.origins == Origin.LID)
     crop = prepare(skin, left_out[under(skin.vertices)])
     was_inner = inner[under(crop.frame.from_unit(crop.mesh).vertices)]
+    was_inner = np.where(crop.origins == Origin.SEEN, was_inner, _closes_cavity(crop, was_inner))
     missing = dropped[under(surface.given_points)]
     masked_faces = missing[surface.given.faces[surface.skin_faces]].all(axis=1)
     part = replace(
@@ -43,7 +44,15 @@ def cropped(surface: Surface, dropped: Mask) -> Surface:
         skin_faces=surface.skin_faces if masked_faces.all() else surface.skin_faces[~masked_faces],
         frame=surface.frame.then(crop.frame),
         mesh=crop.mesh,
-        origins=np.where(was_inner & (crop.origins == Origin.SEEN), Origin.INNER, crop.origins),
+        origins=np.where(was_inner, Origin.INNER, crop.origins),
         repairs=surface.repairs | {MISSING: int(missing.sum())},
     )
     return sized_by_outside(part)
+
+
+def _closes_cavity(crop: Surface, inner: Mask) -> Mask:
+    """The lids whose rim lies in a cavity. As lids they would be drawn to the other mesh, and pull the cavity out."""
+    edges, lid = crop.mesh.edges, crop.origins == Origin.LID
+    lids, rim = components(len(lid), edges[lid[edges].all(axis=1)]), edges[lid[edges].sum(axis=1) == 1]
+    votes = np.bincount(lids[rim[lid[rim]]], inner[rim[~lid[rim]]] - 0.5, len(lid))
+    return (crop.origins == Origin.INNER) | (votes > 0)[lids]

@@ -61,6 +61,11 @@ def near(point: Floats | list[float]) -> str:
     return f"near ({', '.join(f'{value:.3g}' for value in point)})"
 
 
+def too_few(found: int, candidate: int) -> list[str]:
+    """A warning, if there is no answer of the rank that was asked for."""
+    return [f"The search found only {found} different answers. This is the last; try pins."] * (candidate >= found)
+
+
 def region_warnings(regions: list[dict[str, Any]]) -> list[str]:
     """One for each reason on each mesh, from the report's entries. A mitten has no remedy, and gets none."""
     places: dict[tuple[str, str], list[str]] = {}

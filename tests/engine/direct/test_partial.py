@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+import trimesh
 
 import topomatch
-from shapes import errors
+from shapes import errors, from_trimesh
 from topomatch import Settings
 from topomatch.compute.pair import Pair
 from topomatch.direct.partial import compared
@@ -37,3 +38,17 @@ def test_a_scanners_hole_is_not_taken_for_a_missing_part(monkeypatch):
     assert holed.mesh.vertex_areas @ (holed.origins != 0) > 0.01
     surfaces = Pair(holed, prepare(REST))
     assert compared(surfaces, NO_PINS, Settings()).surfaces is surfaces
+
+
+def test_no_pin_is_masked_out():
+    bust, from_bust = POSED.part(Z > 1.2)
+    edge, knee = from_bust[REST.vertices[from_bust, 2].argmin()], np.abs(REST.vertices[:, 2] - 0.5).argmin()
+    pins = Pair(POSED.vertices[[edge]], REST.vertices[[knee]])
+    assert not compared(Pair(prepare(bust), prepare(REST)), pins, Settings()).surfaces.b.ignored[knee]
+
+
+def test_a_trusted_orientation_decides_where_a_part_lies():
+    box = from_trimesh(trimesh.creation.box([2, 2, 2]).subdivide().subdivide().subdivide().subdivide())
+    corner, _ = box.part(box.face_centres.sum(axis=1) > 1.5)
+    masked = compared(Pair(prepare(corner), prepare(box)), NO_PINS, Settings(aligned=True)).surfaces.b
+    assert (box.vertices[~masked.ignored].mean(axis=0) > 0.5).all()
