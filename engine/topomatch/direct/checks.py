@@ -25,6 +25,7 @@ LIMITS = {
 # The same for the mean strain of the skin that is left when contacts have been cut. Most limbs that lie twisted, or
 # are taken for another, exceed it; a change of pose alone strains a third as much.
 STRAIN_LIMIT, SMALLEST_STRAINED, STRAIN_LENGTH = 0.35, 0.035, 0.005
+POOR_SCORE, SMALLEST_IF_POOR = 0.041, 0.01  # above this score few glued pairs are right, so a smaller region counts
 CLOSE_CALL = 0.03  # a different answer that costs less than this more is as good
 CLOSE_CALL_SLOPE = 5.0  # and more, for each unit of score above NEAR_ISOMETRIC: poor fits are ranked less surely
 SMALLEST_RIVALRY = 0.01  # share of the area
@@ -33,7 +34,9 @@ SMALLEST_RIVALRY = 0.01  # share of the area
 def doubts_of(fit: Fit, ranking: Ranking, chosen: int, aligned: bool, dressed: bool) -> list[Doubt]:
     """For the fit between vertex graphs that came of answer number ``chosen``. Any ``dressed`` figure is strained."""
     misfits = in_parallel(lambda side: list(_misfits(fit, side)), SIDES)
-    return [*_rivalries(fit, ranking, chosen, aligned), *misfits[0], *misfits[1], *([] if dressed else _strained(fit))]
+    smallest = SMALLEST_IF_POOR if score(ranking.answers[chosen].fit) > POOR_SCORE else SMALLEST_STRAINED
+    strained = [] if dressed else _strained(fit, smallest)
+    return [*_rivalries(fit, ranking, chosen, aligned), *misfits[0], *misfits[1], *strained]
 
 
 def _rivalries(fit: Fit, ranking: Ranking, chosen: int, aligned: bool) -> Iterator[Doubt]:
@@ -69,7 +72,7 @@ def _misfits(fit: Fit, side: int) -> Iterator[Doubt]:
             yield Doubt(side, reason, region[patches.owner], np.zeros(len(other), bool))
 
 
-def _strained(fit: Fit) -> Iterator[Doubt]:
+def _strained(fit: Fit, smallest: float) -> Iterator[Doubt]:
     """On the mesh that was cut more, unless the two differ in their proportions."""
     caps = [graph.areas @ (graph.origins == Origin.CAP) for graph in fit.graphs]
     if not any(caps) or fit.a.graph.true_points is not None:
@@ -85,9 +88,7 @@ def _strained(fit: Fit) -> Iterator[Doubt]:
     graph, (forward, backward) = own.a.graph, own.partners
     patches = cluster_graph(graph, PATCHES)
     amounts = (strains[0] + strains[1][forward.nodes]) / 2 * (1 - graph.contacts) * graph.trust * graph.areas
-    for region in _regions(
-        patches, np.bincount(patches.owner, amounts) > STRAIN_LIMIT * patches.areas, SMALLEST_STRAINED
-    ):
+    for region in _regions(patches, np.bincount(patches.owner, amounts) > STRAIN_LIMIT * patches.areas, smallest):
         yield Doubt(side, "strained", region[patches.owner], region[patches.owner][backward.nodes])
 
 

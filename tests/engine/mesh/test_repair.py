@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 
 from shapes import ball, is_sound, joined, sheet, sphere
 from topomatch.mesh.core import Mesh, Origin
+from topomatch.mesh.cropping import cropped
 from topomatch.mesh.repair import prepare, prepared
 
 BALL = sphere(4)
@@ -101,3 +104,12 @@ def test_a_preparation_is_reused_until_the_mesh_or_its_mask_changes():
     assert prepared(ball, points[:, 2] > 0.5).mesh is not first.mesh
     points *= 2
     assert prepared(Mesh(points, ball.faces)).frame.size == pytest.approx(2 * first.frame.size)
+
+
+def test_the_lid_of_a_cropped_cavity_belongs_to_the_cavity():
+    surface = prepare(sphere(4))
+    z = surface.mesh.vertices[:, 2]
+    crop = cropped(replace(surface, origins=np.where(z > 0, Origin.INNER, Origin.SEEN)), z < -0.2)
+    heights = crop.frame.from_unit(crop.mesh).vertices[:, 2]
+    assert (crop.origins[heights > 0.1] == Origin.INNER).all()
+    assert crop.origins[heights.argmin()] == Origin.LID
