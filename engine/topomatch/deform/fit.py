@@ -163,13 +163,11 @@ class Fit:
         return float(np.mean([np.average(partners.gaps, weights=weights(pose.graph)) for pose, partners in pairs]))
 
     def _round(self, stiffness: float, schedule: Schedule) -> "Fit":
-        length = schedule.normal_length
+        length, reaches = schedule.normal_length, (schedule.reach, schedule.reach)
         partners = self.partners if length == NORMAL_LENGTH else self._partners(length)
 
         def move(side: int) -> Pose:
-            goals, pulls, planes = self.attraction(
-                side, partners, schedule.sliding, (schedule.reach,) * 2, schedule.glued
-            )
+            goals, pulls, planes = self.attraction(side, partners, schedule.sliding, reaches, schedule.glued)
             pose = relax(self.poses[side], goals, pulls, stiffness, planes, schedule.plastic, schedule.glued)
             pins = self.graphs.seen_from(side).b.pins
             return held(pose, pins) if len(pins) and not schedule.plastic else pose

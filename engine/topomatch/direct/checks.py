@@ -9,6 +9,7 @@ from topomatch.compute.arrays import Floats, Mask
 from topomatch.compute.pair import SIDES
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
+from topomatch.deform.pose import Pose
 from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.candidates import Ranking
 from topomatch.mesh.core import Origin
@@ -23,7 +24,7 @@ LIMITS = {
     "torn": (1.0, 0.04),  # the area of the webs that a patch draws out of smooth skin, over its own
 }
 # The same for the mean strain of the skin that is left when contacts have been cut. Most limbs that lie twisted, or
-# are taken for another, exceed it; a change of pose alone strains a third as much.
+# are taken for another, exceed it.
 STRAIN_LIMIT, SMALLEST_STRAINED, STRAIN_LENGTH = 0.35, 0.035, 0.005
 POOR_SCORE, SMALLEST_IF_POOR = 0.041, 0.01  # above this score few glued pairs are right, so a smaller region counts
 CLOSE_CALL = 0.03  # a different answer that costs less than this more is as good
@@ -78,18 +79,18 @@ def _strained(fit: Fit, smallest: float) -> Iterator[Doubt]:
     if not any(caps) or fit.a.graph.true_points is not None:
         return
     side = int(np.argmax(caps))
-    own, strains = fit.seen_from(side), []
-    for pose in own.poses:
-        ends, of_edges = (
-            pose.graph.edges.ravel(),
-            np.minimum(pose.gaps / np.maximum(pose.graph.lengths, STRAIN_LENGTH), 1),
-        )
-        strains.append(np.bincount(ends, np.repeat(of_edges, 2)) / np.bincount(ends))
+    own = fit.seen_from(side)
     graph, (forward, backward) = own.a.graph, own.partners
-    patches = cluster_graph(graph, PATCHES)
-    amounts = (strains[0] + strains[1][forward.nodes]) / 2 * (1 - graph.contacts) * graph.trust * graph.areas
+    patches, strains = cluster_graph(graph, PATCHES), (_strains(own.a) + _strains(own.b)[forward.nodes]) / 2
+    amounts = strains * (1 - graph.contacts) * graph.trust * graph.areas
     for region in _regions(patches, np.bincount(patches.owner, amounts) > STRAIN_LIMIT * patches.areas, smallest):
         yield Doubt(side, "strained", region[patches.owner], region[patches.owner][backward.nodes])
+
+
+def _strains(pose: Pose) -> Floats:
+    """The mean of each node's edges. A tear counts as one."""
+    ends, lengths = pose.graph.edges.ravel(), np.maximum(pose.graph.lengths, STRAIN_LENGTH)
+    return np.bincount(ends, np.repeat(np.minimum(pose.gaps / lengths, 1), 2)) / np.bincount(ends)
 
 
 def _regions(graph: Graph, marked: Mask, smallest: float) -> list[Mask]:

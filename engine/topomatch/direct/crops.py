@@ -27,7 +27,7 @@ def likely_crops(whole: Graph, part: Graph, share: float) -> Iterator[tuple[floa
     graph = cluster_graph(whole, NODES)
     table, own_table = (distances(x.paths(), np.arange(len(x))) for x in (graph, part))
     wanted, rim = _outline(part, own_table, np.arange(len(part)), _rim(part)), _rim(graph)
-    longest = LONGEST_CUT * part.mesh.edge_lengths[part.mesh.edge_of[part.mesh.valence == 1]].sum()
+    longest = LONGEST_CUT * part.mesh.border_length
     crops, costs = [], []
     for kept in _discs(graph, table):
         across = kept[graph.edges[:, 0]] != kept[graph.edges[:, 1]]

@@ -17,6 +17,7 @@ from topomatch.settings import Settings
 
 FIRST_CROPS, MORE_CROPS, PLACEMENTS, SEARCHED_AGAIN = 10, 14, 5, 3
 WIDE_BORDER = 0.5  # sqrt(area); a mesh with a shorter border is most of a body, which bends, and is not placed
+UPRIGHT_TRACE = 2.0  # of a rotation by 60 degrees; a part whose orientation is trusted turns less
 SURE_SCORE = 0.037  # no wrong place fits this well, unless it is a twin of the right one
 NEARLY_ALL = 0.9  # of the whole; a scan that lacks only its soles is not looked for elsewhere
 HOPEFUL = 1.6  # times the best score; an overlap that is worse after a search does not come right by adapting
@@ -26,7 +27,8 @@ SETTLED = 0.985  # an overlap is adapted again only while its score falls to thi
 
 def located(parts: list[Part], shares: list[float], settings: Settings, seems_rigid: bool) -> list[Overlap]:
     """Different overlaps, the best first. See ``likely_crops`` for ``shares``."""
-    rng, wide = np.random.default_rng(settings.seed), [part for part in parts if _border(part) > WIDE_BORDER]
+    rng = np.random.default_rng(settings.seed)
+    wide = [part for part in parts if part.crop.graph.mesh.border_length > WIDE_BORDER]
 
     def searched(crops: list[tuple[Part, Mask]]) -> list[Overlap]:
         tasks, device = [(*crop, Rotation.random(rng=rng).as_matrix()) for crop in crops], device_name(settings.device)
@@ -47,11 +49,6 @@ def located(parts: list[Part], shares: list[float], settings: Settings, seems_ri
     return best
 
 
-def _border(part: Part) -> float:
-    mesh = part.crop.graph.mesh
-    return float(mesh.edge_lengths[mesh.edge_of[mesh.valence == 1]].sum())
-
-
 def _crops(parts: list[Part], shares: list[float]) -> Iterator[tuple[Part, Mask]]:
     def of(part: Part, share: float) -> Iterator[tuple[float, Part, Mask]]:
         return ((cost, part, kept) for cost, kept in likely_crops(part.whole, part.nodes, share))
@@ -63,7 +60,8 @@ def _placements(parts: list[Part]) -> list[tuple[Part, Placement]]:
     found: list[tuple[Part, Placement]] = []
     for part in parts:
         if not found or found[0][1].misfit > CLOSE_FIT:
-            found += [(part, placement) for placement in placements(part.whole, part.crop.graph)]
+            everywhere = placements(part.whole, part.crop.graph)
+            found += [(part, x) for x in everywhere if not part.aligned or np.trace(x.turn) > UPRIGHT_TRACE]
             found.sort(key=lambda each: each[1].misfit)
     return found[:PLACEMENTS]
 

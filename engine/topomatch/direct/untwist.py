@@ -31,6 +31,7 @@ def coarse_relief(coarse: Pair[Graph], fine: Pair[Graph]) -> Pair[Graph]:
 
 
 def on_same_nodes(fit: Fit, graphs: Pair[Graph]) -> Fit:
+    """The fit between graphs that differ from its own in their features alone."""
     return Fit(*(replace(pose, graph=graph) for pose, graph in zip(fit.poses, graphs, strict=True)))
 
 
