@@ -94,7 +94,7 @@ class Part:
 
     def beside_pins(self, size: float) -> Mask:
         """The whole's vertices that no crop of that ``size`` may lack."""
-        return (self.whole.pin_distances <= BARE * size).any(axis=0)
+        return self.whole.pin_distances.min(axis=0, initial=np.inf) <= BARE * size
 
     def _crop(self, kept: Mask) -> Crop | None:
         """None if it is next to nothing, or if a pin lies apart from it."""
