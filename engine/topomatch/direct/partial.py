@@ -59,7 +59,9 @@ def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) ->
         return Comparison(surfaces)
     opened = in_parallel(lambda side: _opened(surfaces[side], lids[side] > 0, pins[side]), SIDES)
     sides.sort(key=lambda side: -lids[side].max())
-    parts = [Part(side, opened[1 - side][0], Crop.of_all(opened[side][0]), settings.aligned) for side in sides]
+    sheets = min(x.max() for x in lids) > SHELL_OPENING
+    aligned = settings.aligned and not sheets  # a plain sheet shows itself by fitting at any turn
+    parts = [Part(side, opened[1 - side][0], Crop.of_all(opened[side][0]), aligned) for side in sides]
     shares = [(surfaces[x.side].frame.size / x.crop.scale / surfaces[1 - x.side].frame.size) ** 2 for x in parts]
     rigid = lids[sides[0]].max() > SHELL_OPENING or min(x.max() for x in lids) > WIDE_OPENING  # a face, or two heads
     if not (overlaps := located(parts, shares, settings, rigid)):
@@ -67,7 +69,6 @@ def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) ->
 
     best = overlaps[0]
     narrow = lids[best.part.side].max() < WIDE_OPENING
-    sheets = min(x.max() for x in lids) > SHELL_OPENING
     if (sheets or (narrow and best.score > POOR_OVERLAP)) and _has_rival(best, overlaps):
         return Comparison(surfaces)  # two plain sheets, or another animal without its soles
     if narrow and best.share > MOST:
