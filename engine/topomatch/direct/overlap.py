@@ -18,13 +18,14 @@ from topomatch.deform.start import first_fits
 from topomatch.direct.placement import Placement
 from topomatch.direct.presets import TRIAL
 from topomatch.direct.regions import Crop
+from topomatch.direct.search import START_REACH
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph, cluster_graph
 from topomatch.mesh.nearest import nearest, spatial_order
 
 NODES = 350  # finer fits tell the right place from a wrong one no better
-SCALE, PLANS, START_REACH, CREASE_DETOUR = KernelScale(56, 1.5), 2, 0.3, 0.15  # of the search in one crop
+SCALE, PLANS, CREASE_DETOUR = KernelScale(56, 1.5), 2, 0.15  # of the search in one crop
 # Lengths are in sqrt(area) of the part.
 MARGIN = 0.25  # by which a crop's border may move outwards at one go
 TOUCHING = 0.015  # a vertex this near to the part's border is covered
@@ -89,7 +90,7 @@ class Part:
         graph = cluster_graph(crop.graph, len(pose.graph))
         at = sources[crop.vertices[graph.members]]
         back = Pose(graph, fine.points[at], turns[at].transpose(0, 2, 1), np.ones(len(graph.edges)))
-        pose = replace(pose, points=crop.frame.in_units(frame.origin + frame.size * pose.points))
+        pose = replace(pose, points=crop.frame.in_units(frame.from_units(pose.points)))
         return Overlap(self, crop, Fit(with_updated_rigidity(back), pose).improved(TRIAL))
 
     def beside_pins(self, size: float) -> Mask:

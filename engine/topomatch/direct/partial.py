@@ -139,7 +139,7 @@ def _in_frames(fit: Fit, before: Pair[Frame], after: Pair[Frame]) -> Fit:
     """The fit's nodes in other units. Nothing else of its graphs is changed."""
 
     def converted(points: Floats, side: int) -> Floats:
-        return after[side].in_units(before[side].origin + before[side].size * points)
+        return after[side].in_units(before[side].from_units(points))
 
     def moved(pose: Pose, side: int) -> Pose:
         graph = replace(pose.graph, points=converted(pose.graph.points, side))

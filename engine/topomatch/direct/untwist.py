@@ -11,12 +11,11 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.score import rank_score
-from topomatch.direct.search import CoarseSearch
+from topomatch.direct.search import CROSSOVER_MATES, CoarseSearch
 from topomatch.mesh.graph import Graph, with_relief
 
 SHORT_TRIAL = Schedule(4, (0.01, 0.005), plastic=True)
 APART, AGREEING = 0.2, 0.2  # a mate puts no more than this share of the area so far from where the fit does
-MATES = 8
 
 
 def coarse_relief(coarse: Pair[Graph], fine: Pair[Graph]) -> Pair[Graph]:
@@ -39,5 +38,5 @@ def crossed_by_relief(fit: Fit, others: Sequence[Fit], fine: Pair[Graph], search
     """The fit with those regions of the ``others``, on the same graphs, in which their relief agrees better."""
     areas, graphs = fit.a.graph.areas, coarse_relief(fit.graphs, fine)
     mates = [x for x in others if x is not fit and areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING]
-    fits = in_parallel(lambda x: on_same_nodes(x, graphs).improved(SHORT_TRIAL), [fit, *mates[:MATES]])
+    fits = in_parallel(lambda x: on_same_nodes(x, graphs).improved(SHORT_TRIAL), [fit, *mates[:CROSSOVER_MATES]])
     return on_same_nodes(search.recombined(fits[:1] + sorted(fits[1:], key=lambda x: rank_score(x, False))), fit.graphs)

@@ -249,11 +249,14 @@ class Frame:
     def in_units(self, points: Floats) -> Floats:
         return (points - self.origin) / self.size
 
+    def from_units(self, points: Floats) -> Floats:
+        return points * self.size + self.origin
+
     def to_unit(self, mesh: Mesh) -> Mesh:
         return mesh.moved(self.in_units(mesh.vertices))
 
     def from_unit(self, mesh: Mesh) -> Mesh:
-        return mesh.moved(mesh.vertices * self.size + self.origin)
+        return mesh.moved(self.from_units(mesh.vertices))
 
 
 @kernel

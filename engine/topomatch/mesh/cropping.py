@@ -55,4 +55,4 @@ def _closes_cavity(crop: Surface, inner: Mask) -> Mask:
     edges, lid = crop.mesh.edges, crop.origins == Origin.LID
     lids, rim = components(len(lid), edges[lid[edges].all(axis=1)]), edges[lid[edges].sum(axis=1) == 1]
     votes = np.bincount(lids[rim[lid[rim]]], inner[rim[~lid[rim]]] - 0.5, len(lid))
-    return (crop.origins == Origin.INNER) | (votes > 0)[lids]
+    return (votes > 0)[lids]
