@@ -5,7 +5,7 @@ Indices are made unsigned in the hottest loops, which spares the test for negati
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask
+from topomatch.compute.arrays import Floats, Ints
 from topomatch.compute.kernels import inlined, kernel
 from topomatch.compute.simd import load, store, total
 
@@ -16,7 +16,6 @@ SOLVER_STEPS = 25  # of one round
 SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
 TEAR_STRAIN = 0.5  # the strain at which an edge has lost half of its rigidity
 GROWTH_RANGE = (0.4, 2.0)  # how far a plastic surface may shrink and grow
-AS_A_WHOLE = -1  # in place of the rings over which growth is smoothed
 
 
 @kernel
@@ -26,20 +25,20 @@ def relaxed(
     attraction: tuple[Floats, Floats, Floats],
     stiffness: Floats,
     rings: tuple[int, int],
+    scalable: bool,
     torn_gap: float,
 ) -> tuple[Floats, Floats, Floats]:
     """One local-global round, in one kernel so that threads do not queue for the GIL between its steps.
 
     ``rest`` is the edges with their spans, lengths and weights; ``pose``, and the result, are points, rotations and
-    rigidity; ``attraction`` is goals, pulls and planes. Rotations and growth are smoothed over so many ``rings``;
-    with none, nothing grows.
+    rigidity; ``attraction`` is goals, pulls and planes. Rotations and growth are smoothed over so many ``rings``.
+    With none for growth, only a ``scalable`` surface grows, and as a whole.
     """
     (edges, spans, lengths, weights), (points, rotations, rigidity), (goals, pulls, planes) = rest, pose, attraction
     turned = turned_spans(edges, spans, rotations)
-    if rings[1]:
-        growth = _growth(
-            edges, lengths, weights, points, rigidity, edge_gaps(edges, points, turned) <= torn_gap, rings[1]
-        )
+    if rings[1] or scalable:
+        counted = 1.0 * (edge_gaps(edges, points, turned) <= torn_gap) if rings[1] else rigidity**4
+        growth = _growth(edges, lengths, weights * counted, points, rigidity, rings[1])
         for e in range(len(edges)):
             for c in range(3):
                 turned[e, c] *= (growth[edges[e, 0]] + growth[edges[e, 1]]) / 2
@@ -49,26 +48,21 @@ def relaxed(
 
 
 @kernel
-def _growth(
-    edges: Ints, lengths: Floats, weights: Floats, points: Floats, rigidity: Floats, whole: Mask, rings: int
-) -> Floats:
-    """For each node, how much its neighbourhood has grown."""
+def _growth(edges: Ints, lengths: Floats, weights: Floats, points: Floats, rigidity: Floats, rings: int) -> Floats:
+    """For each node, how much its neighbourhood of so many rings has grown; with none, the whole surface."""
     sums = np.full((len(points), 2), 1e-12)
     for e in range(len(edges)):
         i, j, square = edges[e, 0], edges[e, 1], 0.0
         for c in range(3):
             square += (points[j, c] - points[i, c]) ** 2
-        weight = weights[e] * lengths[e] * (rigidity[e] ** 4 if rings == AS_A_WHOLE else 1.0 * whole[e])
+        weight = weights[e] * lengths[e]
         for node in (i, j):
             sums[node, 0] += weight * np.sqrt(square)
             sums[node, 1] += weight * lengths[e]
-    sums, overall = _diffuse(edges, rigidity, sums, rings, (0, 0)), sums[:, 0].sum() / sums[:, 1].sum()
-    growth = np.empty(len(points))
-    for i in range(len(points)):
-        growth[i] = min(
-            max(overall if rings == AS_A_WHOLE else sums[i, 0] / sums[i, 1], GROWTH_RANGE[0]), GROWTH_RANGE[1]
-        )
-    return growth
+    if rings:
+        sums = _diffuse(edges, rigidity, sums, rings, (0, 0))
+        return np.clip(sums[:, 0] / sums[:, 1], *GROWTH_RANGE)
+    return np.clip(np.full(len(points), sums[:, 0].sum() / sums[:, 1].sum()), *GROWTH_RANGE)
 
 
 @kernel

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components, norm, rotate
+from topomatch.compute.arrays import Floats, Ints, Mask, components, norm, rotate, sum_by
 from topomatch.compute.caching import cached_property
 from topomatch.deform.arap import (
-    AS_A_WHOLE,
     best_rotations,
+    diffuse,
     edge_gaps,
     nearest_rotations,
     relaxed,
@@ -22,6 +22,7 @@ from topomatch.mesh.nearest import nearest
 
 TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
 OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin
+STRAIN_LENGTH = 0.005  # sqrt(area); a shorter edge's strain is measured against this
 SEAM_OPENING = 0.18  # sqrt(area); the fold of a knee or an armpit opens less, and the skin stretches to follow
 CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
@@ -44,6 +45,10 @@ def _material(graph: Graph) -> Material:
     if len(graph) <= FINE_NODES:
         return Material(0.9, 2)
     return Material(0.8, min(max(round(len(graph) / RING_NODES), 3), 6))
+
+
+def _growth_rings(graph: Graph) -> int:
+    return max(2, len(graph) // GROWTH_NODES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +75,13 @@ class Pose:
         return edge_gaps(self.graph.edges, self.points, self.rigid_spans)
 
     @cached_property
+    def strains(self) -> Floats:
+        """The mean strain of each node's edges. A tear counts as one."""
+        ends, lengths = self.graph.edges.ravel(), np.maximum(self.graph.lengths, STRAIN_LENGTH)
+        sums = np.bincount(ends, np.repeat(np.minimum(self.gaps / lengths, 1), 2))
+        return sums / np.bincount(ends)
+
+    @cached_property
     def openings(self) -> Floats:
         """How much longer each edge has become."""
         spans = self.graph.spans
@@ -90,6 +102,16 @@ class Pose:
         """The Dirichlet energy of the rotations: tens for a change of pose, hundreds if the surface is crumpled."""
         first, second = self.graph.edges.T
         return float(self.graph.weights @ np.square(self.rotations[first] - self.rotations[second]).sum(axis=(1, 2)))
+
+    @property
+    def uneven_growth(self) -> float:
+        """The mean deviation of the logarithm of the skin's growth: under a tenth between two poses of one body."""
+        graph = self.graph
+        weights = graph.weights * graph.lengths * (1 - graph.creases) * ~self.torn + 1e-12
+        lengths = np.c_[norm(np.subtract(*self.points[graph.edges.T])), graph.lengths] * weights[:, None]
+        sums = sum_by(graph.edges.ravel(), np.repeat(lengths, 2, axis=0), len(graph))
+        growth = np.log(np.divide(*diffuse(graph.edges, self.rigidity, sums, _growth_rings(graph)).T))
+        return float(np.average(np.abs(growth - np.average(growth, weights=graph.areas)), weights=graph.areas))
 
     @property
     def torn(self) -> Mask:
@@ -122,16 +144,15 @@ def relax(
     A ``scalable`` one may do so as a whole.
     """
     graph, material = pose.graph, _material(pose.graph)
-    rings = material.rotation_rings, max(2, len(graph) // GROWTH_NODES) if plastic else AS_A_WHOLE * scalable
+    rings = material.rotation_rings, _growth_rings(graph) * plastic
     points, rotations, rigidity, goals, pulls, planes = map(
         np.ascontiguousarray,
         (pose.points, pose.rotations, pose.rigidity, goals, pulls, np.zeros_like(goals) if planes is None else planes),
     )
     stiffnesses = graph.weights * (stiffness - stiffness * material.crease_softness * graph.creases)
     rest = graph.edges, graph.spans, graph.lengths, graph.weights
-    return Pose(
-        graph, *relaxed(rest, (points, rotations, rigidity), (goals, pulls, planes), stiffnesses, rings, TORN_GAP)
-    )
+    state, attraction = (points, rotations, rigidity), (goals, pulls, planes)
+    return Pose(graph, *relaxed(rest, state, attraction, stiffnesses, rings, scalable, TORN_GAP))
 
 
 def held(pose: Pose, goals: Floats) -> Pose:
@@ -166,7 +187,7 @@ def regrow(pose: Pose, torn: Mask, radius: float, trusted: Mask | None = None) -
         return pose, np.ones(len(graph), bool)
     sources = np.flatnonzero(kept)
     closest, _ = nearest_sources(graph.paths(CREASE_BARRIER * graph.creases * graph.lengths), sources)
-    return with_updated_rigidity(_extended(pose, graph, sources[closest], pose.rigidity)), kept
+    return with_updated_rigidity(extended(pose, graph, sources[closest], pose.rigidity)), kept
 
 
 def snapped(pose: Pose) -> Pose:
@@ -196,7 +217,7 @@ def resampled(pose: Pose, graph: Graph) -> Pose:
     sources = old.owner[graph.members]
     ends = sources[graph.edges]
     rigidity = np.asarray(length_graph(len(old), old.edges, pose.rigidity)[ends[:, 0], ends[:, 1]]).ravel()
-    carried = _extended(pose, graph, sources, rigidity)
+    carried = extended(pose, graph, sources, rigidity)
     # Edges that the old graph lacks are rigid unless they are plainly torn.
     carried = replace(carried, rigidity=np.where(rigidity > 0, rigidity, np.where(carried.torn, 1e-3, 1)))
     return relax(carried, carried.points, graph.areas, stiffness=0.001)
@@ -206,7 +227,7 @@ def carried_over(pose: Pose, graph: Graph) -> Pose:
     """The same pose on a graph of another mesh, which lies where the pose's own does."""
     old, new = (np.c_[x.points, NORMAL_LENGTH * x.normals] for x in (pose.graph, graph))
     sources = nearest(old, new, pose.graph.order)[0]
-    carried = _extended(pose, graph, sources, np.ones(len(graph.edges)))
+    carried = extended(pose, graph, sources, np.ones(len(graph.edges)))
     return relax(carried, carried.points, graph.areas * graph.trust, stiffness=0.003)
 
 
@@ -215,7 +236,7 @@ def _part_shares(graph: Graph, parts: Ints) -> Floats:
     return np.bincount(parts, graph.areas)[parts] / graph.areas.sum()
 
 
-def _extended(pose: Pose, graph: Graph, sources: Ints, rigidity: Floats) -> Pose:
+def extended(pose: Pose, graph: Graph, sources: Ints, rigidity: Floats) -> Pose:
     """Each node of ``graph`` moved rigidly with its source node of ``pose``."""
     rotations = pose.rotations[sources]
     points = pose.points[sources] + rotate(rotations, graph.points - pose.graph.points[sources])

@@ -6,14 +6,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Mask
-from topomatch.compute.pair import SIDES
-from topomatch.compute.threads import in_parallel
+from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import Pose
 from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.candidates import Ranking
+from topomatch.direct.levels import clustered
 from topomatch.mesh.core import Origin
-from topomatch.mesh.graph import Graph, cluster_graph
+from topomatch.mesh.graph import Graph
 from topomatch.result.doubts import Doubt
 
 PATCHES = 400  # on which each measure is averaged
@@ -25,7 +24,7 @@ LIMITS = {
 }
 # The same for the mean strain of the skin that is left when contacts have been cut. Most limbs that lie twisted, or
 # are taken for another, exceed it.
-STRAIN_LIMIT, SMALLEST_STRAINED, STRAIN_LENGTH = 0.35, 0.035, 0.005
+STRAIN_LIMIT, SMALLEST_STRAINED = 0.35, 0.035
 POOR_SCORE, SMALLEST_IF_POOR = 0.041, 0.01  # above this score few glued pairs are right, so a smaller region counts
 CLOSE_CALL = 0.03  # a different answer that costs less than this more is as good
 CLOSE_CALL_SLOPE = 5.0  # and more, for each unit of score above NEAR_ISOMETRIC: poor fits are ranked less surely
@@ -34,10 +33,11 @@ SMALLEST_RIVALRY = 0.01  # share of the area
 
 def doubts_of(fit: Fit, ranking: Ranking, chosen: int, aligned: bool, dressed: bool) -> list[Doubt]:
     """For the fit between vertex graphs that came of answer number ``chosen``. Any ``dressed`` figure is strained."""
-    misfits = in_parallel(lambda side: list(_misfits(fit, side)), SIDES)
+    patches = clustered(fit.graphs, PATCHES)
+    misfits = [doubt for side in SIDES for doubt in _misfits(fit, side, patches[side])]
     smallest = SMALLEST_IF_POOR if score(ranking.answers[chosen].fit) > POOR_SCORE else SMALLEST_STRAINED
-    strained = [] if dressed else _strained(fit, smallest)
-    return [*_rivalries(fit, ranking, chosen, aligned), *misfits[0], *misfits[1], *strained]
+    strained = [] if dressed else _strained(fit, patches, smallest)
+    return [*_rivalries(fit, ranking, chosen, aligned), *misfits, *strained]
 
 
 def _rivalries(fit: Fit, ranking: Ranking, chosen: int, aligned: bool) -> Iterator[Doubt]:
@@ -58,10 +58,9 @@ def _rivalries(fit: Fit, ranking: Ranking, chosen: int, aligned: bool) -> Iterat
             yield Doubt(0, "ambiguous", region[at], region[at][fit.partners.b.nodes])
 
 
-def _misfits(fit: Fit, side: int) -> Iterator[Doubt]:
+def _misfits(fit: Fit, side: int, patches: Graph) -> Iterator[Doubt]:
     own = fit.seen_from(side)
     (graph, other), (forward, backward) = own.graphs, own.partners
-    patches = cluster_graph(graph, PATCHES)
     amounts: dict[str, Floats] = {
         "unmatched": forward.gaps * graph.areas * other.trust[forward.nodes],
         "crowded": np.bincount(backward.nodes, other.areas * other.trust, len(graph)),
@@ -73,7 +72,7 @@ def _misfits(fit: Fit, side: int) -> Iterator[Doubt]:
             yield Doubt(side, reason, region[patches.owner], np.zeros(len(other), bool))
 
 
-def _strained(fit: Fit, smallest: float) -> Iterator[Doubt]:
+def _strained(fit: Fit, both_patches: Pair[Graph], smallest: float) -> Iterator[Doubt]:
     """On the mesh that was cut more, unless the two differ in their proportions."""
     caps = [graph.areas @ (graph.origins == Origin.CAP) for graph in fit.graphs]
     if not any(caps) or fit.a.graph.true_points is not None:
@@ -81,16 +80,10 @@ def _strained(fit: Fit, smallest: float) -> Iterator[Doubt]:
     side = int(np.argmax(caps))
     own = fit.seen_from(side)
     graph, (forward, backward) = own.a.graph, own.partners
-    patches, strains = cluster_graph(graph, PATCHES), (_strains(own.a) + _strains(own.b)[forward.nodes]) / 2
+    patches, strains = both_patches[side], (own.a.strains + own.b.strains[forward.nodes]) / 2
     amounts = strains * (1 - graph.contacts) * graph.trust * graph.areas
     for region in _regions(patches, np.bincount(patches.owner, amounts) > STRAIN_LIMIT * patches.areas, smallest):
         yield Doubt(side, "strained", region[patches.owner], region[patches.owner][backward.nodes])
-
-
-def _strains(pose: Pose) -> Floats:
-    """The mean of each node's edges. A tear counts as one."""
-    ends, lengths = pose.graph.edges.ravel(), np.maximum(pose.graph.lengths, STRAIN_LENGTH)
-    return np.bincount(ends, np.repeat(np.minimum(pose.gaps / lengths, 1), 2)) / np.bincount(ends)
 
 
 def _regions(graph: Graph, marked: Mask, smallest: float) -> list[Mask]:

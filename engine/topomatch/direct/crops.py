@@ -21,12 +21,11 @@ ALIKE = 0.7  # two crops with this overlap, over their union, lead to one answer
 def likely_crops(whole: Graph, part: Graph, share: float) -> Iterator[tuple[float, Mask]]:
     """Different masks of ``whole``'s vertices that hold its pins, each with how unlike ``part`` it is, the least first.
 
-    ``whole`` is a vertex graph and ``part`` a cluster graph, both without their lids. The part would have this
-    ``share`` of the whole's area if the two came in the same units, as scans do.
+    ``whole`` is a vertex graph and ``part`` a cluster graph, both without their lids. See ``Part`` for ``share``.
     """
     graph = cluster_graph(whole, NODES)
     table, own_table = (distances(x.paths(), np.arange(len(x))) for x in (graph, part))
-    wanted, rim = _outline(part, own_table, np.arange(len(part)), _rim(part)), _rim(graph)
+    wanted, rim = _outline(part, own_table, np.arange(len(part)), part.border), graph.border
     longest = LONGEST_CUT * part.mesh.border_length
     crops, costs = [], []
     for kept in _discs(graph, table):
@@ -54,10 +53,6 @@ def _discs(graph: Graph, table: Floats) -> Iterator[Mask]:
             if REMAINDERS[0] < share < REMAINDERS[1]:
                 parts = graph.regions(reach > level)
                 yield parts == np.bincount(parts, graph.areas * (reach > level)).argmax()
-
-
-def _rim(graph: Graph) -> Ints:
-    return np.unique(graph.owner[graph.mesh.half_edges[graph.mesh.valence == 1]])
 
 
 def _outline(graph: Graph, table: Floats, nodes: Ints, border: Ints, samples: int | None = None) -> Floats:

@@ -143,7 +143,9 @@ def _pairing(crops: Pair[Crop], runs: Pair[list[list[Mask]]]) -> Pairing:
         )
 
     def landmarks(crop: Crop, own: Layout) -> Floats:
-        return np.array([own.centre, crop.graph.points[crop.border].mean(axis=0), *(part.root for part in own.parts)])
+        return np.array(
+            [own.centre, crop.graph.points[crop.graph.border].mean(axis=0), *(part.root for part in own.parts)]
+        )
 
     layouts, count = Pair(*map(layout, crops, runs)), len(runs.a)
     move = similarity(landmarks(crops.a, layouts.a), landmarks(crops.b, layouts.b), np.ones(count + 2))[0]

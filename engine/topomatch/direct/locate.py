@@ -25,8 +25,8 @@ FOLLOWED = (10, 6, 4, 3)  # how many overlaps are adapted once more, round by ro
 SETTLED = 0.985  # an overlap is adapted again only while its score falls to this share
 
 
-def located(parts: list[Part], shares: list[float], settings: Settings, seems_rigid: bool) -> list[Overlap]:
-    """Different overlaps, the best first. See ``likely_crops`` for ``shares``."""
+def located(parts: list[Part], settings: Settings, seems_rigid: bool) -> list[Overlap]:
+    """Different overlaps, the best first."""
     rng = np.random.default_rng(settings.seed)
     wide = [part for part in parts if part.crop.graph.mesh.border_length > WIDE_BORDER]
 
@@ -40,7 +40,7 @@ def located(parts: list[Part], shares: list[float], settings: Settings, seems_ri
     rigid = _placements(wide) if seems_rigid else []
     if rigid and rigid[0][1].misfit < CLOSE_FIT:
         return different(placed([each for each in rigid if each[1].misfit < CLOSE_FIT]))
-    crops = _crops(parts, shares)
+    crops = _crops(parts)
     best = _settled(searched(list(islice(crops, FIRST_CROPS))) + placed(rigid), [])
     if not best or (best[0].score > SURE_SCORE and best[0].share < NEARLY_ALL):
         again = [(overlap.part, overlap.kept) for overlap in best[:SEARCHED_AGAIN]]
@@ -49,11 +49,11 @@ def located(parts: list[Part], shares: list[float], settings: Settings, seems_ri
     return best
 
 
-def _crops(parts: list[Part], shares: list[float]) -> Iterator[tuple[Part, Mask]]:
-    def of(part: Part, share: float) -> Iterator[tuple[float, Part, Mask]]:
-        return ((cost, part, kept) for cost, kept in likely_crops(part.whole, part.nodes, share))
+def _crops(parts: list[Part]) -> Iterator[tuple[Part, Mask]]:
+    def of(part: Part) -> Iterator[tuple[float, Part, Mask]]:
+        return ((cost, part, kept) for cost, kept in likely_crops(part.whole, part.nodes, part.share))
 
-    return (each[1:] for each in merge(*map(of, parts, shares), key=lambda each: each[0]))
+    return (each[1:] for each in merge(*map(of, parts), key=lambda each: each[0]))
 
 
 def _placements(parts: list[Part]) -> list[tuple[Part, Placement]]:

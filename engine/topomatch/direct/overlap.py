@@ -9,10 +9,10 @@ import numpy as np
 
 from topomatch.associate.problem import KernelScale, Rotations
 from topomatch.associate.search import Search, cube_rotations
-from topomatch.compute.arrays import Floats, Ints, Mask, norm, rotate
+from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.compute.caching import cached_property
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import Pose, relax, with_updated_rigidity
+from topomatch.deform.pose import Pose, extended, relax, with_updated_rigidity
 from topomatch.deform.score import score
 from topomatch.deform.start import first_fits
 from topomatch.direct.placement import Placement
@@ -33,16 +33,23 @@ BARE = 0.07  # a vertex this far from the part, in position and normal, is not c
 STIFFNESSES, SLIDING, REACH = np.geomspace(0.03, 0.01, 8), 10.0, 0.08  # of the part's one-way ICP; see ``Schedule``
 APART, DIFFERENT = 0.15, 0.25  # two overlaps differ if they lay this share of the part so far apart
 FEWEST_FACES = 20
+STRAY_BORDER_COST = 0.03  # for each sqrt(area) by which the crop's border lies, on average, deep inside the part
+SIZE_COST = 0.1  # share of the score, for a crop of another area than the part
+OTHER_SIZES = (0.3, 0.7)  # logarithms of their ratio: two bodies differ by the first, an arm and a leg by the second
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Mesh ``side`` as a part of the other, whose vertex graph is ``whole``. They may be ``aligned`` already."""
+    """Mesh ``side`` as a part of the other, whose vertex graph is ``whole``. They may be ``aligned`` already.
+
+    It would have this ``share`` of the whole's area if the two came in the same units, as scans do.
+    """
 
     side: int
     whole: Graph
     crop: Crop
     aligned: bool
+    share: float
 
     @cached_property
     def nodes(self) -> Graph:
@@ -73,15 +80,15 @@ class Part:
         target = np.c_[frame.in_units(whole.points[near]), NORMAL_LENGTH * whole.normals[near]]
         outside = whole.origins[near] != Origin.INNER
         pose = _drawn_to(pose, target[outside] if outside.any() else target)
-        turns, owner = pose.rotations[pose.graph.owner], pose.graph.owner
-        points = pose.points[owner] + rotate(turns, fine.points - pose.graph.points[owner])
-        cover = np.c_[points, NORMAL_LENGTH * rotate(turns, fine.normals)]
+        vertices = extended(pose, fine, pose.graph.owner, np.ones(len(fine.edges)))
+        points, turns = vertices.points, vertices.rotations
+        cover = np.c_[points, NORMAL_LENGTH * vertices.normals]
         sources, gaps = np.full(len(whole), -1), np.full(len(whole), np.inf)
         sources[near], gaps[near] = nearest(cover, target, spatial_order(cover))
         offsets = norm(np.cross(frame.in_units(whole.points) - points[sources], whole.normals))  # along the surface
 
         # Bare surface is missing from the part if it starts at a border. Elsewhere it only fits badly.
-        beyond = ((sources < 0) | np.isin(sources, self.crop.border) & (offsets > TOUCHING)) & (
+        beyond = ((sources < 0) | np.isin(sources, fine.border) & (offsets > TOUCHING)) & (
             whole.origins != Origin.INNER
         )
         regions = whole.regions(beyond | (gaps > BARE**2))
@@ -118,7 +125,19 @@ class Overlap:
 
     @cached_property
     def score(self) -> float:
-        return score(self.fit, self.part.aligned)
+        """That of the fit, plus a cost if the crop is open where the part is not, as a leg without its foot is."""
+        fit, border = self.fit, self.crop.graph.border
+        cut = border[~np.isin(self.crop.vertices[border], self.part.whole.border)]
+        depths = self.part.crop.depths[fit.b.graph.members[fit.partners.a.nodes[fit.a.graph.owner[cut]]]]
+        stray = np.clip(depths - MARGIN, 0, 1).sum() / max(len(cut), 1)
+        return score(fit, self.part.aligned) + STRAY_BORDER_COST * float(stray)
+
+    @property
+    def rank_score(self) -> float:
+        """The ``score`` by which overlaps are ranked: one of the part's own size wins near ties."""
+        return self.score * (
+            1 + float(np.interp(abs(np.log(self.share / self.part.share)), OTHER_SIZES, (0, SIZE_COST)))
+        )
 
     @property
     def share(self) -> float:
@@ -148,7 +167,7 @@ def different(overlaps: list[Overlap], apart: float = APART) -> list[Overlap]:
         return bool(one.part.nodes.areas @ (norm(one.goals - other.goals) * other.crop.scale > apart) > DIFFERENT)
 
     kept: list[Overlap] = []
-    for overlap in sorted(overlaps, key=lambda overlap: overlap.score):
+    for overlap in sorted(overlaps, key=lambda overlap: overlap.rank_score):
         if all(differ(overlap, other) for other in kept):
             kept.append(overlap)
     return kept

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components
+from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
@@ -61,10 +61,13 @@ def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) ->
     sides.sort(key=lambda side: -lids[side].max())
     sheets = min(x.max() for x in lids) > SHELL_OPENING
     aligned = settings.aligned and not sheets  # a plain sheet shows itself by fitting at any turn
-    parts = [Part(side, opened[1 - side][0], Crop.of_all(opened[side][0]), aligned) for side in sides]
-    shares = [(surfaces[x.side].frame.size / x.crop.scale / surfaces[1 - x.side].frame.size) ** 2 for x in parts]
+
+    def as_part(side: int) -> Part:
+        (own, other), crop = surfaces.seen_from(side), Crop.of_all(opened[side][0])
+        return Part(side, opened[1 - side][0], crop, aligned, (own.frame.size / crop.scale / other.frame.size) ** 2)
+
     rigid = lids[sides[0]].max() > SHELL_OPENING or min(x.max() for x in lids) > WIDE_OPENING  # a face, or two heads
-    if not (overlaps := located(parts, shares, settings, rigid)):
+    if not (overlaps := located([as_part(side) for side in sides], settings, rigid)):
         return Comparison(surfaces)
 
     best = overlaps[0]
@@ -112,7 +115,7 @@ def _cut_areas(surface: Surface) -> Floats:
     mesh, lids = surface.mesh, surface.origins == Origin.LID
     if not lids.any():
         return np.zeros(len(lids))
-    parts = components(len(lids), mesh.edges[lids[mesh.edges].all(axis=1)])
+    parts = surface.lid_labels
     areas = np.bincount(parts, mesh.vertex_areas * lids)
     for lid in np.flatnonzero((areas > SMALLEST_OPENING) & (areas < WIDEST_HOLE)):
         areas[lid] *= mesh.angle_defects @ (mesh.smoothed((parts == lid) * 1.0, 2) > 0) > CUT_CURVATURE

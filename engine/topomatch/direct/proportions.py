@@ -20,13 +20,20 @@ UNPAIRED_COST = 0.9  # for each share of the area that is shrunk away
 MERIT_COST = 0.025  # for each unit of merit below the best pairing's
 UPRIGHT_MERIT = 1.5  # added to the merit of a pairing in the meshes' present orientation, when choosing which to fit
 LOOSE_PART = 0.03  # share of the area; more than the islands between two contacts
+UNEVEN_GROWTH = 0.11  # see ``Pose.uneven_growth``; pairs that gain by reshaping have 0.15 and more
 FAR_PARTNER = 0.11  # sqrt(area); between two poses of one body, 99 nodes in 100 have a nearer partner
 
 
 def are_unlike(fit: Fit) -> bool:
-    """Whether a coarse fit is poor, tears a part off, or leaves one without a partner although nothing is glued."""
-    unmatched = not fit.is_glued and max(np.quantile(partners.gaps, 0.99) for partners in fit.partners) > FAR_PARTNER
-    return score(fit) > NEAR_ISOMETRIC or fit.torn_off_area > LOOSE_PART or bool(unmatched)
+    """Whether a coarse fit tears a part off, is poor, or leaves a part without a partner.
+
+    Contacts explain the last, and a poor fit too if the parts keep their sizes.
+    """
+    if fit.torn_off_area > LOOSE_PART:
+        return True
+    if fit.is_glued:
+        return score(fit) > NEAR_ISOMETRIC and (fit.a.uneven_growth + fit.b.uneven_growth) / 2 > UNEVEN_GROWTH
+    return score(fit) > NEAR_ISOMETRIC or any(np.quantile(x.gaps, 0.99) > FAR_PARTNER for x in fit.partners)
 
 
 def reshaped_answers(graphs: Pair[Graph], count: int) -> list[Answer]:

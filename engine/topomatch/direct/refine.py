@@ -26,7 +26,8 @@ def refined(fit: Fit, graphs: Pair[Graph], search: CoarseSearch, details: bool) 
     if details:
         fit = on_same_nodes(fit, coarse_relief(fit.graphs, graphs)).improved(TRIAL)
         graphs = Pair(*map(with_relief, graphs))
-        fit = search.untwisted(search.again(fit) if was_cut or not alike else fit)
+        fit = search.again(fit) if was_cut or not alike else fit
+        fit = search.untwisted(search.round_creases(fit) if glued else fit)
     if alike:
         fit = fit.improved(replace(SETTLE, glued=glued))
     fit = on_graphs(fit, clustered(graphs, MIDDLE_NODES)).improved(replace(preset.middle, glued=glued))

@@ -49,15 +49,11 @@ class Crop:
         return Frame(self.centre, 1 / self.scale)
 
     @cached_property
-    def border(self) -> Ints:
-        return np.unique(self.graph.mesh.half_edges[self.graph.mesh.valence == 1])
-
-    @cached_property
     def depths(self) -> Floats:
         """Each vertex's distance from the border."""
-        if not self.border.size:
+        if not self.graph.border.size:
             return np.full(len(self.graph), np.inf)
-        return nearest_sources(self.graph.shortcuts, self.border)[1]
+        return nearest_sources(self.graph.shortcuts, self.graph.border)[1]
 
 
 def cropped(fit: Fit, kept: Pair[Mask]) -> Pair[Crop]:

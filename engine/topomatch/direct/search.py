@@ -32,6 +32,7 @@ ALIGNED_TILT = 0.4  # radians; the spread of starting rotations when the orienta
 CREASE_POWER = 1.5  # a detour grows with this power of a crease's depth, so shallow creases add little
 TEAR_DETOUR = 0.6  # sqrt(area) added to a path across a tear
 KNOWN_CREASE_DETOUR = 0.05  # and across a crease, once the tears are known
+CREASE_WALL = 2.0  # and across a crease that no path is to cross
 REGROW_RADIUS = 0.1  # sqrt(area) round its tears in which a candidate is regrown, so that they can move far
 RESTART_SHARES = (0.15, 0.3, 0.5)  # the worst-fitting shares of a fit that a restart associates afresh
 RESTART_RINGS = 6  # over which the misfit is smoothed to find them
@@ -89,9 +90,22 @@ class CoarseSearch:
         return self._ranked([*fits, *chain(*in_parallel(lambda job: first_fits(a, b, job(), TRIAL), jobs))])
 
     def again(self, fit: Fit) -> Fit:
-        """The best of a restart from one fit. A chosen candidate, and a pairing of parts, are not searched away."""
-        stays = not self.preset.restarts or self.settings.candidate or fit.a.graph.true_points is not None
-        return fit if stays else self.recombined(self.restarted([fit]))
+        """The best of a restart from one fit."""
+        return fit if self._stays(fit) else self.recombined(self.restarted([fit]))
+
+    def round_creases(self, fit: Fit) -> Fit:
+        """The best of a restart whose geodesics cross no crease.
+
+        A limb that is glued along its length, and was taken for the skin beneath it, has no tear for them to avoid.
+        """
+        if self._stays(fit):
+            return fit
+        a, b = fit.graphs
+        of_a, of_b = (CREASE_WALL * pose.graph.creases**CREASE_POWER + _detours(pose) for pose in fit.poses)
+        search, scale = Search(a, b, (of_a, of_b), self.preset.patches, self.device), KernelScale(self.preset.patches)
+        earlier = [choose(fit, share) for choose in (_best_partners, _least_strained) for share in RESTART_SHARES]
+        fits = first_fits(a, b, search.from_partners(earlier, scale, self.preset.candidates + 1), TRIAL)
+        return self.recombined(self._ranked([fit, *fits]))
 
     def recombined(self, fits: list[Fit]) -> Fit:
         """The best of ranked fits, crossed with the next best."""
@@ -106,6 +120,10 @@ class CoarseSearch:
                 limbs = Limbs(best.seen_from(side))
             best = self._crossed(best, [fit.seen_from(side) for fit in _with_limbs_moved(limbs, start)])
         return best
+
+    def _stays(self, fit: Fit) -> bool:
+        """A chosen candidate, and a pairing of parts, are not searched away."""
+        return not self.preset.restarts or bool(self.settings.candidate) or fit.a.graph.true_points is not None
 
     def _is_poor(self, fit: Fit) -> bool:
         return score(fit) > (self.preset.poor_score if fit.is_glued else max(self.preset.poor_score, NEAR_ISOMETRIC))
@@ -164,6 +182,18 @@ def _best_partners(fit: Fit, share: float) -> tuple[Ints, Ints]:
         return np.where(parts == np.bincount(parts).argmax(), partners.nodes, -1)
 
     return kept(fit.a, fit.partners.a), kept(fit.b, fit.partners.b)
+
+
+def _least_strained(fit: Fit, share: float) -> tuple[Ints, Ints]:
+    """A fit's partners, with -1 for the most strained ``share`` of each surface."""
+
+    def kept(own: Fit) -> Ints:
+        nodes, (here, there) = own.partners.a.nodes, (pose.strains * (1 - pose.graph.contacts) for pose in own.poses)
+        strains = (here + there[nodes])[:, None]
+        strains = diffuse(own.a.graph.edges, own.a.rigidity, strains, RESTART_RINGS)[:, 0]
+        return np.where(strains <= np.quantile(strains, 1 - share), nodes, -1)
+
+    return kept(fit), kept(fit.reversed())
 
 
 def _detours(pose: Pose) -> Floats:

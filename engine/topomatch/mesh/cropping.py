@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components
+from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import nearest_sources
@@ -53,6 +53,6 @@ def cropped(surface: Surface, dropped: Mask) -> Surface:
 def _closes_cavity(crop: Surface, inner: Mask) -> Mask:
     """The lids whose rim lies in a cavity. As lids they would be drawn to the other mesh, and pull the cavity out."""
     edges, lid = crop.mesh.edges, crop.origins == Origin.LID
-    lids, rim = components(len(lid), edges[lid[edges].all(axis=1)]), edges[lid[edges].sum(axis=1) == 1]
+    lids, rim = crop.lid_labels, edges[lid[edges].sum(axis=1) == 1]
     votes = np.bincount(lids[rim[lid[rim]]], inner[rim[~lid[rim]]] - 0.5, len(lid))
     return (votes > 0)[lids]

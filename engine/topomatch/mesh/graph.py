@@ -126,6 +126,11 @@ class Graph:
         return depths
 
     @cached_property
+    def border(self) -> Ints:
+        """The nodes on the mesh's border."""
+        return np.unique(self.owner[self.mesh.half_edges[self.mesh.valence == 1]])
+
+    @cached_property
     def pinned(self) -> Ints:
         """The node at each pin."""
         return self.owner[norm(self.mesh.vertices - self.pins[:, None]).argmin(axis=1)]

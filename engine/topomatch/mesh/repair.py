@@ -62,6 +62,12 @@ class Surface:
         return self.is_fused or PROXY in self.repairs
 
     @cached_property
+    def lid_labels(self) -> Ints:
+        """A label for each lid's vertices. Any other vertex has one of its own."""
+        edges = self.mesh.edges
+        return components(len(self.origins), edges[(self.origins == Origin.LID)[edges].all(axis=1)])
+
+    @cached_property
     def given_points(self) -> Floats:
         """The given vertices in the engine's units."""
         return self.frame.in_units(self.given.vertices)
