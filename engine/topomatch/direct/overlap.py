@@ -33,7 +33,7 @@ BARE = 0.07  # a vertex this far from the part, in position and normal, is not c
 STIFFNESSES, SLIDING, REACH = np.geomspace(0.03, 0.01, 8), 10.0, 0.08  # of the part's one-way ICP; see ``Schedule``
 APART, DIFFERENT = 0.15, 0.25  # two overlaps differ if they lay this share of the part so far apart
 FEWEST_FACES = 20
-STRAY_BORDER_COST = 0.03  # for each sqrt(area) by which the crop's border lies, on average, deep inside the part
+STRAY_DEPTH, STRAY_BORDER_COST = 0.8, 0.03  # a border so far inside the part is stray; the cost if all of it is
 SIZE_COST = 0.1  # share of the score, for a crop of another area than the part
 OTHER_SIZES = (0.3, 0.7)  # logarithms of their ratio: two bodies differ by the first, an arm and a leg by the second
 
@@ -129,8 +129,8 @@ class Overlap:
         fit, border = self.fit, self.crop.graph.border
         cut = border[~np.isin(self.crop.vertices[border], self.part.whole.border)]
         depths = self.part.crop.depths[fit.b.graph.members[fit.partners.a.nodes[fit.a.graph.owner[cut]]]]
-        stray = np.clip(depths - MARGIN, 0, 1).sum() / max(len(cut), 1)
-        return score(fit, self.part.aligned) + STRAY_BORDER_COST * float(stray)
+        stray = np.count_nonzero(depths > STRAY_DEPTH) / max(len(cut), 1)
+        return score(fit, self.part.aligned) + STRAY_BORDER_COST * stray
 
     @property
     def rank_score(self) -> float:
