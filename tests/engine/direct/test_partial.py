@@ -1,5 +1,7 @@
 """Which part of a whole mesh another one is."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import trimesh
@@ -8,8 +10,13 @@ import topomatch
 from shapes import errors, from_trimesh
 from topomatch import Settings
 from topomatch.compute.pair import Pair
+from topomatch.deform.score import score
+from topomatch.direct.overlap import Part
 from topomatch.direct.partial import compared
+from topomatch.direct.regions import Crop
 from topomatch.evaluate.example import STRIDING, posed
+from topomatch.mesh.core import Frame
+from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.repair import prepare
 
 pytestmark = pytest.mark.slow
@@ -38,6 +45,25 @@ def test_a_scanners_hole_is_not_taken_for_a_missing_part(monkeypatch):
     assert holed.mesh.vertex_areas @ (holed.origins != 0) > 0.01
     surfaces = Pair(holed, prepare(REST))
     assert compared(surfaces, NO_PINS, Settings()).surfaces is surfaces
+
+
+def leg_on(kept, share):
+    """The best overlap of the left leg with some faces of the body."""
+    whole, leg = (vertex_graph(Frame.of(REST).to_unit(mesh)) for mesh in (REST, REST.part((X > 0) & (Z < 0.75))[0]))
+    part = Part(0, whole, Crop.of_all(leg), True, share)
+    return part.searched(np.isin(np.arange(len(whole)), REST.faces[kept]), np.eye(3), "cpu")[0]
+
+
+def test_a_crop_that_is_open_at_the_parts_tip_costs_more_than_its_fit():
+    with_foot, without = (leg_on((X > 0) & (Z < 0.75) & (low < Z), 0.15) for low in (-1, 0.15))
+    assert with_foot.score == score(with_foot.fit, True)
+    assert without.score > score(without.fit, True) + 0.003
+
+
+def test_an_overlap_of_another_size_ranks_lower():
+    leg = leg_on((X > 0) & (Z < 0.75), 1)
+    own_size = replace(leg, part=replace(leg.part, share=1.2 * leg.share))
+    assert own_size.rank_score == leg.score == pytest.approx(leg.rank_score / 1.1)
 
 
 def test_no_pin_is_masked_out():

@@ -13,6 +13,7 @@ from topomatch.deform.score import feature_costs, score
 from topomatch.deform.twist import Limbs
 from topomatch.direct.crossover import crossover
 from topomatch.direct.presets import COARSE_NODES, TRIAL
+from topomatch.direct.proportions import UNEVEN_GROWTH
 from topomatch.direct.search import CoarseSearch
 from topomatch.direct.untwist import coarse_relief, on_same_nodes
 from topomatch.evaluate.example import posed
@@ -50,6 +51,18 @@ def test_untwisting_turns_back_limbs_that_fitting_leaves_twisted():
     stuck = Limbs(TRUE).moved(0.35, 130, 0).improved(TRIAL).improved(TRIAL)
     mended = CoarseSearch(Settings()).untwisted(stuck).improved(TRIAL)
     assert misses(mended).mean() < misses(stuck).mean() / 2
+
+
+def test_the_search_round_the_creases_mends_a_strained_limb_unless_a_candidate_was_chosen():
+    stuck = Limbs(TRUE).moved(0.35, 130, 0).improved(TRIAL).improved(TRIAL)
+    assert misses(CoarseSearch(Settings()).round_creases(stuck)).mean() < misses(stuck).mean() / 2
+    assert CoarseSearch(Settings(candidate=1)).round_creases(stuck) is stuck
+
+
+def test_growth_is_uneven_only_if_parts_change_their_sizes():
+    assert replace(TRUE.a, points=1.3 * GRAPH.points).uneven_growth == pytest.approx(0, abs=1e-6)
+    tapered = pose_at(GRAPH, GRAPH.points * np.interp(Z, (0, 1.8), (0.6, 1.4))[:, None])
+    assert tapered.uneven_growth > UNEVEN_GROWTH
 
 
 def test_tearing_a_limb_off_costs_more_than_its_residual():
