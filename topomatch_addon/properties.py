@@ -34,7 +34,7 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         items=(
             ("draft", "Draft", "A quick first look", 0),
             ("standard", "Standard", "The best result for a few seconds' wait", 1),
-            ("thorough", "Thorough", "Standard, a wider search and the neural solver: up to a minute", 2),
+            ("thorough", "Thorough", "The better of Standard and a wider search: about half a minute", 2),
             ("paper", "Paper", "The published method. Many minutes; both meshes must stand the same way", 3),
         ),
         default="standard",

@@ -110,11 +110,9 @@ def _painted(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surf
 def _solve(
     surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, start: Fit | None
 ) -> Solution:
-    """Associate, deform, cut, refine and map: by the direct solver, the neural one, or one after the other."""
-    if settings.quality in ("draft", "standard"):
-        return solve(surfaces, pins, settings, tracker, start=start)
-    from topomatch.neural.qualities import continued, published  # loads torch-geometric, which is slow
+    """Associate, deform, cut, refine and map: by the direct solver, or by the neural one."""
+    if settings.quality != "paper":
+        return solve(surfaces, pins, settings, tracker, start)
+    from topomatch.neural.published import published  # loads torch-geometric, which is slow
 
-    if settings.quality == "thorough":
-        return solve(surfaces, pins, settings, tracker, continued, start)
     return published(surfaces, pins, settings, tracker)

@@ -16,7 +16,7 @@ TEMPLATES = ("auto", "a", "b")
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Options of a match. From ``iterations`` on they are the neural solver's constants, by default the published
-    ones; each comment gives the paper's symbol. None stands for the quality's own value. See docs/reference.md."""
+    ones; each comment gives the paper's symbol. None stands for the usual value. See docs/reference.md."""
 
     quality: str = "standard"
     template: str = "auto"
@@ -42,6 +42,7 @@ class Settings:
     rigid: bool = True  # use l_rig
     periodic: bool = True  # use w_K
     anchored: bool = True  # use l_min
+    as_published: bool = False  # leave out the changes that make the topology updates work
 
     patches: int = 200  # L
     channels: int = 64
@@ -55,6 +56,7 @@ class Settings:
     rigidity_weight: float = 1e6  # beta_3
 
     views: int = 50  # |Omega|
+    view_batch: int = 13  # of them, at most, in one step of the deformation
     pixels: int = 256  # H, W
     blur_size: int = 5  # k
     blur_sigma: float = 1.0  # sigma
@@ -86,7 +88,7 @@ class Settings:
                 raise TopoMatchError(f"There is no {name} {getattr(self, name)!r}. Use one of: {', '.join(allowed)}.")
         for name, kind in _KINDS.items():
             value, (low, high) = getattr(self, name), _RANGES.get(name, (0, math.inf))
-            if value is None and name in _BY_QUALITY["paper"]:
+            if value is None and name in _COUNTS:
                 continue
             if not isinstance(value, {int: Integral, float: Real}.get(kind, kind)):
                 raise TopoMatchError(f"The setting {name} cannot be {value!r}. Use {_WORDS[kind]}.")
@@ -98,19 +100,18 @@ class Settings:
             raise TopoMatchError("A blur's size cannot be even. Use an odd number.")
 
     def count(self, name: str) -> int:
-        """One of the settings whose default depends on the quality."""
+        """One of the settings that may be None."""
         value = getattr(self, name)
-        return _BY_QUALITY.get(self.quality, _BY_QUALITY["paper"])[name] if value is None else int(value)
+        return _COUNTS[name][self.as_published] if value is None else int(value)
 
 
-_BY_QUALITY = {
-    "paper": {"iterations": 500, "topology_start": 300, "field_iterations": 1500},
-    "thorough": {"iterations": 10, "topology_start": 0, "field_iterations": 0},
-}
+_COUNTS = {"iterations": (500, 500), "topology_start": (300, 300), "field_iterations": (0, 1500)}  # ours, published
 _KINDS: dict[str, Any] = {field.name: (get_args(field.type) or (field.type,))[0] for field in fields(Settings)}
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 _RANGES: dict[str, tuple[float, float]] = {
-    **dict.fromkeys(("period", "channels", "heads", "sinkhorn_steps", "views", "field_features"), (1, 1024)),
+    **dict.fromkeys(
+        ("period", "channels", "heads", "sinkhorn_steps", "views", "view_batch", "field_features"), (1, 1024)
+    ),
     **dict.fromkeys(("temperature", "blur_sigma", "field_blur_sigma", "field_band"), (0.001, 100)),
     **dict.fromkeys(("field_samples", "field_batch"), (100, 10**8)),
     **dict.fromkeys(("blur_size", "field_blur_size"), (1, 15)),

@@ -61,3 +61,8 @@ def test_a_draft_is_right_and_the_template_can_be_chosen(example, truth):
 def test_bad_options_name_the_remedy(example, option, words):
     with pytest.raises(topomatch.TopoMatchError, match=words):
         topomatch.match(example.a, example.b, **option)
+
+
+def test_thorough_is_right(example, truth):
+    found = topomatch.match(example.a, example.b, quality="thorough")
+    assert errors(example.a, found.b_to_a, truth).mean() < 1.5

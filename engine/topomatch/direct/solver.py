@@ -1,9 +1,8 @@
 """The direct solver's outline: associate, deform, cut, refine, map. docs/method.md explains each step."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -42,9 +41,6 @@ LONG_REFINEMENT = Schedule(60, (0.02, 0.001), sliding=40)  # ends ``thorough``, 
 
 _GRAPHS = Recent[tuple[Graph, list[Edit]]](4)  # of the meshes that were last matched
 
-# Improves a fit whose first mesh is the template. Returns it, and entries for the report.
-Optimiser: TypeAlias = Callable[[Fit, Settings, Tracker], tuple[Fit, dict[str, Any]]]
-
 
 @dataclass(frozen=True, eq=False)
 class _Run:
@@ -65,13 +61,9 @@ def solve(
     pins: Pair[Floats],
     settings: Settings,
     tracker: Tracker,
-    optimise: Optimiser | None = None,
     start: Fit | None = None,
 ) -> Solution:
-    """Match two repaired surfaces. ``optimise`` is a further solver that works on the fit before it is mapped.
-
-    See ``CoarseSearch`` for ``start``.
-    """
+    """Match two repaired surfaces. See ``CoarseSearch`` for ``start``."""
     (a, cuts_a), (b, cuts_b) = in_parallel(lambda side: _graph(surfaces[side], pins[side], side, settings), SIDES)
     search = CoarseSearch(settings, any(surface.is_fused for surface in surfaces), start)
     run = _best_run(Pair(a, b), search, tracker)
@@ -80,12 +72,8 @@ def solve(
     report: dict[str, Any] = {"device": device_name(settings.device)}
     if settings.topology and not surfaces[source].is_fused:  # which was a rebuild already
         fit = run.editor.rebuild_if_tangled(fit, source)
-    if optimise:
-        with tracker.stage("Optimising", 0.95):
-            fit, report["neural"] = optimise(fit.seen_from(source), settings, tracker)
-            fit = fit.seen_from(source)
-            if score(run.best.fit) < NEAR_ISOMETRIC:
-                fit = fit.improved(LONG_REFINEMENT)
+    if settings.quality == "thorough" and score(run.best.fit) < NEAR_ISOMETRIC:
+        fit = fit.improved(LONG_REFINEMENT)
     with tracker.stage("Mapping", 1.0):
         details = with_details(fit, surfaces) if preset.details else Details.none(fit)
         fit = details.fit

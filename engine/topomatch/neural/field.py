@@ -7,17 +7,22 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
+from scipy.ndimage import find_objects
 from torch import Tensor, nn
 
 from topomatch.compute.arrays import Floats, unit
 from topomatch.compute.devices import to_array, to_tensor
 from topomatch.mesh.cameras import gaussian
 from topomatch.mesh.core import Mesh, random_points
+from topomatch.mesh.digital import bridges
 from topomatch.mesh.manifold import largest_piece
 from topomatch.mesh.volume import distance_grid, signed_distances, zero_level
 from topomatch.settings import Settings
 
 HIDDEN = 32
+CHUNK = 8192  # nodes that are decoded at once, so that they stay in the cache
+MLP_GAIN = 0.01  # at 1, a step of its weights swells the whole surface more than a step of the features dents it
+GAP = 0.1  # voxels; the distance given to a node that is left out
 CORNER = np.full(3, -0.5)
 CELL = np.indices((2, 2, 2)).reshape(3, -1).T  # a cell's eight nodes
 
@@ -26,7 +31,8 @@ class Field(nn.Module):
     rows: Tensor  # for each node of the volume, its row of ``features``; -1 outside the band
     offsets: Tensor
     corners: Tensor
-    neighbours: Tensor  # (3, k, band): the rows along each axis that the Gaussian reaches
+    blur: Tensor  # (band, k): one axis of the Gaussian, for each node
+    neighbours: Tensor  # (3, band, k): the rows along each axis that the Gaussian reaches
 
     def __init__(self, mesh: Mesh, settings: Settings) -> None:
         """A field round ``mesh``. Its first feature starts as the distance at each node, and the MLP adds to that."""
@@ -48,12 +54,14 @@ class Field(nn.Module):
             nn.Linear(features.shape[1], HIDDEN), nn.ReLU(), nn.Linear(HIDDEN, HIDDEN), nn.ReLU(), last
         )
 
-        self._blur = gaussian(settings.field_blur_size, settings.field_blur_sigma).tolist()
+        blur = gaussian(settings.field_blur_size, settings.field_blur_sigma)
+        self.register_buffer("blur", torch.from_numpy(np.tile(blur.astype(np.float32), (len(nodes), 1))), False)
         steps = np.arange(settings.field_blur_size) - settings.field_blur_size // 2
         near = np.array(
             [[rows[tuple((nodes + s * axis).clip(0, size - 1).T)] for s in steps] for axis in np.eye(3, dtype=int)]
         )
-        self.register_buffer("neighbours", torch.from_numpy(np.where(near < 0, np.arange(len(nodes)), near)), False)
+        near = np.where(near < 0, np.arange(len(nodes)), near).transpose(0, 2, 1)
+        self.register_buffer("neighbours", torch.from_numpy(near.copy()), False)
         self.register_buffer("rows", torch.from_numpy(rows.ravel()), False)
         self.register_buffer("corners", torch.from_numpy(CELL.copy()), False)
         self.register_buffer("offsets", torch.from_numpy(CELL @ [size**2, size, 1]), False)
@@ -75,27 +83,43 @@ class Field(nn.Module):
         return (self._cells(points)[0] >= 0).all(dim=1) & (points.abs() <= 0.5).all(dim=1)
 
     def smoothing_loss(self) -> Tensor:
-        """l_smoothing = |F - G * F|², as a mean over the whole volume."""
-        blurred: Tensor = self.features
-        for along in self.neighbours:
-            terms = (weight * blurred.index_select(0, rows) for weight, rows in zip(self._blur, along, strict=True))
-            blurred = sum(terms, blurred.new_zeros(()))
-        return (self.features - blurred).square().sum() / (self.size**3 * self.features.shape[1])
+        """l_smoothing = |F - G * F|², as a mean over the whole volume.
+
+        G is symmetric, so the gradient takes one more blur. That is far quicker than autograd's way back.
+        """
+        with torch.no_grad():
+            rough = self.features - self._blurred(self.features, (0, 1, 2))
+            gradient, value = 2 * (rough - self._blurred(rough, (2, 1, 0))), rough.flatten() @ rough.flatten()
+        moved = self.features.flatten() @ gradient.flatten()
+        return (value + (moved - moved.detach())) / (self.size**3 * self.features.shape[1])
 
     def decay_loss(self) -> Tensor:
         """l_reg = |F|² + |Sigma|², each as a mean."""
-        volume = self.features.square().sum() / (self.size**3 * self.features.shape[1])
+        volume = self.features.flatten() @ self.features.flatten() / (self.size**3 * self.features.shape[1])
         return volume + nn.utils.parameters_to_vector(self.mlp.parameters()).square().mean()
 
-    def surface(self) -> Mesh | None:
-        """Marching cubes, less any piece that has come loose. None if nothing is inside."""
+    def surface(self, handles: int | None = None) -> Mesh | None:
+        """Marching cubes, less any piece that has come loose. None if nothing is inside.
+
+        If it has more than so many ``handles``, the shallowest are left out.
+        """
         grid = self._outside.copy()
         with torch.no_grad():
-            grid[self._band] = to_array(self._decode(self.features))
+            grid[self._band] = to_array(torch.cat([self._decode(part) for part in self.features.split(CHUNK)]))
         if not (grid < -self.voxel / 100).any():
             return None
-        mesh = zero_level(grid, CORNER, self.voxel)
-        return mesh.part(largest_piece(mesh))[0]
+        (box,) = find_objects((grid < 2 * self.voxel).view(np.uint8))
+        grid, corner = grid[box], CORNER + self.voxel * np.array([axis.start for axis in box])
+
+        def extracted() -> Mesh:
+            mesh = zero_level(grid, corner, self.voxel)
+            return mesh.part(largest_piece(mesh))[0]
+
+        mesh = extracted()
+        if handles is None or mesh.genus <= handles:
+            return mesh
+        grid[bridges(grid, handles)] = GAP * self.voxel
+        return extracted()
 
     def on_surface(self, vertices: Tensor) -> Tensor:
         """The same vertices, differentiable in the field by MeshSDF's rule: dv = -df grad f / |grad f|²."""
@@ -103,8 +127,15 @@ class Field(nn.Module):
         directions = gradients.detach() / gradients.detach().square().sum(dim=1, keepdim=True).clamp(min=0.01)
         return vertices - ((values - values.detach()) * self.covers(vertices))[:, None] * directions
 
+    def _blurred(self, values: Tensor, axes: tuple[int, ...]) -> Tensor:
+        for axis in axes:
+            values = nn.functional.embedding_bag(
+                self.neighbours[axis], values, mode="sum", per_sample_weights=self.blur
+            )
+        return values
+
     def _decode(self, features: Tensor) -> Tensor:
-        return features[:, 0] + self.mlp(features)[:, 0]
+        return features[:, 0] + MLP_GAIN * self.mlp(features)[:, 0]
 
     def _cells(self, points: Tensor) -> tuple[Tensor, Tensor]:
         scaled = (points + 0.5) / self.voxel
@@ -143,7 +174,7 @@ def fit_field(
         return
     points = sample_points(field, mesh, settings.field_samples, settings, rng)
     distances = to_tensor(signed_distances(mesh, to_array(points)), points.device)
-    optimiser = torch.optim.Adam(field.parameters(), settings.field_rate)
+    optimiser = torch.optim.Adam(field.parameters(), settings.field_rate, fused=True)
     schedule = torch.optim.lr_scheduler.StepLR(optimiser, -(-steps // (settings.field_halvings + 1)), 0.5)
     for _ in range(steps):
         batch = torch.from_numpy(rng.integers(len(points), size=settings.field_batch)).to(points.device)

@@ -1,4 +1,4 @@
-"""The paper's loss terms on patches and vertices. Every squared norm is a mean over its entries."""
+"""The paper's loss terms on patches and vertices. Every squared norm is a mean over its entries, and the goals."""
 
 import math
 
@@ -7,12 +7,12 @@ from scipy.spatial import cKDTree
 from torch import Tensor
 
 from topomatch.compute.devices import to_array
-from topomatch.neural.patched import Patched
+from topomatch.neural.patched import Deformable
 
 
 def permutation_loss(association: Tensor) -> Tensor:
     """l_perm = |Pi Pi^T - I|²"""
-    return (association @ association.T - torch.eye(len(association), device=association.device)).square().mean()
+    return (association @ association.mT - torch.eye(association.shape[-1], device=association.device)).square().mean()
 
 
 def match_loss(association: Tensor, goal_centres: Tensor, deformed_centres: Tensor) -> Tensor:
@@ -20,21 +20,25 @@ def match_loss(association: Tensor, goal_centres: Tensor, deformed_centres: Tens
     return (association @ goal_centres - deformed_centres).square().mean()
 
 
-def rigidity_loss(shape: Patched, motions: Tensor) -> Tensor:
+def rigidity_loss(shape: Deformable, motions: Tensor) -> Tensor:
     """l_rig: the mean of (alpha_k + alpha_j) |x_k(v) - x_j(v)|² / 3 over all neighbouring k, j and all vertices,
     where those outside the two patches count as zero.
 
     The sum over the vertices is a quadratic form in the difference of the two motions.
     """
-    difference = motions[shape.pairs[0]] - motions[shape.pairs[1]]
-    return (difference @ shape.moments * difference).sum() / 3
+    difference = motions.index_select(1, shape.pairs[0]) - motions.index_select(1, shape.pairs[1])
+    return ((difference[..., None] * difference[..., None, :]).sum(dim=(0, 2)) * shape.moments).sum() / (
+        3 * len(motions)
+    )
 
 
 def anchor_loss(vertices: Tensor, anchors: Tensor, tolerance: float) -> Tensor:
     """l_min: the Chamfer distance between T and T^0, forgiving distances up to tau."""
 
     def one_way(points: Tensor, others: Tensor) -> Tensor:
-        nearest = torch.from_numpy(cKDTree(to_array(others)).query(to_array(points))[1]).to(points.device)
+        nearest = torch.from_numpy(cKDTree(to_array(others), balanced_tree=False).query(to_array(points))[1]).to(
+            points.device
+        )
         return ((points - others[nearest]).norm(dim=1) - tolerance).clamp(min=0).square().mean()
 
     return one_way(vertices, anchors) + one_way(anchors, vertices)

@@ -5,31 +5,30 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from topomatch.associate.transport import sinkhorn
+from topomatch.neural.batch import INPUTS, POSITION_GAIN, Batch
 from topomatch.neural.feast import FastFeaSt
-from topomatch.neural.patched import Patched, rigid_motions
+from topomatch.neural.patched import rigid_motions
 from topomatch.settings import Settings
 
-VERTEX_CHANNELS = 16
-POSITION_GAIN = 6.0  # positions in the unit box vary much less than normals do
+OCTANT_CHANNELS = 16
 OUTPUT_GAIN = 0.1  # one step of Adam then moves a patch by well under a pixel
 
 
 class PatchFeatures(nn.Module):
-    """FeaStConv on the vertices, pooling to the patches, and FeaStConv on the patch graph: (L, channels)."""
+    """FeaStConv on the octants, pooling to the patches, and FeaStConv on the patch graph: (shapes, L, channels)."""
 
     def __init__(self, channels: int, heads: int) -> None:
         super().__init__()
-        self.on_vertices = FastFeaSt(6, VERTEX_CHANNELS, heads)
-        self.widen = nn.Linear(VERTEX_CHANNELS + 6, channels)
+        self.on_octants = FastFeaSt(INPUTS, OCTANT_CHANNELS, heads)
+        self.widen = nn.Linear(OCTANT_CHANNELS + INPUTS, channels)
         self.on_patches = nn.ModuleList(FastFeaSt(channels, channels, heads) for _ in range(2))
 
-    def forward(self, shape: Patched) -> Tensor:
-        inputs = torch.cat([POSITION_GAIN * shape.inputs[:, :3], shape.inputs[:, 3:]], dim=1)
-        local = functional.elu(self.on_vertices(inputs, shape.vertex_links))
-        features = self.widen(shape.pool(torch.cat([local, inputs], dim=1)))
+    def forward(self, batch: Batch) -> Tensor:
+        local = functional.elu(self.on_octants(batch.inputs, batch.octant_links))
+        features = self.widen(batch.pooling @ torch.cat([local, batch.inputs], dim=1))
         for layer in self.on_patches:
-            features = features + layer(functional.elu(features), shape.patch_links)
-        return features
+            features = features + layer(functional.elu(features), batch.patch_links)
+        return features.unflatten(0, batch.centres.shape[:2])
 
 
 class AssociationNetwork(nn.Module):
@@ -38,16 +37,12 @@ class AssociationNetwork(nn.Module):
         self.features = PatchFeatures(settings.channels, settings.heads)
         self.temperature, self.steps = settings.temperature, settings.sinkhorn_steps
 
-    def forward(self, starts: list[Patched], goals: list[Patched]) -> list[Tensor]:
-        """Pi (L, L) between the template and each goal: Sinkhorn of the features' cosine similarity."""
-        features = {shape: functional.normalize(self.features(shape)) for shape in dict.fromkeys(starts + goals)}
-        return [self._doubly_stochastic(features[s] @ features[g].T) for s, g in zip(starts, goals, strict=True)]
-
-    def _doubly_stochastic(self, similarity: Tensor) -> Tensor:
-        rows, columns = similarity.shape
+    def forward(self, batch: Batch) -> Tensor:
+        """Pi (goals, L, L) between the template and each goal: Sinkhorn of the features' cosine similarity."""
+        features = functional.normalize(self.features(batch), dim=2)
+        ones = features.new_ones(features.shape[1])
         # Transposed, so that the last step makes the rows exact: they are used as barycentric weights.
-        sums = similarity.new_full((columns,), rows / columns), similarity.new_ones(rows)
-        return sinkhorn(similarity.T[None] / self.temperature, *sums, self.steps)[0].T
+        return sinkhorn(features[1:] @ features[0].T / self.temperature, ones, ones, self.steps).mT
 
 
 class DeformationNetwork(nn.Module):
@@ -62,20 +57,17 @@ class DeformationNetwork(nn.Module):
         for parameter in last.parameters():  # the first deformation is the identity
             nn.init.zeros_(parameter)
 
-    def forward(self, starts: list[Patched], goals: list[Patched], associations: list[Tensor]) -> list[Tensor]:
-        """The patches' rigid motions (L, 3, 4) towards each goal."""
-        features = {shape: self.features(shape) for shape in dict.fromkeys(starts + goals)}
-        motions = []
-        for start, goal, association in zip(starts, goals, associations, strict=True):
-            centres = start.centres
-            places = POSITION_GAIN * torch.cat([centres, association @ goal.centres - centres], dim=1)
-            hidden = self.merge(torch.cat([features[start], association @ features[goal], places], dim=1))
-            for layer in self.on_patches:
-                hidden = hidden + layer(functional.elu(hidden), start.patch_links)
-            output = OUTPUT_GAIN * self.decode(hidden)
-            rotations = rotations_from_6d(POSITION_GAIN * output[:, :6] + output.new_tensor([1, 0, 0, 0, 1, 0]))
-            motions.append(rigid_motions(rotations, centres + output[:, 6:], centres))
-        return motions
+    def forward(self, batch: Batch, associations: Tensor) -> Tensor:
+        """The patches' rigid motions (goals, L, 3, 4) towards each goal."""
+        features = self.features(batch)
+        own, centres = (x[0].expand_as(x[1:]) for x in (features, batch.centres))
+        places = POSITION_GAIN * torch.cat([centres, associations @ batch.centres[1:] - centres], dim=2)
+        hidden = self.merge(torch.cat([own, associations @ features[1:], places], dim=2).flatten(0, 1))
+        for layer in self.on_patches:
+            hidden = hidden + layer(functional.elu(hidden), batch.posed_links)
+        output, centres = OUTPUT_GAIN * self.decode(hidden), centres.flatten(0, 1)
+        rotations = rotations_from_6d(POSITION_GAIN * output[:, :6] + output.new_tensor([1, 0, 0, 0, 1, 0]))
+        return rigid_motions(rotations, centres + output[:, 6:], centres).unflatten(0, own.shape[:2])
 
 
 def rotations_from_6d(numbers: Tensor) -> Tensor:

@@ -1,19 +1,21 @@
-"""A mesh cut into patches, as tensors, and the blended patch-wise rigid deformation of it."""
+"""A mesh cut into patches, and the blended patch-wise rigid deformation of it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy.spatial.distance import cdist
+from scipy.sparse import csr_matrix, triu
 from torch import Tensor
 from torch.nn import functional
 
 from topomatch.associate.patches import gaussian_falloff
 from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.caching import cached_property
 from topomatch.compute.devices import to_tensor
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import farthest_points, nearest_sources
-from topomatch.mesh.graph import surface_paths
+from topomatch.mesh.graph import TINY_AREA, surface_paths
+from topomatch.neural.sparse import Sparse
 
 
 def patch_seeds(mesh: Mesh, count: int) -> Ints:
@@ -21,82 +23,89 @@ def patch_seeds(mesh: Mesh, count: int) -> Ints:
     return farthest_points(surface_paths(mesh), count, int(norm(mesh.vertices - mesh.centre).argmax()))[0]
 
 
-def patch_owners(mesh: Mesh, seeds: Ints) -> Ints:
-    """Each vertex's patch: that of the geodesically nearest seed."""
-    return nearest_sources(surface_paths(mesh), seeds)[0]
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A mesh's vertices in groups, which ``owners`` (n,) numbers without a gap."""
+
+    mesh: Mesh
+    owners: Ints
+
+    @classmethod
+    def around(cls, mesh: Mesh, seeds: Ints) -> "Cells":
+        """The patches P_k: each vertex belongs to the geodesically nearest seed."""
+        return cls(mesh, nearest_sources(surface_paths(mesh), seeds)[0])
+
+    @cached_property
+    def pooling(self) -> csr_matrix:
+        """The matrix (cells, n) that takes means over each cell, by area."""
+        return means_by(self.owners, self.mesh.vertex_areas)
+
+    @cached_property
+    def centres(self) -> Floats:
+        return self.pooling @ self.mesh.vertices
+
+    @cached_property
+    def touching(self) -> csr_matrix:
+        """One for each two cells that share an edge, and for each cell with itself."""
+        ends, count = self.owners[self.mesh.edges], len(self.centres)
+        links = np.r_[ends[ends[:, 0] != ends[:, 1]], np.repeat(np.arange(count)[:, None], 2, axis=1)]
+        one_way = csr_matrix((np.ones(len(links)), tuple(links.T)), (count, count))
+        return (one_way + one_way.T).sign()
+
+
+def means_by(owners: Ints, areas: Floats) -> csr_matrix:
+    """The matrix that takes the mean by area of each owner's rows."""
+    areas = areas + TINY_AREA
+    return csr_matrix((areas / np.bincount(owners, areas)[owners], (owners, np.arange(len(owners)))))
 
 
 @dataclass(frozen=True, eq=False)
-class Patched:
-    """A mesh of n vertices in L patches. Links are (2, e) rows of source and receiver, self-loops included."""
+class Deformable:
+    """A template of n vertices in L patches, as tensors."""
 
     mesh: Mesh
-    inputs: Tensor  # (n, 6): position and normal
-    vertex_links: Tensor
-    owners: Tensor  # (n,): each vertex's patch
-    shares: Tensor  # (n, 1): of its patch's area
-    centres: Tensor  # C (L, 3)
-    patch_links: Tensor
-    blending: Tensor  # (L, n): alpha_j(v), normalised over the vertex's patch and its neighbours
+    vertices: Tensor
+    pooling: Sparse  # (L, n): see ``Cells``
+    blending: Sparse  # (n, L): alpha_j(v), normalised over the vertex's patch and its neighbours
     pairs: Tensor  # (2, p): neighbouring patches k < j
     moments: Tensor  # (p, 4, 4): sum over P_k and P_j of (alpha_k + alpha_j) [v 1][v 1]^T, over p n
 
-    @property
-    def vertices(self) -> Tensor:
-        return self.inputs[:, :3]
-
-    def pool(self, values: Tensor) -> Tensor:
-        """The mean (L, k) of vertex values over each patch, by area."""
-        return values.new_zeros(len(self.centres), values.shape[1]).index_add(0, self.owners, values * self.shares)
-
     @classmethod
-    def of(cls, mesh: Mesh, owners: Ints, device: torch.device) -> "Patched":
-        count = owners.max() + 1
-        members = owners == np.arange(count)[:, None]
-        pooling = members * (mesh.vertex_areas + 1e-14)
-        pooling /= pooling.sum(axis=1, keepdims=True)
-        centres = pooling @ mesh.vertices
-        touching = np.eye(count, dtype=bool)
-        touching[tuple(owners[mesh.edges].T)] = touching[tuple(owners[mesh.edges].T[::-1])] = True
-        pairs = np.argwhere(np.triu(touching, 1))
-
+    def of(cls, patches: Cells, device: torch.device) -> "Deformable":
+        points, centres = patches.mesh.vertices, patches.centres
+        pairs = np.array(triu(patches.touching, 1).nonzero(), np.int64)
         # As in Cagniart et al. 2010: Gaussians whose width is half the spacing of the centres.
-        width = float(norm(np.subtract(*centres[pairs.T])).mean()) / 2
-        alphas = gaussian_falloff(cdist(mesh.vertices, centres), width) * touching[owners]
-        alphas /= alphas.sum(axis=1, keepdims=True)
+        width = float(norm(np.subtract(*centres[pairs])).mean()) / 2
+        vertex, patch = patches.touching[patches.owners].nonzero()
+        alphas = gaussian_falloff(norm(points[vertex] - centres[patch]), width)
+        alphas /= np.bincount(vertex, alphas)[vertex]
 
-        def indices(rows: Ints) -> Tensor:
-            return torch.from_numpy(np.ascontiguousarray(rows.T, np.int64)).to(device)
-
-        loops = np.repeat(np.arange(len(owners))[:, None], 2, axis=1)
-        vertex_links = np.r_[mesh.edges, mesh.edges[:, ::-1], loops]
+        # Row k L + j sums alpha_j [v 1][v 1]^T over P_k.
+        count, padded = len(centres), np.c_[points, np.ones(len(points))]
+        summing = csr_matrix((alphas, (patches.owners[vertex] * count + patch, vertex)), (count**2, len(points)))
+        products = (padded[:, :, None] * padded[:, None]).reshape(-1, 16)
+        moments = sum(summing[k * count + j] @ products for k in pairs for j in pairs) / (pairs.shape[1] * len(points))
         return cls(
-            mesh=mesh,
-            inputs=to_tensor(np.c_[mesh.vertices, mesh.normals], device),
-            vertex_links=indices(vertex_links[np.argsort(vertex_links[:, 1], kind="stable")]),
-            owners=indices(owners),
-            shares=to_tensor(pooling.sum(axis=0)[:, None], device),
-            centres=to_tensor(centres, device),
-            patch_links=indices(np.argwhere(touching)),
-            blending=to_tensor(alphas.T, device),
-            pairs=indices(pairs),
-            moments=to_tensor(_moments(mesh.vertices, members, alphas, pairs), device),
+            mesh=patches.mesh,
+            vertices=to_tensor(points, device),
+            pooling=Sparse.of(patches.pooling, device),
+            blending=Sparse.of(csr_matrix((alphas, (vertex, patch))), device),
+            pairs=torch.from_numpy(pairs).to(device),
+            moments=to_tensor(np.reshape(moments, (-1, 4, 4)), device),
         )
+
+    def posed(self, motions: Tensor, vertices: Tensor | None = None) -> Tensor:
+        """The vertices (goals, n, 3), each at the weighted mean of where its patches' ``motions`` take it."""
+        mixed = self.blending @ motions.permute(1, 3, 0, 2).flatten(1)
+        points = functional.pad(self.vertices if vertices is None else vertices, (0, 1), value=1.0)
+        moved = (mixed.unflatten(1, (4, -1)) * points[:, :, None]).sum(dim=1)
+        return moved.unflatten(1, (-1, 3)).transpose(0, 1)
+
+    def centres(self, poses: Tensor) -> Tensor:
+        """Those of the patches (goals, L, 3), in each of the ``poses``."""
+        return (self.pooling @ poses.transpose(0, 1).flatten(1)).unflatten(1, (-1, 3)).transpose(0, 1)
 
 
 def rigid_motions(rotations: Tensor, translations: Tensor, centres: Tensor) -> Tensor:
     """x_k(v) = r_k (v - c_k) + u_k as matrices (L, 3, 4) that act on [v 1]."""
-    return torch.cat([rotations, translations[:, :, None] - rotations @ centres[:, :, None]], dim=2)
-
-
-def blend(blending: Tensor, motions: Tensor, vertices: Tensor) -> Tensor:
-    """The deformed vertices (n, 3): each the weighted mean of where its patches take it."""
-    mixed = (motions.flatten(1).T @ blending).view(3, 4, -1)
-    return (mixed * functional.pad(vertices.T, (0, 0, 0, 1), value=1.0)).sum(dim=1).T
-
-
-def _moments(vertices: Floats, members: Floats, alphas: Floats, pairs: Ints) -> Floats:
-    points, lists = np.c_[vertices, np.ones(len(vertices))], [np.flatnonzero(row) for row in members]
-    unions = [np.r_[lists[k], lists[j]] for k, j in pairs]
-    sums = [(points[u].T * (alphas[u, k] + alphas[u, j])) @ points[u] for u, (k, j) in zip(unions, pairs, strict=True)]
-    return np.array(sums) / (len(pairs) * len(vertices))
+    return torch.cat([rotations, (translations - (rotations * centres[:, None]).sum(dim=2))[:, :, None]], dim=2)

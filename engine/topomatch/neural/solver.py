@@ -7,22 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 from torch import Tensor
 
 from topomatch.compute.arrays import Floats, Ints
-from topomatch.compute.devices import to_array, to_tensor
+from topomatch.compute.devices import to_array
 from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
 from topomatch.neural import losses
-from topomatch.neural.field import Field, descend, eikonal_loss, fit_field, sample_points
+from topomatch.neural.batch import Batch
+from topomatch.neural.field import Field, descend, fit_field
 from topomatch.neural.networks import AssociationNetwork, DeformationNetwork
-from topomatch.neural.patched import Patched, blend, patch_owners, patch_seeds
+from topomatch.neural.patched import Cells, Deformable, patch_seeds
+from topomatch.neural.topology import TopologyUpdates, successor
 from topomatch.settings import Settings
 from topomatch.silhouette.loss import silhouettes_of
-
-# For a template, where its vertices start on one goal, and the rotation (n, 3, 3) that each has had on the way.
-WarmStart = Callable[[Mesh], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,40 +35,41 @@ class Alignment:
 
 
 class NeuralSolver:
-    """Aligns a template with ``goals``: M, which it came from, and N. ``warm`` gives its first pose on N."""
+    """Aligns a template with two ``goals``: M, which it came from, and N."""
 
-    def __init__(
-        self, template: Mesh, goals: list[Mesh], settings: Settings, device: torch.device, warm: WarmStart | None = None
-    ) -> None:
-        self.settings, self.device, self._warm = settings, device, warm
+    def __init__(self, template: Mesh, goals: list[Mesh], settings: Settings, device: torch.device) -> None:
+        self.settings, self.device = settings, device
         self.verdicts: list[bool] = []  # for each topology update, whether it was kept
-        self._rng = np.random.default_rng(settings.seed)
+        self.handles: list[int] = []  # the template's genus: as given, and after each period
+        self._rng, self._turn = np.random.default_rng(settings.seed), 0
         with torch.random.fork_rng([]):
             torch.default_generator.manual_seed(settings.seed)
             self.associate = AssociationNetwork(settings).to(device)
             self.deform = DeformationNetwork(settings).to(device)
             self.field = Field(template, settings).to(device)
-        rates = settings.association_rate, settings.deformation_rate, settings.topology_rate
         self._optimisers = [
-            torch.optim.Adam(module.parameters(), rate)
-            for module, rate in zip((self.associate, self.deform, self.field), rates, strict=True)
+            torch.optim.Adam(self.associate.parameters(), settings.association_rate, fused=True),
+            torch.optim.Adam(self.deform.parameters(), settings.deformation_rate, fused=True),
         ]
         views = settings.views, settings.pixels, settings.blur_size, settings.blur_sigma
         self._silhouettes = [silhouettes_of(goal, device, Cameras.around(goal, *views)) for goal in goals]
-        self._goals = [Patched.of(g, patch_owners(g, patch_seeds(g, settings.patches)), device) for g in goals]
+        self._goals = [Cells.around(goal, patch_seeds(goal, settings.patches)) for goal in goals]
         self._centres = template.vertices[patch_seeds(template, settings.patches)]
         self._use(template)
+
+    @property
+    def template(self) -> Mesh:
+        return self._shape.mesh
 
     def run(self, go_on: Callable[[bool], bool]) -> Alignment:
         """The best alignment found. ``go_on`` is asked after each step, and told whether that was one of the
         field's fit; it stops the run by saying no."""
         settings = self.settings
         best = self._alignment()
+        self.handles.append(self.template.genus)
         fit_field(self.field, self.template, settings, self._rng, lambda: go_on(True))
-        if self._warm is None and (surface := self.field.surface()):
-            self._use(surface)
-        anchors = to_tensor((self.field.surface() or self.template).vertices, self.device)
-        undo = None
+        self._use(successor(self.field, self.template, settings) or self.template)
+        updates, undo = TopologyUpdates(self.field, self.template, settings, self._rng), None
         for i in range(settings.count("iterations") + 1):
             if not go_on(False):
                 break
@@ -78,6 +79,7 @@ class NeuralSolver:
             if i % settings.period:
                 continue
             now = self._alignment()
+            self.handles.append(self.template.genus)
             best = min(best, now, key=lambda alignment: alignment.loss)
             if undo is not None:
                 (accepted, field), undo = undo, None
@@ -94,86 +96,61 @@ class NeuralSolver:
                 and settings.count("topology_start") <= i <= settings.count("iterations") - settings.period
             ):
                 undo = now, deepcopy(self.field.state_dict())
-                self.update_topology(anchors)
+                updates.run(self.template, self._misfit, self._use)
         return min(best, self._alignment(), key=lambda alignment: alignment.loss)
 
     def _optimise(self, coarse: float, fine: float) -> None:
         """Steps 1 and 2, with the weights 1 - w_K and w_K."""
-        settings = self.settings
-        with torch.no_grad():
-            poses = self._poses(self._motions(self._associations()))
-            centres = [start.pool(pose) for start, pose in zip(self._starts, poses, strict=True)]
+        settings, shape, goals = self.settings, self._shape, self._batch.centres[1:]
         for _ in range(settings.association_steps):
-            terms = [
-                coarse * settings.bijective * settings.permutation_weight * losses.permutation_loss(association)
-                + fine * settings.association_match_weight * losses.match_loss(association, goal.centres, deformed)
-                for association, goal, deformed in zip(self._associations(), self._goals, centres, strict=True)
-            ]
-            descend(self._optimisers[0], torch.stack(terms).sum())
+            associations = self.associate(self._batch)
+            with torch.no_grad():
+                centres = shape.centres(shape.posed(self.deform(self._batch, associations)))
+            descend(
+                self._optimisers[0],
+                coarse * settings.bijective * settings.permutation_weight * losses.permutation_loss(associations)
+                + fine * settings.association_match_weight * losses.match_loss(associations, goals, centres),
+            )
 
         with torch.no_grad():
-            associations = self._associations()
+            associations = self.associate(self._batch)
         for _ in range(settings.deformation_steps):
-            motions, terms = self._motions(associations), []
-            for k, (start, pose) in enumerate(zip(self._starts, self._poses(motions), strict=True)):
-                mismatch = losses.match_loss(associations[k], self._goals[k].centres, start.pool(pose))
-                terms.append(coarse * settings.deformation_match_weight * mismatch)
-                terms.append(settings.rigid * settings.rigidity_weight * losses.rigidity_loss(start, motions[k]))
-                if fine > 1e-9:
-                    terms.append(fine * settings.silhouette_weight * self._silhouettes[k].loss(pose, self.template))
-            descend(self._optimisers[1], torch.stack(terms).sum())
+            motions = self.deform(self._batch, associations)
+            poses = shape.posed(motions)
+            mismatch = losses.match_loss(associations, goals, shape.centres(poses))
+            loss = coarse * settings.deformation_match_weight * mismatch
+            loss = loss + settings.rigid * settings.rigidity_weight * losses.rigidity_loss(shape, motions)
+            if fine > 1e-9:
+                loss = (
+                    loss + fine * settings.silhouette_weight * self._silhouette_losses(poses, self._some_views()).mean()
+                )
+            descend(self._optimisers[1], loss)
 
-    def update_topology(self, anchors: Tensor) -> None:
-        """Step 3: descend on l_topo in the field, extracting and patching the template anew each time."""
-        settings = self.settings
-        for _ in range(settings.topology_steps):
-            with torch.no_grad():
-                motions = self._motions(self._associations())[1]
-            start, rest = self._starts[1], self._starts[0].vertices
-            vertices = self.field.on_surface(rest)
-            moved = start.vertices + (self._turns @ (vertices - rest)[:, :, None])[:, :, 0]
-            _, gradients = self.field(
-                sample_points(self.field, self.template, settings.field_batch, settings, self._rng)
-            )
-            descend(
-                self._optimisers[2],
-                settings.topology_silhouette_weight
-                * self._silhouettes[1].loss(blend(start.blending, motions, moved), self.template)
-                + settings.anchored
-                * settings.anchor_weight
-                * losses.anchor_loss(vertices, anchors, settings.anchor_tolerance)
-                + settings.topology_eikonal_weight * eikonal_loss(gradients)
-                + settings.topology_smoothing_weight * self.field.smoothing_loss(),
-            )
-            self._use(self.field.surface() or self.template)
+    def _misfit(self, vertices: Tensor) -> Tensor:
+        """l_sil on N, if the template had these rest vertices."""
+        (posed,) = self._shape.posed(self._motions()[1:], vertices)
+        return self._silhouettes[1].loss(posed, self.template)
 
     def _use(self, template: Mesh) -> None:
         """Make this the template. Its patches grow from the same places each time, so the networks still know them."""
-        if len(template.vertices) < len(self._centres):
-            return
-        self.template = template
-        seeds: Ints = linear_sum_assignment(cdist(self._centres, template.vertices))[1]
-        owners = patch_owners(template, seeds)
-        self._starts = [Patched.of(template, owners, self.device)] * 2
-        self._turns = torch.eye(3, device=self.device)
-        if self._warm:
-            points, turns = self._warm(template)
-            self._starts[1], self._turns = (
-                Patched.of(template.moved(points), owners, self.device),
-                to_tensor(turns, self.device),
-            )
-
-    def _associations(self) -> list[Tensor]:
-        return list(self.associate(self._starts, self._goals))
-
-    def _motions(self, associations: list[Tensor]) -> list[Tensor]:
-        return list(self.deform(self._starts, self._goals, associations))
-
-    def _poses(self, motions: list[Tensor]) -> list[Tensor]:
-        return [blend(start.blending, own, start.vertices) for start, own in zip(self._starts, motions, strict=True)]
+        near = np.unique(cKDTree(template.vertices).query(self._centres, 3)[1])
+        near = near if len(near) >= len(self._centres) else np.arange(len(template.vertices))
+        patches = Cells.around(template, near[linear_sum_assignment(cdist(self._centres, template.vertices[near]))[1]])
+        self._shape, self._batch = Deformable.of(patches, self.device), Batch.of([patches, *self._goals], self.device)
 
     @torch.no_grad()
+    def _motions(self) -> Tensor:
+        return self.deform(self._batch, self.associate(self._batch))
+
+    def _some_views(self) -> Ints:
+        """Those of one step: the cameras take turns, and each turn is spread all round."""
+        self._turn = (self._turn + 1) % (turns := -(-self.settings.views // self.settings.view_batch))
+        return np.arange(self._turn, self.settings.views, turns)
+
+    def _silhouette_losses(self, poses: Tensor, views: Ints | None = None) -> Tensor:
+        pairs = zip(self._silhouettes, poses, strict=True)
+        return torch.stack([goal.loss(pose, self.template, views) for goal, pose in pairs])
+
     def _alignment(self) -> Alignment:
-        poses = self._poses(self._motions(self._associations()))
-        loss = sum(float(goal.loss(pose, self.template)) for goal, pose in zip(self._silhouettes, poses, strict=True))
-        return Alignment(self.template, [to_array(pose) for pose in poses], loss)
+        poses = self._shape.posed(self._motions())
+        return Alignment(self.template, [to_array(pose) for pose in poses], float(self._silhouette_losses(poses).sum()))

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from topomatch.compute.arrays import Ints
 from topomatch.compute.devices import to_tensor
 from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
@@ -15,18 +16,19 @@ class CudaSilhouettes:
         self._context, self._pixels = dr.RasterizeCudaContext(device=device), cameras.pixels
         self._centre, self._axes, blur = (to_tensor(x, device) for x in (cameras.centre, cameras.axes, cameras.blur))
         self._blur = torch.outer(blur, blur)[None, None]
-        self._goal = self._draw(to_tensor(goal.vertices, device), goal)
+        self._goal = self._draw(to_tensor(goal.vertices, device), goal, self._axes)
 
-    def loss(self, vertices: Tensor, mesh: Mesh) -> Tensor:
-        difference = self._draw(vertices, mesh) - self._goal
+    def loss(self, vertices: Tensor, mesh: Mesh, views: Ints | None = None) -> Tensor:
+        chosen = slice(None) if views is None else torch.from_numpy(views).to(self._axes.device)
+        difference = self._draw(vertices, mesh, self._axes[chosen]) - self._goal[chosen]
         return functional.conv2d(difference, self._blur, padding="same").abs().mean()
 
-    def _draw(self, vertices: Tensor, mesh: Mesh) -> Tensor:
+    def _draw(self, vertices: Tensor, mesh: Mesh, axes: Tensor) -> Tensor:
         """Coverage (views, 1, H, W). Only ``antialias`` gives it a gradient."""
         points = vertices.float() - self._centre
-        depth = torch.linalg.cross(self._axes[:, 0], self._axes[:, 1]) / self._axes[0, 0].norm()
+        depth = torch.linalg.cross(axes[:, 0], axes[:, 1]) / axes[0, 0].norm()
         # Depth is squeezed, so that a pose that strays is not clipped away.
-        clip = torch.cat([points @ self._axes.mT, points @ depth[:, :, None] / 8], dim=2)
+        clip = torch.cat([points @ axes.mT, points @ depth[:, :, None] / 8], dim=2)
         clip = functional.pad(clip, (0, 1), value=1.0).contiguous()
         faces = torch.from_numpy(mesh.faces).to(points.device, torch.int32).contiguous()
         raster, _ = dr.rasterize(self._context, clip, faces, resolution=(self._pixels, self._pixels))

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import torch
 from torch import Tensor
 
-from topomatch.compute.arrays import Floats
+from topomatch.compute.arrays import Floats, Ints
 from topomatch.compute.devices import to_array
 from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
@@ -14,8 +14,11 @@ from topomatch.silhouette.cpu import CpuSilhouettes
 
 
 class Silhouettes(Protocol):
-    def loss(self, vertices: Tensor, mesh: Mesh) -> Tensor:
-        """l_sil: the mean absolute difference of blurred silhouettes, between the goal and ``mesh`` at ``vertices``."""
+    def loss(self, vertices: Tensor, mesh: Mesh, views: Ints | None = None) -> Tensor:
+        """l_sil: the mean absolute difference of blurred silhouettes, between the goal and ``mesh`` at ``vertices``.
+
+        It is taken over some ``views``, or over all.
+        """
 
 
 def silhouettes_of(goal: Mesh, device: torch.device, cameras: Cameras | None = None) -> Silhouettes:
@@ -32,8 +35,8 @@ class _Compiled:
     def __init__(self, goal: CpuSilhouettes) -> None:
         self._goal = goal
 
-    def loss(self, vertices: Tensor, mesh: Mesh) -> Tensor:
-        return _WithGradient.apply(vertices, *self._goal.loss_and_gradient(to_array(vertices), mesh))
+    def loss(self, vertices: Tensor, mesh: Mesh, views: Ints | None = None) -> Tensor:
+        return _WithGradient.apply(vertices, *self._goal.loss_and_gradient(to_array(vertices), mesh, views))
 
 
 class _WithGradient(torch.autograd.Function):

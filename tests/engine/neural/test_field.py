@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy.ndimage import convolve1d
 
-from shapes import joined, sphere
+from shapes import joined, sphere, torus
 from topomatch.mesh.cameras import gaussian
 from topomatch.neural.field import Field, eikonal_loss, fit_field, sdf_loss
 from topomatch.settings import Settings
@@ -28,6 +28,26 @@ def test_smoothing_and_decay_losses_for_one_raised_node():
         blurred = convolve1d(blurred, gaussian(3, 1), axis)
     assert field.smoothing_loss().item() == pytest.approx(((volume - blurred) ** 2).mean() / 8, rel=1e-4)
     assert field.decay_loss().item() == pytest.approx(4 / 32**3 / 8)
+
+
+def test_the_smoothing_gradient_agrees_with_finite_differences():
+    torch.manual_seed(0)
+    field = Field(BALL, SMALL)
+    field.smoothing_loss().backward()
+    step, values = 1e-3 * torch.randn_like(field.features), []
+    for share in (1, -2):
+        field.features.data += share * step
+        values.append(field.smoothing_loss().item())
+    assert (field.features.grad * step).sum().item() == pytest.approx((values[0] - values[1]) / 2, rel=0.02)
+
+
+def test_a_gap_that_is_narrower_than_a_voxel_gives_no_handle():
+    ring = torus(0.3, 0.09)
+    ends = np.arctan2(ring.vertices[:, 1], ring.vertices[:, 0])
+    opened, kept = ring.part(abs(np.arctan2(*ring.face_centres[:, 1::-1].T)) < 2.9)
+    angles, radii = ends[kept] * 3.13 / abs(ends[kept]).max(), np.hypot(*opened.vertices[:, :2].T)
+    field = Field(opened.moved(np.c_[radii * np.cos(angles), radii * np.sin(angles), opened.vertices[:, 2]]), SMALL)
+    assert [field.surface(handles).genus for handles in (None, 1, 0)] == [1, 1, 0]
 
 
 def test_fitting_moves_the_field_to_a_mesh():

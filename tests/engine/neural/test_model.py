@@ -3,18 +3,23 @@
 import numpy as np
 import pytest
 import torch
+from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from shapes import sheet, sphere
 from topomatch.neural import losses
+from topomatch.neural.batch import Batch
 from topomatch.neural.feast import FastFeaSt, FeaStConv
 from topomatch.neural.networks import AssociationNetwork, DeformationNetwork, rotations_from_6d
-from topomatch.neural.patched import Patched, blend, patch_owners, patch_seeds, rigid_motions
+from topomatch.neural.patched import Cells, Deformable, patch_seeds, rigid_motions
+from topomatch.neural.sparse import Sparse
 from topomatch.settings import Settings
 
+CPU = torch.device("cpu")
 
-def patched(mesh, count, device="cpu"):
-    return Patched.of(mesh, patch_owners(mesh, patch_seeds(mesh, count)), torch.device(device))
+
+def patched(mesh, count):
+    return Cells.around(mesh, patch_seeds(mesh, count))
 
 
 def test_permutation_loss():
@@ -36,26 +41,28 @@ def test_periodic_weight():
     assert [losses.periodic_weight(i, 4) for i in range(5)] == pytest.approx([1, 0.5, 0, 0.5, 1])
 
 
-def test_blending_mixes_two_rigid_motions():
-    turns = torch.tensor(np.array([np.eye(3), [[0, -1, 0], [1, 0, 0], [0, 0, 1]]])).float()
-    motions = rigid_motions(turns, torch.tensor([[0.0, 0, 4], [1, 0, 0]]), torch.tensor([[0.0, 0, 0], [1, 0, 0]]))
-    # The first patch takes (2, 0, 0) to (2, 0, 4), the second to (1, 1, 0).
-    assert blend(torch.tensor([[0.25], [0.75]]), motions, torch.tensor([[2.0, 0, 0]])).tolist() == [[1.25, 0.75, 1]]
+def test_a_sparse_product_and_its_gradient_equal_the_dense_ones():
+    matrix, x = sparse.random(9, 7, 0.2, rng=0), torch.rand(7, 3, requires_grad=True)
+    products = Sparse.of(matrix, CPU) @ x, torch.tensor(matrix.toarray()).float() @ x
+    torch.testing.assert_close(*products)
+    torch.testing.assert_close(*(torch.autograd.grad(each.sin().sum(), x) for each in products))
 
 
-def test_rigidity_agrees_with_the_plain_triple_sum():
-    mesh = sheet(7)
-    shape, rng = patched(mesh, 6), np.random.default_rng(0)
-    turns, shifts = Rotation.random(6, 0).as_matrix(), rng.normal(size=(6, 3))
-    owners, alphas, centres = shape.owners.numpy(), shape.blending.numpy(), shape.centres.numpy()
+def test_blending_and_rigidity_agree_with_plain_sums():
+    mesh, rng = sheet(7), np.random.default_rng(0)
+    patches = patched(mesh, 6)
+    shape, owners, centres = Deformable.of(patches, CPU), patches.owners, patches.centres
+    turns, shifts, alphas = Rotation.random(6, 0).as_matrix(), rng.normal(size=(6, 3)), shape.blending @ torch.eye(6)
+    moved, alphas = [(mesh.vertices - centres[p]) @ turns[p].T + shifts[p] for p in range(6)], alphas.numpy().T
     pairs = {tuple(sorted(owners[edge])) for edge in mesh.edges if len(set(owners[edge])) == 2}
     total = 0
     for k, j in pairs:
         for v in np.flatnonzero((owners == k) | (owners == j)):
-            x_k, x_j = (turns[p] @ (mesh.vertices[v] - centres[p]) + shifts[p] for p in (k, j))
-            total += (alphas[k, v] + alphas[j, v]) * ((x_k - x_j) ** 2).sum()
-    motions = rigid_motions(torch.tensor(turns).float(), torch.tensor(shifts).float(), shape.centres)
+            total += (alphas[k, v] + alphas[j, v]) * ((moved[k][v] - moved[j][v]) ** 2).sum()
+    motions = rigid_motions(*(torch.tensor(x).float() for x in (turns, shifts, centres)))[None]
     assert float(losses.rigidity_loss(shape, motions)) == pytest.approx(total / (3 * len(pairs) * 49), rel=1e-4)
+    assert shape.posed(motions)[0].numpy() == pytest.approx((alphas[:, :, None] * moved).sum(axis=0), abs=1e-5)
+    assert shape.centres(shape.vertices[None])[0].numpy() == pytest.approx(centres, abs=1e-6)
     assert alphas.sum(axis=0) == pytest.approx(1)
     assert all(k == owners[v] or tuple(sorted((k, owners[v]))) in pairs for k, v in np.argwhere(alphas))
 
@@ -64,36 +71,33 @@ def test_six_numbers_make_a_rotation():
     assert rotations_from_6d(torch.tensor([[0.0, 2, 0, -3, 5, 0]]))[0].tolist() == [[0, -1, 0], [1, 0, 0], [0, 0, 1]]
 
 
-@pytest.mark.parametrize("compiled", [True, False])
-def test_the_fast_layer_equals_torch_geometrics(compiled):
+@pytest.mark.parametrize("heads", [4, 3], ids=["compiled", "plain"])
+def test_the_fast_layer_equals_torch_geometrics(heads):
     torch.manual_seed(0)
-    shape, layer = patched(sphere(1), 4), FastFeaSt(6, 5, heads=3)
-    stock = FeaStConv(6, 5, heads=3)
+    batch, layer = Batch.of([patched(sphere(2), 4)] * 2, CPU), FastFeaSt(8, 5, heads=heads)
+    stock, x = FeaStConv(8, 5, heads=heads), (batch.inputs / 6).requires_grad_()
     stock.load_state_dict(layer.state_dict())
-    outputs = [each(shape.inputs.clone().requires_grad_(not compiled), shape.vertex_links) for each in (layer, stock)]
-    for output in outputs:
-        output.sin().sum().backward()
-    torch.testing.assert_close(*outputs)
-    torch.testing.assert_close(
-        [p.grad for p in layer.parameters()], [p.grad for p in stock.parameters()], atol=1e-4, rtol=1e-4
-    )
+    outputs = {each: each(x, batch.octant_links) for each in (layer, stock)}
+    torch.testing.assert_close(*outputs.values())
+    slopes = (torch.autograd.grad(output.sin().sum(), [x, *each.parameters()]) for each, output in outputs.items())
+    torch.testing.assert_close(*slopes, atol=1e-4, rtol=1e-4)
 
 
 def test_associations_are_doubly_stochastic_and_the_first_deformation_is_none():
     torch.manual_seed(0)
     start, goal, settings = patched(sphere(2), 12), patched(sphere(3), 12), Settings(temperature=0.2)
-    (association,) = AssociationNetwork(settings)([start], [goal])
-    torch.testing.assert_close([association.sum(0), association.sum(1)], [torch.ones(12)] * 2, atol=0.02, rtol=0)
-    (motions,) = DeformationNetwork(settings)([start], [goal], [association])
-    torch.testing.assert_close(blend(start.blending, motions, start.vertices), start.vertices)
+    batch, shape = Batch.of([start, goal], CPU), Deformable.of(start, CPU)
+    associations = AssociationNetwork(settings)(batch)
+    sums = [associations.sum(1), associations.sum(2)]
+    torch.testing.assert_close(sums, [torch.ones(1, 12)] * 2, atol=0.02, rtol=0)
+    torch.testing.assert_close(shape.posed(DeformationNetwork(settings)(batch, associations))[0], shape.vertices)
 
 
 def test_no_tensor_is_left_on_the_cpu():
     """Torch's data-less device stands in for a GPU: mixing it with the CPU raises."""
-    shape, settings = patched(sphere(1), 5, "meta"), Settings()
-    assert {value.device.type for value in vars(shape).values() if torch.is_tensor(value)} == {"meta"}
-    (association,) = AssociationNetwork(settings).to("meta")([shape], [shape])
-    (motions,) = DeformationNetwork(settings).to("meta")([shape], [shape], [association])
-    centres = shape.pool(blend(shape.blending, motions, shape.vertices))
-    total = losses.permutation_loss(association) + losses.match_loss(association, shape.centres, centres)
-    assert (total + losses.rigidity_loss(shape, motions)).device.type == "meta"
+    patches, settings, device = patched(sphere(1), 5), Settings(), torch.device("meta")
+    batch, shape = Batch.of([patches] * 3, device), Deformable.of(patches, device)
+    associations = AssociationNetwork(settings).to(device)(batch)
+    motions = DeformationNetwork(settings).to(device)(batch, associations)
+    mismatch = losses.match_loss(associations, batch.centres[1:], shape.centres(shape.posed(motions)))
+    assert (mismatch + losses.permutation_loss(associations) + losses.rigidity_loss(shape, motions)).device == device

@@ -7,12 +7,14 @@ import torch
 import trimesh
 
 import topomatch
-from shapes import errors, from_trimesh, is_sound, joined, torus
+from shapes import errors, from_trimesh, is_sound, joined, sphere, torus
 from topomatch import Match, Settings
 from topomatch.evaluate.example import posed
 from topomatch.mesh.resample import evened
 from topomatch.mesh.volume import rebuilt
+from topomatch.neural.field import Field
 from topomatch.neural.solver import NeuralSolver
+from topomatch.neural.topology import TopologyUpdates
 
 pytestmark = pytest.mark.slow
 
@@ -24,16 +26,8 @@ def test_the_fields_own_updates_cut_a_bridge():
     open_ring, _ = ring.part((ring.face_centres[:, 0] < 0) | (abs(ring.face_centres[:, 1]) > 0.08))
     bridge = from_trimesh(trimesh.creation.box([0.05, 0.3, 0.05]).apply_translation([0.3, 0, 0]))
     glued, free = (evened(rebuilt(mesh, 0.012), 3000) for mesh in (joined(open_ring, bridge), open_ring))
-    # Light regularisers and a frozen deformation, so that a few updates suffice and nothing else can do their work.
-    quick = {
-        "topology_rate": 3e-4,
-        "topology_eikonal_weight": 0.01,
-        "topology_smoothing_weight": 100,
-        "anchored": False,
-    }
-    settings = Settings(
-        **SMALL, **quick, iterations=16, period=2, topology_start=0, deformation_steps=0, field_batch=2000
-    )
+    # The deformation is frozen, so that nothing else can do the updates' work.
+    settings = Settings(**SMALL, iterations=16, period=2, topology_start=0, deformation_steps=0, field_batch=2000)
     solver = NeuralSolver(glued, [free, free], settings, torch.device("cpu"))
     assert (solver.field.surface().genus, free.genus) == (1, 0)
     assert solver.run(lambda _: True).template.genus == 0
@@ -42,13 +36,29 @@ def test_the_fields_own_updates_cut_a_bridge():
 
 def test_an_update_that_worsens_the_alignment_is_undone():
     ring = torus(0.3, 0.09)
-    settings = Settings(**SMALL, iterations=2, period=2, topology_start=0, topology_rate=0.02, field_batch=2000)
+    harsh = {"topology_rate": 0.02, "as_published": True}
+    settings = Settings(**SMALL, **harsh, iterations=2, period=2, topology_start=0, field_batch=2000)
     solver = NeuralSolver(ring, [ring, ring], settings, torch.device("cpu"))
     before = solver.field.surface()
     solver.run(lambda _: True)
     assert solver.verdicts == [False]
     assert np.array_equal(solver.field.surface().vertices, before.vertices)
     assert np.array_equal(solver.template.vertices, before.vertices)
+
+
+def test_no_update_gives_the_template_a_handle():
+    ball = sphere().moved(0.3 * sphere().vertices)
+    harsh = {
+        "topology_rate": 0.002,
+        "topology_eikonal_weight": 200,
+        "topology_smoothing_weight": 0,
+        "field_batch": 2000,
+    }
+    field = Field(ball, settings := Settings(**SMALL, **harsh))
+    seen = [field.surface()]
+    TopologyUpdates(field, seen[0], settings, np.random.default_rng(0)).run(seen[0], lambda v: 0 * v.sum(), seen.append)
+    assert {template.genus for template in seen} == {0}
+    assert np.array_equal(field.surface(0).vertices, seen[-1].vertices)
 
 
 def test_paper_follows_a_change_of_pose_from_a_cold_start():
@@ -59,14 +69,9 @@ def test_paper_follows_a_change_of_pose_from_a_cold_start():
     assert is_sound(found.template)
 
 
-def test_thorough_is_right_and_can_finish_early(example, truth):
-    found = topomatch.match(
-        example.a,
-        example.b,
-        settings=Settings(quality="thorough", **SMALL),
-        progress=lambda p: p.seconds_left is not None and p.fraction > 0.85,
-    )
-    assert errors(example.a, found.b_to_a, truth).mean() < 1.5
+def test_paper_can_finish_early(example):
+    settings = Settings(quality="paper", **SMALL)
+    found = topomatch.match(example.a, example.b, settings=settings, progress=lambda p: p.seconds_left is not None)
     assert "stopped early" in found.report["warnings"][-1]
 
 

@@ -54,6 +54,14 @@ def test_the_gradient_agrees_with_finite_differences(frequency, device):
     assert (vertices.grad.cpu().numpy() * step).sum() == pytest.approx(measured, rel=0.05)
 
 
+def test_the_loss_over_all_views_is_the_mean_of_those_over_some(device):
+    ring = torus()
+    goal, vertices = silhouettes_of(ring, device), torch.tensor(ring.vertices * [1, 0.7, 2], device=device)
+    halves = [float(goal.loss(vertices, ring, np.arange(first, 50, 2))) for first in (0, 1)]
+    assert halves[0] != halves[1]
+    assert np.mean(halves) == pytest.approx(float(goal.loss(vertices, ring)))
+
+
 def test_descent_turns_a_ball_into_an_ellipsoid(device):
     ball, axes = sphere(2), np.array([1.2, 0.6, 0.9])
     goal = silhouettes_of(ball.moved(ball.vertices * axes), device)

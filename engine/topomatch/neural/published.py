@@ -1,19 +1,15 @@
-"""The two qualities that run the neural solver: ``paper`` from a cold start, ``thorough`` from a direct fit."""
+"""The quality ``paper``: the neural solver from a cold start, and the map through its template."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, norm, rotate
+from topomatch.compute.arrays import Floats
 from topomatch.compute.devices import choose_device
 from topomatch.compute.pair import SIDES, Pair
-from topomatch.deform.fit import Fit, Schedule
-from topomatch.deform.pose import pose_at
-from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.repair import Surface
-from topomatch.neural.solver import Alignment, NeuralSolver, WarmStart
+from topomatch.neural.solver import Alignment, NeuralSolver
 from topomatch.progress import Tracker
 from topomatch.result.lift import through_template
 from topomatch.result.solution import Solution
@@ -22,13 +18,11 @@ from topomatch.settings import Settings
 
 BOX_REACH = 0.47  # how far the template reaches in the field's box, whose walls are at 0.5
 FIELD_STEP_COST = 0.06  # of an iteration, for the progress bar
-HEAL = Schedule(6, (0.003, 0.001), sliding=40)
-COMPARED_RINGS = 6  # the two solvers' distances to the goal are compared over this neighbourhood
 NO_GUIDANCE = "The published method has no pins and no candidates: they were not used."
 
 
 def published(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker) -> Solution:
-    """Algorithm 1 as it stands. The template starts from A, unless the settings ask for B."""
+    """Algorithm 1. The template starts from A, unless the settings ask for B."""
     device, source = str(choose_device(settings.device)), int(settings.template == "b")
     own, other = (surface.mesh for surface in surfaces.seen_from(source))
     with tracker.stage("Optimising", 0.99):
@@ -48,49 +42,13 @@ def published(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, t
     return Solution(template, maps, report, [NO_GUIDANCE] * bool(len(pins.a) or settings.candidate))
 
 
-def continued(fit: Fit, settings: Settings, tracker: Tracker) -> tuple[Fit, dict[str, object]]:
-    """Run the loop from a fit whose first mesh is the template, and take its pose where that lies closer."""
-    pose, rest, goal = fit.a, fit.a.graph.mesh, fit.b.graph.mesh
-
-    def warm(template: Mesh) -> tuple[Floats, Floats]:
-        if np.array_equal(template.faces, rest.faces):
-            return pose.points, pose.rotations
-        nodes = closest_points(rest, template.vertices).nearest_vertices(rest)
-        turns = pose.rotations[nodes]
-        return pose.points[nodes] + rotate(turns, template.vertices - rest.vertices[nodes]), turns
-
-    found, summary = _solve(rest, [rest, goal], settings, tracker, warm)
-    theirs = found.poses[1]
-    if not np.array_equal(found.template.faces, rest.faces):
-        theirs = closest_points(found.template, rest.vertices).read(found.template, theirs)
-
-    def misfit(points: Floats) -> Floats:
-        return rest.smoothed(norm(closest_points(goal, points).positions(goal) - points), COMPARED_RINGS)
-
-    taken = rest.smoothed((misfit(theirs) < misfit(pose.points)).astype(float), 2)
-    mixed = replace(fit, a=pose_at(pose.graph, pose.points + taken[:, None] * (theirs - pose.points)))
-    mixed = mixed.improved(HEAL)
-    kept = mixed.residual < fit.improved(HEAL).residual
-    return mixed if kept else fit, summary | {"share_kept": float(taken.mean()) if kept else 0.0}
-
-
 def _solve(
-    template: Mesh,
-    goals: list[Mesh],
-    settings: Settings,
-    tracker: Tracker,
-    warm: WarmStart | None = None,
+    template: Mesh, goals: list[Mesh], settings: Settings, tracker: Tracker
 ) -> tuple[Alignment, dict[str, object]]:
     """Scale into the box, run with progress, and scale back."""
     scale = BOX_REACH / np.abs(template.vertices).max()
-
-    def warm_in_box(mesh: Mesh) -> tuple[Floats, Floats]:
-        assert warm is not None
-        points, turns = warm(mesh.moved(mesh.vertices / scale))
-        return points * scale, turns
-
     template, *goals = (mesh.moved(mesh.vertices * scale) for mesh in (template, *goals))
-    solver = NeuralSolver(template, goals, settings, choose_device(settings.device), warm and warm_in_box)
+    solver = NeuralSolver(template, goals, settings, choose_device(settings.device))
     total = FIELD_STEP_COST * settings.count("field_iterations") + settings.count("iterations") + 1
     began, done = time.perf_counter(), 0.0
 
@@ -105,6 +63,7 @@ def _solve(
         "silhouette_loss": found.loss,
         "updates_kept": sum(solver.verdicts),
         "updates_undone": solver.verdicts.count(False),
+        "handles": [int(genus) for genus in solver.handles],
     }
     return Alignment(
         found.template.moved(found.template.vertices / scale), [p / scale for p in found.poses], found.loss

@@ -1,0 +1,73 @@
+"""Step 3 of Algorithm 1: change the template by descending on l_topo in its field."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from topomatch.compute.devices import to_tensor
+from topomatch.mesh.core import Mesh
+from topomatch.neural.field import Field, descend, eikonal_loss, sample_points
+from topomatch.neural.losses import anchor_loss
+from topomatch.settings import Settings
+
+
+class Gains(NamedTuple):
+    """Factors on the features' rate eta_3 and on three weights of l_topo, and Adam's epsilon for the features."""
+
+    rate: float
+    anchor: float
+    eikonal: float
+    smoothing: float
+    epsilon: float
+
+
+PUBLISHED = Gains(1, 1, 1, 1, 1e-8)
+WORKING = Gains(20, 0.15, 0.01, 40, 5e-4)  # docs/neural.md gives the reason for each
+LOOSE_AREA = 0.012  # share of the area; a step that loses more has set a piece loose
+
+
+class TopologyUpdates:
+    """Changes a field, whose surface is to stay near ``first``, the paper's T^0."""
+
+    def __init__(self, field: Field, first: Mesh, settings: Settings, rng: np.random.Generator) -> None:
+        self._field, self._settings, self._rng = field, settings, rng
+        self._gains = gains = PUBLISHED if settings.as_published else WORKING
+        self._anchors = to_tensor(first.vertices, field.rows.device)
+        features = {"params": [field.features], "lr": gains.rate * settings.topology_rate, "eps": gains.epsilon}
+        groups: list[dict[str, Any]] = [features, {"params": list(field.mlp.parameters())}]
+        self._optimiser = torch.optim.Adam(groups, settings.topology_rate, fused=True)
+
+    def run(self, template: Mesh, misfit: Callable[[Tensor], Tensor], use: Callable[[Mesh], None]) -> None:
+        """One update, of n_3 steps. ``misfit`` is l_sil on N of the present template at other rest vertices, and
+        ``use`` takes each new template. The field ends as it was at the last of those."""
+        field, settings, gains = self._field, self._settings, self._gains
+        state = deepcopy(field.state_dict())
+        for _ in range(settings.topology_steps):
+            vertices = field.on_surface(to_tensor(template.vertices, field.rows.device))
+            _, gradients = field(sample_points(field, template, settings.field_batch, settings, self._rng))
+            anchoring = anchor_loss(vertices, self._anchors, settings.anchor_tolerance) if settings.anchored else 0
+            descend(
+                self._optimiser,
+                settings.topology_silhouette_weight * misfit(vertices)
+                + gains.anchor * settings.anchor_weight * anchoring
+                + gains.eikonal * settings.topology_eikonal_weight * eikonal_loss(gradients)
+                + gains.smoothing * settings.topology_smoothing_weight * field.smoothing_loss(),
+            )
+            surface = successor(field, template, settings)
+            if surface and (settings.as_published or surface.area > (1 - LOOSE_AREA) * template.area):
+                template, state = surface, deepcopy(field.state_dict())
+                use(template)
+        field.load_state_dict(state)
+
+
+def successor(field: Field, template: Mesh, settings: Settings) -> Mesh | None:
+    """The field's surface, if it has a vertex for each patch and no more handles than the template may have."""
+    handles = None if settings.as_published else template.genus
+    surface = field.surface(handles)
+    if surface is None or len(surface.vertices) < settings.patches:
+        return None
+    return surface if handles is None or surface.genus <= handles else None
