@@ -2,12 +2,18 @@
 
 import math
 
+import numpy as np
 import torch
 from scipy.spatial import cKDTree
 from torch import Tensor
 
-from topomatch.compute.devices import to_array
+from topomatch.compute.arrays import norm
+from topomatch.compute.devices import to_array, to_tensor
+from topomatch.mesh.core import Mesh
 from topomatch.neural.patched import Deformable
+
+WEB_STRETCHES = (2.5, 5.0)  # an edge starts to count as part of a web, and counts fully
+SHORT_EDGE = 0.002  # of the box; added to lengths, since marching cubes makes edges of next to none
 
 
 def permutation_loss(association: Tensor) -> Tensor:
@@ -42,6 +48,15 @@ def anchor_loss(vertices: Tensor, anchors: Tensor, tolerance: float) -> Tensor:
         return ((points - others[nearest]).norm(dim=1) - tolerance).clamp(min=0).square().mean()
 
     return one_way(vertices, anchors) + one_way(anchors, vertices)
+
+
+def web_loss(template: Mesh, vertices: Tensor, posed: Tensor) -> Tensor:
+    """l_web, which is not in the paper: it falls as the ``vertices`` move inwards where the pose draws out a web."""
+    lengths = norm(np.subtract(*to_array(posed)[template.edges.T]))
+    stretches, ratios = np.zeros(len(vertices)), (lengths + SHORT_EDGE) / (template.edge_lengths + SHORT_EDGE)
+    np.maximum.at(stretches, template.edges.ravel(), np.repeat(ratios, 2))
+    shares = np.interp(template.smoothed(stretches, 2), WEB_STRETCHES, (0, 1))
+    return (vertices * to_tensor(shares[:, None] * template.normals, vertices.device)).sum(dim=1).mean()
 
 
 def periodic_weight(iteration: int, period: int) -> float:

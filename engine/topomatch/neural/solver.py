@@ -69,7 +69,7 @@ class NeuralSolver:
         self.handles.append(self.template.genus)
         fit_field(self.field, self.template, settings, self._rng, lambda: go_on(True))
         self._use(successor(self.field, self.template, settings) or self.template)
-        updates, undo = TopologyUpdates(self.field, self.template, settings, self._rng), None
+        updates, undo = TopologyUpdates(self.field, self.template, self._silhouettes[1], settings, self._rng), None
         for i in range(settings.count("iterations") + 1):
             if not go_on(False):
                 break
@@ -96,7 +96,7 @@ class NeuralSolver:
                 and settings.count("topology_start") <= i <= settings.count("iterations") - settings.period
             ):
                 undo = now, deepcopy(self.field.state_dict())
-                updates.run(self.template, self._misfit, self._use)
+                updates.run(self.template, self._on_goal, self._use)
         return min(best, self._alignment(), key=lambda alignment: alignment.loss)
 
     def _optimise(self, coarse: float, fine: float) -> None:
@@ -126,10 +126,8 @@ class NeuralSolver:
                 )
             descend(self._optimisers[1], loss)
 
-    def _misfit(self, vertices: Tensor) -> Tensor:
-        """l_sil on N, if the template had these rest vertices."""
-        (posed,) = self._shape.posed(self._motions()[1:], vertices)
-        return self._silhouettes[1].loss(posed, self.template)
+    def _on_goal(self, vertices: Tensor) -> Tensor:
+        return self._shape.posed(self._motions()[1:], vertices)[0]
 
     def _use(self, template: Mesh) -> None:
         """Make this the template. Its patches grow from the same places each time, so the networks still know them."""

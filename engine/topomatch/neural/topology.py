@@ -11,38 +11,41 @@ from torch import Tensor
 from topomatch.compute.devices import to_tensor
 from topomatch.mesh.core import Mesh
 from topomatch.neural.field import Field, descend, eikonal_loss, sample_points
-from topomatch.neural.losses import anchor_loss
+from topomatch.neural.losses import anchor_loss, web_loss
 from topomatch.settings import Settings
+from topomatch.silhouette.loss import Silhouettes
 
 
 class Gains(NamedTuple):
-    """Factors on the features' rate eta_3 and on three weights of l_topo, and Adam's epsilon for the features."""
+    """Factors on the features' rate eta_3 and on two weights of l_topo; Adam's epsilon; the weight of l_web."""
 
     rate: float
-    anchor: float
     eikonal: float
     smoothing: float
     epsilon: float
+    web: float
 
 
-PUBLISHED = Gains(1, 1, 1, 1, 1e-8)
-WORKING = Gains(20, 0.15, 0.01, 40, 5e-4)  # docs/neural.md gives the reason for each
+PUBLISHED = Gains(1, 1, 1, 1e-8, 0)
+WORKING = Gains(30, 0.01, 40, 2e-3, 200)  # docs/neural.md gives the reason for each
 LOOSE_AREA = 0.012  # share of the area; a step that loses more has set a piece loose
 
 
 class TopologyUpdates:
-    """Changes a field, whose surface is to stay near ``first``, the paper's T^0."""
+    """Changes a field, whose surface is to stay near ``first``, the paper's T^0. ``goal`` is N."""
 
-    def __init__(self, field: Field, first: Mesh, settings: Settings, rng: np.random.Generator) -> None:
-        self._field, self._settings, self._rng = field, settings, rng
+    def __init__(
+        self, field: Field, first: Mesh, goal: Silhouettes, settings: Settings, rng: np.random.Generator
+    ) -> None:
+        self._field, self._goal, self._settings, self._rng = field, goal, settings, rng
         self._gains = gains = PUBLISHED if settings.as_published else WORKING
         self._anchors = to_tensor(first.vertices, field.rows.device)
         features = {"params": [field.features], "lr": gains.rate * settings.topology_rate, "eps": gains.epsilon}
         groups: list[dict[str, Any]] = [features, {"params": list(field.mlp.parameters())}]
         self._optimiser = torch.optim.Adam(groups, settings.topology_rate, fused=True)
 
-    def run(self, template: Mesh, misfit: Callable[[Tensor], Tensor], use: Callable[[Mesh], None]) -> None:
-        """One update, of n_3 steps. ``misfit`` is l_sil on N of the present template at other rest vertices, and
+    def run(self, template: Mesh, on_goal: Callable[[Tensor], Tensor], use: Callable[[Mesh], None]) -> None:
+        """One update, of n_3 steps. ``on_goal`` poses the present template on N, from given rest vertices, and
         ``use`` takes each new template. The field ends as it was at the last of those."""
         field, settings, gains = self._field, self._settings, self._gains
         state = deepcopy(field.state_dict())
@@ -50,10 +53,12 @@ class TopologyUpdates:
             vertices = field.on_surface(to_tensor(template.vertices, field.rows.device))
             _, gradients = field(sample_points(field, template, settings.field_batch, settings, self._rng))
             anchoring = anchor_loss(vertices, self._anchors, settings.anchor_tolerance) if settings.anchored else 0
+            posed = on_goal(vertices)
             descend(
                 self._optimiser,
-                settings.topology_silhouette_weight * misfit(vertices)
-                + gains.anchor * settings.anchor_weight * anchoring
+                settings.topology_silhouette_weight * self._goal.loss(posed, template)
+                + gains.web * (template.genus > 0) * web_loss(template, vertices, posed)
+                + settings.anchor_weight * anchoring
                 + gains.eikonal * settings.topology_eikonal_weight * eikonal_loss(gradients)
                 + gains.smoothing * settings.topology_smoothing_weight * field.smoothing_loss(),
             )

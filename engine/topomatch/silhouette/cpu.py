@@ -1,6 +1,5 @@
 """The silhouette loss and its gradient on the CPU."""
 
-
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
