@@ -23,6 +23,7 @@ HIDDEN = 32
 CHUNK = 8192  # nodes that are decoded at once, so that they stay in the cache
 MLP_GAIN = 0.01  # at 1, a step of its weights swells the whole surface more than a step of the features dents it
 GAP = 0.1  # voxels; the distance given to a node that is left out
+SHRINKS = (0, 0.05, 0.1, 0.2)  # voxels; marching cubes may join nodes across a corner, and less of the solid may not
 CORNER = np.full(3, -0.5)
 CELL = np.indices((2, 2, 2)).reshape(3, -1).T  # a cell's eight nodes
 
@@ -106,20 +107,23 @@ class Field(nn.Module):
         grid = self._outside.copy()
         with torch.no_grad():
             grid[self._band] = to_array(torch.cat([self._decode(part) for part in self.features.split(CHUNK)]))
-        if not (grid < -self.voxel / 100).any():
+        if not (grid < -self.voxel * max(SHRINKS) - self.voxel / 100).any():
             return None
         (box,) = find_objects((grid < 2 * self.voxel).view(np.uint8))
         grid, corner = grid[box], CORNER + self.voxel * np.array([axis.start for axis in box])
 
-        def extracted() -> Mesh:
-            mesh = zero_level(grid, corner, self.voxel)
+        def extracted(values: Floats) -> Mesh:
+            mesh = zero_level(values, corner, self.voxel)
             return mesh.part(largest_piece(mesh))[0]
 
-        mesh = extracted()
-        if handles is None or mesh.genus <= handles:
-            return mesh
-        grid[bridges(grid, handles)] = GAP * self.voxel
-        return extracted()
+        mesh = extracted(grid)
+        for shrink in SHRINKS:
+            if handles is None or mesh.genus <= handles:
+                break
+            shrunk = grid + shrink * self.voxel
+            shrunk[bridges(shrunk + self.voxel / 100, handles)] = GAP * self.voxel
+            mesh = extracted(shrunk)
+        return mesh
 
     def on_surface(self, vertices: Tensor) -> Tensor:
         """The same vertices, differentiable in the field by MeshSDF's rule: dv = -df grad f / |grad f|²."""

@@ -7,13 +7,11 @@ import torch
 from scipy.spatial import cKDTree
 from torch import Tensor
 
-from topomatch.compute.arrays import norm
+from topomatch.compute.arrays import Floats, norm, rotate
 from topomatch.compute.devices import to_array, to_tensor
-from topomatch.mesh.core import Mesh
-from topomatch.neural.patched import Deformable
+from topomatch.neural.patched import Deformable, crease_depths
 
-WEB_STRETCHES = (2.5, 5.0)  # an edge starts to count as part of a web, and counts fully
-SHORT_EDGE = 0.002  # of the box; added to lengths, since marching cubes makes edges of next to none
+GAPS, PLAIN = (0.05, 0.12), 0.0
 
 
 def permutation_loss(association: Tensor) -> Tensor:
@@ -50,13 +48,18 @@ def anchor_loss(vertices: Tensor, anchors: Tensor, tolerance: float) -> Tensor:
     return one_way(vertices, anchors) + one_way(anchors, vertices)
 
 
-def web_loss(template: Mesh, vertices: Tensor, posed: Tensor) -> Tensor:
-    """l_web, which is not in the paper: it falls as the ``vertices`` move inwards where the pose draws out a web."""
-    lengths = norm(np.subtract(*to_array(posed)[template.edges.T]))
-    stretches, ratios = np.zeros(len(vertices)), (lengths + SHORT_EDGE) / (template.edge_lengths + SHORT_EDGE)
-    np.maximum.at(stretches, template.edges.ravel(), np.repeat(ratios, 2))
-    shares = np.interp(template.smoothed(stretches, 2), WEB_STRETCHES, (0, 1))
-    return (vertices * to_tensor(shares[:, None] * template.normals, vertices.device)).sum(dim=1).mean()
+def tear_shares(shape: Deformable, motions: Tensor) -> Floats:
+    mesh = shape.mesh
+    edges = mesh.edges[np.not_equal(*shape.owners[mesh.edges.T])]
+    apart = np.subtract(*to_array(motions)[shape.owners[edges.T]])
+    gaps = np.zeros(len(mesh.vertices))
+    np.maximum.at(gaps, edges.ravel(), np.repeat(norm(rotate(apart[..., :3], mesh.vertices[edges[:, 0]]) + apart[..., 3]), 2))
+    return np.interp(gaps / np.sqrt(mesh.area), GAPS, (0, 1)) * (PLAIN + (1 - PLAIN) * shape.creases)
+
+
+def tear_loss(shape: Deformable, motions: Tensor, vertices: Tensor) -> Tensor:
+    inwards = tear_shares(shape, motions)[:, None] * shape.mesh.normals
+    return (vertices * to_tensor(inwards, vertices.device)).sum(dim=1).mean()
 
 
 def periodic_weight(iteration: int, period: int) -> float:

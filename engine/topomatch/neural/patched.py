@@ -14,8 +14,19 @@ from topomatch.compute.caching import cached_property
 from topomatch.compute.devices import to_tensor
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import farthest_points, nearest_sources
-from topomatch.mesh.graph import TINY_AREA, surface_paths
+from topomatch.mesh.graph import TINY_AREA, surface_paths, vertex_graph
+from topomatch.topology.bridges import with_contact_creases
 from topomatch.neural.sparse import Sparse
+
+
+SLOW, SOFT = 12.0, 3.5
+
+
+def crease_depths(mesh: Mesh) -> Floats:
+    graph = with_contact_creases(vertex_graph(mesh.moved(mesh.vertices / np.sqrt(mesh.area))))
+    depths = np.zeros(len(graph))
+    np.maximum.at(depths, graph.edges.ravel(), np.repeat(graph.creases, 2))
+    return depths
 
 
 def patch_seeds(mesh: Mesh, count: int) -> Ints:
@@ -31,9 +42,11 @@ class Cells:
     owners: Ints
 
     @classmethod
-    def around(cls, mesh: Mesh, seeds: Ints) -> "Cells":
+    def around(cls, mesh: Mesh, seeds: Ints, depths: Floats) -> "Cells":
         """The patches P_k: each vertex belongs to the geodesically nearest seed."""
-        return cls(mesh, nearest_sources(surface_paths(mesh), seeds)[0])
+        paths = surface_paths(mesh).tocoo()
+        paths.data *= 1 + SLOW * (depths[paths.row] + depths[paths.col]) / 2
+        return cls(mesh, nearest_sources(paths.tocsr(), seeds)[0])
 
     @cached_property
     def pooling(self) -> csr_matrix:
@@ -64,6 +77,8 @@ class Deformable:
     """A template of n vertices in L patches, as tensors."""
 
     mesh: Mesh
+    owners: Ints
+    creases: Floats
     vertices: Tensor
     pooling: Sparse  # (L, n): see ``Cells``
     blending: Sparse  # (n, L): alpha_j(v), normalised over the vertex's patch and its neighbours
@@ -71,7 +86,7 @@ class Deformable:
     moments: Tensor  # (p, 4, 4): sum over P_k and P_j of (alpha_k + alpha_j) [v 1][v 1]^T, over p n
 
     @classmethod
-    def of(cls, patches: Cells, device: torch.device) -> "Deformable":
+    def of(cls, patches: Cells, creases: Floats, device: torch.device) -> "Deformable":
         points, centres = patches.mesh.vertices, patches.centres
         pairs = np.array(triu(patches.touching, 1).nonzero(), np.int64)
         # As in Cagniart et al. 2010: Gaussians whose width is half the spacing of the centres.
@@ -85,8 +100,14 @@ class Deformable:
         summing = csr_matrix((alphas, (patches.owners[vertex] * count + patch, vertex)), (count**2, len(points)))
         products = (padded[:, :, None] * padded[:, None]).reshape(-1, 16)
         moments = sum(summing[k * count + j] @ products for k in pairs for j in pairs) / (pairs.shape[1] * len(points))
+        ends = np.sort(patches.owners[patches.mesh.edges], axis=1) @ [count, 1]
+        depths = creases[patches.mesh.edges].max(axis=1)
+        keys = pairs[0] * count + pairs[1]
+        moments = moments * np.exp(-SOFT * np.minimum(1.5 * np.bincount(ends, depths)[keys] / np.bincount(ends)[keys], 1) ** 2)[:, None]
         return cls(
             mesh=patches.mesh,
+            owners=patches.owners,
+            creases=creases,
             vertices=to_tensor(points, device),
             pooling=Sparse.of(patches.pooling, device),
             blending=Sparse.of(csr_matrix((alphas, (vertex, patch))), device),

@@ -19,7 +19,7 @@ from topomatch.neural import losses
 from topomatch.neural.batch import Batch
 from topomatch.neural.field import Field, descend, fit_field
 from topomatch.neural.networks import AssociationNetwork, DeformationNetwork
-from topomatch.neural.patched import Cells, Deformable, patch_seeds
+from topomatch.neural.patched import Cells, Deformable, crease_depths, patch_seeds
 from topomatch.neural.topology import TopologyUpdates, successor
 from topomatch.settings import Settings
 from topomatch.silhouette.loss import silhouettes_of
@@ -32,6 +32,10 @@ class Alignment:
     template: Mesh
     poses: list[Floats]
     loss: float
+
+    @property
+    def cost(self) -> float:
+        return self.loss * 1.2**self.template.genus
 
 
 class NeuralSolver:
@@ -49,12 +53,13 @@ class NeuralSolver:
             self.field = Field(template, settings).to(device)
         self._optimisers = [
             torch.optim.Adam(self.associate.parameters(), settings.association_rate, fused=True),
-            torch.optim.Adam(self.deform.parameters(), settings.deformation_rate, fused=True),
+            torch.optim.Adam(self.deform.parameters(), settings.deformation_rate, amsgrad=True, fused=True),
         ]
         views = settings.views, settings.pixels, settings.blur_size, settings.blur_sigma
         self._silhouettes = [silhouettes_of(goal, device, Cameras.around(goal, *views)) for goal in goals]
-        self._goals = [Cells.around(goal, patch_seeds(goal, settings.patches)) for goal in goals]
+        self._goals = [Cells.around(goal, patch_seeds(goal, settings.patches), crease_depths(goal)) for goal in goals]
         self._centres = template.vertices[patch_seeds(template, settings.patches)]
+        self._first = cKDTree(template.vertices), crease_depths(template)
         self._use(template)
 
     @property
@@ -80,10 +85,10 @@ class NeuralSolver:
                 continue
             now = self._alignment()
             self.handles.append(self.template.genus)
-            best = min(best, now, key=lambda alignment: alignment.loss)
+            best = min(best, now, key=lambda alignment: alignment.cost)
             if undo is not None:
                 (accepted, field), undo = undo, None
-                self.verdicts.append(now.loss < accepted.loss)
+                self.verdicts.append(now.cost < accepted.cost)
                 if not self.verdicts[-1]:
                     for module, state in zip(
                         (self.associate, self.deform, self.field), (*networks, field), strict=True
@@ -96,8 +101,8 @@ class NeuralSolver:
                 and settings.count("topology_start") <= i <= settings.count("iterations") - settings.period
             ):
                 undo = now, deepcopy(self.field.state_dict())
-                updates.run(self.template, self._on_goal, self._use)
-        return min(best, self._alignment(), key=lambda alignment: alignment.loss)
+                updates.run(lambda: (self._shape, self._motions()[1:]), self._use)
+        return min(best, self._alignment(), key=lambda alignment: alignment.cost)
 
     def _optimise(self, coarse: float, fine: float) -> None:
         """Steps 1 and 2, with the weights 1 - w_K and w_K."""
@@ -126,15 +131,13 @@ class NeuralSolver:
                 )
             descend(self._optimisers[1], loss)
 
-    def _on_goal(self, vertices: Tensor) -> Tensor:
-        return self._shape.posed(self._motions()[1:], vertices)[0]
-
     def _use(self, template: Mesh) -> None:
         """Make this the template. Its patches grow from the same places each time, so the networks still know them."""
         near = np.unique(cKDTree(template.vertices).query(self._centres, 3)[1])
         near = near if len(near) >= len(self._centres) else np.arange(len(template.vertices))
-        patches = Cells.around(template, near[linear_sum_assignment(cdist(self._centres, template.vertices[near]))[1]])
-        self._shape, self._batch = Deformable.of(patches, self.device), Batch.of([patches, *self._goals], self.device)
+        creases = self._first[1][self._first[0].query(template.vertices)[1]]
+        patches = Cells.around(template, near[linear_sum_assignment(cdist(self._centres, template.vertices[near]))[1]], creases)
+        self._shape, self._batch = Deformable.of(patches, creases, self.device), Batch.of([patches, *self._goals], self.device)
 
     @torch.no_grad()
     def _motions(self) -> Tensor:

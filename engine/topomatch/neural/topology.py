@@ -11,7 +11,8 @@ from torch import Tensor
 from topomatch.compute.devices import to_tensor
 from topomatch.mesh.core import Mesh
 from topomatch.neural.field import Field, descend, eikonal_loss, sample_points
-from topomatch.neural.losses import anchor_loss, web_loss
+from topomatch.neural.losses import anchor_loss, tear_loss
+from topomatch.neural.patched import Deformable
 from topomatch.settings import Settings
 from topomatch.silhouette.loss import Silhouettes
 
@@ -44,28 +45,29 @@ class TopologyUpdates:
         groups: list[dict[str, Any]] = [features, {"params": list(field.mlp.parameters())}]
         self._optimiser = torch.optim.Adam(groups, settings.topology_rate, fused=True)
 
-    def run(self, template: Mesh, on_goal: Callable[[Tensor], Tensor], use: Callable[[Mesh], None]) -> None:
-        """One update, of n_3 steps. ``on_goal`` poses the present template on N, from given rest vertices, and
+    def run(self, on_goal: Callable[[], tuple[Deformable, Tensor]], use: Callable[[Mesh], None]) -> None:
+        """One update, of n_3 steps. ``on_goal`` gives the present template and its motions (1, L, 3, 4) onto N, and
         ``use`` takes each new template. The field ends as it was at the last of those."""
         field, settings, gains = self._field, self._settings, self._gains
         state = deepcopy(field.state_dict())
         for _ in range(settings.topology_steps):
+            shape, motions = on_goal()
+            template = shape.mesh
             vertices = field.on_surface(to_tensor(template.vertices, field.rows.device))
             _, gradients = field(sample_points(field, template, settings.field_batch, settings, self._rng))
             anchoring = anchor_loss(vertices, self._anchors, settings.anchor_tolerance) if settings.anchored else 0
-            posed = on_goal(vertices)
             descend(
                 self._optimiser,
-                settings.topology_silhouette_weight * self._goal.loss(posed, template)
-                + gains.web * (template.genus > 0) * web_loss(template, vertices, posed)
+                settings.topology_silhouette_weight * self._goal.loss(shape.posed(motions, vertices)[0], template)
+                + gains.web * tear_loss(shape, motions[0], vertices)
                 + settings.anchor_weight * anchoring
                 + gains.eikonal * settings.topology_eikonal_weight * eikonal_loss(gradients)
                 + gains.smoothing * settings.topology_smoothing_weight * field.smoothing_loss(),
             )
             surface = successor(field, template, settings)
-            if surface and (settings.as_published or surface.area > (1 - LOOSE_AREA) * template.area):
-                template, state = surface, deepcopy(field.state_dict())
-                use(template)
+            if surface and (settings.as_published or (surface.genus <= template.genus and surface.area > (1 - LOOSE_AREA) * template.area)):
+                state = deepcopy(field.state_dict())
+                use(surface)
         field.load_state_dict(state)
 
 
@@ -73,6 +75,4 @@ def successor(field: Field, template: Mesh, settings: Settings) -> Mesh | None:
     """The field's surface, if it has a vertex for each patch and no more handles than the template may have."""
     handles = None if settings.as_published else template.genus
     surface = field.surface(handles)
-    if surface is None or len(surface.vertices) < settings.patches:
-        return None
-    return surface if handles is None or surface.genus <= handles else None
+    return surface if surface and len(surface.vertices) >= settings.patches else None
