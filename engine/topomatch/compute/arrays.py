@@ -35,6 +35,13 @@ def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     return sums.reshape(count, *values.shape[1:])
 
 
+def greatest_at_ends(edges: Ints, values: Floats, count: int) -> Floats:
+    """For each of ``count`` nodes, the greatest of its edges' ``values``, and at least 0."""
+    greatest = np.zeros(count)
+    np.maximum.at(greatest, edges.ravel(), np.repeat(values, 2))
+    return greatest
+
+
 def rotate(rotations: Floats, vectors: Floats) -> Floats:
     """Apply matrices (n, 3, 3) to vectors (n, 3), one each."""
     return np.einsum("nij,nj->ni", rotations, vectors)

@@ -5,7 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, least_in_each, norm, sum_by, unit
+from topomatch.compute.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    components,
+    dot,
+    greatest_at_ends,
+    least_in_each,
+    norm,
+    sum_by,
+    unit,
+)
 from topomatch.compute.caching import cached_property
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import distances, farthest_points, length_graph, nearest_sources
@@ -121,8 +132,8 @@ class Graph:
     @cached_property
     def contacts(self) -> Floats:
         """How likely each node lies where parts meet, from 0 to 1: in a crease, or on a cap."""
-        depths = (np.bincount(self.owner, self.origins == Origin.CAP) > 0) * 1.0
-        np.maximum.at(depths, self.edges.ravel(), np.repeat(np.minimum(2 * self.creases, 1), 2))
+        capped = np.bincount(self.owner, self.origins == Origin.CAP) > 0
+        depths = np.maximum(capped, greatest_at_ends(self.edges, np.minimum(2 * self.creases, 1), len(self)))
         return depths
 
     @cached_property
@@ -164,8 +175,7 @@ def creases(mesh: Mesh) -> Floats:
     """How sharp a valley each vertex lies in, from 0 to 1. Where parts are glued, they meet in one."""
     first, second = mesh.edges.T
     leaning = dot(mesh.normals[first] - mesh.normals[second], mesh.vertices[second] - mesh.vertices[first])
-    curvature = np.zeros(len(mesh.vertices))
-    np.maximum.at(curvature, mesh.edges.ravel(), np.repeat(leaning / (mesh.edge_lengths**2 + GRAIN**2), 2))
+    curvature = greatest_at_ends(mesh.edges, leaning / (mesh.edge_lengths**2 + GRAIN**2), len(mesh.vertices))
     return np.interp(curvature, CREASE_CURVATURES, (0.0, 1.0))
 
 
@@ -210,8 +220,7 @@ def cluster_graph(fine: Graph, count: int) -> Graph:
     def means(values: Floats) -> Floats:
         return sum_by(owner, values * fine.areas[:, None], count) / np.bincount(owner, fine.areas)[:, None]
 
-    depth = np.zeros(len(fine))
-    np.maximum.at(depth, fine.edges.ravel(), np.repeat(fine.creases, 2))
+    depth = greatest_at_ends(fine.edges, fine.creases, len(fine))
     # One step of Lloyd's relaxation, which also moves the seeds out of the creases.
     unfit = norm(fine.points - means(fine.points)[owner]) + CREASE_AVOIDANCE * depth
     seeds = least_in_each(owner, unfit, count)

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from topomatch.compute.arrays import Floats
 from topomatch.compute.devices import to_tensor
-from topomatch.neural.patched import Cells, means_by
+from topomatch.neural.patched import Cells, Patches, means_by
 from topomatch.neural.sparse import Sparse
 
 INPUTS = 8  # position and normal, padded with zeros for ``FastFeaSt``
@@ -31,7 +31,7 @@ class Batch:
     posed_links: Tensor  # of the template's patches, once for each goal
 
     @classmethod
-    def of(cls, shapes: list[Cells], device: torch.device) -> "Batch":
+    def of(cls, shapes: list[Patches], device: torch.device) -> "Batch":
         def links(blocks: list[csr_matrix]) -> Tensor:
             return torch.from_numpy(np.array(block_diag(blocks, "csr").nonzero()[::-1], np.int64)).to(device)
 
@@ -46,7 +46,7 @@ class Batch:
         )
 
 
-def _octants(patches: Cells) -> tuple[Cells, Floats, csr_matrix]:
+def _octants(patches: Patches) -> tuple[Cells, Floats, csr_matrix]:
     """The octants, their mean positions and normals, and the matrix that pools them to the patches."""
     mesh = patches.mesh
     sides = (mesh.vertices > patches.centres[patches.owners]) @ np.array([1, 2, 4])

@@ -7,11 +7,11 @@ import torch
 from scipy.spatial import cKDTree
 from torch import Tensor
 
-from topomatch.compute.arrays import Floats, norm, rotate
+from topomatch.compute.arrays import Floats, greatest_at_ends, norm, rotate
 from topomatch.compute.devices import to_array, to_tensor
-from topomatch.neural.patched import Deformable, crease_depths
+from topomatch.neural.patched import Deformable, Patches
 
-GAPS, PLAIN = (0.05, 0.12), 0.0
+TEAR_GAPS = (0.05, 0.12)  # sqrt(area) between two patches at their border: it starts to tear, and tears fully
 
 
 def permutation_loss(association: Tensor) -> Tensor:
@@ -48,18 +48,18 @@ def anchor_loss(vertices: Tensor, anchors: Tensor, tolerance: float) -> Tensor:
     return one_way(vertices, anchors) + one_way(anchors, vertices)
 
 
-def tear_shares(shape: Deformable, motions: Tensor) -> Floats:
-    mesh = shape.mesh
-    edges = mesh.edges[np.not_equal(*shape.owners[mesh.edges.T])]
-    apart = np.subtract(*to_array(motions)[shape.owners[edges.T]])
-    gaps = np.zeros(len(mesh.vertices))
-    np.maximum.at(gaps, edges.ravel(), np.repeat(norm(rotate(apart[..., :3], mesh.vertices[edges[:, 0]]) + apart[..., 3]), 2))
-    return np.interp(gaps / np.sqrt(mesh.area), GAPS, (0, 1)) * (PLAIN + (1 - PLAIN) * shape.creases)
+def tears(patches: Patches, motions: Floats) -> Floats:
+    """For each vertex from 0 to 1: it lies in a crease, between patches that the ``motions`` (L, 3, 4) pull apart."""
+    mesh = patches.mesh
+    apart = np.subtract(*motions[patches.owners[mesh.edges.T]])
+    gaps = norm(rotate(apart[..., :3], mesh.vertices[mesh.edges[:, 0]]) + apart[..., 3]) / np.sqrt(mesh.area)
+    return np.interp(greatest_at_ends(mesh.edges, gaps, len(mesh.vertices)), TEAR_GAPS, (0, 1)) * patches.creases
 
 
-def tear_loss(shape: Deformable, motions: Tensor, vertices: Tensor) -> Tensor:
-    inwards = tear_shares(shape, motions)[:, None] * shape.mesh.normals
-    return (vertices * to_tensor(inwards, vertices.device)).sum(dim=1).mean()
+def tear_loss(patches: Patches, motions: Tensor, vertices: Tensor) -> Tensor:
+    """l_tear, which is not in the paper: it falls as the ``vertices`` move inwards where the template ``tears``."""
+    outwards = tears(patches, to_array(motions))[:, None] * patches.mesh.normals
+    return (vertices * to_tensor(outwards, vertices.device)).sum(dim=1).mean()
 
 
 def periodic_weight(iteration: int, period: int) -> float:

@@ -9,24 +9,24 @@ from torch import Tensor
 from torch.nn import functional
 
 from topomatch.associate.patches import gaussian_falloff
-from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.arrays import Floats, Ints, greatest_at_ends, norm
 from topomatch.compute.caching import cached_property
 from topomatch.compute.devices import to_tensor
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import farthest_points, nearest_sources
 from topomatch.mesh.graph import TINY_AREA, surface_paths, vertex_graph
-from topomatch.topology.bridges import with_contact_creases
 from topomatch.neural.sparse import Sparse
+from topomatch.topology.bridges import with_contact_creases
 
-
-SLOW, SOFT = 12.0, 3.5
+CREASE_SLOWNESS = 12.0  # how many times longer a step inside a crease counts when patches grow
+# The ties between two patches keep this share of their stiffness, once so much of their border lies in a crease.
+CREASE_STIFFNESS, CREASED_BORDER = 0.011, 2 / 3
 
 
 def crease_depths(mesh: Mesh) -> Floats:
+    """How sharp a valley each vertex lies in, from 0 to 1. The fold round a handle counts fully."""
     graph = with_contact_creases(vertex_graph(mesh.moved(mesh.vertices / np.sqrt(mesh.area))))
-    depths = np.zeros(len(graph))
-    np.maximum.at(depths, graph.edges.ravel(), np.repeat(graph.creases, 2))
-    return depths
+    return greatest_at_ends(graph.edges, graph.creases, len(graph))
 
 
 def patch_seeds(mesh: Mesh, count: int) -> Ints:
@@ -40,13 +40,6 @@ class Cells:
 
     mesh: Mesh
     owners: Ints
-
-    @classmethod
-    def around(cls, mesh: Mesh, seeds: Ints, depths: Floats) -> "Cells":
-        """The patches P_k: each vertex belongs to the geodesically nearest seed."""
-        paths = surface_paths(mesh).tocoo()
-        paths.data *= 1 + SLOW * (depths[paths.row] + depths[paths.col]) / 2
-        return cls(mesh, nearest_sources(paths.tocsr(), seeds)[0])
 
     @cached_property
     def pooling(self) -> csr_matrix:
@@ -73,20 +66,39 @@ def means_by(owners: Ints, areas: Floats) -> csr_matrix:
 
 
 @dataclass(frozen=True, eq=False)
+class Patches(Cells):
+    """The patches P_k of a mesh that has ``creases`` (n,)."""
+
+    creases: Floats
+
+    @classmethod
+    def around(cls, mesh: Mesh, seeds: Ints, creases: Floats) -> "Patches":
+        """Each vertex belongs to the geodesically nearest seed. Creases slow the paths, so patches end there."""
+        paths = surface_paths(mesh).tocoo()
+        paths.data *= 1 + CREASE_SLOWNESS * (creases[paths.row] + creases[paths.col]) / 2
+        return cls(mesh, nearest_sources(paths.tocsr(), seeds)[0], creases)
+
+    def stiffnesses(self, pairs: Ints) -> Floats:
+        """Of the ties between neighbouring patches (2, p), the lower number first: 1 across smooth skin."""
+        keys, edges = np.array([len(self.centres), 1]), self.mesh.edges
+        borders = np.sort(self.owners[edges], axis=1) @ keys
+        sums, counts = (np.bincount(borders, x)[keys @ pairs] for x in (self.creases[edges].max(axis=1), None))
+        return CREASE_STIFFNESS ** np.square(np.minimum(sums / counts / CREASED_BORDER, 1))
+
+
+@dataclass(frozen=True, eq=False)
 class Deformable:
     """A template of n vertices in L patches, as tensors."""
 
-    mesh: Mesh
-    owners: Ints
-    creases: Floats
+    patches: Patches
     vertices: Tensor
     pooling: Sparse  # (L, n): see ``Cells``
     blending: Sparse  # (n, L): alpha_j(v), normalised over the vertex's patch and its neighbours
     pairs: Tensor  # (2, p): neighbouring patches k < j
-    moments: Tensor  # (p, 4, 4): sum over P_k and P_j of (alpha_k + alpha_j) [v 1][v 1]^T, over p n
+    moments: Tensor  # (p, 4, 4): stiffness times the sum over P_k and P_j of (alpha_k + alpha_j) [v 1][v 1]^T, over p n
 
     @classmethod
-    def of(cls, patches: Cells, creases: Floats, device: torch.device) -> "Deformable":
+    def of(cls, patches: Patches, device: torch.device) -> "Deformable":
         points, centres = patches.mesh.vertices, patches.centres
         pairs = np.array(triu(patches.touching, 1).nonzero(), np.int64)
         # As in Cagniart et al. 2010: Gaussians whose width is half the spacing of the centres.
@@ -100,19 +112,13 @@ class Deformable:
         summing = csr_matrix((alphas, (patches.owners[vertex] * count + patch, vertex)), (count**2, len(points)))
         products = (padded[:, :, None] * padded[:, None]).reshape(-1, 16)
         moments = sum(summing[k * count + j] @ products for k in pairs for j in pairs) / (pairs.shape[1] * len(points))
-        ends = np.sort(patches.owners[patches.mesh.edges], axis=1) @ [count, 1]
-        depths = creases[patches.mesh.edges].max(axis=1)
-        keys = pairs[0] * count + pairs[1]
-        moments = moments * np.exp(-SOFT * np.minimum(1.5 * np.bincount(ends, depths)[keys] / np.bincount(ends)[keys], 1) ** 2)[:, None]
         return cls(
-            mesh=patches.mesh,
-            owners=patches.owners,
-            creases=creases,
+            patches=patches,
             vertices=to_tensor(points, device),
             pooling=Sparse.of(patches.pooling, device),
             blending=Sparse.of(csr_matrix((alphas, (vertex, patch))), device),
             pairs=torch.from_numpy(pairs).to(device),
-            moments=to_tensor(np.reshape(moments, (-1, 4, 4)), device),
+            moments=to_tensor(np.reshape(moments * patches.stiffnesses(pairs)[:, None], (-1, 4, 4)), device),
         )
 
     def posed(self, motions: Tensor, vertices: Tensor | None = None) -> Tensor:

@@ -17,9 +17,10 @@ from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
 from topomatch.neural import losses
 from topomatch.neural.batch import Batch
+from topomatch.neural.changes import changes_for
 from topomatch.neural.field import Field, descend, fit_field
 from topomatch.neural.networks import AssociationNetwork, DeformationNetwork
-from topomatch.neural.patched import Cells, Deformable, crease_depths, patch_seeds
+from topomatch.neural.patched import Deformable, Patches, crease_depths, patch_seeds
 from topomatch.neural.topology import TopologyUpdates, successor
 from topomatch.settings import Settings
 from topomatch.silhouette.loss import silhouettes_of
@@ -33,16 +34,12 @@ class Alignment:
     poses: list[Floats]
     loss: float
 
-    @property
-    def cost(self) -> float:
-        return self.loss * 1.2**self.template.genus
-
 
 class NeuralSolver:
     """Aligns a template with two ``goals``: M, which it came from, and N."""
 
     def __init__(self, template: Mesh, goals: list[Mesh], settings: Settings, device: torch.device) -> None:
-        self.settings, self.device = settings, device
+        self.settings, self.device, self._changes = settings, device, changes_for(settings)
         self.verdicts: list[bool] = []  # for each topology update, whether it was kept
         self.handles: list[int] = []  # the template's genus: as given, and after each period
         self._rng, self._turn = np.random.default_rng(settings.seed), 0
@@ -53,18 +50,20 @@ class NeuralSolver:
             self.field = Field(template, settings).to(device)
         self._optimisers = [
             torch.optim.Adam(self.associate.parameters(), settings.association_rate, fused=True),
-            torch.optim.Adam(self.deform.parameters(), settings.deformation_rate, amsgrad=True, fused=True),
+            torch.optim.Adam(
+                self.deform.parameters(), settings.deformation_rate, amsgrad=self._changes.amsgrad, fused=True
+            ),
         ]
         views = settings.views, settings.pixels, settings.blur_size, settings.blur_sigma
         self._silhouettes = [silhouettes_of(goal, device, Cameras.around(goal, *views)) for goal in goals]
-        self._goals = [Cells.around(goal, patch_seeds(goal, settings.patches), crease_depths(goal)) for goal in goals]
-        self._centres = template.vertices[patch_seeds(template, settings.patches)]
-        self._first = cKDTree(template.vertices), crease_depths(template)
+        self._goals = [self._patched(goal) for goal in goals]
+        self._seeds = template.vertices[patch_seeds(template, settings.patches)]
+        self._given, self._given_creases = cKDTree(template.vertices), self._creases(template)
         self._use(template)
 
     @property
     def template(self) -> Mesh:
-        return self._shape.mesh
+        return self._shape.patches.mesh
 
     def run(self, go_on: Callable[[bool], bool]) -> Alignment:
         """The best alignment found. ``go_on`` is asked after each step, and told whether that was one of the
@@ -85,10 +84,10 @@ class NeuralSolver:
                 continue
             now = self._alignment()
             self.handles.append(self.template.genus)
-            best = min(best, now, key=lambda alignment: alignment.cost)
+            best = min(best, now, key=self._cost)
             if undo is not None:
                 (accepted, field), undo = undo, None
-                self.verdicts.append(now.cost < accepted.cost)
+                self.verdicts.append(self._cost(now) < self._cost(accepted))
                 if not self.verdicts[-1]:
                     for module, state in zip(
                         (self.associate, self.deform, self.field), (*networks, field), strict=True
@@ -102,7 +101,7 @@ class NeuralSolver:
             ):
                 undo = now, deepcopy(self.field.state_dict())
                 updates.run(lambda: (self._shape, self._motions()[1:]), self._use)
-        return min(best, self._alignment(), key=lambda alignment: alignment.cost)
+        return min(best, self._alignment(), key=self._cost)
 
     def _optimise(self, coarse: float, fine: float) -> None:
         """Steps 1 and 2, with the weights 1 - w_K and w_K."""
@@ -119,25 +118,38 @@ class NeuralSolver:
 
         with torch.no_grad():
             associations = self.associate(self._batch)
+        rigidity = settings.rigid * self._changes.rigidity * settings.rigidity_weight
         for _ in range(settings.deformation_steps):
             motions = self.deform(self._batch, associations)
             poses = shape.posed(motions)
             mismatch = losses.match_loss(associations, goals, shape.centres(poses))
             loss = coarse * settings.deformation_match_weight * mismatch
-            loss = loss + settings.rigid * settings.rigidity_weight * losses.rigidity_loss(shape, motions)
+            loss = loss + rigidity * losses.rigidity_loss(shape, motions)
             if fine > 1e-9:
                 loss = (
                     loss + fine * settings.silhouette_weight * self._silhouette_losses(poses, self._some_views()).mean()
                 )
             descend(self._optimisers[1], loss)
 
+    def _creases(self, mesh: Mesh) -> Floats:
+        return crease_depths(mesh) if self._changes.creased else np.zeros(len(mesh.vertices))
+
+    def _patched(self, goal: Mesh) -> Patches:
+        return Patches.around(goal, patch_seeds(goal, self.settings.patches), self._creases(goal))
+
     def _use(self, template: Mesh) -> None:
-        """Make this the template. Its patches grow from the same places each time, so the networks still know them."""
-        near = np.unique(cKDTree(template.vertices).query(self._centres, 3)[1])
-        near = near if len(near) >= len(self._centres) else np.arange(len(template.vertices))
-        creases = self._first[1][self._first[0].query(template.vertices)[1]]
-        patches = Cells.around(template, near[linear_sum_assignment(cdist(self._centres, template.vertices[near]))[1]], creases)
-        self._shape, self._batch = Deformable.of(patches, creases, self.device), Batch.of([patches, *self._goals], self.device)
+        """Make this the template. Its patches grow from the same places each time, so the networks still know them.
+
+        It has the given one's creases: a groove that an update made in smooth skin would otherwise deepen itself.
+        """
+        near = np.unique(cKDTree(template.vertices).query(self._seeds, 3)[1])
+        near = near if len(near) >= len(self._seeds) else np.arange(len(template.vertices))
+        seeds = near[linear_sum_assignment(cdist(self._seeds, template.vertices[near]))[1]]
+        patches = Patches.around(template, seeds, self._given_creases[self._given.query(template.vertices)[1]])
+        self._shape, self._batch = Deformable.of(patches, self.device), Batch.of([patches, *self._goals], self.device)
+
+    def _cost(self, alignment: Alignment) -> float:
+        return alignment.loss * self._changes.handle_cost**alignment.template.genus
 
     @torch.no_grad()
     def _motions(self) -> Tensor:

@@ -11,7 +11,7 @@ from topomatch.neural import losses
 from topomatch.neural.batch import Batch
 from topomatch.neural.feast import FastFeaSt, FeaStConv
 from topomatch.neural.networks import AssociationNetwork, DeformationNetwork, rotations_from_6d
-from topomatch.neural.patched import Cells, Deformable, patch_seeds, rigid_motions
+from topomatch.neural.patched import Deformable, Patches, crease_depths, patch_seeds, rigid_motions
 from topomatch.neural.sparse import Sparse
 from topomatch.settings import Settings
 
@@ -19,7 +19,7 @@ CPU = torch.device("cpu")
 
 
 def patched(mesh, count):
-    return Cells.around(mesh, patch_seeds(mesh, count))
+    return Patches.around(mesh, patch_seeds(mesh, count), np.zeros(len(mesh.vertices)))
 
 
 def test_permutation_loss():
