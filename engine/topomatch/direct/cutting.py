@@ -25,7 +25,7 @@ def cut_bridges(
         if fine.graphs == graphs:
             break
         graphs = fine.graphs
-        coarse = on_graphs(fine, clustered(graphs)).improved(TRIAL)
+        coarse = on_graphs(fine, clustered(graphs, search.preset.nodes)).improved(TRIAL)
         if done + 1 < rounds and coarse.is_glued:
             coarse = search.again(coarse)
     return coarse, graphs

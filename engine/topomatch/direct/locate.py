@@ -13,6 +13,7 @@ from topomatch.compute.torch_process import device_name
 from topomatch.direct.crops import likely_crops
 from topomatch.direct.overlap import Overlap, Part, different
 from topomatch.direct.placement import CLOSE_FIT, Placement, placements
+from topomatch.direct.presets import PRESETS
 from topomatch.settings import Settings
 
 FIRST_CROPS, MORE_CROPS, PLACEMENTS, SEARCHED_AGAIN = 10, 14, 5, 3
@@ -42,10 +43,12 @@ def located(parts: list[Part], settings: Settings, seems_rigid: bool) -> list[Ov
         return different(placed([each for each in rigid if each[1].misfit < CLOSE_FIT]))
     crops = _crops(parts)
     best = _settled(searched(list(islice(crops, FIRST_CROPS))) + placed(rigid), [])
-    if not best or (best[0].score > SURE_SCORE and best[0].share < NEARLY_ALL):
+    for done in range(PRESETS[settings.quality].crop_rounds):
+        if best and (best[0].score <= SURE_SCORE or best[0].share >= NEARLY_ALL):
+            break
         again = [(overlap.part, overlap.kept) for overlap in best[:SEARCHED_AGAIN]]
-        more = searched([*islice(crops, MORE_CROPS), *again]) + ([] if seems_rigid else placed(_placements(wide)))
-        best = _settled(more, best)
+        more = searched([*islice(crops, MORE_CROPS), *again])
+        best = _settled(more + ([] if seems_rigid or done else placed(_placements(wide))), best)
     return best
 
 

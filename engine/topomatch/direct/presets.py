@@ -1,6 +1,6 @@
 """How hard the direct solver works at each quality."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from topomatch.associate.problem import KernelScale
 from topomatch.deform.fit import Schedule
@@ -51,22 +51,22 @@ class Preset:
     fine: Schedule  # and on the vertices
     wraps: int  # rounds that lay the template on each mesh
     details: bool  # use the relief, match the extremities on their own, and try several cuts of a handle
+    nodes: int = COARSE_NODES  # of the graphs that are searched
+    crop_rounds: int = 1  # of further crops for a part whose place is in doubt
+    reruns: tuple["Preset", ...] = ()  # further runs, of which the best is kept
 
 
-PRESETS = {
-    "draft": Preset(
-        searches=2, poor_score=0.037, rotation_sets=3, patches=160, candidates=2, pairings=3, restarts=0, twists=0,
-        edit_rounds=1, middle=Schedule(4, (0.01, 0.005), 20), fine=Schedule(2, (0.005, 0.003), 20), wraps=4,
-        details=False,
-    ),
-    "standard": Preset(
-        searches=2, poor_score=GOOD_SCORE, rotation_sets=3, patches=192, candidates=3, pairings=6, restarts=1,
-        twists=2, edit_rounds=2, middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40),
-        wraps=8, details=True,
-    ),
-    "thorough": Preset(
-        searches=6, poor_score=GOOD_SCORE, rotation_sets=6, patches=320, candidates=5, pairings=12, restarts=2,
-        twists=4, edit_rounds=3, middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40),
-        wraps=8, details=True,
-    ),
-}  # fmt: skip
+_DRAFT = Preset(
+    searches=2, poor_score=0.037, rotation_sets=3, patches=160, candidates=2, pairings=3, restarts=0, twists=0,
+    edit_rounds=1, middle=Schedule(4, (0.01, 0.005), 20), fine=Schedule(2, (0.005, 0.003), 20), wraps=4, details=False,
+)  # fmt: skip
+_STANDARD = Preset(
+    searches=2, poor_score=GOOD_SCORE, rotation_sets=3, patches=192, candidates=3, pairings=6, restarts=1, twists=2,
+    edit_rounds=2, middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40), wraps=8, details=True,
+)  # fmt: skip
+# Another seed seldom gives another answer. Another graph does, since tears and cuts then fall elsewhere.
+_THOROUGH = replace(
+    _STANDARD, searches=6, rotation_sets=6, patches=320, candidates=5, pairings=12, restarts=2, twists=4, edit_rounds=3,
+    crop_rounds=4, reruns=tuple(replace(_STANDARD, nodes=nodes) for nodes in (COARSE_NODES, 1300, 1600, 1900)),
+)  # fmt: skip
+PRESETS = {"draft": _DRAFT, "standard": _STANDARD, "thorough": _THOROUGH}

@@ -20,7 +20,7 @@ from topomatch.deform.score import NEAR_ISOMETRIC, rank_score, score, uprightnes
 from topomatch.deform.start import first_fits
 from topomatch.deform.twist import Limbs
 from topomatch.direct.crossover import crossover
-from topomatch.direct.presets import PRESETS, SEARCH_VARIANTS, TRIAL, SearchVariant
+from topomatch.direct.presets import PRESETS, SEARCH_VARIANTS, TRIAL, Preset, SearchVariant
 from topomatch.mesh.graph import Graph
 from topomatch.progress import Tracker
 from topomatch.settings import Settings
@@ -43,12 +43,15 @@ LIMB_MOVES = ((60, 0), (-60, 0), (120, 0), (-120, 0), (0, 0.06), (0, -0.06))  # 
 class CoarseSearch:
     """The search of one run, with its preset, its device and its random numbers."""
 
-    def __init__(self, settings: Settings, dressed: bool = False, start: Fit | None = None) -> None:
+    def __init__(
+        self, settings: Settings, dressed: bool = False, start: Fit | None = None, preset: Preset | None = None
+    ) -> None:
         """A ``dressed`` character scores poorly however long it is searched, whereas a scan may hide a better fit.
 
         With a ``start``, which is a fit between other graphs in the same place, nothing is searched from scratch.
         """
-        self.settings, self.preset, self.dressed, self.start = settings, PRESETS[settings.quality], dressed, start
+        self.settings, self.dressed, self.start = settings, dressed, start
+        self.preset = preset or PRESETS[settings.quality]
         self._rng = np.random.default_rng(settings.seed)
 
     @cached_property
