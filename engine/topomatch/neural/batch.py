@@ -12,7 +12,7 @@ from topomatch.compute.devices import to_tensor
 from topomatch.neural.patched import Cells, Patches, means_by
 from topomatch.neural.sparse import Sparse
 
-INPUTS = 8  # position and normal, padded with zeros for ``FastFeaSt``
+INPUTS = 8  # position, normal and eccentricity, padded with a zero for ``FastFeaSt``
 POSITION_GAIN = 6.0  # positions in the unit box vary much less than normals do
 
 
@@ -31,13 +31,13 @@ class Batch:
     posed_links: Tensor  # of the template's patches, once for each goal
 
     @classmethod
-    def of(cls, shapes: list[Patches], device: torch.device) -> "Batch":
+    def of(cls, shapes: list[Patches], device: torch.device, eccentricity_gain: float = 0) -> "Batch":
         def links(blocks: list[csr_matrix]) -> Tensor:
             return torch.from_numpy(np.array(block_diag(blocks, "csr").nonzero()[::-1], np.int64)).to(device)
 
-        octants, inputs, poolings = zip(*map(_octants, shapes), strict=True)
+        octants, inputs, poolings = zip(*(_octants(shape, eccentricity_gain) for shape in shapes), strict=True)
         return cls(
-            inputs=to_tensor(np.pad(np.concatenate(inputs), ((0, 0), (0, INPUTS - 6))), device),
+            inputs=to_tensor(np.pad(np.concatenate(inputs), ((0, 0), (0, INPUTS - 7))), device),
             octant_links=links([each.touching for each in octants]),
             pooling=Sparse.of(block_diag(poolings), device),
             centres=to_tensor(np.array([shape.centres for shape in shapes]), device),
@@ -46,11 +46,12 @@ class Batch:
         )
 
 
-def _octants(patches: Patches) -> tuple[Cells, Floats, csr_matrix]:
-    """The octants, their mean positions and normals, and the matrix that pools them to the patches."""
+def _octants(patches: Patches, eccentricity_gain: float) -> tuple[Cells, Floats, csr_matrix]:
+    """The octants, their mean inputs, and the matrix that pools them to the patches."""
     mesh = patches.mesh
     sides = (mesh.vertices > patches.centres[patches.owners]) @ np.array([1, 2, 4])
     keys, owners = np.unique(8 * patches.owners + sides, return_inverse=True)
     octants = Cells(mesh, owners)
-    inputs = octants.pooling @ np.c_[POSITION_GAIN * mesh.vertices, mesh.normals]
+    eccentricities = eccentricity_gain * patches.eccentricities[patches.owners]
+    inputs = octants.pooling @ np.c_[POSITION_GAIN * mesh.vertices, mesh.normals, eccentricities]
     return octants, inputs, means_by(keys // 8, np.bincount(owners, mesh.vertex_areas))

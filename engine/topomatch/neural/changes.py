@@ -9,6 +9,7 @@ from topomatch.settings import Settings
 class Changes:
     """The defaults change nothing."""
 
+    eccentricity: float = 0  # gain of that further input of the networks
     rigidity: float = 1  # factor on beta_3
     amsgrad: bool = False  # for the deformation network
     creased: bool = False  # patches end at creases, and are loosely tied across them
@@ -22,8 +23,8 @@ class Changes:
 
 
 _WORKING = Changes(
-    rigidity=10, amsgrad=True, creased=True, tear_weight=200, feature_rate=30, feature_epsilon=2e-3, eikonal=0.01,
-    smoothing=40, guarded=True, handle_cost=1.2,
+    eccentricity=4, rigidity=10, amsgrad=True, creased=True, tear_weight=200, feature_rate=30, feature_epsilon=2e-3,
+    eikonal=0.01, smoothing=40, guarded=True, handle_cost=1.2,
 )  # fmt: skip
 
 

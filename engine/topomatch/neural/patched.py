@@ -13,7 +13,7 @@ from topomatch.compute.arrays import Floats, Ints, greatest_at_ends, norm
 from topomatch.compute.caching import cached_property
 from topomatch.compute.devices import to_tensor
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.geodesic import farthest_points, nearest_sources
+from topomatch.mesh.geodesic import distances, farthest_points, length_graph, nearest_sources
 from topomatch.mesh.graph import TINY_AREA, surface_paths, vertex_graph
 from topomatch.neural.sparse import Sparse
 from topomatch.topology.bridges import with_contact_creases
@@ -21,6 +21,7 @@ from topomatch.topology.bridges import with_contact_creases
 CREASE_SLOWNESS = 12.0  # how many times longer a step inside a crease counts when patches grow
 # The ties between two patches keep this share of their stiffness, once so much of their border lies in a crease.
 CREASE_STIFFNESS, CREASED_BORDER = 0.011, 2 / 3
+EVEN = 0.05  # of the mean eccentricity; a smaller spread, as on a ball, is noise
 
 
 def crease_depths(mesh: Mesh) -> Floats:
@@ -78,12 +79,29 @@ class Patches(Cells):
         paths.data *= 1 + CREASE_SLOWNESS * (creases[paths.row] + creases[paths.col]) / 2
         return cls(mesh, nearest_sources(paths.tocsr(), seeds)[0], creases)
 
-    def stiffnesses(self, pairs: Ints) -> Floats:
-        """Of the ties between neighbouring patches (2, p), the lower number first: 1 across smooth skin."""
+    @cached_property
+    def pairs(self) -> Ints:
+        """Neighbouring patches k < j, as (2, p)."""
+        return np.array(triu(self.touching, 1).nonzero(), np.int64)
+
+    @cached_property
+    def spacings(self) -> Floats:
+        return norm(np.subtract(*self.centres[self.pairs]))
+
+    @cached_property
+    def stiffnesses(self) -> Floats:
+        """Of the ties between the ``pairs``: 1 across smooth skin."""
         keys, edges = np.array([len(self.centres), 1]), self.mesh.edges
         borders = np.sort(self.owners[edges], axis=1) @ keys
-        sums, counts = (np.bincount(borders, x)[keys @ pairs] for x in (self.creases[edges].max(axis=1), None))
+        sums, counts = (np.bincount(borders, x)[keys @ self.pairs] for x in (self.creases[edges].max(axis=1), None))
         return CREASE_STIFFNESS ** np.square(np.minimum(sums / counts / CREASED_BORDER, 1))
+
+    @cached_property
+    def eccentricities(self) -> Floats:
+        """Each patch's mean geodesic distance to the others, as a standard score: high at a hand in any pose."""
+        count = len(self.centres)
+        means = distances(length_graph(count, self.pairs.T, self.spacings), np.arange(count)).mean(axis=0)
+        return (means - means.mean()) / max(means.std(), EVEN * means.mean())
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +117,9 @@ class Deformable:
 
     @classmethod
     def of(cls, patches: Patches, device: torch.device) -> "Deformable":
-        points, centres = patches.mesh.vertices, patches.centres
-        pairs = np.array(triu(patches.touching, 1).nonzero(), np.int64)
+        points, centres, pairs = patches.mesh.vertices, patches.centres, patches.pairs
         # As in Cagniart et al. 2010: Gaussians whose width is half the spacing of the centres.
-        width = float(norm(np.subtract(*centres[pairs])).mean()) / 2
+        width = float(patches.spacings.mean()) / 2
         vertex, patch = patches.touching[patches.owners].nonzero()
         alphas = gaussian_falloff(norm(points[vertex] - centres[patch]), width)
         alphas /= np.bincount(vertex, alphas)[vertex]
@@ -118,7 +135,7 @@ class Deformable:
             pooling=Sparse.of(patches.pooling, device),
             blending=Sparse.of(csr_matrix((alphas, (vertex, patch))), device),
             pairs=torch.from_numpy(pairs).to(device),
-            moments=to_tensor(np.reshape(moments * patches.stiffnesses(pairs)[:, None], (-1, 4, 4)), device),
+            moments=to_tensor(np.reshape(moments * patches.stiffnesses[:, None], (-1, 4, 4)), device),
         )
 
     def posed(self, motions: Tensor, vertices: Tensor | None = None) -> Tensor:

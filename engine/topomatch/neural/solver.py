@@ -146,7 +146,8 @@ class NeuralSolver:
         near = near if len(near) >= len(self._seeds) else np.arange(len(template.vertices))
         seeds = near[linear_sum_assignment(cdist(self._seeds, template.vertices[near]))[1]]
         patches = Patches.around(template, seeds, self._given_creases[self._given.query(template.vertices)[1]])
-        self._shape, self._batch = Deformable.of(patches, self.device), Batch.of([patches, *self._goals], self.device)
+        self._shape = Deformable.of(patches, self.device)
+        self._batch = Batch.of([patches, *self._goals], self.device, self._changes.eccentricity)
 
     def _cost(self, alignment: Alignment) -> float:
         return alignment.loss * self._changes.handle_cost**alignment.template.genus
