@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from topomatch import Settings
 from topomatch.compute.pair import Pair
@@ -14,6 +15,7 @@ from topomatch.deform.twist import Limbs
 from topomatch.direct.crossover import crossover
 from topomatch.direct.presets import COARSE_NODES, TRIAL
 from topomatch.direct.proportions import UNEVEN_GROWTH
+from topomatch.direct.runs import Run
 from topomatch.direct.search import CoarseSearch
 from topomatch.direct.untwist import coarse_relief, on_same_nodes
 from topomatch.evaluate.example import posed
@@ -57,6 +59,14 @@ def test_the_search_round_the_creases_mends_a_strained_limb_unless_a_candidate_w
     stuck = Limbs(TRUE).moved(0.35, 130, 0).improved(TRIAL).improved(TRIAL)
     assert misses(CoarseSearch(Settings()).round_creases(stuck)).mean() < misses(stuck).mean() / 2
     assert CoarseSearch(Settings(candidate=1)).round_creases(stuck) is stuck
+
+
+def test_of_two_runs_that_fit_as_closely_the_one_that_bends_less_costs_less():
+    near = Fit(shifted(np.ones(len(X)), 0.001), TRUE.b)
+    spun = Rotation.from_rotvec(LEGS[:, None] * np.sin(40 * Z)[:, None] * GRAPH.normals).as_matrix()
+    bent = Fit(replace(near.a, rotations=spun), near.b)
+    assert bent.seen_residual == pytest.approx(near.seen_residual)
+    assert Run(bent, None, 0, None).cost > 1.05 * Run(near, None, 0, None).cost
 
 
 def test_growth_is_uneven_only_if_parts_change_their_sizes():

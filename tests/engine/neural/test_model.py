@@ -11,7 +11,7 @@ from topomatch.neural import losses
 from topomatch.neural.batch import Batch
 from topomatch.neural.feast import FastFeaSt, FeaStConv
 from topomatch.neural.networks import AssociationNetwork, DeformationNetwork, rotations_from_6d
-from topomatch.neural.patched import Deformable, Patches, crease_depths, patch_seeds, rigid_motions
+from topomatch.neural.patched import Deformable, Patches, patch_seeds, rigid_motions
 from topomatch.neural.sparse import Sparse
 from topomatch.settings import Settings
 

@@ -1,24 +1,28 @@
 import signal
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
 import trimesh
+from scipy.spatial import cKDTree
 
 import topomatch
-from shapes import errors, from_trimesh, is_sound, joined, sphere, torus
+from shapes import ball, errors, from_trimesh, is_sound, joined, torus
 from topomatch import Match, Settings
 from topomatch.evaluate.example import posed
 from topomatch.mesh.resample import evened
 from topomatch.mesh.volume import rebuilt
-from topomatch.neural.field import Field
+from topomatch.neural import changes
+from topomatch.neural.changes import changes_for
 from topomatch.neural.solver import NeuralSolver
 from topomatch.neural.topology import TopologyUpdates
 
 pytestmark = pytest.mark.slow
 
 SMALL = {"field_resolution": 48, "field_iterations": 0, "patches": 40, "views": 8, "pixels": 64, "channels": 24}
+SMALL["rigidity_weight"] = 1e5  # so few patches are far stiffer
 
 
 def test_the_fields_own_updates_cut_a_bridge():
@@ -34,6 +38,30 @@ def test_the_fields_own_updates_cut_a_bridge():
     assert any(solver.verdicts)
 
 
+@pytest.mark.parametrize(("pull", "handles"), [(0.1, 0), (0, 1)])
+def test_a_contact_opens_if_the_pose_tears_it(pull, handles):
+    """The tips of a C are glued. The motions are given, and the silhouettes have no say."""
+    angles = np.radians(np.linspace(16, 344, 40))
+    beads = (ball(0.08, [0.25 * np.cos(angle), 0.25 * np.sin(angle), 0], 2) for angle in angles)
+    glued = evened(rebuilt(joined(*beads), 0.01), 4000)
+    settings = Settings(**SMALL | {"field_resolution": 64}, topology_silhouette_weight=0, field_batch=2000)
+    solver = NeuralSolver(glued, [glued, glued], settings, torch.device("cpu"))
+    solver._use(solver.field.surface())
+
+    def pulled_apart():
+        x, y, _ = solver._shape.patches.centres.T
+        motions = np.tile(np.eye(3, 4), (1, len(x), 1, 1))
+        motions[0, :, 1, 3] = pull * np.sign(y) * np.clip(x / 0.2, 0, 1)
+        return solver._shape, torch.tensor(motions).float()
+
+    updates = TopologyUpdates(solver.field, solver.template, solver._silhouettes[1], settings, np.random.default_rng(0))
+    for _ in range(4):
+        updates.run(pulled_apart, solver._use)
+    assert (glued.genus, solver.template.genus) == (1, handles)
+    moved = cKDTree(glued.vertices).query(solver.template.vertices)[0] > 0.02
+    assert np.linalg.norm(solver.template.vertices[moved] - [0.25, 0, 0], axis=1).max(initial=0) < 0.08
+
+
 def test_an_update_that_worsens_the_alignment_is_undone():
     ring = torus(0.3, 0.09)
     harsh = {"topology_rate": 0.02, "as_published": True}
@@ -46,19 +74,19 @@ def test_an_update_that_worsens_the_alignment_is_undone():
     assert np.array_equal(solver.template.vertices, before.vertices)
 
 
-def test_no_update_gives_the_template_a_handle():
-    ball = sphere().moved(0.3 * sphere().vertices)
-    harsh = {
-        "topology_rate": 0.002,
-        "topology_eikonal_weight": 200,
-        "topology_smoothing_weight": 0,
-        "field_batch": 2000,
-    }
-    field = Field(ball, settings := Settings(**SMALL, **harsh))
-    seen = [field.surface()]
-    TopologyUpdates(field, seen[0], settings, np.random.default_rng(0)).run(seen[0], lambda v: 0 * v.sum(), seen.append)
-    assert {template.genus for template in seen} == {0}
-    assert np.array_equal(field.surface(0).vertices, seen[-1].vertices)
+def test_no_update_gives_the_template_a_handle(monkeypatch):
+    mesh = ball(0.3, [0, 0, 0])
+    harsh = {"topology_rate": 0.002, "topology_eikonal_weight": 200, "topology_smoothing_weight": 0}
+    settings = Settings(**SMALL, **harsh, iterations=1, period=1, topology_start=0, field_batch=2000)
+
+    def handles():
+        solver = NeuralSolver(mesh, [mesh, mesh], settings, torch.device("cpu"))
+        solver.run(lambda _: True)
+        return max(solver.handles)
+
+    assert handles() == 0
+    monkeypatch.setattr(changes, "_WORKING", replace(changes_for(settings), guarded=False))
+    assert handles() > 0
 
 
 def test_paper_follows_a_change_of_pose_from_a_cold_start():
