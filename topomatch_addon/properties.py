@@ -34,8 +34,8 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         items=(
             ("draft", "Draft", "A quick first look", 0),
             ("standard", "Standard", "The best result for a few seconds' wait", 1),
-            ("thorough", "Thorough", "The better of Standard and a wider search: about half a minute", 2),
-            ("paper", "Paper", "The published method. Many minutes; both meshes must stand the same way", 3),
+            ("thorough", "Thorough", "The best of five runs, one with a wider search: about half a minute", 2),
+            ("paper", "Paper", "The published method. Some minutes; both meshes must stand the same way", 3),
         ),
         default="standard",
     )

@@ -42,7 +42,7 @@ class Settings:
     rigid: bool = True  # use l_rig
     periodic: bool = True  # use w_K
     anchored: bool = True  # use l_min
-    as_published: bool = False  # leave out the changes that make the topology updates work
+    as_published: bool = False  # leave out the changes that docs/neural.md lists
 
     patches: int = 200  # L
     channels: int = 64

@@ -41,7 +41,7 @@ def test_the_fields_own_updates_cut_a_bridge():
 @pytest.mark.parametrize(("pull", "handles"), [(0.1, 0), (0, 1)])
 def test_a_contact_opens_if_the_pose_tears_it(pull, handles):
     """The tips of a C are glued. The motions are given, and the silhouettes have no say."""
-    angles = np.radians(np.linspace(16, 344, 40))
+    angles = np.radians(np.linspace(17.8, 342.2, 40))
     beads = (ball(0.08, [0.25 * np.cos(angle), 0.25 * np.sin(angle), 0], 2) for angle in angles)
     glued = evened(rebuilt(joined(*beads), 0.01), 4000)
     settings = Settings(**SMALL | {"field_resolution": 64}, topology_silhouette_weight=0, field_batch=2000)
