@@ -34,7 +34,7 @@ class TopoMatchSettings(bpy.types.PropertyGroup):
         items=(
             ("draft", "Draft", "A quick first look", 0),
             ("standard", "Standard", "The best result for a few seconds' wait", 1),
-            ("thorough", "Thorough", "The best of five runs, one with a wider search: about half a minute", 2),
+            ("thorough", "Thorough", "A wider search, and the best of up to five runs: about half a minute", 2),
             ("paper", "Paper", "The published method. Some minutes; both meshes must stand the same way", 3),
         ),
         default="standard",

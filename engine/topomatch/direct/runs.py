@@ -43,16 +43,17 @@ class Run:
 def best_run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker, until: float) -> Run:
     """The best of the preset's run and its reruns, while the progress goes to ``until``."""
     reruns = () if search.settings.candidate else search.preset.reruns
-    ends = np.linspace(tracker.fraction, until, len(reruns) + 2)[1:].tolist()
-    first = _run(graphs, search, tracker, ends[0])
-    if first.best.price:  # costs in other proportions cannot be compared
-        return first
-    others = [
-        _run(graphs, CoarseSearch(search.settings, search.dressed, search.start, preset), tracker, end)
-        for preset, end in zip(reruns, ends[1:], strict=True)
-    ]
-    best = min([first, *(run for run in others if not run.best.price)], key=lambda run: run.cost)
-    return replace(best, ranking=first.ranking)  # the next candidates are always the first run's
+    first_end, *ends = np.linspace(tracker.fraction, until, len(reruns) + 2)[1:].tolist()
+    kept = _run(graphs, search, tracker, first_end)
+    for preset, end in zip(reruns, ends, strict=True):
+        run = _run(graphs, CoarseSearch(search.settings, search.dressed, search.start, preset), tracker, end)
+        if kept.best.price:  # resized parts are compared as answers are, which takes graphs of one size
+            kept = min(kept, run, key=lambda each: each.best.cost(search.settings.aligned))
+            if kept.best.price:
+                break
+        elif not run.best.price and run.cost < kept.cost:
+            kept = replace(run, ranking=kept.ranking)  # whose scores are those of the usual graphs
+    return kept
 
 
 def _run(graphs: Pair[Graph], search: CoarseSearch, tracker: Tracker, until: float) -> Run:

@@ -1,6 +1,7 @@
 """The moves by which the search mends a nearly right fit."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,15 +13,18 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at, snapped
 from topomatch.deform.score import feature_costs, score
 from topomatch.deform.twist import Limbs
+from topomatch.direct import runs
+from topomatch.direct.candidates import Answer
 from topomatch.direct.crossover import crossover
 from topomatch.direct.presets import COARSE_NODES, TRIAL
 from topomatch.direct.proportions import UNEVEN_GROWTH
-from topomatch.direct.runs import Run
+from topomatch.direct.runs import Run, best_run
 from topomatch.direct.search import CoarseSearch
 from topomatch.direct.untwist import coarse_relief, on_same_nodes
 from topomatch.evaluate.example import posed
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import cluster_graph, vertex_graph
+from topomatch.progress import Tracker
 
 BODY = posed({})
 GRAPH = cluster_graph(vertex_graph(Frame.of(BODY).to_unit(BODY)), COARSE_NODES)
@@ -67,6 +71,27 @@ def test_of_two_runs_that_fit_as_closely_the_one_that_bends_less_costs_less():
     bent = Fit(replace(near.a, rotations=spun), near.b)
     assert bent.seen_residual == pytest.approx(near.seen_residual)
     assert Run(bent, None, 0, None).cost > 1.05 * Run(near, None, 0, None).cost
+
+
+@pytest.mark.parametrize(
+    ("costs", "resized", "kept", "ranked_by", "made"),
+    [
+        ([3, 4, 2, 1, 5], [], 3, 0, 5),
+        ([3, 4, 2, 1, 5], [3], 2, 0, 5),
+        ([1, 4, 3, 2, 5], [0], 0, 0, 2),
+        ([3, 4, 2, 1, 5], [0], 3, 1, 5),
+        ([4, 3, 2, 1, 5], [0, 1], 1, 1, 2),
+    ],
+)
+def test_thorough_keeps_the_cheapest_run_and_distrusts_resized_ones(monkeypatch, costs, resized, kept, ranked_by, made):
+    fits = [Fit(shifted(np.ones(len(X)), 0.001 * cost), TRUE.b) for cost in costs]
+    rankings = [SimpleNamespace(answers=[Answer(x, x.graphs, 0.5 * (k in resized))]) for k, x in enumerate(fits)]
+    waiting = [Run(fit, ranking, 0, None) for fit, ranking in zip(fits, rankings, strict=True)]
+    monkeypatch.setattr(runs, "_run", lambda *_: waiting.pop(0))
+    found = best_run(TRUE.graphs, CoarseSearch(Settings(quality="thorough")), Tracker(), 1)
+    assert found.fit is fits[kept]
+    assert found.ranking is rankings[ranked_by]
+    assert len(waiting) == 5 - made
 
 
 def test_growth_is_uneven_only_if_parts_change_their_sizes():
