@@ -11,6 +11,7 @@ from pathlib import Path
 from topomatch.settings import Settings
 
 LONGEST_NAME = 100
+NEWER_SETTINGS = ("colours", "as_published", "view_batch")
 RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # on Windows
 
 
@@ -38,8 +39,9 @@ def safe_names(texts: Iterable[str]) -> list[str]:
 
 def fingerprint(version: str, settings: Settings, *inputs: Path | str) -> str:
     """A hash that changes with the version, the settings, each file's content, and each text."""
-    # A setting that is newer than format 1 counts only when it is used, so that older folders resume.
-    chosen = {name: value for name, value in asdict(settings).items() if value or name != "colours"}
+    # A setting that is newer than format 1 counts only when it is changed, so that older folders resume.
+    unchanged = [name for name in NEWER_SETTINGS if getattr(settings, name) == getattr(Settings, name)]
+    chosen = {name: value for name, value in asdict(settings).items() if name not in unchanged}
     digest = hashlib.sha256(json.dumps([version, chosen]).encode())
     for item in inputs:
         if isinstance(item, str):
