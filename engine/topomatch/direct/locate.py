@@ -12,13 +12,12 @@ from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
 from topomatch.direct.crops import likely_crops
 from topomatch.direct.overlap import Overlap, Part, different
-from topomatch.direct.placement import CLOSE_FIT, Placement, placements
+from topomatch.direct.placement import CLOSE_FIT, UPRIGHT_TRACE, Placement, placements
 from topomatch.direct.presets import PRESETS
 from topomatch.settings import Settings
 
 FIRST_CROPS, MORE_CROPS, PLACEMENTS, SEARCHED_AGAIN = 10, 14, 5, 3
 WIDE_BORDER = 0.5  # sqrt(area); a mesh with a shorter border is most of a body, which bends, and is not placed
-UPRIGHT_TRACE = 2.0  # of a rotation by 60 degrees; a part whose orientation is trusted turns less
 SURE_SCORE = 0.037  # no wrong place fits this well, unless it is a twin of the right one
 NEARLY_ALL = 0.9  # of the whole; a scan that lacks only its soles is not looked for elsewhere
 HOPEFUL = 1.6  # times the best score; an overlap that is worse after a search does not come right by adapting
@@ -63,7 +62,7 @@ def _placements(parts: list[Part]) -> list[tuple[Part, Placement]]:
     found: list[tuple[Part, Placement]] = []
     for part in parts:
         if not found or found[0][1].misfit > CLOSE_FIT:
-            everywhere = placements(part.whole, part.crop.graph)
+            everywhere = placements(part.whole, part.crop.graph, part.aligned)
             found += [(part, x) for x in everywhere if not part.aligned or np.trace(x.turn) > UPRIGHT_TRACE]
             found.sort(key=lambda each: each[1].misfit)
     return found[:PLACEMENTS]

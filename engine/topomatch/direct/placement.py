@@ -30,6 +30,7 @@ FAR = 0.12  # sqrt(area); a sample with no partner this near has none, as hair h
 SLIDING = 0.15  # weight of the distance along the surface, relative to that across it
 CLOSE_FIT = 0.035  # sqrt(area); a misfit that ends the search: a face has 0.04 or more anywhere but on a face
 PROBES, SAME_START = 8, 0.06  # two starts have met if so many samples lie this near on average, in sqrt(area)
+UPRIGHT_TRACE = 2.0  # of a rotation by 60 degrees; a part whose orientation is trusted turns less
 SAME_PLACE = 0.2  # sqrt(area); two placements whose samples lie nearer on average are one answer
 
 
@@ -90,8 +91,11 @@ class Blurred:
         return self[norm(self.points - points[:, None]).argmin(axis=1)]
 
 
-def placements(whole: Graph, part: Graph) -> list[Placement]:
-    """Different placements, the best first. Both are vertex graphs of open meshes. Missing a pin adds to the misfit."""
+def placements(whole: Graph, part: Graph, aligned: bool = False) -> list[Placement]:
+    """Different placements, the best first. Both are vertex graphs of open meshes. Missing a pin adds to the misfit.
+
+    If they are ``aligned``, only starts that turn little are followed, so that no turned twin crowds them out.
+    """
     outside, blurred = np.flatnonzero(part.origins == Origin.SEEN), Blurred.of(part)
     bumps = blurred[outside].bumps(BUMPS.b)
     spread = farthest_points(part.shortcuts, STAGES[-1][0], int(norm(part.points - part.mesh.centre).argmax()))[0]
@@ -103,6 +107,9 @@ def placements(whole: Graph, part: Graph) -> list[Placement]:
             moves = _starts(target.at(pins[:1]), blurred.at(part.pins[:1]))
         else:
             moves = _starts(target.bumps(BUMPS.a), bumps)
+        if aligned:
+            traces = np.trace(moves[:, :, :3], axis1=1, axis2=2)
+            moves = moves[traces >= min(UPRIGHT_TRACE, traces.max())]
         for count, rounds, kept in STAGES:
             for _ in range(rounds):
                 moves, misfits = _stepped(moves, blurred[spread[:count]], target)

@@ -30,6 +30,7 @@ from topomatch.settings import Settings
 HEAD_SCORE = 0.043  # a head, a face or a bust scores under 0.039 against the human's; other round things over 0.047
 PERSON_SCORE = 0.045  # a right fit to a person scores under 0.042, a cartoon up to 0.063, and an animal over 0.05
 HOPELESS_SCORE = 0.07  # a box scores 0.086
+UNDERSTATED = 1.25  # a quick fit shows only part of a change of proportions, which would favour the average build
 FETCHING = "Fetching the human"  # the stage in which its data may be downloaded
 NO_PERSON = (
     "{} does not look like a person or a head, so the built-in human does not suit it. "
@@ -103,5 +104,5 @@ def _likest_build(average: Surface, surface: Surface, settings: Settings) -> str
             sum_by(graph.owner, BUILDS[name].points()[rows] * areas[:, None], len(graph)) / graph.areas[:, None]
         )
 
-    changes = lengths(laid) - lengths(graph.points) + build_lengths("average")
+    changes = UNDERSTATED * (lengths(laid) - lengths(graph.points)) + build_lengths("average")
     return min(BUILDS, key=lambda name: np.var(changes - build_lengths(name)))
