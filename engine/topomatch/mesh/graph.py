@@ -133,8 +133,7 @@ class Graph:
     def contacts(self) -> Floats:
         """How likely each node lies where parts meet, from 0 to 1: in a crease, or on a cap."""
         capped = np.bincount(self.owner, self.origins == Origin.CAP) > 0
-        depths = np.maximum(capped, greatest_at_ends(self.edges, np.minimum(2 * self.creases, 1), len(self)))
-        return depths
+        return np.maximum(capped, greatest_at_ends(self.edges, np.minimum(2 * self.creases, 1), len(self)))
 
     @cached_property
     def border(self) -> Ints:

@@ -79,14 +79,16 @@ def test_no_update_gives_the_template_a_handle(monkeypatch):
     harsh = {"topology_rate": 0.002, "topology_eikonal_weight": 200, "topology_smoothing_weight": 0}
     settings = Settings(**SMALL, **harsh, iterations=1, period=1, topology_start=0, field_batch=2000)
 
-    def handles():
+    def solved():
         solver = NeuralSolver(mesh, [mesh, mesh], settings, torch.device("cpu"))
         solver.run(lambda _: True)
-        return max(solver.handles)
+        return solver
 
-    assert handles() == 0
+    guarded = solved()
+    assert max(guarded.handles) == 0
+    assert np.array_equal(guarded.field.surface(0).vertices, guarded.template.vertices)
     monkeypatch.setattr(changes, "_WORKING", replace(changes_for(settings), guarded=False))
-    assert handles() > 0
+    assert max(solved().handles) > 0
 
 
 def test_paper_follows_a_change_of_pose_from_a_cold_start():
