@@ -8,7 +8,7 @@ from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
-from topomatch.direct.partial import Comparison, compared
+from topomatch.direct.problems.cropped.detect import Comparison, compared
 from topomatch.direct.solver import solve
 from topomatch.errors import named
 from topomatch.files.indices import IndicesLike, load_mask, load_pins

@@ -10,7 +10,7 @@ import topomatch
 from shapes import errors, from_trimesh, joined, sheet, sphere, torus
 from topomatch import Settings
 from topomatch.compute.pair import Pair
-from topomatch.direct.partial import compared
+from topomatch.direct.problems.cropped.detect import compared
 from topomatch.evaluate.example import STRIDING, posed
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.repair import prepare

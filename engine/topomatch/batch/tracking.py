@@ -14,9 +14,9 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, pose_at, resampled, with_updated_rigidity
 from topomatch.deform.score import GOOD_SCORE, UNRELATED, score
 from topomatch.deform.wrap import wrapped
-from topomatch.direct.cutting import cut_bridges
 from topomatch.direct.levels import clustered
 from topomatch.direct.presets import COARSE_NODES, SETTLE, TRIAL
+from topomatch.direct.problems.cut import cut_bridges
 from topomatch.direct.refine import refined
 from topomatch.direct.search import CoarseSearch
 from topomatch.mesh.core import Frame, Mesh

@@ -5,7 +5,7 @@ from dataclasses import replace
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import NEAR_ISOMETRIC, score
-from topomatch.direct.extremities import with_extremities_rematched
+from topomatch.direct.details.extremities import with_extremities_rematched
 from topomatch.direct.levels import clustered, on_graphs
 from topomatch.direct.presets import MIDDLE_NODES, SETTLE, TRIAL
 from topomatch.direct.search import CoarseSearch

@@ -8,9 +8,9 @@ import numpy as np
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.direct.candidates import USUAL_BENDING, Answer, Ranking, confirmed, ranked
-from topomatch.direct.cutting import cut_bridges
 from topomatch.direct.levels import clustered
-from topomatch.direct.proportions import are_unlike, reshaped_answers
+from topomatch.direct.problems.cut import cut_bridges
+from topomatch.direct.problems.resized import are_unlike, reshaped_answers
 from topomatch.direct.refine import refined
 from topomatch.direct.search import CoarseSearch
 from topomatch.direct.untwist import crossed_by_relief

@@ -9,8 +9,8 @@ from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_in_use
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.score import NEAR_ISOMETRIC, UNRELATED, score
-from topomatch.direct.checks import doubts_of
-from topomatch.direct.details import Details, with_details
+from topomatch.direct.confidence import doubts_of
+from topomatch.direct.details.finish import Details, with_details
 from topomatch.direct.runs import Run, best_run
 from topomatch.direct.search import CoarseSearch
 from topomatch.mesh.graph import Graph, vertex_graph

@@ -11,7 +11,7 @@ from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.affine import edge_spans
 from topomatch.deform.score import score
-from topomatch.direct.details import COMPACT, compactness
+from topomatch.direct.details.finish import COMPACT, compactness
 from topomatch.direct.levels import clustered
 from topomatch.direct.search import CoarseSearch
 from topomatch.errors import TopoMatchError, named

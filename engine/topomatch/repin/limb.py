@@ -11,7 +11,7 @@ from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, pose_at
 from topomatch.deform.wrap import wrapped
-from topomatch.direct.details import Details, with_details
+from topomatch.direct.details.finish import Details, with_details
 from topomatch.direct.levels import clustered, on_graphs
 from topomatch.direct.presets import MIDDLE_NODES, PRESETS
 from topomatch.mesh.closest import closest_nearby, faces_near

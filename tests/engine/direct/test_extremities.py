@@ -4,8 +4,8 @@ import numpy as np
 
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
-from topomatch.direct import extremities
-from topomatch.direct.regions import Extremities
+from topomatch.direct.details import extremities
+from topomatch.direct.details.regions import Extremities
 from topomatch.evaluate.example import posed
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph

@@ -11,9 +11,9 @@ from shapes import errors, from_trimesh
 from topomatch import Settings
 from topomatch.compute.pair import Pair
 from topomatch.deform.score import score
-from topomatch.direct.overlap import Part
-from topomatch.direct.partial import compared
-from topomatch.direct.regions import Crop
+from topomatch.direct.details.regions import Crop
+from topomatch.direct.problems.cropped.detect import compared
+from topomatch.direct.problems.cropped.overlap import Part
 from topomatch.evaluate.example import STRIDING, posed
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
@@ -40,7 +40,9 @@ def test_the_next_candidate_of_a_leg_is_another_place():
 
 
 def test_a_scanners_hole_is_not_taken_for_a_missing_part(monkeypatch):
-    monkeypatch.setattr("topomatch.direct.partial.located", lambda *_: pytest.fail("A part was looked for."))
+    monkeypatch.setattr(
+        "topomatch.direct.problems.cropped.detect.located", lambda *_: pytest.fail("A part was looked for.")
+    )
     holed = prepare(POSED.part((Y < 0) | (np.hypot(X / 0.07, (Z - 1.2) / 0.15) > 1))[0])
     assert holed.mesh.vertex_areas @ (holed.origins != 0) > 0.01
     surfaces = Pair(holed, prepare(REST))

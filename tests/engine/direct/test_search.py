@@ -17,7 +17,7 @@ from topomatch.direct import runs
 from topomatch.direct.candidates import Answer
 from topomatch.direct.crossover import crossover
 from topomatch.direct.presets import COARSE_NODES, TRIAL
-from topomatch.direct.proportions import UNEVEN_GROWTH
+from topomatch.direct.problems.resized import UNEVEN_GROWTH
 from topomatch.direct.runs import Run, best_run
 from topomatch.direct.search import CoarseSearch
 from topomatch.direct.untwist import coarse_relief, on_same_nodes

@@ -10,10 +10,10 @@ from scipy.spatial.transform import Rotation
 from topomatch.compute.arrays import Mask
 from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
-from topomatch.direct.crops import likely_crops
-from topomatch.direct.overlap import Overlap, Part, different
-from topomatch.direct.placement import CLOSE_FIT, UPRIGHT_TRACE, Placement, placements
 from topomatch.direct.presets import PRESETS
+from topomatch.direct.problems.cropped.crops import likely_crops
+from topomatch.direct.problems.cropped.overlap import Overlap, Part, different
+from topomatch.direct.problems.cropped.placement import CLOSE_FIT, UPRIGHT_TRACE, Placement, placements
 from topomatch.settings import Settings
 
 FIRST_CROPS, MORE_CROPS, PLACEMENTS, SEARCHED_AGAIN = 10, 14, 5, 3

@@ -8,7 +8,7 @@ from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
 from topomatch.direct.candidates import Answer, Ranking
-from topomatch.direct.checks import doubts_of
+from topomatch.direct.confidence import doubts_of
 from topomatch.evaluate.example import posed
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.graph import vertex_graph

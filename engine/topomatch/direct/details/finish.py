@@ -10,9 +10,9 @@ from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose
 from topomatch.deform.subdivide import subdivided
-from topomatch.direct.digits import digit_fit, fewest_digits, have_digits
-from topomatch.direct.faces import face_fit, with_colours
-from topomatch.direct.regions import Crop, Extremities, cropped, fit_between, pasted
+from topomatch.direct.details.digits import digit_fit, fewest_digits, have_digits
+from topomatch.direct.details.faces import face_fit, with_colours
+from topomatch.direct.details.regions import Crop, Extremities, cropped, fit_between, pasted
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.repair import Surface
 from topomatch.result.doubts import Doubt

@@ -17,8 +17,8 @@ from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import resampled
 from topomatch.deform.score import score
 from topomatch.deform.start import first_fits
+from topomatch.direct.details.regions import Crop, Extremities, cropped, fit_between, pasted
 from topomatch.direct.presets import TRIAL
-from topomatch.direct.regions import Crop, Extremities, cropped, fit_between, pasted
 from topomatch.mesh.graph import cluster_graph
 
 LENGTH = 0.2  # sqrt(area) from the tip to where an extremity is cut off

@@ -13,7 +13,7 @@ from topomatch.deform.articulate import articulated_fit
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, resampled
 from topomatch.deform.score import score
-from topomatch.direct.regions import Crop
+from topomatch.direct.details.regions import Crop
 from topomatch.mesh.graph import Graph, cluster_graph
 from topomatch.parts.bottlenecks import Bottleneck
 from topomatch.parts.digits import digits, groupings

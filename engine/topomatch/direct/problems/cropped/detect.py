@@ -13,9 +13,9 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
-from topomatch.direct.locate import NEARLY_ALL, located
-from topomatch.direct.overlap import Overlap, Part, different
-from topomatch.direct.regions import Crop
+from topomatch.direct.details.regions import Crop
+from topomatch.direct.problems.cropped.locate import NEARLY_ALL, located
+from topomatch.direct.problems.cropped.overlap import Overlap, Part, different
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.cropping import cropped
 from topomatch.mesh.geodesic import nearest_sources

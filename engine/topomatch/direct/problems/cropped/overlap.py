@@ -15,9 +15,9 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, extended, relax, with_updated_rigidity
 from topomatch.deform.score import score
 from topomatch.deform.start import first_fits
-from topomatch.direct.placement import Placement
+from topomatch.direct.details.regions import Crop
 from topomatch.direct.presets import TRIAL
-from topomatch.direct.regions import Crop
+from topomatch.direct.problems.cropped.placement import Placement
 from topomatch.direct.search import START_REACH
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.geodesic import nearest_sources
