@@ -27,15 +27,15 @@ from topomatch.files.load import MeshLike
 from topomatch.mesh.closest import closest_in_features, closest_points
 from topomatch.mesh.core import Mesh, random_points
 from topomatch.mesh.manifold import (
-    flipped,
+    flip_faces,
     largest_piece,
     proper_faces,
     split_fans,
     tangled_faces,
-    welded,
+    weld_seams,
     wrongly_wound,
 )
-from topomatch.mesh.volume import rebuilt
+from topomatch.mesh.volume import rebuild_skin
 from topomatch.result.match import Match
 
 VOXEL, GROW = 0.005, 0.003  # metres; gives about 100k vertices, and closes gaps below twice GROW
@@ -82,13 +82,13 @@ def touching(human: MakeHuman, arm: tuple[Vector, Vector]) -> tuple[Mesh, Mask]:
 
 
 def fused(body: Mesh) -> Mesh:
-    scan = rebuilt(body, VOXEL, GROW)
-    return scan.moved(scan.smoothed(scan.vertices, 1))
+    scan = rebuild_skin(body, VOXEL, GROW)
+    return scan.with_vertices(scan.smooth(scan.vertices, 1))
 
 
 def hidden_errors(body: Mesh, hand: Mask, scan: Mesh, result: Mesh) -> list[float]:
     """Mean and 95th percentile, in mm, from the true hidden surface to the result: on the hand, then under it."""
-    true = body.moved(body.vertices + GROW * body.normals)
+    true = body.with_vertices(body.vertices + GROW * body.normals)
     under = ~hand & (cKDTree(true.vertices[hand]).query(true.vertices)[0] < 0.03)
     figures = []
     for region in (hand, under):
@@ -116,9 +116,9 @@ def measured(name: str, match: Match) -> Mesh:
         start = time.process_time()
         result = topomatch.clean(match)[1].b
         seconds = time.process_time() - start
-    given = welded(match.b)[0]
+    given = weld_seams(match.b)[0]
     given = Mesh(given.vertices, given.faces[proper_faces(given.faces)])
-    given = flipped(given, wrongly_wound(given))
+    given = flip_faces(given, wrongly_wound(given))
     given = split_fans(given.part(~tangled_faces(given))[0])[0]
     given = given.part(largest_piece(given))[0]
     closed = (result.twins >= 0).all() and result.pieces.max() == 0

@@ -66,7 +66,7 @@ def try_out(path: Path, folder: Path) -> str:
     if given.skeleton and "calf_l" in given.skeleton.names:
         words.append(joint_errors(given, topomatch.rig(human, bare, match=found, rest_pose="B")))
     mesh, view = triangles(model), Rotation.from_euler("y", -25, degrees=True).as_matrix()
-    shots = (found.b, view), (mesh, np.eye(3)), (mesh.moved(posed(model)), view)
+    shots = (found.b, view), (mesh, np.eye(3)), (mesh.with_vertices(posed(model)), view)
     picture = np.hstack([draw(x, np.full(x.vertices.shape, 0.85), way, PIXELS) for x, way in shots])
     Image.fromarray((255 * picture).astype(np.uint8)).save(folder / f"{path.stem}.png")
     return ", ".join([*words, *(warning[:40] for warning in found.report["warnings"])])

@@ -25,7 +25,7 @@ SIZES = (5_000, 20_000, 100_000, 1_000_000)
 def refined(mesh: Mesh, vertices: int) -> Mesh:
     while (missing := vertices - len(mesh.vertices)) > 0:
         mesh, _ = split_edges(mesh, np.argsort(np.argsort(-mesh.edge_lengths)) < missing)
-        mesh = mesh.moved((mesh.vertices + mesh.smoothed(mesh.vertices, 1)) / 2)
+        mesh = mesh.with_vertices((mesh.vertices + mesh.smooth(mesh.vertices, 1)) / 2)
     return mesh
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.process import measured
 from topomatch.compute.threads import in_parallel
-from topomatch.evaluate.example import HAND_ON_HIP, STRIDING, Vector, posed, scanned
+from topomatch.evaluate.example import HAND_ON_HIP, STRIDING, Vector, pose_figure, scan_figure
 from topomatch.files.load import load_mesh
 from topomatch.files.ply import write_ply
 from topomatch.mesh.closest import closest_points
@@ -35,11 +35,11 @@ def pose_at(phase: float) -> dict[str, Vector]:
 def main(count: int) -> None:
     poses = [pose_at(CYCLES * k / count) for k in range(count)]
     with tempfile.TemporaryDirectory() as scratch:
-        folder, rest = Path(scratch), posed({})
+        folder, rest = Path(scratch), pose_figure({})
         (folder / "take").mkdir()
 
         def capture(k: int) -> int:
-            mesh, _ = scanned(poses[k])
+            mesh, _ = scan_figure(poses[k])
             write_ply(folder / "take" / f"{k}.ply", mesh)
             return mesh.genus
 
@@ -49,8 +49,8 @@ def main(count: int) -> None:
         template = load_mesh(folder / "out" / "template.obj", "")
     # Each vertex of the template is the point of the figure that it is in the frame that the template came from.
     own = int(np.linalg.norm(tracked - template.vertices, axis=2).mean(axis=1).argmin())
-    points = closest_points(posed(poses[own]), template.vertices)
-    misses = (tracked - [points.positions(posed(pose)) for pose in poses]) * 100 / np.sqrt(rest.area)
+    points = closest_points(pose_figure(poses[own]), template.vertices)
+    misses = (tracked - [points.positions(pose_figure(pose)) for pose in poses]) * 100 / np.sqrt(rest.area)
     errors, cycle = np.linalg.norm(misses, axis=2).mean(axis=1), count // CYCLES
     print(f"{count} frames, {np.count_nonzero(handles)} with a handle; the template is from frame {own}")
     print(

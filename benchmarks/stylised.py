@@ -46,7 +46,7 @@ def reproportioned(mesh: Mesh, parts: Labels, rng: np.random.Generator) -> Mesh:
             along = np.maximum(arms @ axis, 0)[:, None]
             thickening = (girth - 1) * np.minimum(along / (0.05 * size), 1) * (arms - np.outer(arms @ axis, axis))
             points += hold(limb) * ((length - 1) * along * axis + thickening)
-    return mesh.moved(points)
+    return mesh.with_vertices(points)
 
 
 def outfit(kind: str, points: Floats, parts: Labels, rng: np.random.Generator) -> Iterator[tuple[trimesh.Trimesh, str]]:

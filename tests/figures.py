@@ -24,8 +24,8 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import farthest_points, length_graph
 from topomatch.mesh.graph import surface_paths
 from topomatch.mesh.manifold import largest_piece
-from topomatch.mesh.resample import evened, with_short_edges
-from topomatch.mesh.volume import rebuilt
+from topomatch.mesh.resample import decimate_evenly, with_short_edges
+from topomatch.mesh.volume import rebuild_skin
 
 FACES = 10_000  # of a remeshed figure: few, so that a match is quick
 VOXEL, GROW = 0.01, 0.003  # metres; fusing closes the gaps below twice GROW
@@ -101,12 +101,12 @@ class Figure:
 
     def remesh(self) -> "Figure":
         """Give the bare skin other triangles, all of one size."""
-        return self._resample(evened(self.mesh, FACES))
+        return self._resample(decimate_evenly(self.mesh, FACES))
 
     def fuse(self) -> "Figure":
         """Rebuild it on a voxel grid, as a scanner would: whatever touches is glued."""
-        skin = rebuilt(self.mesh, VOXEL, GROW)
-        return self._resample(evened(skin.moved(skin.smoothed(skin.vertices, 1)), FACES))
+        skin = rebuild_skin(self.mesh, VOXEL, GROW)
+        return self._resample(decimate_evenly(skin.with_vertices(skin.smooth(skin.vertices, 1)), FACES))
 
     def crop(self, direction: tuple[float, float, float], share: float) -> "Figure":
         """Cut by a plane, and keep the largest piece in that share of its extent which lies towards ``direction``."""
@@ -116,7 +116,7 @@ class Figure:
 
     def turn(self, seed: int) -> "Figure":
         rotation = Rotation.from_quat(np.random.default_rng(seed).normal(size=4))
-        return replace(self, mesh=self.mesh.moved(rotation.apply(self.mesh.vertices)))
+        return replace(self, mesh=self.mesh.with_vertices(rotation.apply(self.mesh.vertices)))
 
     def shuffle(self, seed: int) -> "Figure":
         """Put its vertices and faces in a random order."""

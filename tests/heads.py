@@ -54,7 +54,7 @@ class Head:
     @classmethod
     def with_mouth(cls):
         teeth = [ball(0.05, [x, 0, 0.8], 1) for x in (-0.095, 0, 0.095)]
-        teeth = [each.moved((each.vertices - each.centre) * [1, 2, 0.5] + each.centre) for each in teeth]
+        teeth = [each.with_vertices((each.vertices - each.centre) * [1, 2, 0.5] + each.centre) for each in teeth]
         return cls(skin := rings(0.004), with_pieces(skin, *teeth))
 
     @classmethod
@@ -71,7 +71,7 @@ class Head:
         """The match whose skin lies at ``posed``, on the mesh ``b``."""
         a, skin = triangles(self.model), triangles(self.skin)
         origins = np.where(np.arange(len(posed)) < (OUTSIDE + LIP - 2) * AROUND, Origin.SEEN, Origin.INNER)
-        laid = skin.moved(posed)
+        laid = skin.with_vertices(posed)
         on_a = closest_points(laid, b.vertices)
         on_b = closest_points(b, closest_points(skin, a.vertices).positions(laid))
         skins = Skin(skin, posed, origins), Skin(b, on_a.positions(skin), np.zeros(len(b.vertices), int))

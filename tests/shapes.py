@@ -20,7 +20,7 @@ def sphere(level=3):
 
 
 def ball(radius, centre, level=3):
-    return sphere(level).moved(sphere(level).vertices * radius + centre)
+    return sphere(level).with_vertices(sphere(level).vertices * radius + centre)
 
 
 def torus(major=1.0, minor=0.3):
@@ -68,4 +68,4 @@ def errors(mesh, found, true, step=10):
 def big_headed(figure):
     """The example's figure at rest, with a head of three and a half times the size."""
     growth = 2.5 * np.clip((figure.vertices[:, 2:] - 1.5) / 0.04, 0, 1)
-    return figure.moved(figure.vertices + growth * (figure.vertices - [0, 0.015, 1.5]))
+    return figure.with_vertices(figure.vertices + growth * (figure.vertices - [0, 0.015, 1.5]))

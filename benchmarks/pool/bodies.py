@@ -15,8 +15,8 @@ from topomatch.compute.threads import in_parallel
 from topomatch.files.load import load_mesh
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, random_points
-from topomatch.mesh.resample import evened
-from topomatch.mesh.volume import rebuilt, signed_distances
+from topomatch.mesh.resample import decimate_evenly
+from topomatch.mesh.volume import rebuild_skin, signed_distances
 
 BUILDS = (
     (),
@@ -145,5 +145,5 @@ def _reaching(joints: Floats, goal: Floats, elbow: Floats) -> tuple[Floats, Floa
 
 
 def _scanned(body: Mesh) -> Mesh:
-    skin = rebuilt(body, VOXEL, GROW)
-    return evened(skin.moved(skin.smoothed(skin.vertices, 1)), FACES)
+    skin = rebuild_skin(body, VOXEL, GROW)
+    return decimate_evenly(skin.with_vertices(skin.smooth(skin.vertices, 1)), FACES)

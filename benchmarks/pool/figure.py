@@ -43,7 +43,7 @@ class Figure:
     @classmethod
     def of_mesh(cls, mesh: Mesh) -> "Figure":
         """Rigged from the built-in human."""
-        mesh = mesh.moved(mesh.vertices * np.sqrt(AREA / mesh.area))
+        mesh = mesh.with_vertices(mesh.vertices * np.sqrt(AREA / mesh.area))
         human, found = topomatch.match_human(mesh, rig="game_engine", up="z")
         model = topomatch.rig(human, mesh, match=found, rest_pose="B", cut=False)
         bones = model.skeleton
@@ -64,7 +64,7 @@ class Figure:
         for bone, weights in self.weights.items():
             turn, shift = self._motion(bone, gesture)
             points += weights[:, None] * (self.mesh.vertices @ turn.T + shift)
-        return self.mesh.moved(points / np.sum(list(self.weights.values()), axis=0)[:, None])
+        return self.mesh.with_vertices(points / np.sum(list(self.weights.values()), axis=0)[:, None])
 
     def _motion(self, bone: str, gesture: Gesture) -> tuple[Floats, Floats]:
         outer, shift = self._motion(parent, gesture) if (parent := self.parents[bone]) else (np.eye(3), np.zeros(3))

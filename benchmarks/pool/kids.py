@@ -11,7 +11,7 @@ from benchmarks.pool.sets import Case, read_set
 from topomatch.compute.arrays import Ints
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.graph import vertex_graph
-from topomatch.mesh.laplace import factorised
+from topomatch.mesh.laplace import factorise
 
 ANCHOR_PULL = 100.0
 
@@ -35,5 +35,5 @@ def _between_probes(kid: Case) -> Ints:
     graph, judge = vertex_graph(kid.a.mesh), kid.judge.mesh
     pulls, goals = np.zeros(len(graph)), np.zeros((len(graph), 3))
     pulls[kid.probes], goals[kid.probes] = ANCHOR_PULL, judge.vertices[kid.answers]
-    points = factorised(graph.laplacian @ graph.laplacian + diags(pulls)).solve(pulls[:, None] * goals)
+    points = factorise(graph.laplacian @ graph.laplacian + diags(pulls)).solve(pulls[:, None] * goals)
     return closest_points(judge, points).nearest_vertices(judge)

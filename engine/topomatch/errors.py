@@ -19,11 +19,11 @@ def warn(message: str) -> None:
 
 
 class BadMeshError(TopoMatchError):
-    """What is wrong with a mesh, as the rest of a sentence that ``named`` starts."""
+    """What is wrong with a mesh, as the rest of a sentence that ``name_mesh_errors`` starts."""
 
 
 @contextmanager
-def named(name: str) -> Iterator[None]:
+def name_mesh_errors(name: str) -> Iterator[None]:
     try:
         yield
     except BadMeshError as error:

@@ -10,14 +10,14 @@ from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.direct.problems.cropped.detect import Comparison, compared
 from topomatch.direct.solver import solve
-from topomatch.errors import named
+from topomatch.errors import name_mesh_errors
 from topomatch.files.indices import IndicesLike, load_mask, load_pins
 from topomatch.files.load import MeshLike, load_mesh, load_model, name_of
 from topomatch.files.shading import Shading
-from topomatch.mesh.repair import Surface, prepared
+from topomatch.mesh.repair import Surface, prepare_cached
 from topomatch.progress import Progress, Tracker
-from topomatch.result.attachments import with_attachments_paired
-from topomatch.result.lift import with_pins_kept
+from topomatch.result.attachments import pair_attachments
+from topomatch.result.lift import enforce_pins
 from topomatch.result.match import Match, assemble
 from topomatch.result.solution import Solution
 from topomatch.settings import Settings
@@ -58,15 +58,15 @@ def match(
         masks = Pair(load_mask(ignore_a, len(given.a.vertices), "A"), load_mask(ignore_b, len(given.b.vertices), "B"))
 
     def repair(side: int) -> Surface:
-        with named(name_of((a, b)[side], f"Mesh {'AB'[side]}")):
-            return prepared(given[side], masks[side])
+        with name_mesh_errors(name_of((a, b)[side], f"Mesh {'AB'[side]}")):
+            return prepare_cached(given[side], masks[side])
 
     with tracker.stage("Repairing", 0.05):
         surfaces = Pair(*in_parallel(repair, SIDES))
-    return solved(surfaces, Pair(a, b), pinned, settings, tracker)
+    return match_prepared(surfaces, Pair(a, b), pinned, settings, tracker)
 
 
-def solved(
+def match_prepared(
     surfaces: Pair[Surface], inputs: Pair[MeshLike], pinned: Pair[Floats], settings: Settings, tracker: Tracker
 ) -> Match:
     """The rest of a match, once the ``inputs`` have been repaired."""
@@ -74,11 +74,11 @@ def solved(
         comparison = Comparison(surfaces) if settings.quality == "paper" else compared(surfaces, pinned, settings)
     surfaces, warnings, start = comparison.surfaces, list(comparison.warnings), comparison.start
     if settings.colours:
-        surfaces, lacking = _painted(surfaces, inputs)
+        surfaces, lacking = _add_colours(surfaces, inputs)
         warnings += lacking
     solution = _solve(surfaces, pinned, replace(settings, candidate=0) if start else settings, tracker, start)
-    solution = with_attachments_paired(solution, surfaces)
-    solution = replace(solution, maps=with_pins_kept(solution.maps, Pair(surfaces.a.given, surfaces.b.given), pinned))
+    solution = pair_attachments(solution, surfaces)
+    solution = replace(solution, maps=enforce_pins(solution.maps, Pair(surfaces.a.given, surfaces.b.given), pinned))
 
     report = {
         "version": __version__,
@@ -100,7 +100,7 @@ def solved(
     return assemble(surfaces, solution, report)
 
 
-def _painted(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surface], list[str]]:
+def _add_colours(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surface], list[str]]:
     """The surfaces with their colours, or else a warning."""
     models = (load_model(given, f"Mesh {letter}") for given, letter in zip(inputs, "AB", strict=True))
     shadings = [Shading(model, model.triangle_corners()) for model in models]
@@ -115,6 +115,6 @@ def _solve(
     """Associate, deform, cut, refine and map: by the direct solver, or by the neural one."""
     if settings.quality != "paper":
         return solve(surfaces, pins, settings, tracker, start)
-    from topomatch.neural.published import published  # loads torch-geometric, which is slow
+    from topomatch.neural.published import solve_published  # loads torch-geometric, which is slow
 
-    return published(surfaces, pins, settings, tracker)
+    return solve_published(surfaces, pins, settings, tracker)

@@ -6,12 +6,12 @@ import pytest
 import topomatch
 from shapes import ball, big_headed, errors, joined, sheet
 from topomatch import Settings
-from topomatch.evaluate.example import STRIDING, posed
+from topomatch.evaluate.example import STRIDING, pose_figure
 from topomatch.mesh.closest import closest_points
 
 pytestmark = pytest.mark.slow
 
-REST, POSED = posed({}), posed(STRIDING)
+REST, POSED = pose_figure({}), pose_figure(STRIDING)
 X, Y, Z = REST.vertices.T
 ALL = np.arange(len(X))
 
@@ -35,7 +35,7 @@ def test_symmetric_meshes_get_a_symmetric_map(stylised):
 
 def test_eyeballs_find_eyeballs_and_the_scalp_takes_nothing_from_hair_cards():
     eyes = [ball(0.012, [x, -0.08, 1.68], 1) for x in (-0.03, 0.03)]  # they break through the face
-    card = sheet(4).moved(sheet(4).vertices * 0.12 + [-0.06, -0.06, 1.75])
+    card = sheet(4).with_vertices(sheet(4).vertices * 0.12 + [-0.06, -0.06, 1.75])
     found = topomatch.match(joined(REST, *eyes, card), joined(REST, *eyes[::-1]), quality="draft")
     count, eye = len(X), len(eyes[0].vertices)
     assert found.b_to_a[:count].max() < count

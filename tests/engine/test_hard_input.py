@@ -11,15 +11,15 @@ from shapes import errors, from_trimesh, joined, sheet, sphere, torus
 from topomatch import Settings
 from topomatch.compute.pair import Pair
 from topomatch.direct.problems.cropped.detect import compared
-from topomatch.evaluate.example import STRIDING, posed
+from topomatch.evaluate.example import STRIDING, pose_figure
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.repair import prepare
-from topomatch.mesh.resample import evened, split_edges
-from topomatch.mesh.volume import rebuilt
+from topomatch.mesh.resample import decimate_evenly, split_edges
+from topomatch.mesh.volume import rebuild_skin
 
 pytestmark = pytest.mark.slow
 
-REST, POSED = posed({}), posed(STRIDING)
+REST, POSED = pose_figure({}), pose_figure(STRIDING)
 
 
 X, Y, Z = REST.face_centres.T
@@ -51,7 +51,7 @@ def test_two_busts():
 )
 def test_a_rigid_part_is_found_in_any_orientation_and_size(whole, present, side):
     (whole, from_whole), (part, from_part) = REST.part(whole), POSED.part(present)
-    part = part.moved(Rotation.from_rotvec([2, 1, -1]).apply(part.vertices) * 37 + 100)
+    part = part.with_vertices(Rotation.from_rotvec([2, 1, -1]).apply(part.vertices) * 37 + 100)
     found = topomatch.match(*Pair(whole, part).seen_from(side))
     to_whole, confidence = (found.a_to_b, found.confidence_b) if side else (found.b_to_a, found.confidence_a)
     assert errors(REST, from_whole[to_whole], from_part, step=1).mean() < 0.5
@@ -73,7 +73,7 @@ def test_a_part_that_fits_in_many_places_is_warned_of_until_a_pin_decides():
 
 def test_a_floor_is_masked_out():
     floor = sheet(40)
-    stage = joined(POSED, floor.moved(floor.vertices * 4 - [2, 2, 0]))
+    stage = joined(POSED, floor.with_vertices(floor.vertices * 4 - [2, 2, 0]))
     ignored = np.arange(len(POSED.vertices), len(stage.vertices))
     found = topomatch.match(REST, stage, ignore_b=ignored, quality="draft")
     assert errors(POSED, found.a_to_b, np.arange(len(REST.vertices))).mean() < 2
@@ -85,13 +85,13 @@ def test_a_dense_mesh_maps_without_stair_steps():
     dense, _ = split_edges(dense, np.ones(len(dense.edges), bool))
     found = topomatch.match(REST, dense, quality="draft")
     assert "faces of the proxy" in found.report["repairs"]["b"]
-    stretch = dense.moved(found.points_on_a.positions(REST)).edge_lengths / dense.edge_lengths
+    stretch = dense.with_vertices(found.points_on_a.positions(REST)).edge_lengths / dense.edge_lengths
     assert ((stretch > 0.4) & (stretch < 2)).mean() > 0.97
 
 
 def test_loose_parts_follow_their_surface():
     small, nose = sphere(1), REST.vertices[:, 1].clip(max=0) * (REST.vertices[:, 2] > 1.6)
-    eyed = joined(REST, small.moved(small.vertices * 0.01 + REST.vertices[nose.argmin()] + [0, 0.03, 0]))
+    eyed = joined(REST, small.with_vertices(small.vertices * 0.01 + REST.vertices[nose.argmin()] + [0, 0.03, 0]))
     found = topomatch.match(eyed, POSED, quality="draft")
     assert POSED.vertices[found.a_to_b[len(REST.vertices) :]].mean(axis=0) == pytest.approx(
         POSED.vertices[nose.argmin()], abs=0.05
@@ -106,10 +106,10 @@ def test_warnings(matched):
 def test_a_symmetric_shape_is_called_ambiguous_until_orientation_or_pins_decide():
     box = from_trimesh(trimesh.creation.box([1, 2, 4]).subdivide().subdivide())
     turned = box.vertices * [-1, 1, -1]
-    assert "may be flipped" in topomatch.match(box, evened(rebuilt(box, 0.1), 5000)).report["warnings"][0]
-    aligned = topomatch.match(box, box.moved(turned), settings=Settings(aligned=True))
+    assert "may be flipped" in topomatch.match(box, decimate_evenly(rebuild_skin(box, 0.1), 5000)).report["warnings"][0]
+    aligned = topomatch.match(box, box.with_vertices(turned), settings=Settings(aligned=True))
     assert turned[aligned.a_to_b] == pytest.approx(box.vertices, abs=0.3)
-    pinned = topomatch.match(box, box.moved(turned), pins=[(0, 0), (5, 5)])
+    pinned = topomatch.match(box, box.with_vertices(turned), pins=[(0, 0), (5, 5)])
     assert (pinned.a_to_b == np.arange(len(turned))).mean() > 0.9
 
 

@@ -41,7 +41,7 @@ def test_a_small_move_slides_both_maps_round_it_and_leaves_the_rest(matched, che
     assert norm(partner(found.reversed(), chest[1]) - chest[0]) < 0.001
     assert moves[gaps < 0.04].min() > 0.012
     assert not moves[gaps > 0.2].any()
-    turns = dot(matched.a.moved(before).face_normals, matched.a.moved(after).face_normals)
+    turns = dot(matched.a.with_vertices(before).face_normals, matched.a.with_vertices(after).face_normals)
     assert turns[moves[matched.a.faces].any(axis=1)].min() > 0
     assert norm(topomatch.wrap(found).vertices - after)[gaps < 0.1].mean() < 0.004
 

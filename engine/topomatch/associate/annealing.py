@@ -15,12 +15,12 @@ COOLING = np.geomspace(0.12, 0.025, 14)  # from a rotation
 LIFTING = np.geomspace(0.06, 0.025, 5)  # from a coarser level's plan
 REHEATING = np.geomspace(0.07, 0.02, 8)  # from an earlier fit: warm enough to undo one wrong limb and keep the rest
 SETTLING = np.geomspace(0.03, 0.02, 5)  # at the end
-SLACK = 0.5  # of the last rounds: see ``KernelMismatch.anneal``
+ANNEALING_SLACK = 0.5  # of the last rounds: see ``KernelMismatch.anneal``
 SURVIVORS = ((3, 40), (6, 16), (len(COOLING), 8))  # (round, number of plans that go on after it)
 APART, DISTINCT = 0.2, 0.03  # two plans differ if this share of the area lands this far apart
 
 
-def annealed_plans(levels: list[Level], start: Rotations | Floats, count: int, device_name: str) -> Floats:
+def anneal_plans(levels: list[Level], start: Rotations | Floats, count: int, device_name: str) -> Floats:
     """At most ``count`` distinct plans (count, L, M) of the last level, the cheapest first.
 
     They start from rotations or from rough plans of the first level, and are refined level by level.
@@ -67,7 +67,7 @@ class _Annealer:
 
     def best(self, plans: Tensor, count: int) -> Tensor:
         """Settle the plans, and keep at most ``count``."""
-        return self._distinct(*self._cost.anneal(plans, SETTLING, SLACK), count)
+        return self._distinct(*self._cost.anneal(plans, SETTLING, ANNEALING_SLACK), count)
 
     def _distinct(self, plans: Tensor, energies: Tensor, count: int) -> Tensor:
         goals = plans.cpu().numpy().argmax(axis=2)

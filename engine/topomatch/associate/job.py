@@ -5,7 +5,7 @@ from topomatch.compute.arrays import Floats
 
 
 def anneal(levels: list[Level], start: Rotations | Floats, count: int, device: str) -> Floats:
-    """See ``annealing.annealed_plans``."""
-    from topomatch.associate.annealing import annealed_plans
+    """See ``annealing.anneal_plans``."""
+    from topomatch.associate.annealing import anneal_plans
 
-    return annealed_plans(levels, start, count, device)
+    return anneal_plans(levels, start, count, device)

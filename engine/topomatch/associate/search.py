@@ -14,7 +14,7 @@ from topomatch.compute.torch_process import with_torch
 from topomatch.mesh.geodesic import distances
 from topomatch.mesh.graph import Graph
 
-FAR = 3.0  # sqrt(area); longer than any path that a kernel can see
+LONGEST_PATH = 3.0  # sqrt(area); longer than any path that a kernel can see
 PIN_MASS = 0.08  # a pin sways the search like this share of the area, for up to four pins
 
 
@@ -31,7 +31,7 @@ class Search:
 
     def from_rotations(self, start: Rotations, scales: Sequence[KernelScale], count: int) -> list[Association]:
         """Search at the first scale, and refine the best ``count`` at the others."""
-        return self._solved([self._level(scale) for scale in scales], start, count)
+        return self._solve_levels([self._level(scale) for scale in scales], start, count)
 
     def from_partners(self, partners: list[tuple[Ints, Ints]], scale: KernelScale, count: int) -> list[Association]:
         """Start from maps between the nodes, each given as (A to B, B to A). Nodes mapped to -1 start afresh."""
@@ -44,7 +44,7 @@ class Search:
             free_a = np.bincount(a.owner, a.node_areas * (forward < 0))
             free_b = np.bincount(b.owner, b.node_areas * (backward < 0))
             plan += np.outer(free_a, free_b) / ((free_a.sum() + free_b.sum()) / 4 + 1e-12)
-        return self._solved([level], (plans / plans.sum(axis=(1, 2), keepdims=True)).astype(np.float32), count)
+        return self._solve_levels([level], (plans / plans.sum(axis=(1, 2), keepdims=True)).astype(np.float32), count)
 
     def _level(self, scale: KernelScale) -> Level:
         if (count := scale.patches) not in self._patches:
@@ -55,14 +55,14 @@ class Search:
         np.add.at(pins, (a.owner[self._a.pinned], b.owner[self._b.pinned]), PIN_MASS / max(1, len(self._a.pins) / 4))
         return Level(a, b, scale, pins)
 
-    def _solved(self, levels: list[Level], start: Rotations | Floats, count: int) -> list[Association]:
+    def _solve_levels(self, levels: list[Level], start: Rotations | Floats, count: int) -> list[Association]:
         plans = with_torch(partial(anneal, levels, start, count, self._device))
         return [Association(levels[-1].a, levels[-1].b, plan) for plan in plans]
 
 
 def seed_distances(graph: Graph, detours: Floats | float, count: int) -> Floats:
     """From each of a cluster graph's first nodes to all, (count, n), with its edges lengthened by ``detours``."""
-    return distances(graph.paths(detours), np.arange(min(count, len(graph))), FAR)
+    return distances(graph.paths(detours), np.arange(min(count, len(graph))), LONGEST_PATH)
 
 
 def patches_of(graph: Graph, table: Floats) -> Patches:

@@ -7,7 +7,7 @@ from torch import Tensor
 from topomatch.compute.arrays import Floats
 from topomatch.compute.devices import to_tensor
 
-FLOOR = -30.0  # exponents stop here, so that no product becomes a slow denormal number
+LEAST_EXPONENT = -30.0  # exponents stop here, so that no product becomes a slow denormal number
 SINKHORN_STEPS = 8
 LOG2_E = 1.4426950408889634  # exp2 is several times quicker than exp
 AT_ONCE = 150_000  # entries of plans that a CPU anneals in one batch: as many as fit its cache
@@ -19,7 +19,7 @@ RANK_STEP = 8  # the rank is a multiple of this, since matrix products are slowe
 def sinkhorn(scores: Tensor, rows: Tensor, columns: Tensor, steps: int = SINKHORN_STEPS) -> Tensor:
     """Scale exp(scores), (S, L, M), towards the given row (L,) and column (M,) sums."""
     scores = scores - scores.detach().amax(dim=2, keepdim=True)
-    plan = scores.sub_(scores.detach().amax(dim=1, keepdim=True)).clamp_(min=FLOOR).mul_(LOG2_E).exp2_()
+    plan = scores.sub_(scores.detach().amax(dim=1, keepdim=True)).clamp_(min=LEAST_EXPONENT).mul_(LOG2_E).exp2_()
     right = columns.expand(len(plan), 1, -1)
     for _ in range(steps):
         left = rows / (right @ plan.mT)
@@ -72,10 +72,10 @@ class KernelMismatch:
         partners, where strict balance would send it to some other limb.
         """
         parts = plans.chunk(1 + plans.numel() // AT_ONCE) if plans.is_cpu else (plans,)
-        cooled, energies = zip(*(self._cooled(part, temperatures, slack) for part in parts), strict=True)
+        cooled, energies = zip(*(self._cool(part, temperatures, slack) for part in parts), strict=True)
         return torch.cat(cooled), torch.cat(energies)
 
-    def _cooled(self, plans: Tensor, temperatures: Floats, slack: float) -> tuple[Tensor, Tensor]:
+    def _cool(self, plans: Tensor, temperatures: Floats, slack: float) -> tuple[Tensor, Tensor]:
         for temperature in temperatures:
             cost = self(plans)
             scores = cost * (-1 / temperature)
@@ -88,4 +88,4 @@ class KernelMismatch:
 
 
 def _softmax(scores: Tensor, dim: int) -> Tensor:
-    return (scores - scores.amax(dim=dim, keepdim=True)).clamp(min=FLOOR).softmax(dim)
+    return (scores - scores.amax(dim=dim, keepdim=True)).clamp(min=LEAST_EXPONENT).softmax(dim)

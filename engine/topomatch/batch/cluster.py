@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from topomatch.batch.pool import DIED, MOST_WORKERS, LocalPool, Pool, guarded
+from topomatch.batch.pool import DIED, MOST_WORKERS, LocalPool, Pool, call_guarded
 from topomatch.compute.threads import core_count
 from topomatch.errors import TopoMatchError
 from topomatch.version import __version__
@@ -125,7 +125,7 @@ def run_task(task: bytes) -> bytes:
         function, arguments = pickle.loads(task)
         return function(*arguments)
 
-    return pickle.dumps(guarded(run))
+    return pickle.dumps(call_guarded(run))
 
 
 @contextmanager

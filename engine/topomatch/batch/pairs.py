@@ -14,12 +14,12 @@ from topomatch.batch.fingerprint import Fingerprint, fingerprint
 from topomatch.batch.names import safe_names
 from topomatch.batch.pool import Pool
 from topomatch.errors import TopoMatchError, warn
-from topomatch.files.contents import listed
+from topomatch.files.contents import describe_names
 from topomatch.files.load import load_model
 from topomatch.files.material import Texture
 from topomatch.files.model import Model
 from topomatch.files.outputs import Output, check_writable
-from topomatch.files.text import comment_start, plain_text, shown
+from topomatch.files.text import comment_start, excerpt, plain_text
 from topomatch.pipeline import match
 from topomatch.progress import Tracker
 from topomatch.result.match import FILE_NAMES, Match, match_output
@@ -43,7 +43,7 @@ def read_pairs(path: Path) -> list[tuple[str, str]]:
             words = next((words for mark in "\t,; " if len(words := _split(line, mark)) == 2), None)
             if words is None:
                 raise TopoMatchError(
-                    f"Line {number} of {path} is {shown(line.encode())}. Write two paths on each line."
+                    f"Line {number} of {path} is {excerpt(line.encode())}. Write two paths on each line."
                 )
             pairs.append((words[0], words[1]))
     if not pairs:
@@ -63,7 +63,7 @@ def run_pairs(listing: Path, out: Path, settings: Settings, pool: Pool, tracker:
             try:
                 check_writable(out / names[k], FILE_NAMES, [listing, *pair])
                 mark = fingerprint(__version__, settings, *pair)
-                known = _finished(out / names[k], mark) or pool.failure
+                known = _finished_report(out / names[k], mark) or pool.failure
                 yield (k, str(mark)), known or (*(_load_to_send(file, settings) for file in pair), settings)
             except (TopoMatchError, OSError) as error:
                 yield (k, ""), TopoMatchError(str(error))
@@ -124,7 +124,7 @@ def _report(folder: Path) -> dict[str, Any]:
     return {}
 
 
-def _finished(folder: Path, mark: Fingerprint) -> dict[str, Any] | None:
+def _finished_report(folder: Path, mark: Fingerprint) -> dict[str, Any] | None:
     if not (report := _report(folder)) or not mark.fits(report["fingerprint"], folder / "report.json"):
         return None
     return report if match_output(folder).own_files() >= set(FILE_NAMES) - {"preview.png"} else None
@@ -133,7 +133,7 @@ def _finished(folder: Path, mark: Fingerprint) -> dict[str, Any] | None:
 def _warn_of_unlisted(out: Path, folders: set[str]) -> None:
     """They may be another list's results, so they stay."""
     if others := sorted(each.name for each in out.iterdir() if each.name not in folders and _report(each)):
-        warn(f"{out} still holds {listed('earlier results', others)}, which summary.csv no longer vouches for.")
+        warn(f"{out} still holds {describe_names('earlier results', others)}, which summary.csv no longer vouches for.")
 
 
 def _recognise_table(file: Path) -> set[str]:
@@ -161,7 +161,7 @@ def _write_table(out: Path, rows: list[dict[str, Any]]) -> None:
 
     # The byte-order mark tells Excel that this is UTF-8.
     with (
-        Output(out, "summary.csv", _recognise_table).staged() as scratch,
+        Output(out, "summary.csv", _recognise_table).stage() as scratch,
         (scratch / "summary.csv").open("w", encoding="utf-8-sig", newline="") as file,
     ):
         table = csv.DictWriter(file, COLUMNS, quoting=csv.QUOTE_NONNUMERIC)

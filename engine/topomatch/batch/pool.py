@@ -68,10 +68,10 @@ class LocalPool(Pool):
     def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         with _single_threaded_children():
             try:
-                return self._executor.submit(guarded, function, *arguments)
+                return self._executor.submit(call_guarded, function, *arguments)
             except BrokenProcessPool:
                 self._executor = self._new_executor(self.size)
-                return self._executor.submit(guarded, function, *arguments)
+                return self._executor.submit(call_guarded, function, *arguments)
 
     def _outcome(self, future: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         try:
@@ -79,7 +79,7 @@ class LocalPool(Pool):
         except BrokenProcessPool:  # one death ends all running tasks: try each alone, to blame the right one
             with _single_threaded_children(), self._new_executor(1) as alone:
                 try:
-                    return alone.submit(guarded, function, *arguments).result()
+                    return alone.submit(call_guarded, function, *arguments).result()
                 except BrokenProcessPool:
                     return TopoMatchError(DIED)
 
@@ -114,7 +114,7 @@ def _start_worker() -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
-def guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+def call_guarded(function: Callable[..., Any], *arguments: Any) -> Any:
     """The result, or a TopoMatchError for whatever went wrong."""
     try:
         return function(*arguments)

@@ -9,7 +9,7 @@ import numpy as np
 from topomatch.batch import tracking
 from topomatch.batch.fingerprint import Fingerprint, fingerprint
 from topomatch.batch.names import natural_order, safe_names
-from topomatch.batch.pool import Pool, guarded
+from topomatch.batch.pool import Pool, call_guarded
 from topomatch.batch.store import Store, StoredFrame, is_stored
 from topomatch.batch.tracking import FrameFitter, FrameScore, RepairedFrame, SharedTemplate
 from topomatch.errors import TopoMatchError, warn
@@ -59,7 +59,7 @@ class Sequence:
         except TopoMatchError as error:
             if error is not self.pool.failure:
                 raise
-            self.rows = {k: _failed(error) for k in range(len(self.files))}
+            self.rows = {k: _failure_row(error) for k in range(len(self.files))}
             return self._summarise(0)
         identity = self._fingerprint(self._mark(first).main, shared.graph.points.tobytes().hex(), str(shared.size))
         marks = [self._fingerprint(identity.main, file) for file in self.files]
@@ -67,8 +67,8 @@ class Sequence:
         with self.tracker.stage("Following", 1):
             for order in (range(first, len(self.files)), range(first, -1, -1)):
                 # Workers repair frames ahead, this process hands the coarse fit along, and workers finish behind it.
-                frames = self.pool.results(tracking.repair_frame, self._to_repair(shared, marks, order))
-                for (label, rating), result in self.pool.results(tracking.finish, self._to_finish(shared, frames)):
+                frames = self.pool.results(tracking.repair_frame, self._repair_tasks(shared, marks, order))
+                for (label, rating), result in self.pool.results(tracking.finish, self._finish_tasks(shared, frames)):
                     self._record(shared, label, rating, result)
         return self._summarise(first)
 
@@ -118,17 +118,19 @@ class Sequence:
         except TopoMatchError as error:
             return error
 
-    def _to_repair(self, shared: SharedTemplate, marks: list[Fingerprint], order: range) -> Iterator[tuple[Label, Any]]:
+    def _repair_tasks(
+        self, shared: SharedTemplate, marks: list[Fingerprint], order: range
+    ) -> Iterator[tuple[Label, Any]]:
         for k in order:
             yield (k, marks[k]), self.store.frame(self.names[k], marks[k]) or self._arguments(k, shared.size)
 
-    def _to_finish(
+    def _finish_tasks(
         self, shared: SharedTemplate, frames: Iterable[tuple[Label, Any]]
     ) -> Iterator[tuple[tuple[Label, FrameScore], Any]]:
         fitter = FrameFitter(shared, self.settings)
         for label, frame in frames:
             if isinstance(frame, RepairedFrame):
-                if isinstance(followed := guarded(fitter.follow, frame), TopoMatchError):
+                if isinstance(followed := call_guarded(fitter.follow, frame), TopoMatchError):
                     yield (label, FrameScore(np.inf, True)), followed
                     continue
                 fit, rating = followed
@@ -144,7 +146,7 @@ class Sequence:
         k, mark = label
         if isinstance(result, TopoMatchError):
             self.store.drop_frame(self.names[k])
-            self.rows[k] = _failed(result)
+            self.rows[k] = _failure_row(result)
         else:
             if fresh := not isinstance(result, StoredFrame):
                 self.store.save_frame(self.names[k], mark, shared, rating, *result)
@@ -157,5 +159,5 @@ class Sequence:
         self.tracker.advance(len(self.rows) / len(self.files))
 
 
-def _failed(error: TopoMatchError) -> dict[str, Any]:
+def _failure_row(error: TopoMatchError) -> dict[str, Any]:
     return {"status": "failed", "flagged": True, "message": str(error)}

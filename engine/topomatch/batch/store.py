@@ -51,7 +51,7 @@ class Store:
         return str(stored["first"]) if "first" in stored else None
 
     def template(self, mark: Fingerprint, base: Mesh | None) -> SharedTemplate | None:
-        if not (stored := _current(self._folder / "template.npz", self._folder / "template.obj", mark)):
+        if not (stored := _load_if_current(self._folder / "template.npz", self._folder / "template.obj", mark)):
             return None
         graph = vertex_graph(Mesh(stored["points"], stored["faces"]), stored["origins"])
         return SharedTemplate(graph, Frame(stored["origin"], float(stored["own_size"])), float(stored["size"]), base)
@@ -62,20 +62,20 @@ class Store:
         model = base or Model.of(shared.units.from_unit(mesh).vertices, mesh.faces)
         if lost := [*model.left_out, *write_model(self._folder / "template.obj", model)]:
             warn(f"{self._folder / 'template.obj'} was written without {', '.join(dict.fromkeys(lost))}.")
-        with self._template.staged() as scratch:
+        with self._template.stage() as scratch:
             shape = {"points": mesh.vertices, "faces": mesh.faces, "origins": shared.graph.origins}
             units = {"origin": shared.units.origin, "own_size": shared.units.size, "size": shared.size}
             _save(scratch / "template.npz", mark, {"first": first, **shape, **units})
 
     def frame(self, name: str, mark: Fingerprint) -> StoredFrame | None:
-        if not (stored := _current(self._frames / f"{name}.npz", self._frames / f"{name}.ply", mark)):
+        if not (stored := _load_if_current(self._frames / f"{name}.npz", self._frames / f"{name}.ply", mark)):
             return None
         return StoredFrame(FrameScore(float(stored["score"]), bool(stored["flagged"])), stored["points"])
 
     def save_frame(
         self, name: str, mark: Fingerprint, shared: SharedTemplate, rating: FrameScore, vertices: Floats, points: Floats
     ) -> None:
-        with self._frame_output(name).staged() as scratch:
+        with self._frame_output(name).stage() as scratch:
             write_ply(scratch / f"{name}.ply", replace(shared.base or shared.graph.mesh, vertices=vertices))
             _save(scratch / f"{name}.npz", mark, {"vertices": vertices, "points": points, **vars(rating)})
 
@@ -97,7 +97,7 @@ class Store:
 
     def save_summary(self, source: Path, rows: list[dict[str, Any]]) -> None:
         summary = {"format_version": FORMAT_VERSION, "template_from": str(source), "frames": rows}
-        with self._summary.staged() as scratch:
+        with self._summary.stage() as scratch:
             (scratch / "sequence.json").write_text(json.dumps(summary, indent=2) + "\n")
 
     def _frame_output(self, name: str) -> Output:
@@ -131,7 +131,7 @@ def _save(path: Path, mark: Fingerprint, arrays: dict[str, Any]) -> None:
     np.savez(path, fingerprint=str(mark), **arrays)
 
 
-def _current(path: Path, companion: Path, mark: Fingerprint) -> dict[str, Any]:
+def _load_if_current(path: Path, companion: Path, mark: Fingerprint) -> dict[str, Any]:
     """The stored arrays, if they have this fingerprint and their mesh, perhaps touched up, can still be read."""
     stored = _load(path)
     return stored if stored and mark.fits(str(stored["fingerprint"]), path) and _mesh(companion) else {}

@@ -11,9 +11,9 @@ import numpy as np
 from topomatch.compute.arrays import Floats, rotate
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import Pose, pose_at, resampled, with_updated_rigidity
+from topomatch.deform.pose import Pose, pose_at, resample_pose, with_updated_rigidity
 from topomatch.deform.score import GOOD_SCORE, UNRELATED, score
-from topomatch.deform.wrap import wrapped
+from topomatch.deform.wrap import wrap_onto
 from topomatch.direct.levels import clustered
 from topomatch.direct.presets import COARSE_NODES, SETTLE, TRIAL
 from topomatch.direct.problems.cut import cut_bridges
@@ -28,7 +28,7 @@ from topomatch.result.template import Skin
 from topomatch.settings import Settings
 from topomatch.topology.bridges import with_contact_creases
 from topomatch.topology.editor import Editor
-from topomatch.transfer.wrap import laid_on
+from topomatch.transfer.wrap import lay_on_target
 
 LOST = 1.08  # a warm start whose score is this many times the last frame's is checked against a search
 SWITCH = 0.97  # and gives way only to a fit that is this much better
@@ -103,24 +103,24 @@ class FrameFitter:
 
     def remember(self, points: Floats, its_score: float) -> None:
         """Go on from a frame that was finished earlier."""
-        self._last, self._score = resampled(pose_at(self._shared.graph, points), self._coarse), its_score
+        self._last, self._score = resample_pose(pose_at(self._shared.graph, points), self._coarse), its_score
 
     def follow(self, frame: RepairedFrame) -> tuple[Fit, FrameScore]:
         """The frame's coarse fit, and how good it is. Only a good one is handed on."""
-        fit = self._fitted(frame)
+        fit = self._fit_frame(frame)
         its_score = score(fit)
         if good := its_score < min(BAD * max(self._score, GOOD_SCORE), UNRELATED):
             self._last, self._score = fit.a, its_score
         return fit, FrameScore(its_score, not good)
 
-    def _fitted(self, frame: RepairedFrame) -> Fit:
+    def _fit_frame(self, frame: RepairedFrame) -> Fit:
         search = CoarseSearch(self._settings)
         if self._last is None:
-            return search.untwisted(search.fits(self._coarse, frame.coarse, Tracker())[0]).improved(SETTLE)
-        warm = Fit(self._last, _inverse(self._last, frame.coarse)).improved(TRIAL).improved(SETTLE)
+            return search.untwisted(search.fits(self._coarse, frame.coarse, Tracker())[0]).improve(SETTLE)
+        warm = Fit(self._last, _inverse(self._last, frame.coarse)).improve(TRIAL).improve(SETTLE)
         if score(warm) < LOST * self._score:
             return warm
-        found = search.restarted([warm])[0].improved(SETTLE)
+        found = search.restarted([warm])[0].improve(SETTLE)
         return found if score(found) < SWITCH * score(warm) else warm
 
 
@@ -128,16 +128,18 @@ def finish(shared: SharedTemplate, frame: RepairedFrame, coarse: Fit, settings: 
     """The frame's vertices, of the base mesh or the template, and the template's in the engine's units."""
     search = CoarseSearch(settings)
     fit = refined(coarse, Pair(shared.graph, frame.fine), search, details=False)  # made afresh, they would flicker
-    points = wrapped(fit, search.preset.wraps)
-    posed = frame.units.from_unit(shared.graph.mesh.moved(points)).vertices
+    points = wrap_onto(fit, search.preset.wraps)
+    posed = frame.units.from_unit(shared.graph.mesh.with_vertices(points)).vertices
     if shared.base is not None:
         skin = Skin(shared.units.from_unit(shared.graph.mesh), posed, shared.graph.origins)
-        posed = laid_on(shared.base, skin, frame.given, np.zeros(len(shared.base.vertices), bool)).vertices
+        posed = lay_on_target(shared.base, skin, frame.given, np.zeros(len(shared.base.vertices), bool)).vertices
     return posed, points
 
 
 def _graph(surface: Surface, scale: float) -> Graph:
-    return with_contact_creases(vertex_graph(surface.mesh.moved(surface.mesh.vertices * scale), surface.origins))
+    return with_contact_creases(
+        vertex_graph(surface.mesh.with_vertices(surface.mesh.vertices * scale), surface.origins)
+    )
 
 
 def _inverse(pose: Pose, graph: Graph) -> Pose:

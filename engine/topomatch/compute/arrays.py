@@ -71,6 +71,6 @@ def members_of(labels: Ints) -> list[Ints]:
 
 def components(count: int, links: Ints) -> Ints:
     """Label ``count`` items by the connected groups that ``links`` (k, 2) makes of them."""
-    from topomatch.compute.union_find import labelled
+    from topomatch.compute.union_find import label_groups
 
-    return labelled(int(count), np.ascontiguousarray(links, np.int64))
+    return label_groups(int(count), np.ascontiguousarray(links, np.int64))

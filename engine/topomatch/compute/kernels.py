@@ -22,6 +22,6 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def inlined(function: Function) -> Function:
+def inline_kernel(function: Function) -> Function:
     """A small part of kernels, which is pasted into them."""
     return cast(Function, numba.njit(inline="always")(function))

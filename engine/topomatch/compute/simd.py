@@ -57,7 +57,7 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
 @_instruction
 def total(_: Any, lanes: Any) -> Any:
     """The sum over the lanes, whose width is a power of two."""
-    return lanes.dtype(lanes), lambda _, builder, __, values: _folded(builder, values[0], builder.fadd)
+    return lanes.dtype(lanes), lambda _, builder, __, values: _reduce_lanes(builder, values[0], builder.fadd)
 
 
 @_instruction
@@ -65,7 +65,7 @@ def least(_: Any, lanes: Any) -> Any:
     """The smallest of the lanes, whose width is a power of two."""
 
     def code(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return _folded(builder, values[0], lambda x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
+        return _reduce_lanes(builder, values[0], lambda x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
 
     return lanes.dtype(lanes), code
 
@@ -73,7 +73,7 @@ def least(_: Any, lanes: Any) -> Any:
 @_instruction
 def larger(_: Any, first: Any, second: Any) -> Any:
     """Lane by lane."""
-    return _paired(first, second, lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+    return _binary_operation(first, second, lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
 
 
 @_instruction
@@ -84,7 +84,7 @@ def at_most(_: Any, lanes: Any, limit: Any) -> Any:
         flags = builder.bitcast(builder.fcmp_unordered("<=", x, y), ir.IntType(lanes.width))
         return builder.zext(flags, ir.IntType(64))
 
-    return types.int64(lanes, limit), _paired(lanes, limit, bits)[1]
+    return types.int64(lanes, limit), _binary_operation(lanes, limit, bits)[1]
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, kind: _VectorType) -> Any:
@@ -93,28 +93,28 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, kind: _Vec
     return builder.bitcast(first, context.get_value_type(kind).as_pointer())
 
 
-def _shuffled(builder: Any, vector: Any, picks: list[int]) -> Any:
+def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(picks))(picks))
 
 
-def _folded(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+def _reduce_lanes(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
     while half := vector.type.count // 2:
-        vector = combine(*(_shuffled(builder, vector, list(range(k, k + half))) for k in (0, half)))
+        vector = combine(*(_shuffle(builder, vector, list(range(k, k + half))) for k in (0, half)))
     return builder.extract_element(vector, ir.IntType(32)(0))
 
 
-def _paired(first: Any, second: Any, combine: Callable[[Any, Any, Any], Any]) -> Any:
+def _binary_operation(first: Any, second: Any, combine: Callable[[Any, Any, Any], Any]) -> Any:
     """The signature and code of an operation on two vectors, or on a vector and a broadcast number."""
     kind = first if isinstance(first, _VectorType) else second
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def widened(value: Any, given: Any) -> Any:
+        def broadcast(value: Any, given: Any) -> Any:
             if given == kind:
                 return value
             number, empty = context.cast(builder, value, given, kind.dtype), context.get_value_type(kind)(None)
-            return _shuffled(builder, builder.insert_element(empty, number, ir.IntType(32)(0)), [0] * kind.width)
+            return _shuffle(builder, builder.insert_element(empty, number, ir.IntType(32)(0)), [0] * kind.width)
 
-        return combine(builder, *map(widened, values, signature.args))
+        return combine(builder, *map(broadcast, values, signature.args))
 
     return kind(first, second), code
 
@@ -122,7 +122,7 @@ def _paired(first: Any, second: Any, combine: Callable[[Any, Any, Any], Any]) ->
 def _define(name: str, *operators: Callable[[Any, Any], Any]) -> None:
     @_instruction
     def operation(_: Any, first: Any, second: Any) -> Any:
-        return _paired(first, second, lambda builder, x, y: getattr(builder, name)(x, y, flags=_FLAGS))
+        return _binary_operation(first, second, lambda builder, x, y: getattr(builder, name)(x, y, flags=_FLAGS))
 
     def on_lanes(first: Any, second: Any) -> Any:
         def apply(first: Any, second: Any) -> Any:

@@ -45,7 +45,7 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
 
     def work() -> None:
         try:
-            while task := _taken(waiting):
+            while task := _take_next(waiting):
                 results[task[0]] = function(task[1])
         finally:
             waiting.clear()  # after a failure, no more is started
@@ -61,7 +61,7 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
     return [results[k] for k in sorted(results)]
 
 
-def _taken(waiting: deque[Item]) -> Item | None:
+def _take_next(waiting: deque[Item]) -> Item | None:
     try:
         return waiting.popleft()
     except IndexError:

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.kernels import inline_kernel, kernel
 
 
 @kernel
-def labelled(count: int, links: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Groups are numbered in the order of their first items."""
+def label_groups(count: int, links: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The connected component of each of ``count`` items under ``links`` (e, 2), numbered by their first items."""
     parents = np.arange(count)
     for k in range(len(links)):
         first, second = _root(parents, links[k, 0]), _root(parents, links[k, 1])
@@ -22,7 +22,7 @@ def labelled(count: int, links: NDArray[np.int64]) -> NDArray[np.int64]:
     return labels
 
 
-@inlined
+@inline_kernel
 def _root(parents: NDArray[np.int64], item: int) -> int:
     while parents[item] != item:
         parents[item] = parents[parents[item]]

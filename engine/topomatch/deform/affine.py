@@ -10,7 +10,7 @@ from topomatch.compute.caching import cached_property
 from topomatch.deform.arap import diffuse, edge_covariances, nearest_rotations
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import TINY_AREA
-from topomatch.mesh.laplace import Factors, factorised, laplacian
+from topomatch.mesh.laplace import Factors, factorise, laplacian
 
 WEIGHTS = (0.1, 5.0)  # the range of cotangent weights: a quad's diagonal has none, yet must resist shear
 CELL, RINGS = 0.5, 2  # gradients are found for cells of this share of their length, and spread over so many rings
@@ -36,14 +36,14 @@ class Gradients:
 
     def affine(self, posed: Floats) -> Floats:
         """For each point, the linear map (3, 3) that best takes its surroundings to ``posed``."""
-        crossed = self._blurred(posed)
+        crossed = self._cell_covariances(posed)
         pull = ISOTROPY * np.trace(self._at_rest, axis1=1, axis2=2)[:, None, None] + 1e-300
         inverses = np.linalg.inv(self._at_rest + pull * np.eye(3))
         return self._at_vertices((crossed + pull * self._similarities(crossed)) @ inverses)
 
     def similar(self, posed: Floats) -> Floats:
         """The same, as a rotation times a scale."""
-        return self._at_vertices(self._similarities(self._blurred(posed)))
+        return self._at_vertices(self._similarities(self._cell_covariances(posed)))
 
     def _similarities(self, crossed: Floats) -> Floats:
         turns = nearest_rotations(crossed)
@@ -52,7 +52,7 @@ class Gradients:
 
     @cached_property
     def _at_rest(self) -> Floats:
-        return self._blurred(self.mesh.vertices)
+        return self._cell_covariances(self.mesh.vertices)
 
     @cached_property
     def _cells(self) -> Ints:
@@ -67,9 +67,9 @@ class Gradients:
         centres = sum_by(cells, mesh.vertices, cells.max() + 1) / np.bincount(cells)[:, None]
         links, areas = cells[mesh.edges], np.bincount(cells, mesh.vertex_areas + TINY_AREA * mesh.area)
         weights = self.weights * np.minimum(mesh.edge_lengths / (norm(edge_spans(links, centres)) + 1e-300), 1)
-        return factorised(diags(areas) + self.length**2 * laplacian(len(areas), links, weights))
+        return factorise(diags(areas) + self.length**2 * laplacian(len(areas), links, weights))
 
-    def _blurred(self, posed: Floats) -> Floats:
+    def _cell_covariances(self, posed: Floats) -> Floats:
         """For each cell, the mean of (posed edge)(rest edge)^T round it."""
         edges, cells = self.mesh.edges, self._cells
         sums = edge_covariances(edges, self.weights, self._spans, np.ascontiguousarray(posed)).reshape(-1, 9)

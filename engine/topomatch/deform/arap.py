@@ -6,20 +6,20 @@ Indices are made unsigned in the hottest loops, which spares the test for negati
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
-from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.kernels import inline_kernel, kernel
 from topomatch.compute.simd import load, store, total
 
 SQUARINGS = 11  # the power method's exponent is 2 to this power
 MATRICES = 16  # SIMD width: the number of matrices whose rotations are found at once
 XYZ = 4  # SIMD width of a point; the last lane stays zero
-SOLVER_STEPS = 25  # of one round
+SOLVER_STEPS = 25  # most conjugate-gradient steps in one round
 SHORTEST_EDGE = 0.02  # sqrt(area); strain is measured against at least this, so fine meshes tear like coarse ones
 TEAR_STRAIN = 0.5  # the strain at which an edge has lost half of its rigidity
 GROWTH_RANGE = (0.4, 2.0)  # how far a plastic surface may shrink and grow
 
 
 @kernel
-def relaxed(
+def local_global_step(
     rest: tuple[Ints, Floats, Floats, Floats],
     pose: tuple[Floats, Floats, Floats],
     attraction: tuple[Floats, Floats, Floats],
@@ -31,11 +31,11 @@ def relaxed(
     """One local-global round, in one kernel so that threads do not queue for the GIL between its steps.
 
     ``rest`` is the edges with their spans, lengths and weights; ``pose``, and the result, are points, rotations and
-    rigidity; ``attraction`` is goals, pulls and planes. Rotations and growth are smoothed over so many ``rings``.
-    With none for growth, only a ``scalable`` surface grows, and as a whole.
+    rigidity; ``attraction`` is goals, pulls and planes. ``rings`` says over how many rings of neighbours the rotations
+    and the growth are smoothed. With 0 for growth, a ``scalable`` surface is scaled uniformly, and others not at all.
     """
     (edges, spans, lengths, weights), (points, rotations, rigidity), (goals, pulls, planes) = rest, pose, attraction
-    turned = turned_spans(edges, spans, rotations)
+    turned = transform_spans(edges, spans, rotations)
     if rings[1] or scalable:
         counted = 1.0 * (edge_gaps(edges, points, turned) <= torn_gap) if rings[1] else rigidity**4
         growth = _growth(edges, lengths, weights * counted, points, rigidity, rings[1])
@@ -49,7 +49,7 @@ def relaxed(
 
 @kernel
 def _growth(edges: Ints, lengths: Floats, weights: Floats, points: Floats, rigidity: Floats, rings: int) -> Floats:
-    """For each node, how much its neighbourhood of so many rings has grown; with none, the whole surface."""
+    """Each node's scale (n,): posed over rest length of the edges within ``rings``. With 0 rings, one global scale."""
     sums = np.full((len(points), 2), 1e-12)
     for e in range(len(edges)):
         i, j, square = edges[e, 0], edges[e, 1], 0.0
@@ -67,13 +67,13 @@ def _growth(edges: Ints, lengths: Floats, weights: Floats, points: Floats, rigid
 
 @kernel
 def rigidities(lengths: Floats, gaps: Floats) -> Floats:
-    """Of edges that are so far from their rigid places."""
+    """Each edge's rigidity (e,), from 1 to 0: a Cauchy weight of its strain. ``gaps`` come from ``edge_gaps``."""
     return 1 / (1 + (gaps / np.maximum(lengths, SHORTEST_EDGE) / TEAR_STRAIN) ** 2)
 
 
 @kernel
 def best_rotations(edges: Ints, weights: Floats, spans: Floats, points: Floats, rigidity: Floats, rings: int) -> Floats:
-    """The rotation that best explains each node's neighbourhood of so many ``rings`` at ``points``."""
+    """The ARAP local step: each node's rotation (n, 3, 3) from rest to ``points``, fitted over ``rings`` rings."""
     covariances = edge_covariances(edges, weights * rigidity, spans, points).reshape(-1, 9)
     return nearest_rotations(
         _diffuse(edges, rigidity, covariances, rings, (0, 0, 0, 0, 0, 0, 0, 0, 0)).reshape(-1, 3, 3)
@@ -101,7 +101,7 @@ def diffuse(edges: Ints, weights: Floats, values: Floats, rings: int) -> Floats:
 
 @kernel
 def _diffuse(edges: Ints, weights: Floats, given: Floats, rings: int, row: tuple[int, ...]) -> Floats:
-    """A tuple's length is known to the compiler, so ``row`` tells it the SIMD width."""
+    """The kernel of ``diffuse``. ``row`` is a dummy tuple of length k, which gives the compiler the SIMD width."""
     totals = np.ones(len(given))
     for e in range(len(edges)):
         totals[np.uint64(edges[e, 0])] += weights[e]
@@ -153,7 +153,7 @@ def nearest_rotations(matrices: Floats) -> Floats:
     return rotations
 
 
-@inlined
+@inline_kernel
 def _square(horn: Floats) -> None:
     """Scale to a trace of one, and square, the symmetric matrices with rows abcd, befg, cfhi, dgij."""
     n = MATRICES
@@ -175,7 +175,7 @@ def _square(horn: Floats) -> None:
 
 
 @kernel
-def turned_spans(edges: Ints, spans: Floats, transforms: Floats) -> Floats:
+def transform_spans(edges: Ints, spans: Floats, transforms: Floats) -> Floats:
     """Each rest edge under the mean of its two nodes' transforms (n, 3, 3)."""
     turned = np.zeros_like(spans)
     for e in range(len(edges)):

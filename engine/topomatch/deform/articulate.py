@@ -13,7 +13,7 @@ from topomatch.parts.pairing import Pairing
 SLICES_PER_SLENDERNESS, MOST_SLICES = 3, 8  # a part's axis runs through the middles of its slices
 
 
-def articulated_fit(graphs: Pair[Graph], pairing: Pairing) -> Fit:
+def fit_articulated(graphs: Pair[Graph], pairing: Pairing) -> Fit:
     """For cluster graphs of the two reshaped meshes."""
     return Fit(*(_pose(graphs.seen_from(side), pairing.seen_from(side)) for side in SIDES))
 

@@ -11,23 +11,27 @@ from topomatch.compute.caching import cached_property
 from topomatch.compute.kernels import kernel
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import Result, in_parallel
-from topomatch.deform.pose import SEAM_OPENING, Pose, held, relax
+from topomatch.deform.pose import SEAM_OPENING, Pose, hold_pins, relax
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph
 from topomatch.mesh.nearest import nearest
 
 PIN_PULL = 0.01  # a pin pulls as hard as this share of the area
 SKIN_TEAR_COST = 0.08  # what tearing every edge outside the creases would add to the score
-HIDDEN_GAP = 0.03  # sqrt(area); surface whose partner lies this far off, in a contact, is as likely hidden as not
+HIDDEN_GAP = 0.03  # sqrt(area); in a glued fit, a partner in a contact pulls half as hard at this distance
 THREADED_NODES = 1200  # smaller graphs are fitted on one thread: waking a second takes longer than a round
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Rounds of a fit. Stiffness falls from the first value to the second; ``sliding`` weights the
-    distance along the partner's normal, relative to the distance to the partner itself.
-    A ``plastic`` fit lets the surfaces grow and shrink, and pins only pull at it. In any other they hold.
-    ``normal_length`` is that of the joint space. A pair of partners that lie ``reach`` apart in it pulls half as hard.
-    A ``glued`` fit allows for surface that a contact hides: that hardly pulls, and equal areas need not mean one scale.
+    """The parameters of a run of ICP rounds.
+
+    ``stiffness`` falls geometrically from its first value to its second. ``sliding`` weights the point-to-plane
+    distance, relative to the point-to-point one. In a ``plastic`` fit the surfaces may grow and shrink, and pins are
+    soft constraints; otherwise pins are hard ones.
+
+    ``normal_length`` weights normals against positions in the joint space, and partners that lie ``reach`` apart in
+    that space pull half as hard. A ``glued`` fit allows for surface that is hidden in a contact: it pulls weakly, and
+    the meshes may differ in scale although their areas are equal.
     """
 
     rounds: int
@@ -63,12 +67,12 @@ class Fit:
 
     @property
     def is_glued(self) -> bool:
-        """Whether either mesh has a handle, or opens more widely anywhere than a fold of skin does."""
+        """Whether parts may be fused: a mesh has a handle, or a tear opens wider than a fold of skin would."""
         return any(pose.graph.mesh.genus or pose.openings.max() > SEAM_OPENING for pose in self.poses)
 
     @property
     def torn_off_area(self) -> float:
-        """The shares of both surfaces that have come loose; none if handles may explain the tears."""
+        """The shares of area that tears have detached, summed over both meshes. 0 if either mesh has a handle."""
         if any(graph.mesh.genus for graph in self.graphs):
             return 0.0
         return float(sum(pose.graph.areas @ pose.torn_off for pose in self.poses))
@@ -84,21 +88,21 @@ class Fit:
         return self.reversed() if side else self
 
     def each(self, change: Callable[[Pose], Pose]) -> "Fit":
-        """The fit with both poses changed alike."""
-        return Fit(*self._both(lambda side: change(self.poses[side])))
+        """The fit with ``change`` applied to both poses."""
+        return Fit(*self._map_sides(lambda side: change(self.poses[side])))
 
     def joint_space(self, normal_length: float = NORMAL_LENGTH) -> Pair[Floats]:
         """A's and B's nodes as (n, 12 + k): position and normal on B's side, the same on A's, and features."""
 
         def rows(pose: Pose, posed_at: int) -> Floats:
             given = pose.points, pose.rotations, pose.graph.points, pose.graph.normals, pose.graph.features
-            return _joined(posed_at, normal_length, *map(np.ascontiguousarray, given))
+            return _join_features(posed_at, normal_length, *map(np.ascontiguousarray, given))
 
         return Pair(rows(self.a, 0), rows(self.b, 6))
 
     @cached_property
     def partners(self) -> Pair[Partners]:
-        """Those of A's nodes, and those of B's."""
+        """The partners of A's nodes on B, and of B's nodes on A."""
         return self._partners(NORMAL_LENGTH)
 
     def _partners(self, normal_length: float) -> Pair[Partners]:
@@ -109,7 +113,7 @@ class Fit:
             nodes, squares = nearest(other, own, self.graphs.seen_from(side).b.order)
             return Partners(nodes, np.sqrt(squares))
 
-        return Pair(*self._both(find))
+        return Pair(*self._map_sides(find))
 
     @property
     def residual(self) -> float:
@@ -118,7 +122,7 @@ class Fit:
 
     @property
     def seen_residual(self) -> float:
-        """That of the inputs' own surface alone, by which fits with different cuts can be compared."""
+        """The residual over the inputs' own surface alone, so that fits with different cuts can be compared."""
         return self._mean_gap(lambda graph: graph.areas * graph.trust)
 
     @cached_property
@@ -132,7 +136,8 @@ class Fit:
             costs.append((misses + np.bincount(graph.edges.ravel(), np.repeat(tears, 2), len(graph))) / 2)
         return np.concatenate(costs)
 
-    def improved(self, schedule: Schedule) -> "Fit":
+    def improve(self, schedule: Schedule) -> "Fit":
+        """The fit after the schedule's rounds, each of which finds partners and takes one ARAP step on both meshes."""
         fit = self
         for stiffness in np.geomspace(*schedule.stiffness, schedule.rounds):
             fit = fit._round(float(stiffness), schedule)
@@ -151,12 +156,12 @@ class Fit:
         hiding = HIDDEN_GAP**-2 * glued
         own = _pulls(graph.exposed * other.trust[forward.nodes], *forward, reaches[0], hiding, other.contacts)
         theirs = _pulls(other.areas * other.trust, *backward, reaches[1], hiding, graph.contacts)
-        pulls, sums = _gathered(own, forward.nodes, theirs, backward.nodes, other.points)
+        pulls, sums = _gather_partners(own, forward.nodes, theirs, backward.nodes, other.points)
         if len(graph.pins):
             beside = rotate(self.poses[side].rotations[graph.pinned], graph.points[graph.pinned] - graph.pins)
             np.add.at(pulls, graph.pinned, PIN_PULL)
             np.add.at(sums, graph.pinned, PIN_PULL * (other.pins + beside))
-        return _averaged(pulls, sums, forward.nodes, other.normals, float(sliding))
+        return _average_pulls(pulls, sums, forward.nodes, other.normals, float(sliding))
 
     def _mean_gap(self, weights: Callable[[Graph], Floats]) -> float:
         pairs = zip(self.poses, self.partners, strict=True)
@@ -170,16 +175,16 @@ class Fit:
             goals, pulls, planes = self.attraction(side, partners, schedule.sliding, reaches, schedule.glued)
             pose = relax(self.poses[side], goals, pulls, stiffness, planes, schedule.plastic, schedule.glued)
             pins = self.graphs.seen_from(side).b.pins
-            return held(pose, pins) if len(pins) and not schedule.plastic else pose
+            return hold_pins(pose, pins) if len(pins) and not schedule.plastic else pose
 
-        return Fit(*self._both(move))
+        return Fit(*self._map_sides(move))
 
-    def _both(self, work: Callable[[int], Result]) -> Iterable[Result]:
+    def _map_sides(self, work: Callable[[int], Result]) -> Iterable[Result]:
         return in_parallel(work, SIDES) if len(self.a.graph) > THREADED_NODES else map(work, SIDES)
 
 
 @kernel
-def _joined(
+def _join_features(
     posed_at: int, length: float, posed: Floats, rotations: Floats, points: Floats, normals: Floats, features: Floats
 ) -> Floats:
     rows = np.empty((len(features), 12 + features.shape[1]))
@@ -206,7 +211,7 @@ def _pulls(weights: Floats, nodes: Ints, gaps: Floats, reach: float, hiding: flo
 
 
 @kernel
-def _averaged(
+def _average_pulls(
     pulls: Floats, sums: Floats, forward: Ints, normals: Floats, sliding: float
 ) -> tuple[Floats, Floats, Floats]:
     goals, planes = np.empty_like(sums), np.empty_like(sums)
@@ -217,7 +222,9 @@ def _averaged(
 
 
 @kernel
-def _gathered(own: Floats, forward: Ints, theirs: Floats, backward: Ints, points: Floats) -> tuple[Floats, Floats]:
+def _gather_partners(
+    own: Floats, forward: Ints, theirs: Floats, backward: Ints, points: Floats
+) -> tuple[Floats, Floats]:
     """For each node, the total weight and the weighted sum of the ``points`` paired with it either way."""
     pulls, sums = own.copy(), np.empty((len(own), 3))
     for i in range(len(own)):

@@ -10,10 +10,10 @@ from topomatch.deform.arap import (
     best_rotations,
     diffuse,
     edge_gaps,
+    local_global_step,
     nearest_rotations,
-    relaxed,
     rigidities,
-    turned_spans,
+    transform_spans,
 )
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import length_graph, nearest_sources
@@ -26,7 +26,7 @@ STRAIN_LENGTH = 0.005  # sqrt(area); a shorter edge's strain is measured against
 SEAM_OPENING = 0.18  # sqrt(area); the fold of a knee or an armpit opens less, and the skin stretches to follow
 CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
-SMALLEST_ISLAND = 0.003  # the same share for ``snapped``, which trusts the fit more
+SMALLEST_ISLAND = 0.003  # the same share for ``snap_tears``, which trusts the fit more
 SNAP_RADIUS = 0.03  # sqrt(area)
 GROWTH_NODES = 150  # growth is smoothed over one ring for so many nodes: about the same distance on any graph
 FINE_NODES = 2000  # a larger graph is of the firmer ``Material``
@@ -67,7 +67,7 @@ class Pose:
     @cached_property
     def rigid_spans(self) -> Floats:
         """Each edge as it would lie if it had only turned."""
-        return turned_spans(self.graph.edges, self.graph.spans, self.rotations)
+        return transform_spans(self.graph.edges, self.graph.spans, self.rotations)
 
     @cached_property
     def gaps(self) -> Floats:
@@ -152,10 +152,10 @@ def relax(
     stiffnesses = graph.weights * (stiffness - stiffness * material.crease_softness * graph.creases)
     rest = graph.edges, graph.spans, graph.lengths, graph.weights
     state, attraction = (points, rotations, rigidity), (goals, pulls, planes)
-    return Pose(graph, *relaxed(rest, state, attraction, stiffnesses, rings, scalable, TORN_GAP))
+    return Pose(graph, *local_global_step(rest, state, attraction, stiffnesses, rings, scalable, TORN_GAP))
 
 
-def held(pose: Pose, goals: Floats) -> Pose:
+def hold_pins(pose: Pose, goals: Floats) -> Pose:
     """The pose with each pin moved to its goal (k, 3). The surface round it follows, farther for a longer move."""
     graph, nodes = pose.graph, pose.graph.pinned
     misses = goals - pose.points[nodes] + rotate(pose.rotations[nodes], graph.points[nodes] - graph.pins)
@@ -165,7 +165,7 @@ def held(pose: Pose, goals: Floats) -> Pose:
     return replace(pose, points=pose.points + (shares * weights / weights.sum(axis=0)).T @ misses)
 
 
-def fitted_rotations(graph: Graph, points: Floats, rigidity: Floats) -> Floats:
+def fit_rotations(graph: Graph, points: Floats, rigidity: Floats) -> Floats:
     """The rotation that best explains each node's neighbourhood at ``points``."""
     rings = _material(graph).rotation_rings
     return best_rotations(graph.edges, graph.weights, graph.spans, np.ascontiguousarray(points), rigidity, rings)
@@ -187,10 +187,10 @@ def regrow(pose: Pose, torn: Mask, radius: float, trusted: Mask | None = None) -
         return pose, np.ones(len(graph), bool)
     sources = np.flatnonzero(kept)
     closest, _ = nearest_sources(graph.paths(CREASE_BARRIER * graph.creases * graph.lengths), sources)
-    return with_updated_rigidity(extended(pose, graph, sources[closest], pose.rigidity)), kept
+    return with_updated_rigidity(extend_pose(pose, graph, sources[closest], pose.rigidity)), kept
 
 
-def snapped(pose: Pose) -> Pose:
+def snap_tears(pose: Pose) -> Pose:
     """The pose with its tears moved into the nearest creases. An island stays, unless it lies beside a cut."""
     graph = pose.graph
     parts = components(len(graph), graph.edges[~pose.torn])
@@ -203,7 +203,7 @@ def pose_at(graph: Graph, points: Floats) -> Pose:
     """The pose that puts the nodes at ``points``."""
     stretch = np.abs(norm(points[graph.edges[:, 1]] - points[graph.edges[:, 0]]) - graph.lengths)
     rigidity = rigidities(graph.lengths, stretch) ** 2
-    return with_updated_rigidity(Pose(graph, points, fitted_rotations(graph, points, rigidity), rigidity))
+    return with_updated_rigidity(Pose(graph, points, fit_rotations(graph, points, rigidity), rigidity))
 
 
 def with_updated_rigidity(pose: Pose) -> Pose:
@@ -211,23 +211,23 @@ def with_updated_rigidity(pose: Pose) -> Pose:
     return replace(pose, rigidity=rigidities(pose.graph.lengths, pose.gaps))
 
 
-def resampled(pose: Pose, graph: Graph) -> Pose:
+def resample_pose(pose: Pose, graph: Graph) -> Pose:
     """The same pose on another graph of the same mesh."""
     old = pose.graph
     sources = old.owner[graph.members]
     ends = sources[graph.edges]
     rigidity = np.asarray(length_graph(len(old), old.edges, pose.rigidity)[ends[:, 0], ends[:, 1]]).ravel()
-    carried = extended(pose, graph, sources, rigidity)
+    carried = extend_pose(pose, graph, sources, rigidity)
     # Edges that the old graph lacks are rigid unless they are plainly torn.
     carried = replace(carried, rigidity=np.where(rigidity > 0, rigidity, np.where(carried.torn, 1e-3, 1)))
     return relax(carried, carried.points, graph.areas, stiffness=0.001)
 
 
-def carried_over(pose: Pose, graph: Graph) -> Pose:
+def transfer_pose(pose: Pose, graph: Graph) -> Pose:
     """The same pose on a graph of another mesh, which lies where the pose's own does."""
     old, new = (np.c_[x.points, NORMAL_LENGTH * x.normals] for x in (pose.graph, graph))
     sources = nearest(old, new, pose.graph.order)[0]
-    carried = extended(pose, graph, sources, np.ones(len(graph.edges)))
+    carried = extend_pose(pose, graph, sources, np.ones(len(graph.edges)))
     return relax(carried, carried.points, graph.areas * graph.trust, stiffness=0.003)
 
 
@@ -236,7 +236,7 @@ def _part_shares(graph: Graph, parts: Ints) -> Floats:
     return np.bincount(parts, graph.areas)[parts] / graph.areas.sum()
 
 
-def extended(pose: Pose, graph: Graph, sources: Ints, rigidity: Floats) -> Pose:
+def extend_pose(pose: Pose, graph: Graph, sources: Ints, rigidity: Floats) -> Pose:
     """Each node of ``graph`` moved rigidly with its source node of ``pose``."""
     rotations = pose.rotations[sources]
     points = pose.points[sources] + rotate(rotations, graph.points - pose.graph.points[sources])

@@ -9,8 +9,8 @@ from topomatch.compute.arrays import Floats, Ints, rotate, sum_by
 from topomatch.compute.kernels import kernel
 from topomatch.compute.threads import in_parallel
 
-CELL = 0.25  # handles are merged into cells of about this share of their distance from the nearest point
-MOST_PAIRS = 3e8  # of a point and a cell; with more, the smallest cells grow
+MERGE_CELL = 0.25  # handles are merged into cells of about this share of their distance from the nearest point
+MOST_PAIRS = 3e8  # most (point, cell) pairs to evaluate; beyond it, the smallest cells are enlarged
 CHUNK = 4000
 
 
@@ -35,7 +35,7 @@ class Handles:
         """
         if not len(points):
             return points, np.empty((0, 3, 3))
-        cells = self._merged(points)
+        cells = self._merge_handles(points)
         scale = np.cbrt(np.average(np.linalg.det(cells.moves), weights=cells.areas))
         if guesses is None:
             nearest = cKDTree(cells.rest).query(points)[1]
@@ -46,17 +46,17 @@ class Handles:
         queries = (np.c_[points, guesses / scale] - centre) / size
         arrays = np.ascontiguousarray(places), cells.areas / size**2, np.ascontiguousarray(table.T)
         chunks = np.array_split(queries, 1 + len(points) // CHUNK)
-        blends = np.concatenate(in_parallel(lambda chunk: _blended(*arrays, chunk), chunks))
+        blends = np.concatenate(in_parallel(lambda chunk: _shepard_mean(*arrays, chunk), chunks))
         moves = np.ascontiguousarray(blends[:, 3:]).reshape(-1, 3, 3)
         return blends[:, :3] + rotate(moves, points), moves
 
-    def _merged(self, points: Floats) -> "Handles":
+    def _merge_handles(self, points: Floats) -> "Handles":
         """Fewer handles with about the same effect on the points."""
         gaps, smallest = cKDTree(points).query(self.rest, eps=0.2)[0], 1e-3 * np.sqrt(self.areas.sum())
         scale = np.cbrt(np.average(np.linalg.det(self.moves), weights=self.areas))
         while True:
-            widths = smallest * 2 ** np.floor(np.log2(np.maximum(CELL * gaps / smallest, 1)))[:, None]
-            cells = _numbered(np.c_[widths / smallest, self.rest / widths, self.posed / (4 * scale * widths)])
+            widths = smallest * 2 ** np.floor(np.log2(np.maximum(MERGE_CELL * gaps / smallest, 1)))[:, None]
+            cells = _cell_numbers(np.c_[widths / smallest, self.rest / widths, self.posed / (4 * scale * widths)])
             if (count := cells.max() + 1) * len(points) <= MOST_PAIRS or count < 1000:
                 break
             smallest *= 2
@@ -68,8 +68,8 @@ class Handles:
         return Handles(means(self.rest), means(self.posed), areas, means(self.moves))
 
 
-def _numbered(places: Floats) -> Ints:
-    """The same number for the rows that lie in one cell of the unit grid."""
+def _cell_numbers(places: Floats) -> Ints:
+    """A label (k,) for each row of ``places`` (k, d), shared by the rows in one cell of the unit grid."""
     cells = np.floor(places).astype(np.int64)
     order = np.lexsort(cells.T)
     numbers = np.empty(len(cells), np.int64)
@@ -78,7 +78,7 @@ def _numbered(places: Floats) -> Ints:
 
 
 @kernel
-def _blended(places: Floats, areas: Floats, table: Floats, queries: Floats) -> Floats:
+def _shepard_mean(places: Floats, areas: Floats, table: Floats, queries: Floats) -> Floats:
     """Shepard's mean of the columns of ``table`` (c, m) for each query (k, 6), by their ``places`` (6, m)."""
     blends, weights = np.empty((len(queries), len(table))), np.empty(len(areas))
     for q in range(len(queries)):

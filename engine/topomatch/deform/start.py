@@ -14,16 +14,16 @@ from topomatch.mesh.graph import Graph
 
 SHARPNESS = 3  # power that narrows each patch's row of the plan
 HALF_TRUST_SCATTER = 0.05  # sqrt(area); a patch whose partners scatter this widely counts half
-NEIGHBOURHOOD = 0.08  # sqrt(area); the patches that vote on one rotation
+VOTING_RADIUS = 0.08  # sqrt(area); the patches that vote on one rotation
 NORMAL_ARM = 0.05  # sqrt(area); the length that a normal counts for in that vote
-JUMP = 0.25  # sqrt(area); neighbours whose partners lie this much farther apart are torn
+TORN_JUMP = 0.25  # sqrt(area); neighbours whose partners lie this much farther apart are torn
 ROUGHNESS = 0.12  # sqrt(area); smaller steps between patches are noise, not tears
 REGROW_RADIUS = 0.03  # sqrt(area)
 
 
 def first_fits(a: Graph, b: Graph, associations: list[Association], schedule: Schedule) -> list[Fit]:
     """One fit for each association, improved by ``schedule``."""
-    return in_parallel(lambda x: Fit(_first_pose(a, x), _first_pose(b, x.reversed())).improved(schedule), associations)
+    return in_parallel(lambda x: Fit(_first_pose(a, x), _first_pose(b, x.reversed())).improve(schedule), associations)
 
 
 def _first_pose(graph: Graph, association: Association) -> Pose:
@@ -36,7 +36,7 @@ def _first_pose(graph: Graph, association: Association) -> Pose:
         1 + np.maximum(rows @ dot(other.centres, other.centres) - dot(goals, goals), 0) / HALF_TRUST_SCATTER**2
     )
 
-    votes = gaussian_falloff(own.distances, NEIGHBOURHOOD) * own.shares * trust
+    votes = gaussian_falloff(own.distances, VOTING_RADIUS) * own.shares * trust
     votes /= votes.sum(axis=1, keepdims=True)
     moments = votes @ (_outer(goals, own.centres) + NORMAL_ARM**2 * _outer(normals, own.normals))
     covariances = moments - _outer(votes @ goals, votes @ own.centres)
@@ -44,7 +44,7 @@ def _first_pose(graph: Graph, association: Association) -> Pose:
     points = goals[own.owner] + rotate(rotations, graph.points - own.centres[own.owner])
 
     ends = own.owner[graph.edges].T
-    torn = other.distances[tuple(rows.argmax(axis=1)[ends])] > JUMP + own.distances[tuple(ends)]
+    torn = other.distances[tuple(rows.argmax(axis=1)[ends])] > TORN_JUMP + own.distances[tuple(ends)]
     pose, kept = regrow(Pose(graph, points, rotations, np.ones(len(torn))), torn, REGROW_RADIUS)
     pose = replace(pose, rigidity=np.where(pose.gaps > ROUGHNESS, pose.rigidity, 1))
     points, pulls = pose.points, graph.areas * (trust[own.owner] * kept + 1e-3)

@@ -14,18 +14,18 @@ from topomatch.mesh.resample import split_edges
 
 # In sqrt(area) of a region. That of a head is 40 cm.
 TOLERANCE = 0.0012  # an edge whose middle lies farther from the full mesh is halved
-SHORTEST_EDGE = 0.014  # unless it is shorter than this
+SHORTEST_SPLIT = 0.014  # unless it is shorter than this
 FARTHEST = 0.25  # of the edge's length; the full mesh is taken to be some other surface if it lies farther off
 
 
-def subdivided(pose: Pose, sizes: Floats, full: Mesh) -> tuple[Pose, Mask]:
+def subdivide_pose(pose: Pose, sizes: Floats, full: Mesh) -> tuple[Pose, Mask]:
     """The vertex pose with edges halved and laid on the ``full`` mesh, and which. Their middles become the last nodes.
 
     ``sizes`` (n,) is the root of the area of each vertex's region, and 0 outside all.
     """
     graph, mesh = pose.graph, pose.graph.true_mesh
     size = (sizes * (graph.origins == Origin.SEEN))[mesh.edges].min(axis=1)
-    chosen = (size > 0) & (mesh.edge_lengths > SHORTEST_EDGE * size)
+    chosen = (size > 0) & (mesh.edge_lengths > SHORTEST_SPLIT * size)
     middles, normals = (values[mesh.edges[chosen]].mean(axis=1) for values in (mesh.vertices, mesh.normals))
     feet = closest_points(full, middles)
     moves = feet.positions(full) - middles
@@ -34,13 +34,13 @@ def subdivided(pose: Pose, sizes: Floats, full: Mesh) -> tuple[Pose, Mask]:
     chosen[chosen] = useful
     ends, moves = mesh.edges[chosen], moves[useful]
 
-    def extended(values: Floats, added: Floats | float = 0.0) -> Floats:
+    def append_middles(values: Floats, added: Floats | float = 0.0) -> Floats:
         return np.r_[values, values[ends].mean(axis=1) + added]
 
-    dense = split_edges(graph.mesh, chosen)[0].moved(extended(graph.points, moves))
+    dense = split_edges(graph.mesh, chosen)[0].with_vertices(append_middles(graph.points, moves))
     fine = vertex_graph(dense, np.r_[graph.origins, np.full(len(ends), Origin.SEEN)], graph.pins)
-    true_points = None if graph.true_points is None else extended(graph.true_points, moves)
-    fine = replace(fine, features=extended(graph.features), true_points=true_points)
-    rotations = nearest_rotations(extended(pose.rotations))
-    points = extended(pose.points, np.einsum("kij,kj->ki", rotations[len(graph) :], moves))
+    true_points = None if graph.true_points is None else append_middles(graph.true_points, moves)
+    fine = replace(fine, features=append_middles(graph.features), true_points=true_points)
+    rotations = nearest_rotations(append_middles(pose.rotations))
+    points = append_middles(pose.points, np.einsum("kij,kj->ki", rotations[len(graph) :], moves))
     return with_updated_rigidity(Pose(fine, points, rotations, fine.weights)), chosen

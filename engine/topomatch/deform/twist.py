@@ -38,17 +38,17 @@ class Limbs:
         self._axes = unit(diffuse(graph.edges, rigidity, gradients, COLLAPSE_RINGS // 2))
         self._cores = [diffuse(graph.edges, rigidity, points, COLLAPSE_RINGS) for points in (pose.points, graph.points)]
 
-    def moved(self, start: float, degrees: float, slide: float) -> Fit:
+    def twist(self, start: float, degrees: float, slide: float) -> Fit:
         """The fit with all that lies farther than ``start`` from the middle turned and slid, on both meshes."""
         fit, shares = self.fit, np.clip((self._reach - start) / RAMP, 0, 1)[:, None]
 
-        def screwed(pose: Pose, cores: Floats, axes: Floats) -> Pose:
+        def screw(pose: Pose, cores: Floats, axes: Floats) -> Pose:
             turns = Rotation.from_rotvec(axes * degrees, degrees=True).as_matrix()
             points = cores + rotate(turns, pose.points - cores) + slide * axes
             return replace(pose, points=points, rotations=turns @ pose.rotations)
 
         axes, back = shares * self._axes, fit.partners.b.nodes
         return Fit(
-            screwed(fit.a, self._cores[0], rotate(fit.a.rotations, axes)),
-            screwed(fit.b, self._cores[1][back], -axes[back]),
+            screw(fit.a, self._cores[0], rotate(fit.a.rotations, axes)),
+            screw(fit.b, self._cores[1][back], -axes[back]),
         )

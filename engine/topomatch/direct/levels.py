@@ -3,7 +3,7 @@
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import resampled
+from topomatch.deform.pose import resample_pose
 from topomatch.direct.presets import COARSE_NODES
 from topomatch.mesh.graph import Graph, cluster_graph
 
@@ -15,4 +15,4 @@ def clustered(graphs: Pair[Graph], nodes: int = COARSE_NODES) -> Pair[Graph]:
 
 def on_graphs(fit: Fit, graphs: Pair[Graph]) -> Fit:
     """The same fit on other graphs of the same two meshes."""
-    return Fit(*in_parallel(lambda side: resampled(fit.poses[side], graphs[side]), SIDES))
+    return Fit(*in_parallel(lambda side: resample_pose(fit.poses[side], graphs[side]), SIDES))

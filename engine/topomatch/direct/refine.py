@@ -24,14 +24,14 @@ def refined(fit: Fit, graphs: Pair[Graph], search: CoarseSearch, details: bool) 
     was_cut = any((graph.origins == Origin.CAP).any() for graph in graphs)
     glued = details and not search.dressed and (was_cut or fit.is_glued)
     if details:
-        fit = on_same_nodes(fit, coarse_relief(fit.graphs, graphs)).improved(TRIAL)
+        fit = on_same_nodes(fit, coarse_relief(fit.graphs, graphs)).improve(TRIAL)
         graphs = Pair(*map(with_relief, graphs))
         fit = search.again(fit) if was_cut or not alike else fit
         fit = search.untwisted(search.round_creases(fit) if glued else fit)
     if alike:
-        fit = fit.improved(replace(SETTLE, glued=glued))
-    fit = on_graphs(fit, clustered(graphs, MIDDLE_NODES)).improved(replace(preset.middle, glued=glued))
+        fit = fit.improve(replace(SETTLE, glued=glued))
+    fit = on_graphs(fit, clustered(graphs, MIDDLE_NODES)).improve(replace(preset.middle, glued=glued))
     fit = on_graphs(fit, graphs)
     if details:
-        fit = with_extremities_rematched(fit.improved(REFIT), search.device)
-    return fit.improved(replace(preset.fine, glued=glued))
+        fit = with_extremities_rematched(fit.improve(REFIT), search.device)
+    return fit.improve(replace(preset.fine, glued=glued))

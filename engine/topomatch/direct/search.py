@@ -15,7 +15,7 @@ from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
 from topomatch.deform.arap import diffuse
 from topomatch.deform.fit import Fit, Partners, Schedule
-from topomatch.deform.pose import TORN_GAP, Pose, carried_over, regrow
+from topomatch.deform.pose import TORN_GAP, Pose, regrow, transfer_pose
 from topomatch.deform.score import NEAR_ISOMETRIC, rank_score, score, uprightness
 from topomatch.deform.start import first_fits
 from topomatch.deform.twist import Limbs
@@ -62,7 +62,7 @@ class CoarseSearch:
     def fits(self, a: Graph, b: Graph, tracker: Tracker, settles: Callable[[Fit], bool] = lambda _: False) -> list[Fit]:
         """Fits between two cluster graphs, the best first. A poor one that ``settles`` the matter ends the search."""
         if self.start:
-            fits = [Fit(*map(carried_over, self.start.poses, (a, b))).improved(TRIAL)]
+            fits = [Fit(*map(transfer_pose, self.start.poses, (a, b))).improve(TRIAL)]
         else:
             first, others = SEARCH_VARIANTS[: self.preset.searches], SEARCH_VARIANTS[self.preset.searches :]
             fits = self._ranked(self._from_scratch(a, b, first))
@@ -77,7 +77,7 @@ class CoarseSearch:
                 fits = self.restarted(fits)
         if any(pose.torn.any() for pose in fits[0].poses):
             regrown = [fit.each(lambda pose: regrow(pose, pose.torn, REGROW_RADIUS)[0]) for fit in fits[:2]]
-            fits = self._ranked(in_parallel(lambda fit: fit.improved(TRIAL), regrown + fits[:2]) + fits[2:])
+            fits = self._ranked(in_parallel(lambda fit: fit.improve(TRIAL), regrown + fits[:2]) + fits[2:])
         return [self.recombined(fits), *fits[1:]]
 
     def restarted(self, fits: list[Fit]) -> list[Fit]:
@@ -134,7 +134,7 @@ class CoarseSearch:
     def _crossed(self, best: Fit, mates: list[Fit]) -> Fit:
         for mate in mates:
             if (child := crossover(best, mate)) is not best:
-                best = self._ranked([best, child.improved(HEAL)])[0]
+                best = self._ranked([best, child.improve(HEAL)])[0]
         return best
 
     def _from_scratch(self, a: Graph, b: Graph, variants: Sequence[SearchVariant]) -> list[Fit]:
@@ -172,7 +172,7 @@ class CoarseSearch:
 
 
 def _with_limbs_moved(limbs: Limbs, start: float) -> list[Fit]:
-    return in_parallel(lambda move: limbs.moved(start, *move).improved(TRIAL), LIMB_MOVES)
+    return in_parallel(lambda move: limbs.twist(start, *move).improve(TRIAL), LIMB_MOVES)
 
 
 def _best_partners(fit: Fit, share: float) -> tuple[Ints, Ints]:

@@ -16,11 +16,11 @@ from topomatch.direct.search import CoarseSearch
 from topomatch.mesh.graph import Graph, vertex_graph
 from topomatch.mesh.repair import Surface
 from topomatch.progress import Tracker
-from topomatch.result.doubts import describe_doubt, doubted, region_warnings, too_few
+from topomatch.result.doubts import describe_doubt, region_warnings, too_few, uncertain_vertices
 from topomatch.result.lift import lift
 from topomatch.result.report import describe_edit
 from topomatch.result.solution import Solution
-from topomatch.result.symmetry import symmetrised
+from topomatch.result.symmetry import symmetrise_solution
 from topomatch.result.template import choose_source, template_of
 from topomatch.settings import Settings
 from topomatch.topology.bridges import with_contact_creases
@@ -48,12 +48,12 @@ def solve(
     if settings.topology and not surfaces[source].is_fused:  # which was a rebuild already
         fit = run.editor.rebuild_if_tangled(fit, source)
     if settings.quality == "thorough" and score(run.best.fit) < NEAR_ISOMETRIC:
-        fit = fit.improved(LONG_REFINEMENT)
+        fit = fit.improve(LONG_REFINEMENT)
     with tracker.stage("Mapping", 1.0):
         details = with_details(fit, surfaces) if preset.details else Details.none(fit)
         fit = details.fit
         doubts = doubts_of(fit, run.ranking, run.chosen, settings.aligned, search.dressed) + details.doubts
-        marks = [doubted(doubts, side, len(fit.graphs[side])) for side in SIDES]
+        marks = [uncertain_vertices(doubts, side, len(fit.graphs[side])) for side in SIDES]
         template = template_of(fit, source, preset.wraps, details.settled)
         maps = in_parallel(lambda side: lift(fit.seen_from(side), *surfaces.seen_from(side), marks[side]), SIDES)
         report |= _report(run, fit, source, settings) | {
@@ -61,7 +61,7 @@ def solve(
             "doubtful_regions": [describe_doubt(doubt, fit, surfaces) for doubt in doubts],
         }
         warnings = _warnings(run, settings, region_warnings(report["doubtful_regions"])) + device.warnings
-        return symmetrised(Solution(template, Pair(*maps), report, warnings), fit, surfaces)
+        return symmetrise_solution(Solution(template, Pair(*maps), report, warnings), fit, surfaces)
 
 
 def _graph(surface: Surface, pins: Floats, side: int, settings: Settings) -> tuple[Graph, list[Edit]]:

@@ -38,5 +38,5 @@ def crossed_by_relief(fit: Fit, others: Sequence[Fit], fine: Pair[Graph], search
     """The fit with those regions of the ``others``, on the same graphs, in which their relief agrees better."""
     areas, graphs = fit.a.graph.areas, coarse_relief(fit.graphs, fine)
     mates = [x for x in others if x is not fit and areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING]
-    fits = in_parallel(lambda x: on_same_nodes(x, graphs).improved(SHORT_TRIAL), [fit, *mates[:CROSSOVER_MATES]])
+    fits = in_parallel(lambda x: on_same_nodes(x, graphs).improve(SHORT_TRIAL), [fit, *mates[:CROSSOVER_MATES]])
     return on_same_nodes(search.recombined(fits[:1] + sorted(fits[1:], key=lambda x: rank_score(x, False))), fit.graphs)

@@ -10,13 +10,13 @@ from topomatch.compute.arrays import Floats, dot, norm
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.manifold import largest_piece
-from topomatch.mesh.resample import evened
-from topomatch.mesh.volume import rebuilt, zero_level
+from topomatch.mesh.resample import decimate_evenly
+from topomatch.mesh.volume import rebuild_skin, zero_level
 
 Vector = tuple[float, float, float]
 VOXEL = 0.011  # metres
 FACES = 9000
-BLEND = 0.014  # metres over which the limbs melt into each other
+SMOOTH_UNION = 0.014  # metres over which the limbs melt into each other
 SKIN_FALLOFF = 0.012  # metres over which one bone's hold gives way to the next
 
 
@@ -71,7 +71,7 @@ HAND_ON_HIP: dict[str, Vector] = {
 }  # fmt: skip
 
 
-def _mirrored(bone: Bone) -> Bone:
+def _mirror_bone(bone: Bone) -> Bone:
     def flip(point: Vector) -> Vector:
         return (-point[0], point[1], point[2])
 
@@ -79,7 +79,9 @@ def _mirrored(bone: Bone) -> Bone:
     return Bone(bone.parent.replace("left", "right"), flip(bone.joint), flesh)
 
 
-BONES = _SPINE_AND_LEFT | {n.replace("left", "right"): _mirrored(b) for n, b in _SPINE_AND_LEFT.items() if "left" in n}
+BONES = _SPINE_AND_LEFT | {
+    n.replace("left", "right"): _mirror_bone(b) for n, b in _SPINE_AND_LEFT.items() if "left" in n
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,18 +94,18 @@ class Example:
 
 
 def make_example(pose_a: dict[str, Vector] = STRIDING, pose_b: dict[str, Vector] = HAND_ON_HIP) -> Example:
-    b, truth = scanned(pose_b)
-    return Example(posed(pose_a), b, truth)
+    b, truth = scan_figure(pose_b)
+    return Example(pose_figure(pose_a), b, truth)
 
 
-def scanned(pose: dict[str, Vector]) -> tuple[Mesh, Points]:
+def scan_figure(pose: dict[str, Vector]) -> tuple[Mesh, Points]:
     """The figure with touching parts fused, and each vertex's point on the clean figure."""
-    clean = posed(pose)
-    scan = _tidy(rebuilt(clean, VOXEL, grow=0.002))
+    clean = pose_figure(pose)
+    scan = _tidy(rebuild_skin(clean, VOXEL, grow=0.002))
     return scan, closest_points(clean, scan.vertices)
 
 
-def posed(pose: dict[str, Vector]) -> Mesh:
+def pose_figure(pose: dict[str, Vector]) -> Mesh:
     """The clean figure by linear blend skinning. Every pose has the same vertices and faces."""
     rest, weights = _figure()
     moves: dict[str, tuple[Floats, Floats]] = {"": (np.eye(3), np.zeros(3))}
@@ -113,7 +115,7 @@ def posed(pose: dict[str, Vector]) -> Mesh:
         turn = outer @ Rotation.from_rotvec(pose.get(name, (0, 0, 0)), degrees=True).as_matrix()
         moves[name] = turn, shift + (outer - turn) @ bone.joint
         vertices += weight[:, None] * (rest.vertices @ turn.T + moves[name][1])
-    return rest.moved(vertices)
+    return rest.with_vertices(vertices)
 
 
 @cache
@@ -124,14 +126,14 @@ def _figure() -> tuple[Mesh, Floats]:
     points = origin + VOXEL * np.moveaxis(np.indices(shape), 0, -1)
     density = np.full(shape, 1e-3)
     for cone in (cone for bone in BONES.values() for cone in bone.flesh):
-        ends, reach = np.array(cone[:2]) - origin, max(cone[2:]) + 6 * BLEND
+        ends, reach = np.array(cone[:2]) - origin, max(cone[2:]) + 6 * SMOOTH_UNION
         low, high = np.maximum(ends.min(axis=0) - reach, 0) // VOXEL, (ends.max(axis=0) + reach) // VOXEL
         box = tuple(slice(int(i), int(j) + 1) for i, j in zip(low, high, strict=True))
-        density[box] += np.exp(-2 * _cone_distances(points[box], *cone) / BLEND)
-    rest = _tidy(zero_level(-np.log(density) * BLEND / 2, origin, VOXEL))
+        density[box] += np.exp(-2 * _cone_distances(points[box], *cone) / SMOOTH_UNION)
+    rest = _tidy(zero_level(-np.log(density) * SMOOTH_UNION / 2, origin, VOXEL))
     gaps = np.array([np.min([_cone_distances(rest.vertices, *c) for c in b.flesh], axis=0) for b in BONES.values()]).T
     weights = np.exp(-gaps / SKIN_FALLOFF)
-    return rest, rest.smoothed(weights / weights.sum(axis=1, keepdims=True), 3)
+    return rest, rest.smooth(weights / weights.sum(axis=1, keepdims=True), 3)
 
 
 def _cone_distances(points: Floats, start: Vector, end: Vector, start_radius: float, end_radius: float) -> Floats:
@@ -142,4 +144,4 @@ def _cone_distances(points: Floats, start: Vector, end: Vector, start_radius: fl
 
 def _tidy(mesh: Mesh) -> Mesh:
     mesh, _ = mesh.part(largest_piece(mesh))
-    return evened(mesh.moved(mesh.smoothed(mesh.vertices, 1)), FACES)
+    return decimate_evenly(mesh.with_vertices(mesh.smooth(mesh.vertices, 1)), FACES)

@@ -11,7 +11,7 @@ from topomatch.errors import TopoMatchError
 from topomatch.files.indices import load_indices
 from topomatch.mesh.core import Mesh, random_points
 from topomatch.mesh.geodesic import distances, length_graph
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.manifold import weld_seams
 from topomatch.result.match import Match
 
 UNREACHABLE = 2.0  # sqrt(area); the error of a point on another piece
@@ -23,7 +23,7 @@ TABLE_ENTRIES = 20_000_000  # path lengths held at a time
 def geodesic_errors(mesh: Mesh, found: Ints, true: Ints) -> Floats:
     """The shortest path along edges between each found and true vertex, x100 / sqrt(area)."""
     size = np.sqrt(mesh.area)
-    whole, leaders = welded(mesh)
+    whole, leaders = weld_seams(mesh)
     graph = length_graph(len(leaders), whole.edges, whole.edge_lengths / size)
     chunks = np.array_split(np.arange(len(true)), 1 + len(true) * len(leaders) // TABLE_ENTRIES)
     paths = [distances(graph, leaders[true[k]], UNREACHABLE)[np.arange(len(k)), leaders[found[k]]] for k in chunks]

@@ -55,7 +55,7 @@ def move_all(moves: list[tuple[Path, Path]]) -> None:
 
 
 @contextmanager
-def uninterrupted() -> Iterator[None]:
+def defer_interrupts() -> Iterator[None]:
     """Hold back Ctrl-C and termination until the block ends."""
     if threading.current_thread() is not threading.main_thread():
         yield

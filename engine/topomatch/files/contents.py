@@ -23,9 +23,11 @@ def missing_from(
     """The model's attributes other than the ``kept``, and its materials, skeleton and glTF unless they are kept."""
     slots, kept = model.face_attribute("material"), set(kept)
     lost = [attribute for attribute in model.attributes if attribute not in kept and attribute is not slots]
-    words = [listed(kind, [each.name for each in lost if each.role == role]) for role, kind in _KINDS.items()]
+    words = [describe_names(kind, [each.name for each in lost if each.role == role]) for role, kind in _KINDS.items()]
     if not materials:
-        words.append(listed("materials", [material.name for material in model.material_slots()[0] if material.name]))
+        words.append(
+            describe_names("materials", [material.name for material in model.material_slots()[0] if material.name])
+        )
     if model.skeleton and not skeleton:
         words.append("the skeleton")
     if model.document and not document:
@@ -39,7 +41,7 @@ def warn_of_left_out(*models: Model) -> None:
         warn(f"The result lacks {', '.join(words)}.")
 
 
-def listed(kind: str, names: Iterable[str]) -> str:
+def describe_names(kind: str, names: Iterable[str]) -> str:
     """Such as "the weights (hip, knee)"; empty if there are no names."""
     names = list(names)
     more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""

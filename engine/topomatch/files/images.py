@@ -20,7 +20,7 @@ SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".npy")
 UDIM = "<UDIM>"  # in a file's name, stands for the number of each tile
 FIRST_TILE = 1001
 MOST_PIXELS = 32768**2
-STRIP = 256  # rows that are converted at a time, so that a large image is not held several times over
+STRIP_ROWS = 256  # rows that are converted at a time, so that a large image is not held several times over
 _LIMIT_LOCK = threading.RLock()
 
 
@@ -37,17 +37,19 @@ def load_pixels(source: Path | bytes) -> Floats:
 def load_texels(source: Path | bytes) -> Floats | Ints:
     """Like ``load_pixels``, but an 8-bit image stays in bytes, which take a quarter of the room."""
     if isinstance(source, Path) and source.suffix.lower() == ".npy":
-        with _explained(source):
+        with _explain_errors(source):
             return as_rgb(np.load(source, allow_pickle=False))
-    with _opened(source) as (_, image):
+    with _open_image(source) as (_, image):
         if image.mode.startswith("I;16"):
             return as_rgb(np.asarray(image) / np.float32(65535))
         if image.mode in ("I", "F") and not image.has_transparency_data:
             return as_rgb(np.asarray(image))
         mode = "RGBA" if image.has_transparency_data else "RGB"
         texels = np.empty((image.height, image.width, len(mode)), np.uint8)
-        for top in range(0, image.height, STRIP):
-            texels[top : top + STRIP] = image.crop((0, top, image.width, min(top + STRIP, image.height))).convert(mode)
+        for top in range(0, image.height, STRIP_ROWS):
+            texels[top : top + STRIP_ROWS] = image.crop(
+                (0, top, image.width, min(top + STRIP_ROWS, image.height))
+            ).convert(mode)
         return texels
 
 
@@ -72,17 +74,17 @@ def png_bytes(pixels: Ints) -> bytes:
     return file.getvalue()
 
 
-def copied_beside(source: Path | bytes, path: Path) -> str:
+def copy_beside(source: Path | bytes, path: Path) -> str:
     """Write an image beside a file, and return its name. That holds its hash, so it replaces no other image."""
-    data, kind = encoded_image(source, kinds=None)
+    data, kind = encode_image(source, kinds=None)
     name = f"{path.stem}-{hashlib.sha256(data).hexdigest()[:8]}.{kind}"
     path.with_name(name).write_bytes(data)
     return name
 
 
-def encoded_image(source: Path | bytes, kinds: tuple[str, ...] | None) -> tuple[bytes, str]:
+def encode_image(source: Path | bytes, kinds: tuple[str, ...] | None) -> tuple[bytes, str]:
     """An image file's bytes and its kind, such as "jpeg". One that is not of the ``kinds`` is turned into a PNG."""
-    with _opened(source) as (data, image):
+    with _open_image(source) as (data, image):
         if kinds is None or image.format.lower() in kinds:
             _check_whole(image)
             return data, image.format.lower()
@@ -114,7 +116,7 @@ def save_tiles(path: Path, tiles: dict[int, Floats]) -> None:
     """Write an image for each UDIM tile, all or none, in place of an earlier set."""
     from PIL import Image
 
-    with Output(path.parent, path.name).staged() as scratch:
+    with Output(path.parent, path.name).stage() as scratch:
         for tile, image in tiles.items():
             with (scratch / tile_path(path, tile).name).open("wb") as file:
                 if path.suffix.lower() == ".npy":
@@ -124,10 +126,10 @@ def save_tiles(path: Path, tiles: dict[int, Floats]) -> None:
 
 
 @contextmanager
-def _opened(source: Path | bytes) -> Iterator[tuple[bytes, Any]]:
+def _open_image(source: Path | bytes) -> Iterator[tuple[bytes, Any]]:
     from PIL import Image
 
-    with _explained(source):
+    with _explain_errors(source):
         if isinstance(source, Path) and not source.is_file():
             raise TopoMatchError(f"The image {source} was not found. Put it there.")
         data = source.read_bytes() if isinstance(source, Path) else source
@@ -151,7 +153,7 @@ def _name(source: Path | bytes) -> str:
 
 
 @contextmanager
-def _explained(source: Path | bytes) -> Iterator[None]:
+def _explain_errors(source: Path | bytes) -> Iterator[None]:
     try:
         yield
     except (TopoMatchError, MemoryError):

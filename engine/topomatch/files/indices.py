@@ -10,7 +10,7 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.compute.pair import Pair
 from topomatch.errors import TopoMatchError
-from topomatch.files.text import comment_start, plain_text, shown
+from topomatch.files.text import comment_start, excerpt, plain_text
 from topomatch.mesh.closest import closest_nearby
 from topomatch.mesh.core import Mesh
 
@@ -98,7 +98,7 @@ def _read(path: Path, wanted: str, whole: int, decimal: int = 0) -> list[list[fl
             if len(words) == decimal or (not grouped and all(_is_index(float(word)) for word in words)):
                 continue
             remedy = "Write each index as a whole number, with no mark between its thousands."
-        raise TopoMatchError(f"Line {k + 1} of {path} is {shown(lines[k])}. {remedy}")
+        raise TopoMatchError(f"Line {k + 1} of {path} is {excerpt(lines[k])}. {remedy}")
     return [[float(word) for word in words] for words in rows.values()]
 
 

@@ -11,11 +11,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from topomatch.errors import BadMeshError, named
+from topomatch.errors import BadMeshError, name_mesh_errors
 from topomatch.files import obj, ply
 from topomatch.files.gltf import document
 from topomatch.files.gltf.read import read_gltf
-from topomatch.files.model import ROLES, Model, check_size, cut_off
+from topomatch.files.model import ROLES, Model, check_size, truncation_error
 from topomatch.files.normals import refresh_normals
 from topomatch.files.npz import read_npz
 from topomatch.files.off import read_off
@@ -78,7 +78,7 @@ def triangles(model: Model) -> Mesh:
 def load_model(source: MeshLike, name: str = "The mesh") -> Model:
     """The source with its polygons, checked."""
     is_path = isinstance(source, str | os.PathLike)
-    with named(name_of(source, name)):
+    with name_mesh_errors(name_of(source, name)):
         model = _read(Path(source)) if is_path else _from_arrays(source)
         _check(model)
         model = refresh_normals(model)
@@ -114,7 +114,7 @@ def _read(path: Path) -> Model:
     except OSError as error:
         raise BadMeshError(f"cannot be read: {error.strerror or error}. Check the path and its permissions.") from error
     except _PARSE_ERRORS as error:
-        raise cut_off(f"it does not parse as {path.suffix[1:].upper()} ({str(error)[:100]})") from error
+        raise truncation_error(f"it does not parse as {path.suffix[1:].upper()} ({str(error)[:100]})") from error
 
 
 def _from_arrays(source: Any) -> Model:

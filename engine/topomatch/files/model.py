@@ -180,7 +180,7 @@ class Model:
         return [attribute for attribute in self.attributes if attribute.role in roles]
 
 
-def blended(values: Floats, rows: Ints, weights: Floats) -> Floats:
+def blend_rows(values: Floats, rows: Ints, weights: Floats) -> Floats:
     """For each point, the values of three ``rows`` mixed by its weights; the heaviest one's unless they are floats."""
     if values.dtype.kind != "f":
         return values[rows[np.arange(len(rows)), weights.argmax(axis=1)]]
@@ -205,5 +205,5 @@ def check_size(faces: int) -> None:
         raise BadMeshError(f"has {faces:,} faces, and the limit is {MOST_FACES:,}. Decimate a copy and match that.")
 
 
-def cut_off(detail: str) -> BadMeshError:
+def truncation_error(detail: str) -> BadMeshError:
     return BadMeshError(f"is cut off or damaged: {detail}. Export or copy it again.")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from topomatch.errors import TopoMatchError
-from topomatch.files.images import copied_beside, load_pixels, png_bytes
+from topomatch.files.images import copy_beside, load_pixels, png_bytes
 from topomatch.files.material import CLAMP, DAMAGE, MIRROR, REPEAT, Material, Texture, slot_layout, texture_slots
 from topomatch.files.paths import find_file
-from topomatch.files.text import decoded, one_line, plain_text, rest_of_line
+from topomatch.files.text import decode_name, one_line, plain_text, rest_of_line
 
 MAPS = {"map_kd": "baseColorTexture", "map_ke": "emissiveTexture", "norm": "normalTexture"}  # those that glTF has
 CONVERTED = ("kd", "ke", "ka", "ks", "d", "tr", "ns", "ni", "pr", "pm", "pcr", "anisor", "illum", "sharpness")
@@ -30,7 +30,7 @@ def read_mtl(path: Path) -> list[Material]:
     statements: dict[str, list[tuple[str, str]]] = {}
     current: list[tuple[str, str]] = []
     for line in plain_text(path.read_bytes()).split(b"\n"):
-        kind = decoded((line.split() or [b"#"])[0])
+        kind = decode_name((line.split() or [b"#"])[0])
         if kind == "newmtl":
             current = statements[one_line(rest_of_line(line))] = []
         elif not kind.startswith("#"):
@@ -53,7 +53,7 @@ def write_mtl(path: Path, materials: list[Material]) -> list[str]:
                 lines.append(statement)
                 continue
             try:
-                lines.append(f"{statement} {copied_beside(texture.source, path)}")
+                lines.append(f"{statement} {copy_beside(texture.source, path)}")
             except TopoMatchError:
                 lost.append(f"the unreadable image {texture.name}")
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -78,7 +78,7 @@ def mtl_roughness(material: Material) -> float:
     return float(np.clip((numbers.get("pr") or [1 - np.sqrt(exponent / 1000)])[0], 0, 1))
 
 
-def unconverted(material: Material) -> list[str]:
+def list_unconverted(material: Material) -> list[str]:
     """In words, what a material from an MTL file asks for and its glTF form lacks. Maps are not counted here."""
     values = {statement.split()[0]: set(_numbers(statement)) for statement, _ in material.mtl}
     lost = [word for word, own in values.items() if word.lower() in UNCONVERTED and own - {UNCONVERTED[word.lower()]}]

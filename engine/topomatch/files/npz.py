@@ -15,7 +15,7 @@ from topomatch.errors import TopoMatchError
 from topomatch.files.archive import read_arrays
 from topomatch.files.gltf.document import Document
 from topomatch.files.gltf.write import pack_document
-from topomatch.files.images import encoded_image
+from topomatch.files.images import encode_image
 from topomatch.files.material import Material, Texture
 from topomatch.files.model import Attribute, Model
 from topomatch.files.skeleton import Action, Skeleton, Track
@@ -74,7 +74,7 @@ def write_npz(path: Path, model: Model) -> list[str]:
             key = images[source] = f"image_{len(images)}"
             try:
                 arrays[key] = np.frombuffer(
-                    source if isinstance(source, bytes) and source else encoded_image(source, kinds=None)[0], np.uint8
+                    source if isinstance(source, bytes) and source else encode_image(source, kinds=None)[0], np.uint8
                 )
             except TopoMatchError:
                 arrays[key] = np.empty(0, np.uint8)

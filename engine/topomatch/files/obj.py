@@ -13,14 +13,14 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Ints
 from topomatch.errors import BadMeshError
 from topomatch.files.colours import unit_range
-from topomatch.files.contents import listed, missing_from
+from topomatch.files.contents import describe_names, missing_from
 from topomatch.files.material import Material
-from topomatch.files.model import Attribute, Model, check_size, cut_off
+from topomatch.files.model import Attribute, Model, check_size, truncation_error
 from topomatch.files.mtl import read_mtl, write_mtl
 from topomatch.files.normals import with_corner_normals
 from topomatch.files.obj_normals import FLAT, corner_normals
 from topomatch.files.paths import find_file
-from topomatch.files.text import decoded, one_line, plain_text, rest_of_line, shown
+from topomatch.files.text import decode_name, excerpt, one_line, plain_text, rest_of_line
 
 GROUP = "Group"  # the face attribute that holds each polygon's ``g``
 NO_MATERIAL = ("None", "(null)")  # what Blender writes after usemtl for faces that have none
@@ -39,10 +39,11 @@ class _Statements:
             try:
                 self._read(line)
             except IndexError:
-                raise cut_off(f"line {number}, {shown(line)}, ends early") from None
+                raise truncation_error(f"line {number}, {excerpt(line)}, ends early") from None
             except (ValueError, OverflowError):
                 raise BadMeshError(
-                    f"has a bad number in line {number}, {shown(line)}. Export it again, with a point as decimal mark."
+                    f"has a bad number in line {number}, {excerpt(line)}. "
+                    "Export it again, with a point as decimal mark."
                 ) from None
 
     def _read(self, line: bytes) -> None:
@@ -71,7 +72,7 @@ class _Statements:
         elif line.startswith(b"#MRGB"):  # ZBrush's polypaint: a mask and a colour for each vertex, in hexadecimal
             self.polypaint += line[5:]
         elif kind.strip(b"\0\x1a") and kind != b"mtllib":
-            self.unread[decoded(kind[:20])] = None
+            self.unread[decode_name(kind[:20])] = None
 
     def runs(self, kind: bytes) -> tuple[list[str], Ints]:
         """The names that statements of one kind give in turn, and for how many polygons each holds."""
@@ -103,7 +104,7 @@ def read_obj(path: Path) -> Model:
         attributes=tuple(attributes),
         materials=materials,
         objects=np.repeat(objects, object_counts) if any(objects) else None,
-        left_out=tuple(filter(None, dict.fromkeys([*file.left_out, listed("OBJ statements", unread)]))),
+        left_out=tuple(filter(None, dict.fromkeys([*file.left_out, describe_names("OBJ statements", unread)]))),
     )
     return with_corner_normals(model, _normals(file, model))
 
@@ -223,5 +224,5 @@ def _materials(used: list[str], libraries: list[Path], left_out: list[str]) -> t
     found = {name: defined.get(name) or folded.get(name.casefold()) for name in used if name}
     undefined = [name for name, material in found.items() if not material and name not in NO_MATERIAL]
     if undefined and libraries:
-        left_out += missing or [f"{listed('materials', undefined)}, which {files} does not define"]
+        left_out += missing or [f"{describe_names('materials', undefined)}, which {files} does not define"]
     return used, tuple(replace(material, name=name) if material else Material(name) for name, material in found.items())

@@ -18,11 +18,11 @@ def corner_normals(model: Model, table: Floats, rows: Ints, groups: Ints) -> Flo
     if lacking.all() and (groups == groups[0]).all() and groups[0] != FLAT:
         return None
     if lacking.any():
-        normals[lacking] = _smoothed(model, groups)[lacking]
+        normals[lacking] = _sum_by_group(model, groups)[lacking]
     return unit(normals)
 
 
-def _smoothed(model: Model, groups: Ints) -> Floats:
+def _sum_by_group(model: Model, groups: Ints) -> Floats:
     """At each corner, the sum of the area vectors of its group's polygons round that vertex."""
     polygons, points = model.polygon_of_corner, model.vertices[model.corners]
     points = points - points[model.starts[polygons]]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from topomatch.errors import BadMeshError
-from topomatch.files.model import Model, check_size, cut_off
+from topomatch.files.model import Model, check_size, truncation_error
 from topomatch.files.text import check_decimal_mark, plain_text
 
 
@@ -21,13 +21,15 @@ def read_off(path: Path) -> Model:
     check_decimal_mark(text)
     rows = [words for line in text[header.end() :].split(b"\n") if (words := line.split())]
     if len(rows) < vertex_count + face_count:
-        raise cut_off(f"its header promises {vertex_count:,} vertices and {face_count:,} faces in {len(rows):,} lines")
+        raise truncation_error(
+            f"its header promises {vertex_count:,} vertices and {face_count:,} faces in {len(rows):,} lines"
+        )
     vertices = np.array([(float(row[0]), float(row[1]), float(row[2])) for row in rows[:vertex_count]])
     faces = rows[vertex_count : vertex_count + face_count]
     sizes = np.array([int(row[0]) for row in faces], np.int64)
     corners = np.array([int(word) for row in faces for word in row[1 : 1 + int(row[0])]], np.int64)
     if len(corners) != sizes.sum():
-        raise cut_off("a face ends early")
+        raise truncation_error("a face ends early")
     coloured = any(len(row) > 1 + size for row, size in zip(faces, sizes.tolist(), strict=True))
     extra = coloured or any(mark in header[0] for mark in (b"C", b"ST", b"N"))
     return Model(

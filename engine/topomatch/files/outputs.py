@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from topomatch.errors import TopoMatchError, warn
-from topomatch.files.atomic import LOCK, move_all, scratch_folder, sweep, uninterrupted
+from topomatch.files.atomic import LOCK, defer_interrupts, move_all, scratch_folder, sweep
 from topomatch.files.record import checksum, read_record, write_record
 
 
@@ -19,7 +19,7 @@ def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = 
     """Refuse an output that could not be written or would replace an input. Clear away what a killed run left."""
     real = _real(folder)
     existing = next((path for path in (real, *real.parents) if os.path.lexists(path)), real)
-    with _explained(folder), scratch_folder(existing):
+    with _explain_errors(folder), scratch_folder(existing):
         sweep(existing)
     sources = [path for path in inputs if os.path.exists(path)]
     for name in names:
@@ -40,26 +40,26 @@ class Output:
     name: str
     recognise: Callable[[Path], set[str]] = lambda _: set()
 
-    def recorded(self) -> dict[str, str]:
+    def recorded_files(self) -> dict[str, str]:
         """The files that were last written as this output, with their checksums."""
         return read_record(_real(self.folder), self.name).get(self.name, {})
 
     def own_files(self) -> set[str]:
         """Those that are still as they were written."""
         folder = _real(self.folder)
-        if recorded := self.recorded():
+        if recorded := self.recorded_files():
             own = {name for name, digits in recorded.items() if checksum(folder / name) == digits}
         else:
             own = self.recognise(folder / self.name) if os.path.isfile(folder / self.name) else set()
         return {name for name in own if not (folder / name).is_symlink()}
 
     @contextmanager
-    def staged(self, replacing: set[str] | None = None) -> Iterator[Path]:
+    def stage(self, replacing: set[str] | None = None) -> Iterator[Path]:
         """A scratch folder whose files become this output at the end, ``replacing`` by default all its own files."""
         folder = _real(self.folder)
         created = not os.path.exists(folder)
         try:
-            with _explained(self.folder):
+            with _explain_errors(self.folder):
                 folder.mkdir(parents=True, exist_ok=True)
                 with scratch_folder(folder) as scratch:
                     yield scratch
@@ -73,10 +73,10 @@ class Output:
 
     def discard(self) -> None:
         """Remove an outdated output. What the user has changed of it is moved aside."""
-        own, recorded, folder = self.own_files(), self.recorded(), _real(self.folder)
+        own, recorded, folder = self.own_files(), self.recorded_files(), _real(self.folder)
         if own or recorded:
             changed = [name for name in recorded if name not in own and os.path.lexists(folder / name)]
-            with _explained(self.folder), scratch_folder(folder) as scratch:
+            with _explain_errors(self.folder), scratch_folder(folder) as scratch:
                 self._exchange(scratch, own, changed, {})
 
     def _exchange(self, scratch: Path, own: set[str], theirs: list[str], new: dict[str, str]) -> None:
@@ -88,7 +88,7 @@ class Output:
         old = {name: scratch / f".{k}.old" for k, name in enumerate(unshared)} | aside
         moves = [(folder / name, old[name]) for name in sorted(old, key=lambda name: name != self.name)]
         moves += [(scratch / name, folder / name) for name in sorted(new, key=lambda name: name == self.name)]
-        with uninterrupted():
+        with defer_interrupts():
             move_all(moves)
             write_record(folder, self.name, new, scratch)
         for name, backup in aside.items():
@@ -118,7 +118,7 @@ def _real(folder: Path) -> Path:
 
 
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def _explain_errors(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

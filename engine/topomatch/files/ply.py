@@ -13,12 +13,12 @@ from plyfile import PlyData, PlyParseError
 
 from topomatch.compute.arrays import Floats, Ints, norm, unit
 from topomatch.files.colours import unit_range
-from topomatch.files.contents import listed
+from topomatch.files.contents import describe_names
 from topomatch.files.material import Material, Texture
-from topomatch.files.model import Attribute, Model, check_size, cut_off
+from topomatch.files.model import Attribute, Model, check_size, truncation_error
 from topomatch.files.paths import find_file
 from topomatch.files.polygons import strip_triangles
-from topomatch.files.text import check_decimal_mark, decoded, plain_text
+from topomatch.files.text import check_decimal_mark, decode_name, plain_text
 from topomatch.mesh.core import Mesh
 
 COLOURS = ("red", "green", "blue")
@@ -62,7 +62,7 @@ def referenced_files(path: Path) -> list[Path]:
 
 
 def _images(header: bytes) -> list[str]:
-    return [decoded(name.strip()) for name in re.findall(rb"(?im)^\s*comment\s+TextureFile\s+(.+)", header)]
+    return [decode_name(name.strip()) for name in re.findall(rb"(?im)^\s*comment\s+TextureFile\s+(.+)", header)]
 
 
 def _normals(table: Any) -> Floats | None:
@@ -78,7 +78,7 @@ def _unread(ply: PlyData) -> tuple[str, ...]:
     surface = [each for each in ply if each.name in ("vertex", "face", "tristrips")]
     elements = [each.name for each in ply if each.count and each not in surface]
     lists = [x for each in surface for x in each.data.dtype.names if x not in (*_numbers(each.data), *FACE_NAMES)]
-    return tuple(filter(None, (listed("PLY elements", elements), listed("PLY lists", lists))))
+    return tuple(filter(None, (describe_names("PLY elements", elements), describe_names("PLY lists", lists))))
 
 
 def _indices(table: Any) -> Any:
@@ -134,7 +134,7 @@ def _on_faces(table: Any, model: Model) -> Iterator[Attribute]:
     if "texcoord" in table.dtype.names:
         values, lengths = _lists(table["texcoord"], np.float32)
         if ((lengths != 2 * model.sizes) & (lengths > 0)).any():
-            raise cut_off("a face's texcoord list does not have two numbers for each corner")
+            raise truncation_error("a face's texcoord list does not have two numbers for each corner")
         uvs = np.zeros((len(model.corners), 2), np.float32)
         uvs[np.repeat(lengths > 0, model.sizes)] = values.reshape(-1, 2)
         if lengths.any():
@@ -152,11 +152,11 @@ def _parse(path: Path) -> tuple[PlyData, bytes]:
     data = data if binary else plain_text(data)
     parts = re.match(rb"(?s)(?:\xef\xbb\xbf)?\s*(ply\s.*?end_header)[ \t]*(?:\r\n|\n|\r|$)", data)
     if parts is None:
-        raise cut_off("it has no whole PLY header")
+        raise truncation_error("it has no whole PLY header")
     lines = [line.strip() for line in parts[1].splitlines() if line.split()[:1] and line.split()[0] in KEYWORDS]
     counts = {row[1]: int(row[2]) for row in map(bytes.split, lines) if row[:1] == [b"element"]}
     if sum(counts.values()) > len(data) or min(counts.values(), default=0) < 0:
-        raise cut_off(f"its header promises {sum(counts.values()):,} elements in {len(data):,} bytes")
+        raise truncation_error(f"its header promises {sum(counts.values()):,} elements in {len(data):,} bytes")
     check_size(counts.get(b"face", 0))
     if not binary:
         check_decimal_mark(data)
@@ -169,7 +169,7 @@ def _parse(path: Path) -> tuple[PlyData, bytes]:
     try:
         return PlyData.read(io.BytesIO(header + body), mmap=False), parts[1]
     except PlyParseError as error:
-        raise cut_off(str(error)) from error
+        raise truncation_error(str(error)) from error
 
 
 def write_ply(path: Path, mesh: Mesh) -> None:

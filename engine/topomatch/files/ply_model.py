@@ -10,7 +10,7 @@ from plyfile import PlyData, PlyElement
 
 from topomatch.compute.arrays import Floats, Ints
 from topomatch.errors import warn
-from topomatch.files.contents import listed, missing_from
+from topomatch.files.contents import describe_names, missing_from
 from topomatch.files.model import Attribute, Model
 from topomatch.files.ply import COLOURS, FACE_NAMES, INDEX_NAMES, NORMALS
 
@@ -44,7 +44,9 @@ def write_model_ply(path: Path, model: Model) -> list[str]:
             kept.append(attribute)
     _write_elements(path, _table(points), _table(faces), lengths)
     objects = [] if model.objects is None else list(dict.fromkeys(model.objects.tolist()))
-    lost = [listed("objects", objects)] * (len(objects) > 1) + ["the hard edges"] * (model.corner_normals is not None)
+    lost = [describe_names("objects", objects)] * (len(objects) > 1) + ["the hard edges"] * (
+        model.corner_normals is not None
+    )
     return missing_from(model, kept) + lost
 
 

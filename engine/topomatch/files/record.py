@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 RECORD = ".topomatch"
-HIDDEN = 2  # the file attribute of Windows
+HIDDEN_ATTRIBUTE = 2  # the file attribute of Windows
 
 
 def checksum(path: Path) -> str:
@@ -49,7 +49,7 @@ def write_record(folder: Path, output: str, files: dict[str, str], scratch: Path
             (scratch / RECORD).write_text("".join(others) + line)
             (scratch / RECORD).replace(path)
         if sys.platform == "win32":
-            ctypes.windll.kernel32.SetFileAttributesW(str(path), HIDDEN)
+            ctypes.windll.kernel32.SetFileAttributesW(str(path), HIDDEN_ATTRIBUTE)
 
 
 def _lines(folder: Path) -> list[str]:

@@ -53,7 +53,7 @@ def write_model(path: Path, model: Model) -> list[str]:
     own = set() if writer is write_npz and not holds_model(path) else output.own_files()  # a match is no earlier model
     if _side_files_in_use(output, own):
         own &= {path.name}
-    with output.staged(own) as scratch:
+    with output.stage(own) as scratch:
         file = scratch / (_name_with_free_library(path, own) if writer is write_obj else path.name)
         lost = writer(file, model)
         file.replace(scratch / path.name)
@@ -62,7 +62,7 @@ def write_model(path: Path, model: Model) -> list[str]:
 
 def _side_files_in_use(output: Output, own: set[str]) -> bool:
     """Whether the user's own work needs them: the earlier model or its library, edited, or a file that names one."""
-    if any(name not in own and (output.folder / name).exists() for name in output.recorded()):
+    if any(name not in own and (output.folder / name).exists() for name in output.recorded_files()):
         return True
     others = (file for file in output.folder.glob("*") if file.name not in own)
     return bool(sides := own - {output.name}) and any(names_any(file, sides) for file in others)

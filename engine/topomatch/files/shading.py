@@ -10,7 +10,7 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
 from topomatch.compute.caching import cached_property
-from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.kernels import inline_kernel, kernel
 from topomatch.errors import warn
 from topomatch.files.colours import to_linear, to_srgb
 from topomatch.files.images import FIRST_TILE, UDIM, load_texels, tile_path
@@ -48,7 +48,7 @@ class Shading:
             warn(f"No library defines the materials {', '.join(unknown)}, so any textures of theirs were not read.")
 
     def by_material(self, points: Points) -> list[tuple[int, Any]]:
-        """The number of each material that the points have, and the index of those points."""
+        """The points grouped by material, as pairs of a material's number and an index into the points."""
         slots = self.slots[points.faces]
         used = np.flatnonzero(np.bincount(slots)).tolist()
         return [(slot, slots == slot if len(used) > 1 else slice(None)) for slot in used]
@@ -67,12 +67,12 @@ class Shading:
     def texels(self, material: Material, slot: dict[str, Any], points: Points, columns: tuple[int, ...]) -> Floats:
         """Some columns of the RGBA that a material's texture slot has at the points."""
         texture = material.textures[slot["index"]]
-        return self._sampled(texture.source, self._uvs(slot, points), texture.sampler, columns)
+        return self._sample_texture(texture.source, self._uvs(slot, points), texture.sampler, columns)
 
     def mean_colour(self, material: Material, slot: dict[str, Any], columns: tuple[int, ...] = RGB) -> Floats:
-        """Of a texture slot's image, or of its first tile."""
+        """The mean colour of a texture slot's image, or of its first tile."""
         texture, grid = material.textures[slot["index"]], (np.indices((64, 64)).reshape(2, -1).T + 0.5) / 64
-        return self._sampled(texture.source, grid, texture.sampler, columns).mean(axis=0).round(6)
+        return self._sample_texture(texture.source, grid, texture.sampler, columns).mean(axis=0).round(6)
 
     def _of_material(self, number: int, points: Points) -> Floats:
         material = self.materials[number]
@@ -80,7 +80,7 @@ class Shading:
         if self._textures:
             image = self._textures[min(number, len(self._textures) - 1)]
             sampler = material.textures[slot["index"]].sampler if slot else {}
-            return self._sampled(image, self._uvs(slot or {}, points), sampler, RGB)
+            return self._sample_texture(image, self._uvs(slot or {}, points), sampler, RGB)
         painted = self._vertex_colours(points) if slot is None or material.tinted else None
         if slot is None:
             if painted is None:
@@ -109,7 +109,7 @@ class Shading:
             self._layouts[key] = np.nan_to_num(self.uv_layer(layer)[self._corners] @ matrix[:, :2].T + matrix[:, 2])
         return at_points(self._layouts[key], points.faces, points.weights)
 
-    def _sampled(
+    def _sample_texture(
         self, image: Floats | Path | bytes, uvs: Floats, sampler: dict[str, int], columns: tuple[int, ...]
     ) -> Floats:
         if not (isinstance(image, Path) and UDIM in image.name):
@@ -119,7 +119,7 @@ class Shading:
         tiles, colours = np.maximum(tile_numbers(uvs), FIRST_TILE), np.empty((len(uvs), len(columns)))
         for tile in np.unique(tiles).tolist():
             within, clamped = uvs[tiles == tile] - divmod(tile - FIRST_TILE, 10)[::-1], {"wrapS": CLAMP, "wrapT": CLAMP}
-            colours[tiles == tile] = self._sampled(tile_path(image, tile), within, clamped, columns)
+            colours[tiles == tile] = self._sample_texture(tile_path(image, tile), within, clamped, columns)
         return colours
 
 
@@ -130,7 +130,10 @@ def tile_numbers(uvs: Floats) -> Ints:
 
 
 def bilinear(image: Floats | Ints, uvs: Floats, wrap_u: int, wrap_v: int, columns: Ints) -> Floats:
-    """Some columns (k, c) of an image of fractions or bytes, top row first, at these UVs. One that it lacks is one."""
+    """Sample the channels ``columns`` of an image at ``uvs`` (k, 2), as fractions (k, c).
+
+    The image holds fractions or bytes, top row first. A channel that it lacks reads as 1.
+    """
     return _bilinear(image, 255.0 if image.dtype == np.uint8 else 1.0, uvs, wrap_u, wrap_v, columns)
 
 
@@ -148,7 +151,7 @@ def _bilinear(image: Floats, white: float, uvs: Floats, wrap_u: int, wrap_v: int
     return values
 
 
-@inlined
+@inline_kernel
 def _neighbours(share: float, size: int, wrap: int) -> tuple[int, int, float]:
     """The two pixels on either side of a place along an image, and the second one's weight."""
     share = min(max(share, -1e9), 1e9)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from topomatch.files.model import Model, check_size, cut_off
+from topomatch.files.model import Model, check_size, truncation_error
 from topomatch.files.text import check_decimal_mark, plain_text
 
 HEADER, FACET = 84, 50  # bytes
@@ -24,7 +24,7 @@ def read_stl(path: Path) -> Model:
             return replace(_soup(facets["corners"]), left_out=("the facet colours of an STL file",) * int(coloured))
     text = plain_text(data).lower()
     if b"endsolid" not in text:
-        raise cut_off("its length does not fit the number of facets in its header, and it has no 'endsolid'")
+        raise truncation_error("its length does not fit the number of facets in its header, and it has no 'endsolid'")
     check_size(text.count(b"endfacet"))
     check_decimal_mark(text)
     return _soup(np.array(re.findall(rb"(?m)^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text), np.float64))

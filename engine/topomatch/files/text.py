@@ -17,7 +17,7 @@ def plain_text(data: bytes) -> bytes:
     return data.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def decoded(text: bytes) -> str:
+def decode_name(text: bytes) -> str:
     """A name as UTF-8, or else in the Western code page of Windows."""
     try:
         return text.decode()
@@ -27,7 +27,7 @@ def decoded(text: bytes) -> str:
 
 def rest_of_line(line: bytes) -> str:
     """What follows a line's first word. Names may hold a hash, so only one between spaces starts a comment."""
-    return decoded(re.split(rb"\s#(?:\s|$)", [*line.split(None, 1), b"", b""][1])[0].strip())
+    return decode_name(re.split(rb"\s#(?:\s|$)", [*line.split(None, 1), b"", b""][1])[0].strip())
 
 
 def comment_start(line: bytes) -> int:
@@ -46,10 +46,10 @@ def check_decimal_mark(text: bytes) -> None:
     if b"," in text and (found := re.search(rb"(?m)^(?:[ \t]*vertex)?[-+\d.eE \t]*\d,\d.*", text)):
         number = text.count(b"\n", 0, found.start()) + 1
         raise BadMeshError(
-            f"has a decimal comma in line {number}, {shown(found[0])}. Export it again, with a point as decimal mark."
+            f"has a decimal comma in line {number}, {excerpt(found[0])}. Export it again, with a point as decimal mark."
         )
 
 
-def shown(line: bytes) -> str:
+def excerpt(line: bytes) -> str:
     """The start of a line, fit for a message."""
     return repr(line.strip()[:60].decode(errors="replace"))

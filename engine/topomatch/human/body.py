@@ -13,8 +13,8 @@ from topomatch.files.model import Attribute, Model
 from topomatch.human.builds import BUILDS
 from topomatch.human.face import Piece, face_pieces
 from topomatch.human.makehuman import base_mesh, face_units, quad_rings
-from topomatch.human.rigs import FILES, rig_of, t_posed
-from topomatch.transfer.rig.unpose import unposed
+from topomatch.human.rigs import FILES, rig_of, to_t_pose
+from topomatch.transfer.rig.unpose import unpose_vertices
 
 UPS = {"z": np.eye(3), "y": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])}  # turns from Z up
 MATERIALS = {  # linear colour and roughness
@@ -35,34 +35,34 @@ def base_human(rig: str | None = "mixamo", build: str = "average", *, head: bool
     points = BUILDS[build].points()
     skin = _group("body", points, "Skin", _head_quads() if head else slice(None))
     pieces = [skin, _group("helper-tongue", points, "Mouth"), *face_pieces(points)]
-    model, scale = _joined(pieces), _face_size(points) / _face_size(base_mesh().points)
+    model, scale = _join_pieces(pieces), _face_size(points) / _face_size(base_mesh().points)
     keys = (
         Attribute(name, "point", np.concatenate([piece.offsets(points, scale * shape) for piece in pieces]), "offset")
         for name, shape in face_units().items()
     )
     model = replace(model, attributes=(*model.attributes, *keys))
-    return _stood(_rigged(model, rig, points) if rig and not head else model, up)
+    return _stand_upright(_add_rig(model, rig, points) if rig and not head else model, up)
 
 
 def _face_size(points: Floats) -> float:
     return float(np.ptp(points[base_mesh().vertices_of("helper-l-eye")], axis=0).mean())
 
 
-def _rigged(model: Model, rig: str, points: Floats) -> Model:
+def _add_rig(model: Model, rig: str, points: Floats) -> Model:
     """All that follows the body's vertices in the model lies in the skull."""
     skeleton, table = rig_of(rig, points)
     crown = points[: len(table), 2].argmax()
     table = np.r_[table, np.tile(table[crown], (len(model.vertices) - len(table), 1))]
     if rig == "mixamo":
-        skeleton, motions = t_posed(skeleton)
-        model = replace(model, vertices=unposed(triangles(model), table, np.linalg.inv(motions))[0])
+        skeleton, motions = to_t_pose(skeleton)
+        model = replace(model, vertices=unpose_vertices(triangles(model), table, np.linalg.inv(motions))[0])
     weights = (
         Attribute(name, "point", x, "weight") for name, x in zip(skeleton.names, table.T, strict=True) if x.any()
     )
     return replace(model, attributes=(*model.attributes, *weights), skeleton=skeleton)
 
 
-def _stood(model: Model, up: str) -> Model:
+def _stand_upright(model: Model, up: str) -> Model:
     """On the ground, with that axis up."""
     turn, floor, bones = UPS[up], (0, 0, model.vertices[:, 2].min()), model.skeleton
     if bones:
@@ -82,7 +82,7 @@ def _group(name: str, points: Floats, material: str, chosen: Mask | slice = slic
     return Piece(name, points[used], corners.reshape(-1, 4), uvs, np.full(len(quads), material), used)
 
 
-def _joined(pieces: list[Piece]) -> Model:
+def _join_pieces(pieces: list[Piece]) -> Model:
     starts = np.cumsum([0, *(len(piece.points) for piece in pieces)])
     quads = np.concatenate([piece.quads + start for piece, start in zip(pieces, starts, strict=False)])
     uvs = Attribute("UVMap", "corner", np.concatenate([piece.uvs for piece in pieces]).reshape(-1, 2), "uv")

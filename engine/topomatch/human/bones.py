@@ -21,7 +21,7 @@ HINGES = {  # of left bones whose roll in the file is askew
     r"(thigh|calf|foot|ball)_l|(thigh|shin|foot)\.L": LEFT,
     r"(upper_arm|forearm)\.L": np.array([-0.75, -0.04, -0.66]),  # square to the plane of the bent elbow
 }
-SIDES = {"Left": "Right", "Right": "Left", "_l": "_r", "_r": "_l", ".L": ".R", ".R": ".L"}
+OPPOSITE_SIDE = {"Left": "Right", "Right": "Left", "_l": "_r", "_r": "_l", ".L": ".R", ".R": ".L"}
 SIDE = re.compile(r"Left|Right|(_[lr]|\.[LR])\b")
 ROOT, ROOT_LENGTH = "Root", 0.1  # share of the body's height
 
@@ -98,7 +98,7 @@ class Bones:
 
 def twin_name(name: str) -> str:
     """That of the bone on the other side. One in the middle is its own twin."""
-    return SIDE.sub(lambda side: SIDES[side[0]], name)
+    return SIDE.sub(lambda side: OPPOSITE_SIDE[side[0]], name)
 
 
 def twin_rows(names: tuple[str, ...]) -> list[int]:

@@ -14,7 +14,7 @@ from topomatch.deform.score import score
 from topomatch.direct.details.finish import COMPACT, compactness
 from topomatch.direct.levels import clustered
 from topomatch.direct.search import CoarseSearch
-from topomatch.errors import TopoMatchError, named
+from topomatch.errors import TopoMatchError, name_mesh_errors
 from topomatch.files.indices import IndicesLike, load_mask
 from topomatch.files.load import MeshLike, load_mesh, name_of, triangles
 from topomatch.files.model import Model
@@ -22,7 +22,7 @@ from topomatch.human.body import base_human
 from topomatch.human.builds import BUILDS
 from topomatch.human.makehuman import base_mesh
 from topomatch.mesh.graph import vertex_graph
-from topomatch.mesh.repair import Surface, prepared
+from topomatch.mesh.repair import Surface, prepare_cached
 from topomatch.progress import Progress, Tracker
 from topomatch.result.match import Match
 from topomatch.settings import Settings
@@ -36,7 +36,7 @@ NO_PERSON = (
     "{} does not look like a person or a head, so the built-in human does not suit it. "
     "Match it with a mesh of its own kind. If it is a person, hide or mask its props and its base."
 )
-DOUBTFUL = (
+DOUBT_WARNING = (
     "The built-in human fits B poorly. If B is no person, match it with a mesh of its own kind. "
     "If it is one, check the result, and hide or mask its props."
 )
@@ -57,26 +57,26 @@ def match_human(
         given = load_mesh(target, name)
     with tracker.stage(FETCHING, 0.03):
         human = base_human(rig, up=up)
-    with tracker.stage("Repairing", 0.05), named(name):
+    with tracker.stage("Repairing", 0.05), name_mesh_errors(name):
         meshes = (triangles(human), None), (given, load_mask(ignore, len(given.vertices), "B"))
-        body, surface = in_parallel(lambda each: prepared(*each), meshes)
+        body, surface = in_parallel(lambda each: prepare_cached(*each), meshes)
 
-    def matched(model: Model, own: Surface, build: str) -> Match:
+    def match_build(model: Model, own: Surface, build: str) -> Match:
         nowhere = Pair(*np.empty((2, 0, 3)))
-        found = pipeline.solved(Pair(own, surface), Pair(model, target), nowhere, settings, tracker)
+        found = pipeline.match_prepared(Pair(own, surface), Pair(model, target), nowhere, settings, tracker)
         found.report["human"] = build
         return found
 
     if compactness(surface.mesh) > COMPACT:
         head = base_human(head=True, up=up)
-        if _score(found := matched(head, prepared(triangles(head)), "head")) < HEAD_SCORE:
+        if _score(found := match_build(head, prepare_cached(triangles(head)), "head")) < HEAD_SCORE:
             return head, found
     with tracker.stage("Choosing a build", 0.1):
-        if (build := _likest_build(body, surface, settings)) != "average":
-            body = prepared(triangles(human := base_human(rig, build, up=up)))
-    if _score(found := matched(human, body, build)) > HOPELESS_SCORE:
+        if (build := _nearest_build(body, surface, settings)) != "average":
+            body = prepare_cached(triangles(human := base_human(rig, build, up=up)))
+    if _score(found := match_build(human, body, build)) > HOPELESS_SCORE:
         raise TopoMatchError(NO_PERSON.format(name))
-    found.report["warnings"] += [DOUBTFUL] * (_score(found) > PERSON_SCORE)
+    found.report["warnings"] += [DOUBT_WARNING] * (_score(found) > PERSON_SCORE)
     return human, found
 
 
@@ -84,7 +84,7 @@ def _score(match: Match) -> float:
     return float(min(match.report["scores"].get("candidates") or [0]))
 
 
-def _likest_build(average: Surface, surface: Surface, settings: Settings) -> str:
+def _nearest_build(average: Surface, surface: Surface, settings: Settings) -> str:
     """That whose proportions are nearest to those of the average one after a quick fit."""
     graphs = clustered(Pair(*(vertex_graph(each.mesh, each.origins) for each in (average, surface))))
     quick = Settings(quality="draft", device=settings.device, seed=settings.seed, aligned=settings.aligned)

@@ -60,7 +60,8 @@ def morph(name: str) -> Floats:
 def face_units() -> dict[str, Floats]:
     """The offsets of ARKit's 52 shapes."""
     return {
-        name.partition(".")[0]: _offsets(package.read(f"{FACE_UNITS}/{name}")) for name in package.listed(FACE_UNITS)
+        name.partition(".")[0]: _offsets(package.read(f"{FACE_UNITS}/{name}"))
+        for name in package.list_folder(FACE_UNITS)
     }
 
 

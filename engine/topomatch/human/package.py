@@ -30,7 +30,7 @@ def read(name: str) -> bytes:
         return archive.read(f"anny/data/{name}")
 
 
-def listed(folder: str) -> list[str]:
+def list_folder(folder: str) -> list[str]:
     """The names of the files in one of its folders."""
     with zipfile.ZipFile(wheel(data_folder())) as archive:
         return sorted(Path(name).name for name in archive.namelist() if name.startswith(f"anny/data/{folder}/"))

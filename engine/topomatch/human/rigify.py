@@ -8,7 +8,9 @@ import numpy as np
 from topomatch.compute.arrays import Floats
 from topomatch.files.skeleton import Skeleton
 
-BODY = re.compile(r"(spine|shoulder|upper_arm|forearm|hand|palm|thumb|f_\w+|pelvis|thigh|shin|foot|toe|heel)(\.|$)")
+BODY_BONES = re.compile(
+    r"(spine|shoulder|upper_arm|forearm|hand|palm|thumb|f_\w+|pelvis|thigh|shin|foot|toe|heel)(\.|$)"
+)
 TWISTED = ("upper_arm", "forearm", "thigh", "shin")  # Rigify deforms each with two bones
 # MakeHuman has four bones above the hips and one in the neck, where Rigify has three and two. For each of MakeHuman's,
 # the bones of Rigify that take its place.
@@ -18,7 +20,7 @@ SPINE = {
 }  # fmt: skip
 SKULL = "spine.006"
 # The shares in which the groups of bones that Rigify lacks go to MakeHuman's others, as its constraints blend those.
-SHARES = {
+GROUP_SHARES = {
     r"DEF-elbow-helper\.(.)": {r"upper_arm.\1.001": 0.5, r"forearm.\1": 0.5},
     r"DEF-knee-helper\.(.)": {r"thigh.\1.001": 0.5, r"shin.\1": 0.5},
     r"DEF-shoulder-helper\.(.)": {r"shoulder.\1": 0.5, r"upper_arm.\1": 0.5},
@@ -64,10 +66,10 @@ def deforming_weights(groups: dict[str, Floats], bones: dict[str, Any], heights:
 
 def _shares(group: str, bones: dict[str, Any]) -> dict[str, float]:
     """A group that is not listed, and is neither of the body nor of the face, raises ``KeyError``."""
-    for pattern, shares in SHARES.items():
+    for pattern, shares in GROUP_SHARES.items():
         if found := re.fullmatch(pattern, group):
             return {found.expand(bone): share for bone, share in shares.items()}
-    if BODY.match(group):
+    if BODY_BONES.match(group):
         return {group: 1.0}
     while group != "face":
         group = bones[group]["parent"]

@@ -19,15 +19,15 @@ FILES = {
     "rigify": ("rigify/rig.human", "rigify/weights.human_toes"),
 }
 T_POSED = re.compile("Arm|Hand|Leg")  # the Mixamo bones that are turned into its T-pose
-FAINT = 0.01  # a smaller weight is dropped
+FAINT_WEIGHT = 0.01  # a smaller weight is dropped
 
 
 def rig_of(kind: str, points: Floats) -> tuple[Skeleton, Floats]:
     """For the base mesh at ``points``, in its own A-pose: the skeleton, parents first, and its body's weights."""
     entries, body = rig_file(FILES[kind][0]), base_mesh().vertices_of("body")
-    skeleton = Bones.of({name: x for name, x in entries.items() if kind != "rigify" or rigify.BODY.match(name)}).fit(
-        points
-    )
+    skeleton = Bones.of(
+        {name: x for name, x in entries.items() if kind != "rigify" or rigify.BODY_BONES.match(name)}
+    ).fit(points)
     groups = {name: _spread(rows)[body] for name, rows in rig_file(FILES[kind][1]).items()}
     if kind == "rigify":
         skeleton = rigify.deforming_bones(skeleton)
@@ -36,11 +36,11 @@ def rig_of(kind: str, points: Floats) -> tuple[Skeleton, Floats]:
     for name, weights in groups.items():
         table[:, skeleton.names.index(name)] = weights
     table = (table + table[body_twins()][:, twin_rows(skeleton.names)]) / 2
-    table[table < FAINT] = 0
+    table[table < FAINT_WEIGHT] = 0
     return skeleton, table / table.sum(axis=1, keepdims=True)
 
 
-def t_posed(skeleton: Skeleton) -> tuple[Skeleton, Floats]:
+def to_t_pose(skeleton: Skeleton) -> tuple[Skeleton, Floats]:
     """A Mixamo skeleton in the rest pose and with the axes that Mixamo's actions count on, and each bone's motion."""
     bones = Bones.of(rig_file(FILES["mixamo"][0]))
     heads, tails = bones.default_ends()

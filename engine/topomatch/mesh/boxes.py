@@ -8,9 +8,9 @@ from topomatch.compute.arrays import Floats, Ints
 from topomatch.compute.kernels import kernel
 from topomatch.mesh.core import Mesh
 
-LEAF = 4  # faces
-BITS = 20  # of each coordinate in a Morton code
-DEEPEST = 128  # a level parts the codes by one bit, or halves the faces that share a code
+LEAF = 4  # most faces in a leaf box
+MORTON_BITS = 20  # of each coordinate in a Morton code
+DEEPEST = 128  # bounds the tree's depth: each level splits at one bit of the codes, or halves equal codes
 
 
 class Boxes(NamedTuple):
@@ -25,12 +25,12 @@ class Boxes(NamedTuple):
 
 
 def boxes_of(mesh: Mesh) -> Boxes:
-    """Over the faces that have an area."""
+    """The hierarchy over the mesh's faces, leaving out those of zero area."""
     points, corners = np.ascontiguousarray(mesh.vertices, np.float64), np.ascontiguousarray(mesh.faces, np.int64)
     solid = np.flatnonzero(mesh.face_areas > 0)
     codes = _morton_codes(points, corners, solid)
     order = np.argsort(codes)
-    spans = _halved(codes[order])
+    spans = _split_spans(codes[order])
     return Boxes(_bounds(points, corners, solid[order], spans), spans, solid[order])
 
 
@@ -49,15 +49,15 @@ def _morton_codes(points: Floats, corners: Ints, faces: Ints) -> Ints:
     codes = np.zeros(len(faces), np.int64)
     for k in range(len(faces)):
         for c in range(3):
-            cell = int((centres[k, c] - low[c]) / size * (2**BITS - 1))
-            for bit in range(BITS):
+            cell = int((centres[k, c] - low[c]) / size * (2**MORTON_BITS - 1))
+            for bit in range(MORTON_BITS):
                 codes[k] |= (cell >> bit & 1) << 3 * bit + c
     return codes
 
 
 @kernel
-def _halved(codes: Ints) -> Ints:
-    """Each span is parted at the highest bit in which its codes differ."""
+def _split_spans(codes: Ints) -> Ints:
+    """The ``Boxes.spans`` for sorted Morton codes. Each span is split at the highest bit in which its codes differ."""
     spans, count, box = np.zeros((2 * len(codes) + 1, 3), np.int32), 1, 0
     spans[0, 1] = len(codes)
     while box < count:

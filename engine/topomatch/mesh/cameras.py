@@ -7,7 +7,7 @@ import numpy as np
 from topomatch.compute.arrays import Floats, norm, unit
 from topomatch.mesh.core import Mesh
 
-MARGIN = 1.1  # the picture's half-width, in radii of the mesh
+HALF_WIDTH = 1.1  # the picture's half-width, in radii of the mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Cameras:
         forward = np.c_[ring * np.cos(angle), ring * np.sin(angle), height]
         right = unit(np.cross([0, 0, 1], forward))
         centre = (mesh.vertices.min(axis=0) + mesh.vertices.max(axis=0)) / 2
-        axes = np.stack([right, np.cross(forward, right)], axis=1) / (MARGIN * norm(mesh.vertices - centre).max())
+        axes = np.stack([right, np.cross(forward, right)], axis=1) / (HALF_WIDTH * norm(mesh.vertices - centre).max())
         return cls(centre, axes, pixels, gaussian(blur_size, blur_sigma))
 
 

@@ -24,7 +24,7 @@ def cavities(mesh: Mesh) -> Mask:
             depth = paint(pixels, mesh.faces, blank, shade, PIXELS)[1]
             x, y = np.round(pixels[:, :2]).astype(int).T
             views += (depth[y, x] < pixels[:, 2] + 1.5) & (dot(mesh.normals, view[2]) > 0)
-    hidden = mesh.smoothed(views, 2) <= FEWEST_VIEWS
+    hidden = mesh.smooth(views, 2) <= FEWEST_VIEWS
     parts = components(len(hidden), mesh.edges[hidden[mesh.edges].all(axis=1)])
     rim = mesh.edges[hidden[mesh.edges].sum(axis=1) == 1]
     across = hidden[mesh.edges].sum(axis=1) == 1

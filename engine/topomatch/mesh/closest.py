@@ -8,7 +8,7 @@ from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, norm
-from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.kernels import inline_kernel, kernel
 from topomatch.compute.threads import in_parallel
 from topomatch.mesh.boxes import DEEPEST, Boxes, boxes_of
 from topomatch.mesh.core import Mesh, Points
@@ -31,11 +31,11 @@ def closest_points(mesh: Mesh, queries: Floats) -> Points:
         return Points(faces, weights_on_faces(points, corners[faces], chunk))
 
     queries = np.ascontiguousarray(queries, np.float64)
-    return Points.joined(in_parallel(find, np.array_split(queries, 1 + len(queries) // CHUNK)))
+    return Points.concatenate(in_parallel(find, np.array_split(queries, 1 + len(queries) // CHUNK)))
 
 
 def closest_nearby(mesh: Mesh, queries: Floats, reach: float) -> Points:
-    """The same, and quicker for queries in a few small places. One that is beyond ``reach`` may get any point."""
+    """``closest_points``, quicker for queries in a few small regions. Exact only within ``reach`` of the surface."""
     faces = faces_near(mesh, queries, reach)
     if not (near := Mesh(mesh.vertices, mesh.faces[faces])).area > 0:
         return Points(np.zeros(len(queries), np.int64), np.full((len(queries), 3), 1 / 3))
@@ -56,7 +56,7 @@ def faces_near(mesh: Mesh, points: Floats, reach: float) -> Ints:
 
 
 def closest_in_features(faces: Ints, features: Floats, queries: Floats) -> Points:
-    """The same for a surface with ``features`` (n, d) in place of positions, and queries (k, d).
+    """``closest_points`` for a surface with ``features`` (n, d) in place of positions, and queries (k, d).
 
     Looks at the faces round the nearest vertex, which suits meshes without long edges.
     """
@@ -75,7 +75,7 @@ def closest_in_features(faces: Ints, features: Floats, queries: Floats) -> Point
 
 
 def reachable_points(points: Floats, faces: Ints, fans: csr_matrix, starts: Ints, goals: Floats) -> Points:
-    """The closest point to each goal that can be reached from its start face without straying from the goal.
+    """The closest point to each goal among the faces reached from its start face, through none farther from the goal.
 
     ``fans`` lists the faces round each vertex.
     """
@@ -83,7 +83,7 @@ def reachable_points(points: Floats, faces: Ints, fans: csr_matrix, starts: Ints
     return Points(found, weights_on_faces(points, faces[found], np.ascontiguousarray(goals)))
 
 
-def approached(mesh: Mesh, starts: Ints, goals: Floats) -> Points:
+def walk_towards(mesh: Mesh, starts: Ints, goals: Floats) -> Points:
     """The closest point to each goal that can be reached over the surface from its start face."""
     return reachable_points(mesh.vertices, mesh.faces, mesh.fans, starts, goals)
 
@@ -139,7 +139,7 @@ def _approach(points: Floats, faces: Ints, firsts: Ints, fans: Ints, starts: Int
     return found
 
 
-@inlined
+@inline_kernel
 def _project(points: Floats, i: int, j: int, k: int, queries: Floats, row: int) -> tuple[float, float, float]:
     """Squared distance from a query to a triangle, and the weights of corners j and k at the closest point."""
     uu = uv = vv = uq = vq = qq = 0.0

@@ -10,7 +10,7 @@ from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm, 
 from topomatch.compute.caching import cached_property
 from topomatch.compute.kernels import kernel
 
-# What a mesh has worked out about its faces, and hands on when only its vertices move.
+# The cached properties that depend on the faces alone, and so are kept by ``with_vertices``.
 _CONNECTIVITY = {"half_edges", "_edge_table", "valence", "hinges", "twins", "pieces", "adjacency", "genus"}
 
 
@@ -33,7 +33,7 @@ class Mesh:
     def __reduce__(self) -> tuple[type["Mesh"], tuple[Floats, Ints]]:
         return Mesh, (self.vertices, self.faces)  # what is derived is cheaper to work out again than to send
 
-    def moved(self, vertices: Floats) -> "Mesh":
+    def with_vertices(self, vertices: Floats) -> "Mesh":
         """The same faces on other positions."""
         mesh = Mesh(np.ascontiguousarray(vertices, np.float64), self.faces)
         vars(mesh).update({name: known for name, known in vars(self).items() if name in _CONNECTIVITY})
@@ -106,7 +106,7 @@ class Mesh:
 
     @cached_property
     def _edge_table(self) -> tuple[Ints, Ints]:
-        return _numbered_edges(np.ascontiguousarray(self.half_edges, np.int64), len(self.vertices))
+        return _number_edges(np.ascontiguousarray(self.half_edges, np.int64), len(self.vertices))
 
     @property
     def edges(self) -> Ints:
@@ -186,7 +186,7 @@ class Mesh:
         angles = np.arccos(np.clip(-dot(sides, np.roll(sides, 1, axis=1)), -1, 1))
         return 2 * np.pi - np.bincount(self.faces.ravel(), angles.ravel(), len(self.vertices))
 
-    def smoothed(self, values: Floats, rings: int) -> Floats:
+    def smooth(self, values: Floats, rings: int) -> Floats:
         """Average vertex values (n, ...) with their neighbours', ``rings`` times."""
         shape, values = values.shape, values.reshape(len(values), -1)
         count = np.diff(self.adjacency.indptr)[:, None] + 1
@@ -203,7 +203,7 @@ class Points:
     weights: Floats
 
     @classmethod
-    def joined(cls, parts: list["Points"]) -> "Points":
+    def concatenate(cls, parts: list["Points"]) -> "Points":
         return cls(np.concatenate([part.faces for part in parts]), np.concatenate([part.weights for part in parts]))
 
     def __getitem__(self, chosen: Ints) -> "Points":
@@ -227,7 +227,7 @@ class Points:
 
 
 def random_points(mesh: Mesh, count: int, rng: np.random.Generator) -> Points:
-    """Spread evenly by area."""
+    """Random points on the mesh, uniform by area."""
     return Points(rng.choice(len(mesh.faces), count, p=mesh.face_areas / mesh.area), rng.dirichlet(np.ones(3), count))
 
 
@@ -253,10 +253,10 @@ class Frame:
         return points * self.size + self.origin
 
     def to_unit(self, mesh: Mesh) -> Mesh:
-        return mesh.moved(self.in_units(mesh.vertices))
+        return mesh.with_vertices(self.in_units(mesh.vertices))
 
     def from_unit(self, mesh: Mesh) -> Mesh:
-        return mesh.moved(self.from_units(mesh.vertices))
+        return mesh.with_vertices(self.from_units(mesh.vertices))
 
 
 @kernel
@@ -271,8 +271,8 @@ def _area_vectors(vertices: Floats, faces: Ints) -> Floats:
 
 
 @kernel
-def _numbered_edges(half_edges: Ints, count: int) -> tuple[Ints, Ints]:
-    """The distinct edges in order, and each half-edge's. Two counting sorts are far quicker than a general one."""
+def _number_edges(half_edges: Ints, count: int) -> tuple[Ints, Ints]:
+    """The sorted distinct edges (e, 2), and the edge of each half-edge. Two counting sorts beat a general sort."""
     order = np.arange(len(half_edges))
     lows, highs = np.minimum(half_edges[:, 0], half_edges[:, 1]), np.maximum(half_edges[:, 0], half_edges[:, 1])
     for keys in (highs, lows):

@@ -10,7 +10,7 @@ WIDEST_CRACK = 0.05  # sqrt(area)
 SMALLEST_PIECE = 5e-4  # share of the area; smaller islands are left to the lids
 
 
-def stitched(mesh: Mesh) -> tuple[Mesh, int]:
+def stitch_cracks(mesh: Mesh) -> tuple[Mesh, int]:
     """Join pieces whose borders face each other across a crack, with one quad each, and count them.
 
     The rest of the crack is then a slit-shaped hole.

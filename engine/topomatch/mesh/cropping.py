@@ -9,14 +9,14 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import surface_paths
-from topomatch.mesh.repair import Surface, prepare, sized_by_outside
+from topomatch.mesh.repair import Surface, prepare, scale_by_outside
 
 MISSING = "vertices that the other mesh lacks"
 COARSE_EDGE = 0.1  # sqrt(area) of the crop; an input with longer edges cannot follow its border, but the stand-in can
 CAVITY_DEPTH = 0.12  # sqrt(area) of the crop; so much of a cavity is kept, which is nostrils and the inside of the lips
 
 
-def cropped(surface: Surface, dropped: Mask) -> Surface:
+def crop_surface(surface: Surface, dropped: Mask) -> Surface:
     """The surface without the ``dropped`` vertices of its stand-in.
 
     What is skin and what is a cavity stays as it was found on the whole: behind a face alone, the teeth and the
@@ -47,7 +47,7 @@ def cropped(surface: Surface, dropped: Mask) -> Surface:
         origins=np.where(was_inner, Origin.INNER, crop.origins),
         repairs=surface.repairs | {MISSING: int(missing.sum())},
     )
-    return sized_by_outside(part)
+    return scale_by_outside(part)
 
 
 def _closes_cavity(crop: Surface, inner: Mask) -> Mask:

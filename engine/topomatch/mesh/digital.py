@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from topomatch.compute.arrays import Floats, Mask
-from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.kernels import inline_kernel, kernel
 
 _PLACES = np.indices((3, 3, 3)).reshape(3, -1)
 _STEPS = np.abs(_PLACES - 1).sum(axis=0)
@@ -26,17 +26,20 @@ NOT_FIRST, NOT_LAST = (tuple(_bits(place != end) for place in _PLACES) for end i
 
 
 def bridges(grid: Floats, handles: int) -> Mask:
-    """The negative nodes without which the solid has only its ``handles`` deepest handles. They are the shallowest."""
+    """The negative nodes to remove so that the solid keeps only its ``handles`` deepest handles.
+
+    Each other handle is cut where it is shallowest.
+    """
     padded = np.pad(grid, 1, constant_values=1)
-    left_out = (grid < 0) & ~_grown(padded.ravel(), *padded.shape[1:]).reshape(padded.shape)[1:-1, 1:-1, 1:-1]
+    left_out = (grid < 0) & ~_grow(padded.ravel(), *padded.shape[1:]).reshape(padded.shape)[1:-1, 1:-1, 1:-1]
     labels, _ = ndimage.label(left_out, np.ones((3, 3, 3)))
     by_depth = labels[left_out][np.argsort(grid[left_out])]
     return left_out & ~np.isin(labels, list(dict.fromkeys(by_depth))[:handles])
 
 
 @kernel
-def _grown(values: Floats, rows: int, columns: int) -> Mask:
-    """A solid without handles, of negative nodes alone. The grid's outermost nodes are positive."""
+def _grow(values: Floats, rows: int, columns: int) -> Mask:
+    """Grow a solid of genus 0 through the negative nodes, deepest first. The grid's outermost nodes are positive."""
     offsets = np.array([(k // 9 - 1) * rows * columns + (k // 3 % 3 - 1) * columns + k % 3 - 1 for k in range(27)])
     grown, waiting = np.zeros(len(values), np.bool_), np.zeros(len(values), np.bool_)
     heap = [(values.min(), values.argmin())]
@@ -57,16 +60,16 @@ def _grown(values: Floats, rows: int, columns: int) -> Mask:
 
 @kernel
 def _touches_once(around: int) -> bool:
-    """Whether the solid meets a node in one piece, be it joined across faces alone or across corners too."""
+    """Whether the solid neighbours in the bits ``around`` form one component, under both 6- and 26-connectivity."""
     faces = around & ACROSS_FACES
     if faces == 0:
         return False
     start = faces & -faces
-    return _flooded(start, around, True) == around and _flooded(start, around & NO_CORNERS, False) & faces == faces
+    return _flood(start, around, True) == around and _flood(start, around & NO_CORNERS, False) & faces == faces
 
 
-@inlined
-def _flooded(reached: int, within: int, across_corners: bool) -> int:
+@inline_kernel
+def _flood(reached: int, within: int, across_corners: bool) -> int:
     before = 0
     while reached != before:
         before = reached

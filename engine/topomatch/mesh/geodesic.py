@@ -35,7 +35,7 @@ def distances(graph: csr_matrix, sources: Ints, limit: float = np.inf) -> Floats
 
 @kernel
 def _rows(count: int, edges: Ints, lengths: Floats) -> tuple[Floats, Ints, Ints]:
-    """Of a CSR matrix. Each row is in order if the edges are, as a mesh's are."""
+    """The data, indices and row starts of a symmetric CSR matrix. Sorted edges, as a mesh's are, give sorted rows."""
     starts = np.zeros(count + 2, np.int32)
     for node in edges.ravel():
         starts[node + 2] += 1

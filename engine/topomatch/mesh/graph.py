@@ -21,7 +21,7 @@ from topomatch.compute.arrays import (
 from topomatch.compute.caching import cached_property
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import distances, farthest_points, length_graph, nearest_sources
-from topomatch.mesh.laplace import Factors, factorised, laplacian
+from topomatch.mesh.laplace import Factors, factorise, laplacian
 from topomatch.mesh.nearest import spatial_order
 
 CREASE_CURVATURES = (15.0, 50.0)  # per sqrt(area): a valley starts to count as a crease, and counts fully
@@ -69,7 +69,7 @@ class Graph:
     @cached_property
     def true_mesh(self) -> Mesh:
         """``mesh`` in the input's own proportions."""
-        return self.mesh if self.true_points is None else self.mesh.moved(self.true_points)
+        return self.mesh if self.true_points is None else self.mesh.with_vertices(self.true_points)
 
     @cached_property
     def spans(self) -> Floats:
@@ -92,22 +92,22 @@ class Graph:
     @cached_property
     def poisson(self) -> Factors:
         """The factorised Laplacian. Its solutions have a mean of zero."""
-        return factorised(self.laplacian + diags(1e-6 * self.areas))
+        return factorise(self.laplacian + diags(1e-6 * self.areas))
 
     def regions(self, marked: Mask) -> Ints:
         """A label for each connected part of the marked nodes. Any other node has a label of its own."""
         return components(len(self), self.edges[marked[self.edges[:, 0]] & marked[self.edges[:, 1]]])
 
-    def blurred(self, values: Floats, length: float) -> Floats:
+    def blur(self, values: Floats, length: float) -> Floats:
         """Node values (n, k), diffused over about that length."""
-        return factorised(diags(self.areas) + length**2 * self.laplacian).solve(self.areas[:, None] * values)
+        return factorise(diags(self.areas) + length**2 * self.laplacian).solve(self.areas[:, None] * values)
 
     @cached_property
     def relief(self) -> Floats:
         """Of a vertex graph: mean curvature, band-passed by diffusion, (n, 1), from -1 in a dent to 1 on a bump."""
         bends = self.weights * dot(np.subtract(*self.normals[self.edges.T[::-1]]), self.spans)
         integral = np.bincount(self.edges.ravel(), np.repeat(bends, 2)) / 4
-        fine, coarse = (self.blurred((integral / self.areas)[:, None], size) for size in RELIEF_SCALES)
+        fine, coarse = (self.blur((integral / self.areas)[:, None], size) for size in RELIEF_SCALES)
         return np.tanh((fine - coarse) / RELIEF_CURVATURE)
 
     @cached_property
@@ -117,7 +117,7 @@ class Graph:
         # Rims count less too: all the surface that is missing beyond an opening finds its nearest point there.
         own = np.minimum(
             own,
-            np.maximum(1 - RIM_DISTRUST * self.mesh.smoothed((self.origins == Origin.LID) * 1.0, 3), TRUST[Origin.LID]),
+            np.maximum(1 - RIM_DISTRUST * self.mesh.smooth((self.origins == Origin.LID) * 1.0, 3), TRUST[Origin.LID]),
         )
         return np.bincount(self.owner, own) / np.bincount(self.owner)
 
@@ -183,7 +183,7 @@ def vertex_graph(mesh: Mesh, origins: Ints | None = None, pins: Floats | None = 
     """One node for each vertex."""
     count = len(mesh.vertices)
     origins = np.full(count, Origin.SEEN) if origins is None else origins
-    depth = creases(mesh) * (mesh.smoothed((origins == Origin.INNER) * 1.0, 2) == 0)  # the crease between lips is real
+    depth = creases(mesh) * (mesh.smooth((origins == Origin.INNER) * 1.0, 2) == 0)  # the crease between lips is real
     return Graph(
         mesh, origins,
         np.empty((0, 3)) if pins is None else pins, np.arange(count),
@@ -206,7 +206,7 @@ def contrasts(graph: Graph, colours: Floats, scale: float) -> Floats:
     These are alike for two skins of unlike tone and lighting.
     """
     logs = np.log(colours + DARKEST) @ np.array([[0.3, 0.6, 0.1], [1, -1, 0]]).T
-    around = graph.blurred(logs, scale)
+    around = graph.blur(logs, scale)
     spread = np.sqrt(np.average((logs - around) ** 2, axis=0, weights=graph.areas))
     return np.tanh((logs - around) / np.maximum(2 * spread, FAINTEST))
 

@@ -10,7 +10,7 @@ from topomatch.compute.kernels import kernel
 from topomatch.mesh.core import Mesh
 
 CAP_BULGE = 0.8  # the ``bulge`` of a cut's cap: it leaves its rim smoothly, and stays nearly flat inside
-LONGEST_EXACT_RIM = 400  # vertices; the triangulation is cubic, so a longer rim is first split at its narrows
+LONGEST_EXACT_RIM = 400  # vertices; triangulating takes cubic time, so a longer rim is first split where narrowest
 COMPACTNESS = 0.1  # weight of squared edge length beside area: picks short diagonals in a flat hole
 PARTING = 20.0  # weight of a diagonal's squared change of length between two poses
 MOST_LID_FACES = 4000  # a lid's faces are made larger than the rim's when it would need more
@@ -38,10 +38,10 @@ def close_holes(mesh: Mesh, loops: list[Ints], bulge: float = 1.0, posed: Floats
         faces.append(np.r_[loop, count + np.arange(added)][lid.faces])
         count += added
     closed = Mesh(np.concatenate(vertices), np.concatenate(faces))
-    return closed.moved(faired(closed, closed.vertices, np.arange(count) >= len(mesh.vertices), bulge))
+    return closed.with_vertices(fair(closed, closed.vertices, np.arange(count) >= len(mesh.vertices), bulge))
 
 
-def coned(mesh: Mesh) -> Mesh:
+def cone_holes(mesh: Mesh) -> Mesh:
     """The mesh with each hole closed by a fan of faces, which come last."""
     rim = mesh.half_edges[mesh.valence == 1]
     loops = np.unique(components(len(mesh.vertices), rim)[rim[:, 0]], return_inverse=True)[1]
@@ -49,7 +49,7 @@ def coned(mesh: Mesh) -> Mesh:
     return Mesh(np.r_[mesh.vertices, centres], np.r_[mesh.faces, np.c_[rim[:, ::-1], len(mesh.vertices) + loops]])
 
 
-def faired(mesh: Mesh, values: Floats, free: Mask, bulge: float = 0.0) -> Floats:
+def fair(mesh: Mesh, values: Floats, free: Mask, bulge: float = 0.0) -> Floats:
     """Vertex values (n, k) with the free ones interpolated: harmonic at ``bulge`` 0, biharmonic at 1."""
     if not free.any():
         return values
@@ -66,7 +66,7 @@ def faired(mesh: Mesh, values: Floats, free: Mask, bulge: float = 0.0) -> Floats
 def _lid(rim: Floats, costs: Floats, usual_edge: float) -> Mesh:
     """A disc whose first vertices are ``rim``; ``costs`` (k, k) are those of its diagonals."""
     size, joined = len(rim), np.isinf(costs)
-    faces = _triangulated(rim, costs)
+    faces = _triangulate_rim(rim, costs)
     if len(faces) != size - 2:
         ring = np.arange(size)
         lid = Mesh(np.r_[rim, rim.mean(axis=0)[None]], np.c_[ring, np.roll(ring, -1), np.full(size, size)])
@@ -74,7 +74,7 @@ def _lid(rim: Floats, costs: Floats, usual_edge: float) -> Mesh:
         lid = Mesh(rim, faces)
     edge = max(float(norm(rim - np.roll(rim, 1, axis=0)).mean()), usual_edge / 2)
     largest = max(0.75 * edge**2, 2 * lid.area / MOST_LID_FACES)
-    # Every lid gets a vertex of its own, by which it is known later.
+    # Every lid gets at least one interior vertex, because lids are later recognised by their vertices' origin.
     while (
         large := lid.face_areas >= (largest if len(lid.vertices) > size else min(largest, lid.face_areas.max()))
     ).any():
@@ -83,11 +83,11 @@ def _lid(rim: Floats, costs: Floats, usual_edge: float) -> Mesh:
         lid = Mesh(np.r_[lid.vertices, lid.face_centres[large]], np.concatenate([lid.faces[~large], *thirds]))
         lid = _delaunay(lid, joined)
     for _ in range(2 if len(lid.vertices) > size else 0):
-        lid = _delaunay(lid.moved(np.r_[rim, lid.smoothed(lid.vertices, 1)[size:]]), joined)
+        lid = _delaunay(lid.with_vertices(np.r_[rim, lid.smooth(lid.vertices, 1)[size:]]), joined)
     return lid
 
 
-def _triangulated(rim: Floats, costs: Floats) -> Ints:
+def _triangulate_rim(rim: Floats, costs: Floats) -> Ints:
     size = len(rim)
     if size <= LONGEST_EXACT_RIM:
         return _least_area_faces(rim, costs)
@@ -95,7 +95,7 @@ def _triangulated(rim: Floats, costs: Floats) -> Ints:
     steps = np.minimum(steps, size - steps)
     i, j = np.unravel_index(np.where(steps > size // 8, costs / np.maximum(steps, 1), np.inf).argmin(), costs.shape)
     halves = np.arange(i, j + 1), np.r_[j:size, : i + 1]
-    return np.concatenate([half[_triangulated(rim[half], costs[np.ix_(half, half)])] for half in halves])
+    return np.concatenate([half[_triangulate_rim(rim[half], costs[np.ix_(half, half)])] for half in halves])
 
 
 def _delaunay(lid: Mesh, joined: Mask) -> Mesh:

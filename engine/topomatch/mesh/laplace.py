@@ -10,7 +10,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from topomatch.compute.arrays import Floats, Ints, sum_by
 from topomatch.mesh.geodesic import length_graph
 
-LARGE = 20_000  # unknowns. In a subdivided mesh's own order, SuperLU takes minutes to find its ordering for more
+LARGE_SYSTEM = 20_000  # unknowns. In a subdivided mesh's own order, SuperLU takes minutes to find its ordering for more
 
 
 def laplacian(count: int, edges: Ints, weights: Floats) -> csr_matrix:
@@ -36,10 +36,10 @@ class Factors:
         return solution
 
 
-def factorised(system: csr_matrix) -> Factors:
+def factorise(system: csr_matrix) -> Factors:
     """Of a symmetric positive definite matrix."""
     order: Ints | slice = slice(None)
-    if system.shape[0] > LARGE:
+    if system.shape[0] > LARGE_SYSTEM:
         order = reverse_cuthill_mckee(system := system.tocsr(), symmetric_mode=True)
         system = system[order][:, order]
     return Factors(splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}), order)

@@ -9,7 +9,7 @@ from topomatch.mesh.core import Mesh
 WELD_DISTANCE = 1e-5  # sqrt(area)
 
 
-def welded(mesh: Mesh) -> tuple[Mesh, Ints]:
+def weld_seams(mesh: Mesh) -> tuple[Mesh, Ints]:
     """The mesh with its seams joined and its vertices numbered as before, and the one that stands for each."""
     leaders = _leaders(mesh, WELD_DISTANCE * np.sqrt(mesh.area))
     faces = leaders[mesh.faces]
@@ -64,15 +64,15 @@ def wrongly_wound(mesh: Mesh) -> Mask:
     return flip ^ inward[mesh.pieces]
 
 
-def flipped(mesh: Mesh, which: Mask) -> Mesh:
+def flip_faces(mesh: Mesh, which: Mask) -> Mesh:
     """The mesh with the chosen faces wound the other way."""
     return Mesh(mesh.vertices, np.where(which[:, None], mesh.faces[:, ::-1], mesh.faces)) if which.any() else mesh
 
 
-def outward(mesh: Mesh) -> Mesh:
+def wind_outwards(mesh: Mesh) -> Mesh:
     """The mesh's proper faces, wound outwards."""
     proper = Mesh(mesh.vertices, mesh.faces[proper_faces(mesh.faces)])
-    return flipped(proper, wrongly_wound(proper))
+    return flip_faces(proper, wrongly_wound(proper))
 
 
 def tangled_faces(mesh: Mesh) -> Mask:
@@ -104,7 +104,7 @@ def largest_piece(mesh: Mesh) -> Mask:
     return mesh.pieces == np.bincount(mesh.pieces, mesh.face_areas).argmax()
 
 
-def trimmed(mesh: Mesh, removed: Mask) -> Mask:
+def trim_faces(mesh: Mesh, removed: Mask) -> Mask:
     """``removed``, with the faces that would then be cut off from the largest piece or hang by one edge."""
     removed = removed.copy()
     while not removed.all():

@@ -4,7 +4,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from topomatch.compute.arrays import Floats, Ints
-from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.kernels import inline_kernel, kernel
 from topomatch.compute.simd import Vector, at_most, larger, least, load, store
 
 WIDTH = 16  # points in a block, blocks in a group, and groups in a row: each is searched at once
@@ -20,12 +20,12 @@ def nearest(points: Floats, queries: Floats, order: Ints) -> tuple[Ints, Floats]
 
 
 def spatial_order(points: Floats) -> Ints:
-    """The points' indices, halved again and again along the widest axis into whole groups and blocks."""
-    return _halved(np.ascontiguousarray(points))
+    """The points' indices in k-d tree order: median splits along the widest axis, at whole groups and blocks."""
+    return _median_split(np.ascontiguousarray(points))
 
 
 @kernel
-def _halved(points: Floats) -> Ints:
+def _median_split(points: Floats) -> Ints:
     order, keys, runs = np.arange(len(points)), np.empty(len(points)), [(0, len(points))]
     scatters = np.empty(points.shape[1])
     while runs:
@@ -124,7 +124,7 @@ def _boxes(lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
     return low, high
 
 
-@inlined
+@inline_kernel
 def _bounds(lows: Floats, highs: Floats, row: int, queries: Floats, q: int) -> Vector:
     """The squared distances from a query to a row of boxes."""
     size = queries.shape[1]
@@ -136,6 +136,6 @@ def _bounds(lows: Floats, highs: Floats, row: int, queries: Floats, q: int) -> V
     return squares
 
 
-@inlined
+@inline_kernel
 def _lowest(bits: int) -> int:
     return trailing_zeros(bits)  # type: ignore[call-arg]

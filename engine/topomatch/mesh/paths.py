@@ -25,7 +25,7 @@ class Crossings:
         return Crossings(self.paths[chosen], self.half_edges[chosen], self.points[chosen], self.shares[chosen])
 
 
-def traced(mesh: Mesh, starts: Points, ends: Points, marked: Mask) -> tuple[Mask, Crossings]:
+def trace_paths(mesh: Mesh, starts: Points, ends: Points, marked: Mask) -> tuple[Mask, Crossings]:
     """Which paths from ``starts`` arrive at their ``ends``, and where these cross ``marked`` edges, first ones first.
 
     A path is the mesh's section with the plane that holds both ends and their mean normal.

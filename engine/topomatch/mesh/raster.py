@@ -8,15 +8,15 @@ from topomatch.mesh.core import Mesh
 
 LIGHT = unit(np.array([0.3, 0.5, 1.0]))
 BACKGROUND = 1.0
-MARGIN = 0.94  # share of the picture that the mesh may fill
+PICTURE_FILL = 0.94  # share of the picture that the mesh may fill
 
 
 def draw(mesh: Mesh, colours: Floats, view: Floats, size: int) -> Floats:
     """An RGB picture (size, size, 3) in 0..1. The rows of ``view`` point right, up and at the viewer."""
-    turned = mesh.moved(mesh.vertices @ view.T)
+    turned = mesh.with_vertices(mesh.vertices @ view.T)
     corners = turned.vertices[np.unique(mesh.faces)]
     low, high = corners.min(axis=0), corners.max(axis=0)
-    pixels = (turned.vertices - (low + high) / 2) * (MARGIN * size / (high - low)[:2].max()) + size / 2
+    pixels = (turned.vertices - (low + high) / 2) * (PICTURE_FILL * size / (high - low)[:2].max()) + size / 2
     shade = 0.35 + 0.65 * np.abs(turned.face_normals @ LIGHT)
     return paint(pixels, mesh.faces, np.ascontiguousarray(colours, np.float64), shade, size)[0][::-1]
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
-from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.kernels import inline_kernel, kernel
 from topomatch.mesh.core import Mesh, Points
 
 LEAF = 4  # most triangles in a box at the bottom of the tree
-SLACK = 1e-7  # of a barycentric weight, so that no line slips between two triangles
+EDGE_TOLERANCE = 1e-7  # of a barycentric weight, so that no line slips between two triangles
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class RayTree:
 
     @classmethod
     def of(cls, mesh: Mesh, reverse: Ints) -> "RayTree":
-        """The front of each face in ``reverse`` is its other side."""
+        """The tree of a mesh. The faces listed in ``reverse`` count as flipped."""
         depth = int(np.ceil(np.log2(max(len(mesh.faces) / LEAF, 1))))
         faces = np.resize(np.arange(len(mesh.faces)), -(-len(mesh.faces) // 2**depth) * 2**depth)
         centres = np.ascontiguousarray(mesh.face_centres.T)
@@ -36,7 +36,7 @@ class RayTree:
             faces = np.take_along_axis(runs, keys.argpartition(runs.shape[1] // 2, axis=1), axis=1).ravel()
         corners = mesh.vertices[mesh.faces[faces]]
         leaves, boxes = corners.reshape(2**depth, -1, 3), np.zeros((2 ** (depth + 1), 2, 3))
-        margin = SLACK * np.sqrt(mesh.area)
+        margin = EDGE_TOLERANCE * np.sqrt(mesh.area)
         boxes[2**depth :] = np.stack([leaves.min(axis=1) - margin, leaves.max(axis=1) + margin], axis=1)
         for level in reversed(range(depth)):
             pairs = boxes[2 ** (level + 1) : 2 ** (level + 2)].reshape(-1, 2, 2, 3)
@@ -45,10 +45,10 @@ class RayTree:
         return cls(boxes, np.where(np.isin(faces, reverse), ~faces, faces), corners)
 
     def crossings(self, origins: Floats, directions: Floats, reaches: Floats) -> tuple[Points, Floats]:
-        """For each line, the nearest point before or behind its origin at which a face's front points its way.
+        """For each line, the crossing nearest to its origin, ahead or behind, with a face whose normal points along it.
 
-        Also returns how many ``directions`` away that is. The face is -1 if there is none within ``reaches``.
-        Lines are fastest in an order in which each lies beside the last.
+        Also returns the signed distance, in units of ``directions``. The face is -1 if none is within ``reaches``.
+        It is fastest if consecutive lines lie close together.
         """
         faces, weights, steps = _crossings(self.boxes, self.faces, self.triangles, origins, directions, reaches)
         return Points(faces, weights), steps
@@ -92,13 +92,13 @@ def _crossings(
                 qx, qy, qz = sy * az - sz * ay, sz * ax - sx * az, sx * ay - sy * ax
                 u, v = (sx * px + sy * py + sz * pz) / against, (dx * qx + dy * qy + dz * qz) / against
                 step = (bx * qx + by * qy + bz * qz) / against
-                if min(u, v, 1 - u - v) >= -SLACK and abs(step) < reach:
+                if min(u, v, 1 - u - v) >= -EDGE_TOLERANCE and abs(step) < reach:
                     reach, last, found[q], steps[q] = abs(step), node, max(faces[k], ~faces[k]), step
                     weights[q, 0], weights[q, 1], weights[q, 2] = 1 - u - v, u, v
     return found, weights, steps
 
 
-@inlined
+@inline_kernel
 def _within(start: float, end: float, inverse: float, low: float, high: float) -> tuple[float, float]:
     """The stretch of a line from ``low`` to ``high`` that lies in one slab of a box."""
     return max(low, min(start * inverse, end * inverse)), min(high, max(start * inverse, end * inverse))

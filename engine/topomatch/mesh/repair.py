@@ -12,25 +12,25 @@ from topomatch.errors import BadMeshError
 from topomatch.mesh.cavities import cavities
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, Origin, Points
-from topomatch.mesh.cracks import stitched
+from topomatch.mesh.cracks import stitch_cracks
 from topomatch.mesh.holes import close_holes
 from topomatch.mesh.manifold import (
     border_loops,
-    flipped,
+    flip_faces,
     largest_piece,
     proper_faces,
     split_fans,
     tangled_faces,
-    welded,
+    weld_seams,
     wrongly_wound,
 )
-from topomatch.mesh.resample import simplified, with_short_edges
-from topomatch.mesh.skin import fused_if_needed, loose_sheets
+from topomatch.mesh.resample import decimate, with_short_edges
+from topomatch.mesh.skin import fuse_if_needed, loose_sheets
 
 MOST_FACES, PROXY_FACES = 30_000, 20_000  # a mesh with more than the first is matched on a proxy of the second
 LONGEST_EDGE = 0.05  # sqrt(area); longer edges are split, so that coarse meshes can bend
 FEWEST_VERTICES = 2500
-SKIN_SHARE = 0.8  # of the faces; a skin with fewer gets a proxy of its own
+PROXY_SKIN_SHARE = 0.8  # of the faces; a skin with fewer gets a proxy of its own
 FUSED, PROXY = "parts fused", "faces of the proxy"
 
 
@@ -86,7 +86,7 @@ class Surface:
 _PREPARED = Recent[Surface](6)
 
 
-def prepared(given: Mesh, ignored: Mask | None = None) -> Surface:
+def prepare_cached(given: Mesh, ignored: Mask | None = None) -> Surface:
     """``prepare``, which is spared for a mesh that was matched a short while ago, as in a batch or in Blender."""
     ignored, digest = np.zeros(len(given.vertices), bool) if ignored is None else ignored, hashlib.sha256()
     for array in (given.vertices, given.faces, ignored):
@@ -109,7 +109,7 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
         raise BadMeshError("has no surface left outside its mask. Mask only the floor or the prop.")
     repairs = {"unused vertices ignored": int((np.bincount(given.faces.ravel(), minlength=len(ignored)) == 0).sum())}
     rough = Frame.of(wanted)
-    mesh, proper = _joined(rough.to_unit(wanted), repairs)
+    mesh, proper = _weld_and_orient(rough.to_unit(wanted), repairs)
     if (sheets := loose_sheets(mesh)).any():
         repairs["loose sheets set aside"] = len(np.unique(mesh.pieces[sheets]))
         mesh, _ = mesh.part(~sheets)
@@ -118,8 +118,8 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
     full, skin_faces = mesh, np.flatnonzero(unmasked)[proper][~sheets]
     mesh = _one_piece(_proxy(full, repairs), repairs)
     if FUSED not in repairs:
-        skin_faces = skin_faces[stood_for := _stood_for(full, mesh)]
-        if PROXY in repairs and stood_for.mean() < SKIN_SHARE:  # eyes and teeth have used up the proxy's faces
+        skin_faces = skin_faces[stood_for := _faces_under_skin(full, mesh)]
+        if PROXY in repairs and stood_for.mean() < PROXY_SKIN_SHARE:  # eyes and teeth have used up the proxy's faces
             del repairs[PROXY]
             mesh = _one_piece(_proxy(full.part(stood_for)[0], repairs), {})
 
@@ -134,10 +134,10 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
     inner = cavities(closed) & (origins == Origin.SEEN)
     origins[inner], repairs["vertices in cavities"] = Origin.INNER, int(inner.sum())
     repairs = {kind: count for kind, count in repairs.items() if count}
-    return sized_by_outside(Surface(given, ignored, skin_faces, rough.then(exact), closed, origins, repairs))
+    return scale_by_outside(Surface(given, ignored, skin_faces, rough.then(exact), closed, origins, repairs))
 
 
-def sized_by_outside(surface: Surface) -> Surface:
+def scale_by_outside(surface: Surface) -> Surface:
     """Scaled so that its outside has an area of one. Else a head with a mouth would be smaller than its scan."""
     if not (inner := surface.origins == Origin.INNER).any():
         return surface
@@ -145,27 +145,27 @@ def sized_by_outside(surface: Surface) -> Surface:
     return replace(surface, frame=surface.frame.then(outside), mesh=outside.to_unit(surface.mesh))
 
 
-def _joined(mesh: Mesh, repairs: dict[str, int]) -> tuple[Mesh, Mask]:
+def _weld_and_orient(mesh: Mesh, repairs: dict[str, int]) -> tuple[Mesh, Mask]:
     """Seams welded, repeated and empty faces dropped, all faces wound outwards; and which faces are left."""
-    whole, _ = welded(mesh)
+    whole, _ = weld_seams(mesh)
     proper = proper_faces(whole.faces)
     joined = mesh if proper.all() and whole is mesh else whole.part(proper)[0]
     wrong = wrongly_wound(joined)
     repairs["repeated or empty faces ignored"] = int((~proper).sum())
     repairs["split vertices welded"] = len(mesh.vertices) - len(joined.vertices)
     repairs["faces turned outwards"] = int(wrong.sum())
-    return flipped(joined, wrong), proper
+    return flip_faces(joined, wrong), proper
 
 
 def _proxy(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
     if len(mesh.faces) > MOST_FACES:
-        mesh = simplified(mesh, PROXY_FACES)
+        mesh = decimate(mesh, PROXY_FACES)
         mesh, _ = mesh.part(proper_faces(mesh.faces))
         repairs[PROXY] = len(mesh.faces)
     return mesh
 
 
-def _stood_for(full: Mesh, skin: Mesh) -> Mask:
+def _faces_under_skin(full: Mesh, skin: Mesh) -> Mask:
     """The faces of those pieces of the full mesh that the skin, which may be decimated, mostly lies on."""
     pieces = components(len(full.vertices), full.edges)[full.faces[:, 0]]
     if pieces.min() == pieces.max():
@@ -181,8 +181,8 @@ def _one_piece(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
     repairs["non-manifold faces mended"] = int(tangled.sum())
     if not mesh.face_areas[~tangled].sum() > 0:
         raise BadMeshError("has no two-sided surface: every edge is shared by three faces or more. Remesh it first.")
-    mesh, repairs["cracks closed"] = stitched(split_fans(mesh.part(~tangled)[0])[0])
-    if (skin := fused_if_needed(mesh)) is not None:
+    mesh, repairs["cracks closed"] = stitch_cracks(split_fans(mesh.part(~tangled)[0])[0])
+    if (skin := fuse_if_needed(mesh)) is not None:
         repairs[FUSED] = int(mesh.pieces.max()) + 1
         mesh, _ = skin.part(proper_faces(skin.faces))
         mesh = split_fans(mesh.part(~tangled_faces(mesh))[0])[0]

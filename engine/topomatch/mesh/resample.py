@@ -12,12 +12,12 @@ ROUGH_SHARE = 10  # a huge mesh is first brought roughly to so many times the fa
 _SIMPLIFIER = threading.Lock()  # the library keeps its mesh in global variables
 
 
-def simplified(mesh: Mesh, faces: int) -> Mesh:
+def decimate(mesh: Mesh, faces: int) -> Mesh:
     """About ``faces`` faces, by quadric edge collapses. The result may have a few non-manifold spots."""
     import fast_simplification
 
     if len(mesh.faces) > 2 * ROUGH_SHARE * faces:
-        mesh = _clustered(mesh, ROUGH_SHARE * faces)
+        mesh = _cluster_vertices(mesh, ROUGH_SHARE * faces)
     # The library's error thresholds are absolute, and suit edges of about this length.
     scale = 0.01 * np.sqrt(len(mesh.faces) / mesh.area)
     with _SIMPLIFIER:
@@ -25,7 +25,7 @@ def simplified(mesh: Mesh, faces: int) -> Mesh:
     return Mesh(vertices.astype(np.float64) / scale, kept.astype(np.int64))
 
 
-def _clustered(mesh: Mesh, faces: int) -> Mesh:
+def _cluster_vertices(mesh: Mesh, faces: int) -> Mesh:
     """About so many faces, by merging the vertices that edges join within each cell of a grid.
 
     That is many times quicker than collapses. Sheets that only lie close, such as two fingers, stay apart.
@@ -40,7 +40,7 @@ def _clustered(mesh: Mesh, faces: int) -> Mesh:
     return Mesh(points, merged).part(counts[twins] == 1)[0]  # two faces back to back are a fin
 
 
-def evened(mesh: Mesh, faces: int) -> Mesh:
+def decimate_evenly(mesh: Mesh, faces: int) -> Mesh:
     """A manifold reduced to ``faces`` faces of even size, by collapsing its shortest edges. Its genus stays."""
     import igl
 

@@ -5,11 +5,11 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Mask, components, dot, norm
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, random_points
-from topomatch.mesh.holes import coned
-from topomatch.mesh.manifold import flipped, largest_piece
-from topomatch.mesh.resample import simplified
+from topomatch.mesh.holes import cone_holes
+from topomatch.mesh.manifold import flip_faces, largest_piece
+from topomatch.mesh.resample import decimate
 from topomatch.mesh.volume import level_set, signed_distances, winding_numbers
-from topomatch.mesh.voxels import blurred, coverage, joints, pockets
+from topomatch.mesh.voxels import blur_voxels, coverage, joints, pockets
 
 FLAT_RIM = 10.0  # rim² / area above which an open piece is a sheet; a hemisphere has 6.3 and a disc 12.6
 THIN_VOLUME = 0.015  # volume / area^1.5 below which any piece is one; a slab 25 times as wide as it is thick
@@ -48,7 +48,7 @@ def loose_sheets(mesh: Mesh) -> Mask:
     return sheets & (np.bincount(mesh.pieces[faces], in_hole - 0.5, len(areas)) <= 0)[mesh.pieces]
 
 
-def fused_if_needed(mesh: Mesh) -> Mesh | None:
+def fuse_if_needed(mesh: Mesh) -> Mesh | None:
     """The outside of all pieces together, or None if the largest piece is the whole shape.
 
     It is not in a mannequin of separate limbs, or in a character with no body under the clothes.
@@ -66,25 +66,25 @@ def fused_if_needed(mesh: Mesh) -> Mesh | None:
         or nearest[pieces[gaps > CARRIED_DISTANCE]].min() > WIDEST_GAP
     ):
         return None
-    return _fused(mesh.part(_within_reach(mesh, main, WIDEST_GAP * size))[0], size)
+    return _fuse_pieces(mesh.part(_within_reach(mesh, main, WIDEST_GAP * size))[0], size)
 
 
-def _fused(mesh: Mesh, size: float) -> Mesh | None:
+def _fuse_pieces(mesh: Mesh, size: float) -> Mesh | None:
     """Marching cubes on a grid along the mesh's principal axes, so that its orientation does not matter."""
-    axes, closed = mesh.principal_axes, coned(flipped(mesh, (_volumes(mesh) < 0)[mesh.pieces]))
+    axes, closed = mesh.principal_axes, cone_holes(flip_faces(mesh, (_volumes(mesh) < 0)[mesh.pieces]))
     points = closed.vertices @ axes
     voxel = max(VOXEL * size, float(np.prod(np.ptp(points, axis=0)) / MOST_VOXELS) ** (1 / 3))
     origin = points.min(axis=0) - voxel * np.sqrt([5, 6, 7])  # irrational, so that no ray runs through an edge
     points = (points - origin) / voxel
-    grid = coverage(closed.moved(points), tuple(points.max(axis=0).astype(int) + 4))
+    grid = coverage(closed.with_vertices(points), tuple(points.max(axis=0).astype(int) + 4))
     if not (solid := grid > 0.5).any():
         return None
     grid[tuple(joints(solid, WIDEST_GAP * size / voxel, SMALLEST_SOLID).T)] = 1
     grid[pockets(solid := grid > 0.5) & ~solid] = 1
-    skin = level_set(blurred(grid), 0.499)
-    skin = simplified(Mesh((origin + voxel * skin.vertices) @ axes.T, skin.faces[:, ::-1]), FUSED_FACES)
+    skin = level_set(blur_voxels(grid), 0.499)
+    skin = decimate(Mesh((origin + voxel * skin.vertices) @ axes.T, skin.faces[:, ::-1]), FUSED_FACES)
     feet = closest_points(closed, skin.vertices).positions(closed)  # the grid's steps are not part of the shape
-    return skin.moved(np.where(norm(feet - skin.vertices)[:, None] < voxel / 2, feet, skin.vertices))
+    return skin.with_vertices(np.where(norm(feet - skin.vertices)[:, None] < voxel / 2, feet, skin.vertices))
 
 
 def _within_reach(mesh: Mesh, main: Mask, gap: float) -> Mask:
@@ -103,5 +103,5 @@ def _within_reach(mesh: Mesh, main: Mask, gap: float) -> Mask:
 
 def _volumes(mesh: Mesh) -> Floats:
     """Each piece's signed volume, once it is capped."""
-    closed, pieces = coned(mesh), np.r_[mesh.pieces, mesh.pieces[np.flatnonzero(mesh.valence == 1) // 3]]
+    closed, pieces = cone_holes(mesh), np.r_[mesh.pieces, mesh.pieces[np.flatnonzero(mesh.valence == 1) // 3]]
     return np.bincount(pieces, dot(closed.face_centres, closed.area_vectors)) / 3

@@ -5,7 +5,7 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Ints, dot, norm
 from topomatch.mesh.nearest import nearest, spatial_order
 
-OVERLAP = 0.1  # the share of the width by which two walls may have passed through each other
+WALL_OVERLAP = 0.1  # the share of the width by which two walls may have passed through each other
 
 
 def slits(points: Floats, normals: Floats, chosen: Ints, width: float) -> Ints:
@@ -13,5 +13,5 @@ def slits(points: Floats, normals: Floats, chosen: Ints, width: float) -> Ints:
     features = np.c_[points, width / 2 * normals]
     across = nearest(features, features[chosen] * np.repeat((1, -1), 3), spatial_order(features))[0]
     spans, own, other = points[across] - points[chosen], normals[chosen], normals[across]
-    facing = (dot(own, other) < -0.2) & (norm(spans) < width) & (dot(spans, own - other) > -OVERLAP * width)
+    facing = (dot(own, other) < -0.2) & (norm(spans) < width) & (dot(spans, own - other) > -WALL_OVERLAP * width)
     return np.c_[chosen, across][facing]

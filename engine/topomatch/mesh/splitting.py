@@ -20,7 +20,7 @@ class Splitter:
 
     def split_faces(self, points: Points) -> None:
         """Each into three. No two points may lie in one face."""
-        new = self._added(points.positions(self.mesh))
+        new = self._add_vertices(points.positions(self.mesh))
         self._fan(points, new, [np.full(len(new), side) for side in range(3)])
 
     def split_edges(self, edges: Ints, shares: Floats) -> None:
@@ -28,7 +28,7 @@ class Splitter:
         if len(edges) == 0:
             return
         first, second = self.mesh.vertices[edges.T]
-        new = self._added(first + shares[:, None] * (second - first))
+        new = self._add_vertices(first + shares[:, None] * (second - first))
         keys, lengths = pair_keys(edges[:, 0], edges[:, 1], len(self.mesh.vertices)), norm(second - first)
         order, is_end = np.argsort(keys), np.bincount(edges.ravel(), minlength=len(self.mesh.vertices)) > 0
         while True:
@@ -67,7 +67,7 @@ class Splitter:
         self.mesh = Mesh(self.mesh.vertices, faces)
         return np.concatenate(touched)
 
-    def _added(self, places: Floats) -> Ints:
+    def _add_vertices(self, places: Floats) -> Ints:
         self.mesh = Mesh(np.r_[self.mesh.vertices, places], self.mesh.faces)
         return np.arange(len(self.mesh.vertices) - len(places), len(self.mesh.vertices))
 

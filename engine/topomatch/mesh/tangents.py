@@ -4,12 +4,12 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, dot, sum_by, unit
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.manifold import weld_seams
 
 
 def smooth_normals(mesh: Mesh) -> Floats:
     """For each vertex, its faces' normals weighted by their angles. Seams do not show."""
-    whole, leaders = welded(mesh)
+    whole, leaders = weld_seams(mesh)
     facing = np.repeat(mesh.face_normals[:, None], 3, axis=1)
     weighted = facing * _angles(mesh.vertices[mesh.faces], facing)[..., None]
     return unit(sum_by(whole.faces.ravel(), weighted.reshape(-1, 3), len(mesh.vertices)))[leaders]
@@ -20,7 +20,7 @@ def tangents(points: Floats, normals: Floats, uvs: Floats) -> Floats:
     (first, second), (along, across) = ((x[:, 1] - x[:, 0], x[:, 2] - x[:, 0]) for x in (points, uvs))
     areas = along[:, 0] * across[:, 1] - along[:, 1] * across[:, 0]
     own = (np.sign(areas)[:, None] * (across[:, 1:] * first - along[:, 1:] * second))[:, None]
-    weighted = _flattened(own, normals) * _angles(points, normals)[..., None]
+    weighted = _project_to_plane(own, normals) * _angles(points, normals)[..., None]
     signs = np.broadcast_to(np.where(areas < 0, -1.0, 1.0)[:, None, None], (len(points), 3, 1))
     keys = np.concatenate([points, normals, uvs, signs], axis=2).astype(np.float32) + np.float32(0)  # not -0
     groups = np.unique(keys.reshape(-1, 9).view("V36").ravel(), return_inverse=True)[1]
@@ -34,11 +34,11 @@ def from_tangent_space(vectors: Floats, frames: Floats, normals: Floats) -> Floa
     return x * along + y * frames[:, 3:] * np.cross(normals, along) + z * normals
 
 
-def _flattened(vectors: Floats, normals: Floats) -> Floats:
+def _project_to_plane(vectors: Floats, normals: Floats) -> Floats:
     return unit(vectors - dot(vectors, normals)[..., None] * normals)
 
 
 def _angles(points: Floats, normals: Floats) -> Floats:
     """The angle of each corner (m, 3), as seen along its normal."""
-    left, right = (_flattened(np.roll(points, shift, axis=1) - points, normals) for shift in (1, -1))
+    left, right = (_project_to_plane(np.roll(points, shift, axis=1) - points, normals) for shift in (1, -1))
     return np.arccos(dot(left, right).clip(-1, 1))

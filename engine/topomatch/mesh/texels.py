@@ -3,7 +3,7 @@
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
-from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.kernels import inline_kernel, kernel
 
 ON_EDGE = 1e-6  # of a barycentric weight; a texel this near to an edge may belong to the triangles on both sides
 
@@ -51,7 +51,7 @@ def texel_weights(pixels: Floats, faces: Ints, texels: Ints, size: int) -> Float
     return weights
 
 
-@inlined
+@inline_kernel
 def _weights(pixels: Floats, face: int, x: int, y: int) -> tuple[float, float]:
     ax, ay = pixels[face, 1, 0] - pixels[face, 0, 0], pixels[face, 1, 1] - pixels[face, 0, 1]
     bx, by = pixels[face, 2, 0] - pixels[face, 0, 0], pixels[face, 2, 1] - pixels[face, 0, 1]
@@ -61,7 +61,7 @@ def _weights(pixels: Floats, face: int, x: int, y: int) -> tuple[float, float]:
 
 @kernel
 def nearest_covered(image: Ints) -> Ints:
-    """For each texel of ``owners``, the number of a covered one that is about the nearest. Two sweeps find it."""
+    """For each texel of an ``owners`` image, the flat index of about the nearest covered texel, by two sweeps."""
     size = len(image)
     shift = 16  # a source is held as its row and column in one number
     sources = np.full((size, size), -1, np.int32)

@@ -49,7 +49,7 @@ def zero_level(grid: Floats, origin: Floats, voxel: float) -> Mesh:
     # A value of exactly zero would put several vertices on one spot.
     values = np.pad(np.where(np.abs(grid) < 1e-3 * voxel, 1e-3 * voxel, grid), 1, constant_values=voxel)
     mesh = level_set(values, 0.0)
-    return mesh.moved(origin + voxel * (mesh.vertices - 1))
+    return mesh.with_vertices(origin + voxel * (mesh.vertices - 1))
 
 
 def level_set(grid: Floats, level: float) -> Mesh:
@@ -60,7 +60,7 @@ def level_set(grid: Floats, level: float) -> Mesh:
     return Mesh(vertices.astype(np.float64), faces.astype(np.int64))
 
 
-def rebuilt(mesh: Mesh, voxel: float, grow: float = 0.0) -> Mesh:
+def rebuild_skin(mesh: Mesh, voxel: float, grow: float = 0.0) -> Mesh:
     """The outer skin of the mesh's largest solid, after growing it by ``grow``. Parts that touch come out fused."""
     margin = grow + 2 * voxel
     origin = mesh.vertices.min(axis=0) - margin

@@ -11,7 +11,7 @@ from topomatch.mesh.core import Mesh
 
 # Towards the six faces and the eight corners of a voxel.
 DIRECTIONS = np.array([step for step in product((-1, 0, 1), repeat=3) if np.abs(step).sum() in (1, 3)])
-MOST_BLIND_VIEWS = 1  # a voxel that sees out in no more of them than this lies in a pocket
+MOST_BLIND_VIEWS = 1  # a voxel with a clear view out along at most this many directions lies in a pocket
 JOINT_SLACK = 2.0  # voxels; two solids are joined wherever their gap is within this of its narrowest
 
 
@@ -30,7 +30,7 @@ def coverage(closed: Mesh, shape: tuple[int, ...]) -> Floats:
 
 
 @kernel
-def blurred(grid: Floats) -> Floats:
+def blur_voxels(grid: Floats) -> Floats:
     """Smoothed over one voxel each way, which closes the narrowest slits and removes the thinnest splinters."""
     size_x, size_y, size_z = grid.shape
     result, row = np.zeros_like(grid), np.zeros(size_z, np.float32)

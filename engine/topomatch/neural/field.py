@@ -19,13 +19,13 @@ from topomatch.mesh.manifold import largest_piece
 from topomatch.mesh.volume import distance_grid, signed_distances, zero_level
 from topomatch.settings import Settings
 
-HIDDEN = 32
+HIDDEN_WIDTH = 32
 CHUNK = 8192  # nodes that are decoded at once, so that they stay in the cache
 MLP_GAIN = 0.01  # at 1, a step of its weights swells the whole surface more than a step of the features dents it
 GAP = 0.1  # voxels; the distance given to a node that is left out
 SHRINKS = (0, 0.05, 0.1, 0.2)  # voxels; marching cubes may join nodes across a corner, and less of the solid may not
-CORNER = np.full(3, -0.5)
-CELL = np.indices((2, 2, 2)).reshape(3, -1).T  # a cell's eight nodes
+GRID_ORIGIN = np.full(3, -0.5)
+CELL_NODES = np.indices((2, 2, 2)).reshape(3, -1).T  # a cell's eight nodes
 
 
 class Field(nn.Module):
@@ -41,7 +41,7 @@ class Field(nn.Module):
         size = self.size = settings.field_resolution
         self.voxel = 1 / (size - 1)
         band = settings.field_band + 2 * self.voxel
-        self._outside = distance_grid(mesh, CORNER, self.voxel, (size,) * 3, band)
+        self._outside = distance_grid(mesh, GRID_ORIGIN, self.voxel, (size,) * 3, band)
         self._band = np.abs(self._outside) < band
         nodes = np.argwhere(self._band)
         rows = np.where(self._band, np.cumsum(self._band).reshape(self._band.shape) - 1, -1)
@@ -49,10 +49,14 @@ class Field(nn.Module):
         features = np.zeros((len(nodes), settings.field_features), np.float32)
         features[:, 0] = self._outside[self._band]
         self.features = nn.Parameter(torch.from_numpy(features))
-        last = nn.Linear(HIDDEN, 1, bias=False)
+        last = nn.Linear(HIDDEN_WIDTH, 1, bias=False)
         nn.init.zeros_(last.weight)
         self.mlp = nn.Sequential(
-            nn.Linear(features.shape[1], HIDDEN), nn.ReLU(), nn.Linear(HIDDEN, HIDDEN), nn.ReLU(), last
+            nn.Linear(features.shape[1], HIDDEN_WIDTH),
+            nn.ReLU(),
+            nn.Linear(HIDDEN_WIDTH, HIDDEN_WIDTH),
+            nn.ReLU(),
+            last,
         )
 
         blur = gaussian(settings.field_blur_size, settings.field_blur_sigma)
@@ -64,8 +68,8 @@ class Field(nn.Module):
         near = np.where(near < 0, np.arange(len(nodes)), near).transpose(0, 2, 1)
         self.register_buffer("neighbours", torch.from_numpy(near.copy()), False)
         self.register_buffer("rows", torch.from_numpy(rows.ravel()), False)
-        self.register_buffer("corners", torch.from_numpy(CELL.copy()), False)
-        self.register_buffer("offsets", torch.from_numpy(CELL @ [size**2, size, 1]), False)
+        self.register_buffer("corners", torch.from_numpy(CELL_NODES.copy()), False)
+        self.register_buffer("offsets", torch.from_numpy(CELL_NODES @ [size**2, size, 1]), False)
 
     def forward(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """S_Sigma(tri(F, x)) at points (k, 3) that it ``covers``, and its gradient in x."""
@@ -89,8 +93,8 @@ class Field(nn.Module):
         G is symmetric, so the gradient takes one more blur. That is far quicker than autograd's way back.
         """
         with torch.no_grad():
-            rough = self.features - self._blurred(self.features, (0, 1, 2))
-            gradient, value = 2 * (rough - self._blurred(rough, (2, 1, 0))), rough.flatten() @ rough.flatten()
+            rough = self.features - self._blur(self.features, (0, 1, 2))
+            gradient, value = 2 * (rough - self._blur(rough, (2, 1, 0))), rough.flatten() @ rough.flatten()
         moved = self.features.flatten() @ gradient.flatten()
         return (value + (moved - moved.detach())) / (self.size**3 * self.features.shape[1])
 
@@ -110,19 +114,19 @@ class Field(nn.Module):
         if not (grid < -self.voxel * max(SHRINKS) - self.voxel / 100).any():
             return None
         (box,) = find_objects((grid < 2 * self.voxel).view(np.uint8))
-        grid, corner = grid[box], CORNER + self.voxel * np.array([axis.start for axis in box])
+        grid, corner = grid[box], GRID_ORIGIN + self.voxel * np.array([axis.start for axis in box])
 
-        def extracted(values: Floats) -> Mesh:
+        def extract(values: Floats) -> Mesh:
             mesh = zero_level(values, corner, self.voxel)
             return mesh.part(largest_piece(mesh))[0]
 
-        mesh = extracted(grid)
+        mesh = extract(grid)
         for shrink in SHRINKS:
             if handles is None or mesh.genus <= handles:
                 break
             shrunk = grid + shrink * self.voxel
             shrunk[bridges(shrunk + self.voxel / 100, handles)] = GAP * self.voxel
-            mesh = extracted(shrunk)
+            mesh = extract(shrunk)
         return mesh
 
     def on_surface(self, vertices: Tensor) -> Tensor:
@@ -131,7 +135,7 @@ class Field(nn.Module):
         directions = gradients.detach() / gradients.detach().square().sum(dim=1, keepdim=True).clamp(min=0.01)
         return vertices - ((values - values.detach()) * self.covers(vertices))[:, None] * directions
 
-    def _blurred(self, values: Tensor, axes: tuple[int, ...]) -> Tensor:
+    def _blur(self, values: Tensor, axes: tuple[int, ...]) -> Tensor:
         for axis in axes:
             values = nn.functional.embedding_bag(
                 self.neighbours[axis], values, mode="sum", per_sample_weights=self.blur

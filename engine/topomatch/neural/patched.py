@@ -26,7 +26,7 @@ EVEN = 0.05  # of the mean eccentricity; a smaller spread, as on a ball, is nois
 
 def crease_depths(mesh: Mesh) -> Floats:
     """How sharp a valley each vertex lies in, from 0 to 1. The fold round a handle counts fully."""
-    graph = with_contact_creases(vertex_graph(mesh.moved(mesh.vertices / np.sqrt(mesh.area))))
+    graph = with_contact_creases(vertex_graph(mesh.with_vertices(mesh.vertices / np.sqrt(mesh.area))))
     return greatest_at_ends(graph.edges, graph.creases, len(graph))
 
 
@@ -138,7 +138,7 @@ class Deformable:
             moments=to_tensor(np.reshape(moments * patches.stiffnesses[:, None], (-1, 4, 4)), device),
         )
 
-    def posed(self, motions: Tensor, vertices: Tensor | None = None) -> Tensor:
+    def deform(self, motions: Tensor, vertices: Tensor | None = None) -> Tensor:
         """The vertices (goals, n, 3), each at the weighted mean of where its patches' ``motions`` take it."""
         mixed = self.blending @ motions.permute(1, 3, 0, 2).flatten(1)
         points = functional.pad(self.vertices if vertices is None else vertices, (0, 1), value=1.0)

@@ -12,7 +12,7 @@ from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.repair import Surface
 from topomatch.neural.solver import Alignment, NeuralSolver
 from topomatch.progress import Tracker
-from topomatch.result.lift import through_template
+from topomatch.result.lift import lift_through_template
 from topomatch.result.solution import Solution
 from topomatch.result.template import Skin, Template
 from topomatch.settings import Settings
@@ -22,7 +22,7 @@ FIELD_STEP_COST = 0.06  # of an iteration, for the progress bar
 NO_GUIDANCE = "The published method has no pins and no candidates: they were not used."
 
 
-def published(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker) -> Solution:
+def solve_published(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker) -> Solution:
     """Algorithm 1. The template starts from A, unless the settings ask for B."""
     device, source = check_device(settings.device), int(settings.template == "b")
     own, other = (surface.mesh for surface in surfaces.seen_from(source))
@@ -30,10 +30,10 @@ def published(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, t
         found, summary, warnings = _solve(own, [own, other], settings, torch.device(device.name), tracker)
     with tracker.stage("Mapping", 1.0):
         on_a, on_b = Pair(*found.poses).seen_from(source)
-        origins, posed = np.full(len(on_a), Origin.SEEN), found.template.moved
+        origins, posed = np.full(len(on_a), Origin.SEEN), found.template.with_vertices
         skins = Pair(Skin(posed(on_a), on_b, origins), Skin(posed(on_b), on_a, origins))
         template = Template(found.template, skins, source)
-        maps = Pair(*(through_template(template, side, *surfaces.seen_from(side)) for side in SIDES))
+        maps = Pair(*(lift_through_template(template, side, *surfaces.seen_from(side)) for side in SIDES))
     report: dict[str, object] = {
         **device.report,
         "neural": summary,
@@ -49,7 +49,7 @@ def _solve(
 ) -> tuple[Alignment, dict[str, object], list[str]]:
     """Scale into the box, run with progress, and scale back. Also gives a summary of the run, and its warnings."""
     scale = BOX_REACH / np.abs(template.vertices).max()
-    template, *goals = (mesh.moved(mesh.vertices * scale) for mesh in (template, *goals))
+    template, *goals = (mesh.with_vertices(mesh.vertices * scale) for mesh in (template, *goals))
     solver = NeuralSolver(template, goals, settings, device)
     total = FIELD_STEP_COST * settings.count("field_iterations") + settings.count("iterations") + 1
     began, done = time.perf_counter(), 0.0
@@ -67,5 +67,5 @@ def _solve(
         "updates_undone": solver.verdicts.count(False),
         "handles": [int(genus) for genus in solver.handles],
     }
-    unscaled = found.template.moved(found.template.vertices / scale), [pose / scale for pose in found.poses]
+    unscaled = found.template.with_vertices(found.template.vertices / scale), [pose / scale for pose in found.poses]
     return Alignment(*unscaled, found.loss), summary, solver.warnings

@@ -56,7 +56,7 @@ class NeuralSolver:
         ]
         views = settings.views, settings.pixels, settings.blur_size, settings.blur_sigma
         self._silhouettes = [Silhouettes(goal, device, Cameras.around(goal, *views)) for goal in goals]
-        self._goals = [self._patched(goal) for goal in goals]
+        self._goals = [self._make_patches(goal) for goal in goals]
         self._seeds = template.vertices[patch_seeds(template, settings.patches)]
         self._given, self._given_creases = cKDTree(template.vertices), self._creases(template)
         self._use(template)
@@ -113,7 +113,7 @@ class NeuralSolver:
         for _ in range(settings.association_steps):
             associations = self.associate(self._batch)
             with torch.no_grad():
-                centres = shape.centres(shape.posed(self.deform(self._batch, associations)))
+                centres = shape.centres(shape.deform(self.deform(self._batch, associations)))
             descend(
                 self._optimisers[0],
                 coarse * settings.bijective * settings.permutation_weight * losses.permutation_loss(associations)
@@ -125,7 +125,7 @@ class NeuralSolver:
         rigidity = settings.rigid * self._changes.rigidity * settings.rigidity_weight
         for _ in range(settings.deformation_steps):
             motions = self.deform(self._batch, associations)
-            poses = shape.posed(motions)
+            poses = shape.deform(motions)
             mismatch = losses.match_loss(associations, goals, shape.centres(poses))
             loss = coarse * settings.deformation_match_weight * mismatch
             loss = loss + rigidity * losses.rigidity_loss(shape, motions)
@@ -138,7 +138,7 @@ class NeuralSolver:
     def _creases(self, mesh: Mesh) -> Floats:
         return crease_depths(mesh) if self._changes.creased else np.zeros(len(mesh.vertices))
 
-    def _patched(self, goal: Mesh) -> Patches:
+    def _make_patches(self, goal: Mesh) -> Patches:
         return Patches.around(goal, patch_seeds(goal, self.settings.patches), self._creases(goal))
 
     def _use(self, template: Mesh) -> None:
@@ -170,5 +170,5 @@ class NeuralSolver:
         return torch.stack([goal.loss(pose, self.template, views) for goal, pose in pairs])
 
     def _alignment(self) -> Alignment:
-        poses = self._shape.posed(self._motions())
+        poses = self._shape.deform(self._motions())
         return Alignment(self.template, [to_array(pose) for pose in poses], float(self._silhouette_losses(poses).sum()))

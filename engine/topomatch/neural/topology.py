@@ -54,7 +54,7 @@ class TopologyUpdates:
         vertices = field.on_surface(shape.vertices)
         _, gradients = field(sample_points(field, template, settings.field_batch, settings, self._rng))
         loss = (
-            settings.topology_silhouette_weight * self._goal.loss(shape.posed(motions, vertices)[0], template)
+            settings.topology_silhouette_weight * self._goal.loss(shape.deform(motions, vertices)[0], template)
             + changes.eikonal * settings.topology_eikonal_weight * eikonal_loss(gradients)
             + changes.smoothing * settings.topology_smoothing_weight * field.smoothing_loss()
         )

@@ -10,8 +10,9 @@ from topomatch.mesh.geodesic import farthest_points
 from topomatch.mesh.graph import Graph
 
 TIPS = 24  # farthest points from which the surface is swept
-SHARES = np.geomspace(0.004, 0.85, 72)  # of the area, at which each sweep measures its front
-AREA_POWER = 0.75  # a joint is a minimum of length / area^this. Above a half, a limb's root beats its wrist
+# The shares of the area behind a sweep's front at which its length is measured.
+SWEEP_SHARES = np.geomspace(0.004, 0.85, 72)
+AREA_POWER = 0.75  # a joint is a minimum of length / area^this. Above 0.5, a limb's root scores better than its wrist
 PROMINENCE = 1.12  # that measure must rise by this factor on both sides of a joint
 SAME_LOOP = 0.3  # two loops are one if the area between them is a smaller share than this of their smaller side
 REVERSIBLE = 0.15  # share of the area; beyond a loop that encloses more, the other side may be the part
@@ -27,7 +28,10 @@ class Bottleneck:
 
 
 def bottlenecks(graph: Graph) -> list[Bottleneck]:
-    """Of a vertex graph, the largest first. The loops are level sets of heat that enters at a tip and leaks evenly."""
+    """The bottlenecks of a vertex graph, the largest first.
+
+    The loops are level sets of a Poisson field with a unit source at a tip and a uniform sink.
+    """
     tips = farthest_points(graph.shortcuts, TIPS, int(norm(graph.points).argmax()))[0]
     sources = np.repeat(-graph.areas[:, None] / graph.areas.sum(), len(tips), axis=1)
     sources[tips, np.arange(len(tips))] += 1
@@ -43,7 +47,7 @@ def bottlenecks(graph: Graph) -> list[Bottleneck]:
 
 
 def _is_one_loop(graph: Graph, found: Bottleneck) -> bool:
-    """A front that has split, to run down two limbs at once, is no joint."""
+    """Whether the surface outside the loop is one piece. A front that has split over two limbs is not a joint."""
     outside = ~found.inside
     pieces = graph.regions(outside)
     return bool(np.bincount(pieces, graph.areas * outside).max() > 0.98 * (1 - found.area))
@@ -51,8 +55,9 @@ def _is_one_loop(graph: Graph, found: Bottleneck) -> bool:
 
 def _minima(graph: Graph, field: Floats) -> list[Bottleneck]:
     order = np.argsort(-field)
-    levels = np.interp(SHARES, np.cumsum(graph.areas[order]) / graph.areas.sum(), field[order])
-    widths = np.log(_level_lengths(graph.points, graph.mesh.faces, field, levels) + 1e-9) - AREA_POWER * np.log(SHARES)
+    levels = np.interp(SWEEP_SHARES, np.cumsum(graph.areas[order]) / graph.areas.sum(), field[order])
+    lengths = _level_lengths(graph.points, graph.mesh.faces, field, levels)
+    widths = np.log(lengths + 1e-9) - AREA_POWER * np.log(SWEEP_SHARES)
     found = []
     for k in 1 + np.flatnonzero((widths[1:-1] < widths[:-2]) & (widths[1:-1] <= widths[2:])):
         # On each side, the highest point before the curve falls lower than here.
@@ -64,7 +69,7 @@ def _minima(graph: Graph, field: Floats) -> list[Bottleneck]:
 
 @kernel
 def _level_lengths(points: Floats, faces: Ints, field: Floats, levels: Floats) -> Floats:
-    """The length of each level set. The levels fall."""
+    """The length of each level set of ``field``. ``levels`` are in descending order."""
     lengths, rising = np.zeros(len(levels)), -levels
     for face in faces:
         low, middle, high = face[0], face[1], face[2]

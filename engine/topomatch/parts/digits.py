@@ -10,25 +10,26 @@ from topomatch.compute.kernels import kernel
 from topomatch.compute.pair import Pair
 from topomatch.mesh.graph import Graph
 
-# Lengths are in sqrt(area) of the extremity. In those of a hand with its wrist, a finger is about a third.
-SHORTEST = 0.09
-MARGIN = 0.006  # of a digit's root above the web
-STOUTEST = 0.2  # length² / area; a finger has more than one, and a mitten about a half
-MOST = 6
+# Lengths are in sqrt(area) of the extremity. On a hand with its wrist, a finger is about 1/3 long.
+SHORTEST = 0.09  # least length of a digit
+ROOT_MARGIN = 0.006  # a digit starts this far beyond the web at which it joins another
+STOUTEST = 0.2  # least length² / area of a digit; a finger has more than 1, and a mitten about 0.5
+MOST_DIGITS = 6
 
 
 def digits(graph: Graph, depths: Floats, shortest: float = SHORTEST) -> list[Mask]:
-    """The vertices of each, in their order across the palm. ``depths`` are the distances from the wrist.
+    """A vertex mask for each digit, in their order across the palm. ``depths`` (n,) are distances from the wrist.
 
-    A level set is lowered from the farthest tip. A digit is a part beyond it, until that joins another.
+    A level set of the depth sweeps down from the farthest tip. A digit is a component beyond that level, taken just
+    before it merges with another.
     """
     lowest = depths[graph.edges].min(axis=1)
     falling, found = np.argsort(-lowest), []
     for tip, level in _junctions(graph.edges[falling], lowest[falling], depths, shortest):
-        parts = components(len(graph), graph.edges[lowest > level + MARGIN])
+        parts = components(len(graph), graph.edges[lowest > level + ROOT_MARGIN])
         found.append(parts == parts[tip])
     slender = [each for each in found if np.ptp(depths[each]) ** 2 > STOUTEST * (graph.areas @ each)]
-    chosen = sorted(slender, key=lambda each: -np.ptp(depths[each]))[:MOST]
+    chosen = sorted(slender, key=lambda each: -np.ptp(depths[each]))[:MOST_DIGITS]
     roots = [graph.points[graph.edges[each[graph.edges].sum(axis=1) == 1]].mean(axis=(0, 1)) for each in chosen]
     gaps = [[norm(first - second) for second in roots] for first in roots]
     order = min(permutations(range(len(chosen))), key=lambda path: sum(gaps[i][j] for i, j in pairwise(path)))
@@ -59,9 +60,10 @@ def _junctions(edges: Ints, levels: Floats, depths: Floats, shortest: float) -> 
 
 
 def groupings(found: Pair[list[Mask]], graphs: Pair[Graph]) -> Iterator[list[Pair[list[Mask]]]]:
-    """One for each direction across the palm. Where one side has fewer digits, each gets a run of the other's.
+    """The two ways to pair the digits of A and B: in the same order across the palm, and in the opposite one.
 
-    The runs are those whose areas are most like the fewer digits'.
+    If one side has fewer digits, each of them is paired with a run of neighbouring digits of the other side. The runs
+    are chosen so that the paired areas are most nearly proportional.
     """
     side = int(len(found.b) > len(found.a))
     (many, few), (own, other) = found.seen_from(side), graphs.seen_from(side)

@@ -13,7 +13,7 @@ from topomatch.parts.bottlenecks import Bottleneck, bottlenecks
 
 LARGEST_PART = 0.8  # share of the area; a head with its hat can be most of a figure
 SMALLEST_TRUNK = 0.08
-OVERLAP = 0.15  # share of the smaller part that two parts may have in common and still be apart
+PART_OVERLAP = 0.15  # share of the smaller part that two parts may have in common and still be apart
 ROOT_BIAS = 0.9  # how much a loop's strength may be less, for each e-fold of area that it adds to a limb
 FEWEST_PARTS, MOST_PARTS = 3, 9
 MOST_LAYOUTS = 8
@@ -76,7 +76,7 @@ def _relations(graph: Graph, found: list[Bottleneck]) -> tuple[Mask, Mask]:
     insides = np.array([each.inside for each in found]).reshape(len(found), len(graph))
     shared = (insides * graph.areas) @ insides.T
     areas = shared.diagonal()
-    return shared < OVERLAP * np.minimum.outer(areas, areas), shared > (1 - OVERLAP) * areas[:, None]
+    return shared < PART_OVERLAP * np.minimum.outer(areas, areas), shared > (1 - PART_OVERLAP) * areas[:, None]
 
 
 def _one_root_each(graph: Graph, found: list[Bottleneck]) -> list[Bottleneck]:

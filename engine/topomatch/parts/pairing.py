@@ -47,7 +47,7 @@ class Pairing:
 
 def pairings(layouts: Pair[list[Layout]], pinned: Pair[Ints]) -> list[Pairing]:
     """Of each layout of A with each of B, the best first. ``pinned`` are the vertices of the pins."""
-    found = [pairing for both in product(*layouts) for pairing in _of_layouts(Pair(*both), pinned)]
+    found = [pairing for both in product(*layouts) for pairing in _pair_layouts(Pair(*both), pinned)]
     return sorted(found, key=lambda pairing: -pairing.merit)
 
 
@@ -56,7 +56,7 @@ def matrix_power(symmetric: Floats, power: float) -> Floats:
     return axes * np.maximum(values, 1e-4 * values.max()) ** power @ axes.T
 
 
-def _of_layouts(layouts: Pair[Layout], pinned: Pair[Ints]) -> list[Pairing]:
+def _pair_layouts(layouts: Pair[Layout], pinned: Pair[Ints]) -> list[Pairing]:
     """From many rotations, pair the parts by assignment and fit the rotation to the pairs, in turn."""
     places_a, places_b = map(_places, layouts)
     moments = np.einsum("jfr,ifc->ijrc", places_b, places_a)

@@ -14,16 +14,16 @@ from topomatch.parts.pairing import Pairing, matrix_power
 
 UNPAIRED_SCALE = 0.4  # of a part that the other shape lacks, which leaves it a sixth of its area
 LARGEST_SHARE = 0.6  # of the trunk's area; a larger part is shrunk in both shapes, or a hat would outweigh the limbs
-SLACK = 0.15  # of the logarithm of a scale. So much may come of where a root was put, and is left to the fit
+SCALE_TOLERANCE = 0.15  # of the logarithm of a scale. So much may come of where a root was put, and is left to the fit
 AXIS_RINGS = 8  # over which the direction along a limb is smoothed
 
 
-def reshaped(graphs: Pair[Graph], pairing: Pairing) -> Pair[Graph]:
+def equalise_proportions(graphs: Pair[Graph], pairing: Pairing) -> Pair[Graph]:
     """Two vertex graphs, met halfway. Each keeps its faces, its creases and its pose, and has an area of one."""
-    return Pair(*(_halfway(graphs[side], pairing.seen_from(side)) for side in SIDES))
+    return Pair(*(_reshape_halfway(graphs[side], pairing.seen_from(side)) for side in SIDES))
 
 
-def _halfway(graph: Graph, pairing: Pairing) -> Graph:
+def _reshape_halfway(graph: Graph, pairing: Pairing) -> Graph:
     own, other = pairing.layouts
     root, goal = matrix_power(own.covariance, 0.5), pairing.rotation.T @ other.covariance @ pairing.rotation
     inverse = np.linalg.inv(root)
@@ -33,24 +33,26 @@ def _halfway(graph: Graph, pairing: Pairing) -> Graph:
     trunk_area = np.prod([1 - sum(part.area for part in layout.parts) for layout in pairing.layouts])
     for part, partner in pairing.parts:
         share = np.sqrt(part.area * partner.area / trunk_area)
-        transforms[part.inside] = _to_size_of(graph, part, partner) * min(1, np.sqrt(LARGEST_SHARE / share))
-    mesh = graph.mesh.moved(_integrated(graph, transforms))
+        transforms[part.inside] = _part_scalings(graph, part, partner) * min(1, np.sqrt(LARGEST_SHARE / share))
+    mesh = graph.mesh.with_vertices(_integrate_edges(graph, transforms))
     mesh = Frame.of(mesh).to_unit(mesh)
     moved = vertex_graph(mesh, graph.origins, mesh.vertices[graph.pinned])
     return replace(moved, creases=graph.creases, true_points=graph.points)
 
 
-def _to_size_of(graph: Graph, part: Part, other: Part) -> Floats:
+def _part_scalings(graph: Graph, part: Part, other: Part) -> Floats:
     """For each vertex of a part, the scaling (3, 3) along its axis and round it."""
     logs = np.log([other.length / part.length, other.area / part.area * part.length / other.length]) / 2
-    along, around = np.exp(logs * (1 - SLACK**2 / np.maximum(logs**2, SLACK**2)))  # Breiman's garrote
+    along, around = np.exp(
+        logs * (1 - SCALE_TOLERANCE**2 / np.maximum(logs**2, SCALE_TOLERANCE**2))
+    )  # Breiman's garrote
     slopes = (graph.weights * np.subtract(*part.depths[graph.edges.T[::-1]]))[:, None] * graph.spans
     gradients = sum_by(graph.edges.ravel(), np.repeat(slopes, 2, axis=0), len(graph))
-    axes = unit(graph.mesh.smoothed(gradients, AXIS_RINGS)[part.inside])
+    axes = unit(graph.mesh.smooth(gradients, AXIS_RINGS)[part.inside])
     return around * np.eye(3) + (along - around) * axes[:, :, None] * axes[:, None]
 
 
-def _integrated(graph: Graph, transforms: Floats) -> Floats:
+def _integrate_edges(graph: Graph, transforms: Floats) -> Floats:
     """The positions whose edges are as near as can be to the transformed ones."""
     first, second = graph.edges.T
     spans = graph.weights[:, None] * np.einsum("eij,ej->ei", transforms[first] + transforms[second], graph.spans) / 2

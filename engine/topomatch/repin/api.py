@@ -12,17 +12,17 @@ from topomatch.compute.pair import Pair
 from topomatch.files.indices import IndicesLike, load_pins
 from topomatch.mesh.cropping import MISSING
 from topomatch.progress import Progress, Tracker
-from topomatch.repin.limb import with_limbs_refitted
+from topomatch.repin.limb import refit_limbs
 from topomatch.repin.misses import Misses
-from topomatch.repin.slide import slid
-from topomatch.result.doubts import near
-from topomatch.result.lift import with_pins_kept
+from topomatch.repin.slide import slide_to_pins
+from topomatch.result.doubts import describe_place
+from topomatch.result.lift import enforce_pins
 from topomatch.result.match import Match
 from topomatch.settings import Settings
 
 # Lengths are along B's skin, in sqrt(area).
-NEIGHBOURHOOD = 0.07  # a pin that is missed by less only slides the map round it
-DETOUR = (2.0, 0.01)  # a way that is so many times the straight one, plus that, cannot be slid along
+SLIDE_RADIUS = 0.07  # a pin that is missed by less only slides the map round it
+LONGEST_DETOUR = (2.0, 0.01)  # a way that is so many times the straight one, plus that, cannot be slid along
 LIMB = 0.25  # one that is missed by more is on another limb, or the match is flipped
 MET = 2e-4  # a smaller miss is none
 STRANDED = ("The surface has not followed the pin on B ", ". Check that no other pin asks for the opposite.")
@@ -44,21 +44,21 @@ def refine(
     with tracker.stage("Refining", 0):
         places = load_pins(pins, given)
         misses = Misses.of(match, places)
-        new = ~_listed(match, places) & (misses.straight > MET)
+        new = ~_original_pins(match, places) & (misses.straight > MET)
         ways = misses.along(new, LIMB)
     if (ways >= LIMB).any():
-        found = _searched(match, places, Pair(ignore_a, ignore_b), progress)
+        found = _search_again(match, places, Pair(ignore_a, ignore_b), progress)
         return replace(found, report=found.report | {"refined": "whole", "files": match.report.get("files", [])})
     with tracker.stage("Refining", 1):
-        match = slid(match, misses, ways * _direct(misses, ways))
-        if (far := (ways > NEIGHBOURHOOD) | ~_direct(misses, ways)).any():
-            before, match = misses, with_limbs_refitted(match, places, far)
+        match = slide_to_pins(match, misses, ways * _pins_with_direct_paths(misses, ways))
+        if (far := (ways > SLIDE_RADIUS) | ~_pins_with_direct_paths(misses, ways)).any():
+            before, match = misses, refit_limbs(match, places, far)
             misses = Misses.of(match, places)
             new |= norm(misses.starts - before.starts) > MET
             ways = misses.along(new & (misses.straight > MET), LIMB)
-            match = slid(match, misses, ways * _direct(misses, ways))
-        match = match.with_maps(with_pins_kept(match.maps, given, Pair(places.a[new], places.b[new])))
-    stranded = " and ".join(map(near, places.b[~_direct(misses, ways)]))
+            match = slide_to_pins(match, misses, ways * _pins_with_direct_paths(misses, ways))
+        match = match.with_maps(enforce_pins(match.maps, given, Pair(places.a[new], places.b[new])))
+    stranded = " and ".join(map(describe_place, places.b[~_pins_with_direct_paths(misses, ways)]))
     warnings = [each for each in match.report["warnings"] if not each.startswith(STRANDED[0])]
     report = {
         "refined": "limb" if far.any() else "neighbourhood" if new.any() else "nothing",
@@ -69,12 +69,12 @@ def refine(
     return replace(match, report=match.report | report)
 
 
-def _direct(misses: Misses, ways: Floats) -> Mask:
+def _pins_with_direct_paths(misses: Misses, ways: Floats) -> Mask:
     """The pins whose ways do not lead round a finger or a lip."""
-    return ways < DETOUR[0] * misses.straight + DETOUR[1]
+    return ways < LONGEST_DETOUR[0] * misses.straight + LONGEST_DETOUR[1]
 
 
-def _listed(match: Match, places: Pair[Floats]) -> Mask:
+def _original_pins(match: Match, places: Pair[Floats]) -> Mask:
     """The pins that the match was made with. It is as near to them as its faces allow."""
     known, same = match.report.get("pins") or {"a": [], "b": []}, True
     for own, mesh, old in zip(places, (match.a, match.b), (known["a"], known["b"]), strict=True):
@@ -82,7 +82,7 @@ def _listed(match: Match, places: Pair[Floats]) -> Mask:
     return np.any(same, axis=1)
 
 
-def _searched(
+def _search_again(
     match: Match, pins: Pair[Floats], masks: Pair[IndicesLike], progress: Callable[[Progress], object] | None
 ) -> Match:
     """A new match with the old one's settings. What was left out as missing, and not masked, is looked for again."""

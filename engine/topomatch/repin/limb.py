@@ -10,7 +10,7 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, pose_at
-from topomatch.deform.wrap import wrapped
+from topomatch.deform.wrap import wrap_onto
 from topomatch.direct.details.finish import Details, with_details
 from topomatch.direct.levels import clustered, on_graphs
 from topomatch.direct.presets import MIDDLE_NODES, PRESETS
@@ -19,7 +19,7 @@ from topomatch.mesh.core import Frame, Mesh, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.repair import Surface
-from topomatch.result.doubts import describe_doubt, doubted, region_warnings
+from topomatch.result.doubts import describe_doubt, region_warnings, uncertain_vertices
 from topomatch.result.lift import lift
 from topomatch.result.match import Match
 from topomatch.result.solution import DenseMap
@@ -27,30 +27,30 @@ from topomatch.result.template import Skin
 
 # Lengths are in sqrt(area).
 DRIFT = 0.025  # a new fit may differ from the old by this much for no reason
-BLEND = 0.08  # round what has moved more, over which the new fit fades into the old
+FADE_LENGTH = 0.08  # round what has moved more, over which the new fit fades into the old
 FINE = Schedule(8, (0.005, 0.001), sliding=40)
 MENDED = 0.025  # a hand's own fit will do if it leaves no pin farther off
 ON_SKIN = 0.01  # what lies higher above the skin is an attachment, and keeps its partners
 
 
-def with_limbs_refitted(match: Match, pins: Pair[Floats], chosen: Mask) -> Match:
+def refit_limbs(match: Match, pins: Pair[Floats], chosen: Mask) -> Match:
     """Those of the ``chosen`` pins."""
     skins, given = Pair(match.skin_a, match.skin_b), Pair(match.a, match.b)
     surfaces = Pair(*map(_surface, given, skins, match.maps))
     graphs = (vertex_graph(x.mesh, x.origins, x.frame.in_units(own)) for x, own in zip(surfaces, pins, strict=True))
     posed = Pair(*(surfaces[1 - side].frame.in_units(skins[side].posed) for side in SIDES))
     old = Fit(*map(pose_at, graphs, posed))
-    details, shares = _refitted(old, surfaces, chosen)
+    details, shares = _refit(old, surfaces, chosen)
 
-    def changed(side: int) -> tuple[Skin, DenseMap]:
+    def update_side(side: int) -> tuple[Skin, DenseMap]:
         fit, share, (own, other) = details.fit.seen_from(side), shares[side][:, None], surfaces.seen_from(side)
-        points = (1 - share) * posed[side] + share * wrapped(fit, PRESETS["draft"].wraps, details.settled[side])
+        points = (1 - share) * posed[side] + share * wrap_onto(fit, PRESETS["draft"].wraps, details.settled[side])
         which = np.flatnonzero(share)
-        skin = skins[side].changed(which, points[which] * other.frame.size + other.frame.origin)
-        marks = doubted(details.doubts, side, len(share))
-        return skin, _blended(match.maps[side], fit, Pair(own, other), shares[side], marks)
+        skin = skins[side].with_places(which, points[which] * other.frame.size + other.frame.origin)
+        marks = uncertain_vertices(details.doubts, side, len(share))
+        return skin, _blend_maps(match.maps[side], fit, Pair(own, other), shares[side], marks)
 
-    new_skins, maps = zip(*in_parallel(changed, SIDES), strict=True)
+    new_skins, maps = zip(*in_parallel(update_side, SIDES), strict=True)
     report = _report(match, details, surfaces, shares)
     return replace(match.with_maps(Pair(*maps)), skin_a=new_skins[0], skin_b=new_skins[1], report=report)
 
@@ -62,15 +62,15 @@ def _surface(given: Mesh, skin: Skin, dense: DenseMap) -> Surface:
     return Surface(given, ignored, faces, frame, frame.to_unit(skin.rest), skin.origins, {})
 
 
-def _refitted(old: Fit, surfaces: Pair[Surface], chosen: Mask) -> tuple[Details, Pair[Floats]]:
+def _refit(old: Fit, surfaces: Pair[Surface], chosen: Mask) -> tuple[Details, Pair[Floats]]:
     """The new fit, and each vertex's share of it. Pairing a hand's fingers anew is tried first."""
     (a, b), at_pins = old.graphs, np.zeros(len(old.a.graph), bool)
     at_pins[a.pinned[chosen]] = True
     details = with_details(old, surfaces, at_pins)
     if (norm(details.fit.a.points[a.pinned] - b.pins)[chosen] < MENDED).all():
         return details, Pair(*(np.minimum(4 * each, 1) for each in details.settled))
-    fit = on_graphs(old, clustered(old.graphs, MIDDLE_NODES)).improved(PRESETS["standard"].middle)
-    fit = on_graphs(fit, old.graphs).improved(FINE)
+    fit = on_graphs(old, clustered(old.graphs, MIDDLE_NODES)).improve(PRESETS["standard"].middle)
+    fit = on_graphs(fit, old.graphs).improve(FINE)
     shares = Pair(*(_share(before, after, chosen) for before, after in zip(old.poses, fit.poses, strict=True)))
     return with_details(fit, surfaces, shares.a > 0), shares
 
@@ -80,10 +80,10 @@ def _share(old: Pose, new: Pose, chosen: Mask) -> Floats:
     graph, pinned = old.graph, old.graph.pinned[chosen]
     regions = graph.regions(norm(new.points - old.points) > DRIFT)
     moved = np.flatnonzero(np.isin(regions, regions[pinned]))
-    return np.clip(1 - nearest_sources(graph.paths(), moved)[1] / BLEND, 0, 1)
+    return np.clip(1 - nearest_sources(graph.paths(), moved)[1] / FADE_LENGTH, 0, 1)
 
 
-def _blended(old: DenseMap, fit: Fit, surfaces: Pair[Surface], shares: Floats, marks: Mask) -> DenseMap:
+def _blend_maps(old: DenseMap, fit: Fit, surfaces: Pair[Surface], shares: Floats, marks: Mask) -> DenseMap:
     """The map from the fit's first mesh, with each vertex's share of the fit's own."""
     own, other = surfaces
     shares = shares[cKDTree(own.mesh.vertices).query(own.given_points)[1]] * ~own.ignored
@@ -93,11 +93,13 @@ def _blended(old: DenseMap, fit: Fit, surfaces: Pair[Surface], shares: Floats, m
     if not len(which := which[on_skin]):
         return old
     part = replace(own, given=Mesh(own.given.vertices[which], own.given.faces[:0]), ignored=own.ignored[which])
-    near = faces_near(other.given_skin, fit.a.points[cKDTree(own.mesh.vertices).query(part.given_points)[1]], BLEND)
+    near = faces_near(
+        other.given_skin, fit.a.points[cKDTree(own.mesh.vertices).query(part.given_points)[1]], FADE_LENGTH
+    )
     other = replace(other, skin_faces=other.skin_faces[near])
     new, shares, before = lift(fit, part, other, marks), shares[which], before[on_skin]
     places = before + shares[:, None] * (other.frame.in_units(new.points.positions(other.given)) - before)
-    return old.changed(
+    return old.with_values(
         which, other.on_given(places), old.confidence[which] + shares * (new.confidence - old.confidence[which])
     )
 

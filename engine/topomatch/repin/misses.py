@@ -13,7 +13,7 @@ from topomatch.mesh.graph import surface_paths
 from topomatch.result.match import Match
 
 OFF_SKIN = 0.1  # sqrt(area); the farthest that a pin on hair or a prop is followed to the skin
-TORN = 0.1  # a face whose corners land so much farther apart than they lie spans a contact
+CONTACT_SPREAD = 0.1  # a face whose corners land so much farther apart than they lie spans a contact
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,5 +60,5 @@ def landings(points: Points, own: Mesh, partners: Points, other: Mesh, size: flo
     """
     ends = partners[own.faces[points.faces].ravel()].positions(other).reshape(-1, 3, 3)
     nearest = ends[np.arange(len(ends)), points.weights.argmax(axis=1)]
-    torn = norm(ends - nearest[:, None]) > TORN * size
+    torn = norm(ends - nearest[:, None]) > CONTACT_SPREAD * size
     return np.einsum("kc,kcd->kd", points.weights, np.where(torn[:, :, None], nearest[:, None], ends))

@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm, unit
 from topomatch.compute.pair import Pair
 from topomatch.deform.affine import edge_spans, elastic_weights
-from topomatch.mesh.closest import approached, closest_nearby, closest_points, faces_near
+from topomatch.mesh.closest import closest_nearby, closest_points, faces_near, walk_towards
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import TINY_AREA, surface_paths
@@ -23,7 +23,7 @@ from topomatch.result.match import Match
 
 # Lengths are in sqrt(area) of B's skin.
 SPREAD, LEAST_REACH = 2.5, 0.025  # the flow reaches so many times the miss, plus this
-ABOVE = 0.01  # what lies higher above the skin is an attachment, and stays
+ATTACHMENT_HEIGHT = 0.01  # what lies higher above the skin is an attachment, and stays
 STOPS, STEPS, PASSES = 7, 8, 2  # points that guide the flow along a pin's way; steps of a pass; passes
 GRIP = 1e3  # of those points, against the field's own stiffness there
 
@@ -38,49 +38,49 @@ class Flow:
     def backwards(self) -> "Flow":
         return Flow(self.patch, [-each for each in self.passes[::-1]])
 
-    def advected(self, feet: Points) -> Points:
+    def advect(self, feet: Points) -> Points:
         for velocities in self.passes:
             for _ in range(STEPS):
                 goals = feet.read(self.patch, self.patch.vertices + velocities / STEPS)
-                feet = approached(self.patch, feet.faces, goals)
+                feet = walk_towards(self.patch, feet.faces, goals)
         return feet
 
-    def moved(self, points: Floats) -> tuple[Ints, Floats]:
+    def move_points(self, points: Floats) -> tuple[Ints, Floats]:
         """Which of the points on or near the skin the flow moves, and where to. They keep their height."""
         patch, flowing = self.patch, norm(np.hstack(self.passes)) > 0
-        reach = ABOVE + patch.edge_lengths[flowing[patch.edges].any(axis=1)].max(initial=0)
+        reach = ATTACHMENT_HEIGHT + patch.edge_lengths[flowing[patch.edges].any(axis=1)].max(initial=0)
         near = np.flatnonzero(
             np.isfinite(cKDTree(patch.vertices[flowing]).query(points, distance_upper_bound=reach)[0])
         )
         feet = closest_points(patch, points[near])
         offsets = points[near] - feet.positions(patch)
-        chosen = np.flatnonzero((norm(offsets) < ABOVE) & (feet.read(patch, flowing * 1.0) > 0))
+        chosen = np.flatnonzero((norm(offsets) < ATTACHMENT_HEIGHT) & (feet.read(patch, flowing * 1.0) > 0))
         heights = dot(offsets, unit(feet.read(patch, patch.normals)))[chosen]
-        feet = self.advected(feet[chosen])
+        feet = self.advect(feet[chosen])
         return near[chosen], feet.positions(patch) + heights[:, None] * unit(feet.read(patch, patch.normals))
 
 
-def slid(match: Match, misses: Misses, ways: Floats) -> Match:
+def slide_to_pins(match: Match, misses: Misses, ways: Floats) -> Match:
     """The match with those misses mended that have ``ways``. The other pins stay as they are."""
     if not ways.any():
         return match
     frame, flow, (a, b) = misses.frame, _flow(misses, ways), (match.a, match.b)
     size_a, on_b, on_a, skin_a, skin_b = np.sqrt(match.skin_a.rest.area), *match.maps, match.skin_a, match.skin_b
 
-    def moved(way: Flow, points: Floats) -> tuple[Ints, Floats]:
-        which, places = way.moved(frame.in_units(points))
+    def move(way: Flow, points: Floats) -> tuple[Ints, Floats]:
+        which, places = way.move_points(frame.in_units(points))
         return which, places * frame.size + frame.origin
 
-    which, places = moved(flow, on_b.points.positions(b))
-    on_b = on_b.changed(which, closest_nearby(b, places, ABOVE * frame.size), on_b.confidence[which])
-    which, places = moved(flow, skin_a.posed)
-    skin_a = skin_a.changed(which, places)
+    which, places = move(flow, on_b.points.positions(b))
+    on_b = on_b.with_values(which, closest_nearby(b, places, ATTACHMENT_HEIGHT * frame.size), on_b.confidence[which])
+    which, places = move(flow, skin_a.posed)
+    skin_a = skin_a.with_places(which, places)
 
-    which, places = moved(flow.backwards(), b.vertices)
-    places = landings(closest_nearby(b, places, ABOVE * frame.size), b, on_a.points, a, size_a)
-    on_a = on_a.changed(which, closest_nearby(a, places, ABOVE * size_a), on_a.confidence[which])
-    which, places = moved(flow.backwards(), skin_b.rest.vertices)
-    skin_b = skin_b.changed(which, closest_nearby(skin_b.rest, places, 0).read(skin_b.rest, skin_b.posed))
+    which, places = move(flow.backwards(), b.vertices)
+    places = landings(closest_nearby(b, places, ATTACHMENT_HEIGHT * frame.size), b, on_a.points, a, size_a)
+    on_a = on_a.with_values(which, closest_nearby(a, places, ATTACHMENT_HEIGHT * size_a), on_a.confidence[which])
+    which, places = move(flow.backwards(), skin_b.rest.vertices)
+    skin_b = skin_b.with_places(which, closest_nearby(skin_b.rest, places, 0).read(skin_b.rest, skin_b.posed))
     return replace(match.with_maps(Pair(on_b, on_a)), skin_a=skin_a, skin_b=skin_b)
 
 
@@ -88,7 +88,7 @@ def _flow(misses: Misses, ways: Floats) -> Flow:
     skin, chosen = misses.skin, ways > 0
     reaches = SPREAD * ways[chosen] + LEAST_REACH
     middles, kept = misses.goals[chosen], np.zeros(len(skin.faces), bool)
-    kept[faces_near(skin, middles, reaches.max() + 2 * ABOVE)] = True
+    kept[faces_near(skin, middles, reaches.max() + 2 * ATTACHMENT_HEIGHT)] = True
     patch = skin.part(kept)[0]
     paths, free = surface_paths(patch), np.zeros(len(patch.vertices), bool)
     for corners, reach in zip(patch.faces[closest_points(patch, middles).faces], reaches, strict=True):
@@ -99,14 +99,16 @@ def _flow(misses: Misses, ways: Floats) -> Flow:
     feet, goals = feet[here], closest_points(patch, np.where(chosen[:, None], misses.goals, misses.starts)[here])
     field, passes = _Field(patch, free), []
     for _ in range(PASSES):
-        stops = Points.joined([_way(patch, paths, feet[k], goals[k]) for k in np.arange(len(here))[:, None]])
+        stops = Points.concatenate(
+            [_path_stops(patch, paths, feet[k], goals[k]) for k in np.arange(len(here))[:, None]]
+        )
         speeds = np.array(np.gradient(stops.positions(patch).reshape(-1, STOPS, 3), 1 / (STOPS - 1), axis=1))
         passes.append(field.through(stops, speeds.reshape(-1, 3)))
-        feet = Flow(patch, passes[-1:]).advected(feet)
+        feet = Flow(patch, passes[-1:]).advect(feet)
     return Flow(patch, passes)
 
 
-def _way(mesh: Mesh, paths: csr_matrix, start: Points, goal: Points) -> Points:
+def _path_stops(mesh: Mesh, paths: csr_matrix, start: Points, goal: Points) -> Points:
     """Evenly spaced stops on about the shortest way between two points."""
     first, last = (each.nearest_vertices(mesh)[0] for each in (start, goal))
     previous, between = dijkstra(paths, indices=last, return_predecessors=True)[1], [first]

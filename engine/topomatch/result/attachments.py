@@ -10,9 +10,9 @@ from topomatch.compute.arrays import Floats, Ints, components, norm
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points, random_points
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.manifold import weld_seams
 from topomatch.mesh.repair import Surface
-from topomatch.result.carry import carried, similarity
+from topomatch.result.carry import carry_points, similarity
 from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import Skin
 
@@ -20,9 +20,9 @@ ON_SKIN = 0.002  # sqrt(area)
 SKIN_SHARE = 0.45  # a piece that has less of its area on the skin is an attachment
 SAMPLES = 60  # of each piece, by which that share is estimated
 RIGID_AREA = 0.05  # share of the skin's area; a smaller attachment moves in one piece, and a larger one bends
-SLACK = 0.02  # sqrt(area) by which the place of an attachment under the skin may differ
+PLACE_TOLERANCE = 0.02  # sqrt(area) by which the place of an attachment under the skin may differ
 ALIKE = 0.6  # the most that two like attachments differ in place and extent, relative to their size
-MOST = 2000  # attachments of one mesh that are paired, the largest first
+MOST_ATTACHMENTS = 2000  # attachments of one mesh that are paired, the largest first
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Attachment:
     moved: Floats
 
 
-def with_attachments_paired(solution: Solution, surfaces: Pair[Surface]) -> Solution:
+def pair_attachments(solution: Solution, surfaces: Pair[Surface]) -> Solution:
     """An attachment that has no like keeps its map onto the skin beneath it."""
     if any(len(x.skin_faces) == len(x.given.faces) and not x.is_fused for x in surfaces):
         return solution
@@ -45,17 +45,19 @@ def with_attachments_paired(solution: Solution, surfaces: Pair[Surface]) -> Solu
     found = Pair(*(_attachments(surfaces[side], pieces[side], solution.template.skins[side]) for side in SIDES))
     if not all(found):
         return solution
-    return replace(solution, maps=Pair(*(_mapped(solution.maps[side], *found.seen_from(side)) for side in SIDES)))
+    return replace(
+        solution, maps=Pair(*(_map_attachments(solution.maps[side], *found.seen_from(side)) for side in SIDES))
+    )
 
 
 def _pieces(surface: Surface) -> list[Ints]:
     """The faces of each connected piece outside the mask, the largest first."""
     given = surface.given
-    whole, faces = welded(given)[0], np.flatnonzero(~given.faces_with(surface.ignored[given.faces.ravel()]))
+    whole, faces = weld_seams(given)[0], np.flatnonzero(~given.faces_with(surface.ignored[given.faces.ravel()]))
     labels = components(len(given.vertices), whole.half_edges)[whole.faces[faces, 0]]
     areas, order = np.bincount(labels, given.face_areas[faces]), np.argsort(labels, kind="stable")
     groups = np.split(faces[order], np.cumsum(np.bincount(labels))[:-1])
-    return [groups[k] for k in np.argsort(-areas, kind="stable")[:MOST] if areas[k] > 0]
+    return [groups[k] for k in np.argsort(-areas, kind="stable")[:MOST_ATTACHMENTS] if areas[k] > 0]
 
 
 def _attachments(surface: Surface, pieces: list[Ints], skin: Skin) -> list[Attachment]:
@@ -64,7 +66,7 @@ def _attachments(surface: Surface, pieces: list[Ints], skin: Skin) -> list[Attac
     meshes = [Mesh(points[vertices], corners.reshape(-1, 3)) for vertices, corners in parts]
     samples = np.concatenate([random_points(mesh, SAMPLES, rng).positions(mesh) for mesh in meshes])
     heights = norm(closest_points(skin.seen, samples).positions(skin.seen) - samples).reshape(-1, SAMPLES)
-    moved = carried(skin, points)[0]
+    moved = carry_points(skin, points)[0]
     for k in np.flatnonzero((heights < ON_SKIN).mean(axis=1) < SKIN_SHARE):
         mesh, vertices = meshes[k], parts[k][0]
         places = moved[vertices]
@@ -75,11 +77,13 @@ def _attachments(surface: Surface, pieces: list[Ints], skin: Skin) -> list[Attac
     return found
 
 
-def _mapped(dense: DenseMap, own: list[Attachment], others: list[Attachment]) -> DenseMap:
-    centres, extents = _shapes([each.mesh.moved(each.moved) for each in own])
+def _map_attachments(dense: DenseMap, own: list[Attachment], others: list[Attachment]) -> DenseMap:
+    centres, extents = _shapes([each.mesh.with_vertices(each.moved) for each in own])
     their_centres, their_extents = _shapes([each.mesh for each in others])
     sizes = np.minimum.outer(norm(extents), norm(their_extents)) + 1e-12
-    costs = np.hypot(cdist(centres, their_centres) / (sizes + 2 * SLACK), cdist(extents, their_extents) / (2 * sizes))
+    costs = np.hypot(
+        cdist(centres, their_centres) / (sizes + 2 * PLACE_TOLERANCE), cdist(extents, their_extents) / (2 * sizes)
+    )
     partners = costs.argmin(axis=1)  # for those that are left over, such as the denser hair's
     rows, columns = linear_sum_assignment(np.minimum(costs, ALIKE) ** 2)
     partners[rows] = np.where(costs[rows, columns] < ALIKE, columns, partners[rows])
@@ -95,7 +99,9 @@ def _mapped(dense: DenseMap, own: list[Attachment], others: list[Attachment]) ->
         points.append(Points(others[like].faces[found.faces], found.weights))
         confidence.append(np.full(len(places), 1 / (1 + (costs[k, like] / ALIKE) ** 2)))
     return (
-        dense.changed(np.concatenate(vertices), Points.joined(points), np.concatenate(confidence)) if points else dense
+        dense.with_values(np.concatenate(vertices), Points.concatenate(points), np.concatenate(confidence))
+        if points
+        else dense
     )
 
 

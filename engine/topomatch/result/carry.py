@@ -22,7 +22,7 @@ def local_similarities(edges: Ints, rest: Floats, posed: Floats, rings: int = RI
     return nearest_rotations(np.ascontiguousarray(sums[:, :9]).reshape(-1, 3, 3)) * scales[:, None, None]
 
 
-def carried(skin: Skin, points: Floats) -> tuple[Floats, Floats, Floats]:
+def carry_points(skin: Skin, points: Floats) -> tuple[Floats, Floats, Floats]:
     """The points in the skin's pose, the similarity (k, 3, 3) that moved each, and how far each is from the skin."""
     rest, seen = skin.rest, skin.seen
     feet = closest_points(seen, points)

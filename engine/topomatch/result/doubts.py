@@ -37,7 +37,7 @@ class Doubt:
     partners: Mask
 
 
-def doubted(doubts: list[Doubt], side: int, count: int) -> Mask:
+def uncertain_vertices(doubts: list[Doubt], side: int, count: int) -> Mask:
     """Which of a side's ``count`` vertices are in any doubt."""
     return np.any([np.zeros(count, bool), *(x.vertices if x.side == side else x.partners for x in doubts)], axis=0)
 
@@ -56,7 +56,7 @@ def describe_doubt(doubt: Doubt, fit: Fit, surfaces: Pair[Surface]) -> dict[str,
     }
 
 
-def near(point: Floats | list[float]) -> str:
+def describe_place(point: Floats | list[float]) -> str:
     """A place in a warning. The add-on finds this text, and adds the name of what is there."""
     return f"near ({', '.join(f'{value:.3g}' for value in point)})"
 
@@ -70,7 +70,7 @@ def region_warnings(regions: list[dict[str, Any]]) -> list[str]:
     """One for each reason on each mesh, from the report's entries. A mitten has no remedy, and gets none."""
     places: dict[tuple[str, str], list[str]] = {}
     for region in (region for region in regions if region["reason"] in WARNINGS):
-        places.setdefault((region["reason"], region["mesh"]), []).append(near(region["centre"]))
+        places.setdefault((region["reason"], region["mesh"]), []).append(describe_place(region["centre"]))
     return [
         WARNINGS[reason].format(mesh=mesh.upper(), places=" and ".join(named[:MOST_NAMED]))
         for (reason, mesh), named in places.items()

@@ -37,13 +37,13 @@ def lift(fit: Fit, source: Surface, target: Surface, doubted: Mask) -> DenseMap:
     return DenseMap(points, _confidence(source, np.maximum(error, DOUBTED_ERROR * feet.read(own, doubted * 1.0))))
 
 
-def with_pins_kept(maps: Pair[DenseMap], given: Pair[Mesh], pins: Pair[Floats]) -> Pair[DenseMap]:
+def enforce_pins(maps: Pair[DenseMap], given: Pair[Mesh], pins: Pair[Floats]) -> Pair[DenseMap]:
     """A pinned vertex goes exactly to its other end, also where that lies off the skin or in thin detail.
 
     The corners of a face with a pin inside move so that the map passes through that.
     """
 
-    def kept(side: int) -> DenseMap:
+    def enforce(side: int) -> DenseMap:
         dense, (own, other), (starts, ends) = maps[side], given.seen_from(side), pins.seen_from(side)
         size, reach = (np.ptp(mesh.vertices, axis=0).max() for mesh in (own, other))
         gaps, nearest = cKDTree(starts).query(own.vertices, distance_upper_bound=AT_VERTEX * size)
@@ -55,12 +55,12 @@ def with_pins_kept(maps: Pair[DenseMap], given: Pair[Mesh], pins: Pair[Floats]) 
         misses = ends[inside] - np.einsum("kc,kcd->kd", feet.weights, landings)
         landings += (feet.weights / np.square(feet.weights).sum(axis=1, keepdims=True))[:, :, None] * misses[:, None]
         found = closest_nearby(other, np.r_[landings.reshape(-1, 3), ends[nearest[vertices]]], PIN_REACH * reach)
-        return dense.changed(moved := np.r_[corners, vertices], found, dense.confidence[moved])
+        return dense.with_values(moved := np.r_[corners, vertices], found, dense.confidence[moved])
 
-    return Pair(*map(kept, SIDES)) if len(pins.a) else maps
+    return Pair(*map(enforce, SIDES)) if len(pins.a) else maps
 
 
-def through_template(template: Template, side: int, source: Surface, target: Surface) -> DenseMap:
+def lift_through_template(template: Template, side: int, source: Surface, target: Surface) -> DenseMap:
     """The same by the paper's rule phi: to the nearest vertex of the template, across, and to the nearest point."""
     own, other = template.poses.seen_from(side)
     gaps, nearest = cKDTree(own.vertices).query(source.given_points)
@@ -78,7 +78,7 @@ def _expected_errors(fit: Fit) -> Floats:
     graph, partners = fit.a.graph, fit.partners.a
     strain = np.bincount(graph.edges.ravel(), np.repeat(fit.a.gaps, 2)) / np.bincount(graph.edges.ravel())
     unseen = 1 - np.minimum(graph.trust, fit.b.graph.trust[partners.nodes])
-    return graph.mesh.smoothed(partners.gaps + strain + UNSEEN_ERROR * unseen, ERROR_RINGS)
+    return graph.mesh.smooth(partners.gaps + strain + UNSEEN_ERROR * unseen, ERROR_RINGS)
 
 
 def _visible(pose: Pose, margin: float) -> Mesh:

@@ -27,11 +27,11 @@ from topomatch.result.template import Skin
 from topomatch.result.validate import check_arrays
 
 FORMAT_VERSION = 1
-TEMPLATES = ("template", "template_on_a", "template_on_b")
+TEMPLATE_NAMES = ("template", "template_on_a", "template_on_b")
 FILE_NAMES = (
     "a_to_b.txt",
     "b_to_a.txt",
-    *(f"{name}.ply" for name in TEMPLATES),
+    *(f"{name}.ply" for name in TEMPLATE_NAMES),
     "report.json",
     "preview.png",
     "match.npz",
@@ -59,11 +59,15 @@ class Match:
 
     @cached_property
     def template_on_a(self) -> Mesh:
-        return self.skin_a.rest if self.report["template_from"] == "a" else self.template.moved(self.skin_b.posed)
+        return (
+            self.skin_a.rest if self.report["template_from"] == "a" else self.template.with_vertices(self.skin_b.posed)
+        )
 
     @cached_property
     def template_on_b(self) -> Mesh:
-        return self.skin_b.rest if self.report["template_from"] == "b" else self.template.moved(self.skin_a.posed)
+        return (
+            self.skin_b.rest if self.report["template_from"] == "b" else self.template.with_vertices(self.skin_a.posed)
+        )
 
     @property
     def template_cuts(self) -> Mask:
@@ -106,12 +110,12 @@ class Match:
     def save(self, folder: str | os.PathLike[str], *, preview: bool = False) -> None:
         """Write all the files of docs/formats.md into ``folder``. An interruption leaves it as it was."""
         check_writable(Path(folder), FILE_NAMES)
-        with match_output(Path(folder)).staged() as scratch:
+        with match_output(Path(folder)).stage() as scratch:
             self._write(scratch, preview)
 
     def save_arrays(self, file: Path) -> None:
         """Write what ``match.npz`` holds, and nothing else."""
-        with match_output(file.parent, file.name).staged() as scratch, (scratch / file.name).open("wb") as stream:
+        with match_output(file.parent, file.name).stage() as scratch, (scratch / file.name).open("wb") as stream:
             np.savez(stream, **self._arrays(matching_colours(self.a, self.points_on_a, self.template_on_a)))
 
     @classmethod
@@ -138,7 +142,7 @@ class Match:
         colours = matching_colours(self.a, self.points_on_a, self.template_on_a)
         for name in ("a_to_b", "b_to_a"):
             (folder / f"{name}.txt").write_text("\n".join(map(str, getattr(self, name).tolist())) + "\n")
-        for name in TEMPLATES:
+        for name in TEMPLATE_NAMES:
             write_ply(folder / f"{name}.ply", getattr(self, name))
         (folder / "report.json").write_text(json.dumps(self.report, indent=2) + "\n")
         np.savez(folder / "match.npz", **self._arrays(colours))
@@ -164,7 +168,7 @@ class Match:
                 f"{own}_confidence": getattr(self, f"confidence_{own}").astype(np.float32),
                 f"{own}_colours": tint.astype(np.float32),
             }
-        arrays |= {f"{name}_vertices": getattr(self, name).vertices for name in TEMPLATES}
+        arrays |= {f"{name}_vertices": getattr(self, name).vertices for name in TEMPLATE_NAMES}
         return arrays | {
             "template_faces": self.template.faces.astype(np.int32),
             "template_cuts": self.template_cuts,
@@ -217,7 +221,7 @@ def _beside_cuts(skin: Skin, vertices: Floats) -> Mask:
     caps = skin.origins == Origin.CAP
     if not caps.any():
         return np.zeros(len(vertices), bool)
-    rims = skin.rest.smoothed(caps * 1.0, 1) > 0
+    rims = skin.rest.smooth(caps * 1.0, 1) > 0
     return rims[cKDTree(skin.rest.vertices).query(vertices, workers=core_count())[1]]
 
 
@@ -231,7 +235,11 @@ def assemble(surfaces: Pair[Surface], solution: Solution, report: dict[str, Any]
     template, maps = solution.template, solution.maps
     on_b, on_a = map(_as_stored, maps)
     skin_a, skin_b = (
-        Skin(own.frame.from_unit(skin.rest), other.frame.from_unit(skin.rest.moved(skin.posed)).vertices, skin.origins)
+        Skin(
+            own.frame.from_unit(skin.rest),
+            other.frame.from_unit(skin.rest.with_vertices(skin.posed)).vertices,
+            skin.origins,
+        )
         for skin, own, other in zip(template.skins, surfaces, surfaces[::-1], strict=True)
     )
     return Match(

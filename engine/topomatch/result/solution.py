@@ -16,7 +16,7 @@ class DenseMap:
     points: Points
     confidence: Floats
 
-    def changed(self, vertices: Ints, points: Points, confidence: Floats | float) -> "DenseMap":
+    def with_values(self, vertices: Ints, points: Points, confidence: Floats | float) -> "DenseMap":
         """The map with other values at some vertices."""
         faces, weights, sure = self.points.faces.copy(), self.points.weights.copy(), self.confidence.copy()
         faces[vertices], weights[vertices], sure[vertices] = points.faces, points.weights, confidence

@@ -15,12 +15,12 @@ from topomatch.mesh.symmetry import Mirror, mirror_of
 from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import NORMAL_LENGTH, Skin
 
-BLEND = 0.04  # sqrt(area) on each side of the plane over which the two halves are mixed
+BLEND_WIDTH = 0.04  # sqrt(area) on each side of the plane over which the two halves are mixed
 LONE = 0.008  # sqrt(area); a vertex whose mirror image lies farther from the surface has no twin
 SAME_SIDE = 0.85  # share of A that must land on one side of B's plane, or the two planes are not the same one
 
 
-def symmetrised(solution: Solution, fit: Fit, surfaces: Pair[Surface]) -> Solution:
+def symmetrise_solution(solution: Solution, fit: Fit, surfaces: Pair[Surface]) -> Solution:
     """The solution as it is, unless both surfaces are symmetric. Pins and masks may ask for a map that is not."""
     if len(fit.a.graph.pins) or any(surface.ignored.any() for surface in surfaces):
         return solution
@@ -63,9 +63,9 @@ def _shares(skins: Pair[Skin], mirrors: Pair[Mirror]) -> Floats:
         for x, mirror in zip((rest, other), mirrors, strict=True)
     ]
     places = np.r_[rest.vertices[lone[0]], skins.b.posed[lone[1]]]
-    gaps = cKDTree(np.r_[places, mirrors.a(places)]).query(rest.vertices, distance_upper_bound=2 * BLEND)[0]
-    sides = np.clip(0.5 - mirrors.a.heights(rest.vertices) / (2 * BLEND), 0, 1)
-    return (sides * np.clip(gaps / BLEND - 1, 0, 1))[:, None]
+    gaps = cKDTree(np.r_[places, mirrors.a(places)]).query(rest.vertices, distance_upper_bound=2 * BLEND_WIDTH)[0]
+    sides = np.clip(0.5 - mirrors.a.heights(rest.vertices) / (2 * BLEND_WIDTH), 0, 1)
+    return (sides * np.clip(gaps / BLEND_WIDTH - 1, 0, 1))[:, None]
 
 
 def _skin(skin: Skin, mirrors: Pair[Mirror], shares: Floats) -> Skin:
@@ -82,4 +82,6 @@ def _map(dense: DenseMap, surfaces: Pair[Surface], mirrors: Pair[Mirror], skin: 
     twins, shares = closest_points(own, mirrors.a(own.vertices[changed])), shares[changed]
     found = surfaces.b.on_given((1 - shares) * landings[changed] + shares * mirrors.b(twins.read(own, landings)))
     confidence = dense.confidence[changed]
-    return dense.changed(changed, found, confidence + shares[:, 0] * (twins.read(own, dense.confidence) - confidence))
+    return dense.with_values(
+        changed, found, confidence + shares[:, 0] * (twins.read(own, dense.confidence) - confidence)
+    )

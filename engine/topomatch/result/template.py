@@ -10,7 +10,7 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
-from topomatch.deform.wrap import wrapped
+from topomatch.deform.wrap import wrap_onto
 from topomatch.mesh.closest import closest_in_features
 from topomatch.mesh.core import Mesh, Origin
 
@@ -26,7 +26,7 @@ class Skin:
     posed: Floats
     origins: Ints
 
-    def changed(self, vertices: Ints, posed: Floats) -> "Skin":
+    def with_places(self, vertices: Ints, posed: Floats) -> "Skin":
         """The skin with other places for some vertices."""
         points = self.posed.copy()
         points[vertices] = posed
@@ -53,7 +53,7 @@ class Template:
     def poses(self) -> Pair[Mesh]:
         """T on A, and on B."""
         skin = self.skins[self.source]
-        return Pair(skin.rest, skin.rest.moved(skin.posed)).seen_from(self.source)
+        return Pair(skin.rest, skin.rest.with_vertices(skin.posed)).seen_from(self.source)
 
 
 def choose_source(fit: Fit, choice: str) -> int:
@@ -64,11 +64,11 @@ def choose_source(fit: Fit, choice: str) -> int:
 
 
 def template_of(fit: Fit, source: int, rounds: int, settled: Pair[Floats]) -> Template:
-    """The meshes of a fit between vertex graphs, each at rest and laid closely on the other. See ``wrapped``."""
+    """The meshes of a fit between vertex graphs, each at rest and laid closely on the other. See ``wrap_onto``."""
 
     def skin(side: int) -> Skin:
         own = fit.seen_from(side)
-        posed = wrapped(own, rounds, settled[side])
+        posed = wrap_onto(own, rounds, settled[side])
         return Skin(own.a.graph.true_mesh, _in_true_proportions(own, posed), own.a.graph.origins)
 
     return Template(fit.poses[source].graph.true_mesh, Pair(*in_parallel(skin, SIDES)), source)

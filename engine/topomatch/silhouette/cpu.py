@@ -3,13 +3,13 @@
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
-from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.kernels import inline_kernel, kernel
 from topomatch.compute.threads import core_count, in_parallel
 from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
-from topomatch.silhouette.scan import BITS, contour_edges, draw, projected, window_of
+from topomatch.silhouette.scan import VIEWS_PER_WORD, contour_edges, draw, project_contour, window_of
 
-FAINT = 1e-5  # a smaller difference of coverage is rounding
+COVERAGE_TOLERANCE = 1e-5  # a smaller difference of coverage is rounding
 
 
 class CpuSilhouettes:
@@ -26,13 +26,13 @@ class CpuSilhouettes:
 
     def loss(self, vertices: Floats, mesh: Mesh) -> float:
         """l_sil of ``mesh`` at other ``vertices``."""
-        return self._compared(vertices, mesh, self._all, with_gradient=False)[0]
+        return self._compare_views(vertices, mesh, self._all, with_gradient=False)[0]
 
     def loss_and_gradient(self, vertices: Floats, mesh: Mesh, views: Ints | None = None) -> tuple[float, Floats]:
         """The same over some ``views`` or all, with its gradient (n, 3) in the vertices."""
-        return self._compared(vertices, mesh, self._all if views is None else views, with_gradient=True)
+        return self._compare_views(vertices, mesh, self._all if views is None else views, with_gradient=True)
 
-    def _compared(self, vertices: Floats, mesh: Mesh, views: Ints, with_gradient: bool) -> tuple[float, Floats]:
+    def _compare_views(self, vertices: Floats, mesh: Mesh, views: Ints, with_gradient: bool) -> tuple[float, Floats]:
         vertices = np.ascontiguousarray(vertices - self._cameras.centre)
 
         def some_views(views: Ints) -> tuple[float, Floats]:
@@ -50,7 +50,7 @@ class CpuSilhouettes:
     def _contours(self, vertices: Floats, mesh: Mesh, views: Ints) -> list[Ints]:
         """For each view, its contour edges as rows (start, end, change in layers)."""
         contours = []
-        for towards in (self._towards[views[k : k + BITS]] for k in range(0, len(views), BITS)):
+        for towards in (self._towards[views[k : k + VIEWS_PER_WORD]] for k in range(0, len(views), VIEWS_PER_WORD)):
             rows, starts = contour_edges(vertices, mesh.faces, mesh.twins, towards)
             contours += np.split(rows, starts[1:-1])
         return contours
@@ -65,7 +65,7 @@ def _compare(
     The work is done in the window that holds both silhouettes, with a blank margin for the blur.
     """
     (picture, its_window), reach = goal, len(blur) // 2
-    flat = projected(vertices, contour, axes, len(picture))
+    flat = project_contour(vertices, contour, axes, len(picture))
     window = window_of(flat, len(picture), reach)
     left, top = min(window[0], its_window[0]), min(window[1], its_window[1])
     right, bottom = max(window[2], its_window[2]), max(window[3], its_window[3])
@@ -96,7 +96,7 @@ def _compare(
 @kernel
 def _picture(vertices: Floats, contour: Ints, axes: Floats, pixels: int, reach: int) -> tuple[Floats, Ints]:
     """The covered share of each pixel, and the ``window_of`` of the silhouette."""
-    flat = projected(vertices, contour, axes, pixels)
+    flat = project_contour(vertices, contour, axes, pixels)
     return draw(flat, contour, np.array([0, 0, pixels, pixels]), 0)[0], window_of(flat, pixels, reach)
 
 
@@ -116,12 +116,12 @@ def _blur_to_signs(image: Floats, blur: Floats) -> float:
         sums = np.float32(0)
         for x in range(len(row)):
             sums += abs(row[x])
-            signs[x] = np.float32(row[x] > FAINT) - np.float32(row[x] < -FAINT)
+            signs[x] = np.float32(row[x] > COVERAGE_TOLERANCE) - np.float32(row[x] < -COVERAGE_TOLERANCE)
         total += np.float64(sums)
     return total
 
 
-@inlined
+@inline_kernel
 def _add(sums: Floats, factor: float, values: Floats) -> None:
     for k in range(len(sums)):
         sums[k] += factor * values[k]

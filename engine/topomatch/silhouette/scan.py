@@ -11,16 +11,16 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from topomatch.compute.arrays import Floats, Ints
-from topomatch.compute.kernels import inlined, kernel
+from topomatch.compute.kernels import inline_kernel, kernel
 from topomatch.compute.simd import at_most, load
 
 CROWDED_LINE = 100  # crossings; more, as on a crumpled mesh, are too many to sort by insertion
-BITS = 62  # views whose front faces fit in one integer
+VIEWS_PER_WORD = 62  # views whose front faces fit in one integer
 
 
 @kernel
 def contour_edges(vertices: Floats, faces: Ints, twins: Ints, towards: Floats) -> tuple[Ints, Ints]:
-    """The contour edges of up to ``BITS`` views, and where each view's rows start."""
+    """The contour edges of up to ``VIEWS_PER_WORD`` views, and where each view's rows start."""
     count, directions = len(towards), np.zeros((3, 64), np.float32)
     directions[:, :count] = towards.T
     facing = np.empty(len(faces), np.int64)  # one bit for each view
@@ -51,7 +51,7 @@ def contour_edges(vertices: Floats, faces: Ints, twins: Ints, towards: Floats) -
 
 
 @kernel
-def projected(vertices: Floats, contour: Ints, axes: Floats, pixels: int) -> Floats:
+def project_contour(vertices: Floats, contour: Ints, axes: Floats, pixels: int) -> Floats:
     """The contour in pixels: (edge, end, axis)."""
     flat = np.empty((len(contour), 2, 2))
     for e in range(len(contour)):
@@ -137,9 +137,9 @@ def _outline(flat: Floats, contour: Ints, axis: int, low: int, high: int) -> tup
     return crossings[:count], positions[:count]
 
 
-@inlined
+@inline_kernel
 def _sort(places: Floats, edges: Ints, start: int, end: int) -> None:
-    """One line's crossings by their places, in place."""
+    """Sort one line's crossings by position, in place."""
     if end - start > CROWDED_LINE:
         order = start + np.argsort(places[start:end])
         places[start:end], edges[start:end] = places[order], edges[order]

@@ -9,14 +9,14 @@ import numpy as np
 from topomatch.compute.arrays import Floats, norm
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
-from topomatch.deform.pose import Pose, pose_at, resampled, snapped
+from topomatch.deform.pose import Pose, pose_at, resample_pose, snap_tears
 from topomatch.deform.score import score
 from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import Graph, cluster_graph
 from topomatch.silhouette.cpu import CpuSilhouettes
 from topomatch.topology.bridges import TINY_LOOP, Bridge, false_handles, seams, thin_handles
-from topomatch.topology.surgery import cut, rebuilt_open
+from topomatch.topology.surgery import cut, rebuild_open
 
 REFIT = Schedule(2, (0.005, 0.003), sliding=20)
 MOST_TRIES = 12  # for each kind of bridge on each mesh
@@ -69,7 +69,7 @@ class Editor:
     def rebuild_if_tangled(self, fit: Fit, side: int) -> Fit:
         own = fit.seen_from(side)
         if own.a.graph.mesh.genus and own.a.webs.sum() > TANGLED:
-            trial = Fit(rebuilt_open(own.a), own.b).improved(REFIT)
+            trial = Fit(rebuild_open(own.a), own.b).improve(REFIT)
             change = self._change(own, trial, side)
             kept = change < ALLOWANCES["rebuild"] and trial.a.graph.mesh.genus <= own.a.graph.mesh.genus
             self.edits.append(Edit(side, "rebuild", own.a.graph.mesh.centre, 0.0, change, kept))
@@ -99,9 +99,9 @@ class Editor:
         poses, chosen, best, change = list(cuts.values()), bridge.cuts[0], fit, None
         frees_limb = bridge.kind == "handle" and chosen.length > TINY_LOOP
         if frees_limb:  # if the tear was not where the cut is, what lies between the two changes sides
-            poses = in_parallel(snapped, poses)
-        for rank, (k, trial) in enumerate(_ranked_cuts(poses, fit.b)):
-            trial = trial.improved(REFIT) if frees_limb else trial
+            poses = in_parallel(snap_tears, poses)
+        for rank, (k, trial) in enumerate(_rank_cuts(poses, fit.b)):
+            trial = trial.improve(REFIT) if frees_limb else trial
             its_change = self._change(fit, trial, side)
             if rank == 0 or its_change < 0:  # a later cut is taken only if it helps and the first does not
                 chosen, best, change = list(cuts)[k], trial, its_change
@@ -129,14 +129,14 @@ def without_thin_handles(graph: Graph, side: int) -> tuple[Graph, list[Edit]]:
     return pose.graph, [Edit(side, "handle", each.centre, each.length, 0.0, True) for each in cuts]
 
 
-def _ranked_cuts(poses: list[Pose], other: Pose) -> Iterator[tuple[int, Fit]]:
+def _rank_cuts(poses: list[Pose], other: Pose) -> Iterator[tuple[int, Fit]]:
     """The cuts of one bridge, by how well they fit once the freed limb has had time to slide into place."""
     if len(poses) < 2:
         yield from enumerate(Fit(pose, other) for pose in poses)
         return
-    coarse = resampled(other, cluster_graph(other.graph, RETRIAL_NODES))
+    coarse = resample_pose(other, cluster_graph(other.graph, RETRIAL_NODES))
     fits = in_parallel(
-        lambda pose: Fit(resampled(pose, cluster_graph(pose.graph, RETRIAL_NODES)), coarse).improved(RETRIAL), poses
+        lambda pose: Fit(resample_pose(pose, cluster_graph(pose.graph, RETRIAL_NODES)), coarse).improve(RETRIAL), poses
     )
     for k in sorted(range(len(fits)), key=lambda k: score(fits[k]) * (1 + SECOND_CHOICE * (k > 0))):
-        yield k, Fit(resampled(fits[k].a, poses[k].graph), resampled(fits[k].b, other.graph))
+        yield k, Fit(resample_pose(fits[k].a, poses[k].graph), resample_pose(fits[k].b, other.graph))

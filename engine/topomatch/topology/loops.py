@@ -37,7 +37,7 @@ class Handles:
         return like if like is not None and len(loop) < 3 else loop
 
     def set_aside(self, loop: Ints) -> None:
-        """Leave this loop's handle out of later searches: neither round it nor across it."""
+        """Exclude this loop's handle from later searches: no loop may go round it or cross this one."""
         mark = self._signature(loop)
         self._signatures[self._signatures & (mark & -mark) != 0] ^= mark
         self._blocked |= np.isin(self._sides, loop).any(axis=1)
@@ -106,7 +106,7 @@ def _cheapest_loop(across: Ints, costs: Floats, signatures: Ints, sources: Ints,
                 if visit[other] == turn and reach[other] <= distance:
                     fits = mark != carried[other] and wanted in (0, mark ^ carried[other])
                     if fits and through + reach[other] < best:
-                        best, loop = through + reach[other], _joined_paths(parent, face, other)
+                        best, loop = through + reach[other], _tree_path(parent, face, other)
                 elif visit[other] != turn or through < reach[other]:
                     reach[other], visit[other], parent[other], carried[other] = through, turn, face, mark
                     heapq.heappush(heap, (through, other))
@@ -115,7 +115,7 @@ def _cheapest_loop(across: Ints, costs: Floats, signatures: Ints, sources: Ints,
 
 
 @kernel
-def _joined_paths(parent: Ints, first: int, second: int) -> list[np.int64]:
+def _tree_path(parent: Ints, first: int, second: int) -> list[np.int64]:
     """The tree's path from ``first`` to ``second``."""
     up, down = [np.int64(first)], [np.int64(second)]
     for path in (up, down):

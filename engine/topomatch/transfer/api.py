@@ -9,10 +9,10 @@ from topomatch.files.contents import warn_of_left_out
 from topomatch.files.load import MeshLike, load_model, name_of
 from topomatch.files.model import Model
 from topomatch.result.match import Match
-from topomatch.transfer.attributes import transferred
-from topomatch.transfer.clean import cleaned
+from topomatch.transfer.attributes import transfer_attributes
+from topomatch.transfer.clean import clean_target
 from topomatch.transfer.link import Link
-from topomatch.transfer.rigged import has_bridges, rigged
+from topomatch.transfer.rigged import has_bridges, rig_target
 from topomatch.transfer.wrap import Wrapping
 from topomatch.transfer.wrapped import wrapped_model
 
@@ -32,7 +32,7 @@ def transfer_data(
         )
     if link.source.document and (left := link.source.document.list_uncarried(bool(link.source.skeleton))):
         warn(f"The result lacks {', '.join(left)} of the source.")
-    return transferred(link, influences, cut_seams=cut_seams)
+    return transfer_attributes(link, influences, cut_seams=cut_seams)
 
 
 def rig(
@@ -60,9 +60,9 @@ def rig(
     link = Link.of(match, source, target)
     warn_of_left_out(link.source, link.target)
     if cut and has_bridges(link):
-        model, match = cleaned(link)
+        model, match = clean_target(link)
         link = Link.of(match, given, model)
-    return rigged(link, given.skeleton, rest_pose.upper() == "A", influences)
+    return rig_target(link, given.skeleton, rest_pose.upper() == "A", influences)
 
 
 def wrap(
@@ -79,4 +79,4 @@ def clean(match: Match, target: MeshLike = None) -> tuple[Model, Match]:
     """B with its false bridges cut, its holes filled and its debris gone, and the match between A and that."""
     link = Link.of(match, None, target)
     warn_of_left_out(link.target)
-    return cleaned(link)
+    return clean_target(link)

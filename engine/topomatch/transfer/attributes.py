@@ -6,26 +6,28 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats
 from topomatch.errors import warn
-from topomatch.files.model import Attribute, Model, blended
+from topomatch.files.model import Attribute, Model, blend_rows
 from topomatch.files.sparse import Sparse
 from topomatch.transfer.cut import cut_along_seams
 from topomatch.transfer.keys import keys_on_target
 from topomatch.transfer.link import Link
-from topomatch.transfer.marks import moved_marks
+from topomatch.transfer.marks import transfer_marks
 from topomatch.transfer.overlay import Overlay
-from topomatch.transfer.rig.fit import FittedRig, fitted_rig
-from topomatch.transfer.rig.weights import inpainted, normalised
+from topomatch.transfer.rig.fit import FittedRig, fit_rig
+from topomatch.transfer.rig.weights import inpaint_weights, normalise_weights
 from topomatch.transfer.uvs import corner_points, read_corners
 
 
-def transferred(link: Link, influences: int = 0, rig: FittedRig | None = None, cut_seams: bool = False) -> Model:
+def transfer_attributes(
+    link: Link, influences: int = 0, rig: FittedRig | None = None, cut_seams: bool = False
+) -> Model:
     """The target with the source's attributes, in place of its own of the same name, and a fitted skeleton.
 
     Weights that the target keeps use up their share of each vertex's total. Those of its old skeleton go with it.
     """
     source = link.source
     if source.skeleton and not rig:
-        rig = fitted_rig(link, source.skeleton)
+        rig = fit_rig(link, source.skeleton)
     moved, kept = _deformations(link, rig), _kept(source, link.target)
     target = replace(link.target, attributes=tuple(kept), left_out=())
     if source.with_role("uv", "mark", "plain", "colour"):
@@ -38,7 +40,7 @@ def transferred(link: Link, influences: int = 0, rig: FittedRig | None = None, c
 
     if groups := source.with_role("weight"):
         taken = sum((each.values for each in target.with_role("weight")), np.zeros(len(target.vertices)))
-        values = normalised(np.column_stack([np.asarray(moved[group]) for group in groups]), influences, taken)
+        values = normalise_weights(np.column_stack([np.asarray(moved[group]) for group in groups]), influences, taken)
         moved |= dict(zip(groups, values.T, strict=True))
     return replace(
         target,
@@ -54,11 +56,11 @@ def _deformations(link: Link, rig: FittedRig | None) -> dict[Attribute, Floats |
     moved: dict[Attribute, Floats | Sparse] = {}
     for role in ("group", "weight"):
         if groups := source.with_role(role):
-            bones = {name: k for k, name in enumerate(rig.flesh.skeleton.names)} if rig else {}
+            bones = {name: k for k, name in enumerate(rig.skinned.skeleton.names)} if rig else {}
             if role == "weight" and rig and all(group.name in bones for group in groups):
                 values = rig.weights[:, [bones[group.name] for group in groups]]
             else:
-                values = inpainted(link, np.column_stack([group.values for group in groups]).astype(np.float32))
+                values = inpaint_weights(link, np.column_stack([group.values for group in groups]).astype(np.float32))
             moved |= dict(zip(groups, values.T, strict=True))
 
     if keys := source.with_role("offset"):
@@ -69,14 +71,14 @@ def _deformations(link: Link, rig: FittedRig | None) -> dict[Attribute, Floats |
 def _surface_data(overlay: Overlay) -> dict[Attribute, Floats]:
     """UVs, marks, colours and plain attributes. The first UV map's seams also decide other values of corners."""
     link, source, points = overlay.link, overlay.link.source, overlay.points
-    moved = {mark: moved_marks(overlay, mark.values) for mark in source.with_role("mark")}
+    moved = {mark: transfer_marks(overlay, mark.values) for mark in source.with_role("mark")}
     at_corners = points[overlay.model.corners]
     for layer in reversed(source.with_role("uv")):
         at_corners = corner_points(overlay, layer.values)
         moved[layer] = read_corners(link, at_corners, layer.values)
     for attribute in source.with_role("plain", "colour"):
         if attribute.domain == "point":
-            moved[attribute] = blended(attribute.values, link.match.a.faces[points.faces], points.weights)
+            moved[attribute] = blend_rows(attribute.values, link.match.a.faces[points.faces], points.weights)
         elif attribute.domain == "corner":
             moved[attribute] = read_corners(link, at_corners, attribute.values)
         else:

@@ -6,12 +6,12 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask, dot, unit
 from topomatch.errors import warn
-from topomatch.files.model import Attribute, Model, blended
+from topomatch.files.model import Attribute, Model, blend_rows
 from topomatch.files.sparse import Sparse, Table
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import next_half_edge
 from topomatch.transfer.knife import Knife
-from topomatch.transfer.marks import separated
+from topomatch.transfer.marks import are_separated
 from topomatch.transfer.overlay import Overlay
 from topomatch.transfer.uvs import uv_seams
 
@@ -26,7 +26,7 @@ class Split:
     weights: Floats
 
     def at_points(self, values: Floats) -> Floats:
-        return np.concatenate([values, blended(values, self.rows, self.weights)])
+        return np.concatenate([values, blend_rows(values, self.rows, self.weights)])
 
     def extend(self, arrays: list[Floats | Sparse]) -> list[Floats | Sparse]:
         """Each with values at the new vertices too. One that is sparse stays so."""
@@ -36,7 +36,7 @@ class Split:
         def extend_one(old: Sparse, near: Sparse) -> Sparse:
             rows = np.unique(near.rows // 3)
             corners = near.at((3 * rows[:, None] + np.arange(3)).ravel())
-            values = blended(corners, np.arange(len(corners)).reshape(-1, 3), self.weights[rows])
+            values = blend_rows(corners, np.arange(len(corners)).reshape(-1, 3), self.weights[rows])
             return Sparse(np.r_[old.rows, old.count + rows], np.r_[old.values, values], old.count + len(self.rows))
 
         return [extend_one(x, next(found)) if isinstance(x, Sparse) else self.at_points(x) for x in arrays]
@@ -53,10 +53,10 @@ def cut_along_seams(overlay: Overlay) -> tuple[Overlay, Split]:
     fine = replace(overlay, points=knife.points, places=mesh.vertices, on_seam=knife.on_seam)
     is_cut = _cut_polygons(fine, mesh, old.polygon_of_triangle[parents], seams)
     chosen = np.flatnonzero(is_cut[old.polygon_of_triangle[parents]])
-    corners, sizes = _joined(Mesh(mesh.vertices, mesh.faces[chosen]), parents[chosen], knife.on_seam)
+    corners, sizes = _join_polygons(Mesh(mesh.vertices, mesh.faces[chosen]), parents[chosen], knife.on_seam)
     faces = chosen[corners // 3]
     rows, weights = link.target_corners[parents[faces]], knife.pieces.weights[faces, corners % 3]
-    vertices, split, welds = _numbered(mesh.faces[faces, corners % 3], old.corners[rows], weights, count)
+    vertices, split, welds = _number_vertices(mesh.faces[faces, corners % 3], old.corners[rows], weights, count)
 
     whole = np.flatnonzero(~is_cut[old.polygon_of_corner])
     rows = np.r_[np.repeat(whole[:, None], 3, axis=1), rows]
@@ -88,11 +88,11 @@ def _cut_polygons(fine: Overlay, mesh: Mesh, polygons: Ints, seams: Mask) -> Mas
     if len(pairs := pairs[np.equal(*polygons[pairs.T])]):
         middles = fine.middles(mesh.faces[pairs].ravel(), np.arange(3 * pairs.size) // 3, pairs.size)
         first, second = np.arange(pairs.size).reshape(-1, 2).T
-        is_cut[polygons[pairs[separated(fine.source, middles[first], middles[second], seams), 0]]] = True
+        is_cut[polygons[pairs[are_separated(fine.source, middles[first], middles[second], seams), 0]]] = True
     return is_cut
 
 
-def _joined(mesh: Mesh, parents: Ints, on_seam: Mask) -> tuple[Ints, Ints]:
+def _join_polygons(mesh: Mesh, parents: Ints, on_seam: Mask) -> tuple[Ints, Ints]:
     """The mesh's corners as polygons, and their sizes. Two pieces of one triangle make a quad where they can."""
     one, other = mesh.hinges.T
     free = (parents[one // 3] == parents[other // 3]) & ~on_seam[mesh.half_edges[one]].all(axis=1)
@@ -110,11 +110,11 @@ def _joined(mesh: Mesh, parents: Ints, on_seam: Mask) -> tuple[Ints, Ints]:
     return corners, np.repeat([4, 3], [len(taken), single.sum()])
 
 
-def _numbered(welded: Ints, rows: Ints, weights: Floats, count: int) -> tuple[Ints, Split, Ints]:
+def _number_vertices(welded: Ints, rows: Ints, weights: Floats, count: int) -> tuple[Ints, Split, Ints]:
     """From each corner's welded vertex and its place between the ``count`` old vertices: the corners' vertices, the new
     ones, and the welded vertex of each of these. Where the target is split, each side gets its own.
     """
-    vertices, new = blended(np.arange(count), rows, weights), np.flatnonzero(welded >= count)
+    vertices, new = blend_rows(np.arange(count), rows, weights), np.flatnonzero(welded >= count)
     keys = np.c_[welded, np.sort(np.where(weights > 0, rows, -1), axis=1)][new]
     _, first, numbers = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     vertices[new] = count + numbers.ravel()
@@ -127,14 +127,14 @@ def _with_data(old: Model, new: Model, split: Split, rows: Ints, weights: Floats
     on_points = [each for each in old.attributes if each.domain == "point"]
     extended = dict(zip(on_points, split.extend([each.stored for each in on_points]), strict=True))
 
-    def carried(each: Attribute) -> Floats | Sparse:
+    def carry(each: Attribute) -> Floats | Sparse:
         if each.role == "mark":
-            return marked(each.values.astype(bool))
+            return carry_marks(each.values.astype(bool))
         if each.domain == "corner":
-            return blended(each.values, rows, weights)
+            return blend_rows(each.values, rows, weights)
         return extended[each] if each.domain == "point" else each.values[polygons]
 
-    def marked(marks: Mask) -> Mask:
+    def carry_marks(marks: Mask) -> Mask:
         """An edge lies on a side of its triangle if the opposite corner has no weight at either of its ends."""
         on_side = (weights + weights[new.next_corners])[:, [2, 0, 1]] == 0
         on_outline = (old.next_corners[rows] == rows[:, [1, 2, 0]]) | (rows == rows[:, [1, 2, 0]])
@@ -142,8 +142,8 @@ def _with_data(old: Model, new: Model, split: Split, rows: Ints, weights: Floats
 
     return replace(
         new,
-        attributes=tuple(replace(each, values=carried(each)) for each in old.attributes),
+        attributes=tuple(replace(each, values=carry(each)) for each in old.attributes),
         objects=None if old.objects is None else old.objects[polygons],
         normals=None if old.normals is None else unit(split.at_points(old.normals)),
-        corner_normals=None if old.corner_normals is None else unit(blended(old.corner_normals, rows, weights)),
+        corner_normals=None if old.corner_normals is None else unit(blend_rows(old.corner_normals, rows, weights)),
     )

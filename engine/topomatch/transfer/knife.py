@@ -6,16 +6,16 @@ from scipy.spatial import cKDTree
 from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, least_in_each, norm, sum_by, unit
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
-from topomatch.mesh.manifold import welded
-from topomatch.mesh.paths import on_half_edges, traced
+from topomatch.mesh.manifold import weld_seams
+from topomatch.mesh.paths import on_half_edges, trace_paths
 from topomatch.mesh.splitting import Splitter
 from topomatch.transfer.overlay import Overlay
 from topomatch.transfer.uvs import SMEAR
 
 SNAP = 0.1  # of the edges at a vertex; a seam this near is led through it, where a cut would leave a sliver
 ALONG = 0.85  # cosine; an edge from seam to seam that meets one at a flatter angle follows it, and is not cut
-CORNER = 1.0  # length of the change in a seam's direction, here 60 degrees, from which it has a corner
-ABOVE = 1.5  # a seam's vertex may be this many times as far from a triangle as the surface is, else it is hidden
+CORNER_TURN = 1.0  # length of the change in a seam's direction, here 60 degrees, from which it has a corner
+HIDDEN_RATIO = 1.5  # a seam's vertex may be this many times as far from a triangle as the surface is, else it is hidden
 BEND_ROUNDS, CROSSING_ROUNDS = 5, 8  # at most. Each puts one vertex into a triangle, or on an edge
 
 
@@ -26,7 +26,7 @@ class Knife:
 
     def __init__(self, overlay: Overlay, seams: Mask) -> None:
         self.source, self.seams, self.scale = overlay.source, seams, overlay.link.scale
-        mesh, self.leaders = welded(overlay.link.match.b)
+        mesh, self.leaders = weld_seams(overlay.link.match.b)
         count, ends = len(mesh.vertices), mesh.edges.ravel()
         self.pieces, self.points = Splitter(mesh), overlay.points[np.arange(count)]
         self._landings = overlay.landings.copy()
@@ -42,7 +42,7 @@ class Knife:
         ends = self.source.edges[self.seams]
         ways = unit(np.subtract(*self.source.vertices[ends.T]))
         turns = norm(sum_by(ends.T.ravel(), np.r_[ways, -ways], len(self.source.vertices)))
-        is_corner = ((np.bincount(ends.ravel(), minlength=len(turns)) != 2) | (turns > CORNER))[vertices]
+        is_corner = ((np.bincount(ends.ravel(), minlength=len(turns)) != 2) | (turns > CORNER_TURN))[vertices]
         for _ in range(BEND_ROUNDS):
             if not self._insert(knots[is_corner], exactly=True):
                 break
@@ -60,7 +60,7 @@ class Knife:
         chords, lengths = np.subtract(*landings[edges.T]), norm(np.subtract(*mesh.vertices[edges.T]))
         due = self._unchecked[edges].any(axis=1) & (norm(chords) <= SMEAR * self.scale * lengths)
         edges, chords, lengths = edges[due], chords[due], lengths[due]
-        crossed = traced(source, self.points[edges[:, 0]], self.points[edges[:, 1]], self.seams)[1]
+        crossed = trace_paths(source, self.points[edges[:, 0]], self.points[edges[:, 1]], self.seams)[1]
         seam = unit(np.subtract(*source.vertices[source.half_edges[crossed.half_edges].T]))
         follows = self.on_seam[edges[crossed.paths]].all(axis=1) & (abs(dot(seam, unit(chords[crossed.paths]))) > ALONG)
         crossed = crossed[~follows]
@@ -83,7 +83,7 @@ class Knife:
 
         A knot that is not to be met ``exactly`` is left out if a cut passes near it.
         """
-        mesh, (knots, feet) = self.pieces.mesh, self._located(knots)
+        mesh, (knots, feet) = self.pieces.mesh, self._locate(knots)
         corners, places = mesh.faces[feet.faces], feet.positions(mesh)
         arms = places[:, None] - mesh.vertices[corners]
         sides = mesh.vertices[corners[:, [1, 2, 0]]] - mesh.vertices[corners]
@@ -111,10 +111,10 @@ class Knife:
         )
         return len(at_corner) > 0
 
-    def _located(self, knots: Points) -> tuple[Points, Points]:
+    def _locate(self, knots: Points) -> tuple[Points, Points]:
         """Those of the source's points that the target covers, and where on its triangles they lie."""
         mesh, source, places = self.pieces.mesh, self.source, knots.positions(self.source)
-        laid, spans = mesh.moved(self._landings), SMEAR * self.scale * self.reach / SNAP
+        laid, spans = mesh.with_vertices(self._landings), SMEAR * self.scale * self.reach / SNAP
         gaps = cKDTree(places).query(laid.vertices, distance_upper_bound=spans.max())[0]
         near = np.flatnonzero(mesh.faces_with((gaps < spans)[mesh.faces.ravel()]))
         faces = mesh.faces[near]
@@ -125,8 +125,8 @@ class Knife:
         feet = Points(near[feet.faces], feet.weights)
         landed, nearest = feet.positions(laid), feet.nearest_vertices(laid)
         depths = norm(closest_points(source, landed).positions(source) - landed)
-        covered = norm(places - landed) < ABOVE * depths + self.scale * self.reach[nearest]
-        covered &= traced(source, self.points[nearest], knots, self.seams)[0]
+        covered = norm(places - landed) < HIDDEN_RATIO * depths + self.scale * self.reach[nearest]
+        covered &= trace_paths(source, self.points[nearest], knots, self.seams)[0]
         return knots[covered], feet[covered]
 
     def _snap(self, vertices: Ints, points: Points) -> None:
@@ -140,6 +140,6 @@ class Knife:
         self._unchecked[self.pieces.flip(self.on_seam)] = True
 
     def _add(self, points: Points, reach: Floats) -> None:
-        self.points, self.reach = Points.joined([self.points, points]), np.r_[self.reach, reach]
+        self.points, self.reach = Points.concatenate([self.points, points]), np.r_[self.reach, reach]
         self._landings = np.r_[self._landings, points.positions(self.source)]
         self.on_seam, self._unchecked = (np.r_[x, np.ones(len(reach), bool)] for x in (self.on_seam, self._unchecked))

@@ -14,7 +14,7 @@ from topomatch.mesh.symmetry import Mirror
 from topomatch.result.match import Match
 from topomatch.transfer.wrap import Wrap, Wrapping, wrap_of
 from topomatch.transfer.wrap.inverse import points_under
-from topomatch.transfer.wrap.symmetry import symmetrised
+from topomatch.transfer.wrap.symmetry import symmetrise_wrap
 
 RESHAPED = 0.02  # sqrt(area); how far the target may have changed other than by moving, turning and scaling
 
@@ -38,8 +38,8 @@ class Link:
         cls, match: Match, source: MeshLike | None, target: MeshLike | None, wrapping: Wrapping | None = None
     ) -> "Link":
         (source, source_corners), (target, target_corners) = (
-            _checked(source, match.a, "The source"),
-            _checked(target, match.b, "The target"),
+            _load_matched(source, match.a, "The source"),
+            _load_matched(target, match.b, "The target"),
         )
         return cls(match, source, target, source_corners, target_corners, wrapping or Wrapping())
 
@@ -64,7 +64,7 @@ class Link:
 
     @cached_property
     def symmetric_wrap(self) -> tuple[Floats, Mirror]:
-        return symmetrised(self.source, self.wrap, self.to_present(self.wrap.vertices))
+        return symmetrise_wrap(self.source, self.wrap, self.to_present(self.wrap.vertices))
 
     @cached_property
     def under_target(self) -> Points:
@@ -78,7 +78,7 @@ class Link:
         centre, moves = then.mean(axis=0), now - then
         change = np.linalg.lstsq(then - centre, moves - moves.mean(axis=0), rcond=1e-9)[0]
         if np.quantile(norm(moves - moves.mean(axis=0) - (then - centre) @ change), 0.99) > RESHAPED * np.sqrt(
-            self.match.b.moved(now).area
+            self.match.b.with_vertices(now).area
         ):
             warn("The target has another shape or pose than at the match, so the result may lie off it. Match again.")
         return points + moves.mean(axis=0) + (points - centre) @ change
@@ -93,19 +93,19 @@ class Link:
         """The source's size over the target's, as they were matched, in the part that both have."""
         return float(np.sqrt(self.match.skin_a.rest.area / self.match.skin_b.rest.area))
 
-    def parted(self, edges: Ints) -> Mask:
+    def contact_edges(self, edges: Ints) -> Mask:
         """Which of the target's edges join parts that only touch: their ends land far apart on the source."""
         own = self.scale * norm(np.subtract(*self.match.b.vertices[edges.T]))
         return norm(np.subtract(*self.landings[edges.T])) > 3 * own + 0.03 * np.sqrt(self.match.skin_a.rest.area)
 
 
 def _is_mirrored(then: Mesh, now: Model) -> bool:
-    both = then, then.moved(now.vertices)
+    both = then, then.with_vertices(now.vertices)
     volumes = [((mesh.face_centres - mesh.centre) * mesh.area_vectors).sum() / mesh.area**1.5 for mesh in both]
     return bool(volumes[0] * volumes[1] < -1e-6)
 
 
-def _checked(given: MeshLike | None, matched: Mesh, name: str) -> tuple[Model, Ints]:
+def _load_matched(given: MeshLike | None, matched: Mesh, name: str) -> tuple[Model, Ints]:
     model = Model.of(matched.vertices, matched.faces) if given is None else load_model(given, name)
     polygons, count = model.polygon_of_triangle, len(matched.vertices)
     if (len(model.vertices), len(polygons)) == (count, len(matched.faces)):

@@ -6,11 +6,11 @@ import numpy as np
 
 from topomatch.compute.arrays import TINY, Floats, Ints, Mask, dot, least_in_each, norm, sum_by, unit
 from topomatch.compute.caching import cached_property
-from topomatch.deform.arap import solve_positions, turned_spans
+from topomatch.deform.arap import solve_positions, transform_spans
 from topomatch.files.model import Model
-from topomatch.mesh.closest import approached
+from topomatch.mesh.closest import walk_towards
 from topomatch.mesh.core import Mesh, Points
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.manifold import weld_seams
 from topomatch.result.carry import local_similarities
 from topomatch.transfer.link import Link
 
@@ -38,8 +38,8 @@ class Overlay:
 
     @classmethod
     def of(cls, link: Link, model: Model) -> "Overlay":
-        source, places = welded(link.match.a)[0], link.match.b.vertices
-        return cls(link, source, model, _evened(link, source), places, np.zeros(len(places), bool))
+        source, places = weld_seams(link.match.a)[0], link.match.b.vertices
+        return cls(link, source, model, _relax_points(link, source), places, np.zeros(len(places), bool))
 
     @cached_property
     def landings(self) -> Floats:
@@ -62,7 +62,7 @@ class Overlay:
         offsets = landings - self._means(landings, corners, polygons, count)[polygons]
         leaders = corners[least_in_each(polygons, norm(offsets), count)]
         near = self.within_reach(self.landings[leaders][polygons], self.places[leaders][polygons], corners)
-        return approached(self.source, self.points.faces[leaders], self._means(near, corners, polygons, count))
+        return walk_towards(self.source, self.points.faces[leaders], self._means(near, corners, polygons, count))
 
     def within_reach(self, starts: Floats, places: Floats, vertices: Ints) -> Floats:
         """The vertices' landings, drawn in towards ``starts`` until their distances from ``places`` on B allow them."""
@@ -74,23 +74,23 @@ class Overlay:
         return sum_by(polygons, values * votes[:, None], count) / (np.bincount(polygons, votes, count)[:, None] + TINY)
 
 
-def _evened(link: Link, source: Mesh) -> Points:
+def _relax_points(link: Link, source: Mesh) -> Points:
     """The match's points, slid over the source until the target's edges have their own proportions there.
 
     The match takes each vertex to its nearest partner alone. Where the two surfaces curve differently, as at a knuckle,
     neighbours then crowd together or part, which smears a texture.
     """
-    target, leaders = welded(link.match.b)
-    whole = ~link.parted(target.edges)
+    target, leaders = weld_seams(link.match.b)
+    whole = ~link.contact_edges(target.edges)
     edges, weights = target.edges[whole], target.cotangents[whole].clip(*EDGE_WEIGHTS)
     pulls = (target.vertex_areas / target.area + 1e-12) / RIPPLE**2
     spans = np.subtract(*target.vertices[edges.T[::-1]])
     points, landings = link.match.points_on_a, link.landings
     for _ in range(EVENING_ROUNDS):
-        turned = turned_spans(edges, spans, local_similarities(edges, target.vertices, landings))
+        turned = transform_spans(edges, spans, local_similarities(edges, target.vertices, landings))
         normals = unit(points.read(source, source.normals))
         goals = link.landings + normals * dot(landings - link.landings, normals)[:, None]
         slid = solve_positions(edges, weights, turned, pulls, CLING * normals, goals, landings, SOLVER_STEPS)
-        points = approached(source, points.faces, slid)
+        points = walk_towards(source, points.faces, slid)
         landings = points.positions(source)
     return points[leaders]

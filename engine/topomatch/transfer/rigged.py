@@ -7,31 +7,31 @@ import numpy as np
 from topomatch.files.model import Model
 from topomatch.files.skeleton import Skeleton
 from topomatch.mesh.repair import FUSED
-from topomatch.transfer.attributes import transferred
+from topomatch.transfer.attributes import transfer_attributes
 from topomatch.transfer.link import Link
 from topomatch.transfer.moving import move_model
 from topomatch.transfer.rig.checks import warn_of_idle_bones, warn_of_uneven_feet
-from topomatch.transfer.rig.fit import fitted_rig
-from topomatch.transfer.rig.unpose import unposed
+from topomatch.transfer.rig.fit import fit_rig
+from topomatch.transfer.rig.unpose import unpose_vertices
 
 
 def has_bridges(link: Link) -> bool:
     """Whether the target is a scan in which the match has cut apart what would draw out webs."""
     report = link.match.report
     was_cut = any(cut["kept"] and cut["mesh"] == "b" for cut in report["cuts"])
-    return was_cut and FUSED not in report["repairs"]["b"] and bool(link.parted(link.match.b.edges).any())
+    return was_cut and FUSED not in report["repairs"]["b"] and bool(link.contact_edges(link.match.b.edges).any())
 
 
-def rigged(link: Link, skeleton: Skeleton, unpose: bool, influences: int) -> Model:
+def rig_target(link: Link, skeleton: Skeleton, unpose: bool, influences: int) -> Model:
     """If it is to be ``unpose``-d, its shape keys and normals turn with its surface."""
     weights = tuple(each for each in link.source.with_role("weight") if each.name in skeleton.names)
-    rig = fitted_rig(link, skeleton)
-    model = transferred(replace(link, source=replace(link.source, attributes=weights)), influences, rig)
+    rig = fit_rig(link, skeleton)
+    model = transfer_attributes(replace(link, source=replace(link.source, attributes=weights)), influences, rig)
     named = {each.name: each.values for each in model.with_role("weight")}
     table = np.column_stack([named.get(name, np.zeros(len(model.vertices), np.float32)) for name in skeleton.names])
-    warn_of_idle_bones(rig.flesh, table)
+    warn_of_idle_bones(rig.skinned, table)
     if not unpose:
         return model
-    vertices, turns = unposed(link.match.b.moved(model.vertices), table, rig.motions)
-    warn_of_uneven_feet(rig.flesh, table, vertices)
+    vertices, turns = unpose_vertices(link.match.b.with_vertices(model.vertices), table, rig.motions)
+    warn_of_uneven_feet(rig.skinned, table, vertices)
     return replace(move_model(model, vertices, turns), skeleton=rig.at_rest())

@@ -3,15 +3,15 @@
 import numpy as np
 
 from topomatch.compute.arrays import TINY, Floats, Mask, norm
-from topomatch.files.model import blended
-from topomatch.mesh.closest import approached, weights_on_faces
+from topomatch.files.model import blend_rows
+from topomatch.mesh.closest import walk_towards, weights_on_faces
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.manifold import next_half_edge
-from topomatch.mesh.paths import traced
+from topomatch.mesh.paths import trace_paths
 from topomatch.transfer.link import Link
 from topomatch.transfer.overlay import Overlay
 
-DETOUR = 1.5  # corners may lie this many times farther apart in the layout than their distance says
+UV_DETOUR = 1.5  # corners may lie this many times farther apart in the layout than their distance says
 UV_GRAIN = 1e-5  # corners of one vertex whose UVs differ by less are not a seam
 SMEAR = 5.0  # a polygon that would cover this many times its own size of the source is parted from its neighbours
 AT_THE_END = 0.999  # share of a path; a seam that it crosses later is one on which it ends
@@ -25,7 +25,7 @@ def corner_points(overlay: Overlay, uvs: Floats) -> Points:
     """
     link, source, model = overlay.link, overlay.source, overlay.model
     points, starts = overlay.points[model.corners], overlay.anchors[model.polygon_of_corner]
-    arrived, crossed = traced(source, starts, points, uv_seams(overlay, uvs))
+    arrived, crossed = trace_paths(source, starts, points, uv_seams(overlay, uvs))
     homes, centres = starts.positions(source), overlay.centres[model.polygon_of_corner]
     goals = overlay.landings[model.corners]
     radii = np.zeros(len(model.sizes))
@@ -45,7 +45,7 @@ def corner_points(overlay: Overlay, uvs: Floats) -> Points:
 
 def read_corners(link: Link, points: Points, values: Floats) -> Floats:
     """Corner values of the source at points on it: blended, or the nearest corner's for whole numbers."""
-    return blended(values, link.source_corners[points.faces], points.weights)
+    return blend_rows(values, link.source_corners[points.faces], points.weights)
 
 
 def uv_seams(overlay: Overlay, uvs: Floats) -> Mask:
@@ -66,13 +66,13 @@ def _on_own_side(overlay: Overlay, uvs: Floats, starts: Points, goals: Floats) -
     layout, corners = uvs[link.source_corners], source.vertices[source.faces]
     keys = np.c_[source.faces.ravel(), np.round(layout.reshape(-1, 2) / UV_GRAIN)]
     _, first, faces = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    found = approached(Mesh(corners.reshape(-1, 3)[first], faces.reshape(-1, 3)), starts.faces, goals)
+    found = walk_towards(Mesh(corners.reshape(-1, 3)[first], faces.reshape(-1, 3)), starts.faces, goals)
 
     # Near the end of a seam the way round its tip is short, but the two sides are far apart in the layout.
     density = (norm(layout - np.roll(layout, 1, axis=1)) / (norm(corners - np.roll(corners, 1, axis=1)) + TINY)).max(1)
     gaps = norm(read_corners(link, found, uvs) - read_corners(link, starts, uvs))
     direct = norm(found.positions(source) - starts.positions(source))
-    round_tip = gaps > DETOUR * direct * np.maximum(density[found.faces], density[starts.faces]) + UV_GRAIN
+    round_tip = gaps > UV_DETOUR * direct * np.maximum(density[found.faces], density[starts.faces]) + UV_GRAIN
     found.faces[round_tip] = starts.faces[round_tip]
     found.weights[round_tip] = weights_on_faces(source.vertices, source.faces[found.faces[round_tip]], goals[round_tip])
     return found

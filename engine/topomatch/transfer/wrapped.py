@@ -13,14 +13,14 @@ from topomatch.files.model import Model
 from topomatch.files.normals import bend_model
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
-from topomatch.mesh.manifold import welded
-from topomatch.result.carry import carried
+from topomatch.mesh.manifold import weld_seams
+from topomatch.result.carry import carry_points
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
 from topomatch.transfer.keys import keys_on_wrap
 from topomatch.transfer.link import Link
-from topomatch.transfer.rig.fit import fitted_rig
-from topomatch.transfer.wrap.surface import torn
+from topomatch.transfer.rig.fit import fit_rig
+from topomatch.transfer.wrap.surface import torn_edges
 
 WEBS = 0.01  # share of the wrap's area
 GAPING = (0.03, 0.04)  # sqrt(area): a slit that opens by the first, with a buried solid within the second of its walls
@@ -35,7 +35,7 @@ def wrapped_model(link: Link) -> Model:
     return replace(
         bend_model(source, link.wrapped),
         attributes=tuple(replace(each, values=keys.get(each, each.stored)) for each in source.attributes),
-        skeleton=source.skeleton and fitted_rig(link, source.skeleton, weighted=False).as_it_stands(),
+        skeleton=source.skeleton and fit_rig(link, source.skeleton, weighted=False).as_it_stands(),
         left_out=(),
     )
 
@@ -43,12 +43,12 @@ def wrapped_model(link: Link) -> Model:
 def wrapped_match(link: Link) -> Match:
     """The wrap is its A. Both meshes lie where the target is now."""
     match = link.match
-    a, b = match.a.moved(link.wrapped), match.b.moved(link.target.vertices)
+    a, b = match.a.with_vertices(link.wrapped), match.b.with_vertices(link.target.vertices)
     # A's skin moves as the wrap has moved A. In the match's pose it would miss the lips, which then count as hidden.
-    carrier = Skin(welded(match.a)[0], link.wrapped, np.full(len(link.wrapped), Origin.SEEN))
-    on_b, own = carried(carrier, match.skin_a.rest.vertices)[0], link.to_present(match.skin_b.rest.vertices)
-    skin_a = Skin(match.skin_a.rest.moved(on_b), on_b, match.skin_a.origins)
-    skin_b = Skin(match.skin_b.rest.moved(own), own, match.skin_b.origins)
+    carrier = Skin(weld_seams(match.a)[0], link.wrapped, np.full(len(link.wrapped), Origin.SEEN))
+    on_b, own = carry_points(carrier, match.skin_a.rest.vertices)[0], link.to_present(match.skin_b.rest.vertices)
+    skin_a = Skin(match.skin_a.rest.with_vertices(on_b), on_b, match.skin_a.origins)
+    skin_b = Skin(match.skin_b.rest.with_vertices(own), own, match.skin_b.origins)
     places = {
         name: [x for x in match.report.get(name, ()) if x["mesh"] == "b"] for name in ("cuts", "doubtful_regions")
     }
@@ -71,12 +71,12 @@ def wrapped_match(link: Link) -> Match:
 def _doubts(link: Link) -> list[str]:
     anatomy, found = link.wrap.anatomy, []
     rest, match = anatomy.mesh, link.match
-    laid = rest.moved(link.wrap.vertices / np.sqrt(match.skin_a.seen.moved(match.skin_a.posed).area))
+    laid = rest.with_vertices(link.wrap.vertices / np.sqrt(match.skin_a.seen.with_vertices(match.skin_a.posed).area))
     if link.source_mirrored != link.target_mirrored:
         found.append(
             "One mesh was mirrored since the match, so the wrap is inside out. Flip its normals, or match again."
         )
-    if laid.face_areas @ rest.faces_with(torn(rest, laid.vertices)[rest.edge_of]) > WEBS * laid.area:
+    if laid.face_areas @ rest.faces_with(torn_edges(rest, laid.vertices)[rest.edge_of]) > WEBS * laid.area:
         found.append(
             "The source is joined to itself where the target is not, so its wrap has webs. "
             "Clean the source up first, or swap A and B."

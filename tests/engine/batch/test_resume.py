@@ -16,19 +16,19 @@ from gltf_files import png
 from shapes import sphere
 from topomatch import Match, Settings, load_model
 from topomatch.batch.fingerprint import fingerprint
-from topomatch.batch.pool import Pool, guarded
+from topomatch.batch.pool import Pool, call_guarded
 from topomatch.cli import main
 from topomatch.files.ply import write_ply
 from topomatch.files.record import RECORD
 
-EGG = sphere(2).moved(sphere(2).vertices * (1, 0.7, 0.5))
+EGG = sphere(2).with_vertices(sphere(2).vertices * (1, 0.7, 0.5))
 
 
 class InlinePool(Pool):
     size = 1
 
     def _submit(self, function, arguments):
-        return guarded(function, *arguments)
+        return call_guarded(function, *arguments)
 
     def _outcome(self, future, function, arguments):
         return future
@@ -50,7 +50,7 @@ def run(tmp_path, monkeypatch, capsys):
 def take(name, count, height=1.0):
     os.mkdir(name)
     for k in range(count):
-        write_ply(Path(name, f"f{k}.ply"), EGG.moved(EGG.vertices * (1, 1, height)))
+        write_ply(Path(name, f"f{k}.ply"), EGG.with_vertices(EGG.vertices * (1, 1, height)))
 
 
 def frames(out):
@@ -96,7 +96,7 @@ def test_a_shorter_take_leaves_none_of_the_longer_but_the_users_work(run):
 def test_a_touched_up_frame_stays_and_a_damaged_one_is_redone(run):
     take("take", 3)
     run("sequence take --out out")
-    write_ply(Path("out/frames/f0.ply"), EGG.moved(2 * EGG.vertices))
+    write_ply(Path("out/frames/f0.ply"), EGG.with_vertices(2 * EGG.vertices))
     os.truncate("out/frames/f1.ply", 500)
     os.truncate("out/frames/f2.npz", 500)
     run("sequence take --out out")
@@ -121,7 +121,7 @@ def test_a_batch_notices_a_changed_buffer_and_a_damaged_match(run):
     assert run("batch pairs.txt --out out") + run("batch pairs.txt --out out") == ""
     assert statuses() == ["up to date"]
     document = Path("model.gltf").read_bytes()
-    write_gltf(EGG.moved(EGG.vertices / 2))
+    write_gltf(EGG.with_vertices(EGG.vertices / 2))
     Path("model.gltf").write_bytes(document)
     run("batch pairs.txt --out out")
     assert (statuses(), Match.load("out/model--model").a.vertices.max()) == (

@@ -16,9 +16,9 @@ from topomatch.batch.cluster import open_pool
 from topomatch.batch.fingerprint import fingerprint
 from topomatch.batch.names import natural_order, safe_names
 from topomatch.batch.pairs import read_pairs
-from topomatch.batch.pool import guarded
+from topomatch.batch.pool import call_guarded
 from topomatch.cli import main
-from topomatch.evaluate.example import HAND_ON_HIP, posed, scanned
+from topomatch.evaluate.example import HAND_ON_HIP, pose_figure, scan_figure
 from topomatch.files.ply import write_ply
 
 POSES = {
@@ -55,8 +55,8 @@ def test_a_task_that_kills_its_worker_fails_alone():
 
 
 def test_a_missing_library_and_a_lack_of_memory_are_not_blamed_on_the_mesh():
-    assert "cannot be loaded" in str(guarded(__import__, "a_missing_library"))
-    assert "out of memory" in str(guarded(bytearray, 1 << 60))
+    assert "cannot be loaded" in str(call_guarded(__import__, "a_missing_library"))
+    assert "out of memory" in str(call_guarded(bytearray, 1 << 60))
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +64,7 @@ def listing(example_files, tmp_path_factory):
     folder = tmp_path_factory.mktemp("batch")
     for name, file in zip(("=cmd().ply", "b.ply"), example_files, strict=True):
         shutil.copy(file, folder / name)
-    write_ply(folder / "rest.ply", posed({}))
+    write_ply(folder / "rest.ply", pose_figure({}))
     (folder / "broken.ply").write_text("ply")
     (folder / "pairs.txt").write_text(
         "=cmd().ply b.ply\nbroken.ply b.ply\nrest.ply b.ply\nb.ply rest.ply\nrest.ply =cmd().ply\n"
@@ -144,10 +144,10 @@ def test_a_sequence_follows_a_base_mesh_past_bad_frames_and_resumes(tmp_path):
     take, out = tmp_path / "take", tmp_path / "out"
     take.mkdir()
     for number, pose in POSES.items():
-        write_ply(take / f"f{number}.ply", scanned(pose)[0])
+        write_ply(take / f"f{number}.ply", scan_figure(pose)[0])
     (take / "f3.ply").write_text("ply")
     write_ply(take / "f4.ply", torus(0.3, 0.13))
-    write_ply(tmp_path / "base.ply", posed({}).moved(posed({}).vertices * 100))
+    write_ply(tmp_path / "base.ply", pose_figure({}).with_vertices(pose_figure({}).vertices * 100))
 
     def run():
         assert main(["sequence", str(take), "--out", str(out), f"--reference={tmp_path / 'base.ply'}"]) == 0
@@ -163,5 +163,7 @@ def test_a_sequence_follows_a_base_mesh_past_bad_frames_and_resumes(tmp_path):
         zip(names, ["up to date", "failed", "up to date", "matched", "up to date"], flags, strict=True)
     )
     for number, pose in POSES.items():
-        misses = np.linalg.norm(load_model(out / "frames" / f"f{number}.ply").vertices - posed(pose).vertices, axis=1)
+        misses = np.linalg.norm(
+            load_model(out / "frames" / f"f{number}.ply").vertices - pose_figure(pose).vertices, axis=1
+        )
         assert misses.mean() < 0.012  # metres

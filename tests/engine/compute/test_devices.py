@@ -60,7 +60,7 @@ def test_a_gpu_that_is_announced_but_does_not_work_is_passed_over(monkeypatch):
 
 def test_a_match_says_that_it_fell_back_to_the_cpu(monkeypatch):
     imitate_cards(monkeypatch, NO_CODE)
-    egg = sphere(2).moved(sphere(2).vertices * (1, 2, 3))
+    egg = sphere(2).with_vertices(sphere(2).vertices * (1, 2, 3))
     report = match(egg, egg, settings=Settings(quality="draft")).report
     assert (report["device"], report["device_label"]) == ("cpu", "CPU")
     assert sum(f"({NO_CODE}), so this ran on the CPU" in warning for warning in report["warnings"]) == 1

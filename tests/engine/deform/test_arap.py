@@ -44,7 +44,7 @@ def test_a_rigid_motion_is_recovered():
 def test_regrowing_moves_a_tear_into_the_crease():
     flat = sheet(61)
     x = flat.vertices[:, 0]
-    pose = at_rest(flat.moved(flat.vertices * 0.5 + np.outer(abs(x - 0.5), [0, 0, 1])))
+    pose = at_rest(flat.with_vertices(flat.vertices * 0.5 + np.outer(abs(x - 0.5), [0, 0, 1])))
     pose = Pose(pose.graph, pose.points + np.outer(x > 0.55, [1, 0, 0]), pose.rotations, pose.rigidity)
     moved, _ = regrow(pose, pose.torn, radius=0.1)
     assert x[moved.graph.edges[moved.torn]].mean() == pytest.approx(0.5, abs=0.02)

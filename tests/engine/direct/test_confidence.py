@@ -9,11 +9,11 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
 from topomatch.direct.candidates import Answer, Ranking
 from topomatch.direct.confidence import doubts_of
-from topomatch.evaluate.example import posed
+from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.graph import vertex_graph
 
-BODY = posed({})
+BODY = pose_figure({})
 WHOLE = vertex_graph(Frame.of(BODY).to_unit(BODY))
 CUT = replace(WHOLE, origins=np.where(np.arange(len(WHOLE)) < 5, Origin.CAP, Origin.SEEN))
 LEG = (BODY.vertices[:, 0] > 0) & (BODY.vertices[:, 2] < 0.8)

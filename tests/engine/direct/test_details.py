@@ -8,11 +8,11 @@ import topomatch
 from shapes import ball, from_trimesh, joined, sphere
 from topomatch import Attribute, Model, Settings
 from topomatch.deform.pose import pose_at
-from topomatch.deform.subdivide import subdivided
-from topomatch.evaluate.example import posed
+from topomatch.deform.subdivide import subdivide_pose
+from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.graph import vertex_graph
 
-BODY = posed({})
+BODY = pose_figure({})
 ALONG, ACROSS = np.array([0.82, 0, -0.57]), np.array([0.0, 1, 0])
 KNUCKLES = np.array([0.77, -0.02, 1.005])  # of the left hand, in metres
 
@@ -65,7 +65,7 @@ def test_fingers_lie_on_a_mitten_in_order_with_low_confidence():
 def test_subdividing_lays_a_proxy_on_the_full_mesh_within_the_region_only():
     proxy = sphere(2)
     top = proxy.vertices[:, 2] > 0
-    pose, halved = subdivided(pose_at(vertex_graph(proxy), 2 + proxy.vertices), top * 1.0, sphere(6))
+    pose, halved = subdivide_pose(pose_at(vertex_graph(proxy), 2 + proxy.vertices), top * 1.0, sphere(6))
     assert (halved == top[proxy.edges].all(axis=1)).all()
     assert np.linalg.norm(pose.graph.points, axis=1) == pytest.approx(1, abs=2e-4)
     assert pose.points == pytest.approx(2 + pose.graph.points, abs=1e-6)

@@ -6,11 +6,11 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
 from topomatch.direct.details import extremities
 from topomatch.direct.details.regions import Extremities
-from topomatch.evaluate.example import posed
+from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
 
-BODY = posed({})
+BODY = pose_figure({})
 GRAPH = vertex_graph(Frame.of(BODY).to_unit(BODY))
 TRUE = pose_at(GRAPH, GRAPH.points)
 

@@ -14,21 +14,21 @@ from topomatch.deform.score import score
 from topomatch.direct.details.regions import Crop
 from topomatch.direct.problems.cropped.detect import compared
 from topomatch.direct.problems.cropped.overlap import Part
-from topomatch.evaluate.example import STRIDING, posed
+from topomatch.evaluate.example import STRIDING, pose_figure
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.repair import prepare
 
 pytestmark = pytest.mark.slow
 
-REST, POSED = posed({}), posed(STRIDING)
+REST, POSED = pose_figure({}), pose_figure(STRIDING)
 X, Y, Z = REST.face_centres.T
 NO_PINS = Pair(*np.empty((2, 0, 3)))
 
 
 def test_a_part_with_several_cuts_is_found_on_another_part_in_any_unit():
     (part, from_part), (whole, from_whole) = POSED.part((Z > 1.0) & (X > -0.3)), REST.part(Z > 0.5)
-    found = topomatch.match(part.moved(part.vertices * 37), whole)
+    found = topomatch.match(part.with_vertices(part.vertices * 37), whole)
     assert errors(REST, from_whole[found.a_to_b], from_part, step=1).mean() < 2
 
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from topomatch import Settings
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import pose_at, snapped
+from topomatch.deform.pose import pose_at, snap_tears
 from topomatch.deform.score import feature_costs, score
 from topomatch.deform.twist import Limbs
 from topomatch.direct import runs
@@ -21,12 +21,12 @@ from topomatch.direct.problems.resized import UNEVEN_GROWTH
 from topomatch.direct.runs import Run, best_run
 from topomatch.direct.search import CoarseSearch
 from topomatch.direct.untwist import coarse_relief, on_same_nodes
-from topomatch.evaluate.example import posed
+from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import cluster_graph, vertex_graph
 from topomatch.progress import Tracker
 
-BODY = posed({})
+BODY = pose_figure({})
 GRAPH = cluster_graph(vertex_graph(Frame.of(BODY).to_unit(BODY)), COARSE_NODES)
 X, _, Z = BODY.vertices[GRAPH.members].T
 LEFT_ARM, LEGS = X > 0.4, Z < 0.5
@@ -48,19 +48,19 @@ def test_crossover_takes_the_better_part_of_each_fit():
 
 
 def test_a_twist_keeps_the_limbs_on_the_surface_and_both_poses_in_step():
-    twisted = Limbs(TRUE).moved(0.15, 90, 0)
+    twisted = Limbs(TRUE).twist(0.15, 90, 0)
     assert np.median((twisted.a.normals * GRAPH.normals).sum(axis=1)[LEGS]) == pytest.approx(0, abs=0.2)
     assert np.median(twisted.partners[0].gaps[LEGS]) < 0.06
 
 
 def test_untwisting_turns_back_limbs_that_fitting_leaves_twisted():
-    stuck = Limbs(TRUE).moved(0.35, 130, 0).improved(TRIAL).improved(TRIAL)
-    mended = CoarseSearch(Settings()).untwisted(stuck).improved(TRIAL)
+    stuck = Limbs(TRUE).twist(0.35, 130, 0).improve(TRIAL).improve(TRIAL)
+    mended = CoarseSearch(Settings()).untwisted(stuck).improve(TRIAL)
     assert misses(mended).mean() < misses(stuck).mean() / 2
 
 
 def test_the_search_round_the_creases_mends_a_strained_limb_unless_a_candidate_was_chosen():
-    stuck = Limbs(TRUE).moved(0.35, 130, 0).improved(TRIAL).improved(TRIAL)
+    stuck = Limbs(TRUE).twist(0.35, 130, 0).improve(TRIAL).improve(TRIAL)
     assert misses(CoarseSearch(Settings()).round_creases(stuck)).mean() < misses(stuck).mean() / 2
     assert CoarseSearch(Settings(candidate=1)).round_creases(stuck) is stuck
 
@@ -107,12 +107,12 @@ def test_tearing_a_limb_off_costs_more_than_its_residual():
 
 
 def test_snapping_keeps_a_limb_that_is_torn_off_all_round():
-    pose = snapped(shifted(LEFT_ARM, 0.3))
+    pose = snap_tears(shifted(LEFT_ARM, 0.3))
     assert (pose.points - GRAPH.points)[X > 0.55, 1] == pytest.approx(0.3, abs=0.01)
 
 
 def test_relief_tells_a_fit_that_has_slid_from_a_right_one():
     graphs = coarse_relief(TRUE.graphs, Pair(*[vertex_graph(GRAPH.mesh)] * 2))
-    twisted = Limbs(TRUE).moved(0.35, 130, 0).improved(TRIAL)
+    twisted = Limbs(TRUE).twist(0.35, 130, 0).improve(TRIAL)
     assert feature_costs(twisted).sum() == feature_costs(on_same_nodes(TRUE, graphs)).sum() == 0
     assert feature_costs(on_same_nodes(twisted, graphs)).sum() > 1e-3

@@ -10,14 +10,16 @@ from topomatch.mesh.core import Mesh
 
 
 def test_errors_run_along_edges_even_in_a_triangle_soup():
-    flat = sheet().moved(sheet().vertices * 7)
+    flat = sheet().with_vertices(sheet().vertices * 7)
     assert geodesic_errors(flat, np.array([0, 0, 5]), np.array([3, 12, 5])) == pytest.approx([30, 10 * 2**0.5, 0])
     soup = Mesh(flat.vertices[flat.faces.ravel()], np.arange(flat.faces.size).reshape(-1, 3))
     assert geodesic_errors(soup, np.array([0]), np.array([9])) == pytest.approx([30])
 
 
 def test_chamfer_of_two_parallel_sheets():
-    assert chamfer(sheet().moved(sheet().vertices + np.array([0, 0, 0.2])), sheet()) == pytest.approx(4, rel=0.01)
+    assert chamfer(sheet().with_vertices(sheet().vertices + np.array([0, 0, 0.2])), sheet()) == pytest.approx(
+        4, rel=0.01
+    )
 
 
 def test_the_command_reads_vts_files_counted_from_one(matched, tmp_path):

@@ -11,10 +11,10 @@ from gltf_files import png
 from shapes import layer
 from topomatch import TopoMatchError, TopoMatchWarning, load_model, save_model
 from topomatch.files.channels import Channels
-from topomatch.files.images import encoded_image, load_texels
+from topomatch.files.images import encode_image, load_texels
 from topomatch.files.load import files_of
 from topomatch.files.material import Material, texture_slots
-from topomatch.files.mtl import unconverted
+from topomatch.files.mtl import list_unconverted
 from topomatch.files.paths import find_file
 
 pytestmark = pytest.mark.filterwarnings("error::topomatch.TopoMatchWarning")
@@ -94,7 +94,7 @@ def test_materials_are_found_or_named(use, library, colour, left_out, tmp_path):
 def test_shininess_becomes_roughness_and_what_gltf_lacks_is_named(tmp_path):
     (material,) = read(tmp_path, FLOOR, "newmtl coat\nNs 640\nPc 0.5\nPs 0\nTf 1 1 1\nKm 2").materials
     assert material.gltf["pbrMetallicRoughness"]["roughnessFactor"] == pytest.approx(0.2)
-    assert unconverted(material) == ["Pc of coat", "Km of coat"]
+    assert list_unconverted(material) == ["Pc of coat", "Km of coat"]
 
 
 def test_a_texture_is_found_in_any_letter_case_of_any_folder(tmp_path):
@@ -111,10 +111,10 @@ def test_a_texture_is_found_in_any_letter_case_of_any_folder(tmp_path):
 def test_a_16k_texture_is_passed_on_and_a_larger_one_than_32k_is_named(tmp_path):
     usual = Image.MAX_IMAGE_PIXELS
     Image.new("1", (16384, 16384)).save(tmp_path / "scan.png")
-    assert encoded_image(tmp_path / "scan.png", ("png",)) == ((tmp_path / "scan.png").read_bytes(), "png")
+    assert encode_image(tmp_path / "scan.png", ("png",)) == ((tmp_path / "scan.png").read_bytes(), "png")
     (tmp_path / "vast.ppm").write_bytes(b"P6 40000 40000 255 ")
     with pytest.raises(TopoMatchError, match=r"vast\.ppm has 40000 x 40000 pixels"):
-        encoded_image(tmp_path / "vast.ppm", None)
+        encode_image(tmp_path / "vast.ppm", None)
     assert usual == Image.MAX_IMAGE_PIXELS
 
 

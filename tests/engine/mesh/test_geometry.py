@@ -14,7 +14,7 @@ from topomatch.mesh.holes import close_holes
 from topomatch.mesh.manifold import border_loops
 from topomatch.mesh.nearest import WIDTH, nearest, spatial_order
 from topomatch.mesh.resample import with_short_edges
-from topomatch.mesh.volume import rebuilt
+from topomatch.mesh.volume import rebuild_skin
 
 
 def test_genus_counts_handles_and_not_holes():
@@ -74,7 +74,7 @@ def test_paths_agree_with_scipy_and_each_sample_is_the_farthest():
 def test_a_valley_is_a_crease_and_a_ridge_is_not():
     flat = sheet(61)
     x = flat.vertices[:, 0]
-    valley, ridge = (flat.moved(flat.vertices + np.outer(slope * abs(x - 0.5), [0, 0, 1])) for slope in (2, -2))
+    valley, ridge = (flat.with_vertices(flat.vertices + np.outer(slope * abs(x - 0.5), [0, 0, 1])) for slope in (2, -2))
     assert creases(valley)[np.isclose(x, 0.5)].min() > 0.1
     assert creases(valley)[abs(x - 0.5) > 0.05].max() == 0
     assert creases(ridge).max() == 0
@@ -108,6 +108,6 @@ def test_splitting_edges_keeps_the_surface():
 
 def test_rebuilding_fuses_overlapping_solids():
     ball = sphere()
-    union = rebuilt(joined(ball, ball.moved(ball.vertices + np.array([1, 0, 0]))), 0.05)
+    union = rebuild_skin(joined(ball, ball.with_vertices(ball.vertices + np.array([1, 0, 0]))), 0.05)
     assert is_sound(union)
     assert union.area == pytest.approx(6 * np.pi, rel=0.02)

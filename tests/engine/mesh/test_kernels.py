@@ -11,7 +11,7 @@ from topomatch.compute.arrays import components, norm
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph, nearest_sources
-from topomatch.mesh.resample import simplified
+from topomatch.mesh.resample import decimate
 
 SEEDS = pytest.mark.parametrize("seed", range(5))
 
@@ -45,6 +45,6 @@ def test_closest_points_among_faces_of_any_size_and_many_on_one_spot(seed):
 
 def test_thinning_a_huge_mesh_keeps_close_sheets_apart():
     ball = sphere(6)
-    thin = simplified(joined(ball, ball.moved(ball.vertices * 1.001)), 2000)
+    thin = decimate(joined(ball, ball.with_vertices(ball.vertices * 1.001)), 2000)
     assert len(np.unique(thin.pieces)) == 2
     assert thin.area == pytest.approx(2 * ball.area, rel=0.02)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from shapes import ball, is_sound, joined, sheet, sphere
 from topomatch.mesh.core import Mesh, Origin
-from topomatch.mesh.cropping import cropped
-from topomatch.mesh.repair import prepare, prepared
+from topomatch.mesh.cropping import crop_surface
+from topomatch.mesh.repair import prepare, prepare_cached
 
 BALL = sphere(4)
 
@@ -51,7 +51,9 @@ def crack(mesh, rng):
 def debris_and_inner_parts(mesh, rng):
     small = sphere(1)
     return joined(
-        mesh, small.moved(small.vertices * 0.1 + 0.3), small.moved(small.vertices * 0.05 + rng.uniform(2, 3, 3))
+        mesh,
+        small.with_vertices(small.vertices * 0.1 + 0.3),
+        small.with_vertices(small.vertices * 0.05 + rng.uniform(2, 3, 3)),
     )
 
 
@@ -98,18 +100,18 @@ def test_an_open_sheet_keeps_its_own_side():
 def test_a_preparation_is_reused_until_the_mesh_or_its_mask_changes():
     ball = sphere(3)
     points = ball.vertices.copy()
-    first = prepared(Mesh(points, ball.faces))
-    assert prepared(ball).mesh is first.mesh
-    assert prepared(ball).given is ball
-    assert prepared(ball, points[:, 2] > 0.5).mesh is not first.mesh
+    first = prepare_cached(Mesh(points, ball.faces))
+    assert prepare_cached(ball).mesh is first.mesh
+    assert prepare_cached(ball).given is ball
+    assert prepare_cached(ball, points[:, 2] > 0.5).mesh is not first.mesh
     points *= 2
-    assert prepared(Mesh(points, ball.faces)).frame.size == pytest.approx(2 * first.frame.size)
+    assert prepare_cached(Mesh(points, ball.faces)).frame.size == pytest.approx(2 * first.frame.size)
 
 
 def test_the_lid_of_a_cropped_cavity_belongs_to_the_cavity():
     surface = prepare(sphere(4))
     z = surface.mesh.vertices[:, 2]
-    crop = cropped(replace(surface, origins=np.where(z > 0, Origin.INNER, Origin.SEEN)), z < -0.2)
+    crop = crop_surface(replace(surface, origins=np.where(z > 0, Origin.INNER, Origin.SEEN)), z < -0.2)
     heights = crop.frame.from_unit(crop.mesh).vertices[:, 2]
     assert (crop.origins[heights > 0.1] == Origin.INNER).all()
     assert crop.origins[heights.argmin()] == Origin.LID

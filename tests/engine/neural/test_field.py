@@ -9,7 +9,7 @@ from topomatch.neural.field import Field, eikonal_loss, fit_field, sdf_loss
 from topomatch.settings import Settings
 
 SMALL = Settings(field_resolution=32, field_iterations=150, field_samples=20_000, field_batch=2000)
-BALL = sphere().moved(0.3 * sphere().vertices)
+BALL = sphere().with_vertices(0.3 * sphere().vertices)
 
 
 def test_sdf_and_eikonal_losses():
@@ -46,20 +46,22 @@ def test_a_gap_that_is_narrower_than_a_voxel_gives_no_handle():
     ends = np.arctan2(ring.vertices[:, 1], ring.vertices[:, 0])
     opened, kept = ring.part(abs(np.arctan2(*ring.face_centres[:, 1::-1].T)) < 2.9)
     angles, radii = ends[kept] * 3.13 / abs(ends[kept]).max(), np.hypot(*opened.vertices[:, :2].T)
-    field = Field(opened.moved(np.c_[radii * np.cos(angles), radii * np.sin(angles), opened.vertices[:, 2]]), SMALL)
+    field = Field(
+        opened.with_vertices(np.c_[radii * np.cos(angles), radii * np.sin(angles), opened.vertices[:, 2]]), SMALL
+    )
     assert [field.surface(handles).genus for handles in (None, 1, 0)] == [1, 1, 0]
 
 
 def test_fitting_moves_the_field_to_a_mesh():
     torch.manual_seed(0)
     field = Field(BALL, SMALL)
-    fit_field(field, BALL.moved(BALL.vertices * 0.9), SMALL, np.random.default_rng(0), lambda: True)
+    fit_field(field, BALL.with_vertices(BALL.vertices * 0.9), SMALL, np.random.default_rng(0), lambda: True)
     assert np.linalg.norm(field.surface().vertices, axis=1) == pytest.approx(0.27, abs=0.006)
 
 
 def test_open_and_overlapping_input_has_one_inside():
     holed, _ = BALL.part(BALL.face_centres[:, 2] < 0.28)
-    surface = Field(joined(holed, BALL.moved(BALL.vertices / 2 + [0.25, 0, 0])), SMALL).surface()
+    surface = Field(joined(holed, BALL.with_vertices(BALL.vertices / 2 + [0.25, 0, 0])), SMALL).surface()
     assert (surface.genus, set(surface.valence)) == (0, {2})
     assert np.linalg.norm(surface.vertices, axis=1).min() > 0.25
 

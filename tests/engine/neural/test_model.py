@@ -61,7 +61,7 @@ def test_blending_and_rigidity_agree_with_plain_sums():
             total += (alphas[k, v] + alphas[j, v]) * ((moved[k][v] - moved[j][v]) ** 2).sum()
     motions = rigid_motions(*(torch.tensor(x).float() for x in (turns, shifts, centres)))[None]
     assert float(losses.rigidity_loss(shape, motions)) == pytest.approx(total / (3 * len(pairs) * 49), rel=1e-4)
-    assert shape.posed(motions)[0].numpy() == pytest.approx((alphas[:, :, None] * moved).sum(axis=0), abs=1e-5)
+    assert shape.deform(motions)[0].numpy() == pytest.approx((alphas[:, :, None] * moved).sum(axis=0), abs=1e-5)
     assert shape.centres(shape.vertices[None])[0].numpy() == pytest.approx(centres, abs=1e-6)
     assert alphas.sum(axis=0) == pytest.approx(1)
     assert all(k == owners[v] or tuple(sorted((k, owners[v]))) in pairs for k, v in np.argwhere(alphas))
@@ -90,7 +90,7 @@ def test_associations_are_doubly_stochastic_and_the_first_deformation_is_none():
     associations = AssociationNetwork(settings)(batch)
     sums = [associations.sum(1), associations.sum(2)]
     torch.testing.assert_close(sums, [torch.ones(1, 12)] * 2, atol=0.02, rtol=0)
-    torch.testing.assert_close(shape.posed(DeformationNetwork(settings)(batch, associations))[0], shape.vertices)
+    torch.testing.assert_close(shape.deform(DeformationNetwork(settings)(batch, associations))[0], shape.vertices)
 
 
 def test_no_tensor_is_left_on_the_cpu():
@@ -99,5 +99,5 @@ def test_no_tensor_is_left_on_the_cpu():
     batch, shape = Batch.of([patches] * 3, device), Deformable.of(patches, device)
     associations = AssociationNetwork(settings).to(device)(batch)
     motions = DeformationNetwork(settings).to(device)(batch, associations)
-    mismatch = losses.match_loss(associations, batch.centres[1:], shape.centres(shape.posed(motions)))
+    mismatch = losses.match_loss(associations, batch.centres[1:], shape.centres(shape.deform(motions)))
     assert (mismatch + losses.permutation_loss(associations) + losses.rigidity_loss(shape, motions)).device == device

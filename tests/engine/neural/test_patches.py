@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from shapes import ball, joined, sphere
-from topomatch.evaluate.example import posed
-from topomatch.mesh.resample import evened
-from topomatch.mesh.volume import rebuilt
+from topomatch.evaluate.example import pose_figure
+from topomatch.mesh.resample import decimate_evenly
+from topomatch.mesh.volume import rebuild_skin
 from topomatch.neural.losses import tears
 from topomatch.neural.patched import Patches, crease_depths, patch_seeds
 
@@ -14,7 +14,7 @@ CONTACT = 0.12  # the x at which the two balls meet
 @pytest.fixture(scope="module")
 def glued():
     """Two balls with two seeds each. The middle between the inner seeds lies well inside the right ball."""
-    mesh = evened(rebuilt(joined(ball(0.13, [0, 0, 0]), ball(0.13, [2 * CONTACT, 0, 0])), 0.006), 6000)
+    mesh = decimate_evenly(rebuild_skin(joined(ball(0.13, [0, 0, 0]), ball(0.13, [2 * CONTACT, 0, 0])), 0.006), 6000)
     places = np.array([[-0.13, 0, 0], [0.1, 0.08, 0], [0.2, 0.12, 0], [0.37, 0, 0]])
     seeds = np.linalg.norm(mesh.vertices - places[:, None], axis=2).argmin(axis=1)
     return Patches.around(mesh, seeds, crease_depths(mesh))
@@ -42,7 +42,7 @@ def test_only_a_crease_that_is_pulled_apart_tears(glued, moved, at_contact):
 
 
 def test_a_hand_is_as_eccentric_in_any_pose():
-    poses = [plain(posed(turns), 120) for turns in ({}, {"left arm": (0, -70, 0)})]
+    poses = [plain(pose_figure(turns), 120) for turns in ({}, {"left arm": (0, -70, 0)})]
     rest, raised = (patches.eccentricities[patches.owners] for patches in poses)
     points = poses[0].mesh.vertices
     assert rest[points[:, 0].argmax()] > 1

@@ -11,9 +11,9 @@ from scipy.spatial import cKDTree
 import topomatch
 from shapes import ball, errors, from_trimesh, is_sound, joined, torus
 from topomatch import Match, Settings
-from topomatch.evaluate.example import posed
-from topomatch.mesh.resample import evened
-from topomatch.mesh.volume import rebuilt
+from topomatch.evaluate.example import pose_figure
+from topomatch.mesh.resample import decimate_evenly
+from topomatch.mesh.volume import rebuild_skin
 from topomatch.neural import changes
 from topomatch.neural.changes import changes_for
 from topomatch.neural.solver import NeuralSolver
@@ -29,7 +29,7 @@ def test_the_fields_own_updates_cut_a_bridge():
     ring = torus(0.3, 0.09)
     open_ring, _ = ring.part((ring.face_centres[:, 0] < 0) | (abs(ring.face_centres[:, 1]) > 0.08))
     bridge = from_trimesh(trimesh.creation.box([0.05, 0.3, 0.05]).apply_translation([0.3, 0, 0]))
-    glued, free = (evened(rebuilt(mesh, 0.012), 3000) for mesh in (joined(open_ring, bridge), open_ring))
+    glued, free = (decimate_evenly(rebuild_skin(mesh, 0.012), 3000) for mesh in (joined(open_ring, bridge), open_ring))
     # The deformation is frozen, so that nothing else can do the updates' work.
     settings = Settings(**SMALL, iterations=16, period=2, topology_start=0, deformation_steps=0, field_batch=2000)
     solver = NeuralSolver(glued, [free, free], settings, torch.device("cpu"))
@@ -43,7 +43,7 @@ def test_a_contact_opens_if_the_pose_tears_it(pull, handles):
     """The tips of a C are glued. The motions are given, and the silhouettes have no say."""
     angles = np.radians(np.linspace(17.8, 342.2, 40))
     beads = (ball(0.08, [0.25 * np.cos(angle), 0.25 * np.sin(angle), 0], 2) for angle in angles)
-    glued = evened(rebuilt(joined(*beads), 0.01), 4000)
+    glued = decimate_evenly(rebuild_skin(joined(*beads), 0.01), 4000)
     settings = Settings(**SMALL | {"field_resolution": 64}, topology_silhouette_weight=0, field_batch=2000)
     solver = NeuralSolver(glued, [glued, glued], settings, torch.device("cpu"))
     solver._use(solver.field.surface())
@@ -92,7 +92,7 @@ def test_no_update_gives_the_template_a_handle(monkeypatch):
 
 
 def test_paper_follows_a_change_of_pose_from_a_cold_start():
-    a, b = posed({}), posed({"left arm": (0, -25, 0), "right thigh": (0, 12, 0), "chest": (0, 5, 0)})
+    a, b = pose_figure({}), pose_figure({"left arm": (0, -25, 0), "right thigh": (0, 12, 0), "chest": (0, 5, 0)})
     same = np.arange(len(a.vertices))
     cold, found = (topomatch.match(a, b, settings=Settings(quality="paper", iterations=n, **SMALL)) for n in (0, 30))
     assert errors(b, found.a_to_b, same).mean() < 0.8 * errors(b, cold.a_to_b, same).mean()

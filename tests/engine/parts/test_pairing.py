@@ -3,14 +3,14 @@ from scipy.spatial.transform import Rotation
 
 from shapes import big_headed
 from topomatch.compute.pair import Pair
-from topomatch.evaluate.example import posed
+from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
 from topomatch.parts.layout import layouts
 from topomatch.parts.pairing import pairings
-from topomatch.parts.reshape import reshaped
+from topomatch.parts.reshape import equalise_proportions
 
-REST = posed({})
+REST = pose_figure({})
 X, _, Z = REST.vertices.T
 TIPS = [Z.argmax(), X.argmax(), X.argmin(), (X - 9 * Z).argmax(), (-X - 9 * Z).argmax()]
 
@@ -26,9 +26,11 @@ def test_a_figure_has_a_head_and_four_limbs():
 
 def test_paired_parts_get_one_size():
     big = big_headed(REST)
-    graphs = Pair(graph_of(REST), graph_of(big.moved(Rotation.from_rotvec([2, 0, 1]).apply(big.vertices))))
+    graphs = Pair(graph_of(REST), graph_of(big.with_vertices(Rotation.from_rotvec([2, 0, 1]).apply(big.vertices))))
     found = pairings(Pair(*map(layouts, graphs)), Pair(np.array(TIPS[1:2]), np.array(TIPS[1:2])))
     right = next(x for x in found[:3] if all((a.inside[TIPS] == b.inside[TIPS]).all() for a, b in x.parts))
-    before, after = ([graph.areas @ (Z > 1.53) for graph in each] for each in (graphs, reshaped(graphs, right)))
+    before, after = (
+        [graph.areas @ (Z > 1.53) for graph in each] for each in (graphs, equalise_proportions(graphs, right))
+    )
     assert before[1] > 5 * before[0]
     assert after[1] < 2 * after[0]

@@ -64,7 +64,7 @@ def test_the_loss_over_all_views_is_the_mean_of_those_over_some(device):
 
 def test_descent_turns_a_ball_into_an_ellipsoid(device):
     ball, axes = sphere(2), np.array([1.2, 0.6, 0.9])
-    goal = Silhouettes(ball.moved(ball.vertices * axes), device)
+    goal = Silhouettes(ball.with_vertices(ball.vertices * axes), device)
     vertices = torch.tensor(0.8 * ball.vertices, device=device, requires_grad=True)
     optimiser = torch.optim.Adam([vertices], 0.01)
     for _ in range(80):

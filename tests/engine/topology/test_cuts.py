@@ -8,19 +8,19 @@ import topomatch
 from shapes import errors, is_sound, joined, sphere, torus
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
-from topomatch.evaluate.example import HAND_ON_HIP, STRIDING, posed, scanned
+from topomatch.evaluate.example import HAND_ON_HIP, STRIDING, pose_figure, scan_figure
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh
 from topomatch.mesh.graph import vertex_graph
-from topomatch.mesh.resample import evened
-from topomatch.mesh.volume import rebuilt
+from topomatch.mesh.resample import decimate_evenly
+from topomatch.mesh.volume import rebuild_skin
 from topomatch.topology.bridges import Bridge, Cut
 from topomatch.topology.editor import Editor
 from topomatch.topology.loops import Handles
-from topomatch.topology.surgery import cut, rebuilt_open
+from topomatch.topology.surgery import cut, rebuild_open
 
 ARM_ALONG_BODY = {"right arm": (0, -60, 0), "right forearm": (0, 5, 0), "left arm": (0, -20, 0)}
-HAND = posed({}).vertices[:, 0] > 0.66  # the left one
+HAND = pose_figure({}).vertices[:, 0] > 0.66  # the left one
 
 
 def worst_stretch(found):
@@ -59,7 +59,7 @@ def test_the_hand_leaves_the_hip_and_stays_on_its_wrist(example, truth, from_sca
 
 @pytest.mark.slow
 def test_a_long_seam_and_a_bridge_on_the_other_mesh_are_both_cut():
-    (a, true_a), (b, true_b), clean = scanned(ARM_ALONG_BODY), scanned(HAND_ON_HIP), posed({})
+    (a, true_a), (b, true_b), clean = scan_figure(ARM_ALONG_BODY), scan_figure(HAND_ON_HIP), pose_figure({})
     found = topomatch.match(a, b, template="a")
     assert np.ptp(with_bridge_cut(found)[:, 2]) > 0.25  # metres
     assert {entry["mesh"] for entry in found.report["cuts"] if entry["kept"]} == {"a", "b"}
@@ -76,8 +76,8 @@ def test_without_topology_edits_the_handle_stays(example):
 
 @pytest.mark.slow
 def test_a_clean_mesh_is_its_own_template():
-    a = posed(STRIDING)
-    found = topomatch.match(a, posed({}), template="a")
+    a = pose_figure(STRIDING)
+    found = topomatch.match(a, pose_figure({}), template="a")
     assert not found.template_cuts.any()
     assert closest_points(a, found.template.vertices).positions(a) == pytest.approx(found.template.vertices, abs=1e-9)
     assert found.template.area == pytest.approx(a.area)
@@ -85,14 +85,16 @@ def test_a_clean_mesh_is_its_own_template():
 
 def mug():
     ball, grip = sphere(), torus(0.7, 0.16)
-    return evened(rebuilt(joined(ball, grip.moved(grip.vertices + np.array([1.1, 0, 0]))), 0.04), 6000)
+    return decimate_evenly(
+        rebuild_skin(joined(ball, grip.with_vertices(grip.vertices + np.array([1.1, 0, 0]))), 0.04), 6000
+    )
 
 
 @pytest.mark.parametrize("make", [torus, mug])
 @pytest.mark.slow
 def test_a_handle_that_both_have_stays(make):
     mesh = make()
-    found = topomatch.match(mesh, mesh.moved(mesh.vertices[:, [1, 2, 0]] * [1.1, 1, 0.9]))
+    found = topomatch.match(mesh, mesh.with_vertices(mesh.vertices[:, [1, 2, 0]] * [1.1, 1, 0.9]))
     assert (found.template.genus, found.template_cuts.any()) == (1, False)
 
 
@@ -110,7 +112,7 @@ def test_the_cheapest_loop_goes_round_the_tube():
 
 @pytest.mark.parametrize(("width", "loose"), [(1.0, True), (0.1, False)], ids=["loose piece", "needless"])
 def test_a_bad_cut_is_undone(width, loose):
-    body = posed({})
+    body = pose_figure({})
     unit = Frame.of(body).to_unit(body)
     pose = pose_at(vertex_graph(unit), unit.vertices)
     fit, editor = Fit(pose, pose), Editor(unit, unit)
@@ -137,7 +139,7 @@ def test_a_cut_that_helps_stands_in_for_a_likelier_one_that_does_not(example, mo
 def test_rebuilding_in_the_open_pose_removes_a_bridge(example, truth):
     frame = Frame.of(example.b)
     opened = frame.to_unit(Mesh(example.truth.positions(example.a), example.b.faces))
-    pose = rebuilt_open(pose_at(vertex_graph(frame.to_unit(example.b)), opened.vertices))
+    pose = rebuild_open(pose_at(vertex_graph(frame.to_unit(example.b)), opened.vertices))
     assert pose.graph.mesh.genus == 0
     assert is_sound(pose.graph.mesh)
     assert pose.graph.mesh.area == pytest.approx(1, abs=0.05)

@@ -10,11 +10,11 @@ import topomatch
 from shapes import dressed, joined, layer, sphere
 from topomatch import Attribute, Skeleton, TopoMatchError
 from topomatch.cli import main
-from topomatch.evaluate.example import BONES, HAND_ON_HIP, posed
+from topomatch.evaluate.example import BONES, HAND_ON_HIP, pose_figure
 from topomatch.files.load import triangles
 from topomatch.mesh.closest import closest_points
 
-REST = posed({})
+REST = pose_figure({})
 
 
 def two_islands():
@@ -54,7 +54,7 @@ def test_whole_numbers_are_not_blended(example, matched):
 
 def test_offsets_turn_and_scale_with_the_surface(example, matched):
     swell = Attribute("swell", "point", 0.01 * example.a.normals, "offset")
-    grown = example.b.moved(3 * example.b.vertices[:, [1, 2, 0]] + 5)
+    grown = example.b.with_vertices(3 * example.b.vertices[:, [1, 2, 0]] + 5)
     offsets = layer(topomatch.transfer_data(matched, dressed(example.a, swell), dressed(grown)), "swell")
     assert np.median(np.linalg.norm(offsets - 0.03 * grown.normals, axis=1)) < 0.005
 
@@ -69,7 +69,7 @@ def test_joints_land_where_the_targets_are(example):
     fitted = topomatch.transfer_data(topomatch.match(REST, example.b), dressed(REST, skeleton=skeleton)).skeleton
     # The skin round a joint is near enough to a ring, so its centre marks the joint in any pose.
     rings = np.linalg.norm(REST.vertices - joints[:, None], axis=2).argsort(axis=1)[:, :30]
-    before, after = (mesh.vertices[rings].mean(axis=1) for mesh in (REST, posed(HAND_ON_HIP)))
+    before, after = (mesh.vertices[rings].mean(axis=1) for mesh in (REST, pose_figure(HAND_ON_HIP)))
     limbs = np.linalg.norm(before - joints, axis=1) < 0.02
     assert limbs.sum() >= 6
     assert np.linalg.norm(fitted.heads - after, axis=1)[limbs].mean() < 0.025
@@ -78,14 +78,14 @@ def test_joints_land_where_the_targets_are(example):
 @pytest.mark.slow
 def test_wrap_lies_on_the_target_unfolded_and_takes_loose_parts_along(example):
     small, nose = sphere(1), (REST.vertices[:, 1] * (REST.vertices[:, 2] > 1.6)).argmin()
-    eyed = joined(REST, small.moved(small.vertices * 0.01 + REST.vertices[nose] + [0, 0.04, 0]))
+    eyed = joined(REST, small.with_vertices(small.vertices * 0.01 + REST.vertices[nose] + [0, 0.04, 0]))
     wrapped = topomatch.wrap(topomatch.match(eyed, example.b)).vertices
-    body, eye = REST.moved(wrapped[: len(REST.vertices)]), wrapped[len(REST.vertices) :]
+    body, eye = REST.with_vertices(wrapped[: len(REST.vertices)]), wrapped[len(REST.vertices) :]
     assert (
         np.linalg.norm(closest_points(example.b, body.vertices).positions(example.b) - body.vertices, axis=1).mean()
         < 5e-4
     )
-    assert ((body.face_normals * posed(HAND_ON_HIP).face_normals).sum(axis=1) < 0).mean() < 0.005
+    assert ((body.face_normals * pose_figure(HAND_ON_HIP).face_normals).sum(axis=1) < 0).mean() < 0.005
     assert np.linalg.norm(eye.mean(axis=0) - body.vertices[nose]) == pytest.approx(0.04, abs=0.015)
     assert np.linalg.norm(eye - eye.mean(axis=0), axis=1) == pytest.approx(0.01, abs=0.002)
 
@@ -113,7 +113,7 @@ def test_another_mesh_than_the_matched_one_is_refused(example, matched):
 
 
 def test_a_target_that_has_been_posed_since_is_warned_of(example, matched):
-    bent = example.b.moved(example.b.vertices + np.outer(example.b.vertices[:, 2] > 1.4, [0.3, 0, 0]))
+    bent = example.b.with_vertices(example.b.vertices + np.outer(example.b.vertices[:, 2] > 1.4, [0.3, 0, 0]))
     with pytest.warns(topomatch.TopoMatchWarning, match="another shape or pose"):
         topomatch.wrap(matched, target=bent)
 

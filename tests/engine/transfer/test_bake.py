@@ -18,8 +18,8 @@ from topomatch.mesh.rays import RayTree
 from topomatch.mesh.tangents import smooth_normals
 from topomatch.mesh.texels import at_points
 from topomatch.transfer.bake.layout import Layout
-from topomatch.transfer.bake.maps import MIDLEVEL, Canvas, baked_maps
-from topomatch.transfer.bake.placing import placing
+from topomatch.transfer.bake.maps import MIDLEVEL, Canvas, bake_maps
+from topomatch.transfer.bake.placing import find_placement
 from topomatch.transfer.link import Link
 
 SIZE, SLOPE = 32, 0.04
@@ -29,18 +29,18 @@ FLAT = [128, 128, 255]
 def ramp(count=21):
     """A sheet that rises along X."""
     flat = sheet(count)
-    return flat.moved(flat.vertices + SLOPE * (flat.vertices[:, :1] - 0.5) * [0, 0, 1])
+    return flat.with_vertices(flat.vertices + SLOPE * (flat.vertices[:, :1] - 0.5) * [0, 0, 1])
 
 
 def maps(wrap, scan, uvs=None, materials=0, textured=False, matrix=(1, 1, 1)):
     """The scan's colour is its place. The wrap's UVs are X and Y unless they are given."""
     count, matrix = len(wrap.faces), np.diag(np.array(matrix, float))
     layout = Layout((wrap.vertices[:, :2] if uvs is None else uvs)[wrap.faces], SIZE)
-    normals = smooth_normals(wrap.moved(wrap.vertices @ np.linalg.inv(matrix)))[wrap.faces]
+    normals = smooth_normals(wrap.with_vertices(wrap.vertices @ np.linalg.inv(matrix)))[wrap.faces]
     groups = np.broadcast_to(materials, count), np.full(count, textured)
     canvas = Canvas(wrap, layout, normals, np.tile(matrix, (count, 1, 1)), *groups)
     places = scan.vertices[scan.faces]
-    return baked_maps(
+    return bake_maps(
         canvas, scan, smooth_normals(scan)[scan.faces], lambda x: {"colour": at_points(places, x.faces, x.weights)}
     )
 
@@ -85,26 +85,32 @@ def test_a_hole_is_flat_and_is_filled_unless_a_has_a_picture_for_it(textured):
 
 def test_a_plain_skin_is_filled_though_the_scan_has_less_than_half_of_it():
     scan = sheet(5)
-    (found,) = maps(sheet(21), scan.moved(scan.vertices * [0.3, 1, 1]))
+    (found,) = maps(sheet(21), scan.with_vertices(scan.vertices * [0.3, 1, 1]))
     assert len(found.faces) == 800
 
 
 def test_parts_behind_the_skin_and_trimmings_on_it_are_not_baked():
     skin, teeth, lash = sheet(), sheet(), sheet(3)
-    wrap = joined(skin, teeth.moved(teeth.vertices / 2 - [0, 0, 0.01]), lash.moved(lash.vertices / 20 + [0.5, 0.5, 0]))
+    wrap = joined(
+        skin,
+        teeth.with_vertices(teeth.vertices / 2 - [0, 0, 0.01]),
+        lash.with_vertices(lash.vertices / 20 + [0.5, 0.5, 0]),
+    )
     (found,) = maps(wrap, sheet(5))
     assert found.faces.tolist() == list(range(len(skin.faces)))
 
 
 def test_a_small_part_with_no_skin_beneath_it_is_baked():
     skin, thumb = sheet(), sheet(3)
-    wrap = joined(skin.moved(skin.vertices * [0.9, 1, 1]), thumb.moved(thumb.vertices / 16 + [0.92, 0.5, 0]))
+    wrap = joined(
+        skin.with_vertices(skin.vertices * [0.9, 1, 1]), thumb.with_vertices(thumb.vertices / 16 + [0.92, 0.5, 0])
+    )
     (found,) = maps(wrap, sheet(5))
     assert len(found.faces) == len(wrap.faces)
 
 
 def test_overlapping_materials_get_their_own_images_and_other_overlaps_a_warning():
-    wrap = joined(sheet(), sheet().moved(sheet().vertices + np.array([1.1, 0, 0])))
+    wrap = joined(sheet(), sheet().with_vertices(sheet().vertices + np.array([1.1, 0, 0])))
     uvs, halves = np.tile(sheet().vertices[:, :2], (2, 1)), np.repeat([0, 1], 200)
     assert [list(each.tiles) for each in maps(wrap, wrap, uvs, halves)] == [[1001], [1001]]
     assert [list(each.tiles) for each in maps(wrap, wrap, uvs + np.repeat([0, 1], 121)[:, None], halves)] == [
@@ -174,7 +180,7 @@ def test_the_command_writes_all_maps_and_constants(example, matched, scan, tmp_p
 @pytest.mark.slow
 def test_a_wrap_is_baked_as_it_is_and_an_obj_keeps_its_maps(example, matched, scan, tmp_path):
     base = unwrapped(example.a)
-    assert placing(Link.of(matched, base, scan)) is None
+    assert find_placement(Link.of(matched, base, scan)) is None
     sculpted = topomatch.wrap(matched, base)
     sculpted.vertices[sculpted.vertices[:, 2] > 1.6] += 0.004
     baked = topomatch.bake_wrap(matched, sculpted, scan, size=128)

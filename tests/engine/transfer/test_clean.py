@@ -12,7 +12,7 @@ from shapes import dressed, is_sound, joined, layer, sphere, torus
 from topomatch import Attribute
 from topomatch.compute.arrays import dot, norm
 from topomatch.errors import TopoMatchWarning
-from topomatch.evaluate.example import HAND_ON_HIP, STRIDING, posed
+from topomatch.evaluate.example import HAND_ON_HIP, STRIDING, pose_figure
 from topomatch.files.load import triangles
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
@@ -21,7 +21,7 @@ from topomatch.mesh.resample import with_short_edges
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
 
-REST, TRUE = posed({}), posed(HAND_ON_HIP)
+REST, TRUE = pose_figure({}), pose_figure(HAND_ON_HIP)
 
 
 def gaps(mesh, points):
@@ -47,7 +47,7 @@ def with_handle(mesh, face):
 @pytest.fixture(scope="module")
 def hidden(example):
     """The figure's vertices that the contact hides: those of the hand, and those of the hip."""
-    lost, arm = gaps(example.b, TRUE.vertices) > 0.006, posed({}).vertices[:, 0] > 0.5
+    lost, arm = gaps(example.b, TRUE.vertices) > 0.006, pose_figure({}).vertices[:, 0] > 0.5
     return lost & arm, lost & ~arm & (norm(TRUE.vertices - TRUE.vertices[lost & arm].mean(axis=0)) < 0.1)
 
 
@@ -68,7 +68,7 @@ def test_a_dent_that_only_a_shows_appears_under_the_hand(matched, hidden):
 
     def dented(mesh):
         depths = 0.015 * np.exp(-((norm(mesh.vertices - a.vertices[middle]) / 0.018) ** 2))
-        return mesh.moved(mesh.vertices - np.outer(depths, a.normals[middle]))
+        return mesh.with_vertices(mesh.vertices - np.outer(depths, a.normals[middle]))
 
     with_dent = replace(matched, a=dented(a), skin_a=replace(skin, rest=dented(skin.rest)))
     plain, changed = (topomatch.clean(each)[1] for each in (matched, with_dent))
@@ -105,7 +105,7 @@ def test_a_thick_handle_is_not_cut_blindly_but_named_with_its_place():
 @pytest.mark.slow
 def test_clean_cuts_fills_and_sweeps_and_keeps_the_rest(example, truth):
     small, hole = sphere(1), np.linalg.norm(example.b.face_centres - [0, -0.1, 1.3], axis=1) < 0.05
-    scan = joined(Mesh(example.b.vertices, example.b.faces[~hole]), small.moved(small.vertices * 0.02 + 0.6))
+    scan = joined(Mesh(example.b.vertices, example.b.faces[~hole]), small.with_vertices(small.vertices * 0.02 + 0.6))
     marks = Attribute("place", "corner", scan.vertices[scan.faces.ravel()])
     model, again = topomatch.clean(topomatch.match(REST, scan), dressed(scan, marks))
     mesh = triangles(model)
@@ -115,12 +115,12 @@ def test_clean_cuts_fills_and_sweeps_and_keeps_the_rest(example, truth):
     assert mesh.face_areas @ kept > 0.97 * mesh.area
     lost = example.b.face_centres[hole]
     assert np.linalg.norm(closest_points(mesh, lost).positions(mesh) - lost, axis=1).max() < 0.006
-    opened = mesh.moved(again.points_on_a.positions(REST))
+    opened = mesh.with_vertices(again.points_on_a.positions(REST))
     assert opened.edge_lengths.max() < 0.12  # no web once the arm is lifted
 
 
 def test_clean_cuts_a_bridge_too_thin_for_the_proxy():
-    free = posed(STRIDING)
+    free = pose_figure(STRIDING)
     found = topomatch.match(REST, free, quality="draft")
     hand, head = REST.face_centres[:, 0].argmax(), REST.face_centres[:, 2].argmax()
     (a, b, c), (x, y, z), faces = free.faces[hand], free.faces[head][::-1], free.faces.copy()

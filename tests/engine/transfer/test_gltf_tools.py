@@ -14,7 +14,7 @@ from gltf_viewer import Viewer
 from shapes import layer
 from topomatch import Attribute, Model, load_model, save_model
 from topomatch.files.load import triangles
-from topomatch.transfer.outfit.dressed import dressed
+from topomatch.transfer.outfit.bind import bind_pieces
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::topomatch.TopoMatchWarning")]
 
@@ -147,7 +147,7 @@ def test_pieces_and_fit(found, a, tmp_path, write):
         stage(tmp_path / "mask.gltf", 1.02 * egg(), props=False, change=no_rig),
     )
     rigged = topomatch.rig(body, (OTHER, FACES), match=found, rest_pose="B")
-    for model in (dressed(body, load_model(mask), 4), topomatch.fit_pieces(found, mask, body, rigged)):
+    for model in (bind_pieces(body, load_model(mask), 4), topomatch.fit_pieces(found, mask, body, rigged)):
         out = write(model)
         assert_stage_is_kept(out)
         assert_shading_fits(out, within=6)
@@ -158,7 +158,7 @@ def test_pieces_and_fit(found, a, tmp_path, write):
 def test_pieces_keep_their_rig_on_a_body_that_has_only_keys(a):
     pieces = load_model(a())
     body = replace(Model.of(egg(), FACES), attributes=tuple(pieces.with_role("offset")))
-    model = dressed(body, pieces, 4)
+    model = bind_pieces(body, pieces, 4)
     assert (model.skeleton, model.with_role("weight")) == (pieces.skeleton, pieces.with_role("weight"))
 
 

@@ -12,15 +12,15 @@ import topomatch
 from shapes import ball, from_trimesh, joined, layer
 from topomatch import Attribute, Model, TopoMatchError, TopoMatchWarning, load_model, save_model
 from topomatch.cli import main
-from topomatch.evaluate.example import BONES, STRIDING, _figure, posed
+from topomatch.evaluate.example import BONES, STRIDING, _figure, pose_figure
 from topomatch.mesh.volume import signed_distances
-from topomatch.transfer.outfit.dressed import DENSE
+from topomatch.transfer.outfit.bind import DENSE
 from topomatch.transfer.outfit.fit import fit_pieces
 
 pytestmark = pytest.mark.slow
 
 REST, WEIGHTS = _figure()
-B = posed(STRIDING).moved(2 * posed(STRIDING).vertices + [5, 1, 0])
+B = pose_figure(STRIDING).with_vertices(2 * pose_figure(STRIDING).vertices + [5, 1, 0])
 TRUNK = (abs(REST.face_centres[:, 2] - 1.25) < 0.22) & (abs(REST.face_centres[:, 0]) < 0.45)
 
 
@@ -30,7 +30,7 @@ def found():
 
 
 def shell(body, gap, faces=TRUNK):
-    return body.moved(body.vertices + gap * body.normals).part(faces)[0]
+    return body.with_vertices(body.vertices + gap * body.normals).part(faces)[0]
 
 
 def outfit(**pieces):
@@ -45,7 +45,7 @@ def fitted(found, **pieces):
         warnings.simplefilter("error", TopoMatchWarning)
         points = fit_pieces(found, outfit(**pieces)).vertices
     ends = np.cumsum([len(piece.vertices) for piece in pieces.values()])
-    return [piece.moved(own) for piece, own in zip(pieces.values(), np.split(points, ends), strict=False)]
+    return [piece.with_vertices(own) for piece, own in zip(pieces.values(), np.split(points, ends), strict=False)]
 
 
 def test_layers_keep_their_place_and_distance_and_a_button_its_shape(found):
@@ -66,9 +66,9 @@ def test_layers_keep_their_place_and_distance_and_a_button_its_shape(found):
 def test_a_skirt_does_not_split_and_no_leg_comes_through(found):
     tube = trimesh.creation.cylinder(0.24, 0.4, sections=48).subdivide().subdivide().subdivide()
     skirt = from_trimesh(tube).part(abs(tube.face_normals[:, 2]) < 0.5)[0]
-    skirt = skirt.moved(skirt.vertices * [1, 0.65, 1] + [0, 0, 0.75])
-    lunging = posed({"left thigh": (-55, 0, 0), "right thigh": (25, 0, 0)})
-    moved = skirt.moved(fit_pieces(found, skirt, target=lunging).vertices)
+    skirt = skirt.with_vertices(skirt.vertices * [1, 0.65, 1] + [0, 0, 0.75])
+    lunging = pose_figure({"left thigh": (-55, 0, 0), "right thigh": (25, 0, 0)})
+    moved = skirt.with_vertices(fit_pieces(found, skirt, target=lunging).vertices)
     assert (moved.edge_lengths / skirt.edge_lengths).max() < 2.5
     assert signed_distances(lunging, moved.vertices).min() > 0
 
@@ -78,7 +78,7 @@ def test_a_shoe_and_a_staff_stay_straight(found):
     box = trimesh.creation.box(bounds=[foot.min(axis=0) - 0.008, foot.max(axis=0) + 0.008])
     shoe = from_trimesh(box.subdivide().subdivide().subdivide())
     staff = from_trimesh(trimesh.creation.cylinder(0.01, 1.2, sections=6).subdivide().subdivide().subdivide())
-    staff = staff.moved(staff.vertices + REST.vertices[REST.vertices[:, 0].argmax()])
+    staff = staff.with_vertices(staff.vertices + REST.vertices[REST.vertices[:, 0].argmax()])
     on_foot, in_hand = fitted(found, shoe=shoe, staff=staff)
     sole = on_foot.vertices[shoe.vertices[:, 2] < shoe.vertices[:, 2].min() + 1e-6]
     assert np.sqrt(np.linalg.eigvalsh(np.cov(sole.T))[0]) < 0.002
@@ -86,7 +86,7 @@ def test_a_shoe_and_a_staff_stay_straight(found):
 
 
 def test_pieces_keep_their_keys_and_take_the_weights_of_a_target_that_was_posed_since(found):
-    shirt, rows = REST.moved(REST.vertices + 0.005 * REST.normals).part(TRUNK)
+    shirt, rows = REST.with_vertices(REST.vertices + 0.005 * REST.normals).part(TRUNK)
     puff = Attribute("puff", "point", 0.01 * REST.normals[rows], "offset")
     given = replace(outfit(shirt=shirt), attributes=(puff, Attribute("old", "point", np.ones(len(rows)), "weight")))
     assert np.abs(layer(fit_pieces(found, given), "puff") - 0.02 * B.normals[rows]).mean() < 0.002
@@ -104,7 +104,7 @@ def test_a_lone_stud_and_a_dense_inside_out_shirt_with_a_loose_vertex(found):
     assert np.linalg.norm(stud.vertices - B.vertices[top], axis=1).max() < 0.03
     assert layer(stud, "head") == pytest.approx(1, abs=1e-3)
 
-    shirt, rows = REST.moved(REST.vertices + 0.005 * REST.normals).part(TRUNK)
+    shirt, rows = REST.with_vertices(REST.vertices + 0.005 * REST.normals).part(TRUNK)
     points, faces = shirt.vertices, shirt.faces
     while len(points) <= DENSE:
         points, faces = trimesh.remesh.subdivide(points, faces)
@@ -123,7 +123,7 @@ def test_what_may_be_wrong_is_named(found):
     with pytest.warns(TopoMatchWarning, match="“shirt” lies over a doubtful part"):
         fit_pieces(replace(found, confidence_a=np.where(REST.vertices[:, 0] > 0, 1 / 3, 1)), outfit(shirt=shirt))
     with pytest.raises(TopoMatchError, match="mirrored since the match"):
-        fit_pieces(found, shirt, target=B.moved(B.vertices * [-1, 1, 1]))
+        fit_pieces(found, shirt, target=B.with_vertices(B.vertices * [-1, 1, 1]))
 
 
 def test_the_command_keeps_objects_and_uvs(found, tmp_path):

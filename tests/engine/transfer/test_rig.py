@@ -13,14 +13,14 @@ from shapes import ball, from_trimesh, joined, layer
 from topomatch import Attribute, Model, Skeleton, TopoMatchError, TopoMatchWarning, load_model, save_model
 from topomatch.cli import main
 from topomatch.compute.arrays import norm
-from topomatch.evaluate.example import BONES, STRIDING, _figure, posed
+from topomatch.evaluate.example import BONES, STRIDING, _figure, pose_figure
 from topomatch.files.skeleton import Action, Track
-from topomatch.transfer.outfit.dressed import dressed
+from topomatch.transfer.outfit.bind import bind_pieces
 from topomatch.transfer.rig.checks import warn_of_idle_bones, warn_of_uneven_feet
-from topomatch.transfer.rig.flesh import Flesh
-from topomatch.transfer.rig.pieces import held_whole
+from topomatch.transfer.rig.pieces import hold_whole
+from topomatch.transfer.rig.skinned import SkinnedMesh
 from topomatch.transfer.rig.symmetry import Symmetry
-from topomatch.transfer.rig.unpose import unposed
+from topomatch.transfer.rig.unpose import unpose_vertices
 
 pytestmark = pytest.mark.slow
 
@@ -59,8 +59,8 @@ def weights_of(model):
 @pytest.fixture(scope="module")
 def striding():
     """The figure in mid-stride, at twice the size and elsewhere, with a key of its own; and its match."""
-    mesh = posed(STRIDING)
-    mesh = mesh.moved(2 * mesh.vertices + [5, 1, 0])
+    mesh = pose_figure(STRIDING)
+    mesh = mesh.with_vertices(2 * mesh.vertices + [5, 1, 0])
     target = replace(Model.of(mesh.vertices, mesh.faces), attributes=(replace(swell(mesh), name="own"),))
     return target, topomatch.match(source(), target)
 
@@ -108,8 +108,8 @@ def test_with_its_own_rest_pose_it_stays_and_the_actions_are_corrected(striding)
 
 def test_a_symmetric_character_gets_a_symmetric_rig_and_its_hair_stays_with_its_head():
     card = from_trimesh(trimesh.creation.box([0.12, 0.002, 0.4]).subdivide().subdivide())
-    pouch, hair = ball(0.04, [0.15, 0, 1]), card.moved(card.vertices + np.array([0, 0.105, 1.52]))
-    target = joined(REST.moved(REST.vertices * [1.15, 1.1, 0.9] + [0, 0, 0.17]), pouch, hair)
+    pouch, hair = ball(0.04, [0.15, 0, 1]), card.with_vertices(card.vertices + np.array([0, 0.105, 1.52]))
+    target = joined(REST.with_vertices(REST.vertices * [1.15, 1.1, 0.9] + [0, 0, 0.17]), pouch, hair)
     rigged = topomatch.rig(source(), target, rest_pose="B")
     left, right = ([k for k, name in enumerate(NAMES) if side in name] for side in ("left", "right"))
     assert rigged.skeleton.heads[left] * [-1, 1, 1] == pytest.approx(rigged.skeleton.heads[right], abs=0.004)
@@ -128,7 +128,7 @@ def test_unposing_keeps_the_girth_of_a_twisted_limb():
     upper = np.clip(0.5 + tube.vertices[:, 2:] / 0.6, 0, 1)
     motions = np.tile(np.eye(4), (2, 1, 1))
     motions[1, :3, :3] = Rotation.from_rotvec([0, 0, 2]).as_matrix()
-    points, _ = unposed(tube, np.c_[1 - upper, upper], motions)
+    points, _ = unpose_vertices(tube, np.c_[1 - upper, upper], motions)
     side = abs(tube.vertices[:, 2]) < 0.45
     assert np.linalg.norm(points[side, :2], axis=1) == pytest.approx(0.1, abs=0.006)
 
@@ -136,10 +136,10 @@ def test_unposing_keeps_the_girth_of_a_twisted_limb():
 def test_pieces_follow_the_body_and_a_skirt_does_not_split():
     tube = trimesh.creation.cylinder(0.24, 0.4, sections=48).subdivide().subdivide().subdivide()
     skirt = from_trimesh(tube).part(abs(tube.face_normals[:, 2]) < 0.5)[0]
-    skirt = skirt.moved(skirt.vertices * [1, 0.6, 1] + [0, 0, 0.75])
-    sleeve = REST.moved(REST.vertices + 0.004 * REST.normals).part(REST.face_centres[:, 0] > 0.3)
+    skirt = skirt.with_vertices(skirt.vertices * [1, 0.6, 1] + [0, 0, 0.75])
+    sleeve = REST.with_vertices(REST.vertices + 0.004 * REST.normals).part(REST.face_centres[:, 0] > 0.3)
     both = joined(skirt, sleeve[0])
-    worn = dressed(source(), Model.of(both.vertices, both.faces), 0)
+    worn = bind_pieces(source(), Model.of(both.vertices, both.faces), 0)
     count = len(skirt.vertices)
     assert np.abs(weights_of(worn)[count:] - WEIGHTS[sleeve[1]]).sum(axis=1).mean() < 0.05
     assert np.abs(layer(worn, "swell")[count:] - 0.01 * REST.normals[sleeve[1]]).mean() < 5e-4
@@ -149,7 +149,7 @@ def test_pieces_follow_the_body_and_a_skirt_does_not_split():
 
 def test_the_command_writes_a_rigged_glb_with_its_actions(tmp_path, capsys):
     y_up = Rotation.from_rotvec([-np.pi / 2, 0, 0]).apply
-    given, target = source(), posed(STRIDING)
+    given, target = source(), pose_figure(STRIDING)
     bones = replace(given.skeleton, **{x: y_up(getattr(given.skeleton, x)) for x in ("heads", "tails", "rolls")})
     a, b, out = (str(tmp_path / name) for name in ("a.glb", "b.obj", "out.glb"))
     save_model(a, replace(given, vertices=y_up(given.vertices), skeleton=bones, attributes=given.attributes[:-1]))
@@ -172,12 +172,12 @@ def test_a_prop_that_is_mostly_on_a_holder_is_all_on_it_but_a_body_is_not():
     body, prop = ball(1, 0), ball(0.2, [2, 0, 0])
     mesh = joined(body, prop)
     weights = np.tile(np.float32([0.3, 0.7]), (len(mesh.vertices), 1))
-    held = held_whole(mesh, weights, np.array([False, True]), np.sqrt(body.area))
+    held = hold_whole(mesh, weights, np.array([False, True]), np.sqrt(body.area))
     assert held[[0, -1]] == pytest.approx(np.array([[0.3, 0.7], [0, 1]]))
 
 
 def test_one_raised_arm_is_not_mirrored_away():
-    raised = posed({"left arm": (0, -40, 0)})
+    raised = pose_figure({"left arm": (0, -40, 0)})
     bones = topomatch.rig(source(), raised, rest_pose="B").skeleton
     left, right = (bones.heads[NAMES.index(f"{side} hand")] for side in ("left", "right"))
     assert (left[2] - right[2], right[2]) == pytest.approx((0.35, 1.1), abs=0.04)
@@ -185,23 +185,23 @@ def test_one_raised_arm_is_not_mirrored_away():
 
 def test_a_hand_that_lies_on_a_hip_does_not_share_weights_with_the_other_hip():
     given = source()
-    flesh = Flesh.of(given, given.skeleton, REST)
-    symmetry = Symmetry.of(flesh, REST.vertices, flesh.ends, REST)
+    skinned = SkinnedMesh.of(given, given.skeleton, REST)
+    symmetry = Symmetry.of(skinned, REST.vertices, skinned.ends, REST)
     hand, points = NAMES.index("left hand"), REST.vertices
-    patch = norm(points - points[flesh.skin(NAMES.index("left thigh"))[0]]) < 0.05
-    weights = np.where(patch[:, None], np.eye(len(NAMES))[hand], flesh.weights)
+    patch = norm(points - points[skinned.skin(NAMES.index("left thigh"))[0]]) < 0.05
+    weights = np.where(patch[:, None], np.eye(len(NAMES))[hand], skinned.weights)
     shared = symmetry.weights(REST, weights)
     assert shared[patch, hand] == pytest.approx(1)
 
 
 def test_a_bone_without_skin_and_a_foot_in_the_air_are_named():
     given = source()
-    flesh = Flesh.of(given, given.skeleton, REST)
+    skinned = SkinnedMesh.of(given, given.skeleton, REST)
     with warnings.catch_warnings(action="error"):
-        warn_of_idle_bones(flesh, flesh.weights)
-        warn_of_uneven_feet(flesh, flesh.weights, REST.vertices)
+        warn_of_idle_bones(skinned, skinned.weights)
+        warn_of_uneven_feet(skinned, skinned.weights, REST.vertices)
     with pytest.warns(TopoMatchWarning, match=r"unlike their twins: left shin\. Pin"):
-        warn_of_idle_bones(flesh, flesh.weights * (np.arange(len(NAMES)) != SHIN))
+        warn_of_idle_bones(skinned, skinned.weights * (np.arange(len(NAMES)) != SHIN))
     lifted = REST.vertices + np.outer(REST.vertices[:, 0] > 0, (0, 0, 0.035))
     with pytest.warns(TopoMatchWarning, match="one foot stands above the other, by 2%"):
-        warn_of_uneven_feet(flesh, flesh.weights, lifted)
+        warn_of_uneven_feet(skinned, skinned.weights, lifted)

@@ -77,7 +77,7 @@ def test_what_is_left_out_and_what_is_named(case):
 @pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["glb", "obj"])
 def test_both_commands_bake_a_toon_figures_skin(example, suffix, tmp_path, capfd):
-    hull = flipped(example.a.moved(example.a.vertices + 0.006 * example.a.normals))
+    hull = flipped(example.a.with_vertices(example.a.vertices + 0.006 * example.a.normals))
     unlit = replace(INK, gltf=INK.gltf | {"extensions": {"KHR_materials_unlit": {}}}) if suffix == "glb" else INK
     toon, base = tmp_path / f"toon.{suffix}", tmp_path / "base.npz"
     topomatch.save_model(toon, painted((hull, unlit), (example.a, SKIN)))

@@ -29,7 +29,7 @@ def roughly(head, target, skin=None):
     """The match with the target in another build. The skin's pose is noisy."""
     posed = other_build(head.skin.vertices if skin is None else skin)
     noise = np.random.default_rng(0).normal(0, 0.012, posed.shape)
-    return head.matched(target.moved(other_build(target.vertices)), posed + noise)
+    return head.matched(target.with_vertices(other_build(target.vertices)), posed + noise)
 
 
 def nearness(points, width):
@@ -61,7 +61,7 @@ def on_scan():
 
 def test_the_wrap_lies_on_the_target_with_even_edges_and_lips_apart(on_scan):
     points, truth = topomatch.wrap(on_scan, MOUTH.model).vertices, other_build(MOUTH.model.vertices)
-    stretch = on_scan.a.moved(points).edge_lengths / on_scan.a.moved(truth).edge_lengths
+    stretch = on_scan.a.with_vertices(points).edge_lengths / on_scan.a.with_vertices(truth).edge_lengths
     assert gaps(points[OUTER], on_scan.b).mean() < 0.002
     assert (np.maximum(stretch, 1 / stretch) > 1.5).mean() < 0.005
     assert 0 < width(points) < 0.03
@@ -154,14 +154,14 @@ def test_webs_are_warned_of(matched):
 
 def test_smoothness_leaves_out_noise():
     clean = sealed(0.004)
-    noisy = clean.moved(
+    noisy = clean.with_vertices(
         clean.vertices + clean.normals * np.random.default_rng(1).normal(0, 0.01, (len(clean.vertices), 1))
     )
-    found, truth = roughly(MOUTH, noisy), clean.moved(other_build(clean.vertices))
+    found, truth = roughly(MOUTH, noisy), clean.with_vertices(other_build(clean.vertices))
     rough, smooth = (topomatch.wrap(found, smoothness=each).vertices[OUTER] for each in (0, 1))
     outside = triangles(rings(0.004, OUTSIDE))
     heights = (dot(each - truth.vertices[OUTER], truth.normals[OUTER]) for each in (rough, smooth))
-    before, after = (np.std(each - outside.smoothed(each, 1)) for each in heights)
+    before, after = (np.std(each - outside.smooth(each, 1)) for each in heights)
     assert after < before / 4
     assert gaps(rough, found.b).mean() < gaps(smooth, found.b).mean() / 2
     with pytest.raises(TopoMatchError, match="Use 0 to 1"):

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from topomatch.cli.commands.options import match_of, saved, stored_match
+from topomatch.cli.commands.options import match_of, save_result, stored_match
 from topomatch.cli.console import Console
 from topomatch.errors import TopoMatchError
 from topomatch.files.images import UDIM, check_image_path, save_tiles, tile_path
@@ -29,4 +29,4 @@ def run_bake_wrap(options: Namespace, console: Console) -> str:
     if options.out.suffix.lower() == ".ply":
         raise TopoMatchError(f"{options.out} cannot hold materials. End its name in .glb or .obj.")
     found = stored_match(options, console, "Baking")
-    return saved(options, bake_wrap(found, options.source, options.target, size=options.size))
+    return save_result(options, bake_wrap(found, options.source, options.target, size=options.size))

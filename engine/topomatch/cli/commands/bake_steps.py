@@ -20,9 +20,9 @@ from topomatch.mesh.core import Mesh, Points
 from topomatch.progress import Progress
 from topomatch.transfer.bake.colours import landings
 from topomatch.transfer.bake.layout import Layout
-from topomatch.transfer.bake.maps import MIDLEVEL, Canvas, as_bytes, baked_maps
-from topomatch.transfer.bake.placing import placing
-from topomatch.transfer.bake.samples import lattice_orders, sampled_look
+from topomatch.transfer.bake.maps import MIDLEVEL, Canvas, as_bytes, bake_maps
+from topomatch.transfer.bake.placing import find_placement
+from topomatch.transfer.bake.samples import lattice_orders, sample_look
 from topomatch.transfer.bake.shells import Coats, seen_faces
 from topomatch.transfer.link import Link
 
@@ -31,7 +31,7 @@ def run_bake_plan(options: Namespace, console: Console) -> str:
     """Which triangles of B are seen, and how finely to sample them; and the motion that lays a wrap A on B."""
     link = Link.of(match_of(options), options.source, options.target)
     orders = lattice_orders(link.match, Layout.of(link.source, link.source_corners, options.size))
-    motion = placing(link)
+    motion = find_placement(link)
     used, firsts, slots = np.unique(_values(link.target, "material"), return_index=True, return_inverse=True)
     coats = Coats(slots, list(map(str, used)), *(_values(link.target, name)[firsts] for name in ("sides", "ink")))
     seen = seen_faces(link.target, link.target_corners, coats)
@@ -45,7 +45,7 @@ def run_bake_colours(options: Namespace, console: Console) -> str:
     link = Link.of(match_of(options), options.source, options.target)
     layout, pieces = Layout.of(link.source, link.source_corners, options.size), _values(link.source, "piece")
     seen = _values(link.target, "seen")
-    look, landed = sampled_look(options.out.parent, link.match.b), landings(link.match.reversed(), seen)
+    look, landed = sample_look(options.out.parent, link.match.b), landings(link.match.reversed(), seen)
     numbers = np.cumsum(seen) - 1
 
     def paint(points: Points) -> dict[str, Floats]:
@@ -54,8 +54,8 @@ def run_bake_colours(options: Namespace, console: Console) -> str:
 
     for piece in np.unique(pieces):
         faces = np.flatnonzero(pieces == piece)
-        own = layout.fitted(faces)
-        _write(options.out.parent, piece, own.painted(faces, paint, own.tiles(faces)))
+        own = layout.wrap_to_grid(faces)
+        _write(options.out.parent, piece, own.paint_tiles(faces, paint, own.tiles(faces)))
     np.savez(options.out)
     return "Baked"
 
@@ -71,7 +71,7 @@ def run_bake_maps(options: Namespace, console: Console) -> str:
         *(_values(wrap, name) for name in ("group", "textured")),
     )
     normals = _values(scan, "normal").reshape(-1, 3, 3).astype(np.float64)
-    found = baked_maps(canvas, _mesh(scan), normals, sampled_look(options.out.parent, _mesh(scan), normals))
+    found = bake_maps(canvas, _mesh(scan), normals, sample_look(options.out.parent, _mesh(scan), normals))
     sets = np.full(len(wrap.sizes), -1)
     for number, each in enumerate(found):
         sets[each.faces] = number

@@ -29,7 +29,7 @@ def run_evaluate(options: Namespace, console: Console) -> str:
             f"{options.truth} has {len(partners):,} lines. Give one for each of A's {counts[0]:,} vertices."
         )
     scores = evaluate(found, truth)
-    with Output(options.out.parent, options.out.name).staged() as scratch:
+    with Output(options.out.parent, options.out.name).stage() as scratch:
         (scratch / options.out.name).write_text(json.dumps(scores) + "\n")
     return (
         f"Geodesic error {scores['error']:.2f}, Chamfer distance {scores['chamfer']:.3f}. The curve is in {options.out}"
@@ -42,7 +42,7 @@ def run_example(options: Namespace, console: Console) -> str:
     console.progress(Progress("Modelling", 0.1))
     example = make_example()
     a, b = example.a, example.b
-    with Output(options.out, "example.npz").staged() as scratch:
+    with Output(options.out, "example.npz").stage() as scratch:
         write_ply(scratch / "a.ply", a)
         write_ply(scratch / "b.ply", b)
         np.savetxt(scratch / "true_b_to_a.txt", example.truth.nearest_vertices(a), fmt="%d")

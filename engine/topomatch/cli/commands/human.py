@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from topomatch.cli.commands.options import check_outputs, save_match_of_result, saved, settings_of
+from topomatch.cli.commands.options import check_outputs, save_match_of_result, save_result, settings_of
 from topomatch.cli.console import Console
 from topomatch.errors import TopoMatchError
 from topomatch.files.load import load_model
@@ -21,7 +21,7 @@ def run_human(options: Namespace, console: Console) -> str:
     if not options.job:
         with Tracker(console.progress).stage(FETCHING, 1):
             human = base_human(kind, options.build, head=options.head, up=options.up)
-        return saved(options, human)
+        return save_result(options, human)
     choices = {"rig": kind, "up": options.up, "ignore": options.ignore, "settings": settings_of(options)}
     model, found = match_human(options.target, progress=console.progress, **choices)
     for warning in found.report["warnings"]:
@@ -40,4 +40,4 @@ def run_human(options: Namespace, console: Console) -> str:
         save_match_of_result(options, found)
     elif options.match_out:
         found.save(options.match_out)
-    return f"Matched on the {found.report['device_label']}. {saved(options, model)}"
+    return f"Matched on the {found.report['device_label']}. {save_result(options, model)}"

@@ -49,7 +49,7 @@ def stored_match(options: Namespace, console: Console, stage: str) -> Match:
     return found
 
 
-def saved(options: Namespace, model: Model) -> str:
+def save_result(options: Namespace, model: Model) -> str:
     save_model(options.out, model)
     return f"The result is in {options.out}"
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from topomatch.cli.commands.options import check_outputs, save_match_of_result, saved, stored_match
+from topomatch.cli.commands.options import check_outputs, save_match_of_result, save_result, stored_match
 from topomatch.cli.console import Console
 from topomatch.transfer.api import clean, rig, transfer_data
 
@@ -10,7 +10,7 @@ from topomatch.transfer.api import clean, rig, transfer_data
 def run_transfer(options: Namespace, console: Console) -> str:
     found = stored_match(options, console, "Transferring")
     choices = {"influences": options.influences, "cut_seams": options.cut_seams}
-    return saved(options, transfer_data(found, options.source, options.target, **choices))
+    return save_result(options, transfer_data(found, options.source, options.target, **choices))
 
 
 def run_rig(options: Namespace, console: Console) -> str:
@@ -18,11 +18,11 @@ def run_rig(options: Namespace, console: Console) -> str:
     if not found:
         check_outputs(options)
     choices = {"rest_pose": options.rest_pose, "influences": options.influences, "cut": not options.keep_bridges}
-    return saved(options, rig(options.source, options.target, match=found, **choices))
+    return save_result(options, rig(options.source, options.target, match=found, **choices))
 
 
 def run_clean(options: Namespace, console: Console) -> str:
     model, found = clean(stored_match(options, console, "Cleaning"), options.target)
     if options.match_out:
         save_match_of_result(options, found)
-    return saved(options, model)
+    return save_result(options, model)

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from topomatch.cli.commands.options import save_match_of_result, saved, stored_match
+from topomatch.cli.commands.options import save_match_of_result, save_result, stored_match
 from topomatch.cli.console import Console
 from topomatch.transfer.link import Link
 from topomatch.transfer.wrap import Wrapping
@@ -15,4 +15,4 @@ def run_wrap(options: Namespace, console: Console) -> str:
     model = wrapped_model(link)
     if options.match_out:
         save_match_of_result(options, wrapped_match(link))
-    return saved(options, model)
+    return save_result(options, model)

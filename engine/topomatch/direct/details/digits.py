@@ -9,9 +9,9 @@ from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Mask, norm
 from topomatch.compute.pair import SIDES, Pair
-from topomatch.deform.articulate import articulated_fit
+from topomatch.deform.articulate import fit_articulated
 from topomatch.deform.fit import Fit, Schedule
-from topomatch.deform.pose import Pose, resampled
+from topomatch.deform.pose import Pose, resample_pose
 from topomatch.deform.score import score
 from topomatch.direct.details.regions import Crop
 from topomatch.mesh.graph import Graph, cluster_graph
@@ -66,7 +66,7 @@ def digit_fit(crops: Pair[Crop], old: Fit) -> DigitFit | None:
     if not trials:
         return None
     (best, fine, groups), *others = sorted(trials, key=lambda trial: score(trial[0]))
-    fit = Fit(*map(resampled, best.poses, fine)).improved(FINISH)
+    fit = Fit(*map(resample_pose, best.poses, fine)).improve(FINISH)
     fewer = min(map(len, found))
     if fewer > 2 and any(score(other) < CLOSE_CALL * score(best) for other, *_ in others):
         return DigitFit(fit, Pair(*(np.ones(len(graph), bool) for graph in graphs)), "ambiguous")
@@ -102,8 +102,8 @@ def _trial(crops: Pair[Crop], groups: Groups, old: Fit) -> tuple[Fit, Pair[Graph
     runs = Pair(*([group[side] for group in groups] for side in SIDES))
     fine = Pair(*map(_labelled, crops, runs)) if len(groups) > 1 else old.graphs
     coarse = Pair(*(_tied(cluster_graph(graph, NODES), each) for graph, each in zip(fine, runs, strict=True)))
-    start = articulated_fit(coarse, _pairing(crops, runs)) if len(groups) > 1 else Fit(*map(_rigid, old.poses, coarse))
-    return start.improved(TRIAL), Pair(*map(_tied, fine, runs))
+    start = fit_articulated(coarse, _pairing(crops, runs)) if len(groups) > 1 else Fit(*map(_rigid, old.poses, coarse))
+    return start.improve(TRIAL), Pair(*map(_tied, fine, runs))
 
 
 def _labelled(crop: Crop, runs: list[list[Mask]]) -> Graph:

@@ -14,7 +14,7 @@ from topomatch.compute.arrays import norm, unit
 from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
-from topomatch.deform.pose import resampled
+from topomatch.deform.pose import resample_pose
 from topomatch.deform.score import score
 from topomatch.deform.start import first_fits
 from topomatch.direct.details.regions import Crop, Extremities, cropped, fit_between, pasted
@@ -62,7 +62,7 @@ def _rematched(fit: Fit, crops: Pair[Crop], device: str) -> Fit | None:
     """A fit between the two crops' vertex graphs, if they fit at all."""
     poses = fit_between(fit, crops).poses
     a, b = (cluster_graph(crop.graph, NODES) for crop in crops)
-    old = Fit(resampled(poses[0], a), resampled(poses[1], b))
+    old = Fit(resample_pose(poses[0], a), resample_pose(poses[1], b))
 
     mesh = crops.b.graph.mesh
     axis = unit(mesh.vertices[mesh.half_edges[mesh.valence == 1, 0]].mean(axis=0))
@@ -70,9 +70,9 @@ def _rematched(fit: Fit, crops: Pair[Crop], device: str) -> Fit | None:
     search = Search(a, b, (np.zeros(len(a.edges)), np.zeros(len(b.edges))), SCALE.patches, device)
     found = search.from_rotations(Rotations(twists, START_REACH), [SCALE], CANDIDATES)
     fresh = first_fits(a, b, found, RIGID_TRIAL)
-    old = old.improved(RIGID_TRIAL)
+    old = old.improve(RIGID_TRIAL)
     near = [x for x in fresh if a.areas @ norm(x.a.points - old.a.points) < FARTHEST_MOVE * crops.b.scale]
     best = min([old, *near], key=lambda x: score(x) * (GAIN if x is old else 1))
     if score(best) > MISFIT:
         return None
-    return Fit(resampled(best.a, crops.a.graph), resampled(best.b, crops.b.graph)).improved(FINISH)
+    return Fit(resample_pose(best.a, crops.a.graph), resample_pose(best.b, crops.b.graph)).improve(FINISH)

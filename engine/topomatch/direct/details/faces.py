@@ -47,11 +47,11 @@ def face_fit(fit: Fit, colours: Pair[Floats] | None) -> tuple[Fit, Mask]:
     fit = fit.each(lambda pose: replace(pose, graph=_with_relief(pose.graph)))
     a, b = fit.graphs
     seen = a.areas * (a.origins == Origin.SEEN)
-    energy = a.blurred(((seen > 0) * np.abs(_relief_products(fit)))[:, None], FACE_BLUR)
+    energy = a.blur(((seen > 0) * np.abs(_relief_products(fit)))[:, None], FACE_BLUR)
     centre = a.points[energy.argmax()]
     face = (norm(a.points - centre) < FACE_RADIUS) & (seen > 0)
     aligned = None if len(a.pins) else _with_faces_aligned(fit, face, centre)
-    fits = (with_colours(start, colours, COLOUR_SCALE).improved(POLISH) for start in filter(None, (fit, aligned)))
+    fits = (with_colours(start, colours, COLOUR_SCALE).improve(POLISH) for start in filter(None, (fit, aligned)))
     fit = min(fits, key=lambda each: seen * face @ each.partners.a.gaps)
     own, theirs = (seen * face @ x**2 for x in (a.features[:, 0], b.features[fit.partners.a.nodes, 0]))
     likeness = seen * face @ _relief_products(fit) / np.sqrt(own * theirs + 1e-30)

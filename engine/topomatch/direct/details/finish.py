@@ -9,7 +9,7 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose
-from topomatch.deform.subdivide import subdivided
+from topomatch.deform.subdivide import subdivide_pose
 from topomatch.direct.details.digits import digit_fit, fewest_digits, have_digits
 from topomatch.direct.details.faces import face_fit, with_colours
 from topomatch.direct.details.regions import Crop, Extremities, cropped, fit_between, pasted
@@ -63,7 +63,7 @@ def with_details(fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None) 
     """
     hands, heads = ([x for x in each if wanted is None or wanted[x.a].any()] for each in _regions(fit, surfaces))
     if surfaces.a.paint:
-        fit = with_colours(fit, _colours(fit, surfaces), COLOUR_SCALE).improved(COLOUR_FIT)
+        fit = with_colours(fit, _colours(fit, surfaces), COLOUR_SCALE).improve(COLOUR_FIT)
     poses = in_parallel(lambda side: _in_full(fit.poses[side], [x[side] for x in hands + heads], surfaces[side]), SIDES)
     fit, regions = Fit(poses[0][0], poses[1][0]), list(map(Pair, poses[0][1], poses[1][1]))
     details, colours = Details.none(fit), _colours(fit, surfaces)
@@ -119,7 +119,7 @@ def _in_full(pose: Pose, regions: list[Mask], surface: Surface) -> tuple[Pose, l
     full = surface.given_skin
     for _ in range(SUBDIVISIONS):
         edges, sizes = pose.graph.mesh.edges, [x * np.sqrt(pose.graph.areas @ x) for x in regions]
-        pose, halved = subdivided(pose, np.max(sizes, axis=0), full)
+        pose, halved = subdivide_pose(pose, np.max(sizes, axis=0), full)
         regions = [np.r_[region, region[edges[halved]].all(axis=1)] for region in regions]
     return pose, regions
 

@@ -36,7 +36,7 @@ class Crop:
         mesh, vertices = graph.mesh.part(~graph.mesh.faces_with(~kept[graph.mesh.faces.ravel()]))
         mesh, again = mesh.part(mesh.pieces == np.bincount(mesh.pieces).argmax())
         vertices, centre, scale = vertices[again], mesh.centre, float(graph.exposed @ kept) ** -0.5
-        enlarged = mesh.moved((mesh.vertices - centre) * scale)
+        enlarged = mesh.with_vertices((mesh.vertices - centre) * scale)
         part = vertex_graph(enlarged, graph.origins[vertices], (graph.pins[pins] - centre) * scale)
         return cls(part, vertices, centre, scale)
 
@@ -116,7 +116,7 @@ class Extremities:
                 continue
             theirs = _beyond(b, out_b, float(np.median(out_b[forward[a.edges[across]]])), forward[kept])
             if np.average(kept[backward], weights=b.exposed * theirs) < MUTUAL:  # it has run on, as into the shoulders
-                theirs &= b.mesh.smoothed(kept[backward] * 1.0, 3) > 0.5
+                theirs &= b.mesh.smooth(kept[backward] * 1.0, 3) > 0.5
             faces = min(kept[a.mesh.faces].all(axis=1).sum(), theirs[b.mesh.faces].all(axis=1).sum())
             if faces > 2 * FEWEST_VERTICES and np.average(theirs[forward], weights=a.exposed * kept) > MUTUAL:
                 count += 1

@@ -2,7 +2,7 @@
 
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import snapped
+from topomatch.deform.pose import snap_tears
 from topomatch.direct.levels import clustered, on_graphs
 from topomatch.direct.presets import TRIAL
 from topomatch.direct.search import CoarseSearch
@@ -19,13 +19,13 @@ def cut_bridges(
     for done in range(rounds):
         if not coarse.is_glued:
             break
-        fine = on_graphs(coarse.improved(TRIAL), graphs).each(snapped)
-        fine = editor.cut_seams(editor.cut_handles(fine.improved(REFIT)))
+        fine = on_graphs(coarse.improve(TRIAL), graphs).each(snap_tears)
+        fine = editor.cut_seams(editor.cut_handles(fine.improve(REFIT)))
         tracker.advance((done + 0.7) / rounds)
         if fine.graphs == graphs:
             break
         graphs = fine.graphs
-        coarse = on_graphs(fine, clustered(graphs, search.preset.nodes)).improved(TRIAL)
+        coarse = on_graphs(fine, clustered(graphs, search.preset.nodes)).improve(TRIAL)
         if done + 1 < rounds and coarse.is_glued:
             coarse = search.again(coarse)
     return coarse, graphs

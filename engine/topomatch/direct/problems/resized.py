@@ -4,7 +4,7 @@ import numpy as np
 
 from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
-from topomatch.deform.articulate import articulated_fit
+from topomatch.deform.articulate import fit_articulated
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import NEAR_ISOMETRIC, score, uprightness
 from topomatch.direct.candidates import Answer
@@ -12,7 +12,7 @@ from topomatch.direct.presets import COARSE_NODES, TRIAL
 from topomatch.mesh.graph import Graph, cluster_graph
 from topomatch.parts.layout import layouts
 from topomatch.parts.pairing import Pairing, pairings
-from topomatch.parts.reshape import reshaped
+from topomatch.parts.reshape import equalise_proportions
 
 # Reshaping lowers the score of a wrong fit too, so it has a price. These are added to the logarithm of the score.
 RESHAPING_COST = 0.06
@@ -43,8 +43,8 @@ def reshaped_answers(graphs: Pair[Graph], count: int) -> list[Answer]:
     likely = sorted(found, key=lambda x: (x is not upright, -x.merit - UPRIGHT_MERIT * uprightness(x.rotation)))
 
     def answer(pairing: Pairing) -> Answer:
-        fine = reshaped(graphs, pairing)
-        fit = articulated_fit(Pair(*(cluster_graph(graph, COARSE_NODES) for graph in fine)), pairing).improved(TRIAL)
+        fine = equalise_proportions(graphs, pairing)
+        fit = fit_articulated(Pair(*(cluster_graph(graph, COARSE_NODES) for graph in fine)), pairing).improve(TRIAL)
         price = RESHAPING_COST + MERIT_COST * (found[0].merit - pairing.merit) + UNPAIRED_COST * pairing.unpaired_area
         return Answer(fit, fine, price)
 

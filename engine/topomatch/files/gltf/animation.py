@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from topomatch.files.contents import listed
+from topomatch.files.contents import describe_names
 from topomatch.files.gltf.builder import Builder
 from topomatch.files.gltf.curves import (
     Rest,
@@ -57,7 +57,7 @@ def read_actions(scene: Scene) -> tuple[tuple[Action, ...], list[str]]:
 
 def drop_damaged(builder: Builder) -> None:
     damaged = read_animations(builder)[1]
-    builder.lost.append(listed("damaged animations", damaged.values()))
+    builder.lost.append(describe_names("damaged animations", damaged.values()))
     for number in damaged:
         builder.json["animations"][number] = {"channels": [], "samplers": []}
 

@@ -16,7 +16,7 @@ from topomatch.files.sparse import Sparse, incidence
 from topomatch.mesh.bending import Bending, cofactors, perpendicular, smooth_groups
 from topomatch.mesh.tangents import tangents
 
-FAINT = 1e-5  # a morph target that changes a normal or tangent by less leaves it alone
+LEAST_CHANGE = 1e-5  # a morph target that changes a normal or tangent by less leaves it alone
 
 
 def turn(name: str, matrices: Floats, vectors: Floats) -> Floats:
@@ -84,7 +84,7 @@ class Directions:
             change -= bend(old, base, self._place(name, region, 0))
         else:
             change = bend(base, base + part.keys[key].at(region), vectors) - vectors
-        used = np.isin(region, rows) & (norm(change) > FAINT)
+        used = np.isin(region, rows) & (norm(change) > LEAST_CHANGE)
         return region[used], unit(vectors + change)[used]
 
     @cached_property

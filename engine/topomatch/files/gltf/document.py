@@ -13,7 +13,7 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Ints
 from topomatch.errors import BadMeshError
 from topomatch.files.gltf.inventory import list_contents, list_uncarried
-from topomatch.files.model import MOST_FACES, cut_off
+from topomatch.files.model import MOST_FACES, truncation_error
 from topomatch.files.paths import find_file
 from topomatch.files.sparse import Sparse
 from topomatch.files.text import plain_text
@@ -68,12 +68,12 @@ class Document:
     def item(self, kind: str, index: Any) -> dict[str, Any]:
         """An entry of one of the file's lists, such as "nodes"."""
         if not (isinstance(index, int) and 0 <= index < len(self.json.get(kind, ()))):
-            raise cut_off(f"it refers to number {str(index)[:20]} of its {kind}, which is not there")
+            raise truncation_error(f"it refers to number {str(index)[:20]} of its {kind}, which is not there")
         return self.json[kind][index]
 
     def count(self, index: int) -> int:
         if not (isinstance(count := self.item("accessors", index)["count"], int) and 0 <= count <= 3 * MOST_FACES):
-            raise cut_off(f"an accessor promises {count:,} values")
+            raise truncation_error(f"an accessor promises {count:,} values")
         return count
 
     def count_stored(self, index: int) -> int:
@@ -89,7 +89,7 @@ class Document:
         elif "bufferView" in accessor:
             values = self.read_rows(accessor, kind, shape)
         elif count is None and shape[0] > (stored := self.count_stored(index)) + MOST_BLANK:
-            raise cut_off(f"an accessor promises {shape[0]:,} values, and holds {stored:,}")
+            raise truncation_error(f"an accessor promises {shape[0]:,} values, and holds {stored:,}")
         else:
             values = np.zeros(shape, kind)
         rows, changes = self._changes(accessor, kind, shape)
@@ -119,7 +119,7 @@ class Document:
         stride = self.item("bufferViews", place["bufferView"]).get("byteStride") or shape[1] * kind.itemsize
         data, start = self.view(place["bufferView"]), place.get("byteOffset", 0)
         if min(start, stride) < 0 or start + stride * (shape[0] - 1) + shape[1] * kind.itemsize > len(data):
-            raise cut_off("an accessor reaches beyond its data")
+            raise truncation_error("an accessor reaches beyond its data")
         return np.ndarray(shape, kind, data, start, (stride, kind.itemsize)).copy()
 
     def resource(self, uri: str) -> Path | bytes:
@@ -142,14 +142,16 @@ class Document:
         try:
             return self._folder / uri if not path.is_file() and (self._folder / uri).is_file() else path  # not escaped
         except OSError as error:
-            raise cut_off(f"it names a file {uri[:60]!r}, which cannot be opened ({error.strerror})") from error
+            raise truncation_error(
+                f"it names a file {uri[:60]!r}, which cannot be opened ({error.strerror})"
+            ) from error
 
     def _layout(self, index: int, count: int | None) -> tuple[dict[str, Any], np.dtype, tuple[int, int]]:
         accessor = self.item("accessors", index)
         if count not in (None, self.count(index)):
-            raise cut_off(f"accessor {index} has {self.count(index):,} values where {count:,} belong")
+            raise truncation_error(f"accessor {index} has {self.count(index):,} values where {count:,} belong")
         if accessor["componentType"] not in COMPONENTS or accessor["type"] not in WIDTHS:
-            raise cut_off(f"accessor {index} is of a type that glTF 2.0 does not have")
+            raise truncation_error(f"accessor {index} is of a type that glTF 2.0 does not have")
         return accessor, np.dtype(COMPONENTS[accessor["componentType"]]), (self.count(index), WIDTHS[accessor["type"]])
 
     def _changes(self, accessor: dict[str, Any], kind: np.dtype, shape: tuple[int, int]) -> tuple[Ints, Floats]:
@@ -159,14 +161,16 @@ class Document:
         index_kind = np.dtype(COMPONENTS[sparse["indices"]["componentType"]])
         rows = self.read_rows(sparse["indices"], index_kind, (sparse["count"], 1))[:, 0].astype(np.int64)
         if ((rows < 0) | (rows >= shape[0])).any():
-            raise cut_off("a sparse accessor sets a value beyond its end")
+            raise truncation_error("a sparse accessor sets a value beyond its end")
         return rows, self.read_rows(sparse["values"], kind, (sparse["count"], shape[1]))
 
     def _slice(self, view: dict[str, Any]) -> memoryview:
         buffer, start = self._buffer(view["buffer"]), view.get("byteOffset", 0)
         if not 0 <= start <= start + view["byteLength"] <= len(buffer):
             name = unquote(self.item("buffers", view["buffer"]).get("uri", "data:"))
-            raise cut_off(f"{'a buffer' if name.startswith('data:') else name} is shorter than the data it should hold")
+            raise truncation_error(
+                f"{'a buffer' if name.startswith('data:') else name} is shorter than the data it should hold"
+            )
         return memoryview(buffer)[start : start + view["byteLength"]]
 
     def _buffer(self, index: int) -> bytes:
@@ -202,7 +206,7 @@ def _split_glb(data: bytes) -> tuple[bytes, bytes, bytes]:
     if version != 2:
         raise BadMeshError(f"is glTF {version}. Export it again as glTF 2.0.")
     if length > len(data):
-        raise cut_off(f"its header promises {length:,} bytes, and it has {len(data):,}")
+        raise truncation_error(f"its header promises {length:,} bytes, and it has {len(data):,}")
     chunks, others, start = dict[bytes, bytes](), [], 12
     while start + 8 <= length:
         size, kind = struct.unpack_from("<I4s", data, start)
@@ -212,5 +216,5 @@ def _split_glb(data: bytes) -> tuple[bytes, bytes, bytes]:
             others.append(data[start : start + 8 + size])
         start += 8 + size
     if b"JSON" not in chunks:
-        raise cut_off("it has no JSON chunk")
+        raise truncation_error("it has no JSON chunk")
     return chunks[b"JSON"], chunks.get(b"BIN\0", b""), b"".join(others)

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from topomatch.files.contents import listed
+from topomatch.files.contents import describe_names
 from topomatch.files.gltf.references import find_extensions, find_values
 
 # Extensions that are applied in reading, or that are part of a material and have its fate.
@@ -19,7 +19,7 @@ def list_contents(gltf: dict[str, Any]) -> list[str]:
     extras = [each for path in ("extras", "*/extras", "*/*/extras") for each in find_values(gltf, path) if each]
     meshes, joints = (find_values(gltf, path) for path in ("nodes/*/mesh", "skins/*/joints/*"))
     words = {
-        listed("animations", animations): True,
+        describe_names("animations", animations): True,
         "the cameras": has("cameras"),
         "the other scenes": len(find_values(gltf, "scenes/*")) > 1,
         "the empty nodes": bool(meshes) and not joints and any(map(_is_empty, find_values(gltf, "nodes/*"))),
@@ -27,7 +27,7 @@ def list_contents(gltf: dict[str, Any]) -> list[str]:
         "the tangents": has("meshes/*/primitives/*/attributes/TANGENT"),
         "the copyright notice": has("asset/copyright"),
         "the extras": any(not isinstance(each, dict) or each.keys() - {"targetNames"} for each in extras),
-        listed("extensions", extensions): True,
+        describe_names("extensions", extensions): True,
     }
     return [word for word, held in words.items() if word and held]
 
@@ -36,7 +36,7 @@ def list_uncarried(gltf: dict[str, Any], skeleton: bool) -> list[str]:
     """Animations go with a ``skeleton``, or not at all."""
     animations = [name_animation(entry, k) for k, entry in enumerate(find_values(gltf, "animations/*"))]
     variants = bool(find_values(gltf, "extensions/KHR_materials_variants"))
-    words = ["the material variants"] * variants + [listed("animations", [] if skeleton else animations)]
+    words = ["the material variants"] * variants + [describe_names("animations", [] if skeleton else animations)]
     return [word for word in words if word]
 
 

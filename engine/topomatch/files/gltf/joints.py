@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from topomatch.compute.arrays import Floats, norm
-from topomatch.files.contents import listed
+from topomatch.files.contents import describe_names
 from topomatch.files.gltf.animation import (
     Copies,
     copy_animations,
@@ -156,7 +156,7 @@ class Joints:
                     self._wanted[k][:3, 3] += self._wanted[host][:3, 3] - old.world(host)[:3, 3]
                 if old.bone_above(k) not in kept and "mesh" not in old.document.item("nodes", k):
                     stranded.append(old.name(k))
-        self._builder.doubts.append(listed("nodes that hung on the old skeleton", stranded))
+        self._builder.doubts.append(describe_names("nodes that hung on the old skeleton", stranded))
 
     def _name_lost_actions(self, silenced: list[str], skeleton: Skeleton | None) -> None:
         """The old skeleton's, unless the new one brings actions of the same names that turn the bones alike."""
@@ -164,7 +164,7 @@ class Joints:
             old = _list_turns(read_actions(self._old)[0], tuple(self._old.bones.values()))
             new = _list_turns(skeleton.actions, skeleton.names)
             silenced = [name for name in silenced if not _turns_agree(old.get(name), new.get(name))]
-        self._builder.lost.append(listed("old skeleton's animations", silenced))
+        self._builder.lost.append(describe_names("old skeleton's animations", silenced))
 
     def _settle(self, skeleton: Skeleton | None, own: bool) -> None:
         builder = self._builder

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from topomatch.files.contents import listed
+from topomatch.files.contents import describe_names
 from topomatch.files.gltf.animation import Copies
 from topomatch.files.gltf.builder import Builder, assign
 from topomatch.files.gltf.curves import Channel, add_track, find_target, list_channels, read_track, write_track
@@ -85,7 +85,9 @@ class Keys:
                     add_track(self._builder, animation, node, _reorder(track, names, self._weights[node]))
                 busy |= nodes
             partial += [animation.get("name", "")] * missed
-        self._builder.lost.append(listed("source's animations of other things than bones", dict.fromkeys(partial)))
+        self._builder.lost.append(
+            describe_names("source's animations of other things than bones", dict.fromkeys(partial))
+        )
 
 
 def _name_columns(scene: Scene, node: int | None, track: Track) -> list[str]:

@@ -9,7 +9,7 @@ from topomatch.files.gltf.primitives import FAN, STRIP, TRIANGLES, mesh_users
 from topomatch.files.gltf.scene import Scene
 from topomatch.files.model import MOST_FACES, check_size
 
-MOST = {
+LIMITS = {
     "vertices": 3 * MOST_FACES,
     "morph target offsets": 10 * MOST_FACES,
     "primitives and morph targets": 2_000_000,
@@ -31,7 +31,7 @@ def check_limits(scene: Scene) -> None:
                 arrays += len(nodes) * (1 + len(targets))
     check_size(faces)
     for (name, most), count in zip(
-        MOST.items(), (vertices, offsets, arrays, _count_keyframes(scene.document)), strict=True
+        LIMITS.items(), (vertices, offsets, arrays, _count_keyframes(scene.document)), strict=True
     ):
         if count > most:
             raise BadMeshError(

@@ -11,10 +11,10 @@ from topomatch.files.gltf.document import Document
 from topomatch.files.gltf.primitives import mesh_users
 from topomatch.files.gltf.references import PLACES, find_values, is_portable
 from topomatch.files.gltf.scene import Scene
-from topomatch.files.images import copied_beside, encoded_image
+from topomatch.files.images import copy_beside, encode_image
 from topomatch.files.material import Material, Texture, slot_layout, texture_slots
 from topomatch.files.model import Model
-from topomatch.files.mtl import unconverted
+from topomatch.files.mtl import list_unconverted
 from topomatch.files.mtl_to_gltf import convert_mtl
 
 SAMPLER_KEYS = ("magFilter", "minFilter", "wrapS", "wrapT")
@@ -88,13 +88,13 @@ class Materials:
         own = self._read[self._own[material.name]].gltf.get("extensions", {}) if material.name in self._own else {}
         extensions = gltf.get("extensions", {})
         foreign = [name for name, x in extensions.items() if not (is_portable(name, x) or own.get(name) == x)]
-        lost += [f"{name} of {material.name}" for name in foreign] + unconverted(material)
+        lost += [f"{name} of {material.name}" for name in foreign] + list_unconverted(material)
         drop_extension(gltf, *foreign)
         unused = dict.fromkeys(material.textures)
         if material.displacement:
             height = gltf["extras"]["displacement"]
             del unused[texture := material.textures[height.pop("index")]]
-            height["file"] = copied_beside(texture.source, self._path)
+            height["file"] = copy_beside(texture.source, self._path)
         for key, owner, slot in texture_slots(gltf):
             texture = material.textures[slot["index"]]
             unused.pop(texture, None)
@@ -110,7 +110,7 @@ class Materials:
         builder = self._builder
         if (key := _identify(texture)) not in self._textures:
             if texture.source not in self._images:
-                data, kind = encoded_image(texture.source, kinds=("png", "jpeg"))
+                data, kind = encode_image(texture.source, kinds=("png", "jpeg"))
                 image = {"name": texture.name, "mimeType": f"image/{kind}", "bufferView": builder.add_view(data)}
                 self._images[texture.source] = builder.add("images", image)
             sampler = {"sampler": builder.add("samplers", dict(texture.sampler))} if texture.sampler else {}

@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, unit
-from topomatch.compute.kernels import inlined, kernel
-from topomatch.files.model import cut_off
+from topomatch.compute.kernels import inline_kernel, kernel
+from topomatch.files.model import truncation_error
 
-MOST_GAIN = 1024  # no stream packs more bytes into one
-SLACK = 512  # bytes of padding, so that a kernel need test its place only once a row of deltas or a triangle
-BITS = np.array([[0, 1, 2, 4], [1, 2, 4, 8], [0, 2, 4, 8]])  # of a group's deltas: under controls 0 and 1; in version 0
+MOST_GAIN = 1024  # the highest compression ratio that a valid stream can have
+PADDING = 512  # bytes after the stream, so that a kernel checks its bounds only once per row of deltas or triangle
+# Bits per delta, by a group's header code. The rows are for control 0, control 1, and version 0.
+DELTA_BITS = np.array([[0, 1, 2, 4], [1, 2, 4, 8], [0, 2, 4, 8]])
 
 
 def decode_view(packed: bytes | memoryview, entry: dict[str, Any]) -> bytes:
-    """``entry`` is the buffer view's extension."""
+    """The decompressed bytes of a buffer view. ``entry`` is the view's extension object."""
     count, stride, mode = int(entry["count"]), int(entry["byteStride"]), entry["mode"]
-    source, rows = np.r_[np.frombuffer(packed, np.uint8), np.zeros(SLACK, np.uint8)], None
+    source, rows = np.r_[np.frombuffer(packed, np.uint8), np.zeros(PADDING, np.uint8)], None
     if 0 < count * stride <= MOST_GAIN * len(packed):
         if mode == "ATTRIBUTES" and source[0] in (0xA0, 0xA1) and stride in range(4, 257, 4):
             rows = _attributes(source, count, stride)
@@ -24,16 +25,19 @@ def decode_view(packed: bytes | memoryview, entry: dict[str, Any]) -> bytes:
         elif stride in (2, 4) and (indices := _indices(source, count, mode)) is not None:
             rows = indices.astype(f"<u{stride}")
     if rows is None:
-        raise cut_off("its meshopt data does not decode")
+        raise truncation_error("its meshopt data does not decode")
     return rows.tobytes()
 
 
 def _attributes(source: Ints, count: int, stride: int) -> Ints | None:
-    """Bytes (count, stride). Each four of a row are differences from the last row's, of the kind that the tail says."""
-    version, size = int(source[0]) & 1, len(source) - SLACK
+    """Decode ATTRIBUTES mode to bytes (count, stride), or None if the stream is damaged.
+
+    Each channel of four bytes is a delta from the previous row. The stream's tail says which kind of delta.
+    """
+    version, size = int(source[0]) & 1, len(source) - PADDING
     tail = stride + version * stride // 4
     rows, end = np.zeros((count + 1, stride), np.uint8), size - max(tail, 24 if version else 32)
-    if end < 1 or _read_deltas(source, end, version, rows[1:], BITS) != end:
+    if end < 1 or _read_deltas(source, end, version, rows[1:], DELTA_BITS) != end:
         return None
     rows[0] = source[size - tail : size - tail + stride]
     for k, kind in enumerate(source[size - stride // 4 : size].tolist() if version else [0] * (stride // 4)):
@@ -85,7 +89,7 @@ def _read_deltas(source: Ints, end: int, version: int, deltas: Ints, widths: Int
 
 
 def _indices(source: Ints, count: int, mode: str) -> Ints | None:
-    size, indices = len(source) - SLACK, np.zeros(count, np.int64)
+    size, indices = len(source) - PADDING, np.zeros(count, np.int64)
     if mode == "TRIANGLES" and source[0] == 0xE1 and count % 3 == 0 and 17 + count // 3 <= size:
         return indices if _read_triangles(source, size - 16, indices.reshape(-1, 3)) == size - 16 else None
     if mode == "INDICES" and source[0] == 0xD1:
@@ -95,7 +99,10 @@ def _indices(source: Ints, count: int, mode: str) -> Ints | None:
 
 @kernel
 def _read_triangles(source: Ints, end: int, triangles: Ints) -> int:
-    """Most are a recent edge with a fresh or recent vertex. The table of common codes stands at the ``end``."""
+    """Decode TRIANGLES mode into ``triangles`` (m, 3), and return the place at which the stream ended.
+
+    Most triangles are coded as a recent edge with a new or recent vertex. The table of common codes is at ``end``.
+    """
     edges, vertices, edges_seen, vertices_seen = np.zeros((16, 2), np.int64), np.zeros(16, np.int64), 0, 0
     place, fresh, last = 1 + len(triangles), 0, 0
     for k, triangle in enumerate(triangles):
@@ -133,7 +140,7 @@ def _read_triangles(source: Ints, end: int, triangles: Ints) -> int:
 
 @kernel
 def _read_sequence(source: Ints, end: int, indices: Ints) -> int:
-    """Each is a step from one of two earlier indices."""
+    """Decode INDICES mode into ``indices``. Each is a delta from one of two earlier indices."""
     lasts, place = np.zeros(2, np.int64), 1
     for k in range(len(indices)):
         if place > end:
@@ -144,13 +151,13 @@ def _read_sequence(source: Ints, end: int, indices: Ints) -> int:
     return place
 
 
-@inlined
+@inline_kernel
 def _byte(source: Ints, place: int) -> Any:
-    """Signed, because numba mixes signed and unsigned numbers into floats."""
+    """One byte as a signed integer, because numba turns a mix of signed and unsigned integers into floats."""
     return np.int64(source[place])
 
 
-@inlined
+@inline_kernel
 def _read_number(source: Ints, place: int) -> tuple[int, int]:
     """Up to five bytes of LEB128, and the place after them."""
     number, size, more = 0, 0, True

@@ -10,11 +10,11 @@ from urllib.parse import unquote
 import numpy as np
 
 from topomatch.errors import TopoMatchError
-from topomatch.files.contents import listed
+from topomatch.files.contents import describe_names
 from topomatch.files.gltf.builder import Builder, assign, drop_extension
 from topomatch.files.gltf.document import COMPONENTS, MESHOPT, WIDTHS
 from topomatch.files.gltf.references import KNOWN, PLACES, find_extensions, find_references, guess_references
-from topomatch.files.images import encoded_image
+from topomatch.files.images import encode_image
 
 MOST_BYTES = 2**32 - 1  # a GLB's header has 32 bits for its length
 SIGNATURES = {
@@ -63,7 +63,9 @@ def pack_glb(builder: Builder) -> bytes:
         layouts[kind] = layout = _lay_out(builder, kind, gone - held, {k for _, k in suspects})
         stale[kind] = gone | builder.altered[kind] | {old for new, old in enumerate(layout) if old not in (new, None)}
         stale[kind] &= set(range(len(builder.original.json.get(kind, ()))))
-    builder.doubts.append(listed("extensions", (name for name, own in guesses.items() if _is_stale(own, stale))))
+    builder.doubts.append(
+        describe_names("extensions", (name for name, own in guesses.items() if _is_stale(own, stale)))
+    )
     views = [bytes(4) if k is None else builder.view(k) for k in layouts["bufferViews"]]
     _renumber(builder.json, layouts)
     return _join_chunks(builder, views)
@@ -125,7 +127,7 @@ def _embed_images(builder: Builder) -> None:
             try:
                 data = source if isinstance(source, bytes) else source.read_bytes() if source.is_file() else b""
                 kind = next((kind for kind, start in SIGNATURES.items() if re.match(start, data, re.DOTALL)), None)
-                data = data if kind else encoded_image(source, kinds=("png",))[0]
+                data = data if kind else encode_image(source, kinds=("png",))[0]
             except (OSError, TopoMatchError):
                 name = image.get("name", "that it holds") if isinstance(source, bytes) else unquote(image["uri"])
                 builder.lost.append(f"the missing or unreadable image {name}")

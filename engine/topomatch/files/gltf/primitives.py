@@ -11,7 +11,7 @@ from topomatch.files.colours import to_srgb
 from topomatch.files.gltf.document import DRACO, Document
 from topomatch.files.gltf.part import Part
 from topomatch.files.gltf.scene import Scene
-from topomatch.files.model import Attribute, cut_off, unique_names
+from topomatch.files.model import Attribute, truncation_error, unique_names
 from topomatch.files.polygons import strip_triangles
 from topomatch.files.sparse import Sparse, Table, group_by
 from topomatch.mesh.bending import cofactors
@@ -96,7 +96,7 @@ def _decode(document: Document, primitive: dict[str, Any]) -> tuple[dict[str, Fl
         try:
             mesh = DracoPy.decode(bytes(document.view(packed["bufferView"])))
         except DracoPy.FileTypeException as error:
-            raise cut_off("its Draco data does not decode") from error
+            raise truncation_error("its Draco data does not decode") from error
         unpacked = {name: mesh.get_attribute_by_unique_id(k)["data"] for name, k in packed["attributes"].items()}
         indices, mode = np.asarray(mesh.faces, np.int64).ravel(), TRIANGLES
     arrays = {"POSITION": document.array(accessors["POSITION"], decoded=unpacked.get("POSITION"))}
@@ -105,20 +105,20 @@ def _decode(document: Document, primitive: dict[str, Any]) -> tuple[dict[str, Fl
         if name not in arrays:
             arrays[name] = document.array(index, None if name in unpacked else count, unpacked.get(name))
         if len(arrays[name]) != count:
-            raise cut_off("the attributes of a primitive differ in length")
+            raise truncation_error("the attributes of a primitive differ in length")
         if (width := arrays[name].shape[1]) not in SHAPES.get(name.partition("_")[0], (width,)):
-            raise cut_off(f"its {name} has {width} numbers a vertex")
+            raise truncation_error(f"its {name} has {width} numbers a vertex")
     if indices is None and "indices" in primitive:
         indices = document.array(primitive["indices"]).astype(np.int64).ravel()
     indices = np.arange(count) if indices is None else indices
     if len(indices) and not 0 <= indices.min() <= indices.max() < count:
-        raise cut_off(f"a face index is out of range: {indices.max()}, with {count:,} vertices")
+        raise truncation_error(f"a face index is out of range: {indices.max()}, with {count:,} vertices")
     if mode == STRIP:
         return arrays, strip_triangles(indices)
     if mode == FAN:
         return arrays, np.c_[np.resize(indices[:1], len(indices[2:])), indices[1:-1], indices[2:]]
     if mode == TRIANGLES and len(indices) % 3:
-        raise cut_off(f"a list of triangles has {len(indices):,} corners")
+        raise truncation_error(f"a list of triangles has {len(indices):,} corners")
     return arrays, indices.reshape(-1, 3) if mode == TRIANGLES else np.empty((0, 3), np.int64)
 
 
@@ -150,7 +150,9 @@ def _find_placement(scene: Scene, node: int, arrays: dict[str, Floats]) -> tuple
     shares = (shares / shares.sum(axis=1)[:, None]).astype(np.float32)
     slots = np.where(shares > 0, slots, 0).astype(np.int64)
     if not (np.isfinite(shares).all() and ((slots >= 0) & (slots < len(joints))).all()):
-        raise cut_off(f"{scene.name(node)} has weights that are not numbers, or are on joints that its skin lacks")
+        raise truncation_error(
+            f"{scene.name(node)} has weights that are not numbers, or are on joints that its skin lacks"
+        )
     rows, weights, used = np.nonzero(shares)[0], {}, shares[shares > 0]
     for slot, own in group_by(slots[shares > 0]).items():
         found, places = np.unique(rows[own], return_inverse=True)

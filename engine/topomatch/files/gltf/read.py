@@ -7,7 +7,7 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
 from topomatch.compute.caching import cached_property
-from topomatch.files.contents import listed
+from topomatch.files.contents import describe_names
 from topomatch.files.gltf.animation import read_actions
 from topomatch.files.gltf.document import Document
 from topomatch.files.gltf.limits import check_limits
@@ -29,7 +29,7 @@ def read_gltf(path: Path) -> Model:
     drop_blank_references(document.json)
     reading = Reading(document)
     model, (actions, damaged) = reading.model, read_actions(reading.scene)
-    left_out = listed("animations", damaged), listed("missing buffers", document.load_buffers())
+    left_out = describe_names("animations", damaged), describe_names("missing buffers", document.load_buffers())
     return replace(
         model,
         skeleton=model.skeleton and replace(model.skeleton, actions=actions),

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from topomatch.compute.arrays import Floats, norm, unit
 from topomatch.compute.caching import cached_property
 from topomatch.files.gltf.document import INSTANCING, Document
-from topomatch.files.model import cut_off, unique_names
+from topomatch.files.model import truncation_error, unique_names
 from topomatch.files.skeleton import Skeleton, bone_frames
 
 ALONG_BONE = 0.99  # cosine; a child joint this near to a joint's Y axis marks the end of its bone
@@ -30,11 +30,11 @@ class Scene:
             for child in node.get("children", ()):
                 document.item("nodes", child)
                 if self.parents.setdefault(child, k) != k:
-                    raise cut_off(f"node {child} has two parents")
+                    raise truncation_error(f"node {child} has two parents")
         roots = [k for k in range(len(nodes)) if k not in self.parents]
         self.order = list(self._descend(roots))
         if len(self.order) < len(nodes):
-            raise cut_off("a node is its own ancestor")
+            raise truncation_error("a node is its own ancestor")
         if document.json.get("scenes"):
             roots = document.item("scenes", document.json.get("scene", 0)).get("nodes", ())
         self.nodes = self._descend(roots)
@@ -112,7 +112,7 @@ class Scene:
             if "inverseBindMatrices" in entry:
                 binds = self.document.array(entry["inverseBindMatrices"]).reshape(-1, 4, 4)
                 if len(binds) < len(matrices):
-                    raise cut_off(f"a skin has {len(matrices)} joints, and matrices for {len(binds)}")
+                    raise truncation_error(f"a skin has {len(matrices)} joints, and matrices for {len(binds)}")
                 matrices @= binds[: len(matrices)].swapaxes(1, 2)
         return self._skins[skin]
 
@@ -172,7 +172,7 @@ def _compose(parts: dict[str, Any], shape: tuple[int, ...]) -> Floats:
     matrices = np.tile(np.eye(4), (*shape, 1, 1))
     if "rotation" in parts:
         if not (norm(turns := np.array(parts["rotation"], np.float64)) > 0).all():
-            raise cut_off("a node has a rotation that is zero or not a number")
+            raise truncation_error("a node has a rotation that is zero or not a number")
         matrices[..., :3, :3] = Rotation.from_quat(turns).as_matrix()
     matrices[..., :3, :3] *= np.array(parts.get("scale", TRS["scale"]), np.float64)[..., None, :]
     matrices[..., :3, 3] = parts.get("translation", 0)

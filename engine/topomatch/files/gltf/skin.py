@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
-from topomatch.files.contents import listed
+from topomatch.files.contents import describe_names
 from topomatch.files.gltf.builder import Builder
 from topomatch.files.gltf.joints import Joints
 from topomatch.files.gltf.part import Part
@@ -47,7 +47,7 @@ class Skins:
         if joints.moved:
             nodes = enumerate(builder.json["nodes"])
             others = {k: node for k, node in nodes if node.get("skin") in touched and k not in old.nodes}
-            builder.doubts.append(listed("skinned meshes outside the default scene", map(old.name, others)))
+            builder.doubts.append(describe_names("skinned meshes outside the default scene", map(old.name, others)))
         for node in builder.json.get("nodes", ()):
             if node.get("skin") in builder.retired["skins"]:
                 del node["skin"]

@@ -16,7 +16,7 @@ from topomatch.files.material import Material, slot_layout, texture_slots
 from topomatch.files.model import Attribute, Model
 from topomatch.files.sparse import Sparse, Table, group_by
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.manifold import weld_seams
 
 MOST_UV_MAPS = 8  # that a material can call for without the mesh having them
 
@@ -169,7 +169,7 @@ class Splitter:
         """The model's own, or else smooth ones that show no seam."""
         if (model := self._model).normals is not None:
             return model.normals
-        whole, leaders = welded(Mesh(model.vertices, model.corners[model.triangle_corners()]))
+        whole, leaders = weld_seams(Mesh(model.vertices, model.corners[model.triangle_corners()]))
         return whole.normals[leaders]
 
     def _name_data(self, rows: dict[str, Ints], old: Placed | None, material: Material) -> dict[str, Attribute]:

@@ -8,11 +8,12 @@ from topomatch.compute.arrays import Floats
 from topomatch.files.gltf.builder import Builder, assign
 from topomatch.files.gltf.scene import TRS, Scene, decompose, local_matrix, local_parts
 
-FAR = 64  # sizes of the model. Farther from its origin, single precision is coarser than four millionths of that size
+# Sizes of the model. Farther from its origin, single precision is coarser than four millionths of that size.
+FAR_FROM_ORIGIN = 64
 
 
 def is_far(offsets: Floats, size: float) -> bool:
-    return bool(np.abs(offsets).max(initial=0) > FAR * size)
+    return bool(np.abs(offsets).max(initial=0) > FAR_FROM_ORIGIN * size)
 
 
 def matrices_agree(first: Floats, second: Floats, size: float, tolerance: float) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from topomatch.errors import warn
-from topomatch.files.contents import listed, missing_from
+from topomatch.files.contents import describe_names, missing_from
 from topomatch.files.gltf.animation import drop_damaged, tidy_animations
 from topomatch.files.gltf.builder import Builder, empty_document
 from topomatch.files.gltf.document import DAMAGE, Document
@@ -86,7 +86,7 @@ def _build(path: Path, model: Model, document: Document) -> Builder:
 
     if joints.moved:
         builder.doubts.append(
-            listed("extensions", (x for x in builder.json.get("extensions", ()) if x.startswith("VRM")))
+            describe_names("extensions", (x for x in builder.json.get("extensions", ()) if x.startswith("VRM")))
         )
         if not splitter.is_numbered and any(piece.slot is None for item in objects for piece in item.pieces):
             builder.doubts.append("the points and lines")

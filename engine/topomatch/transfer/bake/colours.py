@@ -19,7 +19,7 @@ from topomatch.transfer.bake.layout import Layout
 from topomatch.transfer.bake.shells import Coats, seen_faces
 from topomatch.transfer.link import Link
 
-TOUCHING = 0.001  # sqrt(area); this near to a surface, the point along the normal stands in for the closest one
+NEAR_SURFACE = 0.001  # sqrt(area); this near to a surface, the point along the normal stands in for the closest one
 
 
 def bake(
@@ -50,7 +50,7 @@ def bake_tiles(
             f"The mesh to bake from has no colours. It needs vertex colours, or a texture and a UV map.{lacks}"
         )
     landed = landings(match, seen_faces(link.source, link.source_corners, Coats.of(link.source)))
-    images = layout.painted(
+    images = layout.paint_tiles(
         faces, lambda points: {"colour": shading.colours(landed(points))}, tiles if every_tile else [FIRST_TILE]
     )
     if not images:
@@ -60,12 +60,12 @@ def bake_tiles(
 
 def landings(match: Match, seen: Mask) -> Callable[[Points], Points]:
     """What takes points of B to A: the closest points on its ``seen`` faces, once B is wrapped on A."""
-    wrapped, rows = match.b.moved(Link.of(match.reversed(), None, None).wrapped), np.flatnonzero(seen)
+    wrapped, rows = match.b.with_vertices(Link.of(match.reversed(), None, None).wrapped), np.flatnonzero(seen)
     skin = match.a if seen.all() else Mesh(match.a.vertices, match.a.faces[seen])
     places, tree = wrapped.vertices[wrapped.faces], RayTree.of(skin, np.empty(0, np.int64))
-    normals, reach = wrapped.face_normals, TOUCHING * np.sqrt(match.a.area)
+    normals, reach = wrapped.face_normals, NEAR_SURFACE * np.sqrt(match.a.area)
 
-    def landed(points: Points) -> Points:
+    def land(points: Points) -> Points:
         origins = at_points(places, points.faces, points.weights)
         found, _ = tree.crossings(origins, normals[points.faces], np.full(len(origins), reach))
         missed: Ints = np.flatnonzero(found.faces < 0)
@@ -74,4 +74,4 @@ def landings(match: Match, seen: Mask) -> Callable[[Points], Points]:
         return Points(rows[found.faces], found.weights)
 
     closest_points(skin, places[0])  # builds its tree before the threads ask for it
-    return landed
+    return land

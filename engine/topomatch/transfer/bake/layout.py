@@ -16,8 +16,9 @@ from topomatch.mesh.core import Points
 from topomatch.mesh.texels import nearest_covered, owners, texel_weights
 
 SIZES = (16, 8192)  # pixels
-STRIP = 65_536  # texels that one thread paints at a time; few enough to stay in the processor's cache
-OVERLAP = 0.005  # share of the texels that may be covered twice, as by a few folded faces, and not count as overlap
+STRIP_TEXELS = 65_536  # texels that one thread paints at a time; few enough to stay in the processor's cache
+# Share of the texels that may be covered twice, as by a few folded faces, and not count as overlap.
+TEXEL_OVERLAP = 0.005
 MOST_TEXELS = 2e9  # on one tile; more would take minutes, and only a mesh that is not unwrapped has them
 COARSE = 256  # pixels; the size at which groups of faces are tested for overlap
 
@@ -65,7 +66,7 @@ class Layout:
         """The tiles on which these faces lie."""
         return [tile for tile in np.unique(self.tile_of[faces]).tolist() if tile]
 
-    def fitted(self, faces: Ints) -> "Layout":
+    def wrap_to_grid(self, faces: Ints) -> "Layout":
         """If these faces reach beyond the UDIM grid, they count on an image that repeats."""
         return Layout(self.uvs, self.size, self.counts[faces][self.tile_of[faces] == 0].sum() >= 1)
 
@@ -74,7 +75,7 @@ class Layout:
         cells = np.floor(self.uvs.mean(axis=1, keepdims=True)) if self.repeat else divmod(tile - FIRST_TILE, 10)[::-1]
         return (self.uvs - cells) * self.size - 0.5
 
-    def painted(
+    def paint_tiles(
         self, faces: Ints, paint: Callable[[Points], dict[str, Floats]], tiles: list[int]
     ) -> dict[int, dict[str, Floats]]:
         """For each tile that the faces cover, images (size, size, c), top row first, of what ``paint`` gives.
@@ -86,8 +87,8 @@ class Layout:
             pixels = self.pixels(tile)
             owner, twice = owners(pixels, faces, self.size, self.repeat)
             if count := int((owner >= 0).sum()):
-                images[tile], covered, overlaps = _painted(pixels, owner, paint), covered + count, overlaps + twice
-        if overlaps > OVERLAP * covered:
+                images[tile], covered, overlaps = _paint_tile(pixels, owner, paint), covered + count, overlaps + twice
+        if overlaps > TEXEL_OVERLAP * covered:
             warn(
                 f"{overlaps / (covered + overlaps):.0%} of the baked UV layout lies on top of other faces, and shows "
                 "their picture. Unless that is meant, pack the islands so that none overlap."
@@ -99,31 +100,31 @@ class Layout:
         sets, taken = np.full(len(groups), -1), list[Ints]()
         for group in np.unique(groups[groups >= 0]):
             faces = np.flatnonzero(groups == group)
-            coarse = Layout(self.uvs[faces], COARSE, self.fitted(faces).repeat)
+            coarse = Layout(self.uvs[faces], COARSE, self.wrap_to_grid(faces).repeat)
             own, texels = np.arange(len(faces)), [np.empty(0, np.int64)]
             for tile in coarse.tiles(own):
                 covered = owners(coarse.pixels(tile), own, COARSE, coarse.repeat)[0] >= 0
                 texels.append(tile * COARSE**2 + np.flatnonzero(covered))
             mine = np.concatenate(texels)
-            clear = (np.isin(mine, other).sum() <= OVERLAP * min(len(mine), len(other)) for other in taken)
+            clear = (np.isin(mine, other).sum() <= TEXEL_OVERLAP * min(len(mine), len(other)) for other in taken)
             if (number := next((k for k, free in enumerate(clear) if free), len(taken))) == len(taken):
                 taken.append(texels[0])
             sets[faces], taken[number] = number, np.r_[taken[number], mine]
         return sets
 
 
-def _painted(pixels: Floats, owner: Ints, paint: Callable[[Points], dict[str, Floats]]) -> dict[str, Floats]:
+def _paint_tile(pixels: Floats, owner: Ints, paint: Callable[[Points], dict[str, Floats]]) -> dict[str, Floats]:
     size, flat = len(owner), owner.ravel()
     images: dict[str, Floats] = {}
 
     def paint_strip(start: int) -> None:
-        if len(texels := start + np.flatnonzero(flat[start : start + STRIP] >= 0)):
+        if len(texels := start + np.flatnonzero(flat[start : start + STRIP_TEXELS] >= 0)):
             faces = flat[texels].astype(np.int64)
             for name, values in paint(Points(faces, texel_weights(pixels, faces, texels, size))).items():
                 image = images.setdefault(name, np.empty((size * size, values.shape[1]), values.dtype))
                 _rows(image)[texels] = _rows(np.ascontiguousarray(values))
 
-    in_parallel(paint_strip, range(0, size * size, STRIP))
+    in_parallel(paint_strip, range(0, size * size, STRIP_TEXELS))
     nearest = nearest_covered(owner).reshape(size, size)[::-1]
     return dict(zip(images, in_parallel(lambda image: image.take(nearest, axis=0), images.values()), strict=True))
 

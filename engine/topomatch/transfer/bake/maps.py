@@ -18,8 +18,8 @@ from topomatch.transfer.bake.layout import Layout
 from topomatch.transfer.bake.projection import Projection
 
 MIDLEVEL = 32768 / 65535  # the value of a 16-bit displacement map at which the surface stays put
-LEAST_RISE = 0.05  # of a normal in tangent space; one that leans further would be shaded as the surface's back
-LEAST_SHOWN = 0.25  # share of the smaller mesh that the wrap must show of B, or it counts as lying off B
+LEAST_RISE = 0.05  # least z / |xy| of a normal in tangent space; a flatter one would be shaded as a back face
+LEAST_SHOWN = 0.25  # share of the smaller mesh's area; if less of the wrap projects onto B, the user is warned
 
 # For points of B: the values (k, c) of its channels by name, from 0 to 1, and as "normal" the shading normal in space.
 Look: TypeAlias = Callable[[Points], dict[str, Floats]]
@@ -52,8 +52,11 @@ class TextureSet:
     scale: float
 
 
-def baked_maps(canvas: Canvas, scan: Mesh, scan_normals: Floats, look: Look) -> list[TextureSet]:
-    """``scan_normals`` (m, 3, 3) are those of its corners. Faces that are in no set keep their material."""
+def bake_maps(canvas: Canvas, scan: Mesh, scan_normals: Floats, look: Look) -> list[TextureSet]:
+    """Bake B (``scan``) into the wrap's UV layout. ``scan_normals`` (m, 3, 3) are B's corner normals.
+
+    Faces that are in none of the returned sets keep their material.
+    """
     directions = np.einsum("mij,mcj->mci", canvas.matrices, canvas.normals)
     projection = Projection(canvas.mesh, directions, scan)
     seen = projection.probed.faces >= 0
@@ -61,14 +64,14 @@ def baked_maps(canvas: Canvas, scan: Mesh, scan_normals: Floats, look: Look) -> 
     if shown < LEAST_SHOWN * min(scan.area, canvas.mesh.area):
         warn("Little of the target lies under the wrap, so the maps are mostly blank. Check the match, and wrap again.")
     unwrapped = np.bincount(canvas.materials, canvas.layout.counts)[canvas.materials] >= 1
-    baked = ~projection.kept(canvas.materials, canvas.textured) & unwrapped
+    baked = ~projection.unbaked_faces(canvas.materials, canvas.textured) & unwrapped
     if (~unwrapped & seen.reshape(len(unwrapped), -1).any(axis=1)).any():
         warn("Some materials of the source cover no pixel of its UV map, and were not baked. Unwrap their faces.")
     painter, found = _Painter(canvas, projection, scan_normals, look), list[TextureSet]()
     sets = canvas.layout.texture_sets(np.where(baked, canvas.materials, -1))
     for faces in (np.flatnonzero(sets == number) for number in range(sets.max() + 1)):
-        layout = canvas.layout.fitted(faces)
-        if tiles := layout.painted(faces, painter.paint, layout.tiles(faces)):
+        layout = canvas.layout.wrap_to_grid(faces)
+        if tiles := layout.paint_tiles(faces, painter.paint, layout.tiles(faces)):
             highest = max(float(np.abs(images["displacement"]).max()) for images in tiles.values()) or 1.0
             for images in tiles.values():
                 images["displacement"] = (images["displacement"] * (32767 / highest) + 32768.5).astype(np.uint16)
@@ -95,7 +98,7 @@ class _Painter:
         self._fills = _fills(projection, look)
 
     def paint(self, points: Points) -> dict[str, Floats]:
-        found, heights = self._projection.shown(points)
+        found, heights = self._projection.project(points)
         missed = np.flatnonzero(found.faces < 0)
         found.faces[missed] = 0
         values = self._look(found)
@@ -114,7 +117,7 @@ class _Painter:
 
 
 def _fills(projection: Projection, look: Look) -> dict[str, Floats]:
-    """Each channel at the wrap's corners (m, 3, c): what is seen there, spread smoothly over what is not."""
+    """Each channel at the wrap's corners (m, 3, c): B's values where the wrap projects onto B, harmonic elsewhere."""
     wrap, seen = projection.wrap, np.flatnonzero(projection.probed.faces >= 0)
     vertices, count = projection.probes[seen].nearest_vertices(wrap), len(wrap.vertices)
     samples = np.bincount(vertices, minlength=count)
@@ -149,7 +152,7 @@ def _in_tangent_space(
             own[i] = matrices[face, 0, i] * normals[k, 0] + matrices[face, 1, i] * normals[k, 1]
             own[i] = (own[i] + matrices[face, 2, i] * normals[k, 2]) * signs[k] * outward[face]
             stretch += (matrices[face, i, 0] * nx + matrices[face, i, 1] * ny + matrices[face, i, 2] * nz) ** 2
-        # The bitangent is square to the other two, which need not be square to each other.
+        # The bitangent is orthogonal to the tangent and the normal, which need not be orthogonal to each other.
         skew, along = tx * nx + ty * ny + tz * nz, own[0] * nx + own[1] * ny + own[2] * nz
         square = max(tx * tx + ty * ty + tz * tz - skew * skew, 1e-12)
         x = (own[0] * tx + own[1] * ty + own[2] * tz - skew * along) / square

@@ -7,22 +7,22 @@ from topomatch.mesh.core import Mesh, Points
 from topomatch.transfer.link import Link
 
 ON = 0.002  # sqrt(area); half of a wrap lies nearer than this to B, even after some sculpting
-SLIDE = 0.1  # how much a gap along the surface counts: a match is less exact in that direction
+TANGENTIAL_WEIGHT = 0.1  # how much a gap along the surface counts: a match is less exact in that direction
 
 
-def placing(link: Link) -> Floats | None:
+def find_placement(link: Link) -> Floats | None:
     """The motion (4, 4) that takes the source onto the target, or None if it has to be wrapped first.
 
     A wrap may lie on the target, or have lain on it at the match and have been moved aside since.
     """
     match, source, target = link.match, link.source.vertices, link.target.vertices
-    if _lie_together(link, match.a.moved(source), match.b.moved(target)):
+    if _lie_together(link, match.a.with_vertices(source), match.b.with_vertices(target)):
         return np.eye(4)
     if not _lie_together(link, match.a, match.b):
         return None
     motion = _motion(match.b.vertices, target) @ _motion(source, match.a.vertices)
-    placed = match.a.moved(source @ motion[:3, :3].T + motion[:3, 3])
-    return motion if _lie_together(link, placed, match.b.moved(target)) else None
+    placed = match.a.with_vertices(source @ motion[:3, :3].T + motion[:3, 3])
+    return motion if _lie_together(link, placed, match.b.with_vertices(target)) else None
 
 
 def _lie_together(link: Link, a: Mesh, b: Mesh) -> bool:
@@ -34,7 +34,7 @@ def _lie_together(link: Link, a: Mesh, b: Mesh) -> bool:
 def _gap(own: Mesh, other: Mesh, partners: Points) -> float:
     """The median, by area, of the distance from vertices to their partners."""
     gaps = partners.positions(other) - own.vertices
-    lengths = np.maximum(np.abs(dot(gaps, other.face_normals[partners.faces])), SLIDE * norm(gaps))
+    lengths = np.maximum(np.abs(dot(gaps, other.face_normals[partners.faces])), TANGENTIAL_WEIGHT * norm(gaps))
     order = np.argsort(lengths)
     return float(lengths[order[np.searchsorted(np.cumsum(own.vertex_areas[order]), own.area / 2)]])
 

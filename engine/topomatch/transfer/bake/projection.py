@@ -5,11 +5,11 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Ints, Mask, components, norm, unit
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
-from topomatch.mesh.manifold import welded, wrongly_wound
+from topomatch.mesh.manifold import weld_seams, wrongly_wound
 from topomatch.mesh.rays import RayTree
 from topomatch.mesh.texels import at_points
 
-REACH = 0.03  # sqrt(area) that B may lie above or below the wrap; or half a face's width, if that is more
+PROJECTION_REACH = 0.03  # sqrt(area) that B may lie above or below the wrap; or half a face's width, if that is more
 CLOSE = 0.001  # sqrt(area); a point this near to B shows it, whatever else of A lies there
 SMALL = 0.005  # share of the area; a loose part below it is a trimming, and a gap below it is a hole
 APART = 0.01  # sqrt(area); a small part this far from all large ones is skin itself, as a loose thumb is
@@ -25,7 +25,7 @@ class Projection:
     """
 
     def __init__(self, wrap: Mesh, directions: Floats, scan: Mesh) -> None:
-        self.wrap, self.scan, self._size = welded(wrap)[0], welded(scan)[0], np.sqrt(min(wrap.area, scan.area))
+        self.wrap, self.scan, self._size = weld_seams(wrap)[0], weld_seams(scan)[0], np.sqrt(min(wrap.area, scan.area))
         inward, scan_inward = wrongly_wound(self.wrap), wrongly_wound(self.scan)
         self._own_tree = RayTree.of(wrap, np.flatnonzero(inward))
         self._scan_tree = RayTree.of(scan, np.flatnonzero(scan_inward))
@@ -33,12 +33,12 @@ class Projection:
         self.outward, self.scan_outward = np.where(inward ^ (facing < 0), -1.0, 1.0), np.where(scan_inward, -1.0, 1.0)
         self._places = wrap.vertices[wrap.faces]
         self._directions = unit(directions) * self.outward[:, None, None]
-        self._reaches = np.maximum(REACH * self._size, np.sqrt(wrap.face_areas / 2))
+        self._reaches = np.maximum(PROJECTION_REACH * self._size, np.sqrt(wrap.face_areas / 2))
         faces = np.arange(len(wrap.faces))
         self.probes = Points(np.repeat(faces, len(PROBES)), np.tile(PROBES, (len(faces), 1)))
-        self.probed = self.shown(self.probes)[0]
+        self.probed = self.project(self.probes)[0]
 
-    def shown(self, points: Points) -> tuple[Points, Floats]:
+    def project(self, points: Points) -> tuple[Points, Floats]:
         """The points of the scan, with the face -1 where it has none, and their heights outwards from the wrap.
 
         A point of the scan belongs to the layer of the wrap that is nearest to it: to the lip, and not to the teeth.
@@ -54,7 +54,7 @@ class Projection:
         found.faces[taken], heights[taken] = -1, 0
         return found, heights
 
-    def kept(self, materials: Ints, textured: Mask) -> Mask:
+    def unbaked_faces(self, materials: Ints, textured: Mask) -> Mask:
         """The faces that keep A's own material, given each face's, and whether that has a picture.
 
         These are loose parts that B mostly lacks, such as teeth, eyeballs and lashes; and wide regions of the skin that

@@ -20,8 +20,8 @@ from topomatch.transfer.bake.layout import Layout
 from topomatch.transfer.bake.maps import Look
 
 SQUEEZE = 0.1  # least share of its area that a part of A is taken to keep on B; a match may collapse it
-LAYERS = 4  # times over that a tile is taken to be covered at most, as by pieces that get images of their own
-MOST = 2  # times as many points as the whole layout has texels
+LAYERS = 4  # cap on how many times over a tile's UVs count as covering it; stacked pieces get their own images
+MOST_PER_TEXEL = 2  # most lattice points in all, per texel of A's layout
 
 
 def lattice_orders(match: Match, layout: Layout) -> Ints:
@@ -29,21 +29,21 @@ def lattice_orders(match: Match, layout: Layout) -> Ints:
     a, b = match.a, match.b
     texels = layout.counts / np.maximum(layout.loads / (LAYERS * layout.size**2), 1)
     own = a.vertex_areas * match.skin_b.rest.area / match.skin_a.rest.area
-    areas = np.maximum(a.moved(match.points_on_b.positions(b)).vertex_areas, SQUEEZE * own)
-    densities = a.smoothed(a.to_vertices(texels / 3), 1) / (a.smoothed(areas, 1) + 1e-300)
+    areas = np.maximum(a.with_vertices(match.points_on_b.positions(b)).vertex_areas, SQUEEZE * own)
+    densities = a.smooth(a.to_vertices(texels / 3), 1) / (a.smooth(areas, 1) + 1e-300)
     densities = np.where(match.confidence_b > 0, match.points_on_a.read(a, densities), 0)
-    wanted = b.smoothed(densities, 1)[b.faces].mean(axis=1)
-    # Between what a triangle's area asks for, and what a sliver's length does.
+    wanted = b.smooth(densities, 1)[b.faces].mean(axis=1)
+    # A sliver needs more points than its area suggests, so its longest edge counts too.
     longest = norm(b.vertices[b.faces] - b.vertices[np.roll(b.faces, 1, axis=1)]).max(axis=1)
     squares = wanted * np.maximum(2 * b.face_areas, longest**2 / 3)
-    squares *= min(1, 2 * MOST * texels.sum() / (squares.sum() + 1e-300))
+    squares *= min(1, 2 * MOST_PER_TEXEL * texels.sum() / (squares.sum() + 1e-300))
     return np.maximum(np.rint(np.sqrt(squares.clip(min=0))), 1).astype(np.int64)
 
 
-def sampled_look(folder: Path, scan: Mesh, normals: Floats | None = None) -> Look:
-    """For the triangles of B that are seen. From ``corners.npy`` (m, 3, 2), and an image (rows, columns, c) of
-    16 bits in each ``NAME.samples.npy``.
+def sample_look(folder: Path, scan: Mesh, normals: Floats | None = None) -> Look:
+    """The ``Look`` of B's visible triangles, from the files that the add-on wrote into ``folder``.
 
+    These are ``corners.npy`` (m, 3, 2), and a 16-bit image (rows, columns, c) in each ``NAME.samples.npy``.
     A channel that is a plain image comes as ``NAME.picture.npz``: bytes, and the corners' UVs. Such a normal map is in
     the tangent space of the corners' ``normals`` (m, 3, 3).
     """
@@ -76,7 +76,10 @@ def sampled_look(folder: Path, scan: Mesh, normals: Floats | None = None) -> Loo
 
 @kernel
 def between_points(image: Ints, pixels: Floats) -> Floats:
-    """Blends the three pixels round each place. Their triangles are cut as the lattices are, so none bleeds."""
+    """Interpolate the three pixels round each place (k, 2).
+
+    Pixel squares split like the lattices, so nothing bleeds.
+    """
     values = np.empty((len(pixels), image.shape[2]))
     for k in range(len(pixels)):
         x, y = min(int(pixels[k, 0]), image.shape[1] - 2), min(int(pixels[k, 1]), len(image) - 2)

@@ -15,11 +15,11 @@ from topomatch.errors import warn
 from topomatch.files.material import Material
 from topomatch.files.model import Model
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.manifold import welded, wrongly_wound
+from topomatch.mesh.manifold import weld_seams, wrongly_wound
 from topomatch.mesh.rays import RayTree
 
 DEPTH = 0.03  # sqrt(area); how far from a shell the skin may lie
-TOUCHING = 1e-4  # sqrt(area); surfaces this close are one, such as the two sides of a skirt
+COINCIDENT = 1e-4  # sqrt(area); surfaces this close are one, such as the two sides of a skirt
 NEARLY_ALL = 0.75  # share of an area; a hull's creases and the places where limbs meet make up the rest
 ALL = 0.95  # share of an inner wall that has skin above it; the rest comes through at thin places
 EXPOSED = 0.2  # share of a shell with nothing above it; a lining or an eye's socket has less
@@ -53,7 +53,7 @@ class Coats:
 
 def seen_faces(model: Model, corners: Ints, coats: Coats) -> Mask:
     """Which of the triangles with these ``corners`` (m, 3) a bake takes. Warns of a choice that may surprise."""
-    mesh = welded(Mesh(model.vertices, model.corners[np.sort(corners, axis=1)]))[0]  # wound as the polygons are
+    mesh = weld_seams(Mesh(model.vertices, model.corners[np.sort(corners, axis=1)]))[0]  # wound as the polygons are
     layers = _Layers(mesh, coats)
     seen = ~layers.covers()
     return seen & ~layers.inner_walls(seen)
@@ -85,14 +85,16 @@ class _Layers:
         if suspect.all() or not suspect.any():
             return np.zeros(len(areas), bool)
         extent = float(norm(np.ptp(self._mesh.face_centres, axis=0)) / np.sqrt(self._mesh.area))
-        (under, heights), (above, _) = self._probe(suspect, ~suspect, (-DEPTH, TOUCHING), (TOUCHING, extent + DEPTH))
+        (under, heights), (above, _) = self._probe(
+            suspect, ~suspect, (-DEPTH, COINCIDENT), (COINCIDENT, extent + DEPTH)
+        )
         hull = self._share(self._wraps(under, ~suspect)) > 0.5
         shell = (culled | hull) & (self._share(under >= 0) > 0.5)
         shell &= (self._share(above < 0) > EXPOSED) | (sides == Sides.NEITHER)
         shell &= np.bincount(self._patches, areas)[self._patches] > SCRAP * self._mesh.area
         toon = hull | ink | (self._share(hull, coats.slots) > 0.5)
         expected = np.select([sides == Sides.FRONT, sides == Sides.UNKNOWN], [toon, ink], sides != Sides.BOTH)
-        if (odd := shell & ~expected & (self._share(heights < -TOUCHING) > 0.5)).any():
+        if (odd := shell & ~expected & (self._share(heights < -COINCIDENT) > 0.5)).any():
             names = ", ".join(f"“{coats.names[k] or 'no material'}”" for k in np.unique(coats.slots[odd]))
             warn(
                 f"An inside-out shell ({names}) was taken for an outline, and the surface under it was baked. "
@@ -108,7 +110,7 @@ class _Layers:
         walls, skin = seen & self._inside_out, seen & ~self._inside_out
         if not (walls.any() and skin.any()):
             return np.zeros(len(seen), bool)
-        ((above, _),) = self._probe(walls, skin, (TOUCHING, DEPTH))
+        ((above, _),) = self._probe(walls, skin, (COINCIDENT, DEPTH))
         return (above >= 0) & (self._share(self._wraps(above, skin)) > ALL)
 
     def _share(self, chosen: Mask, groups: Ints | None = None) -> Floats:

@@ -18,8 +18,8 @@ from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.tangents import smooth_normals
 from topomatch.result.match import Match
 from topomatch.transfer.bake.layout import Layout
-from topomatch.transfer.bake.maps import MIDLEVEL, Canvas, baked_maps
-from topomatch.transfer.bake.placing import placing
+from topomatch.transfer.bake.maps import MIDLEVEL, Canvas, bake_maps
+from topomatch.transfer.bake.placing import find_placement
 from topomatch.transfer.bake.shells import Coats, seen_faces
 from topomatch.transfer.link import Link
 from topomatch.transfer.wrapped import wrapped_model
@@ -31,7 +31,7 @@ def bake_wrap(match: Match, source: MeshLike, target: MeshLike, *, size: int = 2
     """
     link = Link.of(match, source, target)
     Layout.of(link.source, link.source_corners, size)  # refuses bad input before the wrap is made
-    motion, model = placing(link), link.source
+    motion, model = find_placement(link), link.source
     if motion is None:
         motion, model = np.eye(4), wrapped_model(link)
     else:
@@ -41,7 +41,7 @@ def bake_wrap(match: Match, source: MeshLike, target: MeshLike, *, size: int = 2
     model, normals = _with_normals(model), _corner_normals(link.target)[link.target_corners]
     rows = np.flatnonzero(seen := seen_faces(link.target, link.target_corners, Coats.of(link.target)))
     channels = Channels(_without_unseen_materials(link.target, seen), link.target_corners, normals)
-    sets = baked_maps(
+    sets = bake_maps(
         _canvas(model, motion, size),
         Mesh(link.target.vertices, match.b.faces[rows]),
         normals[rows],

@@ -8,7 +8,7 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.geodesic import distances, length_graph, nearest_sources
 from topomatch.topology.surgery import LARGEST_ISLAND
-from topomatch.transfer.clean.mould import REACH, Mould, within
+from topomatch.transfer.clean.mould import CONTACT_REACH, Mould, within
 
 ON_MOULD = 0.003  # sqrt(area); scan this near to A, and facing its way, is that part of A
 TILT = 0.75  # radians between their normals, at most
@@ -27,7 +27,7 @@ def bridges(skin: Mesh, origins: Ints, mesh: Mesh, homes: Floats) -> Mask:
     if len(caps := np.flatnonzero(origins == Origin.CAP)):
         seen = Mesh(skin.vertices, skin.faces[(origins[skin.faces] == Origin.SEEN).all(axis=1)])
         graph = length_graph(len(origins), skin.edges, skin.edge_lengths)
-        close, feet = within(mesh.vertices, skin.vertices[caps], REACH), np.zeros(len(homes), np.int64)
+        close, feet = within(mesh.vertices, skin.vertices[caps], CONTACT_REACH), np.zeros(len(homes), np.int64)
         feet[close] = closest_points(seen, mesh.vertices[close]).nearest_vertices(seen)
         beside_cut = close & (nearest_sources(graph, caps)[1] < 0.04)[feet]
         first, second = mesh.edges.T
@@ -40,13 +40,15 @@ def bridges(skin: Mesh, origins: Ints, mesh: Mesh, homes: Floats) -> Mask:
     return mesh.faces_with(bridging[mesh.edge_of])
 
 
-def outlined(mould: Mould, mesh: Mesh, homes: Floats, rough: Mask) -> tuple[Mask, Floats]:
+def outline_cut(mould: Mould, mesh: Mesh, homes: Floats, rough: Mask) -> tuple[Mask, Floats]:
     """The ``rough`` cut moved to where the parts of A meet, and widened by the glue; and the homes that go with it.
 
     The match's cut is a short loop, which leaves the skin between the fingers on the hand.
     """
     on_cut = mesh.to_vertices(rough * 1.0) > 0
-    known, flush, places = _on_mould(mould, mesh, within(mesh.vertices, mesh.vertices[on_cut], 0.75 * REACH))
+    known, flush, places = _project_to_mould(
+        mould, mesh, within(mesh.vertices, mesh.vertices[on_cut], 0.75 * CONTACT_REACH)
+    )
     if not known.any():
         return rough, homes
     graph = length_graph(len(homes), mesh.edges, mesh.edge_lengths)
@@ -62,14 +64,14 @@ def outlined(mould: Mould, mesh: Mesh, homes: Floats, rough: Mask) -> tuple[Mask
     from_cut = nearest_sources(graph, np.flatnonzero(gone))[1]
     gone |= (gaps < 2 * FILLET) & (~flush & (from_cut < FILLET) | ~known & (from_cut < 2 * FILLET))
     groups = components(len(gone), mesh.edges[gone[mesh.edges].all(axis=1)])
-    gone &= np.isin(groups, groups[gone & (mesh.smoothed(on_cut * 1.0, 2) > 0)])
+    gone &= np.isin(groups, groups[gone & (mesh.smooth(on_cut * 1.0, 2) > 0)])
     # Small faces go by the majority round them, which leaves an even rim.
-    outvoted = (mesh.smoothed(gone * 1.0, 2)[mesh.faces].mean(axis=1) > 0.45) & (mesh.face_areas < FILLET**2 / 2)
+    outvoted = (mesh.smooth(gone * 1.0, 2)[mesh.faces].mean(axis=1) > 0.45) & (mesh.face_areas < FILLET**2 / 2)
     cut = cut & gone[mesh.faces].all(axis=1) | outvoted
-    return (rough, homes) if _loosened(mesh, cut) > _loosened(mesh, rough) + LARGEST_ISLAND else (cut, places)
+    return (rough, homes) if _severed_area(mesh, cut) > _severed_area(mesh, rough) + LARGEST_ISLAND else (cut, places)
 
 
-def _loosened(mesh: Mesh, cut: Mask) -> float:
+def _severed_area(mesh: Mesh, cut: Mask) -> float:
     """The area of the largest piece that the cut parts from the main one."""
     links = mesh.hinges // 3
     pieces = components(len(cut), links[~cut[links].any(axis=1)])
@@ -77,7 +79,7 @@ def _loosened(mesh: Mesh, cut: Mask) -> float:
     return float(np.sort(np.bincount(pieces, mesh.face_areas * (main & ~cut), minlength=2))[-2])
 
 
-def _on_mould(mould: Mould, mesh: Mesh, zone: Mask) -> tuple[Mask, Mask, Floats]:
+def _project_to_mould(mould: Mould, mesh: Mesh, zone: Mask) -> tuple[Mask, Mask, Floats]:
     """Which vertices of the zone A accounts for, which lie flush with it, and their places on A.
 
     It accounts for none round a contact that it fits badly.

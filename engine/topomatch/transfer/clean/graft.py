@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from topomatch.compute.arrays import Floats, Ints, Mask, components, norm, unit
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph
-from topomatch.mesh.holes import CAP_BULGE, close_holes, faired
+from topomatch.mesh.holes import CAP_BULGE, close_holes, fair
 from topomatch.mesh.manifold import border_loops, split_fans
 from topomatch.transfer.clean.mould import Mould, within
 
@@ -16,10 +16,10 @@ SHORTEST_RIM = 0.04  # sqrt(area); a smaller cut hides no shape
 LONGEST_JUMP = 0.12  # sqrt(area) along A between the feet of neighbours on a rim; a longer one is a mismatch
 WORST_FIT = 0.012  # sqrt(area); if most of a rim is farther from A, A does not tell what it hides
 FEWEST_FACES = 9  # a smaller piece of A is left to the lid
-COVERED = 0.3  # share of a piece of A that the scan may have already
+COVERED_SHARE = 0.3  # share of a piece of A that the scan may have already
 
 
-def grafted(mesh: Mesh, homes: Floats, beside_cut: Mask, mould: Mould) -> tuple[Mesh, Floats]:
+def graft_holes(mesh: Mesh, homes: Floats, beside_cut: Mask, mould: Mould) -> tuple[Mesh, Floats]:
     """The manifold closed, and the places on A of its grafts' vertices (NaN for all others). What is new comes last.
 
     Each graft is a disc, joined to its rim by one quad. That leaves a slit, which a lid closes, so no handle arises.
@@ -40,7 +40,7 @@ def grafted(mesh: Mesh, homes: Floats, beside_cut: Mask, mould: Mould) -> tuple[
         offsets[loop], places[0][loop] = misfits, feet.read(a, mould.rest)
         taken = np.zeros(len(loop), bool)
         for disc, used in _discs(mould, outline, cover)[: len(loop) // 3]:
-            quad = _joint(places[0][loop], taken, disc.moved(mould.rest[used]))
+            quad = _joint(places[0][loop], taken, disc.with_vertices(mould.rest[used]))
             faces += [disc.faces + total, np.r_[loop, total + np.arange(len(used))][quad]]
             vertices.append(disc.vertices)
             places.append(mould.rest[used])
@@ -51,12 +51,12 @@ def grafted(mesh: Mesh, homes: Floats, beside_cut: Mask, mould: Mould) -> tuple[
     numbers = np.arange(len(closed.vertices))
     new, of_a = numbers >= count, (numbers >= count) & (numbers < total)
     # The grafts move by what the scan differs from A at the rim, so that they meet it without a step.
-    moves = faired(closed, np.pad(offsets, ((0, len(new) - count), (0, 0))), new)
-    seam = new & (closed.smoothed(~of_a * 1.0, 1) > 0)
+    moves = fair(closed, np.pad(offsets, ((0, len(new) - count), (0, 0))), new)
+    seam = new & (closed.smooth(~of_a * 1.0, 1) > 0)
     lids = components(len(new), closed.edges[new[closed.edges].all(axis=1)])
-    homes = faired(closed, np.pad(homes, ((0, len(new) - total), (0, 0))), numbers >= total)
+    homes = fair(closed, np.pad(homes, ((0, len(new) - total), (0, 0))), numbers >= total)
     homes[~np.isin(lids, lids[of_a])] = np.nan
-    return closed.moved(faired(closed, closed.vertices + moves * new[:, None], seam, CAP_BULGE)), homes
+    return closed.with_vertices(fair(closed, closed.vertices + moves * new[:, None], seam, CAP_BULGE)), homes
 
 
 def _cover(mesh: Mesh, homes: Floats, mould: Mould) -> Floats:
@@ -90,7 +90,7 @@ def _discs(mould: Mould, outline: Mask, cover: Floats) -> list[tuple[Mesh, Ints]
     links = a.hinges // 3
     pieces = components(len(off), links[off[links].all(axis=1)])
     areas = np.bincount(pieces, a.face_areas)
-    lacking = (np.bincount(pieces, cover) < COVERED * areas) & (np.bincount(pieces) >= FEWEST_FACES)
+    lacking = (np.bincount(pieces, cover) < COVERED_SHARE * areas) & (np.bincount(pieces) >= FEWEST_FACES)
     lacking &= np.bincount(pieces, a.face_areas * mould.near[a.faces].all(axis=1)) > areas / 2
     discs = [split_fans(Mesh(a.vertices, a.faces[pieces == k])) for k in np.flatnonzero(lacking)]
     return [(disc, used) for disc, used in discs if len(used) - len(disc.edges) + len(disc.faces) == 1]

@@ -6,7 +6,7 @@ from topomatch.compute.arrays import TINY, Floats, Ints, Mask, norm
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import creases
-from topomatch.mesh.holes import coned
+from topomatch.mesh.holes import cone_holes
 from topomatch.topology.bridges import FOLD_DISCOUNT, THIN_LOOP
 from topomatch.topology.loops import Handles
 
@@ -19,7 +19,7 @@ def spare_handles(mesh: Mesh, homes: Floats, a: Mesh) -> tuple[Mask, list[Floats
 
     A handle stays if its cut would cross as much untorn skin as goes round a wrist. A cut may run from hole to hole.
     """
-    closed, count = coned(mesh), len(mesh.faces)
+    closed, count = cone_holes(mesh), len(mesh.faces)
     handles, removed, stuck = Handles(closed), np.zeros(len(closed.faces), bool), []
     real = closed.hinges.min(axis=1) // 3 < count
     first, second = closed.edges[real].T

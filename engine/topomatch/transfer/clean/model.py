@@ -11,21 +11,21 @@ from topomatch.files.normals import with_corner_normals
 from topomatch.files.sparse import Sparse, Table
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.manifold import weld_seams
 from topomatch.mesh.tangents import smooth_normals
 from topomatch.result.match import Match
-from topomatch.transfer.clean.surface import Remeshed, closed_surface
+from topomatch.transfer.clean.surface import Remeshed, close_surface
 from topomatch.transfer.link import Link
 
 ON_GRAFT = 0.001  # sqrt(area); a vertex of A this near to a graft's place on A is part of it
 CUT_AWAY = 0.2  # share of an object's area; a cut at a contact takes far less
 
 
-def cleaned(link: Link) -> tuple[Model, Match]:
+def clean_target(link: Link) -> tuple[Model, Match]:
     """The target as closed triangles with its attributes, and the match between the source and that."""
-    match, target, result = link.match, link.target, closed_surface(link)
+    match, target, result = link.match, link.target, close_surface(link)
     if target.objects is not None and len(np.unique(target.objects)) > 1:
-        result = _in_objects(link, result, target.objects)
+        result = _split_into_objects(link, result, target.objects)
         _warn_of_cut_objects(link, result, target.objects)
     mesh = result.mesh
     polygons = target.polygon_of_corner[result.corners[:, 0]]
@@ -33,24 +33,24 @@ def cleaned(link: Link) -> tuple[Model, Match]:
     sparse = [each for each in target.attributes if isinstance(each.stored, Sparse)]
     taken = dict(zip(sparse, Table([each.sparse() for each in sparse]).take(result.sources), strict=True))
 
-    def carried(each: Attribute) -> Floats | Sparse:
+    def carry_attribute(each: Attribute) -> Floats | Sparse:
         if each in taken:
             return taken[each]
         return (
-            _on_outlines(target, each.values, result.corners)
+            _outline_marks(target, each.values, result.corners)
             if each.role == "mark"
             else each.values[origins[each.domain]]
         )
 
     model = replace(
         Model.of(link.to_present(mesh.vertices), mesh.faces),
-        attributes=tuple(replace(each, values=carried(each)) for each in target.attributes),
+        attributes=tuple(replace(each, values=carry_attribute(each)) for each in target.attributes),
         skeleton=target.skeleton,
         materials=target.materials,
         objects=None if target.objects is None else target.objects[polygons],
         document=target.document,
     )
-    return with_corner_normals(model, _carry_normals(target, result, model.vertices)), _rematched(match, result)
+    return with_corner_normals(model, _carry_normals(target, result, model.vertices)), _carry_match(match, result)
 
 
 def _warn_of_cut_objects(link: Link, result: Remeshed, objects: Labels) -> None:
@@ -68,21 +68,21 @@ def _carry_normals(target: Model, result: Remeshed, vertices: Floats) -> Floats 
     """The target's own at each corner. Round new faces they are smooth, and on rewound ones they are turned over."""
     if (normals := target.normals_at_corners()) is None:
         return None
-    mesh, corners = result.mesh.moved(vertices), result.corners
+    mesh, corners = result.mesh.with_vertices(vertices), result.corners
     rewound = (target.next_corners[corners] == np.roll(corners, 1, axis=1)).any(axis=1)
     own, fresh = normals[corners] * np.where(rewound, -1, 1)[:, None, None], result.new_vertices.copy()
     fresh[mesh.faces[result.new_faces]] = True
     return np.where(fresh[mesh.faces, None], smooth_normals(mesh)[mesh.faces], own).reshape(-1, 3)
 
 
-def _on_outlines(target: Model, marks: Mask, corners: Ints) -> Mask:
+def _outline_marks(target: Model, marks: Mask, corners: Ints) -> Mask:
     """The marks of the triangles' sides that were a polygon's, whichever way they are wound now."""
     following, marks = np.roll(corners, -1, axis=1), marks.astype(bool)
     forwards, backwards = target.next_corners[corners] == following, target.next_corners[following] == corners
     return (forwards & marks[corners] | backwards & marks[following]).ravel()
 
 
-def _rematched(match: Match, result: Remeshed) -> Match:
+def _carry_match(match: Match, result: Remeshed) -> Match:
     """The match carried over to the new surface. A graft and the piece of A that it came from are partners."""
     mesh, rehomed = result.mesh, ~np.isnan(result.homes[:, 0])
     on_a, found = match.points_on_a[result.sources], closest_points(match.a, result.homes[rehomed])
@@ -99,7 +99,7 @@ def _rematched(match: Match, result: Remeshed) -> Match:
     return replace(match, b=mesh, points_on_b=on_b, points_on_a=on_a, confidence_b=confidence)
 
 
-def _in_objects(link: Link, whole: Remeshed, objects: Labels) -> Remeshed:
+def _split_into_objects(link: Link, whole: Remeshed, objects: Labels) -> Remeshed:
     """Parted into the target's objects again, in their order.
 
     These make a character, in which nothing is debris: an object or a loose part that was dropped returns as it was.
@@ -107,7 +107,7 @@ def _in_objects(link: Link, whole: Remeshed, objects: Labels) -> Remeshed:
     target, given, count = link.target, link.match.b, len(whole.mesh.vertices)
     _, firsts, numbers = np.unique(objects, return_index=True, return_inverse=True)
     ranks = firsts[numbers][target.polygon_of_corner]
-    joined, leaders = welded(given)
+    joined, leaders = weld_seams(given)
     parts = components(len(leaders), joined.half_edges)[leaders[target.corners]]
     before, after = link.target_corners[:, 0], whole.corners[:, 0]
     apart = ~(np.isin(ranks[before], ranks[after]) & np.isin(parts[before], parts[after]))

@@ -8,16 +8,16 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm, unit
-from topomatch.deform.arap import turned_spans
+from topomatch.deform.arap import transform_spans
 from topomatch.mesh.closest import closest_in_features
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.laplace import divergence, laplacian
 from topomatch.mesh.resample import split_edges
 from topomatch.result.carry import local_similarities
 
-REACH = 0.06  # sqrt(area) round a contact within which A is fitted again: about a finger's length
+CONTACT_REACH = 0.06  # sqrt(area) round a contact within which A is fitted again: about a finger's length
 NORMAL_LENGTH = 0.008  # sqrt(area) that a unit of normal counts for; enough to tell a palm from the hip under it
-SLACK = 0.004  # sqrt(area); A follows the scan's shape above this size, and keeps its own below
+DETAIL_SIZE = 0.004  # sqrt(area); A follows the scan's shape above this size, and keeps its own below
 OUTLIER = 0.006  # sqrt(area); scan this far from A pulls a quarter as hard
 TETHER = 0.05  # sqrt(area); what the scan does not hold is drawn back to the match over this length
 FIT_ROUNDS = 8
@@ -50,33 +50,35 @@ def within(points: Floats, others: Floats, reach: float) -> Mask:
     return cKDTree(sparse).query(points, distance_upper_bound=reach)[0] < reach
 
 
-def fitted_mould(a: Mesh, posed: Floats, scan: Mesh, contacts: Floats) -> Mould | None:
+def fit_mould(a: Mesh, posed: Floats, scan: Mesh, contacts: Floats) -> Mould | None:
     """From A's skin and its pose in the match; None if A has nothing near the ``contacts`` (k, 3).
 
     The match has pressed A's hidden side flat on the caps. Here only the scan's own surface pulls, so it springs back.
     """
-    near = within(posed, contacts, REACH)
-    seen = np.flatnonzero(within(scan.vertices, contacts, REACH) & (scan.vertex_areas > 0))
+    near = within(posed, contacts, CONTACT_REACH)
+    seen = np.flatnonzero(within(scan.vertices, contacts, CONTACT_REACH) & (scan.vertex_areas > 0))
     if not (near.any() and len(seen)):
         return None
     step = 1 + len(seen) // MOST_SAMPLES
     samples = np.random.default_rng(0).permutation(seen)[::step]
     local, used = a.part(a.faces_with(near[a.faces.ravel()]))
-    start, posed = Mould(local.moved(posed[used]), local.vertices, near[used]), posed.copy()
-    posed[used] = _fitted(start, scan.vertices[samples], scan.normals[samples], step * scan.vertex_areas[samples])
-    return _divided(Mould(a.moved(posed), a.vertices, near), min(2 * float(np.median(scan.edge_lengths)), LONGEST_EDGE))
+    start, posed = Mould(local.with_vertices(posed[used]), local.vertices, near[used]), posed.copy()
+    posed[used] = _fit_to_scan(start, scan.vertices[samples], scan.normals[samples], step * scan.vertex_areas[samples])
+    return _subdivide_near(
+        Mould(a.with_vertices(posed), a.vertices, near), min(2 * float(np.median(scan.edge_lengths)), LONGEST_EDGE)
+    )
 
 
-def _fitted(mould: Mould, points: Floats, normals: Floats, areas: Floats) -> Floats:
+def _fit_to_scan(mould: Mould, points: Floats, normals: Floats, areas: Floats) -> Floats:
     """As-rigid-as-possible ICP, in which each sample of the scan pulls its foot."""
-    rest, start, free = mould.mesh.moved(mould.rest), mould.mesh.vertices, mould.near
+    rest, start, free = mould.mesh.with_vertices(mould.rest), mould.mesh.vertices, mould.near
     edges, weights, count = rest.edges, np.clip(rest.cotangents, 0.1, 3), len(start)
     tethers = rest.vertex_areas / TETHER**2 + 1e-9
     stiffness = laplacian(count, edges, weights) + diags(tethers)
     for _ in range(FIT_ROUNDS):
         mesh, feet = mould.mesh, mould.feet(points, normals)
         facing = dot(unit(feet.read(mesh, mesh.normals)), normals).clip(0)
-        pulls = areas / SLACK**2 * (facing / (1 + (norm(feet.positions(mesh) - points) / OUTLIER) ** 2)) ** 2
+        pulls = areas / DETAIL_SIZE**2 * (facing / (1 + (norm(feet.positions(mesh) - points) / OUTLIER) ** 2)) ** 2
         places = np.repeat(np.arange(len(points)), 3), mesh.faces[feet.faces].ravel()
         reads = csr_matrix((feet.weights.ravel(), places), (len(points), count))
         system = (stiffness + reads.T @ diags(pulls) @ reads).tocsr()[free]
@@ -84,14 +86,14 @@ def _fitted(mould: Mould, points: Floats, normals: Floats, areas: Floats) -> Flo
         goals = reads.T @ (pulls[:, None] * points) + tethers[:, None] * start
         for _ in range(3):
             moves = local_similarities(edges, rest.vertices, vertices)
-            spans = weights[:, None] * turned_spans(edges, np.subtract(*rest.vertices[edges.T[::-1]]), moves)
+            spans = weights[:, None] * transform_spans(edges, np.subtract(*rest.vertices[edges.T[::-1]]), moves)
             wanted = goals + divergence(count, edges, spans)
             vertices[free] += solver.solve(wanted[free] - system @ vertices)
-        mould = Mould(mesh.moved(vertices), mould.rest, free)
+        mould = Mould(mesh.with_vertices(vertices), mould.rest, free)
     return mould.mesh.vertices
 
 
-def _divided(mould: Mould, longest: float) -> Mould:
+def _subdivide_near(mould: Mould, longest: float) -> Mould:
     """With the edges near contacts halved along their curves, until they are short enough."""
     while True:
         mesh = mould.mesh
@@ -99,7 +101,7 @@ def _divided(mould: Mould, longest: float) -> Mould:
         if not chosen.any() or len(mesh.vertices) + chosen.sum() > MOST_VERTICES:
             return mould
         ends = mesh.edges[chosen]
-        finer = split_edges(mesh, chosen)[0].moved(np.r_[mesh.vertices, _curved_middles(mesh, ends)])
+        finer = split_edges(mesh, chosen)[0].with_vertices(np.r_[mesh.vertices, _curved_middles(mesh, ends)])
         rest = np.r_[mould.rest, mould.rest[ends].mean(axis=1)]
         mould = Mould(finer, rest, np.r_[mould.near, np.ones(len(ends), bool)])
 

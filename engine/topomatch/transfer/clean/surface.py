@@ -8,25 +8,25 @@ from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm
 from topomatch.errors import warn
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, Origin
-from topomatch.mesh.cracks import stitched
+from topomatch.mesh.cracks import stitch_cracks
 from topomatch.mesh.geodesic import length_graph, nearest_sources
-from topomatch.mesh.holes import CAP_BULGE, close_holes, faired
+from topomatch.mesh.holes import CAP_BULGE, close_holes, fair
 from topomatch.mesh.manifold import (
     border_loops,
-    flipped,
+    flip_faces,
     largest_piece,
     proper_faces,
     split_fans,
     tangled_faces,
-    welded,
+    weld_seams,
     wrongly_wound,
 )
-from topomatch.result.carry import carried
+from topomatch.result.carry import carry_points
 from topomatch.result.match import Match
-from topomatch.transfer.clean.cuts import PARTED, bridges, outlined
-from topomatch.transfer.clean.graft import grafted
+from topomatch.transfer.clean.cuts import PARTED, bridges, outline_cut
+from topomatch.transfer.clean.graft import graft_holes
 from topomatch.transfer.clean.handles import spare_handles
-from topomatch.transfer.clean.mould import REACH, fitted_mould, within
+from topomatch.transfer.clean.mould import CONTACT_REACH, fit_mould, within
 from topomatch.transfer.link import Link
 
 ON_SKIN = 0.01  # sqrt(area); a piece that is mostly farther from the skin is debris, or was masked
@@ -63,18 +63,18 @@ class _Kept:
 
     def without(self, removed: Mask) -> "_Kept":
         """In one piece again: fragments are stitched on if they face it across a crack, and dropped if not."""
-        rest = self._less(_peeled(self.mesh, removed))
+        rest = self._remove_faces(_peel_faces(self.mesh, removed))
         if rest.mesh.pieces.max() == 0:
             return rest
-        joined, _ = stitched(rest.mesh)
-        return replace(rest, mesh=joined)._less(_peeled(joined, ~largest_piece(joined)))
+        joined, _ = stitch_cracks(rest.mesh)
+        return replace(rest, mesh=joined)._remove_faces(_peel_faces(joined, ~largest_piece(joined)))
 
-    def _less(self, removed: Mask) -> "_Kept":
+    def _remove_faces(self, removed: Mask) -> "_Kept":
         mesh, sources = split_fans(Mesh(self.mesh.vertices, self.mesh.faces[~removed]))
         return _Kept(mesh, self.sources[sources], self.corners[~removed[: len(self.corners)]])
 
 
-def _peeled(mesh: Mesh, removed: Mask) -> Mask:
+def _peel_faces(mesh: Mesh, removed: Mask) -> Mask:
     """``removed``, with the faces that would then hang by one edge."""
     beside = (mesh.twins // 3).reshape(-1, 3)
     while (loose := ~removed & (np.r_[removed, True][beside].sum(axis=1) > 1)).any():
@@ -82,35 +82,35 @@ def _peeled(mesh: Mesh, removed: Mask) -> Mask:
     return removed
 
 
-def closed_surface(link: Link) -> Remeshed:
+def close_surface(link: Link) -> Remeshed:
     match = link.match
     frame, size_a = Frame.of(match.skin_b.rest), np.sqrt(match.skin_a.rest.area)
-    a, skin = match.skin_a.rest.moved(match.skin_a.rest.vertices / size_a), frame.to_unit(match.skin_b.rest)
-    homes, _, heights = carried(match.skin_b, match.b.vertices)
-    homes, kept = homes / size_a, _swept(frame.to_unit(match.b), heights < ON_SKIN * frame.size)
+    a, skin = match.skin_a.rest.with_vertices(match.skin_a.rest.vertices / size_a), frame.to_unit(match.skin_b.rest)
+    homes, _, heights = carry_points(match.skin_b, match.b.vertices)
+    homes, kept = homes / size_a, _sweep_debris(frame.to_unit(match.b), heights < ON_SKIN * frame.size)
 
     scan, mould = kept.mesh, None
     if (cut := bridges(skin, match.skin_b.origins, scan, homes)).any():
         contacts = np.r_[scan.face_centres[cut], skin.vertices[match.skin_b.origins == Origin.CAP]]
-        mould = fitted_mould(a, (match.skin_a.posed - frame.origin) / frame.size, scan, contacts)
+        mould = fit_mould(a, (match.skin_a.posed - frame.origin) / frame.size, scan, contacts)
     if mould:
-        cut, homes = outlined(mould, scan, homes, cut)
+        cut, homes = outline_cut(mould, scan, homes, cut)
     kept, stuck = _without_handles(kept.without(tangled_faces(scan) | cut), homes, a)
     if stuck:
         _warn_of_handles(link.to_present(np.array(stuck) * frame.size + frame.origin))
 
     mesh, homes, count = kept.mesh, homes[kept.sources], len(kept.sources)
     if mould:
-        closed, grafts = grafted(mesh, homes, (scan.to_vertices(cut * 1.0) > 0)[kept.sources], mould)
+        closed, grafts = graft_holes(mesh, homes, (scan.to_vertices(cut * 1.0) > 0)[kept.sources], mould)
         agreed = norm(link.landings[kept.sources] / size_a - homes) < PARTED
-        homes[agreed | ~within(mesh.vertices, contacts, REACH)] = np.nan
+        homes[agreed | ~within(mesh.vertices, contacts, CONTACT_REACH)] = np.nan
     else:
         closed = close_holes(mesh, border_loops(mesh), CAP_BULGE, homes)
         grafts, homes = np.full_like(closed.vertices, np.nan), np.full_like(homes, np.nan)
     new, of_lid = np.arange(len(closed.vertices)) >= count, np.isnan(grafts[:, 0])
     nearest = nearest_sources(length_graph(len(new), closed.edges, closed.edge_lengths), np.arange(count))[0]
     sources, homes = kept.sources[nearest], np.where(of_lid[:, None], homes[nearest], grafts) * size_a
-    closed = _patched(match, frame, closed, new & of_lid)
+    closed = _shape_lids(match, frame, closed, new & of_lid)
     vertices = np.where(new[:, None], frame.from_unit(closed).vertices, match.b.vertices[sources])
 
     # New faces take all their corner values from one corner nearby, so that none spans a UV seam.
@@ -118,17 +118,17 @@ def closed_surface(link: Link) -> Remeshed:
     a_corner_of[link.target.corners] = np.arange(len(link.target.corners))
     borrowed = np.repeat(a_corner_of[sources[closed.faces[old:, :1]]], 3, axis=1)
     rows = np.r_[link.target_corners.ravel()[kept.corners], borrowed]
-    return Remeshed(closed.moved(vertices), sources, rows, new, np.arange(len(rows)) >= old, homes)
+    return Remeshed(closed.with_vertices(vertices), sources, rows, new, np.arange(len(rows)) >= old, homes)
 
 
-def _swept(given: Mesh, on_skin: Mask) -> _Kept:
+def _sweep_debris(given: Mesh, on_skin: Mask) -> _Kept:
     """Welded, wound outwards and without debris. The vertices keep their numbers."""
-    mesh, _ = welded(given)
+    mesh, _ = weld_seams(given)
     near = np.bincount(mesh.pieces, mesh.face_areas * on_skin[mesh.faces].all(axis=1))
     keep = proper_faces(mesh.faces) & (near > 0.1 * np.bincount(mesh.pieces, mesh.face_areas))[mesh.pieces]
     mesh, corners = Mesh(mesh.vertices, mesh.faces[keep]), np.arange(given.faces.size).reshape(-1, 3)[keep]
     wrong = wrongly_wound(mesh)
-    return _Kept(flipped(mesh, wrong), np.arange(len(on_skin)), np.where(wrong[:, None], corners[:, ::-1], corners))
+    return _Kept(flip_faces(mesh, wrong), np.arange(len(on_skin)), np.where(wrong[:, None], corners[:, ::-1], corners))
 
 
 def _without_handles(kept: _Kept, homes: Floats, a: Mesh) -> tuple[_Kept, list[Floats]]:
@@ -149,12 +149,12 @@ def _warn_of_handles(places: Floats) -> None:
     )
 
 
-def _patched(match: Match, frame: Frame, mesh: Mesh, new: Mask) -> Mesh:
+def _shape_lids(match: Match, frame: Frame, mesh: Mesh, new: Mask) -> Mesh:
     """Lids of holes take the shape that the other mesh has there. Caps of cuts stay as they are."""
     if not new.any():
         return mesh
-    skin, other = frame.to_unit(match.skin_b.rest), frame.to_unit(match.skin_a.rest.moved(match.skin_a.posed))
-    around = mesh.smoothed(new * 1.0, 1) > 0
+    skin, other = frame.to_unit(match.skin_b.rest), frame.to_unit(match.skin_a.rest.with_vertices(match.skin_a.posed))
+    around = mesh.smooth(new * 1.0, 1) > 0
     feet, offsets = closest_points(other, mesh.vertices[around]), np.zeros_like(mesh.vertices)
     offsets[around] = feet.positions(other) - mesh.vertices[around]
     usable = np.zeros(len(new), bool)
@@ -163,6 +163,6 @@ def _patched(match: Match, frame: Frame, mesh: Mesh, new: Mask) -> Mesh:
         match.skin_b.origins[closest_points(skin, mesh.vertices[around]).nearest_vertices(skin)] != Origin.CAP
     )
     offsets *= (usable & (norm(offsets) < PATCH_REACH))[:, None]
-    offsets = mesh.smoothed(offsets, 1)
+    offsets = mesh.smooth(offsets, 1)
     # Less what the two meshes differ by at the rim, so that the lid meets it without a step.
-    return mesh.moved(mesh.vertices + offsets - faired(mesh, offsets, new))
+    return mesh.with_vertices(mesh.vertices + offsets - fair(mesh, offsets, new))

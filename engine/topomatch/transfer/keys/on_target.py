@@ -16,13 +16,14 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph
 from topomatch.mesh.graph import TINY_AREA
-from topomatch.mesh.laplace import factorised, laplacian
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.laplace import factorise, laplacian
+from topomatch.mesh.manifold import weld_seams
 from topomatch.transfer.keys.on_wrap import keys_on_wrap
 from topomatch.transfer.link import Link
 
-JUMP = 0.15  # of a key's largest offset; an edge whose ends differ by so much more than the wrap's do lies over a slit
-MARGIN = 2  # rings round such edges, in which a vertex may have been read off the wrong lip
+# Of a key's largest offset; an edge whose ends differ by so much more than the wrap's do lies over a slit.
+SLIT_JUMP = 0.15
+SLIT_RINGS = 2  # rings round such edges, in which a vertex may have been read off the wrong lip
 OPENING = 0.2  # of a key's largest offset; a slit that widens by so much is opened
 FLESH = 0.08  # of the way round a slit; at this depth in either lip, there is no mistaking it for the other
 FACET = 0.3  # offsets are smoothed over this share of the wrap's edges, so that a fine target does not show its facets
@@ -34,8 +35,8 @@ SEALED = (
 
 def keys_on_target(link: Link, keys: list[Attribute]) -> dict[Attribute, Sparse]:
     """Each key's offsets for the target's vertices."""
-    wrap, feet = link.match.a.moved(link.wrapped), link.under_target
-    target, leaders = welded(link.match.b.moved(link.target.vertices))
+    wrap, feet = link.match.a.with_vertices(link.wrapped), link.under_target
+    target, leaders = weld_seams(link.match.b.with_vertices(link.target.vertices))
     stiffness = laplacian(len(leaders), target.edges, elastic_weights(target)).tocsr()
     facets = FACET**2 * np.maximum(2 * wrap.face_areas[feet.faces] - 4 * target.vertex_areas, 0)
     pulls = (target.vertex_areas + TINY_AREA * target.area) / (facets + TINY_AREA * target.area)
@@ -53,7 +54,7 @@ def keys_on_target(link: Link, keys: list[Attribute]) -> dict[Attribute, Sparse]
         mesh = Mesh(target.vertices[rows], np.searchsorted(rows, target.faces[np.unique(faces_at[rows].indices)]))
         own = stiffness[rows]
         own = csr_matrix((own.data, np.searchsorted(rows, own.indices), own.indptr), (len(rows), len(rows)))
-        return rows, mesh, own, factorised(own + diags(pulls[rows]))
+        return rows, mesh, own, factorise(own + diags(pulls[rows]))
 
     def carry(own: Sparse) -> Sparse:
         if not (pieces := tuple(np.unique(labels[over[own.rows].indices]).tolist())):
@@ -63,12 +64,12 @@ def keys_on_target(link: Link, keys: list[Attribute]) -> dict[Attribute, Sparse]
         values = own.at(corners.ravel()).reshape(-1, 3, 3)
         read = np.einsum("nc,nck->nk", feet.weights[rows], values.astype(np.float64))
         slopes = _slopes(wrap.vertices[corners], values)[mesh.edges].max(axis=1)
-        jumps = norm(edge_spans(mesh.edges, read)) > 2 * slopes * mesh.edge_lengths + JUMP * norm(own.values).max()
-        unsure = mesh.smoothed(np.bincount(mesh.edges[jumps].ravel(), minlength=len(read)) * 1.0, MARGIN) > 0
+        jumps = norm(edge_spans(mesh.edges, read)) > 2 * slopes * mesh.edge_lengths + SLIT_JUMP * norm(own.values).max()
+        unsure = mesh.smooth(np.bincount(mesh.edges[jumps].ravel(), minlength=len(read)) * 1.0, SLIT_RINGS) > 0
         offsets = smoother.solve(pulls[rows, None] * read) * (read.any(axis=1) | unsure)[:, None]
         if unsure.any():
             free = (elastic + diags(np.full(len(read), 1e-9))).tocsr()[unsure][:, unsure]
-            offsets[unsure] -= factorised(free).solve((elastic @ offsets)[unsure])
+            offsets[unsure] -= factorise(free).solve((elastic @ offsets)[unsure])
         served = np.sort(twins[rows].indices).astype(np.int64)
         values = offsets[np.searchsorted(rows, leaders[served])].astype(np.float32)
         return Sparse(served, values, len(leaders)).with_values(values)
@@ -94,14 +95,14 @@ def _opens_sealed_skin(link: Link, key: Attribute, target: Mesh) -> bool:
     openings = norm(spans + offsets.at(lips[:, 1]) - offsets.at(lips[:, 0])) - norm(spans)
     if not openings.max(initial=0) > OPENING * norm(offsets.values).max(initial=0):
         return False
-    wrap, ends = anatomy.mesh.moved(link.wrapped), lips[openings.argmax()]
-    if not np.isfinite(around := _way(wrap, ends, np.inf)):
+    wrap, ends = anatomy.mesh.with_vertices(link.wrapped), lips[openings.argmax()]
+    if not np.isfinite(around := _path_length(wrap, ends, np.inf)):
         return False
     flesh = wrap.vertices[ends] + FLESH * around * wrap.normals[ends] * (1 if link.target_mirrored else -1)
-    return _way(target, closest_points(target, flesh).nearest_vertices(target), around) < around / 2
+    return _path_length(target, closest_points(target, flesh).nearest_vertices(target), around) < around / 2
 
 
-def _way(mesh: Mesh, ends: Ints, limit: float) -> float:
+def _path_length(mesh: Mesh, ends: Ints, limit: float) -> float:
     """Along the edges between two vertices."""
     return float(
         dijkstra(length_graph(len(mesh.vertices), mesh.edges, mesh.edge_lengths), indices=ends[0], limit=limit)[ends[1]]

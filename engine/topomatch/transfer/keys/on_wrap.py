@@ -11,7 +11,7 @@ from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm, pair_keys, r
 from topomatch.compute.caching import cached_property
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.affine import Gradients, edge_spans, elastic_weights
-from topomatch.deform.arap import solve_positions, turned_spans
+from topomatch.deform.arap import solve_positions, transform_spans
 from topomatch.files.model import Attribute
 from topomatch.files.sparse import Sparse, Table, incidence
 from topomatch.mesh.core import Mesh
@@ -24,11 +24,11 @@ from topomatch.transfer.wrap.eyeballs import LID_REACH, Ball
 
 # Lengths are in sqrt(area) of the source's skin.
 SMOOTH = 0.02  # over which the wrap's turn and stretch are averaged
-SLACK = 3.0  # times a vertex's offset: over that length it keeps the key's strain rather than the key's offset
-CONTACT = 0.006  # surfaces that lie this near touch
+STRAIN_REACH = 3.0  # times a vertex's offset: over that length it keeps the key's strain rather than the key's offset
+CONTACT_GAP = 0.006  # surfaces that lie this near touch
 CONTACT_STIFFNESS = (2.0, 30.0)  # in edges: of any contact, and of one that shuts
 NEARLY_SHUT = (0.25, 0.4)  # a gap left with the first share of its width is shut, and one with the second is not
-FAINT = 0.001  # a vertex that moves less is corrected less, and one that does not move stays still
+FAINT_OFFSET = 0.001  # a vertex that moves less is corrected less, and one that does not move stays still
 STEPS = 150
 LOCAL = 0.1  # a key that moves a smaller share of the vertices is worked out on its surroundings alone
 
@@ -40,15 +40,15 @@ def keys_on_wrap(link: Link, keys: list[Attribute]) -> dict[Attribute, Sparse]:
     anatomy, leaders = link.wrap.anatomy, link.wrap.leaders
     # A gradient cannot be a reflection, so a mesh that was mirrored since the match is mirrored back meanwhile.
     source_sign, target_sign = (-1 if each else 1 for each in (link.source_mirrored, link.target_mirrored))
-    size = source_sign * np.sqrt(anatomy.mesh.moved(link.source.vertices).area / anatomy.mesh.area)
-    rest = anatomy.mesh.moved(link.source.vertices / size)
+    size = source_sign * np.sqrt(anatomy.mesh.with_vertices(link.source.vertices).area / anatomy.mesh.area)
+    rest = anatomy.mesh.with_vertices(link.source.vertices / size)
     moves = Gradients(rest, elastic_weights(rest), SMOOTH).affine(target_sign * link.wrapped) * target_sign
     scale = target_sign * np.cbrt(np.abs(np.linalg.det(moves))) @ rest.vertex_areas / rest.area
     transfer = _Transfer.of(anatomy, rest, link.wrapped / scale, moves / scale)
 
     offsets = [(own := key.sparse()).with_values(own.values.astype(np.float64) / size) for key in keys]
 
-    def carried(key: Sparse, base: Sparse | None) -> Sparse:
+    def carry(key: Sparse, base: Sparse | None) -> Sparse:
         rows = leaders[key.rows]
         fixes = (
             transfer.correct(key).at(rows)
@@ -58,7 +58,7 @@ def keys_on_wrap(link: Link, keys: list[Attribute]) -> dict[Attribute, Sparse]:
         return key.with_values((rotate(moves[rows], key.values) + scale * fixes).astype(np.float32))
 
     both = zip(offsets, _corrected_keys(anatomy, rest, offsets), strict=True)
-    return dict(zip(keys, in_parallel(lambda each: carried(*each), both), strict=True))
+    return dict(zip(keys, in_parallel(lambda each: carry(*each), both), strict=True))
 
 
 def _corrected_keys(anatomy: Anatomy, rest: Mesh, offsets: list[Sparse]) -> list[Sparse | None]:
@@ -73,7 +73,7 @@ def _corrected_keys(anatomy: Anatomy, rest: Mesh, offsets: list[Sparse]) -> list
         openings.append(Sparse(rows, dot(spans, rest.normals[pairs[rows, 0]]), len(pairs)))
     found, table = list[Sparse | None](), Table(openings)
     for own in openings:
-        depths = own.values[crossed := own.values < -2 * CONTACT]
+        depths = own.values[crossed := own.values < -2 * CONTACT_GAP]
         left = {k: float(norm(each.dense() + depths)) for k, each in table.find(own.rows[crossed]).items()}
         best = min(left, key=left.__getitem__, default=None)
         found.append(offsets[best] if best is not None and left[best] < norm(depths) / 2 else None)
@@ -104,7 +104,7 @@ class _Transfer:
             soft[piece] = False
         skin, own = np.flatnonzero(anatomy.skin), np.flatnonzero(soft & ~anatomy.skin)
         gaps, found = cKDTree(rest.vertices[skin]).query(rest.vertices[own])
-        roots = np.c_[own, skin[found]][gaps < CONTACT]
+        roots = np.c_[own, skin[found]][gaps < CONTACT_GAP]
         return cls(rest, wrapped, moves, elastic_weights(rest), anatomy.skin, soft, roots, anatomy.balls)
 
     def correct(self, key: Sparse) -> Sparse:
@@ -121,7 +121,7 @@ class _Transfer:
         beside = norm(centres - centres.clip(keyed.min(axis=0), keyed.max(axis=0))) < reaches
         balls = [self.balls[k] for k in np.union1d(np.flatnonzero(beside), ball_of[key.rows].indices)]
         roots = self.roots[np.unique(roots_at[key.rows].indices)]
-        touched = np.fromiter(chain.from_iterable(self._tree.query_ball_point(keyed, 1.5 * CONTACT)), np.int64)
+        touched = np.fromiter(chain.from_iterable(self._tree.query_ball_point(keyed, 1.5 * CONTACT_GAP)), np.int64)
         ring = rest.faces[faces_at[key.rows].indices].ravel()
         core = np.unique(np.concatenate([key.rows, ring, roots.ravel(), touched, *(ball.shell for ball in balls)]))
         faces = rest.faces[np.unique(faces_at[core].indices)]
@@ -164,29 +164,31 @@ class _Transfer:
         chosen, keyed = moving[rest.edges].any(axis=1), rest.vertices + offsets
         edges, roots = rest.edges[chosen], self.roots[moving[self.roots].any(axis=1)]
         contacts, closings, firmness = self._contacts(keyed, moving)
-        spans = np.r_[self._strained(edges, keyed), self._changes(roots, keyed), closings]
+        spans = np.r_[self._edge_changes(edges, keyed), self._changes(roots, keyed), closings]
         weights = np.r_[self.weights[chosen], np.full(len(roots), CONTACT_STIFFNESS[0]), firmness]
         used, links = np.unique(np.r_[edges, roots, contacts], return_inverse=True)
-        pulls = (rest.vertex_areas[used] + TINY_AREA) / (SLACK * lengths[used] + FAINT / 100) ** 2
+        pulls = (rest.vertex_areas[used] + TINY_AREA) / (STRAIN_REACH * lengths[used] + FAINT_OFFSET / 100) ** 2
         goals, solved = turned[used], turned.copy()
         solved[used] = solve_positions(links.reshape(-1, 2), weights, spans, pulls, 0 * goals, goals, goals, STEPS)
         for ball in self.balls:
             solved += ball.lifts(keyed, self.wrapped + solved, self.soft)
-        return (solved - turned) * np.minimum(lengths / FAINT, 1)[:, None]
+        return (solved - turned) * np.minimum(lengths / FAINT_OFFSET, 1)[:, None]
 
     def _details(self, edges: Ints) -> Floats:
         """What the wrap has added to each edge beyond the smooth moves."""
-        return edge_spans(edges, self.wrapped) - turned_spans(edges, edge_spans(edges, self.rest.vertices), self.moves)
+        return edge_spans(edges, self.wrapped) - transform_spans(
+            edges, edge_spans(edges, self.rest.vertices), self.moves
+        )
 
     def _changes(self, edges: Ints, keyed: Floats) -> Floats:
         """What the key adds to each edge, under the smooth moves."""
-        return turned_spans(edges, edge_spans(edges, keyed - self.rest.vertices), self.moves)
+        return transform_spans(edges, edge_spans(edges, keyed - self.rest.vertices), self.moves)
 
-    def _strained(self, edges: Ints, keyed: Floats) -> Floats:
+    def _edge_changes(self, edges: Ints, keyed: Floats) -> Floats:
         """What the key adds to each edge of the wrap. The wrap's details turn with the surface."""
         turns = self.moves @ local_similarities(edges, self.rest.vertices, keyed, 1) @ self._inverses
         details = self._details(edges)
-        return self._changes(edges, keyed) + turned_spans(edges, details, turns) - details
+        return self._changes(edges, keyed) + transform_spans(edges, details, turns) - details
 
     @cached_property
     def _inverses(self) -> Floats:
@@ -197,13 +199,13 @@ class _Transfer:
 
         A gap that the key narrows loses the width that the wrap has added, up to its own. One nearly closed shuts.
         """
-        skin, normals = np.flatnonzero(self.skin), self.rest.moved(keyed).normals
+        skin, normals = np.flatnonzero(self.skin), self.rest.with_vertices(keyed).normals
         chosen = np.flatnonzero(moving[skin])
-        pairs = skin[slits(keyed[skin], normals[skin], chosen, CONTACT)] if len(chosen) else self.roots[:0]
+        pairs = skin[slits(keyed[skin], normals[skin], chosen, CONTACT_GAP)] if len(chosen) else self.roots[:0]
         before, after = (edge_spans(pairs, points) for points in (self.rest.vertices, keyed))
         changes, left = self._changes(pairs, keyed), norm(after) / (norm(before) + 1e-12)
         ways, shut = unit(before), np.interp(left, NEARLY_SHUT, (1, 0))
         extras = self._details(pairs) * np.maximum(1 - left, shut)[:, None]
         extras *= np.minimum(norm(changes) / (norm(extras) + 1e-12), 1)[:, None]
-        widths = turned_spans(pairs, ways * (shut * np.maximum(dot(after, ways), 0))[:, None], self.moves)
+        widths = transform_spans(pairs, ways * (shut * np.maximum(dot(after, ways), 0))[:, None], self.moves)
         return pairs, changes - extras - widths, np.interp(shut, (0, 1), CONTACT_STIFFNESS)

@@ -13,7 +13,7 @@ SAME = 1e-5  # within this, a vertex of a piece is one of the body's own
 AFLOAT = 0.03  # a piece that comes no nearer to the skin does not lie on it
 SUNK = 0.012  # deeper than this, a piece is within the body
 STRETCHED = 3.0  # times its length, with the two bodies at one size
-DOUBTFUL = 0.35  # confidence; a region that failed a check of the match has a third
+LOW_CONFIDENCE = 0.35  # confidence; a region that failed a check of the match has a third
 NOTABLE = 0.1  # share of a piece that a fault must have
 
 
@@ -23,7 +23,7 @@ def warn_of_faults(names: list[str], worn: Worn, wearer: Wearer, points: Floats,
     sunk = heights_over(skin, closest_points(skin, points), points) < np.minimum(worn.heights, 0) - SUNK
     before, after = (norm(np.subtract(*each[edges.T])) for each in (worn.points, points))
     torn = np.bincount(edges[after > STRETCHED * before + SUNK].ravel(), minlength=len(points)) > 0
-    unsure = worn.feet.read(worn.body, confidence) < DOUBTFUL
+    unsure = worn.feet.read(worn.body, confidence) < LOW_CONFIDENCE
     for name, own in zip(names, members_of(worn.objects), strict=True):
         piece, areas, heights = f"“{name}”" if name else "A piece", worn.proxy.areas[own], worn.heights[own]
         if heights.min() > AFLOAT or _share(heights < -SUNK, areas) > NOTABLE:

@@ -8,13 +8,13 @@ from scipy.sparse import csr_matrix, diags, identity, vstack
 from topomatch.compute.arrays import Floats, dot, norm, rotate, unit
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, random_points
-from topomatch.transfer.outfit.proxy import CELL
+from topomatch.transfer.outfit.proxy import PROXY_CELL
 from topomatch.transfer.outfit.stiff import Freedom
-from topomatch.transfer.outfit.worn import FACING, Worn, heights_over, rows_of
+from topomatch.transfer.outfit.worn import COVER_COSINE, Worn, heights_over, rows_of
 
 # In sqrt(area).
 FLUSH, CLEAR = 0.0007, 0.004  # what lay on the skin is lifted this far; a gap wider than that may close to it
-COVERED = 0.1  # skin that was so much farther from a point than the nearest skin is not beneath it: a hand on a hip
+BENEATH_GAP = 0.1  # skin that was so much farther from a point than the nearest skin is not beneath it: a hand on a hip
 SPREAD = 0.03  # a lift fades over this length
 # The stiffness of a contact, where an edge has about 0.6. Broad contacts first let a firm thing grow as a whole. It may
 # then bend round those that are left: a hat should not swell to clear an ear.
@@ -31,7 +31,7 @@ class Wearer:
     landings: Floats
 
 
-def cleared(worn: Worn, wearer: Wearer, points: Floats, moves: Floats, stiff: Freedom, supple: Freedom) -> Floats:
+def lift_clear(worn: Worn, wearer: Wearer, points: Floats, moves: Floats, stiff: Freedom, supple: Freedom) -> Floats:
     """The nodes' ``points``, lifted smoothly. Layers are tied together, and so keep their order."""
     skin, samples = wearer.mesh, _samples(worn.proxy.mesh)
     before, outwards = samples @ worn.points, unit(samples @ rotate(moves, worn.outwards))
@@ -45,9 +45,9 @@ def cleared(worn: Worn, wearer: Wearer, points: Floats, moves: Floats, stiff: Fr
         feet = closest_points(skin, places)
         spare[near] = heights_over(skin, feet, places) - wanted[near]
         normals = unit(feet.read(skin, skin.normals))
-        beneath = norm(feet.read(skin, wearer.landings) - before[near]) < np.abs(had[near]) + COVERED
+        beneath = norm(feet.read(skin, wearer.landings) - before[near]) < np.abs(had[near]) + BENEATH_GAP
         facing = dot(outwards[near], normals)
-        touching = (spare[near] < 0) & beneath & (facing > FACING)
+        touching = (spare[near] < 0) & beneath & (facing > COVER_COSINE)
         # Halfway between the two normals: along the skin's alone, cloth would be drawn apart round a knee.
         lifts = (-spare[near, None] * (outwards[near] + normals))[touching] / (1 + facing[touching, None])
         held = samples[near[touching]]
@@ -59,5 +59,5 @@ def cleared(worn: Worn, wearer: Wearer, points: Floats, moves: Floats, stiff: Fr
 def _samples(mesh: Mesh) -> csr_matrix:
     """Rows that take the nodes to themselves, and to points within the faces, which may be large."""
     count = len(mesh.vertices)
-    within = random_points(mesh, min(1 + int(mesh.area / CELL**2), MOST_SAMPLES), np.random.default_rng(0))
+    within = random_points(mesh, min(1 + int(mesh.area / PROXY_CELL**2), MOST_SAMPLES), np.random.default_rng(0))
     return vstack([identity(count), rows_of(mesh.faces[within.faces], within.weights, count)]).tocsr()

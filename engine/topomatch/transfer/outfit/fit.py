@@ -12,16 +12,16 @@ from topomatch.files.load import MeshLike, load_model, triangles
 from topomatch.files.model import Model
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, Origin
-from topomatch.mesh.manifold import flipped, welded, wrongly_wound
-from topomatch.result.carry import carried
+from topomatch.mesh.manifold import flip_faces, weld_seams, wrongly_wound
+from topomatch.result.carry import carry_points
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
 from topomatch.transfer.link import Link
 from topomatch.transfer.moving import move_model
+from topomatch.transfer.outfit.bind import bind_pieces
 from topomatch.transfer.outfit.checks import SAME, warn_of_faults
 from topomatch.transfer.outfit.clearance import Wearer
-from topomatch.transfer.outfit.dressed import dressed
-from topomatch.transfer.outfit.follow import refitted
+from topomatch.transfer.outfit.follow import refit_nodes
 from topomatch.transfer.outfit.proxy import Proxy
 from topomatch.transfer.outfit.worn import Worn
 
@@ -36,27 +36,29 @@ def fit_pieces(
     If the ``target`` has weights, they take those and its skeleton. Either body may have been posed since the match.
     """
     given, link = load_model(pieces, "The file of pieces"), Link.of(match, source, target)
-    a, b = match.a.moved(link.source.vertices), match.b.moved(link.target.vertices)
+    a, b = match.a.with_vertices(link.source.vertices), match.b.with_vertices(link.target.vertices)
     if link.source_mirrored != link.target_mirrored:
         raise TopoMatchError("One of the bodies was mirrored since the match. Match again.")
     wrapped = Link.of(match, source, None).wrapped
     if norm(b.vertices - match.b.vertices).max() > SAME * np.sqrt(b.area):
-        wrapped = carried(Skin(welded(match.b)[0], b.vertices, np.full(len(b.vertices), Origin.SEEN)), wrapped)[0]
+        wrapped = carry_points(
+            Skin(weld_seams(match.b)[0], b.vertices, np.full(len(b.vertices), Origin.SEEN)), wrapped
+        )[0]
 
-    old, new = Frame.of(a), Frame.of(a.moved(wrapped))
-    whole, leaders = welded(old.to_unit(triangles(given)))
+    old, new = Frame.of(a), Frame.of(a.with_vertices(wrapped))
+    whole, leaders = weld_seams(old.to_unit(triangles(given)))
     kept, rows = np.unique(leaders, return_inverse=True)
     proxy = Proxy.of(whole if len(kept) == len(rows) else Mesh(whole.vertices[kept], rows[whole.faces]))
     names, objects = _objects(given, proxy.nodes[rows])
     worn = Worn(proxy, _bare(_outward(old.to_unit(a)), proxy.fine), objects)
     wearer = Wearer(_outward(new.to_unit(b)), match.points_on_a.read(match.a, worn.body.vertices))
-    places, moves = refitted(worn, (wrapped - new.origin) / new.size, wearer)
+    places, moves = refit_nodes(worn, (wrapped - new.origin) / new.size, wearer)
     warn_of_faults(names, worn, wearer, places, match.confidence_a)
 
-    points, moves = proxy.refined(places, moves)
+    points, moves = proxy.refine(places, moves)
     model = move_model(given, points[rows] * new.size + new.origin, moves[rows] * new.size / old.size)
     if weights := link.target.with_role("weight"):
-        return dressed(replace(link.target, attributes=tuple(weights)), model, influences)
+        return bind_pieces(replace(link.target, attributes=tuple(weights)), model, influences)
     warn_of_left_out(given)
     if given.skeleton:
         warn("The target has no rig, so the pieces have lost their skeleton. Rig it first to keep them animated.")
@@ -73,8 +75,8 @@ def _objects(model: Model, nodes: Ints) -> tuple[list[str], Ints]:
 
 
 def _outward(mesh: Mesh) -> Mesh:
-    whole = welded(mesh)[0]
-    return flipped(whole, wrongly_wound(whole))
+    whole = weld_seams(mesh)[0]
+    return flip_faces(whole, wrongly_wound(whole))
 
 
 def _bare(body: Mesh, pieces: Mesh) -> Mesh:

@@ -5,9 +5,9 @@ from scipy.sparse import diags
 
 from topomatch.compute.arrays import Floats, Mask, dot, norm, rotate, unit
 from topomatch.deform.arap import nearest_rotations
-from topomatch.mesh.laplace import factorised
+from topomatch.mesh.laplace import factorise
 from topomatch.result.carry import local_similarities
-from topomatch.transfer.outfit.clearance import Wearer, cleared
+from topomatch.transfer.outfit.clearance import Wearer, lift_clear
 from topomatch.transfer.outfit.stiff import GRIP, Freedom, firm_nodes, means, rigid_nodes, things_of
 from topomatch.transfer.outfit.worn import Worn
 
@@ -17,20 +17,20 @@ TURNING = 0.25  # share of its hold by which the skin turns a node, so that turn
 ROUNDS = 3
 
 
-def refitted(worn: Worn, wrapped: Floats, wearer: Wearer) -> tuple[Floats, Floats]:
+def refit_nodes(worn: Worn, wrapped: Floats, wearer: Wearer) -> tuple[Floats, Floats]:
     """The nodes' places on the body whose vertices are ``wrapped``, and the linear map (n, 3, 3) of each."""
     things = things_of(worn)
     rigid = rigid_nodes(worn, things)
-    points, moves, holds = _followed(worn, wrapped, rigid)
+    points, moves, holds = _follow_skin(worn, wrapped, rigid)
     firm = firm_nodes(worn, things, points)
     stiff, supple = (Freedom.of(worn, things, rigid, each) for each in (firm, np.zeros_like(firm)))
     moves[rigid] = _similarities(means(things, holds, _with_scales(moves))[rigid])
     turned = rotate(moves, worn.points) * rigid[:, None]
     points = turned + stiff.nearest(points - turned, np.where(rigid, holds * GRIP**2, worn.proxy.areas))
-    return cleared(worn, wearer, points, moves, stiff, supple), moves
+    return lift_clear(worn, wearer, points, moves, stiff, supple), moves
 
 
-def _followed(worn: Worn, wrapped: Floats, rigid: Mask) -> tuple[Floats, Floats, Floats]:
+def _follow_skin(worn: Worn, wrapped: Floats, rigid: Mask) -> tuple[Floats, Floats, Floats]:
     """Places and similarities, and the holds that are left once the skin that would tear a piece has let go."""
     body, springs, holds = worn.body, worn.springs, worn.holds
     skin_moves = _with_scales(worn.feet.read(body, local_similarities(body.edges, body.vertices, wrapped)))
@@ -39,12 +39,10 @@ def _followed(worn: Worn, wrapped: Floats, rigid: Mask) -> tuple[Floats, Floats,
     feet, pushed = worn.feet.read(body, wrapped), np.zeros(len(holds), bool)
     away = unit(rotate(skin_moves[:, :9].reshape(-1, 3, 3), worn.offsets))
     for _ in range(ROUNDS):
-        moves = _similarities(
-            factorised(membrane + diags(TURNING * holds)).solve(TURNING * holds[:, None] * skin_moves)
-        )
+        moves = _similarities(factorise(membrane + diags(TURNING * holds)).solve(TURNING * holds[:, None] * skin_moves))
         spans = rotate((ends @ moves.reshape(-1, 9)).reshape(-1, 3, 3), springs @ worn.points)
         goals = feet + rotate(moves, worn.offsets)
-        points = factorised(membrane + diags(holds)).solve(springs.T @ spans + holds[:, None] * goals)
+        points = factorise(membrane + diags(holds)).solve(springs.T @ spans + holds[:, None] * goals)
         pushed |= ~(worn.askew | rigid) & (worn.heights > STRAY) & (dot(points - feet, away) < 0)
         holds = worn.holds / (1 + (norm(points - goals) / STRAY) ** 2) + pushed * worn.proxy.areas / PUSHED**2
     return points, moves, holds

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags, identity
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm, sum_by
-from topomatch.mesh.laplace import factorised
+from topomatch.mesh.laplace import factorise
 from topomatch.transfer.outfit.worn import Worn, rows_of
 
 # In sqrt(area). The radius of a part is the root of its mean square distance from its centre.
@@ -36,7 +36,7 @@ class Freedom:
     def solve(self, system: csr_matrix, forces: Floats) -> Floats:
         """The motion (n, 3) within this freedom that best balances the forces."""
         reduced = self.basis.T @ system @ self.basis + 1e-12 * identity(self.basis.shape[1])  # a part may be flat
-        return self.basis @ factorised(reduced).solve(self.basis.T @ forces)
+        return self.basis @ factorise(reduced).solve(self.basis.T @ forces)
 
     def nearest(self, motion: Floats, weights: Floats) -> Floats:
         """The motion within this freedom that is nearest to any other, by weighted squares."""

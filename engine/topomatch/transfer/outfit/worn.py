@@ -10,7 +10,7 @@ from topomatch.compute.caching import cached_property
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.geodesic import length_graph
-from topomatch.transfer.outfit.proxy import CELL, Proxy
+from topomatch.transfer.outfit.proxy import PROXY_CELL, Proxy
 
 # In sqrt(area). A node follows the skin as averaged over SNUG + BLUR * gap * (1 + gap / LOOSE).
 SNUG, BLUR, LOOSE = 0.005, 1.5, 0.05
@@ -18,7 +18,7 @@ BENDING = 0.02  # a piece resists bends that are narrower than this, so that it 
 ASKEW = 0.03  # share of its hold that is left to a node that does not face as the skin does
 EDGE_RANGE = 0.02, 5.0  # of an edge's stiffness, where one of an even mesh has 0.6
 LAYERED = 0.004  # sqrt(area); layers that are closer are tied no more firmly
-FACING = 0.3  # least cosine between the skin and what covers it
+COVER_COSINE = 0.3  # least cosine between the skin and what covers it
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Worn:
     @cached_property
     def askew(self) -> Mask:
         """The nodes that do not face as the nearest skin does, such as those of a sleeve that hangs by the trunk."""
-        return self.sides * dot(self.proxy.mesh.normals, self.skin_normals) < FACING
+        return self.sides * dot(self.proxy.mesh.normals, self.skin_normals) < COVER_COSINE
 
     @cached_property
     def outwards(self) -> Floats:
@@ -99,7 +99,7 @@ class Worn:
         """Against a motion (n, 3) of the nodes that stretches the springs or bends the surface."""
         along = self.springs[: len(self.proxy.edges)]
         laplacian = along.T @ along
-        bending = laplacian @ diags(BENDING**2 / np.maximum(self.proxy.areas, CELL**2 / 2)) @ laplacian
+        bending = laplacian @ diags(BENDING**2 / np.maximum(self.proxy.areas, PROXY_CELL**2 / 2)) @ laplacian
         return (self.springs.T @ self.springs + bending).tocsr()
 
 

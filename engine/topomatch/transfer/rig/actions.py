@@ -10,24 +10,24 @@ OWN_POSE = "Own Pose"
 AT_REST = {"translation": np.zeros((1, 3)), "rotation": np.array([[0.0, 0, 0, 1]])}
 
 
-def carried_actions(fitted: Skeleton, motions: Floats) -> tuple[Action, ...]:
+def retarget_actions(fitted: Skeleton, motions: Floats) -> tuple[Action, ...]:
     """Its source's actions, which start from the pose that the ``motions`` (b, 4, 4) give, with travel to scale."""
     bases, scale = _bases(fitted, motions), 1.0 if fitted.placed is None else norm(fitted.placed[:3, 0])
     moved = np.flatnonzero(np.abs(bases - np.eye(4)).max(axis=(1, 2)) > 1e-6).tolist()
     turns = [quaternion_product(each) for each in Rotation.from_matrix(bases[:, :3, :3]).as_quat(canonical=True)]
 
-    def corrected(track: Track) -> Track:
+    def correct(track: Track) -> Track:
         turn, shift = bases[track.bone, :3, :3], bases[track.bone, :3, 3]
         if track.path == "rotation":
             return track.transform(turns[track.bone])
         return track.transform(scale * turn, shift) if track.path == "translation" else track
 
-    def completed(action: Action) -> list[Track]:
+    def complete(action: Action) -> list[Track]:
         keyed = {(track.bone, track.path) for track in action.tracks}
         still = ((bone, path) for bone in moved for path in AT_REST if (bone, path) not in keyed)
         return [*action.tracks, *(Track(bone, path, np.zeros(1), AT_REST[path]) for bone, path in still)]
 
-    return tuple(Action(action.name, tuple(map(corrected, completed(action)))) for action in fitted.actions)
+    return tuple(Action(action.name, tuple(map(correct, complete(action)))) for action in fitted.actions)
 
 
 def own_pose(fitted: Skeleton) -> Action:

@@ -7,34 +7,36 @@ from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.volume import winding_numbers
 from topomatch.result.carry import similarity
-from topomatch.transfer.rig.flesh import Flesh
+from topomatch.transfer.rig.skinned import SkinnedMesh
 
 STRAY_WEIGHT = 1e-3  # of skin that a joint's bones do not move; it decides only where they move none
 INWARD_STEPS = (0.3, 0.6, 1.0)  # of the way to the middle of its ring of skin, that a joint outside the limb tries
 
 
-def placed_ends(flesh: Flesh, posed: Floats, trust: Floats, wanted: Ints) -> Floats:
+def place_ends(skinned: SkinnedMesh, posed: Floats, trust: Floats, wanted: Ints) -> Floats:
     """The ends (2b, 3) with the ``wanted`` ones moved. Each keeps its place within the ring of skin around it.
 
     ``posed`` are the vertices on the target, and ``trust`` is how much each counts.
     """
-    rest, count, parents = flesh.mesh.vertices, len(flesh.deforms), flesh.skeleton.parents
-    placed, middles, areas = flesh.ends.copy(), flesh.ends.copy(), flesh.mesh.vertex_areas * trust
-    for joint in np.unique(flesh.joints[wanted]):
-        members = np.flatnonzero(flesh.joints == joint)
+    rest, count, parents = skinned.mesh.vertices, len(skinned.deforms), skinned.skeleton.parents
+    placed, middles, areas = skinned.ends.copy(), skinned.ends.copy(), skinned.mesh.vertex_areas * trust
+    for joint in np.unique(skinned.joints[wanted]):
+        members = np.flatnonzero(skinned.joints == joint)
         heads = members[members < count]
-        bones = list({*(members % count), *parents[heads], *(flesh.tree.get(k, -1) for k in heads)} - {-1})
-        weights, point = areas * (STRAY_WEIGHT + flesh.weights[:, bones].sum(axis=1)), flesh.ends[members[0]]
+        bones = list({*(members % count), *parents[heads], *(skinned.tree.get(k, -1) for k in heads)} - {-1})
+        weights, point = areas * (STRAY_WEIGHT + skinned.weights[:, bones].sum(axis=1)), skinned.ends[members[0]]
         gaps = norm(rest - point)
         own = weights > 0.2 * areas if (weights > 0.2 * areas).any() else areas > 0
-        reach = 1.5 * np.quantile(gaps[own], 0.02) + 0.005 * flesh.size
+        reach = 1.5 * np.quantile(gaps[own], 0.02) + 0.005 * skinned.size
         near = gaps < 4 * reach
         move, before, after = similarity(rest[near], posed[near], weights[near] * gaussian_falloff(gaps[near], reach))
         placed[members], middles[members] = after + move @ (point - before), after
-    return _kept_inside(placed, middles, winding_numbers(flesh.mesh, flesh.ends) > 0.5, flesh.mesh.moved(posed))
+    return _keep_inside(
+        placed, middles, winding_numbers(skinned.mesh, skinned.ends) > 0.5, skinned.mesh.with_vertices(posed)
+    )
 
 
-def _kept_inside(points: Floats, middles: Floats, was_inside: Floats, mesh: Mesh) -> Floats:
+def _keep_inside(points: Floats, middles: Floats, was_inside: Floats, mesh: Mesh) -> Floats:
     trials = points + np.array([0, *INWARD_STEPS])[:, None, None] * (middles - points)
     inside = winding_numbers(mesh, trials.reshape(-1, 3)).reshape(len(trials), -1) > 0.5
     return trials[inside.argmax(axis=0) * was_inside, np.arange(len(points))]

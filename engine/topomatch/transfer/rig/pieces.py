@@ -8,27 +8,27 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Ints, Mask, components, sum_by
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph, nearest_sources
-from topomatch.mesh.holes import faired
+from topomatch.mesh.holes import fair
 
 CLOTH_BLEND = 0.07  # sqrt(area) on each side over which cloth passes from one limb to another
-BODY = 0.6  # share of the area; a larger piece is the body, whatever its weights
-TINY = 0.002  # share of the area; a smaller piece, such as an eye or a button, is rigid
+BODY_SHARE = 0.6  # share of the area; a larger piece is the body, whatever its weights
+RIGID_SHARE = 0.002  # share of the area; a smaller piece, such as an eye or a button, is rigid
 PROP, UNSURE = 0.08, 0.35  # so is a piece below that share whose mean confidence is below this: a sword or a shield
 HEAD_SHARE = 0.6  # a piece with more of its weight on the head is all the head's
 HAIR = 0.15  # share of the area; so is a smaller one whose top is on the head, unless it is skin
 ANCHOR = 0.15  # share of a piece by which it is held
 
 
-def draped(mesh: Mesh, weights: Floats, torn: Ints, size: float) -> Floats:
+def drape_weights(mesh: Mesh, weights: Floats, torn: Ints, size: float) -> Floats:
     """Weights (n, b) that pass smoothly across the ``torn`` edges (k, 2), so that a skirt does not split."""
     if not len(torn):
         return weights
     reach = nearest_sources(length_graph(len(weights), mesh.edges, mesh.edge_lengths), np.unique(torn))[1]
     pieces, free = components(len(weights), mesh.edges), reach < CLOTH_BLEND * size
-    return faired(mesh, weights, free & (np.bincount(pieces, ~free) > 0)[pieces]).astype(np.float32)
+    return fair(mesh, weights, free & (np.bincount(pieces, ~free) > 0)[pieces]).astype(np.float32)
 
 
-def held_whole(mesh: Mesh, weights: Floats, holders: Mask, size: float) -> Floats:
+def hold_whole(mesh: Mesh, weights: Floats, holders: Mask, size: float) -> Floats:
     """Weights (n, b) in which a prop that is mostly on one of the ``holders``, such as a hand's slot, is all on it."""
     pieces = components(len(weights), mesh.edges)
     areas = sum_by(pieces, mesh.vertex_areas[:, None] * weights, pieces.max() + 1)
@@ -48,12 +48,12 @@ def rigid_pieces(
     pieces, areas, weights = components(len(weights), mesh.edges), mesh.vertex_areas, weights.copy()
     shares, order = np.bincount(pieces, areas) / size**2, np.argsort(pieces, kind="stable")
     for piece, own in enumerate(np.split(order, np.cumsum(np.bincount(pieces))[:-1])):
-        if not shares[piece] or shares[piece] > BODY or settled[own].mean() > 0.5:
+        if not shares[piece] or shares[piece] > BODY_SHARE or settled[own].mean() > 0.5:
             continue
         mean, on_head = areas[own] / areas[own].sum(), weights[own][:, head].sum(axis=1)
         top = mesh.vertices[own, up] >= np.quantile(mesh.vertices[own, up], 1 - ANCHOR)
         hangs = shares[piece] < HAIR and on_head[top].mean() > 0.8 and mean @ on_skin[own] < 0.5
-        if shares[piece] < TINY and mean @ on_skin[own] < 0.9 and not hangs:
+        if shares[piece] < RIGID_SHARE and mean @ on_skin[own] < 0.9 and not hangs:
             weights[own] = mean @ weights[own]
         elif hangs or mean @ on_head > HEAD_SHARE:
             weights[own] *= np.isin(np.arange(weights.shape[1]), head)

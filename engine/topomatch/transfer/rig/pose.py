@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from topomatch.compute.arrays import Floats, dot, norm, unit
 from topomatch.deform.arap import nearest_rotations
 from topomatch.deform.articulate import least_rotation
-from topomatch.transfer.rig.flesh import FLOOR, Flesh, segment_distances
+from topomatch.transfer.rig.skinned import FLOOR_HEIGHT, SkinnedMesh, segment_distances
 
 # The turns that are taken for shape. A bone on the plane of symmetry can differ in shape only by its pitch.
 PITCH_SLACK, TWIST_SLACK, MIDDLE_SLACK = np.radians([10, 22, 3])
@@ -21,93 +21,95 @@ SQUARE_SLACK, UPRIGHT_SLACK = np.radians([12, 35])  # within which a figure is t
 LEAST_TRUST = 0.45  # a bone whose skin is matched less surely, such as a finger in a mitten, turns with its parent
 
 
-def heading(flesh: Flesh, posed: Floats, lateral: tuple[Floats, Floats] | None) -> Floats:
+def heading(skinned: SkinnedMesh, posed: Floats, lateral: tuple[Floats, Floats] | None) -> Floats:
     """The rotation of the figure as a whole. ``lateral`` are the normals of both planes of symmetry, if there are."""
-    trunk = [flesh.hips]
-    for bone, parent in flesh.tree.items():
-        trunk += [bone] * (parent in trunk and not _is_slender(flesh, bone))
-    turn, up = _skin_rotation(flesh, posed, flesh.weights[:, trunk].sum(axis=1))[0], np.eye(3)[flesh.skeleton.up]
+    trunk = [skinned.hips]
+    for bone, parent in skinned.tree.items():
+        trunk += [bone] * (parent in trunk and not _is_slender(skinned, bone))
+    turn, up = _skin_rotation(skinned, posed, skinned.weights[:, trunk].sum(axis=1))[0], np.eye(3)[skinned.skeleton.up]
     stands = np.round(turn @ up) if abs(turn @ up).max() > np.cos(UPRIGHT_SLACK) else turn @ up
     turn = least_rotation(turn @ up, stands) @ turn
     if lateral:
         return least_rotation(turn @ lateral[0], lateral[1]) @ turn
     square = nearest_rotations(np.round(turn)[None])[0]
-    return square if norm(_between(square, turn)) < SQUARE_SLACK else turn
+    return square if norm(_rotation_between(square, turn)) < SQUARE_SLACK else turn
 
 
-def bone_turns(flesh: Flesh, posed: Floats, trust: Floats, ends: Floats, whole: Floats) -> dict[int, Floats]:
+def bone_turns(skinned: SkinnedMesh, posed: Floats, trust: Floats, ends: Floats, whole: Floats) -> dict[int, Floats]:
     """For the skin ``posed`` on the target, the ``ends`` placed there, and the ``heading``."""
-    turns, planted = {-1: whole}, _planted(flesh, posed)
-    for bone, parent in flesh.tree.items():
-        skin, turns[bone] = flesh.skin(bone), turns[parent]
-        if len(skin) < 4 or (parent >= 0 and trust[skin].mean() < LEAST_TRUST and not _is_limb(flesh, bone)):
+    turns, planted = {-1: whole}, _planted_bones(skinned, posed)
+    for bone, parent in skinned.tree.items():
+        skin, turns[bone] = skinned.skin(bone), turns[parent]
+        if len(skin) < 4 or (parent >= 0 and trust[skin].mean() < LEAST_TRUST and not _is_limb(skinned, bone)):
             continue
-        turn, misfit = _skin_rotation(flesh, posed, flesh.weights[:, bone] ** 2 * trust)
-        if _is_slender(flesh, bone) and bone not in flesh.feet:
-            old, new = (unit(points[flesh.aim(bone)] - points[bone]) for points in (flesh.ends, ends))
+        turn, misfit = _skin_rotation(skinned, posed, skinned.weights[:, bone] ** 2 * trust)
+        if _is_slender(skinned, bone) and bone not in skinned.feet:
+            old, new = (unit(points[skinned.aim(bone)] - points[bone]) for points in (skinned.ends, ends))
             aimed, untwisted = (least_rotation(each @ old, new) @ each for each in (turn, turns[parent]))
-            turn = Rotation.from_rotvec(_beyond(_between(untwisted, aimed), TWIST_SLACK))
+            turn = Rotation.from_rotvec(_apply_dead_zone(_rotation_between(untwisted, aimed), TWIST_SLACK))
             turn, pitch, other = untwisted @ turn.as_matrix(), 0.0, 0.0
         else:
             pitch = PITCH_SLACK + MISFIT_SLACK * misfit
-            in_middle = flesh.mirror and abs(flesh.mirror.heights(flesh.ends[bone])) < 0.005 * flesh.size
+            in_middle = skinned.mirror and abs(skinned.mirror.heights(skinned.ends[bone])) < 0.005 * skinned.size
             other = MIDDLE_SLACK * (1 + 4 * misfit) if in_middle else pitch / 2
         pitch = PLANTED_SLACK if bone in planted else pitch
-        prior = min((whole, turns[parent]), key=lambda each: norm(_between(each, turn)) - pitch * (each is whole) / 2)
-        change, lateral = _between(prior, turn), flesh.mirror.normal if flesh.mirror else np.zeros(3)
+        prior = min(
+            (whole, turns[parent]), key=lambda each: norm(_rotation_between(each, turn)) - pitch * (each is whole) / 2
+        )
+        change, lateral = _rotation_between(prior, turn), skinned.mirror.normal if skinned.mirror else np.zeros(3)
         nod = change @ lateral * lateral
-        change = _beyond(nod, pitch) + _beyond(change - nod, other if flesh.mirror else pitch)
+        change = _apply_dead_zone(nod, pitch) + _apply_dead_zone(change - nod, other if skinned.mirror else pitch)
         turns[bone] = prior @ Rotation.from_rotvec(change).as_matrix()
     return turns
 
 
-def _planted(flesh: Flesh, posed: Floats) -> set[int]:
+def _planted_bones(skinned: SkinnedMesh, posed: Floats) -> set[int]:
     """The bones of each foot that is flat on the target's floor.
 
     For an animal that stands, also its legs, which would not all reach the floor in another's stance.
     """
-    up, animal, planted = flesh.skeleton.up, len(flesh.legs) > 2, set[int]()
-    levels = posed[:, up] - posed[flesh.mesh.vertex_areas > 0, up].min()
-    for ankle, leg in flesh.legs.items():
-        foot = [bone for bone in flesh.feet if bone == ankle or flesh.ancestors[bone, ankle]]
-        skin = np.concatenate([flesh.skin(bone) for bone in foot])
-        sole = skin[flesh.mesh.vertices[skin, up] <= np.quantile(flesh.mesh.vertices[skin, up], 0.2)]
-        if np.quantile(levels[sole], 0.0 if animal else 0.7) < FLOOR / 2 * levels.max():
+    up, animal, planted = skinned.skeleton.up, len(skinned.legs) > 2, set[int]()
+    levels = posed[:, up] - posed[skinned.mesh.vertex_areas > 0, up].min()
+    for ankle, leg in skinned.legs.items():
+        foot = [bone for bone in skinned.feet if bone == ankle or skinned.ancestors[bone, ankle]]
+        skin = np.concatenate([skinned.skin(bone) for bone in foot])
+        sole = skin[skinned.mesh.vertices[skin, up] <= np.quantile(skinned.mesh.vertices[skin, up], 0.2)]
+        if np.quantile(levels[sole], 0.0 if animal else 0.7) < FLOOR_HEIGHT / 2 * levels.max():
             planted |= {*foot, *leg * animal}
     return planted
 
 
-def _slenderness(flesh: Flesh, bone: int) -> float:
-    start, end = flesh.ends[[bone, flesh.aim(bone)]]
-    radius = np.median(segment_distances(flesh.mesh.vertices[flesh.skin(bone)], start, end))
+def _slenderness(skinned: SkinnedMesh, bone: int) -> float:
+    start, end = skinned.ends[[bone, skinned.aim(bone)]]
+    radius = np.median(segment_distances(skinned.mesh.vertices[skinned.skin(bone)], start, end))
     return float(norm(end - start) / (radius + 1e-300))
 
 
-def _is_slender(flesh: Flesh, bone: int) -> bool:
-    return _slenderness(flesh, bone) > SLENDER
+def _is_slender(skinned: SkinnedMesh, bone: int) -> bool:
+    return _slenderness(skinned, bone) > SLENDER
 
 
-def _is_limb(flesh: Flesh, bone: int) -> bool:
-    return bool(norm(flesh.ends[flesh.aim(bone)] - flesh.ends[bone]) > 0.05 * flesh.size)
+def _is_limb(skinned: SkinnedMesh, bone: int) -> bool:
+    return bool(norm(skinned.ends[skinned.aim(bone)] - skinned.ends[bone]) > 0.05 * skinned.size)
 
 
-def _skin_rotation(flesh: Flesh, posed: Floats, weights: Floats) -> tuple[Floats, float]:
+def _skin_rotation(skinned: SkinnedMesh, posed: Floats, weights: Floats) -> tuple[Floats, float]:
     """And the misfit that is left, as a share of the skin's extent."""
-    shares = weights * flesh.mesh.vertex_areas
+    shares = weights * skinned.mesh.vertex_areas
     own = np.flatnonzero(shares)
     shares = shares[own] / shares.sum()
-    old, new = (points[own] - shares @ points[own] for points in (flesh.mesh.vertices, posed))
+    old, new = (points[own] - shares @ points[own] for points in (skinned.mesh.vertices, posed))
     covariance = (new * shares[:, None]).T @ old
     turn = nearest_rotations(covariance[None])[0]
     likeness = (turn * covariance).sum() ** 2 / (shares @ dot(old, old) * (shares @ dot(new, new)) + 1e-300)
     return turn, float(np.sqrt(max(1 - likeness, 0)))
 
 
-def _between(first: Floats, second: Floats) -> Floats:
+def _rotation_between(first: Floats, second: Floats) -> Floats:
     """The rotation vector from one turn to another, in the source's rest pose."""
     return Rotation.from_matrix(first.T @ second).as_rotvec()
 
 
-def _beyond(change: Floats, slack: float) -> Floats:
+def _apply_dead_zone(change: Floats, slack: float) -> Floats:
     """Nothing of a rotation vector within ``slack``, and all of one from one and a half times that."""
     return change * np.clip(2 * (norm(change) / (slack + 1e-12) - 1), 0, 1)

@@ -10,7 +10,7 @@ from topomatch.deform.arap import nearest_rotations
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.symmetry import Mirror
-from topomatch.transfer.rig.flesh import Flesh, plane_of
+from topomatch.transfer.rig.skinned import SkinnedMesh, plane_of
 
 TWIN_GAP = 0.002  # sqrt(area) between a bone or a vertex and the mirror image of its twin
 NO_POSE = 0.012  # sqrt(area); twin joints that differ by less are alike, whatever is worn on them
@@ -34,12 +34,12 @@ class Symmetry:
     near: Mask
 
     @classmethod
-    def of(cls, flesh: Flesh, posed: Floats, ends: Floats, target: Mesh) -> "Symmetry | None":
+    def of(cls, skinned: SkinnedMesh, posed: Floats, ends: Floats, target: Mesh) -> "Symmetry | None":
         """For the source's vertices ``posed`` on the target, and the ``ends`` placed there."""
-        if not (own := flesh.mirror):
+        if not (own := skinned.mirror):
             return None
-        twins, bones = twin_ends(flesh, own), np.array(list(flesh.tree))
-        left = bones[(twins[bones] >= 0) & (own.heights(flesh.ends[bones]) > TWIN_GAP * flesh.size)]
+        twins, bones = twin_ends(skinned, own), np.array(list(skinned.tree))
+        left = bones[(twins[bones] >= 0) & (own.heights(skinned.ends[bones]) > TWIN_GAP * skinned.size)]
         if not left.size:
             return None
         normal = unit(np.median(unit(ends[left] - ends[twins[left]]), axis=0))
@@ -49,13 +49,13 @@ class Symmetry:
         other = Mirror(np.sign(agreement) * other.normal, np.sign(agreement) * other.offset)
         images = other(closest_points(target, posed).positions(target))
         has_image = norm(closest_points(target, images).positions(target) - images) < TWIN_GAP * np.sqrt(target.area)
-        count, mirrored = len(flesh.deforms), np.zeros(len(ends), bool)
-        near, landings = flesh.paths < SAME_PART, flesh.weights.argmax(axis=1)[cKDTree(posed).query(images)[1]]
+        count, mirrored = len(skinned.deforms), np.zeros(len(ends), bool)
+        near, landings = skinned.paths < SAME_PART, skinned.weights.argmax(axis=1)[cKDTree(posed).query(images)[1]]
         for bone in bones:
-            skin, twin = flesh.skin(bone), twins[bone] if twins[bone] >= 0 else bone
-            mirrored[[bone, count + bone, flesh.aim(bone)]] |= (has_image & near[twin, landings])[skin].mean() > 0.5
+            skin, twin = skinned.skin(bone), twins[bone] if twins[bone] >= 0 else bone
+            mirrored[[bone, count + bone, skinned.aim(bone)]] |= (has_image & near[twin, landings])[skin].mean() > 0.5
         mirrored |= ~(mirrored | mirrored[twins]) & (norm(other(ends[twins]) - ends) < NO_POSE * np.sqrt(target.area))
-        return cls(own, other, twins, (np.bincount(flesh.joints, mirrored) > 0)[flesh.joints], near)
+        return cls(own, other, twins, (np.bincount(skinned.joints, mirrored) > 0)[skinned.joints], near)
 
     @property
     def _shares(self) -> Floats:
@@ -88,9 +88,9 @@ class Symmetry:
         return shared
 
 
-def twin_ends(flesh: Flesh, mirror: Mirror) -> Ints:
-    bones = np.c_[flesh.skeleton.heads, flesh.skeleton.tails, flesh.deforms * flesh.size]
+def twin_ends(skinned: SkinnedMesh, mirror: Mirror) -> Ints:
+    bones = np.c_[skinned.skeleton.heads, skinned.skeleton.tails, skinned.deforms * skinned.size]
     images = np.c_[mirror(bones[:, :3]), mirror(bones[:, 3:6]), bones[:, 6]]
     gaps, twins = cKDTree(bones).query(images)
     twins = np.where(norm(bones - images) <= gaps + 1e-9, np.arange(len(bones)), twins)
-    return np.where(np.tile(gaps, 2) < TWIN_GAP * flesh.size, np.r_[twins, twins + len(bones)], -1)
+    return np.where(np.tile(gaps, 2) < TWIN_GAP * skinned.size, np.r_[twins, twins + len(bones)], -1)

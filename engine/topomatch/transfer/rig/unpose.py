@@ -6,39 +6,41 @@ from scipy.spatial.transform import Rotation
 
 from topomatch.compute.arrays import Floats, dot, norm, rotate
 from topomatch.deform.affine import edge_spans
-from topomatch.deform.arap import turned_spans
+from topomatch.deform.arap import transform_spans
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import WEIGHT_RANGE
-from topomatch.mesh.laplace import divergence, factorised, laplacian
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.laplace import divergence, factorise, laplacian
+from topomatch.mesh.manifold import weld_seams
 
 TETHER = 0.015  # sqrt(area); over about this length the surface may leave its skinned place to keep its shape
 BENT = 0.01  # radians between the turns at the ends of an edge; where all differ less, the skinning is kept
 
 
-def unposed(mesh: Mesh, weights: Floats, motions: Floats) -> tuple[Floats, Floats]:
+def unpose_vertices(mesh: Mesh, weights: Floats, motions: Floats) -> tuple[Floats, Floats]:
     """The vertices with the bones' ``motions`` (b, 4, 4) undone, and the rotation (n, 3, 3) of each.
 
     Skinning alone collapses armpits and elbows. So it only guides a solve that keeps each edge as it was, but turned.
     """
-    whole, leaders = welded(mesh)
-    points, turns = _skinned(mesh.vertices, weights[leaders], np.linalg.inv(motions))
+    whole, leaders = weld_seams(mesh)
+    points, turns = _skin_vertices(mesh.vertices, weights[leaders], np.linalg.inv(motions))
     first, second = whole.edges.T
     bent = np.bincount(
         whole.edges[norm((turns[first] - turns[second]).reshape(-1, 9)) > BENT].ravel(), minlength=len(points)
     )
-    if not (free := whole.smoothed(bent * 1.0, 3) > 0).any():
+    if not (free := whole.smooth(bent * 1.0, 3) > 0).any():
         return points[leaders], turns[leaders]
     stiffness = np.clip(whole.cotangents, *WEIGHT_RANGE)
-    strains = turned_spans(whole.edges, edge_spans(whole.edges, mesh.vertices), turns) - edge_spans(whole.edges, points)
+    strains = transform_spans(whole.edges, edge_spans(whole.edges, mesh.vertices), turns) - edge_spans(
+        whole.edges, points
+    )
     forces = divergence(len(points), whole.edges, stiffness[:, None] * strains)
     tethers = diags(whole.vertex_areas / (TETHER**2 * whole.area) + 1e-9)
     system = (laplacian(len(points), whole.edges, stiffness) + tethers).tocsr()
-    points[free] += factorised(system[free][:, free]).solve(forces[free])
+    points[free] += factorise(system[free][:, free]).solve(forces[free])
     return points[leaders], turns[leaders]
 
 
-def _skinned(points: Floats, weights: Floats, motions: Floats) -> tuple[Floats, Floats]:
+def _skin_vertices(points: Floats, weights: Floats, motions: Floats) -> tuple[Floats, Floats]:
     """By dual quaternions (Kavan et al. 2007), which keep the volume of a twisted limb. Also returns the rotations."""
     centre = points.mean(axis=0)
     reals = Rotation.from_matrix(motions[:, :3, :3]).as_quat()

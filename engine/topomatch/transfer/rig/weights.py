@@ -7,32 +7,32 @@ from topomatch.compute.arrays import Floats, Ints, components, norm
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, Origin
 from topomatch.mesh.graph import creases
-from topomatch.mesh.holes import faired
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.holes import fair
+from topomatch.mesh.manifold import weld_seams
 from topomatch.result.attachments import ON_SKIN
 from topomatch.transfer.link import Link
-from topomatch.transfer.rig.flesh import Flesh
-from topomatch.transfer.rig.pieces import draped, held_whole, rigid_pieces
+from topomatch.transfer.rig.pieces import drape_weights, hold_whole, rigid_pieces
+from topomatch.transfer.rig.skinned import SkinnedMesh
 
-SURE = 0.3  # confidence below which a vertex takes its neighbours' weights instead of its partner's
-CONTACT = 0.06  # sqrt(area) from a cut within which a jump of the map is a contact, and no cloth
+SURE_CONFIDENCE = 0.3  # confidence below which a vertex takes its neighbours' weights instead of its partner's
+CONTACT_RADIUS = 0.06  # sqrt(area) from a cut within which a jump of the map is a contact, and no cloth
 NEGLIGIBLE = 1e-4
 
 
-def inpainted(link: Link, values: Floats) -> Floats:
+def inpaint_weights(link: Link, values: Floats) -> Floats:
     """Source values (n, g) on the target, filled in smoothly where the match is unsure, never across a contact."""
     match, target = link.match, link.match.b
-    whole, leaders = welded(target)
-    bridging = target.faces_with(link.parted(target.half_edges))
+    whole, leaders = weld_seams(target)
+    bridging = target.faces_with(link.contact_edges(target.half_edges))
     apart = Mesh(target.vertices, whole.faces[~bridging])
     # A loose part with no sure vertex has no neighbours to learn from.
-    parts, unsure = components(len(leaders), apart.edges), match.confidence_b < SURE
+    parts, unsure = components(len(leaders), apart.edges), match.confidence_b < SURE_CONFIDENCE
     unsure &= (np.bincount(parts, ~unsure) > 0)[parts]
-    result = faired(apart, match.points_on_a.read(match.a, values), unsure)[leaders]
+    result = fair(apart, match.points_on_a.read(match.a, values), unsure)[leaders]
     return np.where(result > NEGLIGIBLE, result, 0).astype(np.float32)
 
 
-def normalised(weights: Floats, limit: int, taken: Floats) -> Floats:
+def normalise_weights(weights: Floats, limit: int, taken: Floats) -> Floats:
     """At most ``limit`` weights a vertex (0 for no limit), summing to one less what is ``taken`` (n,) already."""
     if 0 < limit < weights.shape[1]:
         weights = weights.copy()
@@ -40,35 +40,37 @@ def normalised(weights: Floats, limit: int, taken: Floats) -> Floats:
     return weights * (np.maximum(1 - taken, 0) / np.maximum(weights.sum(axis=1), 1e-30))[:, None].astype(np.float32)
 
 
-def skin_weights(link: Link, flesh: Flesh) -> Floats:
+def skin_weights(link: Link, skinned: SkinnedMesh) -> Floats:
     """The target's weights (n, b) on the source's bones."""
     match, size = link.match, np.sqrt(link.match.skin_b.rest.area)
-    whole, leaders = welded(match.b)
-    weights = inpainted(link, flesh.weights)
-    torn = whole.edges[link.parted(whole.edges)]
+    whole, leaders = weld_seams(match.b)
+    weights = inpaint_weights(link, skinned.weights)
+    torn = whole.edges[link.contact_edges(whole.edges)]
     if (caps := match.skin_b.rest.vertices[match.skin_b.origins == Origin.CAP]).size and len(torn):
-        torn = torn[cKDTree(caps).query(whole.vertices[torn[:, 0]])[0] > CONTACT * size]
-    weights = draped(
+        torn = torn[cKDTree(caps).query(whole.vertices[torn[:, 0]])[0] > CONTACT_RADIUS * size]
+    weights = drape_weights(
         whole, weights, torn[creases(Frame.of(whole).to_unit(whole))[torn].max(axis=1, initial=0) < 0.5], size
     )
     on_skin, from_skin = (
         norm(closest_points(skin.rest, points).positions(skin.rest) - points) < ON_SKIN * np.sqrt(skin.rest.area)
         for skin, points in ((match.skin_b, match.b.vertices), (match.skin_a, link.landings))
     )
-    present = whole.moved(link.target.vertices)
+    present = whole.with_vertices(link.target.vertices)
     size *= np.sqrt(present.area / whole.area)
     weights = rigid_pieces(
-        present, weights, match.confidence_b, on_skin, ~from_skin, head_bones(flesh), flesh.skeleton.up, size
+        present, weights, match.confidence_b, on_skin, ~from_skin, head_bones(skinned), skinned.skeleton.up, size
     )
-    return held_whole(present, weights, flesh.holders, size)[leaders]
+    return hold_whole(present, weights, skinned.holders, size)[leaders]
 
 
-def head_bones(flesh: Flesh) -> Ints:
+def head_bones(skinned: SkinnedMesh) -> Ints:
     """The head and the bones beneath it. It is the one named so that has the most skin, or else the highest."""
-    shares = flesh.mesh.vertex_areas @ flesh.weights * ["head" in name.lower() for name in flesh.skeleton.names]
-    top = np.argsort(np.where(flesh.mesh.vertex_areas > 0, -flesh.mesh.vertices[:, flesh.skeleton.up], np.inf))[:20]
-    head = int(shares.argmax() if shares.any() else flesh.weights[top].sum(axis=0).argmax())
+    shares = skinned.mesh.vertex_areas @ skinned.weights * ["head" in name.lower() for name in skinned.skeleton.names]
+    top = np.argsort(np.where(skinned.mesh.vertex_areas > 0, -skinned.mesh.vertices[:, skinned.skeleton.up], np.inf))[
+        :20
+    ]
+    head = int(shares.argmax() if shares.any() else skinned.weights[top].sum(axis=0).argmax())
     below = [head]
-    for bone, parent in flesh.tree.items():
+    for bone, parent in skinned.tree.items():
         below += [bone] * (parent in below)
     return np.array(below)

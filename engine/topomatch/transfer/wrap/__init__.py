@@ -8,7 +8,7 @@ from topomatch.compute.arrays import Floats, Ints, Mask, rotate
 from topomatch.errors import TopoMatchError
 from topomatch.mesh.closest import closest_in_features
 from topomatch.mesh.core import Frame, Mesh, Origin
-from topomatch.mesh.manifold import outward, welded
+from topomatch.mesh.manifold import weld_seams, wind_outwards
 from topomatch.result.carry import local_similarities
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
@@ -49,24 +49,24 @@ def wrap_vertices(match: Match) -> Floats:
 def wrap_of(match: Match, smoothness: float = 0.0) -> Wrap:
     """A on B, without what is masked out of B."""
     target = Mesh(match.b.vertices, match.b.faces[(match.confidence_b > 0)[match.b.faces].any(axis=1)])
-    return laid_on(match.a, match.skin_a, target, match.confidence_a == 0, smoothness)
+    return lay_on_target(match.a, match.skin_a, target, match.confidence_a == 0, smoothness)
 
 
-def laid_on(given: Mesh, its_skin: Skin, target: Mesh, missing: Mask, smoothness: float = 0.0) -> Wrap:
+def lay_on_target(given: Mesh, its_skin: Skin, target: Mesh, missing: Mask, smoothness: float = 0.0) -> Wrap:
     """The given mesh on the target, on which its skin is posed. The ``missing`` vertices have no place there."""
-    before, after = Frame.of(its_skin.seen), Frame.of(its_skin.seen.moved(its_skin.posed))
+    before, after = Frame.of(its_skin.seen), Frame.of(its_skin.seen.with_vertices(its_skin.posed))
     skin = Skin(before.to_unit(its_skin.rest), (its_skin.posed - after.origin) / after.size, its_skin.origins)
-    whole, leaders = welded(given)
-    anatomy = Anatomy.of(before.to_unit(outward(whole)), skin.seen, missing)
+    whole, leaders = weld_seams(given)
+    anatomy = Anatomy.of(before.to_unit(wind_outwards(whole)), skin.seen, missing)
     mesh, count = anatomy.mesh, len(leaders)
 
     outside, vertices = mesh.part(~mesh.faces_with(~anatomy.outer[mesh.faces.ravel()]))
     registration = Registration(outside, _goals(skin, outside), np.searchsorted(vertices, anatomy.slits))
     placing = Placing(anatomy, np.zeros((count, 3)), np.zeros((count, 3, 3)))
-    placing.points[vertices] = registration.laid_on(after.to_unit(outward(welded(target)[0])), smoothness)
+    placing.points[vertices] = registration.register(after.to_unit(wind_outwards(weld_seams(target)[0])), smoothness)
     placing.moves[vertices] = registration.gradients(BROAD).similar(placing.points[vertices])
     place_followers(placing)
-    return Wrap(after.from_unit(mesh.moved(placing.points)).vertices[leaders], anatomy, leaders)
+    return Wrap(after.from_unit(mesh.with_vertices(placing.points)).vertices[leaders], anatomy, leaders)
 
 
 def _goals(skin: Skin, outside: Mesh) -> Floats:

@@ -8,11 +8,11 @@ from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, members_of, norm, sum_by
 from topomatch.deform.affine import edge_spans, elastic_weights
-from topomatch.deform.arap import nearest_rotations, turned_spans
+from topomatch.deform.arap import nearest_rotations, transform_spans
 from topomatch.deform.space import Handles
 from topomatch.mesh.graph import TINY_AREA
-from topomatch.mesh.holes import faired
-from topomatch.mesh.laplace import divergence, factorised, laplacian
+from topomatch.mesh.holes import fair
+from topomatch.mesh.laplace import divergence, factorise, laplacian
 from topomatch.result.carry import similarity
 from topomatch.transfer.wrap.anatomy import Anatomy
 from topomatch.transfer.wrap.eyeballs import LID_REACH
@@ -23,7 +23,7 @@ TOUCHING = 0.005  # solids that come this near, such as teeth and gums, move as 
 LEEWAY = 0.5  # they can, if nine tenths of their vertices then stray by less than this share of their depth
 BURIED_LEEWAY = 0.08  # or, under the skin, by less than this: teeth stay whole in a mouth that has opened
 LINING_SLACK = 0.01  # over this length a lining keeps its own shape rather than follow space
-LARGE = 0.02  # share of the area; a larger solid, such as a coat, bends if it cannot move as one
+LARGE_SHARE = 0.02  # share of the area; a larger solid, such as a coat, bends if it cannot move as one
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ def _extend_moves(placing: Placing) -> None:
     """The lining turns and scales as the skin round its mouth does. A missing part does so as a whole."""
     anatomy = placing.anatomy
     mesh, missing = anatomy.mesh, anatomy.missing
-    moves = faired(mesh, placing.moves.reshape(-1, 9), anatomy.lining | missing)
+    moves = fair(mesh, placing.moves.reshape(-1, 9), anatomy.lining | missing)
     parts = components(len(missing), mesh.edges[missing[mesh.edges].all(axis=1)])
     moves = (sum_by(parts, moves, parts.max() + 1) / np.bincount(parts)[:, None])[parts].reshape(-1, 3, 3)
     turns = nearest_rotations(moves)
@@ -95,11 +95,11 @@ def _relax(placing: Placing, slack: float) -> None:
     if not free.any():
         return
     weights = elastic_weights(mesh)
-    spans = turned_spans(mesh.edges, edge_spans(mesh.edges, mesh.vertices), placing.moves)
+    spans = transform_spans(mesh.edges, edge_spans(mesh.edges, mesh.vertices), placing.moves)
     stiffness = laplacian(len(points), mesh.edges, weights)
     forces = divergence(len(points), mesh.edges, weights[:, None] * spans) - stiffness @ points
     tethers = anatomy.lining * mesh.vertex_areas / slack**2
-    points[free] += factorised((stiffness + diags(tethers)).tocsr()[free][:, free]).solve(forces[free])
+    points[free] += factorise((stiffness + diags(tethers)).tocsr()[free][:, free]).solve(forces[free])
 
 
 def _rigid_pieces(placing: Placing) -> list[Ints]:
@@ -116,6 +116,8 @@ def _rigid_pieces(placing: Placing) -> list[Ints]:
         strays = norm(placing.rigidly(whole)[0] - placing.points[whole])
         fits = np.mean(strays < np.where(anatomy.buried[whole], BURIED_LEEWAY, LEEWAY * anatomy.heights[whole])) > 0.9
         pieces += (
-            [whole] if fits else [solids[k] for k in members if anatomy.mesh.vertex_areas[solids[k]].sum() < LARGE]
+            [whole]
+            if fits
+            else [solids[k] for k in members if anatomy.mesh.vertex_areas[solids[k]].sum() < LARGE_SHARE]
         )
     return pieces

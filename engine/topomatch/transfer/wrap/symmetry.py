@@ -20,12 +20,12 @@ LOPSIDED = 0.02  # a wrap is warned of if a hundredth of its skin has to move fa
 NOT_SYMMETRIC = "The source is not its own mirror image, so its wrap cannot be. Symmetrize it, or untick Symmetric."
 
 
-def symmetrised(source: Model, wrap: Wrap, points: Floats) -> tuple[Floats, Mirror]:
+def symmetrise_wrap(source: Model, wrap: Wrap, points: Floats) -> tuple[Floats, Mirror]:
     """The wrapped ``points``, each at the mean of itself and its twin's image; and the plane between the twins.
 
     A piece that has no twin, such as a prop, moves with the nearest that has.
     """
-    mesh, leaders, skin = wrap.anatomy.mesh.moved(source.vertices), wrap.leaders, wrap.anatomy.skin
+    mesh, leaders, skin = wrap.anatomy.mesh.with_vertices(source.vertices), wrap.leaders, wrap.anatomy.skin
     mesh = Frame.of(mesh).to_unit(mesh)
     own = _own_plane(mesh.vertices[skin])
     pieces, everything = wrap.anatomy.pieces[leaders], np.ones(len(leaders), bool)
@@ -41,7 +41,7 @@ def symmetrised(source: Model, wrap: Wrap, points: Floats) -> tuple[Floats, Mirr
     for piece in members_of(pieces):
         if len(piece) and not paired[piece].any():
             shifts[piece] = shifts[piece].mean(axis=0)
-    if np.quantile(norm(shifts[skin]), 0.99) > LOPSIDED * np.sqrt(mesh.moved(points).area):
+    if np.quantile(norm(shifts[skin]), 0.99) > LOPSIDED * np.sqrt(mesh.with_vertices(points).area):
         warn(
             "The target's two sides differ much in shape or pose, so the symmetric wrap lies off it. Untick Symmetric."
         )
@@ -83,7 +83,7 @@ def _twins(walk: "_Walk", points: Floats, mirror: Mirror, wanted: Mask) -> Ints:
     for piece in np.unique(pieces[unsettled]):
         corners = np.flatnonzero((pieces[ends] == piece) & (others >= 0))
         for seed in corners[np.argsort(misfits[corners])[:SEEDS]]:
-            if (pairs := walk.mirrored(seed, others[seed], images, points)) is not None:
+            if (pairs := walk.mirror_pairs(seed, others[seed], images, points)) is not None:
                 twins[pairs[:, 0]], twins[pairs[:, 1]] = pairs[:, 1], pairs[:, 0]
                 break
     return np.where((twins >= 0) & (twins[twins] == np.arange(len(twins))), twins, -1)
@@ -110,7 +110,7 @@ class _Walk:
     def lengths(self, points: Floats) -> Floats:
         return norm(points[self.ends] - points[self.ends[self.following]])
 
-    def mirrored(self, seed: int, image: int, images: Floats, points: Floats) -> Ints | None:
+    def mirror_pairs(self, seed: int, image: int, images: Floats, points: Floats) -> Ints | None:
         """Pairs of vertices (k, 2) from a walk that starts at two half-edges in opposite senses; None if it strays."""
         paired, own, other = np.full(len(self.ends), -1), np.array([seed]), np.array([image])
         while len(own):

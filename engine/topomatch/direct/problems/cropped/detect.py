@@ -17,12 +17,12 @@ from topomatch.direct.details.regions import Crop
 from topomatch.direct.problems.cropped.locate import NEARLY_ALL, located
 from topomatch.direct.problems.cropped.overlap import Overlap, Part, different
 from topomatch.mesh.core import Frame, Origin
-from topomatch.mesh.cropping import cropped
+from topomatch.mesh.cropping import crop_surface
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, surface_paths, vertex_graph
 from topomatch.mesh.manifold import largest_piece
 from topomatch.mesh.repair import Surface
-from topomatch.result.doubts import near, too_few
+from topomatch.result.doubts import describe_place, too_few
 from topomatch.settings import Settings
 
 SMALLEST_OPENING = 0.001  # share of the area under one lid
@@ -88,9 +88,10 @@ def _masked(
     (part, whole), missing = surfaces.seen_from(side), _missing(overlap)
     if not missing.any():
         return Comparison(surfaces)
-    masked = cropped(whole, missing[nearest_sources(surface_paths(whole.mesh), opened[1 - side][1])[0]])
+    masked = crop_surface(whole, missing[nearest_sources(surface_paths(whole.mesh), opened[1 - side][1])[0]])
     warning = (
-        f"{'AB'[side]} was taken for the part of {'BA'[side]} {near(masked.frame.origin)}, but another part may fit as "
+        f"{'AB'[side]} was taken for the part of {'BA'[side]} {describe_place(masked.frame.origin)}, "
+        "but another part may fit as "
         "well, or this one turned round. If that is wrong, try the next candidate, add a pin, or mask out the rest."
     )
     unsure = _has_rival(overlap, overlaps) and overlap.share < NEARLY_ALL  # else the solver weighs the rivals itself
@@ -118,7 +119,7 @@ def _cut_areas(surface: Surface) -> Floats:
     parts = surface.lid_labels
     areas = np.bincount(parts, mesh.vertex_areas * lids)
     for lid in np.flatnonzero((areas > SMALLEST_OPENING) & (areas < WIDEST_HOLE)):
-        areas[lid] *= mesh.angle_defects @ (mesh.smoothed((parts == lid) * 1.0, 2) > 0) > CUT_CURVATURE
+        areas[lid] *= mesh.angle_defects @ (mesh.smooth((parts == lid) * 1.0, 2) > 0) > CUT_CURVATURE
     return np.where(areas > SMALLEST_OPENING, areas, 0)[parts]
 
 
@@ -132,7 +133,7 @@ def _opened(surface: Surface, lids: Mask, pins: Floats) -> tuple[Graph, Ints]:
 def _missing(overlap: Overlap) -> Mask:
     """The whole's vertices outside the crop, in regions that reach well beyond it. The others lie under mere holes."""
     whole = overlap.part.whole
-    kept = whole.blurred(overlap.kept[:, None] * 1.0, RAGGED / overlap.crop.scale)[:, 0] > 0.5
+    kept = whole.blur(overlap.kept[:, None] * 1.0, RAGGED / overlap.crop.scale)[:, 0] > 0.5
     kept |= overlap.part.beside_pins(overlap.crop.frame.size)
     regions, reach = whole.regions(~kept), nearest_sources(whole.shortcuts, overlap.crop.vertices)[1]
     return np.isin(regions, regions[reach * overlap.crop.scale > OVERHANG])

@@ -12,7 +12,7 @@ from topomatch.associate.search import Search, cube_rotations
 from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.compute.caching import cached_property
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import Pose, extended, relax, with_updated_rigidity
+from topomatch.deform.pose import Pose, extend_pose, relax, with_updated_rigidity
 from topomatch.deform.score import score
 from topomatch.deform.start import first_fits
 from topomatch.direct.details.regions import Crop
@@ -80,7 +80,7 @@ class Part:
         target = np.c_[frame.in_units(whole.points[near]), NORMAL_LENGTH * whole.normals[near]]
         outside = whole.origins[near] != Origin.INNER
         pose = _drawn_to(pose, target[outside] if outside.any() else target)
-        vertices = extended(pose, fine, pose.graph.owner, np.ones(len(fine.edges)))
+        vertices = extend_pose(pose, fine, pose.graph.owner, np.ones(len(fine.edges)))
         points, turns = vertices.points, vertices.rotations
         cover = np.c_[points, NORMAL_LENGTH * vertices.normals]
         sources, gaps = np.full(len(whole), -1), np.full(len(whole), np.inf)
@@ -98,7 +98,7 @@ class Part:
         at = sources[crop.vertices[graph.members]]
         back = Pose(graph, fine.points[at], turns[at].transpose(0, 2, 1), np.ones(len(graph.edges)))
         pose = replace(pose, points=crop.frame.in_units(frame.from_units(pose.points)))
-        return Overlap(self, crop, Fit(with_updated_rigidity(back), pose).improved(TRIAL))
+        return Overlap(self, crop, Fit(with_updated_rigidity(back), pose).improve(TRIAL))
 
     def beside_pins(self, size: float) -> Mask:
         """The whole's vertices that no crop of that ``size`` may lack."""

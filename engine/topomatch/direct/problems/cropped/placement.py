@@ -58,7 +58,7 @@ class Blurred:
     @classmethod
     def of(cls, graph: Graph, scale: float = 1.0) -> "Blurred":
         """Of a vertex graph, in units of ``scale``."""
-        fine, coarse = (graph.blurred(np.c_[graph.points, graph.normals], scale * size) for size in BLURS)
+        fine, coarse = (graph.blur(np.c_[graph.points, graph.normals], scale * size) for size in BLURS)
         normals = unit(fine[:, 3:])
         return cls(graph.points / scale, normals, dot((fine - coarse)[:, :3], normals) / scale)
 

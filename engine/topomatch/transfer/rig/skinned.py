@@ -12,17 +12,17 @@ from topomatch.files.model import Model
 from topomatch.files.skeleton import Skeleton
 from topomatch.mesh.core import Frame, Mesh
 from topomatch.mesh.geodesic import length_graph
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.manifold import weld_seams
 from topomatch.mesh.symmetry import Mirror, mirror_of
 
 LEAST_WEIGHT = 0.15  # a bone that has no heavier weight moves no skin of its own
 SAME_JOINT = 1e-4  # sqrt(area) within which the ends of bones are one joint
 SYMMETRIC_SHARE = 0.5  # of a character's surface; hair, pouches and props make up much of the rest
-FLOOR = 0.04  # share of the height; what lies lower stands on the floor
+FLOOR_HEIGHT = 0.04  # share of the height; what lies lower stands on the floor
 
 
 @dataclass(frozen=True, eq=False)
-class Flesh:
+class SkinnedMesh:
     """A skeleton, its mesh at rest, and the ``weights`` (n, b) between them."""
 
     skeleton: Skeleton
@@ -30,7 +30,7 @@ class Flesh:
     weights: Floats
 
     @classmethod
-    def of(cls, model: Model, skeleton: Skeleton, mesh: Mesh) -> "Flesh":
+    def of(cls, model: Model, skeleton: Skeleton, mesh: Mesh) -> "SkinnedMesh":
         """If no bone has weights, each vertex is taken to belong to the nearest."""
         named = {attribute.name: attribute.values for attribute in model.with_role("weight")}
         blank = np.zeros(len(mesh.vertices), np.float32)
@@ -60,7 +60,7 @@ class Flesh:
     @cached_property
     def holders(self) -> Mask:
         """The bones that move only whole pieces, and those rigidly."""
-        edges = welded(self.mesh)[0].edges
+        edges = weld_seams(self.mesh)[0].edges
         return self.deforms & ~(self.weights[edges[:, 0]] != self.weights[edges[:, 1]]).any(axis=0)
 
     @cached_property
@@ -132,7 +132,7 @@ class Flesh:
         return float(levels.min()), float(levels.max())
 
     def is_low(self, points: Floats) -> Mask:
-        return points[..., self.skeleton.up] < self.heights[0] + FLOOR * np.ptp(self.heights)
+        return points[..., self.skeleton.up] < self.heights[0] + FLOOR_HEIGHT * np.ptp(self.heights)
 
     @cached_property
     def feet(self) -> set[int]:

@@ -15,22 +15,22 @@ from topomatch.files.sparse import Sparse
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import vertex_graph
-from topomatch.mesh.laplace import factorised
-from topomatch.mesh.manifold import welded
+from topomatch.mesh.laplace import factorise
+from topomatch.mesh.manifold import weld_seams
 from topomatch.transfer.outfit.proxy import Proxy
-from topomatch.transfer.rig.flesh import Flesh
 from topomatch.transfer.rig.pieces import rigid_pieces
-from topomatch.transfer.rig.weights import head_bones, normalised
+from topomatch.transfer.rig.skinned import SkinnedMesh
+from topomatch.transfer.rig.weights import head_bones, normalise_weights
 
 # In sqrt(area) of the body.
 SNUG, FARTHEST = 0.003, 0.15  # a vertex this near takes the body's values as they are; a piece this far is not on it
 BLUR = 1.5  # values are smoothed over so many times a vertex's distance from the skin, so a skirt does not split
 DENSE = 40_000  # vertices; the weights of more are worked out on a coarse stand-in
-FAINT = 0.005  # a smaller weight is dropped
+FAINT_WEIGHT = 0.005  # a smaller weight is dropped
 FACING, ASKEW = 0.5, 0.03  # a vertex whose normal has a smaller cosine with the skin's, as in an armpit, counts so much
 
 
-def dressed(body: Model, pieces: Model, influences: int) -> Model:
+def bind_pieces(body: Model, pieces: Model, influences: int) -> Model:
     """The pieces with the body's skeleton, weights and shape keys in place of their own of the same names."""
     given = body.with_role("weight", "offset")
     if not given:
@@ -38,31 +38,31 @@ def dressed(body: Model, pieces: Model, influences: int) -> Model:
             "The source has no weights and no shape keys. Rig it first, or pick the body as the source."
         )
     warn_of_left_out(pieces)
-    skin, (mesh, leaders) = triangles(body), welded(triangles(pieces))
+    skin, (mesh, leaders) = triangles(body), weld_seams(triangles(pieces))
     size, count, keys = np.sqrt(skin.area), len(mesh.vertices), body.with_role("offset")
-    proxy = Proxy.of(mesh.moved(mesh.vertices / size)) if count > DENSE and not keys else None
-    spread = _spreader(skin, proxy.mesh.moved(proxy.mesh.vertices * size) if proxy else mesh)
+    proxy = Proxy.of(mesh.with_vertices(mesh.vertices / size)) if count > DENSE and not keys else None
+    spread = _spreader(skin, proxy.mesh.with_vertices(proxy.mesh.vertices * size) if proxy else mesh)
     moved: dict[Attribute, Floats | Sparse] = {
         key: Sparse.of(spread(key.sparse().dense())[leaders].astype(np.float32)) for key in keys
     }
     if groups := body.with_role("weight"):
         weights = spread(np.column_stack([group.values for group in groups]))
         if proxy:
-            used = weights.max(axis=0) >= FAINT
+            used = weights.max(axis=0) >= FAINT_WEIGHT
             coarse, weights = weights[:, used], np.zeros((count, len(groups)), np.float32)
-            weights[:, used] = proxy.blended(coarse.astype(np.float32))
-        weights[weights < FAINT] = 0
+            weights[:, used] = proxy.interpolate(coarse.astype(np.float32))
+        weights[weights < FAINT_WEIGHT] = 0
         if body.skeleton:
             names, flesh, nowhere = (
                 [group.name for group in groups],
-                Flesh.of(body, body.skeleton, skin),
+                SkinnedMesh.of(body, body.skeleton, skin),
                 np.zeros(count, bool),
             )
             head = np.array(
                 [names.index(body.skeleton.names[k]) for k in head_bones(flesh) if body.skeleton.names[k] in names]
             )
             weights = rigid_pieces(mesh, weights, np.ones(count), nowhere, nowhere, head, body.skeleton.up, size)
-        moved |= dict(zip(groups, normalised(weights[leaders], influences, np.zeros(count)).T, strict=True))
+        moved |= dict(zip(groups, normalise_weights(weights[leaders], influences, np.zeros(count)).T, strict=True))
     replaced = {(each.name, each.role) for each in given}
     kept = (x for x in pieces.attributes if (x.name, x.role) not in replaced and not (groups and x.role == "weight"))
     attributes = (*(replace(each, values=moved[each]) for each in given), *kept)
@@ -80,5 +80,5 @@ def _spreader(skin: Mesh, mesh: Mesh) -> Callable[[Floats], Floats]:
     pulls = (
         (mesh.vertex_areas + 1e-12 * size**2) * np.where(facing, 1, ASKEW) / np.maximum(BLUR * gaps, SNUG * size) ** 2
     )
-    smoother = factorised(vertex_graph(mesh).laplacian + diags(pulls))
+    smoother = factorise(vertex_graph(mesh).laplacian + diags(pulls))
     return lambda values: smoother.solve(pulls[:, None] * feet.read(skin, values))
