@@ -1,8 +1,7 @@
 """Score TopoMatch, pyFM and nearest-vertex side by side, each as a whole process, on folders of pairs.
 
 A folder has `pairs.txt` (two names a line), `NAME.ply` or `NAME.off`, and the truth: `NAME.vts` for each mesh, or
-`truth/A--B.npz` with `probes` (vertices of A), `answers` (their vertices on the mesh named by `judge`) and
-`to_judge` (B's vertices on that mesh). Needs `pip install pyfmaps matplotlib`.
+true points as `benchmarks.baseline.matches` describes them. Needs `pip install pyfmaps matplotlib`.
 """
 
 import argparse
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.baseline.matches import probe_errors
 from benchmarks.process import measured
 from topomatch.compute.arrays import Floats, Ints
 from topomatch.evaluate.scores import CURVE, geodesic_errors, read_vts
@@ -20,8 +20,8 @@ from topomatch.files.load import load_mesh
 METHODS = {
     "TopoMatch": "-m topomatch match {a} {b} --out {out}",
     "TopoMatch draft": "-m topomatch match {a} {b} --out {out} --quality draft",
-    "pyFM": "-m benchmarks.baselines pyfm {a} {b} {out}",
-    "nearest vertex": "-m benchmarks.baselines nearest {a} {b} {out}",
+    "pyFM": "-m benchmarks.other_matchers pyfm {a} {b} {out}",
+    "nearest vertex": "-m benchmarks.other_matchers nearest {a} {b} {out}",
 }
 
 
@@ -31,9 +31,7 @@ def mesh_file(folder: Path, name: str) -> Path:
 
 def errors(folder: Path, a: str, b: str, found: Ints) -> Floats:
     if (stored := folder / "truth" / f"{a}--{b}.npz").exists():
-        truth = np.load(stored)
-        judge = load_mesh(folder / str(truth["judge"]), "")
-        return geodesic_errors(judge, truth["to_judge"][found[truth["probes"]]], truth["answers"])
+        return probe_errors(folder, np.load(stored), found)
     mesh = load_mesh(mesh_file(folder, b), "")
     pairs = read_vts(folder / f"{a}.vts", folder / f"{b}.vts", (len(found), len(mesh.vertices)))
     return geodesic_errors(mesh, found[pairs[:, 0]], pairs[:, 1])

@@ -1,28 +1,22 @@
 """Score Fit Pieces to B beside Blender's Surface Deform modifier, in real bpy, where the truth is known.
 
-    python -m benchmarks.outfits MAKEHUMAN_FOLDER
-
 MakeHuman's body is morphed, posed and remeshed to about 100k vertices; the plain body's outfits go onto that. The truth
 is where MakeHuman puts them on the morph, posed by the weights that it gives them. Surface Deform needs A's own
 vertices in B's shape, so it is given TopoMatch's wrap. It is also given the true body, which no user has: what is left
-then is how far MakeHuman's own fitting is from following the skin.
+then is how far MakeHuman's own fitting is from following the skin. ``benchmarks.baseline`` runs the cases.
 """
 
-import sys
-import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks import transfer
 from benchmarks.makehuman import MakeHuman
-from benchmarks.transfer import CASES, VERTICES, table
-from build import build_zip
-from devtools.headless import install
+from benchmarks.transfer import MAKEHUMAN, make_scene, run_operator, table
 
-HELD_OUT = {
-    "male, reaching (not tuned on)": (
+CASES = transfer.CASES | {
+    "male, reaching": (
         ("african-male-young",),
         {
             "spine_03": ("Z", 20),
@@ -51,78 +45,53 @@ def poking(body: Any, piece: Any, points: Any) -> float:
     return 100 * count / table(body.data.polygons, "area", 1).sum()
 
 
-def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns: Any) -> None:
-    from benchmarks.character import character, outfit, pose
+def shown(addon: Any, item: Any) -> Any:
+    """The vertices as displayed."""
+    return table(addon.geometry.displayed_mesh(item).vertices, "co", 3)
 
-    def applied(item: Any, name: str) -> Any:
-        return addon.copies.copy_of(item, name, displayed=True)
 
-    def shown(item: Any) -> Any:
-        return table(addon.geometry.displayed_mesh(item).vertices, "co", 3)
+def surface_deform(addon: Any, piece: Any, base: Any, shape: Any) -> Any:
+    """Where Blender's modifier puts the piece's vertices when those of ``base`` move to those of ``shape``."""
+    import bpy
 
-    def made(operator: Any, *selected: Any) -> tuple[list[Any], float]:
-        addon.selection.select_only(*selected)
-        before, began = set(bpy.data.objects), time.perf_counter()
-        operator()
-        return sorted(set(bpy.data.objects) - before, key=lambda item: item.name), time.perf_counter() - began
+    body, copy = (addon.copies.copy_of(item, "Surface Deform", displayed=True) for item in (base, piece))
+    body.modifiers.new("Triangulate", "TRIANGULATE").quad_method = "FIXED"  # it refuses concave faces
+    copy.modifiers.new("Deform", "SURFACE_DEFORM").target = body
+    with bpy.context.temp_override(object=copy):
+        bpy.ops.object.surfacedeform_bind(modifier="Deform")
+    shown(addon, copy)
+    assert copy.modifiers[0].is_bound
+    addon.geometry.set_rest_points(body.data, shown(addon, shape))
+    return shown(addon, copy)
 
-    def surface_deform(piece: Any, shape: Any) -> Any:
-        body, copy = applied(base, "Driver"), applied(piece, "Surface Deform")
-        body.modifiers.new("Triangulate", "TRIANGULATE").quad_method = "FIXED"  # it refuses concave faces
-        copy.modifiers.new("Deform", "SURFACE_DEFORM").target = body
-        with bpy.context.temp_override(object=copy):
-            bpy.ops.object.surfacedeform_bind(modifier="Deform")
-        shown(copy)
-        assert copy.modifiers[0].is_bound
-        addon.geometry.set_rest_points(body.data, shown(shape))
-        return shown(copy)
 
-    bpy.ops.wm.read_homefile(use_empty=True)
-    settings = bpy.context.scene.topomatch
-    settings.beside = False
-    base, actor = character(folder, "Base"), character(folder, "Actor", morphs)
-    humans, height = (MakeHuman(folder), MakeHuman(folder, morphs)), np.ptp(shown(actor)[:, 2])
-    pose(actor.find_armature(), turns)
-    truth = applied(actor, "Truth")
-    truth.modifiers.new("Remesh", "REMESH").voxel_size = (
-        table(truth.data.polygons, "area", 1).sum() * 1.4 / VERTICES
-    ) ** 0.5
-    scan = applied(truth, "Scan")
-    bpy.data.objects.remove(truth)
-    made(bpy.ops.topomatch.match, base, scan)
-    (wrap,), _ = made(bpy.ops.topomatch.wrap, base, scan)
+def score_case(addon: Any, assets: Path, name: str, turn: Any) -> dict[str, float]:
+    """Means over the pieces, and the error of the worst."""
+    from benchmarks.character import outfit
 
-    print("| Piece | Error, % of height | Surface Deform | on the true body | Poking, % | on A | Surface Deform |")
+    folder = assets / MAKEHUMAN
+    base, actor, _, scan = make_scene(addon, assets, CASES[name], turn)
+    plain, morphed = MakeHuman(folder), MakeHuman(folder, CASES[name][0])
+    height = np.ptp(table(actor.data.vertices, "co", 3)[:, 2])
+    run_operator(addon, "match", base, scan)
+    (wrap,) = run_operator(addon, "wrap", base, scan)
+
+    rows = []
     for names in OUTFITS:
-        paths = [folder / "outfits" / f"{name}.mhclo" for name in sorted(names)]
-        pieces = [outfit(humans[0], path) for path in paths]
-        results, _ = made(bpy.ops.topomatch.fit_pieces, *pieces, base, scan)
+        paths = [folder / "outfits" / f"{each}.mhclo" for each in sorted(names)]
+        pieces = [outfit(plain, path) for path in paths]
+        results = run_operator(addon, "fit_pieces", *pieces, base, scan)
         for path, piece, result in zip(paths, pieces, results, strict=True):
-            true = shown(outfit(humans[1], path, actor.find_armature()))
-            found = shown(result), surface_deform(piece, wrap), surface_deform(piece, actor)
-            errors = [100 * np.linalg.norm(each - true, axis=1).mean() / height for each in found]
-            pokes = [poking(x, piece, y) for x, y in ((scan, found[0]), (base, shown(piece)), (scan, found[1]))]
-            print(f"| {path.stem} | {' | '.join(f'{x:.2f}' for x in (*errors, *pokes))} |", flush=True)
-
-    pieces[0].modifiers.new("Subdivide", "SUBSURF").levels = 2
-    ratio = VERTICES / len(shown(pieces[0]))
-    pieces[0].modifiers.new("Decimate", "DECIMATE").ratio = ratio
-    dense, settings.in_place = applied(pieces[0], "Dense"), True
-    settings.rest_pose = "B"
-    made(bpy.ops.topomatch.rig, base, scan)
-    seconds = made(bpy.ops.topomatch.fit_pieces, dense, base, scan)[1]
-    print(f"{len(dense.data.vertices):,} vertices onto {len(scan.data.vertices):,}, with weights: {seconds:.1f} s")
-
-
-def main(folder: Path) -> None:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
-        addon = install(build_zip(Path(home)), Path(home))
-        import bpy
-
-        for name, case in (CASES | HELD_OUT).items():
-            print(f"## {name}")
-            run_case(bpy, addon, folder, *case)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+            true, ours = shown(addon, outfit(morphed, path, actor.find_armature())), shown(addon, result)
+            theirs, ideal = (surface_deform(addon, piece, base, shape) for shape in (wrap, actor))
+            fits = {"pieces": ours, "pieces, Surface Deform": theirs, "pieces, Surface Deform on the true body": ideal}
+            rows.append(
+                {figure: 100 * np.linalg.norm(x - true, axis=1).mean() / height for figure, x in fits.items()}
+                | {
+                    "poking": poking(scan, piece, ours),
+                    "poking, Surface Deform": poking(scan, piece, theirs),
+                    "poking, on A": poking(base, piece, shown(addon, piece)),
+                }
+            )
+    means = {figure: float(np.mean([row[figure] for row in rows])) for figure in rows[0]}
+    return means | {"worst piece": max(row["pieces"] for row in rows)}

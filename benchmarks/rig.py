@@ -1,30 +1,28 @@
 """Rig B on game characters, in real bpy: each loses its rig, gets another's, and is compared with what it had.
 
-    python -m benchmarks.rig GAME_FOLDER [--makehuman FOLDER] [--keep FOLDER]
-
 Distances are in percent of the character's height. Joints and skin are measured with B's own rest pose. For the skin,
 each bone of the character's own rig moves as the new one of its name does in a walk. The feet are measured with A's
-rest pose, in the frames in which A stands on the floor.
+rest pose, in the frames in which A stands on the floor. ``benchmarks.baseline`` runs the cases.
 """
 
-import argparse
 import re
 import tempfile
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.makehuman import MakeHuman
-from build import build_zip
-from devtools.environments import ROOT
-from devtools.headless import install
+from benchmarks.transfer import MAKEHUMAN
 
-PAIRS = (
-    ("m_male", "m_sintel"), ("m_male", "m_zombie"), ("kay_knight", "kay_mage"), ("f_fox", "f_dog"),
-    ("q_horse", "q_wolf"), ("m_male", "kay_knight"),
+CASES = (
+    "kay_knight onto kay_mage", "m_male onto kay_knight", "m_male onto m_sintel", "m_male onto m_zombie",
+    "f_fox onto f_dog", "q_horse onto q_wolf",
 )  # fmt: skip
+RIGIFY_CASES = ("m_sintel",)
 KAY_LIMBS = {
     "upperarm": "upperarm", "lowerarm": "lowerarm", "wrist": "hand", "upperleg": "thigh", "lowerleg": "calf",
     "foot": "foot", "toes": "ball",
@@ -38,12 +36,12 @@ METARIG_LIMBS = {
     "shin": "calf", "foot": "foot", "toe": "ball",
 } | {f"{'f_' * (name != 'thumb')}{name}.0{k}": f"{name}_0{k}" for name in FINGERS for k in (1, 2, 3)}  # fmt: skip
 PLANTED = 0.005  # of the height; a foot this near to the floor stands on it
-VERTICES = 100_000
 
 
-def imported(path: Path) -> tuple[Any, list[Any]]:
-    """A file's armature, at rest and without animation, and its meshes."""
+def imported(path: Path, turn: Any = None) -> tuple[Any, list[Any]]:
+    """A file's armature, at rest and without animation, and its meshes. It may be given a ``turn`` (3, 3)."""
     import bpy
+    from mathutils import Matrix
 
     known = set(bpy.data.objects)
     bpy.ops.import_scene.gltf(filepath=str(path), disable_bone_shape=True)
@@ -51,6 +49,8 @@ def imported(path: Path) -> tuple[Any, list[Any]]:
     rig = next(item for item in new if item.type == "ARMATURE")
     for item in new:
         item.animation_data_clear()
+        if turn is not None and not item.parent:
+            item.matrix_basis = Matrix(turn).to_4x4() @ item.matrix_basis
     for bone in rig.pose.bones:
         bone.matrix_basis.identity()
     bpy.context.view_layer.update()
@@ -97,15 +97,11 @@ def points(meshes: list[Any]) -> Any:
     return np.concatenate(found)
 
 
-def open_pair(game: Path, a: str, b: str, folder: Path) -> None:
-    """The rigs "A" and "Truth", and the latter's meshes under the empty "B", matched with A."""
+def match_pair(game: Path, a: str, b: str, turn: Any) -> None:
+    """Make the rigs "A" and "Truth", and the latter's meshes under the empty "B". Match that with A."""
     import bpy
 
-    if (file := folder / f"{a}-{b}.blend").exists():
-        bpy.ops.wm.open_mainfile(filepath=str(file))
-        return
-    bpy.ops.wm.read_homefile(use_empty=True)
-    truth, meshes = imported(game / f"{b}.glb")
+    truth, meshes = imported(game / f"{b}.glb", turn)
     bpy.data.batch_remove(list(bpy.data.actions))
     source, _ = imported(game / f"{a}.glb")
     if a.startswith("f_"):
@@ -118,7 +114,17 @@ def open_pair(game: Path, a: str, b: str, folder: Path) -> None:
     select(source, bare)
     bpy.ops.topomatch.match()
     select(source, bare)
-    bpy.ops.wm.save_as_mainfile(filepath=str(file))
+
+
+@contextmanager
+def restoring_scene() -> Iterator[None]:
+    """Afterwards the scene is as it was, so one match serves several rigs. References to its objects do not last."""
+    import bpy
+
+    with tempfile.TemporaryDirectory() as folder:
+        bpy.ops.wm.save_as_mainfile(filepath=(file := f"{folder}/scene.blend"))
+        yield
+        bpy.ops.wm.open_mainfile(filepath=file)
 
 
 def skins_of(rig: Any) -> list[Any]:
@@ -130,7 +136,7 @@ def rig_b(rest_pose: str) -> Any:
     import bpy
 
     settings, known = bpy.context.scene.topomatch, set(bpy.data.objects)
-    settings.rest_pose, settings.beside = rest_pose, False
+    settings.rest_pose = rest_pose
     bpy.ops.topomatch.rig()
     return next(item.parent for item in set(bpy.data.objects) - known if item.type == "MESH" and item.find_armature())
 
@@ -194,9 +200,8 @@ def joints(rig: Any) -> dict[str, Any]:
     return {bone.name: np.array(rig.matrix_world @ bone.head_local) for bone in rig.data.bones}
 
 
-def asymmetry(rig: Any, names: set[str]) -> float:
+def asymmetry(places: dict[str, Any], names: set[str]) -> float:
     """The worst distance of a left joint from the mirror image of the right one."""
-    places = joints(rig)
     twins = {name: re.sub(r"(?<=[._])[lL]$", lambda side: {"l": "r", "L": "R"}[side[0]], name) for name in names}
     left, right = np.array([(places[a], places[b]) for a, b in twins.items() if a != b]).transpose(1, 0, 2)
     mirrored = right * (-1, 1, 1) + (np.median((left + right)[:, 0]), 0, 0)
@@ -274,12 +279,13 @@ def feet_errors(source: Any, walk: Any) -> list[float]:
     return list(np.abs(levels[1] - levels[0])[levels[0] < max(PLANTED, np.median(levels[0]))])
 
 
-def row(game: Path, a: str, b: str, folder: Path) -> str:
+def score_case(addon: Any, assets: Path, name: str, turn: Any) -> dict[str, float]:
     import bpy
 
-    open_pair(game, a, b, folder)
-    feet = feet_errors(bpy.data.objects["A"], walk_of(bpy.data.objects["A"]))
-    open_pair(game, a, b, folder)
+    a, b = name.split(" onto ")
+    match_pair(assets / "game", a, b, turn)
+    with restoring_scene():
+        feet = feet_errors(bpy.data.objects["A"], walk_of(bpy.data.objects["A"]))
     truth, walk = bpy.data.objects["Truth"], walk_of(bpy.data.objects["A"])
     rig, own, used = rig_b("B"), skins_of(truth), weighted_bones(truth)
     table = MANNEQUIN_NAMES if a[:2] != b[:2] else {}
@@ -287,7 +293,7 @@ def row(game: Path, a: str, b: str, folder: Path) -> str:
     height, found, wanted = np.ptp(points(own)[:, 2]), joints(rig), joints(truth)
     gaps = {x: np.linalg.norm(found[names[x]] - wanted[x]) / height for x in used if names[x] in found}
     body, fingers = ([gap for x, gap in gaps.items() if x.startswith(FINGERS) == kind] for kind in (False, True))
-    sides = asymmetry(rig, {names[x] for x in gaps}) / height
+    sides = asymmetry({x: place @ turn for x, place in found.items()}, {names[x] for x in gaps}) / height
 
     automatic, rows = with_automatic_weights(truth)
     play(rig, bpy.data.actions[f"{walk.name} on B rigged"])
@@ -297,12 +303,15 @@ def row(game: Path, a: str, b: str, folder: Path) -> str:
         follow(truth, rig, names)
         results = points(skins_of(rig)), points(automatic)[rows]
         errors.append([np.linalg.norm(result - points(own), axis=1).mean() / height for result in results])
-    cells = np.mean(body), np.mean(fingers) if fingers else None, sides, np.mean(feet), max(feet), *np.mean(errors, 0)
-    return f"| {a} onto {b} | " + " | ".join("" if x is None else f"{100 * x:.2f}" for x in cells) + " |"
+    figures = {"joints": np.mean(body), "asymmetry": sides, "feet": np.mean(feet), "feet, worst": max(feet)}
+    figures["skin"], figures["skin, automatic weights"] = np.mean(errors, axis=0)
+    if fingers:
+        figures["finger joints"] = np.mean(fingers)
+    return {figure: 100 * float(value) for figure, value in figures.items()}
 
 
-def rigify_human(folder: Path) -> tuple[Any, Any]:
-    """MakeHuman with automatic weights on a generated human rig that has no face; and its metarig."""
+def rigify_human(folder: Path) -> Any:
+    """MakeHuman with automatic weights on a generated human rig that has no face."""
     import bpy
 
     from benchmarks.character import character
@@ -339,83 +348,27 @@ def rigify_human(folder: Path) -> tuple[Any, Any]:
     bpy.ops.object.mode_set(mode="OBJECT")
     bpy.ops.pose.rigify_generate()
     bind_automatically([body], metarig.data.rigify_target_rig)
-    return body, metarig
+    return body
 
 
-def open_rigify(game: Path, makehuman: Path, folder: Path) -> None:
-    """The mesh "Human" on a Rigify rig, matched with Sintel under the empty "B"."""
+def score_rigify(addon: Any, assets: Path, name: str, turn: Any) -> dict[str, float]:
+    """The most that a new Rigify rig moves a vertex at rest, in either rest pose, with A's metarig or without."""
     import bpy
 
-    bpy.ops.preferences.addon_enable(module="rigify")
-    if (file := folder / "rigify.blend").exists():
-        bpy.ops.wm.open_mainfile(filepath=str(file))
-        return
-    bpy.ops.wm.read_homefile(use_empty=True)
-    body, _ = rigify_human(makehuman)
-    truth, meshes = imported(game / "m_sintel.glb")
+    body = rigify_human(assets / MAKEHUMAN)
+    truth, meshes = imported(assets / "game" / f"{name}.glb", turn)
     bare = stripped(meshes, "B")
     bpy.data.batch_remove([truth, *meshes])
     select(body, bare)
     bpy.ops.topomatch.match()
     select(body, bare)
-    bpy.ops.wm.save_as_mainfile(filepath=str(file))
-
-
-def rigify_row(game: Path, makehuman: Path, folder: Path, metarig: bool, rest_pose: str) -> str:
-    import bpy
-
-    open_rigify(game, makehuman, folder)
-    if not metarig:
-        bpy.data.objects.remove(bpy.data.objects["metarig"])
-    rig = rig_b(rest_pose)
-    play(rig, None)
-    shown, rig.data.pose_position = points(skins_of(rig)), "REST"
-    worst = np.linalg.norm(shown - points(skins_of(rig)), axis=1).max() / np.ptp(shown[:, 2])
-    return f"| {'present' if metarig else 'deleted'} | {rest_pose} | {100 * worst:.3f} |"
-
-
-def timing(game: Path) -> str:
-    """For the mannequin onto a remeshed figure."""
-    import bpy
-
-    bpy.ops.wm.read_homefile(use_empty=True)
-    source, _ = imported(game / "m_male.glb")
-    dense = skins_of(stripped(imported(game / "m_zombie.glb")[1], "B"))[0]
-    select(dense)
-    bpy.ops.object.transform_apply()
-    dense.shape_key_clear()
-    dense.data.remesh_voxel_size = np.sqrt(1.3 * sum(face.area for face in dense.data.polygons) / VERTICES)
-    bpy.ops.object.voxel_remesh()
-    select(source, dense)
-    bpy.ops.topomatch.match()
-    select(source, dense)
-    start = time.perf_counter()
-    rig_b("A")
-    return f"{time.perf_counter() - start:.1f} s after the match for {len(dense.data.vertices)} vertices."
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("game", type=Path)
-    parser.add_argument("--makehuman", type=Path, help="default: characters/makehuman beside the game folder")
-    parser.add_argument("--keep", type=Path, help="a folder that keeps the matched scenes for the next run")
-    given = parser.parse_args()
-    game = given.game.resolve()
-    makehuman = given.makehuman or game.parent / "characters" / "makehuman"
-    with tempfile.TemporaryDirectory() as scratch:
-        install(build_zip(Path(scratch)), Path(scratch) / "home").child.ENGINE_SOURCE = ROOT / "engine"
-        (folder := (given.keep or Path(scratch)).resolve()).mkdir(parents=True, exist_ok=True)
-        lines = [
-            "| | body joints | finger joints | left against right | feet, mean | feet, worst | skin "
-            "| skin, automatic weights on the true skeleton |",
-            "|---" * 8 + "|",
-            *(row(game, a, b, folder) for a, b in PAIRS),
-            "\n| Rigify's metarig | rest pose | worst vertex at rest |\n|---|---|---|",
-            *(rigify_row(game, makehuman, folder, metarig, rest) for metarig in (True, False) for rest in "AB"),
-            f"\n{timing(game)}",
-        ]
-    print("\n".join(lines))
-
-
-if __name__ == "__main__":
-    main()
+    moves = []
+    for has_metarig, rest_pose in product((True, False), "AB"):
+        with restoring_scene():
+            if not has_metarig:
+                bpy.data.objects.remove(bpy.data.objects["metarig"])
+            rig = rig_b(rest_pose)
+            play(rig, None)
+            shown, rig.data.pose_position = points(skins_of(rig)), "REST"
+            moves.append(np.linalg.norm(shown - points(skins_of(rig)), axis=1).max() / np.ptp(shown[:, 2]))
+    return {"moved at rest": 100 * max(moves)}

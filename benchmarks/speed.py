@@ -29,7 +29,7 @@ def main(sets: Path, *meshes: Path) -> None:
     yardstick, rows = [], {}
     with tempfile.TemporaryDirectory() as out:
         for kind, pairs in kinds.items():
-            yardstick.append(measured("-m", "benchmarks.baselines", "pyfm", *kinds["faust"][0], out)[0])
+            yardstick.append(measured("-m", "benchmarks.other_matchers", "pyfm", *kinds["faust"][0], out)[0])
             rows[kind] = np.array([measured("-m", "topomatch", "match", *pair, "--out", out) for pair in pairs])
     pyfm, ends = np.median(yardstick), []
     for pair in kinds["faust"]:

@@ -1,20 +1,13 @@
 """Score the transfers beside Blender's Data Transfer modifier, in real bpy, where the truth is known.
 
-    python -m benchmarks.transfer MAKEHUMAN_FOLDER
-
 MakeHuman's body is morphed, posed and remeshed to about 100k vertices; the plain body's data goes onto that.
+``benchmarks.baseline`` runs the cases.
 """
 
-import sys
-import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from build import build_zip
-from devtools.headless import install
 
 CASES = {
     "female, striding": (
@@ -32,6 +25,8 @@ CASES = {
         {"upperarm_l": ("Y", 25), "upperarm_r": ("Y", -22), "spine_02": ("X", 15), "thigh_r": ("Y", 15)},
     ),
 }
+MAKEHUMAN = Path("characters", "makehuman")  # within the assets
+TICKS = ("uvs", "weights", "rig", "shape_keys", "attributes", "cut_seams")  # Transfer's boxes
 VERTICES = 100_000
 SMEAR = 4.0  # a face is smeared if its corners lie in two islands, or it covers this many times too much of the layout
 DISTORTED = 1.5  # a triangle is distorted if it shows the texture this many times longer or shorter than the truth does
@@ -110,70 +105,76 @@ def uv_figures(item: Any, truth: Any) -> dict[str, float]:
     areas = np.linalg.norm(np.cross(*sides(places[faces]).swapaxes(0, 1)), axis=1)
     fingers = np.char.partition(dominant_bones(truth), "_")[:, 0][table(truth.data.loops, "vertex_index", 1)[:, 0]]
     on_hands = np.isin(fingers, HAND_BONES)[found[faces[:, 0], 0]]
-    lines = BVHTree.FromPolygons(true_places.tolist(), true_seams[:, 0, [0, 1, 1]].tolist())
-    offsets = [lines.find_nearest(point)[3] for point in places[seams[:, 0]].mean(axis=1).tolist()]
-    spans = lengths(places[seams[:, 0]])
-    figures = {
-        "seam length over the true one": spans.sum() / lengths(true_places[true_seams[:, 0]]).sum(),
-        "seams from the true ones, median mm": 1e3 * np.median(offsets),
-        "texture's jump across seams, median mm": 1e3 * np.median(lengths(shown[seams]).mean(axis=1)),
-        "distorted area, %": 100 * np.average(distorted, weights=areas),
-        "of the hands, %": 100 * np.average(distorted, weights=areas * on_hands),
+    return {
+        "seam length": lengths(places[seams[:, 0]]).sum() / lengths(true_places[true_seams[:, 0]]).sum(),
+        "seam jump": 1e3 * np.median(lengths(shown[seams]).mean(axis=1)),
+        "distorted hands": 100 * np.average(distorted, weights=areas * on_hands),
     }
-    return {name: round(float(value), 2) for name, value in figures.items()}
 
 
-def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns: Any) -> dict[str, Any]:
-    from mathutils.bvhtree import BVHTree
+def make_scene(addon: Any, assets: Path, body: tuple[Any, Any], turn: Any) -> tuple[Any, Any, Any, Any]:
+    """The plain body; the actor, with ``body``'s morphs and pose and a ``turn`` (3, 3); its surface; and its scan."""
+    import bpy
+    from mathutils import Matrix
 
     from benchmarks.character import character, pose
 
-    def applied(item: Any, name: str) -> Any:
-        return addon.copies.copy_of(item, name, displayed=True)
-
-    def timed(operator: Any, **ticks: bool) -> tuple[float, list[Any]]:
-        for name in ("uvs", "weights", "rig", "shape_keys", "attributes", "cut_seams"):
-            setattr(bpy.context.scene.topomatch, name, ticks.get(name, False))
-        addon.selection.select_only(base, scan)
-        before, began = set(bpy.data.objects), time.perf_counter()
-        operator()
-        return round(time.perf_counter() - began, 1), sorted(set(bpy.data.objects) - before, key=lambda item: item.type)
-
-    bpy.ops.wm.read_homefile(use_empty=True)
-    bpy.context.scene.topomatch.beside = False
+    (morphs, turns), folder = body, assets / MAKEHUMAN
     base, actor = character(folder, "Base"), character(folder, "Actor", morphs)
     pose(actor.find_armature(), turns)
-    truth = applied(actor, "Truth")
-    truth.modifiers.new("Remesh", "REMESH").voxel_size = (
-        table(truth.data.polygons, "area", 1).sum() * 1.4 / VERTICES
-    ) ** 0.5
-    scan, height = applied(truth, "Scan"), np.ptp(table(actor.data.vertices, "co", 3)[:, 2])
+    root = actor.find_armature().pose.bones[0]
+    root.matrix = Matrix(turn).to_4x4() @ root.matrix
+    bpy.context.view_layer.update()
+    truth = addon.copies.copy_of(actor, "Truth", displayed=True)
+    area = table(truth.data.polygons, "area", 1).sum()
+    truth.modifiers.new("Remesh", "REMESH").voxel_size = (area * 1.4 / VERTICES) ** 0.5
+    scan = addon.copies.copy_of(truth, "Scan", displayed=True)
     truth.modifiers.clear()
     scan.vertex_groups.clear()
     scan.data.shade_smooth()
+    return base, actor, truth, scan
 
-    def data_transfer(giver: Any) -> Any:
-        taker = applied(scan, "Data Transfer")
-        modifier = taker.modifiers.new("Transfer", "DATA_TRANSFER")
-        modifier.object, modifier.use_vert_data, modifier.use_loop_data = giver, True, True
-        modifier.data_types_verts, modifier.vert_mapping = {"VGROUP_WEIGHTS"}, "POLYINTERP_NEAREST"
-        modifier.data_types_loops, modifier.loop_mapping = {"UV"}, "POLYINTERP_NEAREST"
-        with bpy.context.temp_override(object=taker):
-            bpy.ops.object.datalayout_transfer(modifier="Transfer")
-            bpy.ops.object.modifier_apply(modifier="Transfer")
-        return taker
 
-    true_bones, theirs = dominant_bones(data_transfer(truth)), data_transfer(base)
-    seconds = {"match": timed(bpy.ops.topomatch.match)[0]}
-    seconds["uvs"], (with_uvs,) = timed(bpy.ops.topomatch.transfer, uvs=True)
-    seconds["cut"], (cut,) = timed(bpy.ops.topomatch.transfer, uvs=True, cut_seams=True)
-    seconds["rig"], (rig, rigged) = timed(bpy.ops.topomatch.transfer, rig=True)
-    seconds["shape keys"], _ = timed(bpy.ops.topomatch.transfer, shape_keys=True)
-    seconds["wrap"], (wrap,) = timed(bpy.ops.topomatch.wrap)
-    seconds["clean"], _ = timed(bpy.ops.topomatch.clean)
-    scan.data.color_attributes.new("Colour", "FLOAT_COLOR", "POINT")
-    seconds["bake"], _ = timed(bpy.ops.topomatch.bake)
+def run_operator(addon: Any, name: str, *selected: Any, ticks: tuple[str, ...] = ()) -> list[Any]:
+    """The objects that one of the add-on's operators makes, by type and name. Only the named boxes are ticked."""
+    import bpy
 
+    for box in TICKS if ticks else ():
+        setattr(bpy.context.scene.topomatch, box, box in ticks)
+    addon.selection.select_only(*selected)
+    before = set(bpy.data.objects)
+    getattr(bpy.ops.topomatch, name)()
+    return sorted(set(bpy.data.objects) - before, key=lambda item: (item.type, item.name))
+
+
+def data_transfer(addon: Any, giver: Any, scan: Any) -> Any:
+    """A copy of the scan with the weights and UVs that Blender's modifier gives it."""
+    import bpy
+
+    taker = addon.copies.copy_of(scan, "Data Transfer", displayed=True)
+    modifier = taker.modifiers.new("Transfer", "DATA_TRANSFER")
+    modifier.object, modifier.use_vert_data, modifier.use_loop_data = giver, True, True
+    modifier.data_types_verts, modifier.vert_mapping = {"VGROUP_WEIGHTS"}, "POLYINTERP_NEAREST"
+    modifier.data_types_loops, modifier.loop_mapping = {"UV"}, "POLYINTERP_NEAREST"
+    with bpy.context.temp_override(object=taker):
+        bpy.ops.object.datalayout_transfer(modifier="Transfer")
+        bpy.ops.object.modifier_apply(modifier="Transfer")
+    return taker
+
+
+def score_case(addon: Any, assets: Path, name: str, turn: Any) -> dict[str, float]:
+    import bpy
+    from mathutils.bvhtree import BVHTree
+
+    base, actor, truth, scan = make_scene(addon, assets, CASES[name], turn)
+    true_bones, theirs = dominant_bones(data_transfer(addon, truth, scan)), data_transfer(addon, base, scan)
+    run_operator(addon, "match", base, scan)
+    (with_uvs,) = run_operator(addon, "transfer", base, scan, ticks=("uvs",))
+    (cut,) = run_operator(addon, "transfer", base, scan, ticks=("uvs", "cut_seams"))
+    rig, rigged = run_operator(addon, "transfer", base, scan, ticks=("rig",))
+    (wrap,) = run_operator(addon, "wrap", base, scan)
+
+    height = np.ptp(table(actor.data.vertices, "co", 3)[:, 2])
     surface = BVHTree.FromObject(scan, bpy.context.evaluated_depsgraph_get())
     gaps = np.array([surface.find_nearest(vertex.co)[3] for vertex in wrap.data.vertices])
     facing = (table(wrap.data.polygons, "normal", 3) * table(truth.data.polygons, "normal", 3)).sum(axis=1)
@@ -183,30 +184,13 @@ def run_case(bpy: Any, addon: Any, folder: Path, morphs: tuple[str, ...], turns:
         if bone.parent
     ]
     return {
-        "vertices": len(scan.data.vertices),
-        "smeared faces": (smeared_faces(with_uvs, base), smeared_faces(theirs, base)),
-        "UVs": uv_figures(with_uvs, truth),
-        "UVs, cut along seams": uv_figures(cut, truth) | {"vertices": len(cut.data.vertices)},
-        "right dominant bone, %": tuple(
-            round(100 * float((dominant_bones(x) == true_bones).mean()), 1) for x in (rigged, theirs)
-        ),
-        "joint error, % of height": round(100 * np.mean(joints) / height, 2),
-        "wrap distance, % of height": round(100 * gaps.mean() / height, 4),
-        "wrap flipped faces, %": round(100 * (facing < 0).mean(), 2),
-        "seconds": seconds,
+        "smeared faces": smeared_faces(with_uvs, base),
+        "smeared faces, Data Transfer": smeared_faces(theirs, base),
+        **uv_figures(with_uvs, truth),
+        **{f"{figure}, cut": value for figure, value in uv_figures(cut, truth).items()},
+        "right bone": 100 * np.mean(dominant_bones(rigged) == true_bones),
+        "right bone, Data Transfer": 100 * np.mean(dominant_bones(theirs) == true_bones),
+        "joints": 100 * np.mean(joints) / height,
+        "wrap gap": 100 * gaps.mean() / height,
+        "flipped faces": 100 * np.mean(facing < 0),
     }
-
-
-def main(folder: Path) -> None:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
-        addon = install(build_zip(Path(home)), Path(home))
-        import bpy
-
-        for name, case in CASES.items():
-            print(f"## {name} (pairs are TopoMatch, Data Transfer)")
-            for label, value in run_case(bpy, addon, folder, *case).items():
-                print(f"   {label}: {value}", flush=True)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))

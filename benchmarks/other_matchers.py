@@ -1,4 +1,4 @@
-"""Other matchers behind TopoMatch's command line: python -m benchmarks.baselines pyfm|nearest A B OUT"""
+"""Other matchers behind TopoMatch's command line: python -m benchmarks.other_matchers pyfm|nearest A B OUT"""
 
 import sys
 from pathlib import Path
