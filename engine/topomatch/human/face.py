@@ -1,12 +1,12 @@
 """Eyeballs and teeth, made to fit the rough helpers that MakeHuman's base mesh has in their place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Labels, components, norm, unit
 from topomatch.human.makehuman import base_mesh, quad_rings
-from topomatch.result.carry import similarity
+from topomatch.mesh.similarity import fit_similarity
 
 LATITUDES = np.radians([0.01, 10, 18, 25, 33, 45, 60, 80, 105, 135, 165, 179.99])  # from the line of sight
 EYE_MATERIALS = ("Pupil", "Iris", "Iris", *["Sclera"] * 8)  # between those
@@ -36,10 +36,11 @@ class Piece:
             return shape[self.rows]
         if not shape[rows := base_mesh().vertices_of(self.helper)].any():
             return np.zeros_like(self.points)
-        move, before, after = similarity(points[rows], points[rows] + shape[rows], np.ones(len(rows)))
+        rigid = fit_similarity(points[rows], points[rows] + shape[rows], np.ones(len(rows))).without_scale()
         if "eye" in self.helper:  # it turns in place
-            before = after = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
-        return (self.points - before) @ move.T / np.cbrt(np.linalg.det(move)) + after - self.points
+            centre = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
+            rigid = replace(rigid, before=centre, after=centre)
+        return rigid.apply(self.points) - self.points
 
 
 def face_pieces(points: Floats) -> list[Piece]:

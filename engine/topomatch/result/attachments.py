@@ -12,7 +12,8 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points, random_points
 from topomatch.mesh.manifold import weld_seams
 from topomatch.mesh.repair import Surface
-from topomatch.result.carry import carry_points, similarity
+from topomatch.mesh.similarity import fit_similarity
+from topomatch.result.carry import carry_points
 from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import Skin
 
@@ -71,8 +72,7 @@ def _attachments(surface: Surface, pieces: list[Ints], skin: Skin) -> list[Attac
         mesh, vertices = meshes[k], parts[k][0]
         places = moved[vertices]
         if mesh.area < RIGID_AREA:
-            move, before, after = similarity(mesh.vertices, places, mesh.vertex_areas)
-            places = (mesh.vertices - before) @ move.T + after
+            places = fit_similarity(mesh.vertices, places, mesh.vertex_areas).apply(mesh.vertices)
         found.append(Attachment(mesh, vertices, pieces[k], places))
     return found
 

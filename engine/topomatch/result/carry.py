@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, dot, norm, rotate
+from topomatch.compute.arrays import Floats, Ints, norm, rotate
 from topomatch.deform.arap import diffuse, edge_covariances, nearest_rotations
 from topomatch.mesh.closest import closest_points
 from topomatch.result.template import Skin
@@ -29,12 +29,3 @@ def carry_points(skin: Skin, points: Floats) -> tuple[Floats, Floats, Floats]:
     moves = feet.read(seen, local_similarities(rest.edges, rest.vertices, skin.posed))
     offsets = points - feet.positions(seen)
     return feet.read(seen, skin.posed) + rotate(moves, offsets), moves, norm(offsets)
-
-
-def similarity(rest: Floats, posed: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """The rotation times scale (3, 3) that best takes weighted points from rest to pose, and the two centroids."""
-    weights = weights / weights.sum()
-    before, after = weights @ rest, weights @ posed
-    old, new = rest - before, posed - after
-    rotation = nearest_rotations(((new * weights[:, None]).T @ old)[None])[0]
-    return rotation * np.sqrt(weights @ dot(new, new) / (weights @ dot(old, old) + 1e-300)), before, after

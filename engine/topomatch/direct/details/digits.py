@@ -15,11 +15,11 @@ from topomatch.deform.pose import Pose, resample_pose
 from topomatch.deform.score import score
 from topomatch.direct.details.regions import Crop
 from topomatch.mesh.graph import Graph, cluster_graph
+from topomatch.mesh.similarity import fit_similarity
 from topomatch.parts.bottlenecks import Bottleneck
 from topomatch.parts.digits import digits, groupings
 from topomatch.parts.layout import Layout, Part
 from topomatch.parts.pairing import Pairing
-from topomatch.result.carry import similarity
 
 NODES = 500
 TRIAL = Schedule(6, (0.02, 0.005), plastic=True)
@@ -148,14 +148,13 @@ def _pairing(crops: Pair[Crop], runs: Pair[list[list[Mask]]]) -> Pairing:
         )
 
     layouts, count = Pair(*map(layout, crops, runs)), len(runs.a)
-    move = similarity(landmarks(crops.a, layouts.a), landmarks(crops.b, layouts.b), np.ones(count + 2))[0]
-    return Pairing(layouts, np.tile(np.arange(count), (2, 1)).T, move / np.cbrt(np.linalg.det(move)), 0)
+    turn = fit_similarity(landmarks(crops.a, layouts.a), landmarks(crops.b, layouts.b), np.ones(count + 2)).rotation
+    return Pairing(layouts, np.tile(np.arange(count), (2, 1)).T, turn, 0)
 
 
 def _rigid(pose: Pose, graph: Graph) -> Pose:
     """The nearest to a pose that only turns and moves a graph of the same mesh."""
-    move, before, after = similarity(pose.graph.points, pose.points, pose.graph.areas)
-    turn = move / np.cbrt(np.linalg.det(move))
+    rigid = fit_similarity(pose.graph.points, pose.points, pose.graph.areas).without_scale()
     return Pose(
-        graph, (graph.points - before) @ turn.T + after, np.tile(turn, (len(graph), 1, 1)), np.ones(len(graph.edges))
+        graph, rigid.apply(graph.points), np.tile(rigid.rotation, (len(graph), 1, 1)), np.ones(len(graph.edges))
     )

@@ -5,8 +5,8 @@ import numpy as np
 from topomatch.associate.patches import gaussian_falloff
 from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.mesh.core import Mesh
+from topomatch.mesh.similarity import fit_similarity
 from topomatch.mesh.volume import winding_numbers
-from topomatch.result.carry import similarity
 from topomatch.transfer.rig.skinned import SkinnedMesh
 
 STRAY_WEIGHT = 1e-3  # of skin that a joint's bones do not move; it decides only where they move none
@@ -29,8 +29,8 @@ def place_ends(skinned: SkinnedMesh, posed: Floats, trust: Floats, wanted: Ints)
         own = weights > 0.2 * areas if (weights > 0.2 * areas).any() else areas > 0
         reach = 1.5 * np.quantile(gaps[own], 0.02) + 0.005 * skinned.size
         near = gaps < 4 * reach
-        move, before, after = similarity(rest[near], posed[near], weights[near] * gaussian_falloff(gaps[near], reach))
-        placed[members], middles[members] = after + move @ (point - before), after
+        move = fit_similarity(rest[near], posed[near], weights[near] * gaussian_falloff(gaps[near], reach))
+        placed[members], middles[members] = move.apply(point[None]), move.after
     return _keep_inside(
         placed, middles, winding_numbers(skinned.mesh, skinned.ends) > 0.5, skinned.mesh.with_vertices(posed)
     )

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from topomatch.compute.arrays import Floats, dot, norm, unit
-from topomatch.deform.arap import nearest_rotations
 from topomatch.deform.articulate import least_rotation
+from topomatch.mesh.rotations import nearest_rotations
+from topomatch.mesh.similarity import fit_similarity
 from topomatch.transfer.rig.skinned import FLOOR_HEIGHT, SkinnedMesh, segment_distances
 
 # The turns that are taken for shape. A bone on the plane of symmetry can differ in shape only by its pitch.
@@ -98,11 +99,10 @@ def _skin_rotation(skinned: SkinnedMesh, posed: Floats, weights: Floats) -> tupl
     shares = weights * skinned.mesh.vertex_areas
     own = np.flatnonzero(shares)
     shares = shares[own] / shares.sum()
-    old, new = (points[own] - shares @ points[own] for points in (skinned.mesh.vertices, posed))
-    covariance = (new * shares[:, None]).T @ old
-    turn = nearest_rotations(covariance[None])[0]
-    likeness = (turn * covariance).sum() ** 2 / (shares @ dot(old, old) * (shares @ dot(new, new)) + 1e-300)
-    return turn, float(np.sqrt(max(1 - likeness, 0)))
+    move = fit_similarity(skinned.mesh.vertices[own], posed[own], shares)
+    old, new = (skinned.mesh.vertices[own] - move.before) @ move.rotation.T, posed[own] - move.after
+    likeness = (shares @ dot(old, new)) ** 2 / (shares @ dot(old, old) * (shares @ dot(new, new)) + 1e-300)
+    return move.rotation, float(np.sqrt(max(1 - likeness, 0)))
 
 
 def _rotation_between(first: Floats, second: Floats) -> Floats:

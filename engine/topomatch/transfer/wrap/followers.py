@@ -13,7 +13,7 @@ from topomatch.deform.space import Handles
 from topomatch.mesh.graph import TINY_AREA
 from topomatch.mesh.holes import fair
 from topomatch.mesh.laplace import divergence, factorise, laplacian
-from topomatch.result.carry import similarity
+from topomatch.mesh.similarity import fit_similarity
 from topomatch.transfer.wrap.anatomy import Anatomy
 from topomatch.transfer.wrap.eyeballs import LID_REACH
 
@@ -47,8 +47,8 @@ class Placing:
         """The positions and the similarity nearest to the present ones. What lies near the skin counts most."""
         mesh = self.anatomy.mesh
         weights = (mesh.vertex_areas[chosen] + TINY_AREA) / (self.anatomy.heights[chosen] + SOFTENING) ** 2
-        move, before, after = similarity(mesh.vertices[chosen], self.points[chosen], weights)
-        return (mesh.vertices[chosen] - before) @ move.T + after, move
+        move = fit_similarity(mesh.vertices[chosen], self.points[chosen], weights)
+        return move.apply(mesh.vertices[chosen]), move.matrix
 
 
 def place_followers(placing: Placing) -> None:
