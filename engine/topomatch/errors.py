@@ -19,7 +19,7 @@ def warn(message: str) -> None:
 
 
 class BadMeshError(TopoMatchError):
-    """What is wrong with a mesh, as the rest of a sentence that ``name_mesh_errors`` starts."""
+    """A fault of a mesh. The message lacks its subject, the mesh's name, which ``name_mesh_errors`` puts in front."""
 
 
 @contextmanager

@@ -17,7 +17,8 @@ REHEATING = np.geomspace(0.07, 0.02, 8)  # from an earlier fit: warm enough to u
 SETTLING = np.geomspace(0.03, 0.02, 5)  # at the end
 ANNEALING_SLACK = 0.5  # of the last rounds: see ``KernelMismatch.anneal``
 SURVIVORS = ((3, 40), (6, 16), (len(COOLING), 8))  # (round, number of plans that go on after it)
-APART, DISTINCT = 0.2, 0.03  # two plans differ if this share of the area lands this far apart
+# Two plans are distinct if a share DISTINCT of the area lands more than APART (sqrt(area)) apart.
+APART, DISTINCT = 0.2, 0.03
 
 
 def anneal_plans(levels: list[Level], start: Rotations | Floats, count: int, device_name: str) -> Floats:

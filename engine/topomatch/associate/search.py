@@ -15,7 +15,7 @@ from topomatch.mesh.geodesic import distances
 from topomatch.mesh.graph import Graph
 
 LONGEST_PATH = 3.0  # sqrt(area); longer than any path that a kernel can see
-PIN_MASS = 0.08  # a pin sways the search like this share of the area, for up to four pins
+PIN_MASS = 0.08  # a pin adds this share of the area to the plan; more than four pins share four times this
 
 
 class Search:
@@ -61,7 +61,7 @@ class Search:
 
 
 def seed_distances(graph: Graph, detours: Floats | float, count: int) -> Floats:
-    """From each of a cluster graph's first nodes to all, (count, n), with its edges lengthened by ``detours``."""
+    """Geodesic distances (count, n) from a cluster graph's first nodes, with ``detours`` added to its edges."""
     return distances(graph.paths(detours), np.arange(min(count, len(graph))), LONGEST_PATH)
 
 
@@ -75,6 +75,6 @@ def patches_of(graph: Graph, table: Floats) -> Patches:
 
 
 def cube_rotations(a: Graph, b: Graph, tilts: Floats) -> Floats:
-    """For each of the ``tilts`` (k, 3, 3), the 24 rotations that take A's principal axes to B's, so tilted."""
+    """Start rotations (24k, 3, 3) from A's principal axes to B's: the cube's 24, for each of ``tilts`` (k, 3, 3)."""
     cubes = (Rotation.create_group("O").as_matrix() @ tilts[:, None]).reshape(-1, 3, 3)
     return b.principal_axes @ cubes @ a.principal_axes.T

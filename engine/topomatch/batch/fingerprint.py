@@ -25,7 +25,10 @@ class Fingerprint:
         return self.main + self.sides
 
     def fits(self, stored: str, file: Path) -> bool:
-        """Whether it is the one that ``file`` stores. Older releases stored ``main`` alone; then dates decide."""
+        """Whether ``stored``, read from ``file``, is this fingerprint.
+
+        Older releases stored ``main`` alone. Then no side file may be newer than ``file``.
+        """
         if stored != self.main or not self.sides:
             return stored == str(self)
         return all(_date(side) <= _date(file) for side in self.side_files)

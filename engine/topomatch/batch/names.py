@@ -9,7 +9,7 @@ RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # on Windo
 
 
 def natural_order(paths: Iterable[Path]) -> list[Path]:
-    """2 before 10."""
+    """The paths sorted with numbers compared by value, so that 2 comes before 10."""
 
     def key(path: Path) -> list[int | str]:
         return [int(part) if k % 2 else part.casefold() for k, part in enumerate(re.split(r"(\d+)", str(path)))]

@@ -117,7 +117,7 @@ def _match(a: Model, b: Model, settings: Settings) -> Match:
 
 
 def _report(folder: Path) -> dict[str, Any]:
-    """That of a pair which a batch has matched, or nothing."""
+    """The report in the folder if a batch wrote it, or else an empty one."""
     with suppress(OSError, ValueError, TypeError):
         if "fingerprint" in (report := dict(json.loads((folder / "report.json").read_text()))):
             return report
@@ -131,13 +131,13 @@ def _finished_report(folder: Path, mark: Fingerprint) -> dict[str, Any] | None:
 
 
 def _warn_of_unlisted(out: Path, folders: set[str]) -> None:
-    """They may be another list's results, so they stay."""
+    """Warn of results in ``out`` that this list does not name. They stay, since they may be another list's."""
     if others := sorted(each.name for each in out.iterdir() if each.name not in folders and _report(each)):
         warn(f"{out} still holds {describe_names('earlier results', others)}, which summary.csv no longer vouches for.")
 
 
 def _recognise_table(file: Path) -> set[str]:
-    """By its heading, which a spreadsheet would have saved without the quotes."""
+    """The file's name if it is an unedited summary, judged by its heading: a spreadsheet would drop the quotes."""
     heading = ",".join(f'"{name}"' for name in COLUMNS) + "\r\n"
     return {file.name} if file.read_bytes().startswith(heading.encode("utf-8-sig")) else set()
 
@@ -153,7 +153,7 @@ def _summary(report: dict[str, Any]) -> dict[str, Any]:
 
 def _write_table(out: Path, rows: list[dict[str, Any]]) -> None:
     def as_text(value: Any) -> Any:
-        """A spreadsheet would take these for a formula, a number or a date; an apostrophe says they are text."""
+        """The value, with an apostrophe before text that a spreadsheet would take for a formula, number or date."""
         risky = isinstance(value, str) and (
             value[:1] in tuple("=+-@\t\r") or (value[:1].isdigit() and "." not in value[-5:])
         )

@@ -19,7 +19,7 @@ from topomatch.settings import Settings
 
 SURVEYED = 8  # frames among which the least glued is sought
 CUT_AGAINST = 2  # frames that the template is cut against
-USUAL_SIZE = 0.1  # a frame whose size is off by a larger share has a prop or has lost a limb, and makes no template
+USUAL_SIZE = 0.1  # a frame whose size is off by a larger share has a prop or lacks a limb, and cannot be the template
 POOR_FIT = "The template fits this frame badly. Check it for missing or extra parts."
 FINGERPRINT_VERSION = "0.1.0"  # part of format 1. It is not the release's version, so that a later one can resume
 

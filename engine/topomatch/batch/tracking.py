@@ -31,7 +31,7 @@ from topomatch.topology.editor import Editor
 from topomatch.transfer.wrap import lay_on_target
 
 LOST = 1.08  # a warm start whose score is this many times the last frame's is checked against a search
-SWITCH = 0.97  # and gives way only to a fit that is this much better
+SWITCH = 0.97  # the search's fit replaces the warm start only if its score is below this share of the warm one
 BAD = 1.4  # a frame is flagged if its score is this many times the last good frame's
 HANDLE_COST = 0.01  # share of the area, when the least glued frame is chosen
 
@@ -127,7 +127,7 @@ class FrameFitter:
 def finish(shared: SharedTemplate, frame: RepairedFrame, coarse: Fit, settings: Settings) -> tuple[Floats, Floats]:
     """The frame's vertices, of the base mesh or the template, and the template's in the engine's units."""
     search = CoarseSearch(settings)
-    fit = refined(coarse, Pair(shared.graph, frame.fine), search, details=False)  # made afresh, they would flicker
+    fit = refined(coarse, Pair(shared.graph, frame.fine), search, details=False)  # refitted details would flicker
     points = wrap_onto(fit, search.preset.wraps)
     posed = frame.units.from_unit(shared.graph.mesh.with_vertices(points)).vertices
     if shared.base is not None:

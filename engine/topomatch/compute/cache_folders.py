@@ -15,7 +15,7 @@ from numba.misc.appdirs import user_cache_dir
 
 from topomatch.errors import warn
 
-# Of a kernel's file or lock. Windows limits a whole path, so a deep folder may take only short names.
+# The length of a kernel's file or lock name. Windows limits a whole path, so a deep folder may take only short names.
 LONGEST_NAME = 64
 
 

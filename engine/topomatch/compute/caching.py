@@ -26,7 +26,7 @@ class Recent(Generic[Value]):
 
 
 class cached_property(Generic[Value]):
-    """That of ``functools`` has one lock for all instances in Python 3.11, so threads would compute in turn."""
+    """Like that of ``functools``, without the lock that in Python 3.11 makes all instances compute in turn."""
 
     def __init__(self, function: Callable[[Any], Value]) -> None:
         self._function, self.__doc__ = function, function.__doc__

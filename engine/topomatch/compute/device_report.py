@@ -18,5 +18,5 @@ class Device(NamedTuple):
 
 
 def first_line(error: Exception) -> str:
-    """For a message. The errors of GPU libraries go on with advice for debugging."""
+    """The first line of an error's message. GPU libraries follow it with advice for debugging."""
     return (str(error).strip() or type(error).__name__).splitlines()[0][:LONGEST_CAUSE].rstrip(".")

@@ -89,7 +89,7 @@ def on_one_thread(device: torch.device) -> Iterator[None]:
 
 
 def to_tensor(values: Floats, device: torch.device) -> torch.Tensor:
-    """Single precision, which is all that MPS has."""
+    """A tensor on the device, in single precision, since MPS has no double."""
     return torch.from_numpy(values.astype("float32", order="C")).to(device)
 
 

@@ -13,8 +13,9 @@ from topomatch.mesh.graph import TINY_AREA
 from topomatch.mesh.laplace import Factors, factorise, laplacian
 
 WEIGHTS = (0.1, 5.0)  # the range of cotangent weights: a quad's diagonal has none, yet must resist shear
-CELL, RINGS = 0.5, 2  # gradients are found for cells of this share of their length, and spread over so many rings
-ISOTROPY = 0.02  # how firmly a gradient is drawn to a similarity. It settles the normal's direction, which no edge has
+CELL = 0.5  # share of the smoothing length; gradients are solved for on cells of this size
+RINGS = 2  # over which the cells' gradients are then blended at the vertices
+ISOTROPY = 0.02  # weight of a pull towards a similarity. It fixes the map along the normal, which no edge constrains
 
 
 def edge_spans(edges: Ints, values: Floats) -> Floats:
@@ -28,7 +29,7 @@ def elastic_weights(mesh: Mesh) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Gradients:
-    """For a mesh at rest whose edges have these elastic ``weights``; smoothed over ``length``."""
+    """Deformation gradients of a rest ``mesh`` with elastic edge ``weights`` (e,), smoothed over ``length``."""
 
     mesh: Mesh
     weights: Floats
@@ -42,7 +43,7 @@ class Gradients:
         return self._at_vertices((crossed + pull * self._similarities(crossed)) @ inverses)
 
     def similar(self, posed: Floats) -> Floats:
-        """The same, as a rotation times a scale."""
+        """For each point, the similarity (3, 3) that best takes its surroundings to ``posed``."""
         return self._at_vertices(self._similarities(self._cell_covariances(posed)))
 
     def _similarities(self, crossed: Floats) -> Floats:
@@ -56,13 +57,13 @@ class Gradients:
 
     @cached_property
     def _cells(self) -> Ints:
-        """A label for each vertex. Those of one cell are joined, and lie too near for their gradients to differ."""
+        """A cell label for each vertex. A cell is a connected set of vertices in one voxel, and has one gradient."""
         voxels, edges = np.floor(self.mesh.vertices / (CELL * self.length)), self.mesh.edges
         return components(len(voxels), edges[~edge_spans(edges, voxels).any(axis=1) & (self.weights >= WEIGHTS[0])])
 
     @cached_property
     def _diffusion(self) -> Factors:
-        """Between the cells. An edge counts by its share of the way from one's centre to the other's."""
+        """The factorised diffusion between cells. An edge's weight is scaled by its length over the cells' distance."""
         mesh, cells = self.mesh, self._cells
         centres = sum_by(cells, mesh.vertices, cells.max() + 1) / np.bincount(cells)[:, None]
         links, areas = cells[mesh.edges], np.bincount(cells, mesh.vertex_areas + TINY_AREA * mesh.area)
@@ -80,6 +81,6 @@ class Gradients:
         return edge_spans(self.mesh.edges, self.mesh.vertices)
 
     def _at_vertices(self, maps: Floats) -> Floats:
-        """Without steps between the cells."""
+        """The cells' maps at the vertices (n, 3, 3), smoothed so that the cells' borders do not show."""
         weights = self.weights * np.clip(1 - (self.mesh.edge_lengths / self.length) ** 2, 0, 1)
         return diffuse(self.mesh.edges, weights, maps.reshape(-1, 9)[self._cells], RINGS).reshape(-1, 3, 3)

@@ -14,7 +14,7 @@ SLICES_PER_SLENDERNESS, MOST_SLICES = 3, 8  # a part's axis runs through the mid
 
 
 def fit_articulated(graphs: Pair[Graph], pairing: Pairing) -> Fit:
-    """For cluster graphs of the two reshaped meshes."""
+    """A first fit from a pairing of parts. ``graphs`` are cluster graphs of the meshes in equalised proportions."""
     return Fit(*(_pose(graphs.seen_from(side), pairing.seen_from(side)) for side in SIDES))
 
 
@@ -45,7 +45,10 @@ def _pose(graphs: Pair[Graph], pairing: Pairing) -> Pose:
 
 
 def _axis(graph: Graph, part: Part, count: int) -> tuple[Floats, Floats]:
-    """The share of the part's area that is nearer to its root than each vertex; and its root and slices' middles."""
+    """Each vertex's position along the part, from 0 to 1 by area, and the part's axis (count + 1, 3).
+
+    The axis runs from the root through the centroids of ``count`` slices of equal area.
+    """
     mesh, areas = graph.mesh, (graph.mesh.vertex_areas + 1e-12) * part.inside
     order, shares = np.argsort(part.depths), np.empty(len(areas))
     shares[order] = np.cumsum(areas[order]) / areas.sum()
@@ -58,6 +61,6 @@ def _axis(graph: Graph, part: Part, count: int) -> tuple[Floats, Floats]:
 
 
 def least_rotation(start: Floats, end: Floats) -> Floats:
-    """Between two unit vectors, as two reflections."""
+    """The smallest rotation (3, 3) from one unit vector to another, built from two reflections."""
     middle = unit(start + end + 1e-6)
     return (np.eye(3) - 2 * np.outer(end, end)) @ (np.eye(3) - 2 * np.outer(middle, middle))

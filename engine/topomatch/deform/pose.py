@@ -23,15 +23,16 @@ from topomatch.mesh.nearest import nearest
 TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
 OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin
 STRAIN_LENGTH = 0.005  # sqrt(area); a shorter edge's strain is measured against this
-SEAM_OPENING = 0.18  # sqrt(area); the fold of a knee or an armpit opens less, and the skin stretches to follow
+SEAM_OPENING = 0.18  # sqrt(area); an edge that opens wider is a glued seam. The fold of a knee or an armpit opens less
 CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
 SMALLEST_ISLAND = 0.003  # the same share for ``snap_tears``, which trusts the fit more
 SNAP_RADIUS = 0.03  # sqrt(area)
-GROWTH_NODES = 150  # growth is smoothed over one ring for so many nodes: about the same distance on any graph
-FINE_NODES = 2000  # a larger graph is of the firmer ``Material``
-RING_NODES = 1700  # a fine graph's rotations are smoothed over one ring for so many nodes
-PIN_SPREAD, PIN_REACHES = 2.0, (0.015, 0.15)  # a pin takes along the surface within so many times its move; the limits
+GROWTH_NODES = 150  # growth is smoothed over one ring per this many nodes: about the same distance on any graph
+FINE_NODES = 2000  # a graph with more nodes counts as fine, and gets the stiffer ``Material``
+RING_NODES = 1700  # a fine graph's rotations are smoothed over one ring per this many nodes
+PIN_SPREAD = 2.0  # the surface follows a pin within this many times the distance that the pin moves
+PIN_REACHES = (0.015, 0.15)  # sqrt(area); the least and the greatest such radius
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Material:
 
 
 def _material(graph: Graph) -> Material:
-    """Coarse graphs search, and must give way easily. Fine ones polish, and are more exact when they are firm."""
+    """Soft for coarse graphs, which must bend easily in the search; stiffer for fine ones, which is more exact."""
     if len(graph) <= FINE_NODES:
         return Material(0.9, 2)
     return Material(0.8, min(max(round(len(graph) / RING_NODES), 3), 6))
@@ -89,7 +90,7 @@ class Pose:
 
     @cached_property
     def webs(self) -> Floats:
-        """About the area of the web that each edge draws out, where it has opened widely."""
+        """About the area (e,) of the web that each widely opened edge stretches across its gap; 0 for the others."""
         return self.graph.weights * self.graph.lengths * self.openings * (self.openings > OPEN_EDGE)
 
     @property
@@ -119,7 +120,7 @@ class Pose:
 
     @cached_property
     def torn_off(self) -> Mask:
-        """The nodes that tears part from the largest piece."""
+        """The nodes that torn edges disconnect from the largest piece."""
         pieces = components(len(self.graph), self.graph.edges[~self.torn])
         return pieces != np.bincount(pieces).argmax()
 
@@ -161,7 +162,7 @@ def hold_pins(pose: Pose, goals: Floats) -> Pose:
     misses = goals - pose.points[nodes] + rotate(pose.rotations[nodes], graph.points[nodes] - graph.pins)
     reaches = np.clip(PIN_SPREAD * norm(misses), *PIN_REACHES)
     shares = np.exp(-np.square(graph.pin_distances / reaches[:, None]))
-    weights = shares / (graph.pin_distances**2 + 1e-9) + 1e-300  # Shepard's, so that each pin rules at its own node
+    weights = shares / (graph.pin_distances**2 + 1e-9) + 1e-300  # Shepard's, which are exact at each pin's node
     return replace(pose, points=pose.points + (shares * weights / weights.sum(axis=0)).T @ misses)
 
 
@@ -191,7 +192,7 @@ def regrow(pose: Pose, torn: Mask, radius: float, trusted: Mask | None = None) -
 
 
 def snap_tears(pose: Pose) -> Pose:
-    """The pose with its tears moved into the nearest creases. An island stays, unless it lies beside a cut."""
+    """The pose with its tears moved into the nearest creases. Small torn-off parts stay, except those beside a cut."""
     graph = pose.graph
     parts = components(len(graph), graph.edges[~pose.torn])
     beside_cut = np.isin(parts, parts[graph.owner[graph.origins == Origin.CAP]])
@@ -224,7 +225,7 @@ def resample_pose(pose: Pose, graph: Graph) -> Pose:
 
 
 def transfer_pose(pose: Pose, graph: Graph) -> Pose:
-    """The same pose on a graph of another mesh, which lies where the pose's own does."""
+    """The pose carried to a graph of another mesh with about the same rest shape, by nearest nodes."""
     old, new = (np.c_[x.points, NORMAL_LENGTH * x.normals] for x in (pose.graph, graph))
     sources = nearest(old, new, pose.graph.order)[0]
     carried = extend_pose(pose, graph, sources, np.ones(len(graph.edges)))

@@ -12,10 +12,10 @@ from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, regrow, relax
 from topomatch.mesh.graph import Graph
 
-SHARPNESS = 3  # power that narrows each patch's row of the plan
+SHARPNESS = 3  # each patch's row of the plan is raised to this power, which concentrates it on the best partners
 HALF_TRUST_SCATTER = 0.05  # sqrt(area); a patch whose partners scatter this widely counts half
-VOTING_RADIUS = 0.08  # sqrt(area); the patches that vote on one rotation
-NORMAL_ARM = 0.05  # sqrt(area); the length that a normal counts for in that vote
+VOTING_RADIUS = 0.08  # sqrt(area); a patch's rotation is fitted to the patches within about this distance
+NORMAL_ARM = 0.05  # sqrt(area); the length of a normal in that fit, which weights normals against positions
 TORN_JUMP = 0.25  # sqrt(area); neighbours whose partners lie this much farther apart are torn
 ROUGHNESS = 0.12  # sqrt(area); smaller steps between patches are noise, not tears
 REGROW_RADIUS = 0.03  # sqrt(area)
@@ -27,7 +27,7 @@ def first_fits(a: Graph, b: Graph, associations: list[Association], schedule: Sc
 
 
 def _first_pose(graph: Graph, association: Association) -> Pose:
-    """Move each patch of A rigidly to its partners on B, and smooth the seams that are no tears."""
+    """Move each patch of A rigidly to its partners on B, and smooth the patches' borders except where they tear."""
     own, other = association.a, association.b
     rows = (association.plan / association.plan.max(axis=1, keepdims=True)) ** SHARPNESS
     rows /= rows.sum(axis=1, keepdims=True)

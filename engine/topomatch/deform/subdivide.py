@@ -12,16 +12,18 @@ from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.resample import split_edges
 
-# In sqrt(area) of a region. That of a head is 40 cm.
+# Lengths are in sqrt(area) of a region, which is about 40 cm for a head.
 TOLERANCE = 0.0012  # an edge whose middle lies farther from the full mesh is halved
-SHORTEST_SPLIT = 0.014  # unless it is shorter than this
-FARTHEST = 0.25  # of the edge's length; the full mesh is taken to be some other surface if it lies farther off
+SHORTEST_SPLIT = 0.014  # a shorter edge is never halved
+# Share of an edge's length; a farther closest point is taken to lie on another surface, and is not used.
+FARTHEST = 0.25
 
 
 def subdivide_pose(pose: Pose, sizes: Floats, full: Mesh) -> tuple[Pose, Mask]:
-    """The vertex pose with edges halved and laid on the ``full`` mesh, and which. Their middles become the last nodes.
+    """Halve the edges of a vertex pose that miss detail of the ``full`` mesh, and project their midpoints onto it.
 
-    ``sizes`` (n,) is the root of the area of each vertex's region, and 0 outside all.
+    ``sizes`` (n,) is sqrt(area) of each vertex's region, or 0 outside all regions. Returns the finer pose, whose last
+    nodes are the midpoints, and a mask (e,) of the halved edges.
     """
     graph, mesh = pose.graph, pose.graph.true_mesh
     size = (sizes * (graph.origins == Origin.SEEN))[mesh.edges].min(axis=1)

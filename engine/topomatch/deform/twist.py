@@ -13,7 +13,7 @@ from topomatch.deform.pose import Pose
 from topomatch.mesh.geodesic import nearest_sources
 
 COLLAPSE_RINGS = 10  # of a coarse graph; averaging over so many shrinks a limb to its axis
-RAMP = 0.15  # sqrt(area) over which a move sets in
+RAMP = 0.15  # sqrt(area) along a limb over which a twist rises from none to full
 
 
 def outward_reach(pose: Pose) -> tuple[int, Floats]:
@@ -39,7 +39,10 @@ class Limbs:
         self._cores = [diffuse(graph.edges, rigidity, points, COLLAPSE_RINGS) for points in (pose.points, graph.points)]
 
     def twist(self, start: float, degrees: float, slide: float) -> Fit:
-        """The fit with all that lies farther than ``start`` from the middle turned and slid, on both meshes."""
+        """The fit with the limbs turned by ``degrees`` about their axes and slid along them, on both meshes.
+
+        Only what lies farther than ``start`` from the middle of the body moves. Lengths are in sqrt(area).
+        """
         fit, shares = self.fit, np.clip((self._reach - start) / RAMP, 0, 1)[:, None]
 
         def screw(pose: Pose, cores: Floats, axes: Floats) -> Pose:

@@ -19,7 +19,7 @@ LEAST_EDGE_WEIGHT = 0.3  # of an edge, so that none goes slack where its cotange
 def wrap_onto(fit: Fit, rounds: int, settled: Floats | None = None) -> Floats:
     """Positions on the second mesh for the vertices of the first.
 
-    ``settled`` (n,) is how much each has found its place already. Such a one moves only to close a tear.
+    ``settled`` (n,), from 0 to 1, holds vertices that are already in place. At 1, a vertex moves only to close a tear.
     """
     graph = fit.a.graph
     whole, hardness = np.ones(len(graph.edges)), np.ones(len(graph.edges))

@@ -16,8 +16,8 @@ from topomatch.mesh.volume import rebuild_skin, zero_level
 Vector = tuple[float, float, float]
 VOXEL = 0.011  # metres
 FACES = 9000
-SMOOTH_UNION = 0.014  # metres over which the limbs melt into each other
-SKIN_FALLOFF = 0.012  # metres over which one bone's hold gives way to the next
+SMOOTH_UNION = 0.014  # metres; the blending radius of the smooth union of the limbs
+SKIN_FALLOFF = 0.012  # metres over which a bone's skin weight falls by a factor of e
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Read .npz archives, which numpy alone would read wrongly or crash on if they are damaged."""
+"""Read .npz archives with their checksums verified. numpy alone may misread a damaged one, or crash."""
 
 import zipfile
 from pathlib import Path

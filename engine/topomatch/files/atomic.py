@@ -21,7 +21,10 @@ SECONDS_TO_LOCK = 3600  # a scratch folder with no files in it is abandoned only
 
 @contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
-    """Not ``tempfile``'s: on Windows that retries a forbidden folder without end, and keeps other users out."""
+    """A temporary folder in ``parent``.
+
+    ``tempfile`` is avoided: on Windows it retries a forbidden folder without end, and keeps other users out.
+    """
     folder = parent / f"{SCRATCH}{uuid.uuid4().hex[:12]}"
     folder.mkdir()
     with ExitStack() as stack:
@@ -42,7 +45,7 @@ def sweep(parent: Path) -> None:
 
 
 def move_all(moves: list[tuple[Path, Path]]) -> None:
-    """All or none. On Windows a file cannot be moved while another program has it open."""
+    """Make all the moves, or none if one fails, as it does on Windows while another program has the file open."""
     for k, (source, target) in enumerate(moves):
         try:
             source.replace(target)

@@ -42,7 +42,7 @@ def warn_of_left_out(*models: Model) -> None:
 
 
 def describe_names(kind: str, names: Iterable[str]) -> str:
-    """Such as "the weights (hip, knee)"; empty if there are no names."""
+    """A phrase such as "the weights (hip, knee)"; empty if there are no names."""
     names = list(names)
     more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
     return f"the {kind} ({', '.join(names[:MOST_NAMED])}{more})" if names else ""

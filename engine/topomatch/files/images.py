@@ -75,7 +75,7 @@ def png_bytes(pixels: Ints) -> bytes:
 
 
 def copy_beside(source: Path | bytes, path: Path) -> str:
-    """Write an image beside a file, and return its name. That holds its hash, so it replaces no other image."""
+    """Write an image beside a file, and return its name. The name holds its hash, so it replaces no other image."""
     data, kind = encode_image(source, kinds=None)
     name = f"{path.stem}-{hashlib.sha256(data).hexdigest()[:8]}.{kind}"
     path.with_name(name).write_bytes(data)

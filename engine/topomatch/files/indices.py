@@ -89,7 +89,7 @@ def _read(path: Path, wanted: str, whole: int, decimal: int = 0) -> list[list[fl
     except OSError as error:
         raise TopoMatchError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from error
     rows = {k: words for k, line in enumerate(lines) if (words := _words(line[: comment_start(line)]))}
-    # 2.000 is 2 only in a file that writes every index so, as a program does.
+    # "2.000" may mean 2000. It is read as 2 only if no index in the file is written as plain digits.
     plain = any(word.isdigit() for words in rows.values() if len(words) == whole for word in words)
     for k, words in rows.items():
         remedy = f"Write {wanted} on each line."
@@ -103,7 +103,7 @@ def _read(path: Path, wanted: str, whole: int, decimal: int = 0) -> list[list[fl
 
 
 def _words(line: bytes) -> list[bytes]:
-    """A comma parts two numbers. In quotes, or where something else does that, it is a decimal mark."""
+    """A line's numbers as words. A comma separates them, but is a decimal mark in quotes or beside other separators."""
     if not re.fullmatch(rb'\s*"[^"]*"\s*', line):  # unless the whole line is in quotes
         line = re.sub(rb'"([-+]?\d+),(\d+)"', rb"\1.\2", line)
     words = [word for each in re.findall(rb'[^\s;"]+', line) if (word := each.strip(b","))]

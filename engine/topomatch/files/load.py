@@ -1,4 +1,4 @@
-"""The door: whatever names a mesh comes in, and a checked mesh goes out."""
+"""The entry point for meshes: a path, an object or arrays come in, and a checked mesh goes out."""
 
 import os
 import struct

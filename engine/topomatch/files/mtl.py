@@ -87,7 +87,7 @@ def list_unconverted(material: Material) -> list[str]:
 
 
 def _with_decimal_points(kind: str, rest: str) -> str:
-    """Some programs write an MTL's numbers as their locale does."""
+    """The statement with decimal commas made points. Some programs write numbers as their locale does."""
     end = _options(rest)[1] if _IS_MAP.fullmatch(kind) else len(rest)
     return re.sub(r"(?<!\S)([-+]?\d+),(\d+)(?!\S)", r"\1.\2", rest[:end]) + rest[end:]
 

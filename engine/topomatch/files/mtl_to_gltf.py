@@ -34,7 +34,7 @@ def convert_mtl(material: Material) -> Material:
 
 
 def _apply_bump(gltf: dict[str, Any], textures: list[Texture], maps: dict[str, Any]) -> None:
-    """Blender writes a normal map as a bump map."""
+    """Use a bump map that holds normals as the normal map, since that is how Blender writes one."""
     for bump in filter(None, map(maps.get, ("map_bump", "bump"))):
         if "normalTexture" in gltf:
             _merge_twin(textures, bump, gltf["normalTexture"])
@@ -43,13 +43,16 @@ def _apply_bump(gltf: dict[str, Any], textures: list[Texture], maps: dict[str, A
 
 
 def _apply_ambient(_: dict[str, Any], textures: list[Texture], maps: dict[str, Any]) -> None:
-    """glTF's base colour serves ambient light too."""
+    """Merge an ambient map into the base colour's if both show one image. glTF has no ambient map."""
     if "map_ka" in maps and "map_kd" in maps:
         _merge_twin(textures, maps["map_ka"], maps["map_kd"])
 
 
 def _apply_opacity(gltf: dict[str, Any], textures: list[Texture], maps: dict[str, Any]) -> None:
-    """It is the image's alpha or else its grey. A colour map without alpha that is named as both is opaque."""
+    """Pack the opacity map's alpha, or else its grey, into the base colour's alpha.
+
+    An image without alpha that is named as both the colour and the opacity map is opaque.
+    """
     if not (cut_out := maps.get("map_d")) or not _lie_alike(slots := [maps.get("map_kd", cut_out), cut_out]):
         return
     pbr, bands = gltf["pbrMetallicRoughness"], _bands(textures[cut_out["index"]])

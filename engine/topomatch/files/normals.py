@@ -48,7 +48,7 @@ def refresh_normals(model: Model) -> Model:
 
 
 def _agreement(model: Model) -> float:
-    """It grows as the normals point more nearly where their faces do."""
+    """The area-weighted sum of cosines between the corners' normals and their faces'. Higher is better."""
     corners, normals = model.triangle_corners(), np.asarray(model.normals_at_corners())
     return float((Mesh(model.vertices, model.corners[corners]).area_vectors * normals[corners].sum(axis=1)).sum())
 

@@ -45,7 +45,7 @@ class Output:
         return read_record(_real(self.folder), self.name).get(self.name, {})
 
     def own_files(self) -> set[str]:
-        """Those that are still as they were written."""
+        """The files of this output that are still as they were written."""
         folder = _real(self.folder)
         if recorded := self.recorded_files():
             own = {name for name, digits in recorded.items() if checksum(folder / name) == digits}
@@ -103,12 +103,12 @@ def _check_no_folder(folder: Path, name: str) -> None:
 
 
 def _holds_work(path: Path, new_checksum: str) -> bool:
-    """An empty file holds none, nor does one that is written again just as it is."""
+    """Whether replacing the file would lose anything. An empty file, or one with the new content, loses nothing."""
     return path.is_symlink() or (path.exists() and path.stat().st_size > 0 and checksum(path) != new_checksum)
 
 
 def _backup_name(folder: Path, name: str) -> Path:
-    """Its ending keeps it from being read as a mesh, such as a frame."""
+    """A free name for a file that is moved aside. Its ending keeps it from being read as a mesh, such as a frame."""
     paths = (folder / (f"{name}.bak" if k == 1 else f"{name}.{k}.bak") for k in count(1))
     return next(path for path in paths if not os.path.lexists(path))
 

@@ -66,7 +66,7 @@ def _images(header: bytes) -> list[str]:
 
 
 def _normals(table: Any) -> Floats | None:
-    """Scanners fill the columns with zeros if they have none."""
+    """The vertices' normals, or None if they are missing or all zero, as scanners write them when they have none."""
     if not set(NORMALS) <= _numbers(table):
         return None
     normals = np.nan_to_num(np.column_stack([table[name] for name in NORMALS]).astype(np.float64), posinf=0, neginf=0)

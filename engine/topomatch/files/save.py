@@ -61,7 +61,7 @@ def write_model(path: Path, model: Model) -> list[str]:
 
 
 def _side_files_in_use(output: Output, own: set[str]) -> bool:
-    """Whether the user's own work needs them: the earlier model or its library, edited, or a file that names one."""
+    """Whether the user still needs an earlier output's side files: it was edited, or another file names one of them."""
     if any(name not in own and (output.folder / name).exists() for name in output.recorded_files()):
         return True
     others = (file for file in output.folder.glob("*") if file.name not in own)
@@ -69,6 +69,6 @@ def _side_files_in_use(output: Output, own: set[str]) -> bool:
 
 
 def _name_with_free_library(path: Path, own: set[str]) -> str:
-    """A library that was moved aside would leave the OBJ that names it with the wrong materials."""
+    """A name for the OBJ whose material library would replace none of the user's, which another OBJ may name."""
     files = (path if k == 1 else path.with_stem(f"{path.stem}-{k}") for k in count(1))
     return next(x.name for x in files if (name := library_name(x)) in own or not os.path.lexists(x.with_name(name)))

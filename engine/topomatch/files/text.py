@@ -31,7 +31,7 @@ def rest_of_line(line: bytes) -> str:
 
 
 def comment_start(line: bytes) -> int:
-    """Where a comment begins in a line of a list, which may be a spreadsheet's. A cell's error is no comment."""
+    """Where the comment begins in a line of a list. A spreadsheet's error value, such as #N/A, is no comment."""
     found = re.search(rb"#(?!N/A|(?:DIV/0|NULL|NUM|REF|VALUE)!|NAME\?)|^sep=.$", line)
     return found.start() if found else len(line)
 

@@ -49,7 +49,7 @@ def _face_size(points: Floats) -> float:
 
 
 def _add_rig(model: Model, rig: str, points: Floats) -> Model:
-    """All that follows the body's vertices in the model lies in the skull."""
+    """The model with a skeleton and weights. The eyes, teeth and tongue, whose vertices come last, follow the head."""
     skeleton, table = rig_of(rig, points)
     crown = points[: len(table), 2].argmax()
     table = np.r_[table, np.tile(table[crown], (len(model.vertices) - len(table), 1))]
@@ -63,7 +63,7 @@ def _add_rig(model: Model, rig: str, points: Floats) -> Model:
 
 
 def _stand_upright(model: Model, up: str) -> Model:
-    """On the ground, with that axis up."""
+    """The model moved onto the ground, and turned so that the axis ``up`` points up."""
     turn, floor, bones = UPS[up], (0, 0, model.vertices[:, 2].min()), model.skeleton
     if bones:
         heads, tails = ((ends - floor) @ turn.T for ends in (bones.heads, bones.tails))

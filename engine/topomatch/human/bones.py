@@ -19,7 +19,7 @@ LEFT = np.array([1.0, 0, 0])
 HINGES = {  # of left bones whose roll in the file is askew
     r"mixamorig:Left(UpLeg|Leg|Foot|ToeBase)|toe\.L": -LEFT,
     r"(thigh|calf|foot|ball)_l|(thigh|shin|foot)\.L": LEFT,
-    r"(upper_arm|forearm)\.L": np.array([-0.75, -0.04, -0.66]),  # square to the plane of the bent elbow
+    r"(upper_arm|forearm)\.L": np.array([-0.75, -0.04, -0.66]),  # normal to the plane of the bent elbow
 }
 OPPOSITE_SIDE = {"Left": "Right", "Right": "Left", "_l": "_r", "_r": "_l", ".L": ".R", ".R": ".L"}
 SIDE = re.compile(r"Left|Right|(_[lr]|\.[LR])\b")
@@ -97,7 +97,7 @@ class Bones:
 
 
 def twin_name(name: str) -> str:
-    """That of the bone on the other side. One in the middle is its own twin."""
+    """The name of the mirrored bone. A bone in the middle is its own twin."""
     return SIDE.sub(lambda side: OPPOSITE_SIDE[side[0]], name)
 
 

@@ -12,14 +12,14 @@ PEOPLES = ("african", "asian", "caucasian")
 
 @dataclass(frozen=True)
 class Build:
-    """``youth`` runs from 0 for an adult over 1 for a child of eleven to 2 for a baby, and ``weight`` from -1 to 1."""
+    """``youth`` is 0 for an adult, 1 for a child of eleven and 2 for a baby. ``weight`` runs from -1 to 1."""
 
     male: float = 0.5
     youth: float = 0.0
     weight: float = 0.0
 
     def points(self) -> Floats:
-        """All of the base mesh's, standing on the ground."""
+        """The base mesh's vertices (n, 3) in this build, standing on the ground."""
         base = base_mesh()
         points = base.points + sum(share * morph(name) for name, share in self._targets().items() if share)
         return points - (0, 0, points[base.vertices_of("body"), 2].min())
@@ -32,7 +32,7 @@ class Build:
                 ("young", "child", "baby"), np.maximum(1 - abs(np.arange(3) - self.youth), 0), strict=True
             ):
                 targets |= {f"{people}-{sex}-{age}": of_sex * of_age / len(PEOPLES) for people in PEOPLES}
-                muscle = "min" if self.weight > 0 else "average"  # MakeHuman is fat only where it is not strong
+                muscle = "min" if self.weight > 0 else "average"  # MakeHuman looks heavy only with little muscle
                 targets[f"universal-{sex}-{age}-{muscle}muscle-{extreme}weight"] = of_sex * of_age * abs(self.weight)
         return targets
 

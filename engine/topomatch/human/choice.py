@@ -1,4 +1,4 @@
-"""Match one mesh with the human that suits it: the head or the whole body, in the likest build."""
+"""Match one mesh with the human that suits it: the head or the whole body, in the nearest build."""
 
 from collections.abc import Callable
 
@@ -30,7 +30,8 @@ from topomatch.settings import Settings
 HEAD_SCORE = 0.043  # a head, a face or a bust scores under 0.039 against the human's; other round things over 0.047
 PERSON_SCORE = 0.045  # a right fit to a person scores under 0.042, a cartoon up to 0.063, and an animal over 0.05
 HOPELESS_SCORE = 0.07  # a box scores 0.086
-UNDERSTATED = 1.25  # a quick fit shows only part of a change of proportions, which would favour the average build
+# Scales up the change of proportions that a quick fit finds; it finds too little, which favours the average.
+UNDERSTATED = 1.25
 FETCHING = "Fetching the human"  # the stage in which its data may be downloaded
 NO_PERSON = (
     "{} does not look like a person or a head, so the built-in human does not suit it. "
@@ -85,7 +86,7 @@ def _score(match: Match) -> float:
 
 
 def _nearest_build(average: Surface, surface: Surface, settings: Settings) -> str:
-    """That whose proportions are nearest to those of the average one after a quick fit."""
+    """The build whose edge lengths best agree with those of the average body after a quick fit to the mesh."""
     graphs = clustered(Pair(*(vertex_graph(each.mesh, each.origins) for each in (average, surface))))
     quick = Settings(quality="draft", device=settings.device, seed=settings.seed, aligned=settings.aligned)
     fit = CoarseSearch(quick).fits(*graphs, Tracker(), lambda _: True)[0]

@@ -9,8 +9,8 @@ from topomatch.human.makehuman import base_mesh, quad_rings
 from topomatch.mesh.similarity import fit_similarity
 
 LATITUDES = np.radians([0.01, 10, 18, 25, 33, 45, 60, 80, 105, 135, 165, 179.99])  # from the line of sight
-EYE_MATERIALS = ("Pupil", "Iris", "Iris", *["Sclera"] * 8)  # between those
-MERIDIANS, BULGE = 16, 1.02  # the second makes up for the helper's flat faces
+EYE_MATERIALS = ("Pupil", "Iris", "Iris", *["Sclera"] * 8)  # of the bands between the latitudes
+MERIDIANS, BULGE = 16, 1.02  # BULGE enlarges the eyeball, since the helper's flat faces lie inside its sphere
 ARCH = (17, 4)  # columns and rows of a helper of the teeth
 ROOTED = 1.2  # a tooth is this much higher than its row of the helper, and so reaches into the gum
 TOOTH_DEPTHS = (0.3, 0.9)  # of an incisor and of a molar, over their height
@@ -31,7 +31,10 @@ class Piece:
     rows: Ints | None = None
 
     def offsets(self, points: Floats, shape: Floats) -> Floats:
-        """Its own, for a ``shape`` of the base mesh at ``points``. A made piece takes its helper's rigid motion."""
+        """The piece's offsets (k, 3) for ``shape``, the offsets of the base mesh at ``points``.
+
+        A generated piece has no vertices in the base mesh, so it takes its helper's rigid motion.
+        """
         if self.rows is not None:
             return shape[self.rows]
         if not shape[rows := base_mesh().vertices_of(self.helper)].any():
@@ -44,7 +47,7 @@ class Piece:
 
 
 def face_pieces(points: Floats) -> list[Piece]:
-    """For the base mesh at ``points``."""
+    """The two eyeballs and the two rows of teeth, for the base mesh at ``points``."""
     eyes = [_eyeball(f"helper-{side}-eye", points) for side in "lr"]
     return [*eyes, _teeth("helper-upper-teeth", points, 1), _teeth("helper-lower-teeth", points, -1)]
 
@@ -97,7 +100,7 @@ def _arch(helper: str, points: Floats) -> Floats:
 
 
 def _rounded_cube() -> tuple[Floats, Ints]:
-    """From -1 to 1, in 24 quads that face outwards."""
+    """The vertices and the 24 outward quads of a rounded cube from -1 to 1."""
     grid = np.stack(np.meshgrid(*[(-1.0, 0, 1)] * 2, [1.0], indexing="ij"), axis=-1).reshape(-1, 3)
     sides = np.concatenate([np.roll(grid * (sign, 1, sign), axis, axis=1) for axis in range(3) for sign in (1, -1)])
     points, rows = np.unique(sides + 0.0, axis=0, return_inverse=True)

@@ -38,7 +38,7 @@ def list_folder(folder: str) -> list[str]:
 
 @cache
 def wheel(folder: Path) -> Path:
-    """Checked, and fetched if it is not there."""
+    """The path of the wheel, with its checksum verified. It is downloaded if it is missing."""
     file = folder / WHEEL
     if not file.is_file():
         _fetch(folder)

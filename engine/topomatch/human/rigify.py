@@ -19,7 +19,8 @@ SPINE = {
     "spine.005": ("spine.004", "spine.005"),
 }  # fmt: skip
 SKULL = "spine.006"
-# The shares in which the groups of bones that Rigify lacks go to MakeHuman's others, as its constraints blend those.
+# For the vertex groups of bones that Rigify lacks: the bones that take their weights, in shares that follow
+# MakeHuman's constraints.
 GROUP_SHARES = {
     r"DEF-elbow-helper\.(.)": {r"upper_arm.\1.001": 0.5, r"forearm.\1": 0.5},
     r"DEF-knee-helper\.(.)": {r"thigh.\1.001": 0.5, r"shin.\1": 0.5},
@@ -34,7 +35,7 @@ GROUP_SHARES = {
 
 
 def deforming_bones(metarig: Skeleton) -> Skeleton:
-    """In one tree."""
+    """The ``DEF-`` bones that Rigify generates from the metarig, parented into one tree."""
     rows: dict[str, tuple[Floats, Floats, Floats, int]] = {}
     last = {-1: -1}
     for k, name in enumerate(metarig.names):
@@ -50,7 +51,10 @@ def deforming_bones(metarig: Skeleton) -> Skeleton:
 
 
 def deforming_weights(groups: dict[str, Floats], bones: dict[str, Any], heights: Floats) -> dict[str, Floats]:
-    """From the weights (n,) of MakeHuman's ``groups``. The ``heights`` of the vertices part the neck's in two."""
+    """The weights (n,) of each deforming bone, from those of MakeHuman's ``groups``.
+
+    The neck's weight is divided between its two bones by the vertices' ``heights``.
+    """
     merged: dict[str, Floats] = {}
     for group, weights in groups.items():
         for bone, share in _shares(group, bones).items():
@@ -65,7 +69,10 @@ def deforming_weights(groups: dict[str, Floats], bones: dict[str, Any], heights:
 
 
 def _shares(group: str, bones: dict[str, Any]) -> dict[str, float]:
-    """A group that is not listed, and is neither of the body nor of the face, raises ``KeyError``."""
+    """The bones that take a vertex group's weights, with their shares.
+
+    Raises ``KeyError`` for a group that is not listed and belongs to neither the body nor the face.
+    """
     for pattern, shares in GROUP_SHARES.items():
         if found := re.fullmatch(pattern, group):
             return {found.expand(bone): share for bone, share in shares.items()}

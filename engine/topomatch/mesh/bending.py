@@ -6,7 +6,7 @@ from topomatch.compute.arrays import TINY, Floats, Ints, dot, norm, rotate, sum_
 
 
 class Bending:
-    """The change of a surface round each of its points (n, 3). The points of one of the ``groups`` (n,) share it."""
+    """The local linear map of a deformation at each point. Points with the same label in ``groups`` (n,) share one."""
 
     def __init__(self, before: Floats, after: Floats, faces: Ints, groups: Ints) -> None:
         def gather(values: Floats) -> Floats:
@@ -20,7 +20,7 @@ class Bending:
         self._old_normals, self._new_normals = unit(gather(old_areas)), unit(gather(new_areas))
 
     def normals(self, normals: Floats) -> Floats:
-        """Normals that were the faces' mean are so again. Others lean from it as they did."""
+        """The normals (n, 3) after the deformation. Each keeps its deviation from the mean normal of its faces."""
         turns = cofactors(self._maps)
         lean = unit(rotate(turns, normals)) - unit(rotate(turns, self._old_normals))
         found = self._new_normals + lean
@@ -37,12 +37,12 @@ def smooth_groups(points: Floats, normals: Floats) -> Ints:
 
 
 def cofactors(matrices: Floats) -> Floats:
-    """They turn normals as the inverse transposes (n, 3, 3) do, times the determinants, and always exist."""
+    """Cofactor matrices (n, 3, 3): determinant times inverse transpose. They map normals, even if singular."""
     return np.cross(matrices[:, [1, 2, 0]], matrices[:, [2, 0, 1]])
 
 
 def perpendicular(vectors: Floats, normals: Floats) -> Floats:
-    """The unit vectors nearest to these that are at right angles to the normals. Any will do for one that is zero."""
+    """The vectors projected onto the normals' planes and normalised. One that vanishes gets an arbitrary tangent."""
     vectors = unit(vectors)
     flat = vectors - dot(vectors, normals)[:, None] * normals
     spare = np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)])

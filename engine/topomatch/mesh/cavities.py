@@ -9,7 +9,7 @@ from topomatch.mesh.raster import paint
 
 VIEWS, PIXELS = 12, 256
 FEWEST_VIEWS = 2  # of the 24 directions; surface that is seen from no more than these is hidden
-NARROW_MOUTH = 10.0  # rim² / area; the most for a cavity. A flat hidden patch, as at a contact, has 4 pi or more
+NARROW_MOUTH = 10.0  # greatest rim² / area of a cavity. A flat hidden patch, as at a contact, has 4 pi or more
 SMALLEST = 2e-4  # share of the area
 
 

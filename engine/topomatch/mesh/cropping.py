@@ -12,8 +12,9 @@ from topomatch.mesh.graph import surface_paths
 from topomatch.mesh.repair import Surface, prepare, scale_by_outside
 
 MISSING = "vertices that the other mesh lacks"
-COARSE_EDGE = 0.1  # sqrt(area) of the crop; an input with longer edges cannot follow its border, but the stand-in can
-CAVITY_DEPTH = 0.12  # sqrt(area) of the crop; so much of a cavity is kept, which is nostrils and the inside of the lips
+# In sqrt(area) of the crop; an input with longer edges is too coarse to crop, so its stand-in is cropped.
+COARSE_EDGE = 0.1
+CAVITY_DEPTH = 0.12  # sqrt(area) of the crop; cavities are kept to this depth, which covers nostrils and inner lips
 
 
 def crop_surface(surface: Surface, dropped: Mask) -> Surface:

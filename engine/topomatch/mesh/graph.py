@@ -31,10 +31,11 @@ CREASE_SLOWNESS = 5.0  # how many times longer a step inside a crease counts whe
 TRUST = (1.0, 0.01, 0.1, 0.001)  # the weight of a vertex in the fit, by its Origin
 RIM_DISTRUST = 8.0  # how fast that weight falls towards a lid
 RELIEF_SCALES = (0.006, 0.02)  # sqrt(area); bumps between these sizes, such as knuckles or a navel, are landmarks
-RELIEF_CURVATURE = 8.0  # per sqrt(area); a bump this much rounder than its surroundings is a plain one
+RELIEF_CURVATURE = 8.0  # per sqrt(area); the relief is tanh of the band-passed mean curvature over this
 RELIEF_WEIGHT = 0.8  # relative to the normal
-DARKEST, FAINTEST = 0.05, 0.05  # of a colour, and of a difference between logarithms of colours; less is noise
-NORMAL_LENGTH = 0.08  # sqrt(area); what a unit of difference between normals counts for
+DARKEST = 0.05  # added to a colour before its logarithm is taken, since darker values are mostly noise
+FAINTEST = 0.05  # a smaller difference between logarithms of colours is noise
+NORMAL_LENGTH = 0.08  # sqrt(area); the length of a normal when it is appended to a position for nearest-point search
 TINY_AREA = 1e-14
 WEIGHT_RANGE = (0.02, 5.0)  # of cotangent weights: clamped, so that slivers neither vanish nor lock the solve
 
@@ -123,7 +124,7 @@ class Graph:
 
     @cached_property
     def exposed(self) -> Floats:
-        """Each node's area, or next to nothing in a cavity, which only follows the surface around it."""
+        """Each node's area, scaled to nearly zero in cavities, so that these only follow the surface around them."""
         return (
             self.areas
             * np.bincount(self.owner, np.where(self.origins == Origin.INNER, 1e-3, 1))
@@ -203,7 +204,7 @@ def with_relief(graph: Graph) -> Graph:
 def contrasts(graph: Graph, colours: Floats, scale: float) -> Floats:
     """How much lighter and how much redder each node is than its surroundings within ``scale``, (n, 2), from -1 to 1.
 
-    These are alike for two skins of unlike tone and lighting.
+    Local contrast is comparable between two skins that differ in tone and lighting.
     """
     logs = np.log(colours + DARKEST) @ np.array([[0.3, 0.6, 0.1], [1, -1, 0]]).T
     around = graph.blur(logs, scale)

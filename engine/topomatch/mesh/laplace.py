@@ -10,7 +10,8 @@ from scipy.sparse.linalg import SuperLU, splu
 from topomatch.compute.arrays import Floats, Ints, sum_by
 from topomatch.mesh.geodesic import length_graph
 
-LARGE_SYSTEM = 20_000  # unknowns. In a subdivided mesh's own order, SuperLU takes minutes to find its ordering for more
+# Unknowns; a larger system is reordered first, or SuperLU's own ordering can take minutes on a subdivided mesh.
+LARGE_SYSTEM = 20_000
 
 
 def laplacian(count: int, edges: Ints, weights: Floats) -> csr_matrix:
@@ -25,7 +26,7 @@ def divergence(count: int, edges: Ints, vectors: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """Those of a matrix whose rows and columns were put in this ``order``."""
+    """The LU factors of a matrix whose rows and columns were permuted by ``order``."""
 
     lu: SuperLU
     order: Ints | slice
@@ -37,7 +38,7 @@ class Factors:
 
 
 def factorise(system: csr_matrix) -> Factors:
-    """Of a symmetric positive definite matrix."""
+    """The sparse LU factors of a symmetric positive definite matrix."""
     order: Ints | slice = slice(None)
     if system.shape[0] > LARGE_SYSTEM:
         order = reverse_cuthill_mckee(system := system.tocsr(), symmetric_mode=True)

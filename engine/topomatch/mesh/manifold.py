@@ -10,14 +10,17 @@ WELD_DISTANCE = 1e-5  # sqrt(area)
 
 
 def weld_seams(mesh: Mesh) -> tuple[Mesh, Ints]:
-    """The mesh with its seams joined and its vertices numbered as before, and the one that stands for each."""
+    """The mesh with coincident border vertices merged, and each vertex's representative (n,).
+
+    No vertex is renumbered.
+    """
     leaders = _leaders(mesh, WELD_DISTANCE * np.sqrt(mesh.area))
     faces = leaders[mesh.faces]
     return mesh if np.array_equal(faces, mesh.faces) else Mesh(mesh.vertices, faces), leaders
 
 
 def _leaders(mesh: Mesh, tolerance: float) -> Ints:
-    """Only border vertices are joined: closed parts that merely touch stay apart."""
+    """Each vertex's representative (n,). Only border vertices merge, so closed parts that touch stay apart."""
     target = np.arange(len(mesh.vertices))
     border = np.flatnonzero(np.bincount(mesh.half_edges[mesh.valence % 2 == 1].ravel(), minlength=1))
     if len(border) == 0:

@@ -9,12 +9,12 @@ from topomatch.mesh.core import Mesh, Points
 
 INSET = 1e-6  # barycentric; a path's ends are moved this far into their faces, so that each is on one side of all edges
 LONGEST = 2.0  # times the distance of its ends; a longer path has lost its way, or leads through a cavity
-MOST_STEPS = 2000  # faces on one path, which ends a circle round faces without area
+MOST_STEPS = 2000  # most faces on one path; it stops a path that circles among faces of zero area
 
 
 @dataclass(frozen=True, eq=False)
 class Crossings:
-    """For each, the number of its path, the half-edge, the point on that, and the share of the path before it."""
+    """Where paths cross edges. Each row has a path, a half-edge, the point, and the share of the path before it."""
 
     paths: Ints
     half_edges: Ints
@@ -26,7 +26,7 @@ class Crossings:
 
 
 def trace_paths(mesh: Mesh, starts: Points, ends: Points, marked: Mask) -> tuple[Mask, Crossings]:
-    """Which paths from ``starts`` arrive at their ``ends``, and where these cross ``marked`` edges, first ones first.
+    """Trace paths from ``starts`` to ``ends``. Returns which arrive, and their crossings of ``marked`` edges in order.
 
     A path is the mesh's section with the plane that holds both ends and their mean normal.
     """

@@ -87,7 +87,7 @@ _PREPARED = Recent[Surface](6)
 
 
 def prepare_cached(given: Mesh, ignored: Mask | None = None) -> Surface:
-    """``prepare``, which is spared for a mesh that was matched a short while ago, as in a batch or in Blender."""
+    """``prepare``, with the last few results cached, since a batch or Blender matches one mesh many times."""
     ignored, digest = np.zeros(len(given.vertices), bool) if ignored is None else ignored, hashlib.sha256()
     for array in (given.vertices, given.faces, ignored):
         digest.update(np.ascontiguousarray(array).data)
@@ -138,7 +138,7 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
 
 
 def scale_by_outside(surface: Surface) -> Surface:
-    """Scaled so that its outside has an area of one. Else a head with a mouth would be smaller than its scan."""
+    """Rescale the surface to an area of one without its cavities, so that a head with a mouth has its scan's size."""
     if not (inner := surface.origins == Origin.INNER).any():
         return surface
     outside = Frame(np.zeros(3), float(np.sqrt(surface.mesh.vertex_areas @ ~inner)))

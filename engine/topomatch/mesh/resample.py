@@ -8,7 +8,7 @@ from topomatch.compute.arrays import Ints, Mask, components, sum_by
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 
-ROUGH_SHARE = 10  # a huge mesh is first brought roughly to so many times the faces that are wanted
+ROUGH_SHARE = 10  # a huge mesh is first reduced by vertex clustering to this many times the wanted faces
 _SIMPLIFIER = threading.Lock()  # the library keeps its mesh in global variables
 
 
@@ -26,7 +26,7 @@ def decimate(mesh: Mesh, faces: int) -> Mesh:
 
 
 def _cluster_vertices(mesh: Mesh, faces: int) -> Mesh:
-    """About so many faces, by merging the vertices that edges join within each cell of a grid.
+    """Reduce to about ``faces`` faces, by merging the vertices that edges join within each cell of a grid.
 
     That is many times quicker than collapses. Sheets that only lie close, such as two fingers, stay apart.
     """

@@ -12,7 +12,7 @@ from topomatch.mesh.volume import level_set, signed_distances, winding_numbers
 from topomatch.mesh.voxels import blur_voxels, coverage, joints, pockets
 
 FLAT_RIM = 10.0  # rim² / area above which an open piece is a sheet; a hemisphere has 6.3 and a disc 12.6
-THIN_VOLUME = 0.015  # volume / area^1.5 below which any piece is one; a slab 25 times as wide as it is thick
+THIN_VOLUME = 0.015  # volume / area^1.5 below which any piece is a sheet: a slab 25 times as wide as it is thick
 CRACKED_SHARE = 0.6  # of the sheets' area; if more of it bounds a solid, they are fragments of the skin
 CARRIED_DISTANCE = 0.03  # sqrt(area); a piece this close to the body, such as a shirt, is carried by it
 STRAY_SHARE = 0.01  # of the area; with more than this away from the largest piece, the pieces are fused
@@ -51,7 +51,7 @@ def loose_sheets(mesh: Mesh) -> Mask:
 def fuse_if_needed(mesh: Mesh) -> Mesh | None:
     """The outside of all pieces together, or None if the largest piece is the whole shape.
 
-    It is not in a mannequin of separate limbs, or in a character with no body under the clothes.
+    Fusing is needed for a mannequin of separate limbs, or for a character with no body under the clothes.
     """
     main = largest_piece(mesh)
     if (others := mesh.face_areas[~main].sum() / mesh.area) < STRAY_SHARE:
@@ -88,7 +88,7 @@ def _fuse_pieces(mesh: Mesh, size: float) -> Mesh | None:
 
 
 def _within_reach(mesh: Mesh, main: Mask, gap: float) -> Mask:
-    """The faces of the pieces whose boxes lead to ``main`` by steps of at most ``gap``: all but far debris."""
+    """The faces of all pieces but far debris: those whose boxes chain to ``main`` across gaps of at most ``gap``."""
     low, high = np.full((2, mesh.pieces.max() + 1, 3), [[[np.inf]], [[-np.inf]]])
     corners = mesh.vertices[mesh.faces]
     np.minimum.at(low, mesh.pieces, corners.min(axis=1))

@@ -10,8 +10,10 @@ FLIP_ROUNDS = 10  # at most; a triangle has few pieces
 
 
 class Splitter:
-    """The ``mesh`` as it is now. Each face lies in one of the first mesh, its entry of ``parents``, where its corners
-    have the barycentric ``weights`` (m, 3, 3). New vertices are numbered in the order in which they are given.
+    """A ``mesh`` that is split step by step.
+
+    Each face lies in the original face given by ``parents`` (m,), in which its corners have the barycentric ``weights``
+    (m, 3, 3). New vertices are numbered in the order in which they are given.
     """
 
     def __init__(self, mesh: Mesh) -> None:
@@ -19,12 +21,12 @@ class Splitter:
         self.weights = np.tile(np.eye(3), (len(mesh.faces), 1, 1))
 
     def split_faces(self, points: Points) -> None:
-        """Each into three. No two points may lie in one face."""
+        """Split each point's face into three at that point. No two points may lie in one face."""
         new = self._add_vertices(points.positions(self.mesh))
         self._fan(points, new, [np.full(len(new), side) for side in range(3)])
 
     def split_edges(self, edges: Ints, shares: Floats) -> None:
-        """Different edges (k, 2), lower vertex first, each at a share of its length, with all faces that have them."""
+        """Split distinct edges (k, 2), lower vertex first, at ``shares`` of their lengths, in all their faces."""
         if len(edges) == 0:
             return
         first, second = self.mesh.vertices[edges.T]

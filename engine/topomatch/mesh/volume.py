@@ -53,7 +53,10 @@ def zero_level(grid: Floats, origin: Floats, voxel: float) -> Mesh:
 
 
 def level_set(grid: Floats, level: float) -> Mesh:
-    """In the grid's indices, facing the higher values. The grid is not copied, and must not hold the level itself."""
+    """The isosurface at ``level`` in grid coordinates, facing the higher values. No grid value may equal ``level``.
+
+    The grid is not copied.
+    """
     from skimage.measure import marching_cubes
 
     vertices, faces, _, _ = marching_cubes(grid, level)

@@ -14,7 +14,7 @@ from topomatch.parts.bottlenecks import Bottleneck, bottlenecks
 LARGEST_PART = 0.8  # share of the area; a head with its hat can be most of a figure
 SMALLEST_TRUNK = 0.08
 PART_OVERLAP = 0.15  # share of the smaller part that two parts may have in common and still be apart
-ROOT_BIAS = 0.9  # how much a loop's strength may be less, for each e-fold of area that it adds to a limb
+ROOT_BIAS = 0.9  # strength credited to a loop per e-fold of its area, so that a limb's root is preferred to its ankle
 FEWEST_PARTS, MOST_PARTS = 3, 9
 MOST_LAYOUTS = 8
 PLAIN_AREA = 0.02  # share of the area; a smaller part counts for less
@@ -94,7 +94,7 @@ def _one_root_each(graph: Graph, found: list[Bottleneck]) -> list[Bottleneck]:
 
 
 def layouts(graph: Graph) -> list[Layout]:
-    """The likeliest few of a vertex graph. They differ in where the trunk is, and in how far it reaches.
+    """The few likeliest layouts of a vertex graph. They differ in where the trunk is, and in how far it reaches.
 
     A head with antlers and a pelvis with legs are both a part that forks, so each is tried whole and split.
     """

@@ -46,7 +46,7 @@ class Pairing:
 
 
 def pairings(layouts: Pair[list[Layout]], pinned: Pair[Ints]) -> list[Pairing]:
-    """Of each layout of A with each of B, the best first. ``pinned`` are the vertices of the pins."""
+    """The pairings of each layout of A with each layout of B, the best first. ``pinned`` are the pins' vertices."""
     found = [pairing for both in product(*layouts) for pairing in _pair_layouts(Pair(*both), pinned)]
     return sorted(found, key=lambda pairing: -pairing.merit)
 

@@ -14,12 +14,15 @@ from topomatch.parts.pairing import Pairing, matrix_power
 
 UNPAIRED_SCALE = 0.4  # of a part that the other shape lacks, which leaves it a sixth of its area
 LARGEST_SHARE = 0.6  # of the trunk's area; a larger part is shrunk in both shapes, or a hat would outweigh the limbs
-SCALE_TOLERANCE = 0.15  # of the logarithm of a scale. So much may come of where a root was put, and is left to the fit
+SCALE_TOLERANCE = 0.15  # a smaller log of a scale is ignored, since it may only reflect where a root was put
 AXIS_RINGS = 8  # over which the direction along a limb is smoothed
 
 
 def equalise_proportions(graphs: Pair[Graph], pairing: Pairing) -> Pair[Graph]:
-    """Two vertex graphs, met halfway. Each keeps its faces, its creases and its pose, and has an area of one."""
+    """Deform both vertex graphs halfway to each other's proportions.
+
+    Each keeps its faces, its creases and its pose, and has an area of one.
+    """
     return Pair(*(_reshape_halfway(graphs[side], pairing.seen_from(side)) for side in SIDES))
 
 
@@ -43,9 +46,8 @@ def _reshape_halfway(graph: Graph, pairing: Pairing) -> Graph:
 def _part_scalings(graph: Graph, part: Part, other: Part) -> Floats:
     """For each vertex of a part, the scaling (3, 3) along its axis and round it."""
     logs = np.log([other.length / part.length, other.area / part.area * part.length / other.length]) / 2
-    along, around = np.exp(
-        logs * (1 - SCALE_TOLERANCE**2 / np.maximum(logs**2, SCALE_TOLERANCE**2))
-    )  # Breiman's garrote
+    shrinkage = 1 - SCALE_TOLERANCE**2 / np.maximum(logs**2, SCALE_TOLERANCE**2)  # Breiman's garrote
+    along, around = np.exp(logs * shrinkage)
     slopes = (graph.weights * np.subtract(*part.depths[graph.edges.T[::-1]]))[:, None] * graph.spans
     gradients = sum_by(graph.edges.ravel(), np.repeat(slopes, 2, axis=0), len(graph))
     axes = unit(graph.mesh.smooth(gradients, AXIS_RINGS)[part.inside])

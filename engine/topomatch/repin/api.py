@@ -21,10 +21,11 @@ from topomatch.result.match import Match
 from topomatch.settings import Settings
 
 # Lengths are along B's skin, in sqrt(area).
-SLIDE_RADIUS = 0.07  # a pin that is missed by less only slides the map round it
-LONGEST_DETOUR = (2.0, 0.01)  # a way that is so many times the straight one, plus that, cannot be slid along
-LIMB = 0.25  # one that is missed by more is on another limb, or the match is flipped
-MET = 2e-4  # a smaller miss is none
+SLIDE_RADIUS = 0.07  # a pin that is missed by less is met by sliding the map near it
+# A factor and a margin; a path that exceeds the straight distance by more is not slid along.
+LONGEST_DETOUR = (2.0, 0.01)
+LIMB = 0.25  # a pin that is missed by more lies on another limb, or the match is flipped
+MET = 2e-4  # a pin that is missed by less counts as met
 STRANDED = ("The surface has not followed the pin on B ", ". Check that no other pin asks for the opposite.")
 
 
@@ -70,12 +71,12 @@ def refine(
 
 
 def _pins_with_direct_paths(misses: Misses, ways: Floats) -> Mask:
-    """The pins whose ways do not lead round a finger or a lip."""
+    """The pins whose paths on the skin (``ways``) are nearly straight, and so do not go round a finger or a lip."""
     return ways < LONGEST_DETOUR[0] * misses.straight + LONGEST_DETOUR[1]
 
 
 def _original_pins(match: Match, places: Pair[Floats]) -> Mask:
-    """The pins that the match was made with. It is as near to them as its faces allow."""
+    """The pins that the match was made with. It already meets them as closely as its faces allow."""
     known, same = match.report.get("pins") or {"a": [], "b": []}, True
     for own, mesh, old in zip(places, (match.a, match.b), (known["a"], known["b"]), strict=True):
         same = same & (cdist(own, np.reshape(old, (-1, 3))) < MET * np.ptp(mesh.vertices, axis=0).max())
@@ -85,7 +86,7 @@ def _original_pins(match: Match, places: Pair[Floats]) -> Mask:
 def _search_again(
     match: Match, pins: Pair[Floats], masks: Pair[IndicesLike], progress: Callable[[Progress], object] | None
 ) -> Match:
-    """A new match with the old one's settings. What was left out as missing, and not masked, is looked for again."""
+    """A new match with the old one's settings. A crop that was detected, and not masked, is detected anew."""
     old = match.report.get("settings", {})
     quality = "draft" if old.get("quality") == "draft" else "standard"
     kept = {name: old[name] for name in ("template", "seed", "aligned", "topology") if name in old}

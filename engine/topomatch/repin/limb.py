@@ -26,15 +26,15 @@ from topomatch.result.solution import DenseMap
 from topomatch.result.template import Skin
 
 # Lengths are in sqrt(area).
-DRIFT = 0.025  # a new fit may differ from the old by this much for no reason
-FADE_LENGTH = 0.08  # round what has moved more, over which the new fit fades into the old
+DRIFT = 0.025  # a new fit drifts from the old by up to this, even where no pin acts
+FADE_LENGTH = 0.08  # the new fit fades into the old over this distance from what has moved by more than DRIFT
 FINE = Schedule(8, (0.005, 0.001), sliding=40)
-MENDED = 0.025  # a hand's own fit will do if it leaves no pin farther off
+MENDED = 0.025  # refitting only the hand is enough if no pin is then missed by more
 ON_SKIN = 0.01  # what lies higher above the skin is an attachment, and keeps its partners
 
 
 def refit_limbs(match: Match, pins: Pair[Floats], chosen: Mask) -> Match:
-    """Those of the ``chosen`` pins."""
+    """The match with the limbs of the ``chosen`` pins fitted again."""
     skins, given = Pair(match.skin_a, match.skin_b), Pair(match.a, match.b)
     surfaces = Pair(*map(_surface, given, skins, match.maps))
     graphs = (vertex_graph(x.mesh, x.origins, x.frame.in_units(own)) for x, own in zip(surfaces, pins, strict=True))
@@ -63,7 +63,7 @@ def _surface(given: Mesh, skin: Skin, dense: DenseMap) -> Surface:
 
 
 def _refit(old: Fit, surfaces: Pair[Surface], chosen: Mask) -> tuple[Details, Pair[Floats]]:
-    """The new fit, and each vertex's share of it. Pairing a hand's fingers anew is tried first."""
+    """The new fit, and its blend weight at each vertex. Pairing a hand's fingers anew is tried first."""
     (a, b), at_pins = old.graphs, np.zeros(len(old.a.graph), bool)
     at_pins[a.pinned[chosen]] = True
     details = with_details(old, surfaces, at_pins)
@@ -76,7 +76,7 @@ def _refit(old: Fit, surfaces: Pair[Surface], chosen: Mask) -> tuple[Details, Pa
 
 
 def _share(old: Pose, new: Pose, chosen: Mask) -> Floats:
-    """One in the regions that have moved with the chosen pins, fading out beyond. Elsewhere a fit only drifts."""
+    """The new pose's blend weight (n,): 1 in the regions that moved with the chosen pins, fading to 0 round them."""
     graph, pinned = old.graph, old.graph.pinned[chosen]
     regions = graph.regions(norm(new.points - old.points) > DRIFT)
     moved = np.flatnonzero(np.isin(regions, regions[pinned]))
@@ -84,7 +84,7 @@ def _share(old: Pose, new: Pose, chosen: Mask) -> Floats:
 
 
 def _blend_maps(old: DenseMap, fit: Fit, surfaces: Pair[Surface], shares: Floats, marks: Mask) -> DenseMap:
-    """The map from the fit's first mesh, with each vertex's share of the fit's own."""
+    """The ``old`` map from the fit's first mesh, blended towards the fit's own map by the weights ``shares`` (n,)."""
     own, other = surfaces
     shares = shares[cKDTree(own.mesh.vertices).query(own.given_points)[1]] * ~own.ignored
     which = np.flatnonzero(shares)
@@ -105,7 +105,7 @@ def _blend_maps(old: DenseMap, fit: Fit, surfaces: Pair[Surface], shares: Floats
 
 
 def _report(match: Match, details: Details, surfaces: Pair[Surface], shares: Pair[Floats]) -> dict[str, object]:
-    """With the new fit's doubts in place of the old ones where it rules."""
+    """The match's report, with the new fit's doubts in place of the old ones where its blend weight is over a half."""
 
     def is_replaced(region: dict[str, object]) -> bool:
         surface, share = surfaces[side := "ab".index(str(region["mesh"]))], shares[side]

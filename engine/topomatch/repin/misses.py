@@ -13,7 +13,7 @@ from topomatch.mesh.graph import surface_paths
 from topomatch.result.match import Match
 
 OFF_SKIN = 0.1  # sqrt(area); the farthest that a pin on hair or a prop is followed to the skin
-CONTACT_SPREAD = 0.1  # a face whose corners land so much farther apart than they lie spans a contact
+CONTACT_SPREAD = 0.1  # sqrt(area); a face whose corners land farther apart than this spans a contact
 
 
 @dataclass(frozen=True, eq=False)

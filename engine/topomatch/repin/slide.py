@@ -22,10 +22,11 @@ from topomatch.repin.misses import Misses, landings
 from topomatch.result.match import Match
 
 # Lengths are in sqrt(area) of B's skin.
-SPREAD, LEAST_REACH = 2.5, 0.025  # the flow reaches so many times the miss, plus this
+SPREAD, LEAST_REACH = 2.5, 0.025  # the flow's radius is SPREAD times the miss, plus LEAST_REACH
 ATTACHMENT_HEIGHT = 0.01  # what lies higher above the skin is an attachment, and stays
-STOPS, STEPS, PASSES = 7, 8, 2  # points that guide the flow along a pin's way; steps of a pass; passes
-GRIP = 1e3  # of those points, against the field's own stiffness there
+STOPS = 7  # points along a pin's path at which the flow's velocity is prescribed
+STEPS, PASSES = 8, 2  # Euler steps through one velocity field, and fields in one flow
+GRIP = 1e3  # weight of the velocities at those points, relative to the field's smoothness
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Flow:
 
 
 def slide_to_pins(match: Match, misses: Misses, ways: Floats) -> Match:
-    """The match with those misses mended that have ``ways``. The other pins stay as they are."""
+    """Slide the map to meet each pin whose path length in ``ways`` is above zero. The other pins stay as they are."""
     if not ways.any():
         return match
     frame, flow, (a, b) = misses.frame, _flow(misses, ways), (match.a, match.b)
@@ -109,7 +110,7 @@ def _flow(misses: Misses, ways: Floats) -> Flow:
 
 
 def _path_stops(mesh: Mesh, paths: csr_matrix, start: Points, goal: Points) -> Points:
-    """Evenly spaced stops on about the shortest way between two points."""
+    """``STOPS`` evenly spaced points on about the shortest path between two points."""
     first, last = (each.nearest_vertices(mesh)[0] for each in (start, goal))
     previous, between = dijkstra(paths, indices=last, return_predecessors=True)[1], [first]
     while previous[between[-1]] >= 0:

@@ -1,4 +1,4 @@
-"""Pair the pieces that are not skin, such as eyeballs, teeth and clothes, and map each onto its like."""
+"""Pair the pieces that are not skin, such as eyeballs, teeth and clothes, and map each onto its counterpart."""
 
 from dataclasses import dataclass, replace
 
@@ -22,7 +22,7 @@ SKIN_SHARE = 0.45  # a piece that has less of its area on the skin is an attachm
 SAMPLES = 60  # of each piece, by which that share is estimated
 RIGID_AREA = 0.05  # share of the skin's area; a smaller attachment moves in one piece, and a larger one bends
 PLACE_TOLERANCE = 0.02  # sqrt(area) by which the place of an attachment under the skin may differ
-ALIKE = 0.6  # the most that two like attachments differ in place and extent, relative to their size
+ALIKE = 0.6  # the most that paired attachments differ in place and extent, relative to their size
 MOST_ATTACHMENTS = 2000  # attachments of one mesh that are paired, the largest first
 
 
@@ -37,7 +37,7 @@ class Attachment:
 
 
 def pair_attachments(solution: Solution, surfaces: Pair[Surface]) -> Solution:
-    """An attachment that has no like keeps its map onto the skin beneath it."""
+    """The solution with each attachment mapped onto its counterpart. One without any keeps its map onto the skin."""
     if any(len(x.skin_faces) == len(x.given.faces) and not x.is_fused for x in surfaces):
         return solution
     pieces = Pair(*map(_pieces, surfaces))
@@ -84,7 +84,7 @@ def _map_attachments(dense: DenseMap, own: list[Attachment], others: list[Attach
     costs = np.hypot(
         cdist(centres, their_centres) / (sizes + 2 * PLACE_TOLERANCE), cdist(extents, their_extents) / (2 * sizes)
     )
-    partners = costs.argmin(axis=1)  # for those that are left over, such as the denser hair's
+    partners = costs.argmin(axis=1)  # for those that the assignment leaves over, such as surplus hair cards
     rows, columns = linear_sum_assignment(np.minimum(costs, ALIKE) ** 2)
     partners[rows] = np.where(costs[rows, columns] < ALIKE, columns, partners[rows])
 

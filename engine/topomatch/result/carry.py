@@ -23,7 +23,10 @@ def local_similarities(edges: Ints, rest: Floats, posed: Floats, rings: int = RI
 
 
 def carry_points(skin: Skin, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """The points in the skin's pose, the similarity (k, 3, 3) that moved each, and how far each is from the skin."""
+    """Move points (k, 3) with the skin from its rest to its pose.
+
+    Returns the moved points, the similarity (k, 3, 3) that moved each, and their distances (k,) from the skin.
+    """
     rest, seen = skin.rest, skin.seen
     feet = closest_points(seen, points)
     moves = feet.read(seen, local_similarities(rest.edges, rest.vertices, skin.posed))

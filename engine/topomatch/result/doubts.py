@@ -43,7 +43,7 @@ def uncertain_vertices(doubts: list[Doubt], side: int, count: int) -> Mask:
 
 
 def describe_doubt(doubt: Doubt, fit: Fit, surfaces: Pair[Surface]) -> dict[str, Any]:
-    """In the coordinates of its mesh. The centre lies on the surface."""
+    """The report's entry for a doubt, in the input's coordinates. Its centre lies on the surface."""
     mesh = surfaces[doubt.side].frame.from_unit(fit.graphs[doubt.side].true_mesh)
     points, areas = mesh.vertices[doubt.vertices], mesh.vertex_areas[doubt.vertices]
     centre = points[norm(points - areas @ points / areas.sum()).argmin()]
@@ -67,7 +67,7 @@ def too_few(found: int, candidate: int) -> list[str]:
 
 
 def region_warnings(regions: list[dict[str, Any]]) -> list[str]:
-    """One for each reason on each mesh, from the report's entries. A mitten has no remedy, and gets none."""
+    """One warning per reason and mesh, from the report's entries. "mitten" gets none, as the user cannot mend it."""
     places: dict[tuple[str, str], list[str]] = {}
     for region in (region for region in regions if region["reason"] in WARNINGS):
         places.setdefault((region["reason"], region["mesh"]), []).append(describe_place(region["centre"]))

@@ -18,9 +18,11 @@ NORMAL_LENGTH = 0.005  # sqrt(area); enough to tell the two sides of a thin part
 CUT_MARGIN = 0.02  # sqrt(area) beside a cut from which no partner is taken: a point there could be on either side
 HALF_CONFIDENCE = 0.05  # sqrt(area); the expected error at which confidence is one half
 UNSEEN_ERROR = 0.1  # sqrt(area); the expected error where the partner lies on a lid
-DOUBTED_ERROR = 0.07  # sqrt(area). It gives a confidence of a third: low, yet weights are still taken from there
+# In sqrt(area); least expected error of a doubted vertex. Its confidence, a third, still lets weights transfer.
+DOUBTED_ERROR = 0.07
 ERROR_RINGS = 6
-AT_VERTEX, PIN_REACH = 1e-6, 0.05  # of a mesh's longest side: a pin is on a vertex; it is on the mesh at all
+# Shares of a mesh's longest side within which a pin is on a vertex, and on the mesh at all.
+AT_VERTEX, PIN_REACH = 1e-6, 0.05
 
 
 def lift(fit: Fit, source: Surface, target: Surface, doubted: Mask) -> DenseMap:
@@ -38,9 +40,9 @@ def lift(fit: Fit, source: Surface, target: Surface, doubted: Mask) -> DenseMap:
 
 
 def enforce_pins(maps: Pair[DenseMap], given: Pair[Mesh], pins: Pair[Floats]) -> Pair[DenseMap]:
-    """A pinned vertex goes exactly to its other end, also where that lies off the skin or in thin detail.
+    """The maps changed to pass exactly through the pins, even those off the skin or in thin detail.
 
-    The corners of a face with a pin inside move so that the map passes through that.
+    A pinned vertex goes to the pin's other end. For a pin inside a face, the partners of the face's corners move.
     """
 
     def enforce(side: int) -> DenseMap:
@@ -61,7 +63,7 @@ def enforce_pins(maps: Pair[DenseMap], given: Pair[Mesh], pins: Pair[Floats]) ->
 
 
 def lift_through_template(template: Template, side: int, source: Surface, target: Surface) -> DenseMap:
-    """The same by the paper's rule phi: to the nearest vertex of the template, across, and to the nearest point."""
+    """The dense map by the paper's rule phi: to the nearest template vertex, across, and to the closest point."""
     own, other = template.poses.seen_from(side)
     gaps, nearest = cKDTree(own.vertices).query(source.given_points)
     points = target.on_given(other.vertices)
@@ -74,7 +76,7 @@ def _confidence(source: Surface, error: Floats) -> Floats:
 
 
 def _expected_errors(fit: Fit) -> Floats:
-    """For each vertex of A, about how far off its partner may be: it fits badly, is strained, or has none."""
+    """The expected error (n,) of each partner of A's vertices, from its residual, its strain, and lids or caps."""
     graph, partners = fit.a.graph, fit.partners.a
     strain = np.bincount(graph.edges.ravel(), np.repeat(fit.a.gaps, 2)) / np.bincount(graph.edges.ravel())
     unseen = 1 - np.minimum(graph.trust, fit.b.graph.trust[partners.nodes])
@@ -82,7 +84,7 @@ def _expected_errors(fit: Fit) -> Floats:
 
 
 def _visible(pose: Pose, margin: float) -> Mesh:
-    """The faces that the input has too, farther than ``margin`` from any cut or tear."""
+    """The mesh without lids and caps, and without the faces within ``margin`` of a cut or a tear."""
     graph, mesh = pose.graph, pose.graph.true_mesh
     made_up = np.isin(graph.origins, (Origin.LID, Origin.CAP))
     parted = np.union1d(np.flatnonzero(graph.origins == Origin.CAP), graph.edges[pose.torn])

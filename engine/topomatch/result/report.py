@@ -8,7 +8,7 @@ from topomatch.topology.editor import Edit
 
 
 def describe_edit(edit: Edit, surfaces: Pair[Surface]) -> dict[str, Any]:
-    """In the coordinates of the mesh that was cut."""
+    """The report's entry for an edit, in the coordinates of the mesh that was cut."""
     frame = surfaces[edit.side].frame
     refusal = "a piece would come loose" if edit.change is None else "the alignment did not improve"
     return {

@@ -75,7 +75,7 @@ def template_of(fit: Fit, source: int, rounds: int, settled: Pair[Floats]) -> Te
 
 
 def _in_true_proportions(fit: Fit, posed: Floats) -> Floats:
-    """From the first mesh's vertices on the reshaped second mesh, to the same on that mesh as it truly is."""
+    """Carry points ``posed`` (n, 3) on the reshaped second mesh to that mesh in its own proportions."""
     other = fit.b.graph
     if other.true_points is None:
         return posed
@@ -86,7 +86,7 @@ def _in_true_proportions(fit: Fit, posed: Floats) -> Floats:
 
 
 def _damage(pose: Pose) -> float:
-    """About the area of all that is not the mesh's own, whole surface: caps, lids and open tears."""
+    """About the area of a pose's caps, lids and open tears, plus a cost for each handle."""
     graph = pose.graph
     made_up = graph.areas @ np.isin(graph.origins, (Origin.LID, Origin.CAP))
     return float(made_up + pose.webs.sum() + HANDLE_COST * graph.mesh.genus)

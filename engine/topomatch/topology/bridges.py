@@ -23,7 +23,7 @@ VALLEY_CURVATURE = 20.0  # per sqrt(area); a concave edge this curved counts ful
 TEAR_DISCOUNT = 10  # a cut along a tear costs this many times less
 TINY_LOOP = 0.05  # sqrt(area); a handle this thin is scanning noise even if both meshes have it
 THIN_LOOP = 0.07  # sqrt(area); a slim wrist is a little thicker
-FEW_HANDLES = 2  # so many are worth a trial each, since a fit knows better where a contact lies
+FEW_HANDLES = 2  # up to this many handles are each tried after a fit, which shows better where a contact lies
 SEAM_CREASE = 0.3  # mean crease along a tear; one across smooth skin is a misfit, not a contact
 
 

@@ -20,12 +20,12 @@ from topomatch.topology.surgery import cut, rebuild_open
 
 REFIT = Schedule(2, (0.005, 0.003), sliding=20)
 MOST_TRIES = 12  # for each kind of bridge on each mesh
-SAME_PLACE = 0.02  # sqrt(area); a bridge this near to a refused one is that one
+SAME_PLACE = 0.02  # sqrt(area); a bridge this near to a refused one counts as the same, and is not tried again
 # The relative worsening that each kind of edit may bring. Cutting a false handle is right even where no silhouette
 # shows a gain. Rebuilding blurs detail, so it must bring a clear gain.
 ALLOWANCES = {"handle": 0.1, "seam": 0.0, "rebuild": -0.1}
 RETRIAL, RETRIAL_NODES = Schedule(30, (0.1, 0.01), sliding=30), 1500
-SECOND_CHOICE = 0.01  # the share of the score that another cut must gain over the likeliest
+SECOND_CHOICE = 0.01  # another cut replaces the likeliest only if its score is better by this share
 WEB_WEIGHT = 5.0  # a web of 1% of the area weighs like 5% more silhouette loss
 TANGLED = 0.1  # share of the area in webs left after cutting, above which a template with handles is rebuilt
 
@@ -92,13 +92,16 @@ class Editor:
         return fit
 
     def _try(self, fit: Fit, bridge: Bridge, side: int) -> Fit:
-        """The fit with the best cut of the bridge, or as it was."""
+        """The fit with the bridge's best cut, or unchanged if no cut is good enough.
+
+        Records the attempt in ``edits``.
+        """
         tried = bridge.cuts[:1] if self._quick else bridge.cuts
         pairs = zip(tried, in_parallel(lambda each: cut(fit.a, each.faces), tried), strict=True)
         cuts = {each: pose for each, pose in pairs if pose is not None}
         poses, chosen, best, change = list(cuts.values()), bridge.cuts[0], fit, None
         frees_limb = bridge.kind == "handle" and chosen.length > TINY_LOOP
-        if frees_limb:  # if the tear was not where the cut is, what lies between the two changes sides
+        if frees_limb:  # move the tear to the cut, so that the surface between them joins the right part
             poses = in_parallel(snap_tears, poses)
         for rank, (k, trial) in enumerate(_rank_cuts(poses, fit.b)):
             trial = trial.improve(REFIT) if frees_limb else trial
@@ -121,7 +124,10 @@ class Editor:
 
 
 def without_thin_handles(graph: Graph, side: int) -> tuple[Graph, list[Edit]]:
-    """For a vertex graph before any fit. They are cut at one go and without a trial, as a character can have dozens."""
+    """A vertex graph with its thin handles cut, and those edits. This runs before any fit.
+
+    They are cut all at once and without a trial, because a character can have dozens.
+    """
     cuts = list(thin_handles(graph.mesh))
     pose = cut(pose_at(graph, graph.points), np.any([each.faces for each in cuts], axis=0)) if cuts else None
     if pose is None:

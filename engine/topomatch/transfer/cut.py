@@ -29,7 +29,7 @@ class Split:
         return np.concatenate([values, blend_rows(values, self.rows, self.weights)])
 
     def extend(self, arrays: list[Floats | Sparse]) -> list[Floats | Sparse]:
-        """Each with values at the new vertices too. One that is sparse stays so."""
+        """Each array of vertex values, with interpolated values for the new vertices. A sparse one stays sparse."""
         sparse = [each for each in arrays if isinstance(each, Sparse)]
         found = iter(Table(sparse).take(self.rows.ravel()))
 
@@ -43,7 +43,10 @@ class Split:
 
 
 def cut_along_seams(overlay: Overlay) -> tuple[Overlay, Split]:
-    """New vertices come last. The triangles and flat quads that a polygon is cut into take its place."""
+    """Cut the target's polygons along the source's UV seams and material borders.
+
+    New vertices come last. The triangles and flat quads that a polygon is cut into take its place in the order.
+    """
     link, old, seams = overlay.link, overlay.model, _seams(overlay)
     if not (link.source.with_role("uv") or seams.any()):
         warn("The source has no UV map, so there were no seams to cut along.")
@@ -81,7 +84,7 @@ def _seams(overlay: Overlay) -> Mask:
 
 
 def _cut_polygons(fine: Overlay, mesh: Mesh, polygons: Ints, seams: Mask) -> Mask:
-    """Those that have a new vertex, or a seam along a diagonal. ``polygons`` has one for each face of the cut mesh."""
+    """Which polygons have a new vertex, or a seam along a diagonal. ``polygons`` gives each cut face's polygon."""
     sizes, hinges = fine.model.sizes, mesh.hinges
     is_cut = np.bincount(polygons, minlength=len(sizes)) > np.maximum(sizes - 2, 0)
     pairs = hinges[fine.on_seam[mesh.half_edges[hinges[:, 0]]].all(axis=1)] // 3
@@ -111,8 +114,10 @@ def _join_polygons(mesh: Mesh, parents: Ints, on_seam: Mask) -> tuple[Ints, Ints
 
 
 def _number_vertices(welded: Ints, rows: Ints, weights: Floats, count: int) -> tuple[Ints, Split, Ints]:
-    """From each corner's welded vertex and its place between the ``count`` old vertices: the corners' vertices, the new
-    ones, and the welded vertex of each of these. Where the target is split, each side gets its own.
+    """Number the cut mesh's vertices, from each corner's welded vertex and its place among the ``count`` old ones.
+
+    Returns each corner's vertex, the new vertices, and the welded vertex of each new one. Where the target was split
+    before, each side gets its own new vertex.
     """
     vertices, new = blend_rows(np.arange(count), rows, weights), np.flatnonzero(welded >= count)
     keys = np.c_[welded, np.sort(np.where(weights > 0, rows, -1), axis=1)][new]
@@ -122,7 +127,11 @@ def _number_vertices(welded: Ints, rows: Ints, weights: Floats, count: int) -> t
 
 
 def _with_data(old: Model, new: Model, split: Split, rows: Ints, weights: Floats, polygons: Ints) -> Model:
-    """Each new corner lies between three old ``rows``, by its ``weights``. Each new polygon lies in an old one."""
+    """The new model with the old one's attributes and normals.
+
+    Each new corner blends three old corners (``rows``) by its ``weights``. ``polygons`` gives each new polygon's old
+    one.
+    """
 
     on_points = [each for each in old.attributes if each.domain == "point"]
     extended = dict(zip(on_points, split.extend([each.stored for each in on_points]), strict=True))

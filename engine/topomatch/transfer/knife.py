@@ -12,9 +12,10 @@ from topomatch.mesh.splitting import Splitter
 from topomatch.transfer.overlay import Overlay
 from topomatch.transfer.uvs import SMEAR
 
-SNAP = 0.1  # of the edges at a vertex; a seam this near is led through it, where a cut would leave a sliver
-ALONG = 0.85  # cosine; an edge from seam to seam that meets one at a flatter angle follows it, and is not cut
-CORNER_TURN = 1.0  # length of the change in a seam's direction, here 60 degrees, from which it has a corner
+SNAP = 0.1  # share of the edge length at a vertex; a seam this near snaps to the vertex, as a cut would leave a sliver
+# Cosine; an edge between two seam vertices that is more nearly parallel to a seam follows it, and is not cut.
+ALONG = 0.85
+CORNER_TURN = 1.0  # a seam has a corner where its unit direction changes by more than this, which is 60 degrees
 HIDDEN_RATIO = 1.5  # a seam's vertex may be this many times as far from a triangle as the surface is, else it is hidden
 BEND_ROUNDS, CROSSING_ROUNDS = 5, 8  # at most. Each puts one vertex into a triangle, or on an edge
 
@@ -79,9 +80,10 @@ class Knife:
         self._split_edges(edges[crossed.paths], crossed.shares, crossed.points)
 
     def _insert(self, knots: Points, exactly: bool) -> bool:
-        """Give each triangle a vertex at the knot in it that is farthest from what is cut. Whether any got one.
+        """Insert into each triangle the knot in it that is farthest from the cuts so far. Returns whether any was.
 
-        A knot that is not to be met ``exactly`` is left out if a cut passes near it.
+        A knot is a vertex of a seam of the source. Unless it is to be met ``exactly``, it is skipped if a cut passes
+        near it.
         """
         mesh, (knots, feet) = self.pieces.mesh, self._locate(knots)
         corners, places = mesh.faces[feet.faces], feet.positions(mesh)

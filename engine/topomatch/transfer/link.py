@@ -45,7 +45,7 @@ class Link:
 
     @cached_property
     def source_mirrored(self) -> bool:
-        """Since the match, as by a negative scale."""
+        """Whether the source was mirrored since the match, as by a negative scale."""
         return _is_mirrored(self.match.a, self.source)
 
     @cached_property
@@ -68,11 +68,11 @@ class Link:
 
     @cached_property
     def under_target(self) -> Points:
-        """For each target vertex, the point of the wrap at it. An attachment keeps to the like that it has."""
+        """For each target vertex, the point of the wrap at it. An attachment keeps its map onto its counterpart."""
         return points_under(self.wrap, self.match)
 
     def to_present(self, points: Floats) -> Floats:
-        """Points that go with the target as it was matched, moved as it has been since."""
+        """Points beside the target as it was matched, moved by the affine map that it has undergone since."""
         then, now = self.match.b.vertices, self.target.vertices
         # Fitted to the change, so that a flat target that has not moved leaves depth alone.
         centre, moves = then.mean(axis=0), now - then

@@ -16,10 +16,10 @@ from topomatch.transfer.link import Link
 
 RIPPLE = 0.005  # sqrt(area); the map is evened out over this length, about half a knuckle, and kept over longer ones
 EVENING_ROUNDS, SOLVER_STEPS = 3, 30
-CLING = 3.0  # how much harder than an edge the surface holds a vertex, which may only slide
+CLING = 3.0  # weight that keeps a vertex in the surface's tangent plane, relative to an edge's, so that it only slides
 EDGE_WEIGHTS = (0.1, 10.0)  # the range of cotangent weights, so that slivers are neither slack nor rigid
 LONGEST_REACH = 2.0  # a polygon at a contact covers at most this many times its own size of the source
-SEAM_VOTE = 0.1  # in placing an anchor, a corner that lies on a seam counts so much: it belongs to either side
+SEAM_VOTE = 0.1  # a corner on a seam has this weight in its polygon's anchor, since it belongs to either side
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,10 @@ class Overlay:
         return self.middles(self.model.corners, self.model.polygon_of_corner, len(self.model.sizes))
 
     def middles(self, corners: Ints, polygons: Ints, count: int) -> Points:
-        """Of ``count`` polygons, given each corner's vertex and polygon. One across a contact takes its larger side."""
+        """The middles on the source of ``count`` polygons, given each corner's vertex and polygon.
+
+        A polygon that spans a contact goes to the side on which most of it lies.
+        """
         landings = self.landings[corners]
         offsets = landings - self._means(landings, corners, polygons, count)[polygons]
         leaders = corners[least_in_each(polygons, norm(offsets), count)]
@@ -65,7 +68,7 @@ class Overlay:
         return walk_towards(self.source, self.points.faces[leaders], self._means(near, corners, polygons, count))
 
     def within_reach(self, starts: Floats, places: Floats, vertices: Ints) -> Floats:
-        """The vertices' landings, drawn in towards ``starts`` until their distances from ``places`` on B allow them."""
+        """The vertices' landings, clamped to ``LONGEST_REACH`` times as far from ``starts`` as from ``places`` on B."""
         arms, reach = self.landings[vertices] - starts, self.link.scale * norm(self.places[vertices] - places)
         return starts + arms * np.minimum(1, LONGEST_REACH * reach / (norm(arms) + TINY))[:, None]
 

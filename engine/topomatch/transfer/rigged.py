@@ -16,14 +16,17 @@ from topomatch.transfer.rig.unpose import unpose_vertices
 
 
 def has_bridges(link: Link) -> bool:
-    """Whether the target is a scan in which the match has cut apart what would draw out webs."""
+    """Whether the target is a scan whose false bridges the match has cut. Left in, they would stretch into webs."""
     report = link.match.report
     was_cut = any(cut["kept"] and cut["mesh"] == "b" for cut in report["cuts"])
     return was_cut and FUSED not in report["repairs"]["b"] and bool(link.contact_edges(link.match.b.edges).any())
 
 
 def rig_target(link: Link, skeleton: Skeleton, unpose: bool, influences: int) -> Model:
-    """If it is to be ``unpose``-d, its shape keys and normals turn with its surface."""
+    """The target with the fitted rig.
+
+    With ``unpose`` it takes the source's rest pose, and its keys and normals follow.
+    """
     weights = tuple(each for each in link.source.with_role("weight") if each.name in skeleton.names)
     rig = fit_rig(link, skeleton)
     model = transfer_attributes(replace(link, source=replace(link.source, attributes=weights)), influences, rig)

@@ -14,14 +14,14 @@ from topomatch.transfer.overlay import Overlay
 UV_DETOUR = 1.5  # corners may lie this many times farther apart in the layout than their distance says
 UV_GRAIN = 1e-5  # corners of one vertex whose UVs differ by less are not a seam
 SMEAR = 5.0  # a polygon that would cover this many times its own size of the source is parted from its neighbours
-AT_THE_END = 0.999  # share of a path; a seam that it crosses later is one on which it ends
+AT_THE_END = 0.999  # share of a path; a seam that it crosses later than this is taken to be at its end
 
 
 def corner_points(overlay: Overlay, uvs: Floats) -> Points:
     """For each corner of the target, a point on the source that lies on its polygon's side of every seam.
 
-    That is its vertex's own point, if the way there from the polygon's anchor is free. Else it is the nearest to that
-    which can be reached.
+    That is the point of the corner's vertex, if the path to it from the polygon's anchor crosses no seam. Otherwise it
+    is the nearest point that can be reached without crossing one.
     """
     link, source, model = overlay.link, overlay.source, overlay.model
     points, starts = overlay.points[model.corners], overlay.anchors[model.polygon_of_corner]

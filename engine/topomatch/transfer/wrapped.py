@@ -23,7 +23,8 @@ from topomatch.transfer.rig.fit import fit_rig
 from topomatch.transfer.wrap.surface import torn_edges
 
 WEBS = 0.01  # share of the wrap's area
-GAPING = (0.03, 0.04)  # sqrt(area): a slit that opens by the first, with a buried solid within the second of its walls
+# In sqrt(area); a mouth has opened if a slit widens by the first, with a buried solid within the second.
+GAPING = (0.03, 0.04)
 
 
 def wrapped_model(link: Link) -> Model:
@@ -41,7 +42,7 @@ def wrapped_model(link: Link) -> Model:
 
 
 def wrapped_match(link: Link) -> Match:
-    """The wrap is its A. Both meshes lie where the target is now."""
+    """The match between the wrap, as A, and the target. Both meshes lie where the target is now."""
     match = link.match
     a, b = match.a.with_vertices(link.wrapped), match.b.with_vertices(link.target.vertices)
     # A's skin moves as the wrap has moved A. In the match's pose it would miss the lips, which then count as hidden.

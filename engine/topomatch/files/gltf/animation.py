@@ -76,7 +76,10 @@ def drop_channels(builder: Builder, nodes: Collection[int]) -> list[str]:
 
 
 def copy_animations(builder: Builder, home: Document, nodes: dict[int, int], skipped: Collection[int]) -> Copies:
-    """Bring another file's animations, with what they do to the ``nodes`` that came from it but for the ``skipped``."""
+    """Copy the animations of the file ``home``, with their tracks on the copied ``nodes`` other than the ``skipped``.
+
+    Returns the moving tracks that had no copied node to go to, or that are no translation, rotation or scale.
+    """
     own, copies = _by_name(builder), Copies()
     for number, tracks in read_animations(home)[0].items():
         name, extras = name_animation(entry := home.item("animations", number), number), entry.get("extras")

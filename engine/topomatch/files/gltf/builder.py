@@ -42,7 +42,7 @@ class Builder(Document):
         return index
 
     def add_array(self, values: Floats, kind: str = "<f4", target: int | None = VERTICES, bounds: bool = False) -> int:
-        """An accessor. Equal arrays share one."""
+        """Add an accessor for the values, and return its index. Equal arrays share one."""
         rows = np.ascontiguousarray(values, kind).reshape(len(values), -1)
         if (key := (hashlib.sha256(rows.data).digest(), kind, rows.shape, target, bounds)) not in self._accessors:
             entry = _describe(rows, kind, bounds) | {"bufferView": self.add_view(rows.tobytes(), target=target)}
@@ -50,7 +50,10 @@ class Builder(Document):
         return self._accessors[key]
 
     def add_sparse(self, array: Sparse) -> int:
-        """An accessor of a morph target. It sets a row at least, as not every program reads one without data."""
+        """Add a sparse accessor for a morph target.
+
+        It sets at least one row, as some programs cannot read an empty one.
+        """
         if max(len(array.rows), 1) >= SPARSE_SHARE * array.count:
             return self.add_array(array.dense(), bounds=True)
         rows = (array.rows if len(array.rows) else np.zeros(1)).astype("<u4")

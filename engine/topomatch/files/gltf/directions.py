@@ -63,7 +63,7 @@ class Directions:
     def morph(self, name: str, key: str, own: Sparse | None) -> tuple[Ints, Floats]:
         """The rows in which a key changes the NORMAL or TANGENT, and what it is there with the key set.
 
-        ``own`` is what the file's target added to the old rows. If that is nothing, the artist has chosen so.
+        ``own`` is what the file's morph target added to the old rows. If it adds nothing, that is taken as intended.
         """
         part, offsets = self._part, self._part.keys[key].sparse()
         before = self._piece.before if own else None
@@ -116,6 +116,6 @@ class Directions:
         return old.arrays[name].take(own[rows], axis=0, mode="wrap")  # instances share their rows
 
     def _place(self, name: str, rows: Ints | slice, added: Floats | int) -> Floats:
-        """The file's own, with something added, in the scene as it was."""
+        """The file's own normals or tangents plus ``added``, in the space of the scene as it was read."""
         old, own = self._piece.origin
         return turn(name, old.matrices[own[rows]], self._read(name, rows)[:, :3] + added)

@@ -22,7 +22,7 @@ COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 512
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16, "MAT3": 9, "MAT2": 4}
 DRACO, INSTANCING = "KHR_draco_mesh_compression", "EXT_mesh_gpu_instancing"
 MESHOPT = ("KHR_meshopt_compression", "EXT_meshopt_compression")
-MOST_BLANK = 100_000  # values that an accessor may promise without holding them, unless others vouch for its count
+MOST_BLANK = 100_000  # most implicit zeros in an accessor whose count no other accessor confirms
 # What damaged JSON raises in code that trusts its form.
 DAMAGE = (BadMeshError, LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 # Required extensions that are read here, or that change neither the geometry nor its data.
@@ -97,7 +97,7 @@ class Document:
         return _dequantise(values, accessor)
 
     def sparse(self, index: int, count: int) -> Sparse:
-        """The same, at the cost of only the values that are in the file."""
+        """An accessor's values as a ``Sparse``, which takes memory only for those stored in the file."""
         accessor, kind, shape = self._layout(index, count)
         if "bufferView" in accessor:
             return Sparse.of(self.array(index))
@@ -115,7 +115,7 @@ class Document:
         return memoryview(self._views[index]) if index in self._views else self._slice(view)
 
     def read_rows(self, place: dict[str, Any], kind: np.dtype, shape: tuple[int, int]) -> Floats:
-        """``place`` has a buffer view, and perhaps an offset in it."""
+        """Read an array of this type and shape from ``place``: a buffer view, and perhaps an offset in it."""
         stride = self.item("bufferViews", place["bufferView"]).get("byteStride") or shape[1] * kind.itemsize
         data, start = self.view(place["bufferView"]), place.get("byteOffset", 0)
         if min(start, stride) < 0 or start + stride * (shape[0] - 1) + shape[1] * kind.itemsize > len(data):

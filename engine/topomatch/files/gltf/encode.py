@@ -64,7 +64,7 @@ class Encoder:
         return self._same_faces and plans == [self._old["attributes"], *self._old.get("targets", ())]
 
     def write(self) -> dict[str, Any]:
-        """Without its material."""
+        """The primitive's JSON, without its material."""
         piece, entry = self._piece, copy_json(self._old)
         if self.is_unchanged:
             return entry
@@ -123,7 +123,7 @@ class Encoder:
         return {name: (had.get(name) if same else None, make) for name, (same, make) in plan.items()}
 
     def _plan_target(self, key: str, number: int | None) -> Plan:
-        """A new key gets normals too."""
+        """The plan of a morph target's arrays. A key that is new to the file gets normals too."""
         before, offsets = self._piece.before, self._piece.part.keys[key].sparse()
         had = {} if number is None else self._old["targets"][number]
         same = bool(before and number is not None and self._same_space and offsets.equals(before.keys[key].sparse()))
@@ -142,7 +142,7 @@ class Encoder:
 
     @cached_property
     def _inverses(self) -> Floats:
-        """Of the linear parts, (n, 3, 3)."""
+        """The inverses (n, 3, 3) of the matrices' linear parts."""
         linear = self._matrices[: 1 if self._matrices.strides[0] == 0 else None, :3, :3]
         inverses = np.linalg.inv(linear) if np.linalg.det(linear).all() else np.linalg.pinv(linear)
         return np.broadcast_to(inverses, (len(self._matrices), 3, 3))

@@ -33,7 +33,7 @@ def list_contents(gltf: dict[str, Any]) -> list[str]:
 
 
 def list_uncarried(gltf: dict[str, Any], skeleton: bool) -> list[str]:
-    """Animations go with a ``skeleton``, or not at all."""
+    """In words, what a transfer leaves behind: material variants, and the animations unless there is a ``skeleton``."""
     animations = [name_animation(entry, k) for k, entry in enumerate(find_values(gltf, "animations/*"))]
     variants = bool(find_values(gltf, "extensions/KHR_materials_variants"))
     words = ["the material variants"] * variants + [describe_names("animations", [] if skeleton else animations)]

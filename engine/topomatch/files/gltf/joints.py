@@ -92,7 +92,10 @@ class Joints:
         return copies
 
     def _add_node(self, entry: dict[str, object], bone: str | None = None) -> int:
-        """A bone takes the place of the old one of its name, so that all that refers to that still holds."""
+        """Add a node, and return its index.
+
+        A bone reuses the old node of its name, so references to that stay valid.
+        """
         if (node := self._namesakes.pop(bone or "", None)) is None:
             self._builder.add_root(node := self._builder.add("nodes", entry))
         else:
@@ -122,7 +125,7 @@ class Joints:
             self._parents[node] = self.nodes[parent] if parent >= 0 else armature
 
     def _place_carriers(self, skeleton: Skeleton, copies: dict[int, int]) -> None:
-        """An armature that is itself animated travels to the fitted skeleton's scale, and turns about its place."""
+        """Place the animated nodes above the joints: their travel is scaled, and they turn about the new place."""
         if not (home := self.home) or skeleton.placed is None:
             return
         carriers = {k for k in home.with_ancestors(home.bones) if home.bone_above(k) is None}
@@ -159,7 +162,7 @@ class Joints:
         self._builder.doubts.append(describe_names("nodes that hung on the old skeleton", stranded))
 
     def _name_lost_actions(self, silenced: list[str], skeleton: Skeleton | None) -> None:
-        """The old skeleton's, unless the new one brings actions of the same names that turn the bones alike."""
+        """Report the old skeleton's animations as lost, but for those that the new one has, alike in name and turns."""
         if silenced and skeleton:
             old = _list_turns(read_actions(self._old)[0], tuple(self._old.bones.values()))
             new = _list_turns(skeleton.actions, skeleton.names)
@@ -180,7 +183,10 @@ class Joints:
             write_actions(builder, scene, skeleton.actions, self.nodes)
 
     def _hold_together(self) -> None:
-        """A skin needs one root. A new one also takes up a far place, which keyframes lack the digits for."""
+        """Put the joints under a new root node if they have several roots, or lie far from the origin.
+
+        A skin needs one root. The root also takes the far offset, for which keyframes lack the precision.
+        """
         scene, joints = Scene(self._builder), set(self.nodes)
         tops, root = dict.fromkeys(map(scene.top, self.nodes)), next(k for k in scene.order if k in joints)
         shift = scene.world(root)[:3, 3] - scene.world(scene.parents.get(root))[:3, 3]

@@ -18,7 +18,10 @@ from topomatch.files.skeleton import Track
 
 
 class Keys:
-    """For a ``model`` whose file was ``read`` as another. If it is one ``whole`` object, that gets even still keys."""
+    """Writes the keys of ``model``, whose file was first ``read`` as another model.
+
+    If the model is one ``whole`` object, that gets every key, even those that move nothing.
+    """
 
     def __init__(self, builder: Builder, read: Model, model: Model, whole: bool) -> None:
         self._builder, self._whole = builder, whole
@@ -31,7 +34,7 @@ class Keys:
             self._channels[node] += [(animation, channel)] * (path == "weights")
 
     def choose(self, item: Object) -> dict[str, Attribute]:
-        """Those that it had, which keep their numbers, and then the others that move it."""
+        """The object's keys: those that it had, which keep their numbers, and then the others that move it."""
         old = {name: key for each in item.olds for name, key in each.part.keys.items() if name not in self._removed}
         moving = {name for piece in item.pieces for name in piece.part.keys if name in self._ranks}
         names = [*old, *(self._keys if self._whole else sorted(moving, key=self._ranks.__getitem__))]
@@ -63,7 +66,7 @@ class Keys:
                 write_track(self._builder, animation, channel, track)
 
     def silence(self, node: int) -> None:
-        """Take the samplers from the channels of its keys, which then go."""
+        """Remove the samplers of the channels that drive the node's keys, so that these channels are dropped."""
         for _, channel in self._channels[node]:
             channel["sampler"] = None
 

@@ -18,7 +18,7 @@ LIMITS = {
 
 
 def check_limits(scene: Scene) -> None:
-    """Every copy of a mesh counts."""
+    """Refuse a scene that exceeds ``LIMITS``. Every instance of a mesh counts."""
     faces, vertices, offsets, arrays = 0, 0, 0, 0
     for mesh, nodes in mesh_users(scene).items():
         copies = sum(map(scene.count_instances, nodes))

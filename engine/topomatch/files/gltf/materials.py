@@ -54,7 +54,7 @@ class Materials:
         return self._slots[slot]
 
     def has_new_normal_map(self, slot: int, old: int) -> bool:
-        """Whether it has one that the file's material of that number lacks."""
+        """Whether the material in ``slot`` has a normal map that the file's material number ``old`` does not have."""
         now, then = (
             material.textures[own["index"]].source if (own := material.gltf.get("normalTexture")) else None
             for material in (self[slot], self._read.get(old, Material("")))

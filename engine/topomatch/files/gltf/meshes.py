@@ -95,7 +95,10 @@ class Meshes:
         return piece
 
     def _find_node(self, item: Object, skinned: bool) -> int:
-        """Its own, moved near to the mesh if it can be. Under a mirroring node a skinned mesh would be inside out."""
+        """The node to show the object: its old one if possible, moved near to the mesh if that lies far off.
+
+        A mesh that gets a skin leaves a mirroring node, under which it would be inside out.
+        """
         builder, node, scene = self._builder, item.node, self._skins.scene
         if node is not None and skinned and "skin" not in self._old.nodes[node]:
             if self._is_animated(node):
@@ -115,7 +118,7 @@ class Meshes:
         return node
 
     def _is_animated(self, node: int) -> bool:
-        """Whether it moved other than with a joint."""
+        """Whether an animation moves the node, other than through a joint."""
 
         def step(above: bool, k: int) -> bool:
             own = (read_track(self._builder, *each) for each in self._channels[k])
@@ -124,7 +127,7 @@ class Meshes:
         return self._skins.scene.inherit(node, self._moving, False, step)
 
     def _encode_instances(self, item: Object, node: int, pieces: list[Piece]) -> list[Encoder] | None:
-        """None unless all the copies are as they were."""
+        """The encoders of an instanced mesh, or None if any instance has changed."""
         if [piece.old for piece in pieces] != item.olds or any(piece.rows is None for piece in pieces):
             return None
         copies, encoders = self._skins.scene.instances(node), []
@@ -150,7 +153,7 @@ class Meshes:
         return entry
 
     def _name_merged(self, item: Object, pieces: list[Piece]) -> None:
-        """Primitives of one material become one where their faces have changed."""
+        """Report the extras and extensions that are lost when changed primitives of one material are merged."""
 
         def describe(entry: dict[str, Any]) -> str:
             extensions = {name: value for name, value in entry.get("extensions", {}).items() if name != DRACO}
@@ -161,7 +164,7 @@ class Meshes:
             self._builder.lost.append(f"the extras or extensions of some primitives of {item.name}")
 
     def _store(self, item: Object, node: int, mesh: dict[str, Any]) -> None:
-        """In the old mesh's place, unless another node still shows that."""
+        """Store the mesh for the node. It takes the old mesh's index, unless another node still shows that mesh."""
         builder, old = self._builder, None if item.node is None else self._old.nodes[item.node]["mesh"]
         if old is None or mesh != builder.item("meshes", old):
             if "MSFT_lod" in builder.item("nodes", node).get("extensions", ()):

@@ -36,7 +36,8 @@ STUBS: dict[str, dict[str, Any]] = {
     "accessors": {"componentType": 5126, "type": "SCALAR", "count": 1},
     "bufferViews": {},
 }
-DATA = ("samplers", "images", "accessors", "bufferViews")  # too often replaced to suspect any number of meaning one
+# Lists that are replaced so often that a number in an unknown extension is not taken to refer to them.
+DATA = ("samplers", "images", "accessors", "bufferViews")
 
 Guesses = dict[str, set[tuple[str | None, int]]]
 
@@ -120,7 +121,10 @@ def _renumber(gltf: dict[str, Any], layouts: dict[str, list[int | None]]) -> Non
 
 
 def _embed_images(builder: Builder) -> None:
-    """One that cannot be read keeps its name, and is found again once it is put beside the file."""
+    """Put the images into the buffer.
+
+    One that cannot be read keeps its URI, and works once it is put beside the file.
+    """
     for image in builder.json.get("images", ()):
         if "uri" in image:
             source = builder.resource(image["uri"])
@@ -158,7 +162,10 @@ def _unshare_views(builder: Builder) -> None:
 
 
 def _declare_extensions(builder: Builder) -> None:
-    """Some, such as KHR_mesh_quantization, are declared and appear nowhere else."""
+    """Update the lists of used and required extensions.
+
+    One that is only ever declared, such as KHR_mesh_quantization, stays.
+    """
     before, now = ({name for name, _ in find_extensions(each.json)} for each in (builder.original, builder))
     for field, added in (("extensionsUsed", sorted(now)), ("extensionsRequired", [])):
         names = dict.fromkeys((*builder.json.get(field, ()), *added))

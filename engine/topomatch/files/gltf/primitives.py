@@ -48,7 +48,7 @@ def mesh_users(scene: Scene) -> dict[int, list[int]]:
 
 
 def place_primitives(scene: Scene) -> Iterator[Placed]:
-    """By mesh, then primitive, then node."""
+    """Every primitive placed in the scene, ordered by mesh, then primitive, then node."""
     for index, nodes in mesh_users(scene).items():
         mesh = scene.document.item("meshes", index)
         for number, entry in enumerate(mesh["primitives"]):

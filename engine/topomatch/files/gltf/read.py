@@ -90,7 +90,7 @@ class Reading:
 
 
 def fill_normals(part: Part) -> Floats:
-    """Its own, or else smooth ones."""
+    """The part's own normals, or else smooth ones."""
     if part.normals is not None:
         return part.normals
     sound = len(part.faces) and np.isfinite(part.vertices).all()

@@ -71,7 +71,7 @@ class Scene:
         return found
 
     def frame(self, node: int) -> Floats:
-        """The same without scale or mirroring, as a bone has it."""
+        """The node's matrix (4, 4) in the scene without scale or mirroring, as a bone has it."""
         matrix = self.world(node)[None, :3]
         return bone_frames(matrix[..., 3], matrix[..., 1], matrix[..., 2])[0]
 
@@ -133,7 +133,7 @@ class Scene:
         return Skeleton(tuple(self.bones.values()), heads, tails, rolls, parents, up=1, document=self.document)
 
     def _descend(self, roots: list[int]) -> dict[int, dict[str, Any]]:
-        """Depth first and last first, on which stored matches rely."""
+        """The nodes under the roots, depth first with the last child first. Stored matches rely on this order."""
         waiting, found = list(roots), dict[int, dict[str, Any]]()
         while waiting:
             if (k := waiting.pop()) not in found:
@@ -162,7 +162,7 @@ def decompose(matrix: Floats, like: Floats) -> dict[str, Floats]:
 
 
 def nearest_rotation(linear: Floats) -> Floats:
-    """As a quaternion."""
+    """The rotation nearest to a matrix (3, 3), as a quaternion."""
     left, _, right = np.linalg.svd(linear)
     left[:, 2] *= np.sign(np.linalg.det(left @ right))
     return Rotation.from_matrix(left @ right).as_quat()

@@ -74,7 +74,10 @@ class Skins:
         return self._slots[skin]
 
     def _choose_space(self, before: Floats) -> Floats:
-        """The matrix that took a mesh into the scene ``before``, if there was only one, and a near one without skew."""
+        """The bind space (4, 4) of a mesh that the matrices ``before`` (n, 4, 4) took into the scene.
+
+        It is the old matrix if all are one similarity near to the model. Otherwise it is at most a shift to the model.
+        """
         space, plain = before[0], np.eye(4)
         stretches = np.linalg.svd(space[:3, :3], compute_uv=False)
         even = np.linalg.det(space) > 0 and np.ptp(stretches) < SAME_BIND * stretches[0]
@@ -84,7 +87,7 @@ class Skins:
         return space if even and matrices_agree(before, space, self._size, SAME_BIND) else plain
 
     def _bind(self, skin: int, space: Floats) -> None:
-        """At the joints' present rest."""
+        """Write the skin's inverse bind matrices, for the joints' present rest and a mesh in this ``space``."""
         entry = self._builder.item("skins", skin)
         binds = np.tile(np.eye(4), (len(entry["joints"]), 1, 1))
         worlds = np.array([self.scene.world(joint) for joint in entry["joints"]])[:, :3]

@@ -40,7 +40,7 @@ class Piece:
 
     @property
     def origin(self) -> tuple[Placed, Ints]:
-        """``old`` and ``rows``, for those who know that there are any."""
+        """``old`` and ``rows``, typed for callers that know that neither is None."""
         return cast(tuple[Placed, Ints], (self.old, self.rows))
 
     def take(self, rows: Ints, faces: Ints) -> "Piece":
@@ -73,7 +73,10 @@ class Splitter:
         self.is_numbered = len(model.vertices) == len(then.vertices) and np.array_equal(model.corners, then.corners)
 
     def split(self, default_name: str) -> list[Object]:
-        """Without names of objects, the whole is the file's one object, or else has the default name."""
+        """The model's objects.
+
+        A model without object names is one: the file's only object, or else ``default_name``.
+        """
         model, reading, olds = self._model, self._reading, defaultdict(list)
         for each in reading.placed:
             olds[each.node].append(each)
@@ -92,7 +95,7 @@ class Splitter:
         return found + [Object(name, None, [], self._split_faces(triangles, [])) for name, triangles in new]
 
     def _split_faces(self, triangles: Ints, olds: list[Placed]) -> list[Piece]:
-        """If they are the old primitives' faces, each keeps its own. Otherwise they go by their materials."""
+        """Group an object's triangles into primitives: the old ones if the faces are unchanged, or else by material."""
         olds, model = [each for each in olds if len(each.part.faces)], self._model
         ends = np.cumsum([0, *(len(each.part.faces) for each in olds)])
         if olds and ends[-1] == len(triangles):
@@ -130,7 +133,10 @@ class Splitter:
         return Piece(part, slot, old, None if start is None else rows["point"] - start)
 
     def _follow(self, old: Placed) -> Piece:
-        """Points and lines. Where the model does not have their vertices, each goes with the nearest that it has."""
+        """Carry a primitive of points or lines.
+
+        If the model lacks its vertices, each follows the model's nearest one.
+        """
         part, rows = old.part, np.arange(len(old.part.vertices))
         if self.is_numbered and (start := self._reading.starts.get((old.node, old.number))) is not None:
             new = self._sample({"point": start + rows}, part.faces, old, Material(""))

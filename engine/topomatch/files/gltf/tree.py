@@ -8,7 +8,7 @@ from topomatch.compute.arrays import Floats
 from topomatch.files.gltf.builder import Builder, assign
 from topomatch.files.gltf.scene import TRS, Scene, decompose, local_matrix, local_parts
 
-# Sizes of the model. Farther from its origin, single precision is coarser than four millionths of that size.
+# In sizes of the model. Farther from its origin, single precision is coarser than four millionths of that size.
 FAR_FROM_ORIGIN = 64
 
 

@@ -19,7 +19,7 @@ from topomatch.transfer.bake.layout import Layout
 from topomatch.transfer.bake.shells import Coats, seen_faces
 from topomatch.transfer.link import Link
 
-NEAR_SURFACE = 0.001  # sqrt(area); this near to a surface, the point along the normal stands in for the closest one
+NEAR_SURFACE = 0.001  # sqrt(area); within this, a ray along the normal replaces the closest-point search
 
 
 def bake(
@@ -59,7 +59,7 @@ def bake_tiles(
 
 
 def landings(match: Match, seen: Mask) -> Callable[[Points], Points]:
-    """What takes points of B to A: the closest points on its ``seen`` faces, once B is wrapped on A."""
+    """A function from points of B to points of A: the closest on A's ``seen`` faces, once B is wrapped on A."""
     wrapped, rows = match.b.with_vertices(Link.of(match.reversed(), None, None).wrapped), np.flatnonzero(seen)
     skin = match.a if seen.all() else Mesh(match.a.vertices, match.a.faces[seen])
     places, tree = wrapped.vertices[wrapped.faces], RayTree.of(skin, np.empty(0, np.int64))

@@ -33,7 +33,7 @@ class Layout:
 
     @classmethod
     def of(cls, model: Model, corners: Ints, size: int) -> "Layout":
-        """Of the first UV map, for the triangles with these ``corners`` (m, 3)."""
+        """The layout of the model's first UV map, for the triangles with these ``corners`` (m, 3)."""
         if not (layers := model.with_role("uv")):
             raise TopoMatchError("The mesh to bake onto has no UV map. Unwrap it, or bake in the other direction.")
         if not (isinstance(size, int | np.integer) and SIZES[0] <= size <= SIZES[1]):
@@ -67,7 +67,7 @@ class Layout:
         return [tile for tile in np.unique(self.tile_of[faces]).tolist() if tile]
 
     def wrap_to_grid(self, faces: Ints) -> "Layout":
-        """If these faces reach beyond the UDIM grid, they count on an image that repeats."""
+        """The layout with ``repeat`` set if these faces cover a texel or more outside the UDIM grid."""
         return Layout(self.uvs, self.size, self.counts[faces][self.tile_of[faces] == 0].sum() >= 1)
 
     def pixels(self, tile: int) -> Floats:
@@ -96,7 +96,7 @@ class Layout:
         return images
 
     def texture_sets(self, groups: Ints) -> Ints:
-        """Each face's set of images, or -1 where its group is. Groups share a set unless their UVs overlap."""
+        """Each face's set of images, or -1 for a face of group -1. Groups share a set unless their UVs overlap."""
         sets, taken = np.full(len(groups), -1), list[Ints]()
         for group in np.unique(groups[groups >= 0]):
             faces = np.flatnonzero(groups == group)

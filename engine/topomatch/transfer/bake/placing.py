@@ -6,7 +6,7 @@ from topomatch.compute.arrays import Floats, dot, norm
 from topomatch.mesh.core import Mesh, Points
 from topomatch.transfer.link import Link
 
-ON = 0.002  # sqrt(area); half of a wrap lies nearer than this to B, even after some sculpting
+ON = 0.002  # sqrt(area); a wrap's median distance from B is below this, even after some sculpting
 TANGENTIAL_WEIGHT = 0.1  # how much a gap along the surface counts: a match is less exact in that direction
 
 
@@ -26,7 +26,7 @@ def find_placement(link: Link) -> Floats | None:
 
 
 def _lie_together(link: Link, a: Mesh, b: Mesh) -> bool:
-    """Either may have much that the other lacks, so the better direction counts."""
+    """Whether the meshes coincide. The nearer direction counts, since either may have much that the other lacks."""
     gap = min(_gap(a, b, link.match.points_on_b), _gap(b, a, link.match.points_on_a))
     return gap < ON * np.sqrt(min(a.area, b.area))
 

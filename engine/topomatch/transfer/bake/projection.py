@@ -10,10 +10,10 @@ from topomatch.mesh.rays import RayTree
 from topomatch.mesh.texels import at_points
 
 PROJECTION_REACH = 0.03  # sqrt(area) that B may lie above or below the wrap; or half a face's width, if that is more
-CLOSE = 0.001  # sqrt(area); a point this near to B shows it, whatever else of A lies there
-SMALL = 0.005  # share of the area; a loose part below it is a trimming, and a gap below it is a hole
+CLOSE = 0.001  # sqrt(area); a point of the wrap this near to B takes B's values, even if another layer of A is nearer
+SMALL = 0.005  # share of the area; a smaller loose part is a trimming (a lash, a button), and a smaller gap a hole
 APART = 0.01  # sqrt(area); a small part this far from all large ones is skin itself, as a loose thumb is
-MINOR = 0.05  # share of all that is seen; a part that has more of it is baked, however much of it is hidden
+MINOR = 0.05  # share of all the area that projects onto B; a part with more is baked, however much of it is hidden
 PROBES = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6  # the points at which a face is tested
 
 
@@ -39,9 +39,9 @@ class Projection:
         self.probed = self.project(self.probes)[0]
 
     def project(self, points: Points) -> tuple[Points, Floats]:
-        """The points of the scan, with the face -1 where it has none, and their heights outwards from the wrap.
+        """Project points of the wrap onto the scan. Returns the hits (face -1 for none) and their signed heights.
 
-        A point of the scan belongs to the layer of the wrap that is nearest to it: to the lip, and not to the teeth.
+        A hit counts only for the nearest layer of the wrap, so a scan's lip is baked to the lip and not to the teeth.
         """
         origins = at_points(self._places, points.faces, points.weights)
         lines = at_points(self._directions, points.faces, points.weights)
@@ -55,7 +55,7 @@ class Projection:
         return found, heights
 
     def unbaked_faces(self, materials: Ints, textured: Mask) -> Mask:
-        """The faces that keep A's own material, given each face's, and whether that has a picture.
+        """The faces that keep A's own material, given each face's material and whether that has a texture.
 
         These are loose parts that B mostly lacks, such as teeth, eyeballs and lashes; and wide regions of the skin that
         B lacks, such as the inside of the mouth, if A has a picture or a material of its own for them.
@@ -66,7 +66,7 @@ class Projection:
             _parts(self.scan, np.ones(len(self.scan.faces), bool)),
         )
         small, scan_small = _is_small(wrap, parts), _is_small(self.scan, scan_parts)
-        # A trimming only shows trimmings. Lashes that lie on a scan's lid would otherwise be painted with skin.
+        # Small parts bake only from the scan's small parts. Otherwise lashes on a scan's lid would get its skin.
         seen = ((hits >= 0) & (scan_small[hits] | ~self._lie_on_skin(small)[:, None])).mean(axis=1)
         loose = self._is_lacking(parts, seen)
         blind = ~loose & (wrap.to_vertices(seen)[wrap.faces] == 0).all(axis=1)
@@ -74,7 +74,7 @@ class Projection:
         return loose | wide & (textured | self._is_lacking(materials, seen))
 
     def _lie_on_skin(self, small: Mask) -> Mask:
-        """Which of the ``small`` parts' faces show a place of the scan at which a large part lies too."""
+        """The faces of ``small`` parts that project to a place of the scan near a large part of the wrap."""
         asked, lying = np.flatnonzero(small[self.probes.faces] & (self.probed.faces >= 0)), np.zeros(len(small), bool)
         if len(asked) and not small.all():
             skin, places = Mesh(self.wrap.vertices, self.wrap.faces[~small]), self.probed[asked].positions(self.scan)

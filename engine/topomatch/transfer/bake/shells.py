@@ -20,11 +20,12 @@ from topomatch.mesh.rays import RayTree
 
 DEPTH = 0.03  # sqrt(area); how far from a shell the skin may lie
 COINCIDENT = 1e-4  # sqrt(area); surfaces this close are one, such as the two sides of a skirt
-NEARLY_ALL = 0.75  # share of an area; a hull's creases and the places where limbs meet make up the rest
-ALL = 0.95  # share of an inner wall that has skin above it; the rest comes through at thin places
-EXPOSED = 0.2  # share of a shell with nothing above it; a lining or an eye's socket has less
+NEARLY_ALL = 0.75  # share of an area that counts as all of it, allowing for a hull's creases and for where limbs meet
+ALL = 0.95  # least share of an inner wall that has skin above it; the rest pokes through at thin places
+EXPOSED = 0.2  # least share of a shell with nothing above it; a lining or an eye's socket has less
 SCRAP = 5e-4  # share of the area; a smaller patch, such as a scan's debris, is no shell by itself
-CLEAR, DARK = 0.02, 0.05  # an alpha that is not seen; the most linear red, green or blue of an outline's ink
+CLEAR = 0.02  # a material with a lower alpha is invisible
+DARK = 0.05  # an outline's colour has no linear channel above this
 
 
 class Sides(IntEnum):
@@ -119,7 +120,7 @@ class _Layers:
         return (np.bincount(groups, areas * chosen) / (np.bincount(groups, areas) + 1e-300))[groups]
 
     def _wraps(self, partners: Ints, skin: Mask) -> Mask:
-        """The faces with partners on a piece that such faces cover nearly all of. A garment covers only a part."""
+        """The faces whose ``partners`` lie on a piece that they cover nearly whole. A garment covers only a part."""
         pieces, areas, found = self._mesh.pieces, self._mesh.face_areas, partners >= 0
         bare = np.bincount(pieces, areas * skin)
         wrapped = np.bincount(pieces[partners[found]], areas[found], len(bare)) > NEARLY_ALL * bare
@@ -142,7 +143,7 @@ class _Layers:
 
 
 def _split(mesh: Mesh, slots: Ints) -> Mesh:
-    """Cut apart between materials, since the rim of a Solidify modifier joins a hull to its skin."""
+    """The mesh cut apart along material borders, since the rim of a Solidify modifier joins a hull to its skin."""
     if not np.ptp(slots):
         return mesh
     count = len(mesh.vertices)
@@ -168,5 +169,5 @@ def _sides(material: Material) -> Sides:
 
 
 def _glows(material: Material) -> bool:
-    """An unlit picture may be all in the emission, over a black base colour."""
+    """Whether the material emits light. An unlit texture may be all in the emission, over a black base colour."""
     return bool(max(material.gltf.get("emissiveFactor", [0])) > DARK)

@@ -62,7 +62,7 @@ def bake_wrap(match: Match, source: MeshLike, target: MeshLike, *, size: int = 2
 
 
 def _with_normals(model: Model) -> Model:
-    """A normal map holds only for the normals that it was baked against, so those go into the result."""
+    """The model with explicit normals, since a normal map holds only for the normals that it was baked against."""
     if model.normals is not None or model.corner_normals is not None:
         return model
     return replace(model, normals=smooth_normals(Mesh(model.vertices, model.corners[model.triangle_corners()])))
@@ -93,7 +93,10 @@ def _canvas(model: Model, motion: Floats, size: int) -> Canvas:
 
 
 def _material(name: str, images: dict[str, Ints], scale: float, channels: Channels) -> Material:
-    """In glTF's terms: alpha goes with the colour; occlusion, roughness and metallic share an image."""
+    """A glTF material of the baked images.
+
+    Alpha is packed with the colour; occlusion, roughness and metallic together.
+    """
     pictures: list[tuple[str, Ints]] = []
     white = np.full_like(images["displacement"], 255, np.uint8)
 

@@ -10,12 +10,13 @@ from topomatch.mesh.geodesic import distances, length_graph, nearest_sources
 from topomatch.topology.surgery import LARGEST_ISLAND
 from topomatch.transfer.clean.mould import CONTACT_REACH, Mould, within
 
-ON_MOULD = 0.003  # sqrt(area); scan this near to A, and facing its way, is that part of A
-TILT = 0.75  # radians between their normals, at most
-FLUSH = 0.35  # of both limits; glue thins out towards its edge, and would leave a scar
+ON_MOULD = 0.003  # sqrt(area); a scan vertex this near to the mould, and facing the same way, belongs to that part of A
+TILT = 0.75  # radians; the most that their normals may differ
+FLUSH = 0.35  # share of both limits within which a vertex is free of glue; glue's thin edge would leave a scar
 PARTED = 0.012  # sqrt(area); an edge that is this much longer on A than twice its length joins two parts
-GOOD_FIT = 0.8  # share of the scan round a contact; a right match has 0.9 and more, swapped limbs 0.6
-FILLET = 0.006  # sqrt(area) beside a cut, within which what is no part of A is the scanner's glue
+# Least share of the scan round a contact that A must fit; a right match fits 0.9 or more, swapped limbs 0.6.
+GOOD_FIT = 0.8
+FILLET = 0.006  # sqrt(area); this near to a cut, surface that belongs to no part of A is the scanner's glue
 
 
 def bridges(skin: Mesh, origins: Ints, mesh: Mesh, homes: Floats) -> Mask:
@@ -41,9 +42,9 @@ def bridges(skin: Mesh, origins: Ints, mesh: Mesh, homes: Floats) -> Mask:
 
 
 def outline_cut(mould: Mould, mesh: Mesh, homes: Floats, rough: Mask) -> tuple[Mask, Floats]:
-    """The ``rough`` cut moved to where the parts of A meet, and widened by the glue; and the homes that go with it.
+    """The ``rough`` cut (a face mask) moved to where the parts of A meet and widened by the glue, and the new homes.
 
-    The match's cut is a short loop, which leaves the skin between the fingers on the hand.
+    The match's own cut is a short loop, and would leave the skin between the fingers attached to the hand.
     """
     on_cut = mesh.to_vertices(rough * 1.0) > 0
     known, flush, places = _project_to_mould(
@@ -80,9 +81,9 @@ def _severed_area(mesh: Mesh, cut: Mask) -> float:
 
 
 def _project_to_mould(mould: Mould, mesh: Mesh, zone: Mask) -> tuple[Mask, Mask, Floats]:
-    """Which vertices of the zone A accounts for, which lie flush with it, and their places on A.
+    """Which vertices of the ``zone`` lie on the mould, which of them lie flush with it, and their places on A.
 
-    It accounts for none round a contact that it fits badly.
+    No vertex counts as on the mould round a contact that the mould fits badly.
     """
     points, normals, a = mesh.vertices[zone], mesh.normals[zone], mould.mesh
     feet, misfits, places = mould.feet(points, normals), np.full(len(zone), np.inf), np.zeros_like(mesh.vertices)

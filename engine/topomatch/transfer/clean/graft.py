@@ -14,15 +14,16 @@ from topomatch.transfer.clean.mould import Mould, within
 
 SHORTEST_RIM = 0.04  # sqrt(area); a smaller cut hides no shape
 LONGEST_JUMP = 0.12  # sqrt(area) along A between the feet of neighbours on a rim; a longer one is a mismatch
-WORST_FIT = 0.012  # sqrt(area); if most of a rim is farther from A, A does not tell what it hides
+WORST_FIT = 0.012  # sqrt(area); a rim whose median distance from A is larger gets no graft
 FEWEST_FACES = 9  # a smaller piece of A is left to the lid
-COVERED_SHARE = 0.3  # share of a piece of A that the scan may have already
+COVERED_SHARE = 0.3  # a piece of A is grafted only if the scan covers less than this share of it
 
 
 def graft_holes(mesh: Mesh, homes: Floats, beside_cut: Mask, mould: Mould) -> tuple[Mesh, Floats]:
-    """The manifold closed, and the places on A of its grafts' vertices (NaN for all others). What is new comes last.
+    """Close the manifold's holes, with pieces of A where it was cut. New vertices and faces come last.
 
-    Each graft is a disc, joined to its rim by one quad. That leaves a slit, which a lid closes, so no handle arises.
+    Also returns the places (n, 3) on A of the grafts' vertices, and NaN for all others. Each graft is a disc, joined to
+    its rim by one quad. That leaves a slit, which a lid closes, so no handle arises.
     """
     count, a = len(mesh.vertices), mould.mesh
     graph = length_graph(len(a.vertices), a.edges, a.edge_lengths)

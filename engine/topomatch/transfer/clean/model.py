@@ -76,7 +76,7 @@ def _carry_normals(target: Model, result: Remeshed, vertices: Floats) -> Floats 
 
 
 def _outline_marks(target: Model, marks: Mask, corners: Ints) -> Mask:
-    """The marks of the triangles' sides that were a polygon's, whichever way they are wound now."""
+    """The new triangles' edge marks (3m,): a side that was a polygon's edge keeps its mark, in either winding."""
     following, marks = np.roll(corners, -1, axis=1), marks.astype(bool)
     forwards, backwards = target.next_corners[corners] == following, target.next_corners[following] == corners
     return (forwards & marks[corners] | backwards & marks[following]).ravel()
@@ -100,9 +100,10 @@ def _carry_match(match: Match, result: Remeshed) -> Match:
 
 
 def _split_into_objects(link: Link, whole: Remeshed, objects: Labels) -> Remeshed:
-    """Parted into the target's objects again, in their order.
+    """The cleaned surface split into the target's objects again, in their order.
 
-    These make a character, in which nothing is debris: an object or a loose part that was dropped returns as it was.
+    A target of several objects is a character, which has no debris. So an object or a loose part that cleaning dropped
+    is put back unchanged.
     """
     target, given, count = link.target, link.match.b, len(whole.mesh.vertices)
     _, firsts, numbers = np.unique(objects, return_index=True, return_inverse=True)

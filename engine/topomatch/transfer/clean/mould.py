@@ -19,10 +19,10 @@ CONTACT_REACH = 0.06  # sqrt(area) round a contact within which A is fitted agai
 NORMAL_LENGTH = 0.008  # sqrt(area) that a unit of normal counts for; enough to tell a palm from the hip under it
 DETAIL_SIZE = 0.004  # sqrt(area); A follows the scan's shape above this size, and keeps its own below
 OUTLIER = 0.006  # sqrt(area); scan this far from A pulls a quarter as hard
-TETHER = 0.05  # sqrt(area); what the scan does not hold is drawn back to the match over this length
+TETHER = 0.05  # sqrt(area); where no scan pulls, A returns to the match's pose over this length
 FIT_ROUNDS = 8
 MOST_SAMPLES = 8000
-LONGEST_EDGE = 0.007  # sqrt(area); a seam takes two rows of A's faces, which must leave most of a finger
+LONGEST_EDGE = 0.007  # sqrt(area); a graft's seam uses up two rows of A's faces, which must leave most of a finger
 MOST_VERTICES = 40_000  # A is divided no further
 
 
@@ -53,7 +53,7 @@ def within(points: Floats, others: Floats, reach: float) -> Mask:
 def fit_mould(a: Mesh, posed: Floats, scan: Mesh, contacts: Floats) -> Mould | None:
     """From A's skin and its pose in the match; None if A has nothing near the ``contacts`` (k, 3).
 
-    The match has pressed A's hidden side flat on the caps. Here only the scan's own surface pulls, so it springs back.
+    The match has flattened A's hidden side onto the caps. Here the caps do not pull, so that side regains its shape.
     """
     near = within(posed, contacts, CONTACT_REACH)
     seen = np.flatnonzero(within(scan.vertices, contacts, CONTACT_REACH) & (scan.vertex_areas > 0))
@@ -70,7 +70,7 @@ def fit_mould(a: Mesh, posed: Floats, scan: Mesh, contacts: Floats) -> Mould | N
 
 
 def _fit_to_scan(mould: Mould, points: Floats, normals: Floats, areas: Floats) -> Floats:
-    """As-rigid-as-possible ICP, in which each sample of the scan pulls its foot."""
+    """As-rigid-as-possible ICP, in which each sample of the scan pulls its closest point on the mould."""
     rest, start, free = mould.mesh.with_vertices(mould.rest), mould.mesh.vertices, mould.near
     edges, weights, count = rest.edges, np.clip(rest.cotangents, 0.1, 3), len(start)
     tethers = rest.vertex_areas / TETHER**2 + 1e-9

@@ -62,7 +62,10 @@ class _Kept:
     corners: Ints
 
     def without(self, removed: Mask) -> "_Kept":
-        """In one piece again: fragments are stitched on if they face it across a crack, and dropped if not."""
+        """The rest without the ``removed`` faces, in one piece.
+
+        A fragment is stitched on across a crack, or dropped.
+        """
         rest = self._remove_faces(_peel_faces(self.mesh, removed))
         if rest.mesh.pieces.max() == 0:
             return rest
@@ -132,7 +135,7 @@ def _sweep_debris(given: Mesh, on_skin: Mask) -> _Kept:
 
 
 def _without_handles(kept: _Kept, homes: Floats, a: Mesh) -> tuple[_Kept, list[Floats]]:
-    """Also returns where the handles are that could not be cut."""
+    """The surface with the handles cut that A lacks, and the centres of those that could not be cut."""
     while kept.mesh.genus:
         removed, stuck = spare_handles(kept.mesh, homes[kept.sources], a)
         if not removed.any():

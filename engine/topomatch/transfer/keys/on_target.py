@@ -21,11 +21,11 @@ from topomatch.mesh.manifold import weld_seams
 from topomatch.transfer.keys.on_wrap import keys_on_wrap
 from topomatch.transfer.link import Link
 
-# Of a key's largest offset; an edge whose ends differ by so much more than the wrap's do lies over a slit.
+# Share of a key's largest offset. An edge spans a slit if its ends' offsets differ by this much more than on the wrap.
 SLIT_JUMP = 0.15
 SLIT_RINGS = 2  # rings round such edges, in which a vertex may have been read off the wrong lip
-OPENING = 0.2  # of a key's largest offset; a slit that widens by so much is opened
-FLESH = 0.08  # of the way round a slit; at this depth in either lip, there is no mistaking it for the other
+OPENING = 0.2  # share of a key's largest offset; a slit that widens by more counts as opened
+FLESH = 0.08  # share of the path round a slit; each lip is probed at this depth, where it cannot be taken for the other
 FACET = 0.3  # offsets are smoothed over this share of the wrap's edges, so that a fine target does not show its facets
 SEALED = (
     "These shape keys open what is one sealed skin on the target, such as a scan's lips or lids, and stretch it: {}. "
@@ -49,7 +49,10 @@ def keys_on_target(link: Link, keys: list[Attribute]) -> dict[Attribute, Sparse]
 
     @lru_cache(maxsize=4)
     def prepare(pieces: tuple[int, ...]) -> tuple[Ints, Mesh, Any, Any]:
-        """Only the pieces that a key reaches are solved for."""
+        """The rows, mesh, stiffness and factorised smoother of the pieces that a key moves.
+
+        Only those are solved for.
+        """
         rows = np.sort(np.concatenate([members[k] for k in pieces]))
         mesh = Mesh(target.vertices[rows], np.searchsorted(rows, target.faces[np.unique(faces_at[rows].indices)]))
         own = stiffness[rows]
@@ -88,7 +91,7 @@ def _slopes(triangles: Floats, offsets: Floats) -> Floats:
 
 
 def _opens_sealed_skin(link: Link, key: Attribute, target: Mesh) -> bool:
-    """Whether the key parts two lips between which the way is far shorter on the target than on the wrap."""
+    """Whether the key parts lips that the target has sealed: the path between them is far shorter than on the wrap."""
     anatomy = link.wrap.anatomy
     lips, offsets = anatomy.slits, key.sparse()
     spans = edge_spans(lips, link.source.vertices)
@@ -103,7 +106,7 @@ def _opens_sealed_skin(link: Link, key: Attribute, target: Mesh) -> bool:
 
 
 def _path_length(mesh: Mesh, ends: Ints, limit: float) -> float:
-    """Along the edges between two vertices."""
+    """The length of the shortest path along edges between two vertices, or infinity beyond ``limit``."""
     return float(
         dijkstra(length_graph(len(mesh.vertices), mesh.edges, mesh.edge_lengths), indices=ends[0], limit=limit)[ends[1]]
     )

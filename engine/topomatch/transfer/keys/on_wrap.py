@@ -24,13 +24,15 @@ from topomatch.transfer.wrap.eyeballs import LID_REACH, Ball
 
 # Lengths are in sqrt(area) of the source's skin.
 SMOOTH = 0.02  # over which the wrap's turn and stretch are averaged
-STRAIN_REACH = 3.0  # times a vertex's offset: over that length it keeps the key's strain rather than the key's offset
+# Times a vertex's offset; within that length the key's strain is preserved, and beyond it the key's offset.
+STRAIN_REACH = 3.0
 CONTACT_GAP = 0.006  # surfaces that lie this near touch
-CONTACT_STIFFNESS = (2.0, 30.0)  # in edges: of any contact, and of one that shuts
-NEARLY_SHUT = (0.25, 0.4)  # a gap left with the first share of its width is shut, and one with the second is not
+CONTACT_STIFFNESS = (2.0, 30.0)  # relative to a mesh edge: of any contact, and of one that shuts
+# Shares of a gap's rest width; a key that narrows it below the first shuts it, and above the second does not.
+NEARLY_SHUT = (0.25, 0.4)
 FAINT_OFFSET = 0.001  # a vertex that moves less is corrected less, and one that does not move stays still
 STEPS = 150
-LOCAL = 0.1  # a key that moves a smaller share of the vertices is worked out on its surroundings alone
+LOCAL = 0.1  # a key that moves a smaller share of the vertices is solved on its neighbourhood alone
 
 
 def keys_on_wrap(link: Link, keys: list[Attribute]) -> dict[Attribute, Sparse]:
@@ -62,9 +64,10 @@ def keys_on_wrap(link: Link, keys: list[Attribute]) -> dict[Attribute, Sparse]:
 
 
 def _corrected_keys(anatomy: Anatomy, rest: Mesh, offsets: list[Sparse]) -> list[Sparse | None]:
-    """For each key, the other that it is meant to be added to, if any.
+    """For each corrective key, the key that it is meant to be added to; None for the other keys.
 
-    Alone, such a key as mouthClose drives the lips through each other, by as much as jawOpen parts them.
+    A key such as mouthClose is recognised because, alone, it drives the lips through each other by as much as jawOpen
+    parts them.
     """
     pairs, openings = anatomy.slits, []
     for ends in Table(offsets).take(pairs.ravel()):
@@ -115,7 +118,7 @@ class _Transfer:
         return key.with_values(near._corrections(key.at(rows))[np.searchsorted(rows, key.rows)])
 
     def _crop(self, key: Sparse) -> tuple[Ints, "_Transfer"]:
-        """The vertices that a key moves or can feel, and the same on those alone. So a key costs only its piece."""
+        """The vertices that a key moves or that constrain it, and the transfer restricted to them, which is quicker."""
         rest, keyed, (faces_at, roots_at, ball_of) = self.rest, self.rest.vertices[key.rows] + key.values, self._owners
         centres, reaches = self._reaches
         beside = norm(centres - centres.clip(keyed.min(axis=0), keyed.max(axis=0))) < reaches
@@ -164,7 +167,7 @@ class _Transfer:
         chosen, keyed = moving[rest.edges].any(axis=1), rest.vertices + offsets
         edges, roots = rest.edges[chosen], self.roots[moving[self.roots].any(axis=1)]
         contacts, closings, firmness = self._contacts(keyed, moving)
-        spans = np.r_[self._edge_changes(edges, keyed), self._changes(roots, keyed), closings]
+        spans = np.r_[self._wrap_changes(edges, keyed), self._changes(roots, keyed), closings]
         weights = np.r_[self.weights[chosen], np.full(len(roots), CONTACT_STIFFNESS[0]), firmness]
         used, links = np.unique(np.r_[edges, roots, contacts], return_inverse=True)
         pulls = (rest.vertex_areas[used] + TINY_AREA) / (STRAIN_REACH * lengths[used] + FAINT_OFFSET / 100) ** 2
@@ -184,7 +187,7 @@ class _Transfer:
         """What the key adds to each edge, under the smooth moves."""
         return transform_spans(edges, edge_spans(edges, keyed - self.rest.vertices), self.moves)
 
-    def _edge_changes(self, edges: Ints, keyed: Floats) -> Floats:
+    def _wrap_changes(self, edges: Ints, keyed: Floats) -> Floats:
         """What the key adds to each edge of the wrap. The wrap's details turn with the surface."""
         turns = self.moves @ local_similarities(edges, self.rest.vertices, keyed, 1) @ self._inverses
         details = self._details(edges)
@@ -195,9 +198,10 @@ class _Transfer:
         return np.linalg.inv(self.moves + 1e-9 * np.eye(3))
 
     def _contacts(self, keyed: Floats, moving: Mask) -> tuple[Ints, Floats, Floats]:
-        """Pairs that face each other under the key, what it adds to the span of each, and how firmly that holds.
+        """The pairs of vertices that face each other under the key, the change of each pair's span, and its stiffness.
 
-        A gap that the key narrows loses the width that the wrap has added, up to its own. One nearly closed shuts.
+        A gap that the key narrows also loses the width that the wrap added to it, by at most the key's own change. A
+        gap that the key nearly closes is shut.
         """
         skin, normals = np.flatnonzero(self.skin), self.rest.with_vertices(keyed).normals
         chosen = np.flatnonzero(moving[skin])

@@ -18,16 +18,18 @@ from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.laplace import factorise
 from topomatch.mesh.manifold import weld_seams
 from topomatch.transfer.outfit.proxy import Proxy
-from topomatch.transfer.rig.pieces import rigid_pieces
+from topomatch.transfer.rig.pieces import stiffen_pieces
 from topomatch.transfer.rig.skinned import SkinnedMesh
 from topomatch.transfer.rig.weights import head_bones, normalise_weights
 
 # In sqrt(area) of the body.
-SNUG, FARTHEST = 0.003, 0.15  # a vertex this near takes the body's values as they are; a piece this far is not on it
-BLUR = 1.5  # values are smoothed over so many times a vertex's distance from the skin, so a skirt does not split
+SNUG = 0.003  # a vertex this near to the skin takes the body's values unsmoothed
+FARTHEST = 0.15  # pieces that come no nearer than this are not on the body
+BLUR = 1.5  # values are smoothed over this many times a vertex's distance from the skin, so a skirt does not split
 DENSE = 40_000  # vertices; the weights of more are worked out on a coarse stand-in
 FAINT_WEIGHT = 0.005  # a smaller weight is dropped
-FACING, ASKEW = 0.5, 0.03  # a vertex whose normal has a smaller cosine with the skin's, as in an armpit, counts so much
+# A vertex whose normal's cosine with the skin's is below FACING, as in an armpit, has the weight ASKEW.
+FACING, ASKEW = 0.5, 0.03
 
 
 def bind_pieces(body: Model, pieces: Model, influences: int) -> Model:
@@ -53,15 +55,12 @@ def bind_pieces(body: Model, pieces: Model, influences: int) -> Model:
             weights[:, used] = proxy.interpolate(coarse.astype(np.float32))
         weights[weights < FAINT_WEIGHT] = 0
         if body.skeleton:
-            names, flesh, nowhere = (
-                [group.name for group in groups],
-                SkinnedMesh.of(body, body.skeleton, skin),
-                np.zeros(count, bool),
-            )
+            names, nowhere = [group.name for group in groups], np.zeros(count, bool)
+            skinned = SkinnedMesh.of(body, body.skeleton, skin)
             head = np.array(
-                [names.index(body.skeleton.names[k]) for k in head_bones(flesh) if body.skeleton.names[k] in names]
+                [names.index(body.skeleton.names[k]) for k in head_bones(skinned) if body.skeleton.names[k] in names]
             )
-            weights = rigid_pieces(mesh, weights, np.ones(count), nowhere, nowhere, head, body.skeleton.up, size)
+            weights = stiffen_pieces(mesh, weights, np.ones(count), nowhere, nowhere, head, body.skeleton.up, size)
         moved |= dict(zip(groups, normalise_weights(weights[leaders], influences, np.zeros(count)).T, strict=True))
     replaced = {(each.name, each.role) for each in given}
     kept = (x for x in pieces.attributes if (x.name, x.role) not in replaced and not (groups and x.role == "weight"))

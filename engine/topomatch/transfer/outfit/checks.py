@@ -14,7 +14,7 @@ AFLOAT = 0.03  # a piece that comes no nearer to the skin does not lie on it
 SUNK = 0.012  # deeper than this, a piece is within the body
 STRETCHED = 3.0  # times its length, with the two bodies at one size
 LOW_CONFIDENCE = 0.35  # confidence; a region that failed a check of the match has a third
-NOTABLE = 0.1  # share of a piece that a fault must have
+NOTABLE = 0.1  # least share of a piece that a fault must affect to be reported
 
 
 def warn_of_faults(names: list[str], worn: Worn, wearer: Wearer, points: Floats, confidence: Floats) -> None:

@@ -13,11 +13,13 @@ from topomatch.transfer.outfit.stiff import Freedom
 from topomatch.transfer.outfit.worn import COVER_COSINE, Worn, heights_over, rows_of
 
 # In sqrt(area).
-FLUSH, CLEAR = 0.0007, 0.004  # what lay on the skin is lifted this far; a gap wider than that may close to it
-BENEATH_GAP = 0.1  # skin that was so much farther from a point than the nearest skin is not beneath it: a hand on a hip
+FLUSH, CLEAR = 0.0007, 0.004  # the clearance to keep is a point's old height over the skin, clamped to this range
+# Skin that lay this much farther from a point than the nearest skin is another part, such as a hand on a hip, and does
+# not lift it.
+BENEATH_GAP = 0.1
 SPREAD = 0.03  # a lift fades over this length
-# The stiffness of a contact, where an edge has about 0.6. Broad contacts first let a firm thing grow as a whole. It may
-# then bend round those that are left: a hat should not swell to clear an ear.
+# The stiffness of a contact; an edge has about 0.6. In a first, gentle round, firm parts may only change affinely. In
+# the hard rounds they may bend round the contacts that are left, so that a hat does not swell to clear an ear.
 GENTLE, HARD = 0.1, 10.0
 ROUNDS = 3  # of hard contacts
 MOST_SAMPLES = 40_000
@@ -57,7 +59,7 @@ def lift_clear(worn: Worn, wearer: Wearer, points: Floats, moves: Floats, stiff:
 
 
 def _samples(mesh: Mesh) -> csr_matrix:
-    """Rows that take the nodes to themselves, and to points within the faces, which may be large."""
+    """A matrix (k, n) from the nodes to sample points: the nodes themselves, and points inside large faces."""
     count = len(mesh.vertices)
     within = random_points(mesh, min(1 + int(mesh.area / PROXY_CELL**2), MOST_SAMPLES), np.random.default_rng(0))
     return vstack([identity(count), rows_of(mesh.faces[within.faces], within.weights, count)]).tocsr()

@@ -11,9 +11,10 @@ from topomatch.transfer.outfit.clearance import Wearer, lift_clear
 from topomatch.transfer.outfit.stiff import GRIP, Freedom, firm_nodes, means, rigid_nodes, things_of
 from topomatch.transfer.outfit.worn import Worn
 
-STRAY = 0.01  # sqrt(area); skin that would drag a node this far from the rest of its piece loses half its hold
+STRAY = 0.01  # sqrt(area); the skin's pull on a node is halved if it would drag the node this far from its piece
 PUSHED = 0.05  # sqrt(area); cloth that its skin would pass through, as a knee through a gown, follows it this closely
-TURNING = 0.25  # share of its hold by which the skin turns a node, so that turns are smoother than places
+# The skin's weight on a node's rotation, relative to that on its position; below 1, rotations are smoother.
+TURNING = 0.25
 ROUNDS = 3
 
 
@@ -31,7 +32,10 @@ def refit_nodes(worn: Worn, wrapped: Floats, wearer: Wearer) -> tuple[Floats, Fl
 
 
 def _follow_skin(worn: Worn, wrapped: Floats, rigid: Mask) -> tuple[Floats, Floats, Floats]:
-    """Places and similarities, and the holds that are left once the skin that would tear a piece has let go."""
+    """The nodes' positions (n, 3), similarities (n, 3, 3) and holds (n,), by iteratively reweighted least squares.
+
+    A hold is the skin's pull on a node. It is weakened where it would tear a piece.
+    """
     body, springs, holds = worn.body, worn.springs, worn.holds
     skin_moves = _with_scales(worn.feet.read(body, local_similarities(body.edges, body.vertices, wrapped)))
     membrane, ends = springs.T @ springs, abs(springs)

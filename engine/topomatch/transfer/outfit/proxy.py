@@ -12,15 +12,15 @@ from topomatch.mesh.manifold import proper_faces
 
 PROXY_CELL = 0.01  # sqrt(area), 13 mm on a person; finer detail, such as seams and wrinkles, moves as it is
 LEAST_AREA = 1e-4 * PROXY_CELL**2  # of a node, so that a loose vertex is held too
-ACROSS = 0.03  # weight of a node's similarity against all its edges, which say nothing of its thickness
-BLEND_RINGS = 20  # over at most so many edges, a vertex blends the values of the nodes around it
+ACROSS = 0.03  # weight of a node's similarity relative to its edges, which do not constrain the normal direction
+BLEND_RINGS = 20  # rings of edges over which the nodes' values are smoothed on the fine mesh
 
 
 @dataclass(frozen=True, eq=False)
 class Proxy:
-    """``mesh`` has one vertex of ``fine`` for each connected patch within a cell: the ``nodes`` of that patch's.
+    """A vertex clustering of ``fine``. Each connected patch in a grid cell is one node: a vertex of ``mesh``.
 
-    ``edges`` also holds those of strands too thin to keep a face.
+    ``nodes`` gives each fine vertex's node. ``edges`` also holds those of strands too thin to keep a face.
     """
 
     fine: Mesh
@@ -59,7 +59,10 @@ class Proxy:
         return values
 
     def _add_stretch(self, points: Floats, moves: Floats) -> Floats:
-        """The maps, with the stretch and shear of the edges around each node. Across the surface they stay."""
+        """The similarities made affine, with the stretch and shear of each node's edges.
+
+        The normal direction is kept.
+        """
         before, after = (np.subtract(*each[self.edges.T]) for each in (self.mesh.vertices, points))
         products = np.c_[before, after][:, :, None] * before[:, None]
         sums = sum(sum_by(ends, products, len(points)) for ends in self.edges.T) + np.zeros((len(points), 6, 3))

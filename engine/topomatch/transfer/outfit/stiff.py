@@ -1,4 +1,4 @@
-"""Which parts of the pieces keep their shape: buttons and props wholly, shoes and helmets but for their proportions."""
+"""Which parts of the pieces keep their shape: rigid ones (buttons, props), and firm, affine ones (shoes, helmets)."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,8 @@ from topomatch.transfer.outfit.worn import Worn, rows_of
 # In sqrt(area). The radius of a part is the root of its mean square distance from its centre.
 BUTTON, SHOE = 0.02, 0.12  # the radius of the largest part that is rigid, and of the largest that may be firm
 PAINTED = 0.002  # a part that is nearer to the skin on average, such as a brow or a glove, bends with it
-JOINED = 0.006  # parts that are this close make one thing, such as a sole and its upper
-UNBENT = 0.005  # a part is firm if an affine map takes it this near to where it would bend to
+JOINED = 0.006  # parts that are this close move as one *thing*, such as a sole and its upper
+UNBENT = 0.005  # a part is firm if an affine map reproduces its freely bent positions to within this
 GRIP, CARRIED = 0.06, 0.02  # a prop is held within this radius, and is on average this far from the skin
 
 
@@ -57,7 +57,7 @@ def radii(groups: Ints, weights: Floats, points: Floats) -> Floats:
 
 
 def things_of(worn: Worn) -> Ints:
-    """A number for each node. The parts of a prop share theirs, and so do small parts that lie on one another."""
+    """Each node's thing (n,): a connected part, all the parts of a prop, or small parts that lie on one another."""
     small, props = radii(worn.parts, worn.proxy.areas, worn.points) < SHOE, _props(worn, worn.objects)
     upper, beneath = worn.layers
     pairs = np.c_[upper, beneath.nearest_vertices(worn.proxy.mesh)]
@@ -67,13 +67,13 @@ def things_of(worn: Worn) -> Ints:
 
 
 def rigid_nodes(worn: Worn, things: Ints) -> Mask:
-    """Those of buttons, buckles and props."""
+    """The nodes of buttons, buckles and props."""
     tiny = radii(things, worn.proxy.areas, worn.points) < BUTTON
     return tiny & (_gaps(worn, things) > PAINTED) | _props(worn, things)
 
 
 def firm_nodes(worn: Worn, things: Ints, bent: Floats) -> Mask:
-    """Those of small things that span no joint that has turned, to judge by their ``bent`` places."""
+    """The nodes of small things whose freely ``bent`` positions are nearly affine, and so span no bent joint."""
     areas, everywhere = worn.proxy.areas, np.ones(len(things), bool)
     affine = Freedom.of(worn, things, ~everywhere, everywhere).nearest(bent, areas)
     unbent = means(things, areas, norm(affine - bent)[:, None])[:, 0] < UNBENT
@@ -81,7 +81,7 @@ def firm_nodes(worn: Worn, things: Ints, bent: Floats) -> Mask:
 
 
 def _props(worn: Worn, groups: Ints) -> Mask:
-    """The nodes of the groups that are held in one place, and stand off from it."""
+    """The nodes of the groups that touch the body in one small place and otherwise stand off it, as a sword does."""
     return (_gaps(worn, groups) > CARRIED) & (radii(groups, worn.holds, worn.points) < GRIP)
 
 

@@ -15,8 +15,8 @@ from topomatch.transfer.outfit.proxy import PROXY_CELL, Proxy
 # In sqrt(area). A node follows the skin as averaged over SNUG + BLUR * gap * (1 + gap / LOOSE).
 SNUG, BLUR, LOOSE = 0.005, 1.5, 0.05
 BENDING = 0.02  # a piece resists bends that are narrower than this, so that it does not take on toes or nipples
-ASKEW = 0.03  # share of its hold that is left to a node that does not face as the skin does
-EDGE_RANGE = 0.02, 5.0  # of an edge's stiffness, where one of an even mesh has 0.6
+ASKEW = 0.03  # factor on the skin's hold on a node that does not face the way the skin does
+EDGE_RANGE = 0.02, 5.0  # limits of an edge's stiffness; an edge of an even mesh has 0.6
 LAYERED = 0.004  # sqrt(area); layers that are closer are tied no more firmly
 COVER_COSINE = 0.3  # least cosine between the skin and what covers it
 
@@ -80,7 +80,7 @@ class Worn:
 
     @cached_property
     def layers(self) -> tuple[Ints, Points]:
-        """The nodes that have more of the pieces between them and the skin, and the first point of that."""
+        """The nodes with another layer of the pieces between them and the skin, and the nearest point of that layer."""
         down = -unit(self.offsets)
         return first_hits(self.proxy.mesh, self.points + 1e-5 * down, down, self.heights)
 
@@ -96,7 +96,7 @@ class Worn:
 
     @cached_property
     def stiffness(self) -> csr_matrix:
-        """Against a motion (n, 3) of the nodes that stretches the springs or bends the surface."""
+        """The stiffness matrix (n, n) against motions that stretch the springs or bend the surface."""
         along = self.springs[: len(self.proxy.edges)]
         laplacian = along.T @ along
         bending = laplacian @ diags(BENDING**2 / np.maximum(self.proxy.areas, PROXY_CELL**2 / 2)) @ laplacian

@@ -11,7 +11,7 @@ AT_REST = {"translation": np.zeros((1, 3)), "rotation": np.array([[0.0, 0, 0, 1]
 
 
 def retarget_actions(fitted: Skeleton, motions: Floats) -> tuple[Action, ...]:
-    """Its source's actions, which start from the pose that the ``motions`` (b, 4, 4) give, with travel to scale."""
+    """The source's actions, made to start from the pose of ``motions`` (b, 4, 4), with their translations scaled."""
     bases, scale = _bases(fitted, motions), 1.0 if fitted.placed is None else norm(fitted.placed[:3, 0])
     moved = np.flatnonzero(np.abs(bases - np.eye(4)).max(axis=(1, 2)) > 1e-6).tolist()
     turns = [quaternion_product(each) for each in Rotation.from_matrix(bases[:, :3, :3]).as_quat(canonical=True)]

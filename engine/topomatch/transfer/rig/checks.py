@@ -11,7 +11,10 @@ UNEVEN = 0.012  # share of the height by which one sole may stand above the othe
 
 
 def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats) -> None:
-    """With the target's weights (n, b). A bone whose twin is idle too stands for something that the target lacks."""
+    """Warn of bones that move no skin under the target's ``weights`` (n, b), although their twins do.
+
+    If both twins are idle, the target simply lacks that part.
+    """
     if not skinned.mirror:
         return
     twins, heaviest = twin_ends(skinned, skinned.mirror)[: len(skinned.deforms)], weights.max(axis=0)
@@ -21,7 +24,7 @@ def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats) -> None:
 
 
 def warn_of_uneven_feet(skinned: SkinnedMesh, weights: Floats, vertices: Floats) -> None:
-    """With the target's weights, and its vertices in the source's rest pose."""
+    """Warn if one sole stands higher. ``vertices`` are the target's, in the source's rest pose."""
     levels, owners = vertices[:, skinned.skeleton.up], weights.argmax(axis=1)
     feet = [(owners == ankle) | skinned.ancestors[owners, ankle] for ankle in skinned.legs]
     soles = [levels[foot].min() for foot in feet if foot.any()]

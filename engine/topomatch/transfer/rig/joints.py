@@ -9,8 +9,9 @@ from topomatch.mesh.similarity import fit_similarity
 from topomatch.mesh.volume import winding_numbers
 from topomatch.transfer.rig.skinned import SkinnedMesh
 
-STRAY_WEIGHT = 1e-3  # of skin that a joint's bones do not move; it decides only where they move none
-INWARD_STEPS = (0.3, 0.6, 1.0)  # of the way to the middle of its ring of skin, that a joint outside the limb tries
+STRAY_WEIGHT = 1e-3  # weight of skin that a joint's bones do not move; it matters only if they move no skin at all
+# A joint outside its limb tries these shares of the way to the middle of its ring of skin.
+INWARD_STEPS = (0.3, 0.6, 1.0)
 
 
 def place_ends(skinned: SkinnedMesh, posed: Floats, trust: Floats, wanted: Ints) -> Floats:
@@ -31,9 +32,8 @@ def place_ends(skinned: SkinnedMesh, posed: Floats, trust: Floats, wanted: Ints)
         near = gaps < 4 * reach
         move = fit_similarity(rest[near], posed[near], weights[near] * gaussian_falloff(gaps[near], reach))
         placed[members], middles[members] = move.apply(point[None]), move.after
-    return _keep_inside(
-        placed, middles, winding_numbers(skinned.mesh, skinned.ends) > 0.5, skinned.mesh.with_vertices(posed)
-    )
+    inside = winding_numbers(skinned.mesh, skinned.ends) > 0.5
+    return _keep_inside(placed, middles, inside, skinned.mesh.with_vertices(posed))
 
 
 def _keep_inside(points: Floats, middles: Floats, was_inside: Floats, mesh: Mesh) -> Floats:

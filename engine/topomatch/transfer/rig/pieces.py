@@ -1,4 +1,4 @@
-"""Weights that suit what a character wears and carries, which those of the skin beneath do not always.
+"""Adjust transferred weights for what a character wears and carries, which the skin's own weights may not suit.
 
 ``size`` is the root of the area of the skin.
 """
@@ -13,10 +13,11 @@ from topomatch.mesh.holes import fair
 CLOTH_BLEND = 0.07  # sqrt(area) on each side over which cloth passes from one limb to another
 BODY_SHARE = 0.6  # share of the area; a larger piece is the body, whatever its weights
 RIGID_SHARE = 0.002  # share of the area; a smaller piece, such as an eye or a button, is rigid
-PROP, UNSURE = 0.08, 0.35  # so is a piece below that share whose mean confidence is below this: a sword or a shield
-HEAD_SHARE = 0.6  # a piece with more of its weight on the head is all the head's
-HAIR = 0.15  # share of the area; so is a smaller one whose top is on the head, unless it is skin
-ANCHOR = 0.15  # share of a piece by which it is held
+# A piece is a rigid prop, such as a sword, if its share of the area and mean confidence are below these.
+PROP, UNSURE = 0.08, 0.35
+HEAD_SHARE = 0.6  # a piece with a larger share of its weight on the head is bound wholly to the head
+HAIR = 0.15  # share of the area; a smaller piece whose top is on the head is bound to the head too, unless it is skin
+ANCHOR = 0.15  # share of a piece's vertices, the highest or the surest, that decide what it is bound to
 
 
 def drape_weights(mesh: Mesh, weights: Floats, torn: Ints, size: float) -> Floats:
@@ -29,7 +30,7 @@ def drape_weights(mesh: Mesh, weights: Floats, torn: Ints, size: float) -> Float
 
 
 def hold_whole(mesh: Mesh, weights: Floats, holders: Mask, size: float) -> Floats:
-    """Weights (n, b) in which a prop that is mostly on one of the ``holders``, such as a hand's slot, is all on it."""
+    """Weights (n, b) in which a prop that is mostly bound to one of the ``holders`` (a hand's slot) is wholly so."""
     pieces = components(len(weights), mesh.edges)
     areas = sum_by(pieces, mesh.vertex_areas[:, None] * weights, pieces.max() + 1)
     totals = areas.sum(axis=1, keepdims=True)
@@ -37,13 +38,13 @@ def hold_whole(mesh: Mesh, weights: Floats, holders: Mask, size: float) -> Float
     return np.where(held.any(axis=1, keepdims=True), held, weights).astype(np.float32)
 
 
-def rigid_pieces(
+def stiffen_pieces(
     mesh: Mesh, weights: Floats, confidence: Floats, on_skin: Mask, settled: Mask, head: Ints, up: int, size: float
 ) -> Floats:
     """Weights (n, b) with hair and hats on the head, and with eyes and props rigid.
 
     ``head`` lists that bone and those beneath it. ``on_skin`` marks the vertices of the outer skin,
-    and ``settled`` those that have their like's weights.
+    and ``settled`` those that took their weights from a paired attachment.
     """
     pieces, areas, weights = components(len(weights), mesh.edges), mesh.vertex_areas, weights.copy()
     shares, order = np.bincount(pieces, areas) / size**2, np.argsort(pieces, kind="stable")

@@ -1,7 +1,7 @@
 """How each deforming bone has turned from the source's rest pose to the target's pose.
 
 The skin of another figure differs in shape as well as in pose, and the two are hard to tell apart on a stout part.
-So a small turn is taken for shape: a head then stays level, and a foot flat.
+So a small rotation is put down to shape and ignored: a head then stays level, and a foot flat.
 """
 
 import numpy as np
@@ -13,12 +13,13 @@ from topomatch.mesh.rotations import nearest_rotations
 from topomatch.mesh.similarity import fit_similarity
 from topomatch.transfer.rig.skinned import FLOOR_HEIGHT, SkinnedMesh, segment_distances
 
-# The turns that are taken for shape. A bone on the plane of symmetry can differ in shape only by its pitch.
+# Dead zones: smaller rotations are ignored. A bone on the plane of symmetry can differ in shape only by its pitch.
 PITCH_SLACK, TWIST_SLACK, MIDDLE_SLACK = np.radians([10, 22, 3])
-MISFIT_SLACK = np.radians(45)  # added to that of pitch for a misfit of one: a hat hides how a head is turned
-PLANTED_SLACK = np.radians(50)  # that of a foot on the floor, be it a paw, a hoof or on a heel
+MISFIT_SLACK = np.radians(45)  # added to the dead zone of pitch per unit of misfit: a hat hides how a head is turned
+PLANTED_SLACK = np.radians(50)  # the dead zone of pitch for a foot on the floor, be it a paw, a hoof or a high heel
 SLENDER = 2.5  # length over radius; such a bone points exactly at its next joint
-SQUARE_SLACK, UPRIGHT_SLACK = np.radians([12, 35])  # within which a figure is taken to face along an axis; to stand
+# Within these angles a figure is snapped to face along an axis, and to stand upright.
+SQUARE_SLACK, UPRIGHT_SLACK = np.radians([12, 35])
 LEAST_TRUST = 0.45  # a bone whose skin is matched less surely, such as a finger in a mitten, turns with its parent
 
 
@@ -37,7 +38,10 @@ def heading(skinned: SkinnedMesh, posed: Floats, lateral: tuple[Floats, Floats] 
 
 
 def bone_turns(skinned: SkinnedMesh, posed: Floats, trust: Floats, ends: Floats, whole: Floats) -> dict[int, Floats]:
-    """For the skin ``posed`` on the target, the ``ends`` placed there, and the ``heading``."""
+    """Each deforming bone's rotation (3, 3), from the skin ``posed`` on the target and the ``ends`` placed there.
+
+    ``whole`` is the figure's ``heading``.
+    """
     turns, planted = {-1: whole}, _planted_bones(skinned, posed)
     for bone, parent in skinned.tree.items():
         skin, turns[bone] = skinned.skin(bone), turns[parent]
@@ -95,7 +99,7 @@ def _is_limb(skinned: SkinnedMesh, bone: int) -> bool:
 
 
 def _skin_rotation(skinned: SkinnedMesh, posed: Floats, weights: Floats) -> tuple[Floats, float]:
-    """And the misfit that is left, as a share of the skin's extent."""
+    """The rotation that best takes the weighted skin to ``posed``, and the misfit left, as a share of its extent."""
     shares = weights * skinned.mesh.vertex_areas
     own = np.flatnonzero(shares)
     shares = shares[own] / shares.sum()
@@ -111,5 +115,5 @@ def _rotation_between(first: Floats, second: Floats) -> Floats:
 
 
 def _apply_dead_zone(change: Floats, slack: float) -> Floats:
-    """Nothing of a rotation vector within ``slack``, and all of one from one and a half times that."""
+    """The rotation vector scaled by its angle: by 0 up to ``slack``, rising to 1 at 1.5 times ``slack``."""
     return change * np.clip(2 * (norm(change) / (slack + 1e-12) - 1), 0, 1)

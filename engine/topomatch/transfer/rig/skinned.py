@@ -17,7 +17,8 @@ from topomatch.mesh.symmetry import Mirror, mirror_of
 
 LEAST_WEIGHT = 0.15  # a bone that has no heavier weight moves no skin of its own
 SAME_JOINT = 1e-4  # sqrt(area) within which the ends of bones are one joint
-SYMMETRIC_SHARE = 0.5  # of a character's surface; hair, pouches and props make up much of the rest
+# Least share of a character's surface that must be symmetric; hair, pouches and props often are not.
+SYMMETRIC_SHARE = 0.5
 FLOOR_HEIGHT = 0.04  # share of the height; what lies lower stands on the floor
 
 
@@ -31,7 +32,10 @@ class SkinnedMesh:
 
     @classmethod
     def of(cls, model: Model, skeleton: Skeleton, mesh: Mesh) -> "SkinnedMesh":
-        """If no bone has weights, each vertex is taken to belong to the nearest."""
+        """With the model's weights on the skeleton's bones.
+
+        If it has none, each vertex is bound to the nearest bone.
+        """
         named = {attribute.name: attribute.values for attribute in model.with_role("weight")}
         blank = np.zeros(len(mesh.vertices), np.float32)
         weights = np.column_stack([named.get(name, blank) for name in skeleton.names]).astype(np.float32)
@@ -48,7 +52,10 @@ class SkinnedMesh:
 
     @cached_property
     def mirror(self) -> Mirror | None:
-        """Props shift the middle of a mesh, so the coordinate plane in which the joints are most alike is tried too."""
+        """The plane of symmetry, if any.
+
+        Props shift a mesh's centre, so the joints' best coordinate plane is tried too.
+        """
         joints = self.skeleton.heads[self.deforms]
         planes = (Mirror(axis, float(self.skeleton.heads[self.hips] @ axis)) for axis in np.eye(3))
         return plane_of(self.mesh, min(planes, key=lambda x: cKDTree(joints).query(x(joints))[0].mean()))
@@ -127,7 +134,7 @@ class SkinnedMesh:
 
     @cached_property
     def heights(self) -> tuple[float, float]:
-        """Of the floor, and of the top."""
+        """The heights of the floor and of the top."""
         levels = self.mesh.vertices[self.mesh.vertex_areas > 0, self.skeleton.up]
         return float(levels.min()), float(levels.max())
 

@@ -59,7 +59,7 @@ class Symmetry:
 
     @property
     def _shares(self) -> Floats:
-        """How much each end takes from its twin."""
+        """The weight of the twin's mirror image in each end's position."""
         own, other = self.mirrored, self.mirrored[self.twins] & (self.twins >= 0)
         return other / (1.0 + own)
 
@@ -67,7 +67,10 @@ class Symmetry:
         return ends + self._shares[:, None] * (self.target(ends[self.twins]) - ends)
 
     def turns(self, turns: dict[int, Floats]) -> dict[int, Floats]:
-        """The same for the bones' turns. One in the middle then turns only within the plane."""
+        """The bones' rotations, blended with their twins' mirror images.
+
+        A middle bone then turns only within the plane.
+        """
         turns, given, shares = dict(turns), turns, self._shares
         for bone in (bone for bone in given if bone >= 0 and self.twins[bone] in given):
             image = self.target.matrix @ given[self.twins[bone]] @ self.source.matrix

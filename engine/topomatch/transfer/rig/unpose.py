@@ -19,7 +19,7 @@ BENT = 0.01  # radians between the turns at the ends of an edge; where all diffe
 def unpose_vertices(mesh: Mesh, weights: Floats, motions: Floats) -> tuple[Floats, Floats]:
     """The vertices with the bones' ``motions`` (b, 4, 4) undone, and the rotation (n, 3, 3) of each.
 
-    Skinning alone collapses armpits and elbows. So it only guides a solve that keeps each edge as it was, but turned.
+    Skinning alone collapses armpits and elbows, so it only guides a Poisson solve for the rigidly rotated edges.
     """
     whole, leaders = weld_seams(mesh)
     points, turns = _skin_vertices(mesh.vertices, weights[leaders], np.linalg.inv(motions))
@@ -41,7 +41,10 @@ def unpose_vertices(mesh: Mesh, weights: Floats, motions: Floats) -> tuple[Float
 
 
 def _skin_vertices(points: Floats, weights: Floats, motions: Floats) -> tuple[Floats, Floats]:
-    """By dual quaternions (Kavan et al. 2007), which keep the volume of a twisted limb. Also returns the rotations."""
+    """The points skinned by dual quaternions (Kavan et al. 2007), and their rotations.
+
+    Twisted limbs keep their volume.
+    """
     centre = points.mean(axis=0)
     reals = Rotation.from_matrix(motions[:, :3, :3]).as_quat()
     shifts = motions[:, :3, :3] @ centre + motions[:, :3, 3] - centre

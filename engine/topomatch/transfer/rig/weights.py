@@ -11,7 +11,7 @@ from topomatch.mesh.holes import fair
 from topomatch.mesh.manifold import weld_seams
 from topomatch.result.attachments import ON_SKIN
 from topomatch.transfer.link import Link
-from topomatch.transfer.rig.pieces import drape_weights, hold_whole, rigid_pieces
+from topomatch.transfer.rig.pieces import drape_weights, hold_whole, stiffen_pieces
 from topomatch.transfer.rig.skinned import SkinnedMesh
 
 SURE_CONFIDENCE = 0.3  # confidence below which a vertex takes its neighbours' weights instead of its partner's
@@ -57,18 +57,17 @@ def skin_weights(link: Link, skinned: SkinnedMesh) -> Floats:
     )
     present = whole.with_vertices(link.target.vertices)
     size *= np.sqrt(present.area / whole.area)
-    weights = rigid_pieces(
+    weights = stiffen_pieces(
         present, weights, match.confidence_b, on_skin, ~from_skin, head_bones(skinned), skinned.skeleton.up, size
     )
     return hold_whole(present, weights, skinned.holders, size)[leaders]
 
 
 def head_bones(skinned: SkinnedMesh) -> Ints:
-    """The head and the bones beneath it. It is the one named so that has the most skin, or else the highest."""
+    """The head bone, then its descendants. The head is the bone named so with the most skin, or else the highest."""
     shares = skinned.mesh.vertex_areas @ skinned.weights * ["head" in name.lower() for name in skinned.skeleton.names]
-    top = np.argsort(np.where(skinned.mesh.vertex_areas > 0, -skinned.mesh.vertices[:, skinned.skeleton.up], np.inf))[
-        :20
-    ]
+    heights = skinned.mesh.vertices[:, skinned.skeleton.up]
+    top = np.argsort(np.where(skinned.mesh.vertex_areas > 0, -heights, np.inf))[:20]
     head = int(shares.argmax() if shares.any() else skinned.weights[top].sum(axis=0).argmax())
     below = [head]
     for bone, parent in skinned.tree.items():

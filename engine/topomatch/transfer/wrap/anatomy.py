@@ -14,9 +14,11 @@ from topomatch.transfer.wrap.eyeballs import Ball, balls_among, extent
 
 # Lengths are in sqrt(area) of the skin.
 ON_SKIN = 0.002  # a vertex farther from the skin is hidden
-SKIN_SHARES = (0.3, 0.005)  # a piece is skin if this share of it shows, or if it makes up that share of what shows
-BEHIND = 0.25  # the winding number of the skin above which a vertex is under it; a face alone gives less than a half
-HUGGING = (0.005, 0.6)  # lashes and straps come this near to the skin, along that share of their length
+# A piece is skin if the first share of it is visible, or if it is the second share of all visible area.
+SKIN_SHARES = (0.3, 0.005)
+BEHIND = 0.25  # a vertex is under the skin if the winding number exceeds this; an open face mask gives less than 0.5
+# A piece hugs the skin, as lashes and straps do, if it is this near to it along this share of its length.
+HUGGING = (0.005, 0.6)
 SLIT = 0.012  # skin that faces other skin within this distance, as lips do, makes a slit
 SHORT = 0.02  # a shorter piece, such as a button or a tooth, is a solid wherever it lies
 

@@ -11,7 +11,7 @@ from topomatch.mesh.core import Mesh
 ROUND = 0.06  # the most that a ball's vertices lie off their sphere on average, as a share of its radius
 RADII = (0.003, 0.12)  # sqrt(area) of the skin: from a whole body's eye to a cartoon head's
 COVER = 0.35  # the least share of its sphere that a ball covers
-IN_BALL = (1.3, 1.4)  # radii; an iris or a cornea lies within the first of the centre, and is no wider than the second
+IN_BALL = (1.3, 1.4)  # radii; an iris's or a cornea's greatest distance from the centre, and its greatest width
 LID_RANGE = (0.12, 0.5)  # radii above a ball: skin this near keeps its height, and skin that far is free
 LID_REACH = 1 + 2 * LID_RANGE[1]  # radii from the centre; no skin beyond is lifted
 SINKING = 0.5  # the share of its height that any skin may lose
@@ -34,7 +34,7 @@ class Ball:
         return middle + centre, float(np.average(norm(arms - centre), weights=self.areas))
 
     def among(self, rows: Ints) -> "Ball":
-        """Its shell alone, counted in these ascending vertices."""
+        """The ball's shell alone, renumbered as positions in the sorted vertices ``rows``."""
         shell = np.searchsorted(rows, self.shell)
         return Ball(shell, shell, self.areas)
 
@@ -49,7 +49,7 @@ class Ball:
 
 
 def balls_among(mesh: Mesh, pieces: list[Ints]) -> list[Ball]:
-    """For a mesh whose skin has an area of one. Each ball takes in the smaller pieces that belong to it."""
+    """The eyeballs among the pieces of a mesh whose skin has an area of one. Each includes its iris and cornea."""
     shells = {k: Ball(piece, piece, mesh.vertex_areas[piece]) for k, piece in enumerate(pieces) if len(piece) > 12}
     spheres = {k: each.sphere(mesh.vertices) for k, each in shells.items()}
     spheres = {k: sphere for k, sphere in spheres.items() if _is_eye(shells[k], mesh.vertices, *sphere)}

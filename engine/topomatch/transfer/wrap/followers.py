@@ -18,10 +18,11 @@ from topomatch.transfer.wrap.anatomy import Anatomy
 from topomatch.transfer.wrap.eyeballs import LID_REACH
 
 # Lengths are in sqrt(area).
-SOFTENING = 0.003  # a solid's vertices count by one over the square of their distance from the skin, plus this
+SOFTENING = 0.003  # in a solid's rigid fit, a vertex has the weight 1 / (its distance from the skin + this)²
 TOUCHING = 0.005  # solids that come this near, such as teeth and gums, move as one if they can
-LEEWAY = 0.5  # they can, if nine tenths of their vertices then stray by less than this share of their depth
-BURIED_LEEWAY = 0.08  # or, under the skin, by less than this: teeth stay whole in a mouth that has opened
+# They move as one if a rigid fit moves 90% of their vertices by under this share of their gap to the skin.
+LEEWAY = 0.5
+BURIED_LEEWAY = 0.08  # the same limit under the skin, as a length, so that teeth stay whole in an opened mouth
 LINING_SLACK = 0.01  # over this length a lining keeps its own shape rather than follow space
 LARGE_SHARE = 0.02  # share of the area; a larger solid, such as a coat, bends if it cannot move as one
 
@@ -43,7 +44,7 @@ class Placing:
         rest, guesses = self.anatomy.mesh.vertices[chosen], None if anew else self.points[chosen]
         self.points[chosen], self.moves[chosen] = self.handles(leaders).carry(rest, guesses)
 
-    def rigidly(self, chosen: Ints) -> tuple[Floats, Floats]:
+    def fit_whole(self, chosen: Ints) -> tuple[Floats, Floats]:
         """The positions and the similarity nearest to the present ones. What lies near the skin counts most."""
         mesh = self.anatomy.mesh
         weights = (mesh.vertex_areas[chosen] + TINY_AREA) / (self.anatomy.heights[chosen] + SOFTENING) ** 2
@@ -52,7 +53,7 @@ class Placing:
 
 
 def place_followers(placing: Placing) -> None:
-    """For a placing of the outer skin."""
+    """Fill in the positions and maps of all other vertices, once ``placing`` holds those of the outer skin."""
     anatomy = placing.anatomy
     leaders = anatomy.outer | anatomy.missing
     _extend_moves(placing)
@@ -60,7 +61,7 @@ def place_followers(placing: Placing) -> None:
     placing.carry(~anatomy.skin, leaders, anew=True)
     rigid = np.zeros(len(placing.points), bool)
     for piece in (*_rigid_pieces(placing), *(ball.vertices for ball in anatomy.balls)):
-        placing.points[piece], placing.moves[piece], rigid[piece] = *placing.rigidly(piece), True
+        placing.points[piece], placing.moves[piece], rigid[piece] = *placing.fit_whole(piece), True
     _lay_on_balls(placing, anatomy.outer)
     placing.carry(~(leaders | rigid), leaders | rigid)
     _relax(placing, LINING_SLACK)
@@ -78,7 +79,7 @@ def _lay_on_balls(placing: Placing, lids: Mask) -> None:
 
 
 def _extend_moves(placing: Placing) -> None:
-    """The lining turns and scales as the skin round its mouth does. A missing part does so as a whole."""
+    """Extend the skin's similarities harmonically into the lining. A missing part gets one for all its vertices."""
     anatomy = placing.anatomy
     mesh, missing = anatomy.mesh, anatomy.missing
     moves = fair(mesh, placing.moves.reshape(-1, 9), anatomy.lining | missing)
@@ -89,7 +90,7 @@ def _extend_moves(placing: Placing) -> None:
 
 
 def _relax(placing: Placing, slack: float) -> None:
-    """Join the lining and what is missing to the outer skin, each edge as near to its own turned shape as can be."""
+    """Join the lining and the missing parts to the outer skin, by a Poisson solve for their transformed edges."""
     anatomy, points = placing.anatomy, placing.points
     mesh, free = anatomy.mesh, anatomy.lining | anatomy.missing
     if not free.any():
@@ -113,7 +114,7 @@ def _rigid_pieces(placing: Placing) -> list[Ints]:
     groups, pieces = components(len(solids), np.c_[owners, owners[firsts][numbers.ravel()]]), []
     for members in members_of(groups):
         whole = np.concatenate([solids[k] for k in members])
-        strays = norm(placing.rigidly(whole)[0] - placing.points[whole])
+        strays = norm(placing.fit_whole(whole)[0] - placing.points[whole])
         fits = np.mean(strays < np.where(anatomy.buried[whole], BURIED_LEEWAY, LEEWAY * anatomy.heights[whole])) > 0.9
         pieces += (
             [whole]

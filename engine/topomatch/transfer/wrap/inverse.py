@@ -13,7 +13,7 @@ LANDING = 0.1  # how much the match's own map counts: enough to tell a hand from
 
 
 def points_under(wrap: Wrap, match: Match) -> Points:
-    """For each vertex of B, the point of A that the wrap has put there. An attachment keeps to the like that it has."""
+    """For each vertex of B, the point of A that the wrap has put there. Attachments keep the match's own map."""
     anatomy, own = wrap.anatomy, match.points_on_a
     faces, shown = wrap.leaders[match.a.faces], anatomy.skin
     on_skin = shown[faces[own.faces, 0]]

@@ -15,13 +15,15 @@ from topomatch.mesh.graph import TINY_AREA
 # Lengths are in sqrt(area). Where there are two, they are for a smoothness of 0 and of 1.
 NOISE_LENGTH = (0.008, 0.04)  # finer detail of the match's map along the surface is noise
 DETAIL = (0.0007, 0.025)  # finer detail of the target's shape is left out
-GRADIENT = 1.5  # times the slide: the length over which the deformation gradient is smooth
+GRADIENT = 1.5  # the deformation gradient is smoothed over this many times NOISE_LENGTH
 PULL_REACH = 0.01  # a vertex this far from the target is pulled a quarter as hard
 FACING = (0.2, 0.6)  # cosines between a vertex's normal and the target's: no pull, and full pull
-STRAIN, HARDEST = 0.25, 1000.0  # an edge stiffens once it is this share of its length off the smooth gradient's edge
+# An edge whose strain against the smooth gradient exceeds STRAIN stiffens, up to HARDEST times.
+STRAIN, HARDEST = 0.25, 1000.0
 TORN_STRETCH = 0.04  # an edge that the match has drawn out by more joins parts that only touched
 AJAR = 0.2  # the share of its width that a slit keeps, so that lips do not pass through each other
-SEALED_PULL, SLIT_STIFFNESS = 0.02, 20.0  # of the usual pull, on the walls of a slit that the target lacks; across it
+SEALED_PULL = 0.02  # factor on the target's pull on the walls of a slit that the target lacks
+SLIT_STIFFNESS = 20.0  # of the springs that hold such a slit ajar
 ROUNDS, STEPS = 8, 60
 
 
@@ -89,7 +91,7 @@ def _feet(target: Mesh, points: Floats, normals: Floats) -> tuple[Floats, Floats
 
 
 def _transform_normals(moves: Floats, normals: Floats) -> Floats:
-    """By the cofactor matrices."""
+    """Unit normals under the linear maps ``moves`` (n, 3, 3), by their cofactor matrices."""
     x, y, z = moves.transpose(2, 0, 1)
     return unit(rotate(np.stack([np.cross(y, z), np.cross(z, x), np.cross(x, y)], axis=2), normals))
 
