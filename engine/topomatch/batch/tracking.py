@@ -14,16 +14,18 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, pose_at, resample_pose, with_updated_rigidity
 from topomatch.deform.score import GOOD_SCORE, UNRELATED, score
 from topomatch.deform.wrap import wrap_onto
-from topomatch.direct.levels import clustered
+from topomatch.direct.context import Context
+from topomatch.direct.levels import cluster_graphs
+from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import COARSE_NODES, SETTLE, TRIAL
 from topomatch.direct.problems.cut import cut_bridges
-from topomatch.direct.refine import refined
-from topomatch.direct.search import CoarseSearch
+from topomatch.direct.proposers import FROM_SCRATCH, twist
+from topomatch.direct.refine import refine
+from topomatch.direct.search import search
 from topomatch.mesh.core import Frame, Mesh
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph, cluster_graph, vertex_graph
 from topomatch.mesh.nearest import nearest
 from topomatch.mesh.repair import Surface, prepare
-from topomatch.progress import Tracker
 from topomatch.result.template import Skin
 from topomatch.settings import Settings
 from topomatch.topology.bridges import with_contact_creases
@@ -73,13 +75,13 @@ def survey_frame(given: Mesh) -> Floats:
 
 def make_template(source: Mesh, others: list[Mesh], size: float, is_base: bool, settings: Settings) -> SharedTemplate:
     """The template from ``source``, cut wherever one of the other frames shows it to be glued."""
-    surface, search = prepare(source), CoarseSearch(settings)
+    surface, context = prepare(source), Context(settings)
     template = _graph(surface, 1)
     for other in others if settings.topology else ():
         graphs = Pair(template, repair_frame(other, size).fine)
-        coarse = search.fits(*clustered(graphs), Tracker())[0]
-        editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not search.preset.details)
-        template = cut_bridges(coarse, graphs, search, editor, Tracker())[1].a
+        coarse = search(Pool(cluster_graphs(graphs), context), FROM_SCRATCH).best
+        editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not context.preset.details)
+        template = cut_bridges(coarse, graphs, context.preset, editor)[1].a
     return SharedTemplate(
         vertex_graph(template.mesh, template.origins), surface.frame, size, source if is_base else None
     )
@@ -114,21 +116,22 @@ class FrameFitter:
         return fit, FrameScore(its_score, not good)
 
     def _fit_frame(self, frame: RepairedFrame) -> Fit:
-        search = CoarseSearch(self._settings)
+        context = Context(self._settings)
         if self._last is None:
-            return search.untwisted(search.fits(self._coarse, frame.coarse, Tracker())[0]).improve(SETTLE)
+            first = search(Pool(Pair(self._coarse, frame.coarse), context), FROM_SCRATCH).best
+            return search(Pool.of(first, context), [Proposer("twist", twist.propose)]).best.improve(SETTLE)
         warm = Fit(self._last, _inverse(self._last, frame.coarse)).improve(TRIAL).improve(SETTLE)
         if score(warm) < LOST * self._score:
             return warm
-        found = search.restarted([warm])[0].improve(SETTLE)
+        found = search(Pool.of(warm, context), FROM_SCRATCH).best.improve(SETTLE)
         return found if score(found) < SWITCH * score(warm) else warm
 
 
 def finish(shared: SharedTemplate, frame: RepairedFrame, coarse: Fit, settings: Settings) -> tuple[Floats, Floats]:
     """The frame's vertices, of the base mesh or the template, and the template's in the engine's units."""
-    search = CoarseSearch(settings)
-    fit = refined(coarse, Pair(shared.graph, frame.fine), search, details=False)  # refitted details would flicker
-    points = wrap_onto(fit, search.preset.wraps)
+    context = Context(settings)
+    fit = refine(coarse, Pair(shared.graph, frame.fine), context, details=False)  # refitted details would flicker
+    points = wrap_onto(fit, context.preset.wraps)
     posed = frame.units.from_unit(shared.graph.mesh.with_vertices(points)).vertices
     if shared.base is not None:
         skin = Skin(shared.units.from_unit(shared.graph.mesh), posed, shared.graph.origins)

@@ -23,7 +23,11 @@ REGROW_RADIUS = 0.03  # sqrt(area)
 
 def first_fits(a: Graph, b: Graph, associations: list[Association], schedule: Schedule) -> list[Fit]:
     """One fit for each association, improved by ``schedule``."""
-    return in_parallel(lambda x: Fit(_first_pose(a, x), _first_pose(b, x.reversed())).improve(schedule), associations)
+    return in_parallel(lambda association: first_fit(a, b, association).improve(schedule), associations)
+
+
+def first_fit(a: Graph, b: Graph, association: Association) -> Fit:
+    return Fit(_first_pose(a, association), _first_pose(b, association.reversed()))
 
 
 def _first_pose(graph: Graph, association: Association) -> Pose:

@@ -1,37 +1,70 @@
-"""Refine a coarse fit, level by level, down to the vertices."""
+"""Refine a coarse fit: search round it with the relief in the energy, then go level by level down to the vertices."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from topomatch.compute.arrays import norm
 from topomatch.compute.pair import Pair
-from topomatch.deform.fit import Fit
+from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.score import NEAR_ISOMETRIC, score
+from topomatch.direct.context import Context
 from topomatch.direct.details.extremities import with_extremities_rematched
-from topomatch.direct.levels import clustered, on_graphs
+from topomatch.direct.diagnosis import hides_surface
+from topomatch.direct.levels import cluster_graphs, coarse_relief, on_graphs, on_same_nodes
+from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import MIDDLE_NODES, SETTLE, TRIAL
-from topomatch.direct.search import CoarseSearch
-from topomatch.direct.untwist import coarse_relief, on_same_nodes
-from topomatch.mesh.core import Origin
+from topomatch.direct.proposers import FROM_ONE_FIT
+from topomatch.direct.ranking import APART, Answer
+from topomatch.direct.reruns import Run
+from topomatch.direct.search import DONORS, search
 from topomatch.mesh.graph import Graph, with_relief
+from topomatch.mesh.repair import Surface
+from topomatch.result.template import choose_source
 from topomatch.topology.editor import REFIT
 
+LONG_REFINEMENT = Schedule(60, (0.02, 0.001), sliding=40)  # ends ``thorough``, between near-isometric shapes only
+AGREEING = 0.2  # a runner-up is of the same answer if it puts less than this share of the area elsewhere
 
-def refined(fit: Fit, graphs: Pair[Graph], search: CoarseSearch, details: bool) -> Fit:
-    """The fit between the two vertex graphs. No schedule here is plastic, since that lets the map slip.
+
+def fuse_by_relief(answer: Answer, context: Context) -> Fit:
+    """The answer's fit, with the regions in which a runner-up of the same answer agrees better in relief."""
+    fit, areas = answer.fit, answer.fit.a.graph.areas
+    near = [x for x in answer.runners_up if areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING][:DONORS]
+    if not (near and context.preset.details):
+        return fit
+    again = Proposer("relief", lambda pool: [on_same_nodes(other, pool.graphs) for other in near])
+    return on_same_nodes(_search_with_relief(fit, answer.graphs, [again], context), fit.graphs)
+
+
+def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fit:
+    """The fit between the two vertex graphs. The surfaces no longer grow, since that lets the map slip.
 
     With ``details`` the relief joins in, limbs are turned to where it agrees, and extremities are matched anew.
     """
-    preset, alike = search.preset, score(fit) < NEAR_ISOMETRIC
-    was_cut = any((graph.origins == Origin.CAP).any() for graph in graphs)
-    glued = details and not search.dressed and (was_cut or fit.is_glued)
+    preset, alike = context.preset, score(fit) < NEAR_ISOMETRIC
+    glued = details and not context.clothed and hides_surface(fit)
     if details:
-        fit = on_same_nodes(fit, coarse_relief(fit.graphs, graphs)).improve(TRIAL)
-        graphs = Pair(*map(with_relief, graphs))
-        fit = search.again(fit) if was_cut or not alike else fit
-        fit = search.untwisted(search.round_creases(fit) if glued else fit)
+        fit, graphs = _search_with_relief(fit, graphs, FROM_ONE_FIT, context), Pair(*map(with_relief, graphs))
     if alike:
         fit = fit.improve(replace(SETTLE, glued=glued))
-    fit = on_graphs(fit, clustered(graphs, MIDDLE_NODES)).improve(replace(preset.middle, glued=glued))
+    fit = on_graphs(fit, cluster_graphs(graphs, MIDDLE_NODES)).improve(replace(preset.middle, glued=glued))
     fit = on_graphs(fit, graphs)
     if details:
-        fit = with_extremities_rematched(fit.improve(REFIT), search.device)
+        fit = with_extremities_rematched(fit.improve(REFIT), context.device)
     return fit.improve(replace(preset.fine, glued=glued))
+
+
+def polish(run: Run, surfaces: Pair[Surface]) -> Fit:
+    """The best run's fit, with a tangled template rebuilt, and the long refinement of ``thorough``."""
+    fit, settings = run.fit, run.context.settings
+    source = choose_source(fit, settings.template)
+    if settings.topology and not surfaces[source].is_fused:  # which was a rebuild already
+        fit = run.editor.rebuild_if_tangled(fit, source)
+    if settings.quality == "thorough" and score(run.ranking.answers[0].fit) < NEAR_ISOMETRIC:
+        fit = fit.improve(LONG_REFINEMENT)
+    return fit
+
+
+def _search_with_relief(fit: Fit, fine: Pair[Graph], proposers: Sequence[Proposer], context: Context) -> Fit:
+    start = on_same_nodes(fit, coarse_relief(fit.graphs, fine)).improve(TRIAL)
+    return search(Pool.of(start, context), proposers).best

@@ -11,9 +11,12 @@ from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.affine import edge_spans
 from topomatch.deform.score import score
+from topomatch.direct.context import Context
 from topomatch.direct.details.finish import COMPACT, compactness
-from topomatch.direct.levels import clustered
-from topomatch.direct.search import CoarseSearch
+from topomatch.direct.levels import cluster_graphs
+from topomatch.direct.pool import Pool
+from topomatch.direct.proposers import FROM_SCRATCH
+from topomatch.direct.search import search
 from topomatch.errors import TopoMatchError, name_mesh_errors
 from topomatch.files.indices import IndicesLike, load_mask
 from topomatch.files.load import MeshLike, load_mesh, name_of, triangles
@@ -87,9 +90,9 @@ def _score(match: Match) -> float:
 
 def _nearest_build(average: Surface, surface: Surface, settings: Settings) -> str:
     """The build whose edge lengths best agree with those of the average body after a quick fit to the mesh."""
-    graphs = clustered(Pair(*(vertex_graph(each.mesh, each.origins) for each in (average, surface))))
+    graphs = cluster_graphs(Pair(*(vertex_graph(each.mesh, each.origins) for each in (average, surface))))
     quick = Settings(quality="draft", device=settings.device, seed=settings.seed, aligned=settings.aligned)
-    fit = CoarseSearch(quick).fits(*graphs, Tracker(), lambda _: True)[0]
+    fit = search(Pool(graphs, Context(quick)), [each for each in FROM_SCRATCH if each.name != "variants"]).best
     if score(fit) > PERSON_SCORE:
         return "average"
     graph, body = graphs.a, base_mesh().vertices_of("body")

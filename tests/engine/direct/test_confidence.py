@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from topomatch import Settings
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
-from topomatch.direct.candidates import Answer, Ranking
-from topomatch.direct.confidence import doubts_of
+from topomatch.direct.confidence import find_doubts
+from topomatch.direct.context import Context
+from topomatch.direct.ranking import Answer, Ranking
 from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.graph import vertex_graph
@@ -19,7 +21,7 @@ CUT = replace(WHOLE, origins=np.where(np.arange(len(WHOLE)) < 5, Origin.CAP, Ori
 LEG = (BODY.vertices[:, 0] > 0) & (BODY.vertices[:, 2] < 0.8)
 
 
-def strained(graph, twist, dressed=False):
+def strained(graph, twist, clothed=False):
     """With a leg whose skin is sheared round it, while it still lies on the other."""
 
     def pose(own):
@@ -29,8 +31,8 @@ def strained(graph, twist, dressed=False):
         return replace(pose_at(own, own.points), rotations=turns)
 
     fit = Fit(pose(graph), pose(WHOLE))
-    ranking = Ranking([Answer(fit, Pair(graph, WHOLE))], np.zeros((1, 1, len(graph)), bool), graph)
-    return [doubt for doubt in doubts_of(fit, ranking, 0, False, dressed) if doubt.reason == "strained"]
+    ranking = Ranking([Answer(fit, Pair(graph, WHOLE), "rotations")], np.zeros((1, 1, len(graph)), bool), graph)
+    return [doubt for doubt in find_doubts(fit, ranking, Context(Settings(), clothed)) if doubt.reason == "strained"]
 
 
 def test_a_strained_limb_of_a_mesh_that_was_cut_is_in_doubt():
@@ -41,4 +43,4 @@ def test_a_strained_limb_of_a_mesh_that_was_cut_is_in_doubt():
 
 
 def test_a_right_fit_a_character_and_meshes_without_contacts_are_not():
-    assert strained(CUT, 0) == strained(CUT, 1.2, dressed=True) == strained(WHOLE, 1.2) == []
+    assert strained(CUT, 0) == strained(CUT, 1.2, clothed=True) == strained(WHOLE, 1.2) == []

@@ -1,7 +1,6 @@
 """The moves by which the search mends a nearly right fit."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,20 +10,22 @@ from topomatch import Settings
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at, snap_tears
-from topomatch.deform.score import feature_costs, score
+from topomatch.deform.score import score
 from topomatch.deform.twist import Limbs
-from topomatch.direct import runs
-from topomatch.direct.candidates import Answer
-from topomatch.direct.crossover import crossover
+from topomatch.direct.context import Context
+from topomatch.direct.diagnosis import UNEVEN_GROWTH
+from topomatch.direct.energy import relief_costs
+from topomatch.direct.fusion import take_better_regions
+from topomatch.direct.levels import coarse_relief, on_same_nodes
+from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import COARSE_NODES, TRIAL
-from topomatch.direct.problems.resized import UNEVEN_GROWTH
-from topomatch.direct.runs import Run, best_run
-from topomatch.direct.search import CoarseSearch
-from topomatch.direct.untwist import coarse_relief, on_same_nodes
+from topomatch.direct.proposers import twist
+from topomatch.direct.ranking import Answer, Ranking
+from topomatch.direct.reruns import Run, best_run
+from topomatch.direct.search import search
 from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import cluster_graph, vertex_graph
-from topomatch.progress import Tracker
 
 BODY = pose_figure({})
 GRAPH = cluster_graph(vertex_graph(Frame.of(BODY).to_unit(BODY)), COARSE_NODES)
@@ -41,10 +42,10 @@ def shifted(nodes, by):
     return replace(TRUE.a, points=GRAPH.points + np.outer(nodes, [0, by, 0]))
 
 
-def test_crossover_takes_the_better_part_of_each_fit():
+def test_fusion_takes_the_better_part_of_each_fit():
     bad_arm, bad_legs = (Fit(shifted(nodes, 0.1), TRUE.b) for nodes in (LEFT_ARM, LEGS))
-    assert misses(crossover(bad_arm, bad_legs)).max() == 0
-    assert crossover(TRUE, bad_legs) is TRUE
+    assert misses(take_better_regions(bad_arm, bad_legs)).max() == 0
+    assert take_better_regions(TRUE, bad_legs) is None
 
 
 def test_a_twist_keeps_the_limbs_on_the_surface_and_both_poses_in_step():
@@ -55,14 +56,18 @@ def test_a_twist_keeps_the_limbs_on_the_surface_and_both_poses_in_step():
 
 def test_untwisting_turns_back_limbs_that_fitting_leaves_twisted():
     stuck = Limbs(TRUE).twist(0.35, 130, 0).improve(TRIAL).improve(TRIAL)
-    mended = CoarseSearch(Settings()).untwisted(stuck).improve(TRIAL)
+    mended = search(Pool.of(stuck, Context(Settings())), [Proposer("twist", twist.propose)]).best.improve(TRIAL)
     assert misses(mended).mean() < misses(stuck).mean() / 2
 
 
-def test_the_search_round_the_creases_mends_a_strained_limb_unless_a_candidate_was_chosen():
-    stuck = Limbs(TRUE).twist(0.35, 130, 0).improve(TRIAL).improve(TRIAL)
-    assert misses(CoarseSearch(Settings()).round_creases(stuck)).mean() < misses(stuck).mean() / 2
-    assert CoarseSearch(Settings(candidate=1)).round_creases(stuck) is stuck
+def test_the_search_names_the_proposer_that_leads_and_counts_each_that_ran_or_led():
+    bad = Limbs(TRUE).twist(0.35, 130, 0)
+    context, offers = Context(Settings()), {"twisted": [bad], "silent": [], "true": [TRUE], "late": [bad]}
+    pool = search(Pool(TRUE.graphs, context), [Proposer(name, lambda _, x=x: x) for name, x in offers.items()])
+    assert [proposal.proposer for proposal in pool.proposals] == ["true", "twisted", "late"]
+    assert misses(pool.best).max() < 0.01
+    counts = {name: (tally.runs, tally.wins) for name, tally in context.tallies.items()}
+    assert counts == {"twisted": (1, 1), "true": (1, 1), "late": (1, 0)}
 
 
 def test_of_two_runs_that_fit_as_closely_the_one_that_bends_less_costs_less():
@@ -70,7 +75,7 @@ def test_of_two_runs_that_fit_as_closely_the_one_that_bends_less_costs_less():
     spun = Rotation.from_rotvec(LEGS[:, None] * np.sin(40 * Z)[:, None] * GRAPH.normals).as_matrix()
     bent = Fit(replace(near.a, rotations=spun), near.b)
     assert bent.seen_residual == pytest.approx(near.seen_residual)
-    assert Run(bent, None, 0, None).cost > 1.05 * Run(near, None, 0, None).cost
+    assert Run(bent, None, None, None).cost > Run(near, None, None, None).cost + 0.05
 
 
 @pytest.mark.parametrize(
@@ -83,12 +88,11 @@ def test_of_two_runs_that_fit_as_closely_the_one_that_bends_less_costs_less():
         ([4, 3, 2, 1, 5], [0, 1], 1, 1, 2),
     ],
 )
-def test_thorough_keeps_the_cheapest_run_and_distrusts_resized_ones(monkeypatch, costs, resized, kept, ranked_by, made):
+def test_thorough_keeps_the_cheapest_run_and_distrusts_resized_ones(costs, resized, kept, ranked_by, made):
     fits = [Fit(shifted(np.ones(len(X)), 0.001 * cost), TRUE.b) for cost in costs]
-    rankings = [SimpleNamespace(answers=[Answer(x, x.graphs, 0.5 * (k in resized))]) for k, x in enumerate(fits)]
-    waiting = [Run(fit, ranking, 0, None) for fit, ranking in zip(fits, rankings, strict=True)]
-    monkeypatch.setattr(runs, "_run", lambda *_: waiting.pop(0))
-    found = best_run(TRUE.graphs, CoarseSearch(Settings(quality="thorough")), Tracker(), 1)
+    rankings = [Ranking([Answer(x, x.graphs, "", 0.5 * (k in resized))], None, None) for k, x in enumerate(fits)]
+    waiting = [Run(fit, ranking, None, None) for fit, ranking in zip(fits, rankings, strict=True)]
+    found = best_run(lambda *_: waiting.pop(0), Context(Settings(quality="thorough")), (0, 1))
     assert found.fit is fits[kept]
     assert found.ranking is rankings[ranked_by]
     assert len(waiting) == 5 - made
@@ -114,5 +118,5 @@ def test_snapping_keeps_a_limb_that_is_torn_off_all_round():
 def test_relief_tells_a_fit_that_has_slid_from_a_right_one():
     graphs = coarse_relief(TRUE.graphs, Pair(*[vertex_graph(GRAPH.mesh)] * 2))
     twisted = Limbs(TRUE).twist(0.35, 130, 0).improve(TRIAL)
-    assert feature_costs(twisted).sum() == feature_costs(on_same_nodes(TRUE, graphs)).sum() == 0
-    assert feature_costs(on_same_nodes(twisted, graphs)).sum() > 1e-3
+    assert relief_costs(twisted).sum() == relief_costs(on_same_nodes(TRUE, graphs)).sum() == 0
+    assert relief_costs(on_same_nodes(twisted, graphs)).sum() > 1e-3

@@ -16,9 +16,8 @@ from topomatch.deform.pose import Pose, extend_pose, relax, with_updated_rigidit
 from topomatch.deform.score import score
 from topomatch.deform.start import first_fits
 from topomatch.direct.details.regions import Crop
-from topomatch.direct.presets import TRIAL
+from topomatch.direct.presets import START_REACH, TRIAL
 from topomatch.direct.problems.cropped.placement import Placement
-from topomatch.direct.search import START_REACH
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph, cluster_graph

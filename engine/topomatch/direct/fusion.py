@@ -1,21 +1,21 @@
-"""Crossover: combine two fits on the same graphs, region by region.
-
-One may have the left arm right, and the other the legs.
-"""
+"""Fuse two fits between the same graphs, region by region: one may have the left arm right, and the other the legs."""
 
 import numpy as np
 
 from topomatch.compute.arrays import Mask, components, norm
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
-from topomatch.deform.score import feature_costs
+from topomatch.direct.energy import node_costs
 
 SAME = 0.03  # sqrt(area); two fits that put a node this near together agree on it
-LEAST_GAIN = 2e-5  # by which a region must lower the score
+LEAST_GAIN = 2e-5  # by which a region must lower the energy
 
 
-def crossover(fit: Fit, other: Fit) -> Fit:
-    """``fit``, with each connected region in which the two disagree taken from ``other`` if it costs less there."""
+def take_better_regions(fit: Fit, other: Fit) -> Fit | None:
+    """``fit``, with each connected region in which the two disagree taken from ``other`` if it costs less there.
+
+    None if there is no such region.
+    """
     count = len(fit.a.graph)
     differs = np.r_[norm(fit.a.points - other.a.points), norm(fit.b.points - other.b.points)] > SAME
     # B's nodes are numbered after A's. Partners tie each region of A to its region of B.
@@ -24,12 +24,16 @@ def crossover(fit: Fit, other: Fit) -> Fit:
         ties.append(np.c_[np.arange(len(differs)), np.r_[count + forward.nodes, backward.nodes]])
     links = np.concatenate(ties)
     regions = components(len(differs), links[differs[links[:, 0]] & differs[links[:, 1]]])
-    gains = fit.costs + feature_costs(fit) - other.costs - feature_costs(other)
+    gains = node_costs(fit) - node_costs(other)
     taken = differs & (np.bincount(regions, gains)[regions] > LEAST_GAIN)
-    return Fit(_mixed(fit.a, other.a, taken[:count]), _mixed(fit.b, other.b, taken[count:])) if taken.any() else fit
+    return (
+        Fit(_mix_poses(fit.a, other.a, taken[:count]), _mix_poses(fit.b, other.b, taken[count:]))
+        if taken.any()
+        else None
+    )
 
 
-def _mixed(pose: Pose, other: Pose, taken: Mask) -> Pose:
+def _mix_poses(pose: Pose, other: Pose, taken: Mask) -> Pose:
     return Pose(
         pose.graph,
         np.where(taken[:, None], other.points, pose.points),

@@ -1,0 +1,60 @@
+"""Turn the finished fit into the solver's result: the template, the two maps, the report and the warnings."""
+
+from dataclasses import asdict
+from typing import Any
+
+from topomatch.compute.pair import SIDES, Pair
+from topomatch.compute.threads import in_parallel
+from topomatch.compute.torch_process import device_in_use
+from topomatch.deform.fit import Fit
+from topomatch.deform.score import UNRELATED, score
+from topomatch.direct.details.finish import Details
+from topomatch.direct.reruns import Run
+from topomatch.mesh.repair import Surface
+from topomatch.result.doubts import Doubt, describe_doubt, region_warnings, too_few, uncertain_vertices
+from topomatch.result.lift import lift
+from topomatch.result.report import describe_edit
+from topomatch.result.solution import Solution
+from topomatch.result.symmetry import symmetrise_solution
+from topomatch.result.template import choose_source, template_of
+from topomatch.topology.editor import Edit
+
+
+def make_solution(
+    run: Run, details: Details, doubts: list[Doubt], surfaces: Pair[Surface], thin_cuts: list[Edit]
+) -> Solution:
+    """``thin_cuts`` are those that were made before the run."""
+    fit, settings = details.fit, run.context.settings
+    source, device = choose_source(run.fit, settings.template), device_in_use(settings.device)
+    marks = [uncertain_vertices(doubts, side, len(fit.graphs[side])) for side in SIDES]
+    template = template_of(fit, source, run.context.preset.wraps, details.settled)
+    maps = in_parallel(lambda side: lift(fit.seen_from(side), *surfaces.seen_from(side), marks[side]), SIDES)
+    regions = [describe_doubt(doubt, fit, surfaces) for doubt in doubts]
+    cuts = [describe_edit(edit, surfaces) for edit in (*thin_cuts, *run.editor.edits)]
+    report = device.report | _report(run, fit, source) | {"cuts": cuts, "doubtful_regions": regions}
+    solution = Solution(template, Pair(*maps), report, _warnings(run, regions) + device.warnings)
+    return symmetrise_solution(solution, fit, surfaces)
+
+
+def _report(run: Run, fit: Fit, source: int) -> dict[str, Any]:
+    pose, ranking = fit.poses[source], run.ranking
+    return {
+        "candidate": ranking.chosen,
+        "candidates": len(ranking.answers),
+        "proposer": ranking.answer.proposer,
+        "proposers": {name: asdict(tally) for name, tally in run.context.tallies.items()},
+        "parts_resized": pose.graph.true_points is not None,
+        "scores": {
+            "candidates": [score(answer.fit, run.context.settings.aligned) for answer in ranking.answers],
+            "residual": fit.residual,
+            "silhouette": run.editor.silhouette_loss(pose.graph.mesh, pose.points, source),
+        },
+    }
+
+
+def _warnings(run: Run, regions: list[dict[str, Any]]) -> list[str]:
+    """Places are not named if the whole fit is bad."""
+    answers = run.ranking.answers
+    bad = "The meshes fit badly: they may not show the same kind of thing. Check the colours, and add pins."
+    doubts = [bad] if score(answers[0].fit) > UNRELATED else region_warnings(regions)
+    return doubts + too_few(len(answers), run.context.settings.candidate)

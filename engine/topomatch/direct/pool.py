@@ -1,0 +1,51 @@
+"""The fits that have been found between two cluster graphs. A proposer reads them, and returns further starts."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from topomatch.compute.pair import Pair
+from topomatch.deform.fit import Fit
+from topomatch.direct.context import Context
+from topomatch.direct.energy import energy
+from topomatch.mesh.graph import Graph
+
+
+class Proposal(NamedTuple):
+    """A fit, and the name of the proposer that it came from."""
+
+    fit: Fit
+    proposer: str
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """The ``proposals`` are ranked by their energy, the best first."""
+
+    graphs: Pair[Graph]
+    context: Context
+    proposals: tuple[Proposal, ...] = ()
+
+    @classmethod
+    def of(cls, fit: Fit, context: Context) -> "Pool":
+        """A pool that starts with one fit."""
+        return cls(fit.graphs, context, (Proposal(fit, "start"),))
+
+    @property
+    def fits(self) -> list[Fit]:
+        return [proposal.fit for proposal in self.proposals]
+
+    @property
+    def best(self) -> Fit:
+        return self.proposals[0].fit
+
+    def with_proposals(self, new: Iterable[Proposal]) -> "Pool":
+        ranked = sorted((*self.proposals, *new), key=lambda each: energy(each.fit, self.context.settings.aligned))
+        return replace(self, proposals=tuple(ranked))
+
+
+class Proposer(NamedTuple):
+    """``propose`` gives rough fits between the pool's graphs, or none if it has nothing to add."""
+
+    name: str
+    propose: Callable[[Pool], list[Fit]]

@@ -1,0 +1,83 @@
+"""Rank the coarse fits of all problems, and keep those that are really different answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from topomatch.associate.search import patches_of, seed_distances
+from topomatch.compute.arrays import Mask
+from topomatch.compute.pair import Pair
+from topomatch.deform.fit import Fit
+from topomatch.direct.context import Context
+from topomatch.direct.energy import energy
+from topomatch.mesh.graph import Graph
+
+APART = 0.2  # sqrt(area); two fits disagree on a node if they send it farther apart
+DIFFERENT = 0.08  # share of A on which two fits must disagree to be different answers
+CLOSE_CALL = 0.03  # share of the score within which a different answer is as good
+CLOSE_CALL_SLOPE = 5.0  # added for each unit of score above NEAR_ISOMETRIC: poor fits are ranked less surely
+BENDING_COST, USUAL_BENDING = 0.07, 40.0  # see ``bending_cost``; the second is about that of a change of pose
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A coarse fit, the vertex graphs that it stands for, and the proposer that it came from.
+
+    Its problem may have a ``prior`` cost. The ``runners_up`` are the other fits between the same graphs.
+    """
+
+    fit: Fit
+    graphs: Pair[Graph]
+    proposer: str
+    prior: float = 0.0
+    runners_up: Sequence[Fit] = ()
+
+    def cost(self, aligned: bool) -> float:
+        """What compares answers of different problems, as a logarithm: the energy, the bending, the share of the area
+        that is torn off, and the prior."""
+        return float(np.log(energy(self.fit, aligned)) + bending_cost(self.fit) + self.fit.torn_off_area + self.prior)
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Different answers, the best first, and where each disagrees with each: (answers, answers, ``nodes`` of A).
+
+    ``chosen`` is the rank of the one to go on with.
+    """
+
+    answers: list[Answer]
+    apart: Mask
+    nodes: Graph
+    chosen: int = 0
+
+    @property
+    def answer(self) -> Answer:
+        return self.answers[self.chosen]
+
+
+def bending_cost(fit: Fit) -> float:
+    """A logarithm. A limb that is twisted or misplaced fits about as closely as a right one, but has to bend more."""
+    return BENDING_COST * float(np.log(USUAL_BENDING + fit.a.bending + fit.b.bending))
+
+
+def rank_answers(plain: list[Answer], resized: list[Answer], context: Context) -> Ranking:
+    """The best of each group that agrees. The ``plain`` ones come ranked by their energy, and keep their order."""
+    aligned, a = context.settings.aligned, plain[0].fit.a.graph
+    waiting = [list(plain), sorted(resized, key=lambda answer: answer.cost(aligned))]
+    answers = [min(filter(None, waiting), key=lambda rest: rest[0].cost(aligned)).pop(0) for _ in (*plain, *resized)]
+    apart, kept = _disagreements(answers, plain[0].fit.graphs, context.preset.patches), list[int]()
+    for k in range(len(answers)):
+        if (apart[k, kept] @ a.areas > DIFFERENT).all():
+            kept.append(k)
+    chosen = min(context.settings.candidate, len(kept) - 1)
+    return Ranking([answers[k] for k in kept], apart[np.ix_(kept, kept)], a, chosen)
+
+
+def _disagreements(answers: list[Answer], graphs: Pair[Graph], patch_count: int) -> Mask:
+    """For each two answers, the nodes of the cluster graph of A that they send far apart along B."""
+    a, b = graphs
+    patches = patches_of(b, seed_distances(b, 0.0, patch_count))
+    goals = [x.fit.b.graph.members[x.fit.partners.a.nodes[x.fit.a.graph.owner[a.members]]] for x in answers]
+    partners = patches.owner[b.owner[np.array(goals)]]
+    return patches.distances[partners[:, None], partners] > APART
