@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from benchmarks.baseline import noise, tables
-from benchmarks.baseline.results import Case, append_to_journal, read_baseline, read_journal, write_baseline
+from benchmarks.baseline.results import Case, Result, append_to_journal, read_baseline, read_journal, write_baseline
 from benchmarks.baseline.runner import Runner
 from benchmarks.baseline.sets import SETS, Data
 from devtools.environments import ROOT
@@ -16,7 +16,7 @@ from devtools.environments import ROOT
 BASELINE = ROOT / "benchmarks" / "baseline.json"
 
 
-def parse_options() -> argparse.Namespace:
+def parse_options(arguments: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.baseline", description=__doc__)
     add = parser.add_argument
     add("data", type=Path, nargs="?", help="the folder with bench/ and assets/; without it, the journals are only read")
@@ -28,7 +28,7 @@ def parse_options() -> argparse.Namespace:
     add("--pool", type=Path, default=ROOT / ".pool_cache", help="where the sets that are kept aside are, or are made")
     add("--journal", type=Path, nargs="+", default=[], help="results so far; new ones are added to the first")
     add("--adopt", action="store_true", help="write the results into the baseline and the docs")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     if unknown := [name for name in options.sets if name not in SETS]:
         parser.error(f"there is no set {unknown[0]}")
     if options.data and not (options.data / "bench").is_dir():
@@ -62,7 +62,16 @@ def run_cases(data: Data, cases: list[Case], turn: int, journals: list[Path]) ->
     return crashed
 
 
-def main(options: argparse.Namespace, journals: list[Path]) -> int:
+def adopt_results(baseline: dict[Case, Result], results: dict[Case, Result]) -> None:
+    write_baseline(BASELINE, noise.adopt(baseline, results).values())
+    written = read_baseline(BASELINE)  # as rounded, so that the file gives the same tables again
+    for page in tables.PAGES:
+        page.write_text(tables.fill_page(page.read_text("utf-8"), written.values()), "utf-8")
+    kept = [case for case in written if case not in results or results[case].turn]
+    print(f"Adopted {len(written) - len(kept)} cases. {len(kept)} have no unturned run, and stay as they were.")
+
+
+def score(options: argparse.Namespace, journals: list[Path]) -> int:
     cases, crashed = [], []
     if options.data:
         data = Data(options.data.resolve(), options.pool.resolve())
@@ -75,19 +84,18 @@ def main(options: argparse.Namespace, journals: list[Path]) -> int:
     findings = [*noise.compare(baseline, results), *(noise.Finding("CRASHED", str(x), fails=True) for x in crashed)]
     print("", tables.summarise(baseline, results), "", *findings, sep="\n")
     if options.adopt:
-        write_baseline(BASELINE, noise.adopt(baseline, results).values())
-        baseline = read_baseline(BASELINE)
-        for page in tables.PAGES:
-            page.write_text(tables.fill_page(page.read_text(), baseline.values()))
-        kept = [case for case in baseline if case not in results or results[case].turn]
-        print(f"Adopted {len(baseline) - len(kept)} cases. {len(kept)} have no unturned run, and stay as they were.")
+        adopt_results(baseline, results)
         return int(bool(crashed))
     failures = sum(finding.fails for finding in findings)
     print(f"{len(results)} cases compared, {failures} failures.")
     return int(failures > 0)
 
 
-if __name__ == "__main__":
-    chosen = parse_options()
+def main(arguments: list[str]) -> int:
+    options = parse_options(arguments)
     with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(main(chosen, chosen.journal or [Path(scratch) / "journal.jsonl"]))
+        return score(options, options.journal or [Path(scratch) / "journal.jsonl"])
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -15,6 +15,7 @@ from topomatch.mesh.manifold import weld_seams
 from topomatch.result.match import Match
 
 UNREACHABLE = 2.0  # sqrt(area); the error of a point on another piece
+NEAR = 0.08  # sqrt(area); most errors are smaller, and a search that stops here visits a fiftieth of the mesh
 CURVE = np.arange(0, 25.5, 0.5)
 CHAMFER_SAMPLES = 10_000
 TABLE_ENTRIES = 20_000_000  # path lengths held at a time
@@ -25,9 +26,12 @@ def geodesic_errors(mesh: Mesh, found: Ints, true: Ints) -> Floats:
     size = np.sqrt(mesh.area)
     whole, leaders = weld_seams(mesh)
     graph = length_graph(len(leaders), whole.edges, whole.edge_lengths / size)
-    chunks = np.array_split(np.arange(len(true)), 1 + len(true) * len(leaders) // TABLE_ENTRIES)
-    paths = [distances(graph, leaders[true[k]], UNREACHABLE)[np.arange(len(k)), leaders[found[k]]] for k in chunks]
-    return 100 * np.concatenate(paths)
+    paths, pending = np.empty(len(true)), np.arange(len(true))
+    for limit in (NEAR, UNREACHABLE):
+        for k in np.array_split(pending, 1 + len(pending) * len(leaders) // TABLE_ENTRIES):
+            paths[k] = distances(graph, leaders[true[k]], limit)[np.arange(len(k)), leaders[found[k]]]
+        pending = np.flatnonzero(paths >= limit)
+    return 100 * paths
 
 
 def chamfer(aligned: Mesh, goal: Mesh) -> float:
