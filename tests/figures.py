@@ -57,6 +57,10 @@ POSES: dict[str, dict[str, tuple[float, float, float]]] = {
         "upperarm": (0.05, -0.85, 0.5), "lowerarm_l": (-0.95, 0.15, 0.25), "lowerarm_r": (0.95, -0.15, 0.25),
         "hand_l": (-0.9, 0.1, -0.3), "hand_r": (0.9, -0.1, -0.3),
     },
+    "loosely folded arms": {
+        "upperarm_l": (0.15, -0.85, 0.5), "lowerarm_l": (-0.9, 0.25, 0.3),
+        "upperarm_r": (-0.15, -0.95, 0.35), "lowerarm_r": (0.9, -0.1, 0.4),
+    },
     "squatting": {
         "spine_01": (0, 1, 0.4), "thigh": (0.35, 0.25, 1), "calf": (-0.15, -0.72, -0.7), "foot": (0.2, -0.4, 1),
         "upperarm": (0.15, -0.8, 0.55), "lowerarm": (0.05, -0.1, 1),
