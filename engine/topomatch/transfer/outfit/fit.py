@@ -25,7 +25,8 @@ from topomatch.transfer.outfit.follow import refit_nodes
 from topomatch.transfer.outfit.proxy import Proxy
 from topomatch.transfer.outfit.worn import Worn
 
-BENEATH = 0.03  # sqrt(area); a piece that was matched with the body has that beneath it if it is mostly this near
+# In sqrt(area); a piece that was matched with the body has skin beneath it if most of it lies this near to some.
+BENEATH = 0.03
 
 
 def fit_pieces(
@@ -80,7 +81,10 @@ def _outward(mesh: Mesh) -> Mesh:
 
 
 def _bare(body: Mesh, pieces: Mesh) -> Mesh:
-    """A source that was matched with the pieces on, without them. Those with no body beneath stand for it."""
+    """The body without those of the pieces that were part of it in the match.
+
+    A piece with no skin beneath it stays, and serves as the body there.
+    """
     parts, areas = components(len(body.vertices), body.edges), body.vertex_areas
     own = cKDTree(pieces.vertices).query(body.vertices, distance_upper_bound=SAME)[0] < SAME
     own = (np.bincount(parts, ~own) == 0)[parts]

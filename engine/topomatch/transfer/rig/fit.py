@@ -17,7 +17,9 @@ from topomatch.transfer.rig.weights import skin_weights
 
 # Added to the confidence, so that a bone in a part that the target lacks still follows that part.
 BASE_CONFIDENCE = 0.05
-LONG, REACH = 0.15, 2.0  # in sqrt(area), about a forearm; and in radii of the skin nearest to the bone
+LONG = 0.15  # sqrt(area); a bone is long from about a forearm's length
+REACH = 2.0  # radii of the skin nearest to a long bone; skin farther off does not count for its pose
+HEAD_WEIGHT = 0.05  # of the distance between heads in choosing a host: a hand's control takes the hand, not the forearm
 MIDLINE = 0.05  # share of the height; a bone on the floor is a root if it is this near to the point beneath the hips
 
 
@@ -92,7 +94,10 @@ def fit_rig(link: Link, skeleton: Skeleton, weighted: bool = True) -> FittedRig:
 
 
 def _near_bones(skinned: SkinnedMesh) -> SkinnedMesh:
-    """Without the skin that is far from a long bone. That is a limb with no bone, and may be posed in any way."""
+    """The skinned mesh without weights far from a long bone.
+
+    Such skin is a limb with no bone, and may have any pose.
+    """
     weights = skinned.weights.copy()
     for bone in skinned.tree:
         start, end = skinned.ends[[bone, skinned.aim(bone)]]
@@ -124,7 +129,10 @@ def _lift(skinned: SkinnedMesh, posed: Floats, motions: Floats) -> Floats:
 
 
 def _root_placement(skinned: SkinnedMesh, rest: Floats, floor: float) -> Floats:
-    """Scaled by the height of the legs, so that feet stay put."""
+    """The scale and shift (4, 4) from the source's world to the fitted rig's.
+
+    The legs set the scale, so feet stay put.
+    """
     up, count = skinned.skeleton.up, len(skinned.deforms)
     bones = [bone for leg in skinned.legs.values() for bone in leg]
     old, new = (sum(abs(ends[k, up] - ends[skinned.aim(k), up]) for k in bones) for ends in (skinned.ends, rest))
@@ -142,9 +150,7 @@ def _hosts(skinned: SkinnedMesh) -> list[int]:
     heads, tails, bones = skinned.skeleton.heads, skinned.skeleton.tails, np.array(list(skinned.tree))
     middles = (heads + tails) / 2
     gaps = np.array([sum(segment_distances(x, heads[k], tails[k]) for x in (heads, heads, middles)) for k in bones])
-    gaps += BASE_CONFIDENCE * norm(
-        heads - heads[bones, None]
-    )  # so that a hand's control goes with the hand, not the forearm
+    gaps += HEAD_WEIGHT * norm(heads - heads[bones, None])
     gaps -= 1e-3 * skinned.size * (skinned.skeleton.parents == bones[:, None])
     beneath = norm(heads - skinned.ground(heads[skinned.hips])) < 2 * MIDLINE * np.ptp(skinned.heights)
     roots = skinned.is_low(heads) & (skinned.ancestors[skinned.hips] | beneath & (skinned.skeleton.parents < 0))
@@ -152,7 +158,10 @@ def _hosts(skinned: SkinnedMesh) -> list[int]:
 
 
 def _with_followers(skinned: SkinnedMesh, rest: Floats, known: Floats, hosts: list[int], placed: Floats) -> Floats:
-    """The ends that are not ``known`` yet keep their place beside their host. Those on the floor stay on it."""
+    """The ends (2b, 3), with those not yet ``known`` placed beside their hosts as before.
+
+    Ends on the floor stay on it.
+    """
     rest, up, scale = rest.copy(), skinned.skeleton.up, placed[0, 0]
     for end in np.flatnonzero(~known):
         host, point = hosts[end % len(hosts)], skinned.ends[end]
