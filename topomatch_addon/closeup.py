@@ -14,6 +14,7 @@ from mathutils import Matrix, Quaternion, Vector
 
 from .figures import COPIES, figures_of
 from .geometry import Array, read, transformed
+from .kabsch import fit_rigid
 from .painting import at_partners
 
 MARGIN = 1.25  # times the place's radius, to show what it is joined to
@@ -66,7 +67,7 @@ def bring_together(
 
     around = np.linalg.norm(points[own] - points[own][middle], axis=1) < radius
     around &= np.linalg.norm(partners - heart, axis=1) < max(reach, 2 * radius)
-    turn = _rotation(partners[around], points[own][around])
+    turn = fit_rigid(partners[around], points[own][around])[0]
     turn = turn.T if own else turn  # from B to A
     view = _clearest_view(copies, places, turn, before.to_matrix())
     axes = np.array(view)
@@ -85,11 +86,6 @@ def bring_together(
     return view.to_quaternion(), np.concatenate(
         [centre + radius * np.r_[axes.T[:2], -axes.T[:2]] for centre in (centres[0], target)]
     )
-
-
-def _rotation(start: Array, end: Array) -> Array:
-    left, _, right = np.linalg.svd((end - end.mean(axis=0)).T @ (start - start.mean(axis=0)))
-    return left * (1, 1, np.sign(np.linalg.det(left @ right))) @ right
 
 
 def _clearest_view(copies: list[bpy.types.Object], places: list[Array], turn: Array, view: Matrix) -> Matrix:

@@ -11,6 +11,7 @@ from mathutils.kdtree import KDTree
 from .. import mirror, rollback
 from ..copies import applied_mesh, copy_meshes
 from ..geometry import ATTRIBUTE_TYPES, Array, Shape, read, rest_points, runs, set_attribute, shape_of, transformed
+from ..kabsch import fit_rigid
 from ..spaces import to_local
 from .layers import key_layers
 from .model import Layer
@@ -55,10 +56,9 @@ class Half:
         """
         weights = np.full(len(rest), OFF_SEAM_WEIGHT / len(rest))
         weights[self.rows["point"][self.seam]] = 1 / max(len(self.seam), 1)
-        before, after = (np.average(points, axis=0, weights=weights) for points in (rest, posed))
-        left, _, right = np.linalg.svd((posed - after).T * weights @ (rest - before))
+        turn, before, after = fit_rigid(rest, posed, weights)
         motion, size = np.eye(4), np.sqrt(posed.var(axis=0).sum() / rest.var(axis=0).sum())
-        motion[:3, :3] = (size if size < SHRUNK else 1) * left * (1, 1, np.linalg.det(left @ right)) @ right
+        motion[:3, :3] = (size if size < SHRUNK else 1) * turn
         motion[:3, 3] = after - motion[:3, :3] @ before
         points = transformed(posed[self.rows["point"]], np.linalg.inv(motion))
         seam = np.c_[points[self.seam], np.ones(len(self.seam))]

@@ -13,6 +13,7 @@ from ..character import Character
 from ..copies import copy_character, new_collection, release
 from ..geometry import Array, set_rest_points, transformed
 from ..jobs import Status, warn
+from ..kabsch import fit_rigid
 from ..spaces import to_local
 from . import layers
 from .joined import Joined
@@ -59,7 +60,7 @@ def add_copy(pair: Pair, wrap: Wrap) -> Character:
     origin = getattr(pair[B].root, "matrix_world", pair[B].pieces[0].matrix_world).translation
     stock.expect(copy.pieces[0], followers)
     plane = json.loads(str(storage.arrays(wrap.match)["report"])).get("mirror")
-    turn = _best_turn(a.rest_shape.vertices, wrapped.shape.vertices) if plane else None
+    turn = Matrix(fit_rigid(a.rest_shape.vertices, wrapped.shape.vertices)[0].tolist()) if plane else None
     mirror.attach_planes(copy.pieces)
     places = a.split_points(wrapped.shape.vertices)
     for k, (item, given, piece) in enumerate(zip(copy.pieces, pair[A].pieces, a.subjects, strict=True)):
@@ -80,11 +81,6 @@ def add_copy(pair: Pair, wrap: Wrap) -> Character:
     storage.store(collection, wrap.match, copy, pair[B], pair.as_displayed)
     pair.result = copy
     return copy
-
-
-def _best_turn(rest: Array, wrapped: Array) -> Matrix:
-    left, _, right = np.linalg.svd((wrapped - wrapped.mean(axis=0)).T @ (rest - rest.mean(axis=0)))
-    return Matrix((left * (1, 1, np.linalg.det(left @ right)) @ right).tolist())
 
 
 def _on_plane(matrix: Matrix, turn: Matrix, plane: Array) -> Matrix:
