@@ -5,15 +5,16 @@ import json
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import bpy
 
 from . import failures, installer
 from .child import Child, expect_cuda
-from .jobs import Job, Status, UserError
+from .jobs import POLL_SECONDS, Job, Status, UserError
 
 
 class _Worker:
@@ -91,6 +92,25 @@ def run(
     finally:
         if not answered:
             shut_down()
+
+
+def run_at_once(*arguments: str | Path) -> None:
+    """Wait for a brief command. While a job may be using the worker, the command gets one of its own."""
+    if reason := obstacle():
+        raise UserError(reason)
+    with ExitStack() as stack:
+        if Job.running:
+            busy, _Worker.current = _Worker.current, None
+            stack.callback(_resume, busy)
+        for _ in run(*arguments):
+            time.sleep(POLL_SECONDS)
+
+
+def _resume(worker: _Worker | None) -> None:
+    """End the present worker, and go back to this one."""
+    shut_down()
+    _Worker.current = worker
+    atexit.register(shut_down)
 
 
 def preload() -> None:

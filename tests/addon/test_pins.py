@@ -145,6 +145,35 @@ def test_pins_on_a_posed_mesh_lie_where_it_is_seen(bpy, addon, tool, twins, modi
     assert tool.place(tool.hits(tool.pins[0])[0])[2] == pytest.approx(0.8, abs=2e-3)
 
 
+def test_a_twin_is_found_in_any_plane_and_leaves_a_running_job_alone(bpy, addon, tool, twins):
+    from mathutils import Matrix
+
+    a, b = twins
+    a.data.transform(Matrix.Translation((0.3, 0, 0)) @ Matrix.Rotation(0.4, 4, "Y"))
+    with addon.engine.scratch() as folder:
+
+        def steps():
+            yield from addon.engine.run("example", f"--out={folder}")
+            return "Done."
+
+        job = addon.jobs.Job(steps())
+        job.step()
+        tool.drag(tool.aim(a, 0.9, 0.35), tool.aim(b, *BROW))
+        while not job.step():
+            time.sleep(0.01)
+        assert (job.outcome.message, (folder / "a.ply").exists()) == ("Done.", True)
+    first, second = (tool.place(tool.hits(pin)[0]) - (0.3, 0, 0) for pin in tool.pins)
+    normal = np.array([np.cos(0.4), 0, -np.sin(0.4)])
+    assert second == pytest.approx(first - 2 * (first @ normal) * normal, abs=0.01)
+
+
+def test_without_an_engine_a_pin_has_no_twin_and_the_tool_says_why(tool, twins, monkeypatch):
+    monkeypatch.setenv("TOPOMATCH_PYTHON", "no such python")
+    tool.drag(*(tool.aim(each, *BROW) for each in twins))
+    assert len(tool.pins) == 1
+    assert tool.editor.notice.startswith("The pin has no twin. There is no Python at")
+
+
 def test_a_twin_may_be_on_another_piece(bpy, addon, tool, twins):
     a, b = twins
     bpy.ops.object.empty_add()

@@ -6,6 +6,7 @@ from typing import ClassVar
 import bpy
 import numpy as np
 
+from ..jobs import UserError
 from .board import Board, Hit
 from .side import ON_PLANE
 from .stored import End, Pin, all_pins, pins_of, put_pin, remove_pins
@@ -65,7 +66,11 @@ class Editor:
             draft.pin.ends[k] if draft.pin and k != draft.side else side.end_of(draft.hits[k].spot)
             for k, side in enumerate(board.sides)
         )
-        _put_with_twin(board, ends, draft.pin)
+        try:
+            images = _mirrored(board, ends) if bpy.context.scene.topomatch.mirror_pins else ()
+        except UserError as error:
+            images, self.notice = (), f"The pin has no twin. {error}"
+        _put_with_twin(board, ends, images, draft.pin)
         pair = board.characters[:: -1 if board.swapped else 1]
         self.updates.add("Move Pin" if draft.pin else "Add Pin", before, pair if draft.moved else None)
 
@@ -101,10 +106,9 @@ def _twins_of(board: Board, pin: Pin | None) -> list[Pin]:
     return [x for x in pins_of(scene, *board.characters) if x.twins == pin.twins and x.index != pin.index]
 
 
-def _put_with_twin(board: Board, ends: tuple[End, ...], old: Pin | None) -> None:
+def _put_with_twin(board: Board, ends: tuple[End, ...], images: tuple[End, ...], old: Pin | None) -> None:
     """The twin follows, comes or goes. There is none where another pin already is, since the two would disagree."""
     scene, twins = bpy.context.scene, _twins_of(board, old)
-    images = _mirrored(board, ends) if scene.topomatch.mirror_pins else ()
     others = [pin for pin in pins_of(scene, *board.characters) if pin not in (old, *twins)]
     if images and any(_touch(board, pin.ends, images) for pin in others):
         images = ()

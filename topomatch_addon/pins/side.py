@@ -12,8 +12,9 @@ from ..spaces import inverse_of, to_local
 from ..transfer.joined import Joined
 from ..transfer.subject import Subject
 from .figure import Figure
+from .plane import Plane, request_plane
 from .stored import End, Pin, pins_of
-from .surface import Plane, Spot, Surface
+from .surface import Spot, Surface
 
 ON_PLANE = 0.006  # sqrt(area), which is 8 mm on a person; a point so near to the mirror plane is its own image
 ASTRAY = 0.03  # sqrt(area); a pin that is farther from its mesh marks no point of it
@@ -88,7 +89,7 @@ class Side:
 
     @cached_property
     def plane(self) -> Plane | None:
-        return self.rest.mirror_plane(self._motions[0])
+        return request_plane(self.rest, self._motions[0])
 
     @cached_property
     def rest(self) -> Surface:

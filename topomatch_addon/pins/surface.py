@@ -1,4 +1,4 @@
-"""Points on triangles, and the plane in which triangles are their own mirror image."""
+"""Points on triangles."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,9 +8,6 @@ from mathutils.geometry import closest_point_on_tri
 
 from ..geometry import Array
 
-SAMPLES, MISFITS = 60, 3  # vertices that are mirrored to try a plane, and how many of them may miss the surface
-SYMMETRIC = 0.004  # sqrt(area); a mirror image that lies farther from the surface misses it
-
 
 @dataclass(frozen=True, eq=False)
 class Spot:
@@ -18,20 +15,6 @@ class Spot:
 
     face: int
     weights: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Plane:
-    """The points x with ``normal . x == offset``."""
-
-    normal: Array
-    offset: float
-
-    def height(self, point: Array) -> float:
-        return float(point @ self.normal - self.offset)
-
-    def image(self, point: Array) -> Array:
-        return point - 2 * self.height(point) * self.normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,35 +49,8 @@ class Surface:
     @cached_property
     def size(self) -> float:
         """sqrt(area)"""
-        return float(np.sqrt(self._areas.sum()))
-
-    def mirror_plane(self, frame: Array) -> Plane | None:
-        """Tries the planes of an object's ``frame`` (4, 4), X first, and then the world's and the principal ones."""
-        if not self.size:
-            return None
-        middles, shares = self.points[self.faces].mean(axis=1), self._areas / self._areas.sum()
-        centre = shares @ middles
-        principal = np.linalg.eigh((middles - centre).T * shares @ (middles - centre))[1].T
-        samples = middles[np.random.default_rng(0).choice(len(middles), SAMPLES, p=shares)]
-        tries = [(axis, through) for axis in frame[:3, :3].T for through in (frame[:3, 3], centre)]
-        for axis, through in tries + [(axis, centre) for axis in (*np.eye(3), *principal)]:
-            normal = axis / (np.linalg.norm(axis) or 1)
-            if normal.any() and self._is_mirrored(plane := Plane(normal, normal @ through), samples):
-                return plane
-        return None
-
-    def _is_mirrored(self, plane: Plane, samples: Array) -> bool:
-        misses = 0
-        for image in map(plane.image, samples):
-            misses += bool(np.linalg.norm(self.at(self.nearest(image)) - image) > SYMMETRIC * self.size)
-            if misses > MISFITS:
-                return False
-        return True
-
-    @cached_property
-    def _areas(self) -> Array:
         first, second, third = self.points[self.faces.T]
-        return np.linalg.norm(np.cross(second - first, third - first), axis=1).astype(np.float64) / 2
+        return float(np.sqrt(np.linalg.norm(np.cross(second - first, third - first), axis=1).sum(dtype=np.float64) / 2))
 
     @cached_property
     def _origin(self) -> Array:

@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, dot, norm, unit
 from topomatch.mesh.closest import closest_points
-from topomatch.mesh.core import Mesh, random_points
+from topomatch.mesh.core import Frame, Mesh, random_points
 
-SAMPLES, ROUNDS = 400, 6
-PLAUSIBLE = 0.035  # sqrt(area); a plane is refined if nine tenths of the mirror image lie this near to a vertex
-SYMMETRIC = 0.005  # sqrt(area); and is one of symmetry if nearly all of it then lies this near to the surface
+SAMPLES, ROUNDS = 400, 6  # points whose mirror images are measured, and Gauss-Newton steps
+# In sqrt(area): how far the mirror image may lie from the surface.
+PLAUSIBLE = 0.035  # for nine tenths of it, if a plane is to be refined
+SYMMETRIC = 0.005  # for a plane of symmetry
+ROUNDING = 1e-6  # for the gap to count as none
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,30 +33,39 @@ class Mirror:
         return points - 2 * self.heights(points)[:, None] * self.normal
 
 
-def mirror_of(mesh: Mesh, share: float = 0.99, guess: Mirror | None = None) -> Mirror | None:
-    """For a mesh with an area of one. The principal and the coordinate planes are tried, and the best is refined.
+def find_mirror(
+    mesh: Mesh, share: float = 0.99, guess: Mirror | None = None, tolerance: float = SYMMETRIC
+) -> Mirror | None:
+    """The plane that mirrors this ``share`` of the surface onto the surface, within ``tolerance`` times sqrt(area).
 
-    ``share`` is how much of the surface must be symmetric. A ``guess`` is tried too.
+    It is refined from the ``guess`` if that is good enough, and else from the best of the guess and the coordinate and
+    principal planes. Of several exact planes, that across X comes first.
     """
-    points, tree = random_points(mesh, SAMPLES, np.random.default_rng(0)).positions(mesh), cKDTree(mesh.vertices)
-    normals = np.r_[mesh.principal_axes.T, np.eye(3)]
-    planes = [Mirror(normal, normal @ mesh.centre) for normal in normals] + ([guess] if guess else [])
-    misfits = [
-        np.quantile(tree.query(plane(points), distance_upper_bound=0.1)[0].clip(max=1), min(share, 0.9))
-        for plane in planes
-    ]
-    if min(misfits) > PLAUSIBLE:
+    frame = Frame.of(mesh)
+    mesh = frame.to_unit(mesh)
+    guess = guess and Mirror(guess.normal, (guess.offset - guess.normal @ frame.origin) / frame.size)
+    points = random_points(mesh, SAMPLES, np.random.default_rng(0)).positions(mesh)
+
+    def misfit(plane: Mirror) -> float:
+        gaps = norm(closest_points(mesh, plane(points)).positions(mesh) - plane(points))
+        return max(float(np.quantile(gaps, min(share, 0.9))), ROUNDING)
+
+    planes = [guess] if guess else []
+    if not guess or misfit(guess) > tolerance:
+        planes += [Mirror(normal, 0) for normal in np.r_[np.eye(3), mesh.principal_axes.T]]
+    if misfit(mirror := min(planes, key=misfit)) > PLAUSIBLE:
         return None
-    mirror = planes[int(np.argmin(misfits))]
     for _ in range(ROUNDS):
         feet = closest_points(mesh, mirror(points))
         misses = feet.positions(mesh) - mirror(points)
         gaps = norm(misses)
-        mirror = _stepped(mirror, points, mesh.face_normals[feet.faces], misses, np.quantile(gaps, share / 2) + 1e-6)
-    return mirror if np.quantile(gaps, share) < SYMMETRIC else None
+        mirror = _refine(mirror, points, mesh.face_normals[feet.faces], misses, np.quantile(gaps, share / 2) + ROUNDING)
+    if np.quantile(gaps, share) >= tolerance:
+        return None
+    return Mirror(mirror.normal, float(mirror.offset * frame.size + mirror.normal @ frame.origin))
 
 
-def _stepped(mirror: Mirror, points: Floats, normals: Floats, misses: Floats, scale: float) -> Mirror:
+def _refine(mirror: Mirror, points: Floats, normals: Floats, misses: Floats, scale: float) -> Mirror:
     """One Gauss-Newton step that brings the points' images onto their tangent planes, with Cauchy's weights."""
     across = np.linalg.svd(mirror.normal[None])[2][1:]
     facing, weights = normals @ mirror.normal, 1 / np.hypot(1, norm(misses) / (2 * scale))

@@ -11,7 +11,7 @@ from topomatch.deform.fit import Fit
 from topomatch.mesh.closest import closest_in_features, closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.repair import Surface
-from topomatch.mesh.symmetry import Mirror, mirror_of
+from topomatch.mesh.symmetry import Mirror, find_mirror
 from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import NORMAL_LENGTH, Skin
 
@@ -40,7 +40,7 @@ def symmetrise_solution(solution: Solution, fit: Fit, surfaces: Pair[Surface]) -
 
 def _mirrors(fit: Fit, surfaces: Pair[Surface]) -> Pair[Mirror] | None:
     """Both planes, each facing the half that fits better."""
-    if not ((a := mirror_of(surfaces.a.mesh)) and (b := mirror_of(surfaces.b.mesh))):
+    if not ((a := find_mirror(surfaces.a.mesh)) and (b := find_mirror(surfaces.b.mesh))):
         return None
     sides_a, sides_b = (
         np.sign(mirror.heights(x.true_mesh.vertices)) for mirror, x in zip((a, b), fit.graphs, strict=True)

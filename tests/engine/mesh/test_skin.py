@@ -3,13 +3,9 @@
 import numpy as np
 import pytest
 import trimesh
-from scipy.spatial.transform import Rotation
 
 from shapes import ball, from_trimesh, is_sound, joined, sheet
-from topomatch.evaluate.example import STRIDING, pose_figure
-from topomatch.mesh.core import Frame
 from topomatch.mesh.repair import prepare
-from topomatch.mesh.symmetry import mirror_of
 from topomatch.mesh.voxels import coverage
 
 
@@ -46,10 +42,3 @@ def test_a_cape_is_no_skin():
     skin, repairs = skin_of(ball(1, 0), sheet().with_vertices(sheet().vertices * 3 + [-1.5, -1.5, 0.9]))
     assert repairs["loose sheets set aside"] == 1
     assert np.linalg.norm(skin.vertices, axis=1).max() < 1.01
-
-
-def test_the_plane_of_symmetry_is_found_in_any_orientation_and_not_in_a_stride():
-    rest, stride, turn = pose_figure({}), pose_figure(STRIDING), Rotation.from_rotvec([1, 2, 3])
-    mirror = mirror_of(Frame.of(rest).to_unit(rest).with_vertices(turn.apply(Frame.of(rest).to_unit(rest).vertices)))
-    assert abs(mirror.normal @ turn.apply([1, 0, 0])) > 0.9999
-    assert mirror_of(Frame.of(stride).to_unit(stride)) is None

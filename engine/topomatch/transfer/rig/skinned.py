@@ -10,10 +10,10 @@ from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm
 from topomatch.compute.caching import cached_property
 from topomatch.files.model import Model
 from topomatch.files.skeleton import Skeleton
-from topomatch.mesh.core import Frame, Mesh
+from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph
 from topomatch.mesh.manifold import weld_seams
-from topomatch.mesh.symmetry import Mirror, mirror_of
+from topomatch.mesh.symmetry import Mirror, find_mirror
 
 LEAST_WEIGHT = 0.15  # a bone that has no heavier weight moves no skin of its own
 SAME_JOINT = 1e-4  # sqrt(area) within which the ends of bones are one joint
@@ -58,7 +58,8 @@ class SkinnedMesh:
         """
         joints = self.skeleton.heads[self.deforms]
         planes = (Mirror(axis, float(self.skeleton.heads[self.hips] @ axis)) for axis in np.eye(3))
-        return plane_of(self.mesh, min(planes, key=lambda x: cKDTree(joints).query(x(joints))[0].mean()))
+        guess = min(planes, key=lambda x: cKDTree(joints).query(x(joints))[0].mean())
+        return find_mirror(self.mesh, SYMMETRIC_SHARE, guess)
 
     @cached_property
     def deforms(self) -> Mask:
@@ -159,14 +160,6 @@ class SkinnedMesh:
     def ground(self, point: Floats) -> Floats:
         """The point of the floor beneath one."""
         return np.where(np.arange(3) == self.skeleton.up, self.heights[0], point)
-
-
-def plane_of(mesh: Mesh, guess: Mirror | None = None) -> Mirror | None:
-    """The plane in which most of a character is symmetric."""
-    frame = Frame.of(mesh)
-    guess = guess and Mirror(guess.normal, (guess.offset - guess.normal @ frame.origin) / frame.size)
-    found = mirror_of(frame.to_unit(mesh), SYMMETRIC_SHARE, guess)
-    return found and Mirror(found.normal, found.offset * frame.size + found.normal @ frame.origin)
 
 
 def segment_distances(points: Floats, start: Floats, end: Floats) -> Floats:

@@ -9,8 +9,8 @@ from topomatch.compute.arrays import Floats, Ints, Mask, norm, unit
 from topomatch.deform.arap import nearest_rotations
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.symmetry import Mirror
-from topomatch.transfer.rig.skinned import SkinnedMesh, plane_of
+from topomatch.mesh.symmetry import Mirror, find_mirror
+from topomatch.transfer.rig.skinned import SYMMETRIC_SHARE, SkinnedMesh
 
 TWIN_GAP = 0.002  # sqrt(area) between a bone or a vertex and the mirror image of its twin
 NO_POSE = 0.012  # sqrt(area); twin joints that differ by less are alike, whatever is worn on them
@@ -44,7 +44,8 @@ class Symmetry:
             return None
         normal = unit(np.median(unit(ends[left] - ends[twins[left]]), axis=0))
         guess = Mirror(normal, float(np.median((ends[left] + ends[twins[left]]) @ normal)) / 2)
-        if not (other := plane_of(target, guess)) or abs(agreement := other.normal @ normal) < SAME_PLANE:
+        other = find_mirror(target, SYMMETRIC_SHARE, guess)
+        if not other or abs(agreement := other.normal @ normal) < SAME_PLANE:
             return None
         other = Mirror(np.sign(agreement) * other.normal, np.sign(agreement) * other.offset)
         images = other(closest_points(target, posed).positions(target))

@@ -6,14 +6,13 @@ from scipy.spatial import cKDTree
 from topomatch.compute.arrays import Floats, Ints, Mask, components, members_of, norm, pair_keys
 from topomatch.errors import TopoMatchError, warn
 from topomatch.files.model import Model
-from topomatch.mesh.core import Frame
-from topomatch.mesh.symmetry import Mirror
+from topomatch.mesh.core import Frame, Mesh
+from topomatch.mesh.symmetry import Mirror, find_mirror
 from topomatch.transfer.wrap import Wrap
 
 # Lengths are in sqrt(area).
 EXACT = 1e-4  # a vertex this near to another's mirror image is its twin
 ROUGH = 0.02  # one that the polygons pair with another may lie this far from that one's image
-SAMPLES, ROUNDS = 2000, 5  # by which the source's plane is found
 SEEDS = 40  # edges of a piece from which such a pairing is tried
 FEWEST_TWINS = 0.9  # of the skin's vertices
 LOPSIDED = 0.02  # a wrap is warned of if a hundredth of its skin has to move farther
@@ -27,7 +26,7 @@ def symmetrise_wrap(source: Model, wrap: Wrap, points: Floats) -> tuple[Floats, 
     """
     mesh, leaders, skin = wrap.anatomy.mesh.with_vertices(source.vertices), wrap.leaders, wrap.anatomy.skin
     mesh = Frame.of(mesh).to_unit(mesh)
-    own = _own_plane(mesh.vertices[skin])
+    own = _source_plane(mesh.part(skin[mesh.faces[:, 0]])[0])
     pieces, everything = wrap.anatomy.pieces[leaders], np.ones(len(leaders), bool)
     twins = _twins(_Walk(source, leaders), mesh.vertices, own, everything)[leaders]
     if (odd := np.isin(pieces, pieces[twins < 0]) & ~skin[leaders]).any():  # lashes may be welded on one side only
@@ -48,16 +47,12 @@ def symmetrise_wrap(source: Model, wrap: Wrap, points: Floats) -> tuple[Floats, 
     return points + shifts, mirror
 
 
-def _own_plane(points: Floats) -> Mirror:
-    """The principal or coordinate plane that takes most vertices nearest to others, refined."""
-    centre, tree, samples = points.mean(axis=0), cKDTree(points), points[:: 1 + len(points) // SAMPLES]
-    normals = np.r_[np.eye(3), np.linalg.eigh(np.cov(points.T))[1].T]
-    planes = [Mirror(normal, normal @ centre) for normal in normals]
-    mirror = min(planes, key=lambda each: max(np.quantile(tree.query(each(samples))[0], FEWEST_TWINS), EXACT))
-    for _ in range(ROUNDS):
-        gaps, found = tree.query(mirror(samples))
-        mirror = _plane_between(samples, points[found], 1 / (gaps + np.median(gaps) + EXACT) ** 2)
-    return mirror
+def _source_plane(skin: Mesh) -> Mirror:
+    """The surface's plane, moved onto that of the vertices: mirrored quads may be split along other diagonals."""
+    if not (mirror := find_mirror(skin, FEWEST_TWINS, tolerance=ROUGH)):
+        raise TopoMatchError(NOT_SYMMETRIC)
+    gaps, found = cKDTree(skin.vertices).query(mirror(skin.vertices))
+    return _plane_between(skin.vertices, skin.vertices[found], 1 / (gaps + np.median(gaps) + EXACT) ** 2)
 
 
 def _plane_between(points: Floats, twins: Floats, weights: Floats) -> Mirror:
