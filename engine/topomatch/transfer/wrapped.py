@@ -36,7 +36,7 @@ def wrapped_model(link: Link) -> Model:
     return replace(
         bend_model(source, link.wrapped),
         attributes=tuple(replace(each, values=keys.get(each, each.stored)) for each in source.attributes),
-        skeleton=source.skeleton and fit_rig(link, source.skeleton, weighted=False).as_it_stands(),
+        skeleton=source.skeleton and fit_rig(link, source.skeleton).as_it_stands(),
         left_out=(),
     )
 

@@ -5,19 +5,20 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import diags
-from scipy.sparse.linalg import splu
+from scipy.sparse import identity
 
 from topomatch.compute.arrays import Floats, Ints, Mask, sum_by
 from topomatch.compute.kernels import kernel
 from topomatch.errors import TopoMatchError, warn
 from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.laplace import factorise, laplacian
 from topomatch.mesh.tangents import tangents
 from topomatch.mesh.texels import at_points
 from topomatch.transfer.bake.layout import Layout
 from topomatch.transfer.bake.projection import Projection
 
 MIDLEVEL = 32768 / 65535  # the value of a 16-bit displacement map at which the surface stays put
+MEAN_PULL = 1e-9  # towards the mean colour, where an edge has 1; it fills a part that shows nothing at all
 LEAST_RISE = 0.05  # least z / |xy| of a normal in tangent space; a flatter one would be shaded as a back face
 LEAST_SHOWN = 0.25  # share of the smaller mesh's area; if less of the wrap projects onto B, the user is warned
 
@@ -122,13 +123,13 @@ def _fills(projection: Projection, look: Look) -> dict[str, Floats]:
     vertices, count = projection.probes[seen].nearest_vertices(wrap), len(wrap.vertices)
     samples = np.bincount(vertices, minlength=count)
     free, fills = samples == 0, {}
-    laplacian = (diags(np.diff(wrap.adjacency.indptr) + 1e-9) - wrap.adjacency).tocsr()[free]
-    solver = splu(laplacian[:, free].tocsc()) if free.any() else None
+    rows = (laplacian(count, wrap.edges, np.ones(len(wrap.edges))) + MEAN_PULL * identity(count)).tocsr()[free]
+    solver = factorise(rows[:, free]) if free.any() else None
     for name, values in look(projection.probed[seen]).items():
         if name != "normal":
             means = sum_by(vertices, values, count) / np.maximum(samples, 1)[:, None]
-            if solver:  # a part that shows nothing at all takes the mean
-                means[free] = solver.solve(1e-9 * values.sum(axis=0) / max(len(values), 1) - laplacian @ means)
+            if solver:
+                means[free] = solver.solve(MEAN_PULL * values.sum(axis=0) / max(len(values), 1) - rows @ means)
             fills[name] = means[wrap.faces]
     return fills
 

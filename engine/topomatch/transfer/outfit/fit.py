@@ -12,7 +12,7 @@ from topomatch.files.load import MeshLike, load_model, triangles
 from topomatch.files.model import Model
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, Origin
-from topomatch.mesh.manifold import flip_faces, weld_seams, wrongly_wound
+from topomatch.mesh.manifold import weld_seams, wind_outwards
 from topomatch.result.carry import carry_points
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
@@ -51,8 +51,9 @@ def fit_pieces(
     kept, rows = np.unique(leaders, return_inverse=True)
     proxy = Proxy.of(whole if len(kept) == len(rows) else Mesh(whole.vertices[kept], rows[whole.faces]))
     names, objects = _objects(given, proxy.nodes[rows])
-    worn = Worn(proxy, _bare(_outward(old.to_unit(a)), proxy.fine), objects)
-    wearer = Wearer(_outward(new.to_unit(b)), match.points_on_a.read(match.a, worn.body.vertices))
+    old_body, new_body = (wind_outwards(weld_seams(body)[0]) for body in (old.to_unit(a), new.to_unit(b)))
+    worn = Worn(proxy, _bare(old_body, proxy.fine), objects)
+    wearer = Wearer(new_body, match.points_on_a.read(match.a, worn.body.vertices))
     places, moves = refit_nodes(worn, (wrapped - new.origin) / new.size, wearer)
     warn_of_faults(names, worn, wearer, places, match.confidence_a)
 
@@ -73,11 +74,6 @@ def _objects(model: Model, nodes: Ints) -> tuple[list[str], Ints]:
     of_nodes[nodes[model.corners]] = np.repeat(labels, model.sizes)
     names, numbers = np.unique(of_nodes, return_inverse=True)
     return names.tolist(), numbers
-
-
-def _outward(mesh: Mesh) -> Mesh:
-    whole = weld_seams(mesh)[0]
-    return flip_faces(whole, wrongly_wound(whole))
 
 
 def _bare(body: Mesh, pieces: Mesh) -> Mesh:

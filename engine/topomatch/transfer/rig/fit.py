@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topomatch.compute.arrays import Floats, norm, rotate
-from topomatch.compute.threads import in_parallel
+from topomatch.compute.caching import cached_property
 from topomatch.files.skeleton import Skeleton
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.actions import own_pose, retarget_actions
@@ -29,15 +29,22 @@ class FittedRig:
 
     ``motions`` (b, 4, 4) take each bone from there to the target's own pose. ``placed`` (4, 4) takes the source's
     world to the ends', scaled by the length of the legs. ``heading`` is how the target is turned as a whole.
-    ``weights`` (n, b) are the target's.
     """
 
+    link: Link
     skinned: SkinnedMesh
-    weights: Floats
+    symmetry: Symmetry | None
     ends: Floats
     motions: Floats
     placed: Floats
     heading: Floats
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The target's, (n, b)."""
+        target = self.link.match.b.with_vertices(self.link.target.vertices)
+        weights = skin_weights(self.link, self.skinned)
+        return self.symmetry.weights(target, weights) if self.symmetry else weights
 
     def at_rest(self) -> Skeleton:
         """In the source's rest pose. Each bone is turned exactly as the source's, so that any action fits."""
@@ -62,21 +69,14 @@ class FittedRig:
         return replace(bones, actions=retarget_actions(bones, other))
 
 
-def fit_rig(link: Link, skeleton: Skeleton, weighted: bool = True) -> FittedRig:
-    """Unless it is to be ``weighted``, it has no weights."""
+def fit_rig(link: Link, skeleton: Skeleton) -> FittedRig:
     skinned = SkinnedMesh.of(link.source, skeleton, link.match.a.with_vertices(link.source.vertices))
     target, near = link.match.b.with_vertices(link.target.vertices), _near_bones(skinned)
-
-    def weigh() -> Floats:
-        return skin_weights(link, skinned) if weighted else np.empty((0, len(skinned.deforms)), np.float32)
-
-    posed, weights = in_parallel(lambda job: job(), (lambda: link.wrapped, weigh))
-    trust, bones = link.match.confidence_a + BASE_CONFIDENCE, list(skinned.tree)
+    posed, trust, bones = link.wrapped, link.match.confidence_a + BASE_CONFIDENCE, list(skinned.tree)
     wanted = np.array([*bones, *(len(skinned.deforms) + k for k in bones), *map(skinned.aim, bones)])
     ends = place_ends(skinned, posed, trust, wanted)
     symmetry = Symmetry.of(skinned, posed, ends, target)
-    if symmetry:
-        ends, weights = symmetry.ends(ends), symmetry.weights(target, weights) if weighted else weights
+    ends = symmetry.ends(ends) if symmetry else ends
     whole = heading(near, posed, (symmetry.source.normal, symmetry.target.normal) if symmetry else None)
     turns = bone_turns(near, posed, trust, ends, whole)
     turns = symmetry.turns(turns) if symmetry else turns
@@ -90,7 +90,7 @@ def fit_rig(link: Link, skeleton: Skeleton, weighted: bool = True) -> FittedRig:
     rest = _with_followers(skinned, rest, known, hosts, placed)
     ground = placed[:3] @ np.r_[skinned.ground(skinned.ends[skinned.hips]), 1]
     level = np.r_[np.c_[whole, ground - whole @ ground], [[0, 0, 0, 1]]]
-    return FittedRig(skinned, weights, rest, np.r_[motions, level[None]][hosts], placed, whole)
+    return FittedRig(link, skinned, symmetry, rest, np.r_[motions, level[None]][hosts], placed, whole)
 
 
 def _near_bones(skinned: SkinnedMesh) -> SkinnedMesh:
