@@ -98,9 +98,11 @@ def test_one_mesh_is_rigged_from_its_own_build(build, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_head_gets_the_head_alone_and_other_things_are_told_that_they_are_no_person():
+def test_a_head_gets_the_head_alone_and_other_things_are_told_that_they_are_no_person(monkeypatch):
     head, draft = triangles(base_human(None, "man", head=True)), topomatch.Settings(quality="draft")
-    human, found = topomatch.match_human((head.vertices, head.faces), settings=draft)
+    with monkeypatch.context() as patch:
+        patch.delattr("topomatch.human.body.rig_of")  # a head needs no rigged body
+        human, found = topomatch.match_human((head.vertices, head.faces), settings=draft)
     assert (found.report["human"], len(human.vertices)) == ("head", len(head.vertices))
     ring = topomatch.match_human((torus().vertices, torus().faces), settings=draft)[1]
     assert "If B is no person" in ring.report["warnings"][-1]

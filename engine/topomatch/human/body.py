@@ -29,9 +29,7 @@ def base_human(rig: str | None = "mixamo", build: str = "average", *, head: bool
 
     The ``head`` alone has no rig.
     """
-    for name, given, choices in (("rig", rig, (*FILES, None)), ("build", build, BUILDS), ("up", up, UPS)):
-        if given not in choices:
-            raise TopoMatchError(f"The human has no {name} {given!r}. Use {', '.join(map(str, choices))}.")
+    check_choices(rig, build, up)
     points = BUILDS[build].points()
     skin = _group("body", points, "Skin", _head_quads() if head else slice(None))
     pieces = [skin, _group("helper-tongue", points, "Mouth"), *face_pieces(points)]
@@ -42,6 +40,12 @@ def base_human(rig: str | None = "mixamo", build: str = "average", *, head: bool
     )
     model = replace(model, attributes=(*model.attributes, *keys))
     return _stand_upright(_add_rig(model, rig, points) if rig and not head else model, up)
+
+
+def check_choices(rig: str | None, build: str, up: str) -> None:
+    for name, given, choices in (("rig", rig, (*FILES, None)), ("build", build, BUILDS), ("up", up, UPS)):
+        if given not in choices:
+            raise TopoMatchError(f"The human has no {name} {given!r}. Use {', '.join(map(str, choices))}.")
 
 
 def _face_size(points: Floats) -> float:

@@ -8,7 +8,6 @@ from scipy.spatial import cKDTree
 from topomatch import pipeline
 from topomatch.compute.arrays import Floats, norm, sum_by
 from topomatch.compute.pair import Pair
-from topomatch.compute.threads import in_parallel
 from topomatch.deform.affine import edge_spans
 from topomatch.deform.score import score
 from topomatch.direct.context import Context
@@ -21,7 +20,7 @@ from topomatch.errors import TopoMatchError, name_mesh_errors
 from topomatch.files.indices import IndicesLike, load_mask
 from topomatch.files.load import MeshLike, load_mesh, name_of, triangles
 from topomatch.files.model import Model
-from topomatch.human.body import base_human
+from topomatch.human.body import base_human, check_choices
 from topomatch.human.builds import BUILDS
 from topomatch.human.makehuman import base_mesh
 from topomatch.mesh.graph import vertex_graph
@@ -57,13 +56,13 @@ def match_human(
 ) -> tuple[Model, Match]:
     """The human that suits the target, and their match, in which the human is A. ``ignore`` masks the target."""
     settings, tracker, name = settings or Settings(), Tracker(progress), name_of(target, "The mesh")
+    check_choices(rig, "average", up)
     with tracker.stage("Reading", 0.02):
         given = load_mesh(target, name)
     with tracker.stage(FETCHING, 0.03):
-        human = base_human(rig, up=up)
+        base_mesh()
     with tracker.stage("Repairing", 0.05), name_mesh_errors(name):
-        meshes = (triangles(human), None), (given, load_mask(ignore, len(given.vertices), "B"))
-        body, surface = in_parallel(lambda each: prepare_cached(*each), meshes)
+        surface = prepare_cached(given, load_mask(ignore, len(given.vertices), "B"))
 
     def match_build(model: Model, own: Surface, build: str) -> Match:
         nowhere = Pair(*np.empty((2, 0, 3)))
@@ -76,6 +75,7 @@ def match_human(
         if _score(found := match_build(head, prepare_cached(triangles(head)), "head")) < HEAD_SCORE:
             return head, found
     with tracker.stage("Choosing a build", 0.1):
+        body = prepare_cached(triangles(human := base_human(rig, up=up)))
         if (build := _nearest_build(body, surface, settings)) != "average":
             body = prepare_cached(triangles(human := base_human(rig, build, up=up)))
     if _score(found := match_build(human, body, build)) > HOPELESS_SCORE:
