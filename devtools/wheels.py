@@ -1,6 +1,7 @@
 """Fetch the engine's pinned libraries for any platform, for a zip that sets up with no network."""
 
 import platform
+import runpy
 import sys
 from pathlib import Path
 
@@ -13,7 +14,7 @@ PLATFORMS = {
     "windows-x64": ["win_amd64"],
     "macos-arm64": ["macosx_14_0_arm64"],
 }
-HUMAN_DATA = "anny==0.6.2"  # which is read, and never installed
+HUMAN_DATA = runpy.run_path(str(ROOT / "engine" / "topomatch" / "version.py"))["HUMAN_DATA"]
 TORCH_CPU_INDEX = "https://download.pytorch.org/whl/cpu"
 
 

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -8,12 +9,18 @@ from pathlib import Path
 import pytest
 
 import topomatch
+from topomatch.human.package import WHEEL
 
 ROOT = Path(__file__).parents[2]
 
 
 def test_the_manifest_has_the_engines_version():
     assert tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"] == topomatch.__version__
+
+
+def test_the_add_on_and_the_docs_name_the_engines_file_of_the_humans_data():
+    for name in ("topomatch_addon/human_data.py", "docs/human.md"):
+        assert re.findall(r"anny-\S+\.whl", (ROOT / name).read_text(encoding="utf-8")) == [WHEEL]
 
 
 @pytest.mark.slow

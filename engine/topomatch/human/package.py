@@ -10,11 +10,11 @@ from functools import cache
 from pathlib import Path
 
 from topomatch.errors import TopoMatchError
+from topomatch.version import HUMAN_DATA, HUMAN_DATA_SHA256
 
-REQUIREMENT, WHEEL = "anny==0.6.2", "anny-0.6.2-py3-none-any.whl"
-SHA256 = "bad70bdc2be0dfa9880d60129c3a1339678f08f493184f637dc2825c3e27b8d2"
-PIP_DOWNLOAD = ("-m", "pip", "download", "--no-deps", "--only-binary=:all:", "--no-input", "--retries=1", REQUIREMENT)
-BY_HAND = f"Or put {WHEEL} (48 MB, from `pip download --no-deps {REQUIREMENT}` or pypi.org) into {{folder}}."
+WHEEL = f"{HUMAN_DATA.replace('==', '-')}-py3-none-any.whl"
+PIP_DOWNLOAD = ("-m", "pip", "download", "--no-deps", "--only-binary=:all:", "--no-input", "--retries=1", HUMAN_DATA)
+BY_HAND = f"Or put {WHEEL} (48 MB, from `pip download --no-deps {HUMAN_DATA}` or pypi.org) into {{folder}}."
 
 
 def data_folder() -> Path:
@@ -68,4 +68,4 @@ def _fetch(folder: Path) -> None:
 
 def _is_intact(file: Path) -> bool:
     with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest() == SHA256
+        return hashlib.file_digest(stream, "sha256").hexdigest() == HUMAN_DATA_SHA256
