@@ -10,7 +10,19 @@ from topomatch.files.load import files_of
 from topomatch.files.record import checksum
 from topomatch.settings import Settings
 
-NEWER_SETTINGS = ("colours", "as_published", "view_batch")
+# Stored fingerprints cover these at any value, so this list never changes. Any later setting counts only when it is not
+# at its default. Adding one thus leaves stored results valid.
+FORMAT_1_SETTINGS = (
+    "quality", "template", "device", "seed", "aligned", "candidate", "topology", "iterations", "topology_start",
+    "field_iterations", "period", "association_steps", "deformation_steps", "topology_steps", "association_rate",
+    "deformation_rate", "topology_rate", "bijective", "rigid", "periodic", "anchored", "patches", "channels", "heads",
+    "temperature", "sinkhorn_steps", "permutation_weight", "association_match_weight", "deformation_match_weight",
+    "silhouette_weight", "rigidity_weight", "views", "pixels", "blur_size", "blur_sigma", "field_resolution",
+    "field_features", "field_samples", "field_batch", "field_uniform_share", "field_band", "field_rate",
+    "field_halvings", "field_blur_size", "field_blur_sigma", "sdf_weight", "eikonal_weight", "smoothing_weight",
+    "decay_weight", "topology_silhouette_weight", "anchor_weight", "topology_eikonal_weight",
+    "topology_smoothing_weight", "anchor_tolerance",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -36,9 +48,8 @@ class Fingerprint:
 
 def fingerprint(version: str, settings: Settings, *inputs: Path | str) -> Fingerprint:
     """It changes with the version, the settings, the content of each of a mesh's files, and each text."""
-    # A setting that is newer than format 1 counts only when it is changed, so that older folders resume.
-    unchanged = [name for name in NEWER_SETTINGS if getattr(settings, name) == getattr(Settings, name)]
-    chosen = {name: value for name, value in asdict(settings).items() if name not in unchanged}
+    defaults = asdict(type(settings)())
+    chosen = {name: x for name, x in asdict(settings).items() if name in FORMAT_1_SETTINGS or x != defaults[name]}
     main = hashlib.sha256(json.dumps([version, chosen]).encode())
     for item in inputs:
         main.update(item.encode() if isinstance(item, str) else bytes.fromhex(checksum(item)))

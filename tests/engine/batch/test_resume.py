@@ -6,6 +6,7 @@ import os
 import shutil
 import zipfile
 from contextlib import nullcontext
+from dataclasses import make_dataclass
 from pathlib import Path
 
 import numpy as np
@@ -150,6 +151,12 @@ def test_a_result_that_the_summary_no_longer_lists_is_named(run):
         Path("pairs.txt").write_text(pair)
         said = run("batch pairs.txt --out out")
     assert "earlier results (a--a)" in said
+
+
+def test_a_new_setting_changes_a_fingerprint_only_when_it_is_used():
+    later = make_dataclass("Later", [("new", int, 1)], bases=(Settings,), frozen=True)
+    assert fingerprint("1", later()) == fingerprint("1", Settings())
+    assert fingerprint("1", later(new=2)) != fingerprint("1", Settings())
 
 
 def test_an_older_releases_fingerprint_holds_until_a_side_file_is_newer(tmp_path, monkeypatch):
