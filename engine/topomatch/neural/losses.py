@@ -26,7 +26,7 @@ def match_loss(association: Tensor, goal_centres: Tensor, deformed_centres: Tens
 
 def rigidity_loss(shape: Deformable, motions: Tensor) -> Tensor:
     """l_rig: the mean of (alpha_k + alpha_j) |x_k(v) - x_j(v)|² / 3 over all neighbouring k, j and all vertices,
-    where those outside the two patches count as zero.
+    where those outside the two patches count as zero. A factor of (L / 200)² makes it as stiff for any L.
 
     The sum over the vertices is a quadratic form in the difference of the two motions.
     """

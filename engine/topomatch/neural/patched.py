@@ -21,6 +21,7 @@ from topomatch.topology.bridges import with_contact_creases
 CREASE_SLOWNESS = 12.0  # how many times longer a step inside a crease counts when patches grow
 # The ties between two patches keep this share of their stiffness, once so much of their border lies in a crease.
 CREASE_STIFFNESS, CREASED_BORDER = 0.011, 2 / 3
+REFERENCE_PATCHES = 200  # the paper's L, for which its beta_3 holds
 EVEN = 0.05  # of the mean eccentricity; a smaller spread, as on a ball, is noise
 
 
@@ -113,7 +114,7 @@ class Deformable:
     pooling: Sparse  # (L, n): see ``Cells``
     blending: Sparse  # (n, L): alpha_j(v), normalised over the vertex's patch and its neighbours
     pairs: Tensor  # (2, p): neighbouring patches k < j
-    moments: Tensor  # (p, 4, 4): stiffness times the sum over P_k and P_j of (alpha_k + alpha_j) [v 1][v 1]^T, over p n
+    moments: Tensor  # (p, 4, 4): the weighted sums of (alpha_k + alpha_j) [v 1][v 1]^T over P_k and P_j, for l_rig
 
     @classmethod
     def of(cls, patches: Patches, device: torch.device) -> "Deformable":
@@ -129,6 +130,8 @@ class Deformable:
         summing = csr_matrix((alphas, (patches.owners[vertex] * count + patch, vertex)), (count**2, len(points)))
         products = (padded[:, :, None] * padded[:, None]).reshape(-1, 16)
         moments = sum(summing[k * count + j] @ products for k in pairs for j in pairs) / (pairs.shape[1] * len(points))
+        # Under a given stretch, two patches' squared gap falls as 1 / L, and so does their share of the vertices.
+        moments *= (count / REFERENCE_PATCHES) ** 2
         return cls(
             patches=patches,
             vertices=to_tensor(points, device),

@@ -27,7 +27,7 @@ def solve_published(surfaces: Pair[Surface], pins: Pair[Floats], settings: Setti
     device, source = check_device(settings.device), int(settings.template == "b")
     own, other = (surface.mesh for surface in surfaces.seen_from(source))
     with tracker.stage("Optimising", 0.99), exclusive_use(device.name):
-        found, summary, warnings = _solve(own, [own, other], settings, torch.device(device.name), tracker)
+        found, summary, warnings = _solve(own, other, settings, torch.device(device.name), tracker)
     with tracker.stage("Mapping", 1.0):
         on_a, on_b = Pair(*found.poses).seen_from(source)
         origins, posed = np.full(len(on_a), Origin.SEEN), found.template.with_vertices
@@ -45,12 +45,12 @@ def solve_published(surfaces: Pair[Surface], pins: Pair[Floats], settings: Setti
 
 
 def _solve(
-    template: Mesh, goals: list[Mesh], settings: Settings, device: torch.device, tracker: Tracker
+    template: Mesh, other: Mesh, settings: Settings, device: torch.device, tracker: Tracker
 ) -> tuple[Alignment, dict[str, object], list[str]]:
     """Scale into the box, run with progress, and scale back. Also gives a summary of the run, and its warnings."""
     scale = BOX_REACH / np.abs(template.vertices).max()
-    template, *goals = (mesh.with_vertices(mesh.vertices * scale) for mesh in (template, *goals))
-    solver = NeuralSolver(template, goals, settings, device)
+    template, other = (mesh.with_vertices(mesh.vertices * scale) for mesh in (template, other))
+    solver = NeuralSolver(template, [template, other], settings, device)
     total = FIELD_STEP_COST * settings.count("field_iterations") + settings.count("iterations") + 1
     began, done = time.perf_counter(), 0.0
 

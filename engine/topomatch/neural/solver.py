@@ -16,7 +16,7 @@ from topomatch.compute.devices import to_array
 from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
 from topomatch.neural import losses
-from topomatch.neural.batch import Batch
+from topomatch.neural.batch import Batch, Octants
 from topomatch.neural.changes import changes_for
 from topomatch.neural.field import Field, descend, fit_field
 from topomatch.neural.networks import AssociationNetwork, DeformationNetwork
@@ -56,9 +56,14 @@ class NeuralSolver:
         ]
         views = settings.views, settings.pixels, settings.blur_size, settings.blur_sigma
         self._silhouettes = [Silhouettes(goal, device, Cameras.around(goal, *views)) for goal in goals]
-        self._goals = [self._make_patches(goal) for goal in goals]
-        self._seeds = template.vertices[patch_seeds(template, settings.patches)]
-        self._given, self._given_creases = cKDTree(template.vertices), self._creases(template)
+        meshes = {template, *goals}  # the template is usually the first goal
+        seeds = {mesh: patch_seeds(mesh, settings.patches) for mesh in meshes}
+        creases = {mesh: self._creases(mesh) for mesh in meshes}
+        self._goals = [
+            Octants.of(Patches.around(goal, seeds[goal], creases[goal]), self._changes.eccentricity) for goal in goals
+        ]
+        self._seeds = template.vertices[seeds[template]]
+        self._given, self._given_creases = cKDTree(template.vertices), creases[template]
         self._use(template)
 
     @property
@@ -138,9 +143,6 @@ class NeuralSolver:
     def _creases(self, mesh: Mesh) -> Floats:
         return crease_depths(mesh) if self._changes.creased else np.zeros(len(mesh.vertices))
 
-    def _make_patches(self, goal: Mesh) -> Patches:
-        return Patches.around(goal, patch_seeds(goal, self.settings.patches), self._creases(goal))
-
     def _use(self, template: Mesh) -> None:
         """Make this the template. Its patches grow from the same places each time, so the networks still know them.
 
@@ -151,7 +153,7 @@ class NeuralSolver:
         seeds = near[linear_sum_assignment(cdist(self._seeds, template.vertices[near]))[1]]
         patches = Patches.around(template, seeds, self._given_creases[self._given.query(template.vertices)[1]])
         self._shape = Deformable.of(patches, self.device)
-        self._batch = Batch.of([patches, *self._goals], self.device, self._changes.eccentricity)
+        self._batch = Batch.of([Octants.of(patches, self._changes.eccentricity), *self._goals], self.device)
 
     def _cost(self, alignment: Alignment) -> float:
         return alignment.loss * self._changes.handle_cost**alignment.template.genus

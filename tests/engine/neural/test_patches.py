@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
+from patching import plain_patches
 from shapes import ball, joined, sphere
 from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.resample import decimate_evenly
 from topomatch.mesh.volume import rebuild_skin
 from topomatch.neural.losses import tears
-from topomatch.neural.patched import Patches, crease_depths, patch_seeds
+from topomatch.neural.patched import Patches, crease_depths
 
 CONTACT = 0.12  # the x at which the two balls meet
 
@@ -18,10 +19,6 @@ def glued():
     places = np.array([[-0.13, 0, 0], [0.1, 0.08, 0], [0.2, 0.12, 0], [0.37, 0, 0]])
     seeds = np.linalg.norm(mesh.vertices - places[:, None], axis=2).argmin(axis=1)
     return Patches.around(mesh, seeds, crease_depths(mesh))
-
-
-def plain(mesh, count):
-    return Patches.around(mesh, patch_seeds(mesh, count), np.zeros(len(mesh.vertices)))
 
 
 def test_patches_end_at_a_contact_and_are_loosely_tied_across_it(glued):
@@ -42,7 +39,7 @@ def test_only_a_crease_that_is_pulled_apart_tears(glued, moved, at_contact):
 
 
 def test_a_hand_is_as_eccentric_in_any_pose():
-    poses = [plain(pose_figure(turns), 120) for turns in ({}, {"left arm": (0, -70, 0)})]
+    poses = [plain_patches(pose_figure(turns), 120) for turns in ({}, {"left arm": (0, -70, 0)})]
     rest, raised = (patches.eccentricities[patches.owners] for patches in poses)
     points = poses[0].mesh.vertices
     assert rest[points[:, 0].argmax()] > 1
@@ -51,4 +48,4 @@ def test_a_hand_is_as_eccentric_in_any_pose():
 
 
 def test_no_patch_of_a_ball_stands_out():
-    assert np.abs(plain(sphere(4), 100).eccentricities).max() < 1
+    assert np.abs(plain_patches(sphere(4), 100).eccentricities).max() < 1

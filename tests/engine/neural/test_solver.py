@@ -22,7 +22,6 @@ from topomatch.neural.topology import TopologyUpdates
 pytestmark = pytest.mark.slow
 
 SMALL = {"field_resolution": 48, "field_iterations": 0, "patches": 40, "views": 8, "pixels": 64, "channels": 24}
-SMALL["rigidity_weight"] = 1e5  # so few patches are far stiffer
 
 
 def test_the_fields_own_updates_cut_a_bridge():
