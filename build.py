@@ -62,17 +62,8 @@ def test(blenders: list[str], quick: bool) -> None:
     run(python.with_name("lint-imports"), "--no-logo")
     chosen = ["-m", "not slow"] if quick else []
     del os.environ["PYTHONPATH"]
-    run(
-        python,
-        "-m",
-        "pytest",
-        "-q",
-        "--numprocesses=auto",
-        "--dist=loadfile",
-        *chosen,
-        "tests/engine",
-        "tests/baseline",
-    )
+    folders = "tests/engine", "tests/baseline"
+    run(python, "-m", "pytest", "-q", "--numprocesses=auto", "--dist=loadfile", *chosen, *folders)
     for version in blenders:
         run(blender_python(version), "-m", "pytest", "-q", *chosen, "tests/addon")
     if "4.5" in blenders and not quick:
