@@ -8,7 +8,7 @@ from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
-from topomatch.direct.problems.cropped.detect import Comparison, compared
+from topomatch.direct.problems.cropped.detect import Comparison, detect_overlap
 from topomatch.direct.solver import solve
 from topomatch.errors import name_mesh_errors
 from topomatch.files.indices import IndicesLike, load_mask, load_pins
@@ -71,7 +71,7 @@ def match_prepared(
 ) -> Match:
     """The rest of a match, once the ``inputs`` have been repaired."""
     with tracker.stage("Comparing", 0.1):
-        comparison = Comparison(surfaces) if settings.quality == "paper" else compared(surfaces, pinned, settings)
+        comparison = Comparison(surfaces) if settings.quality == "paper" else detect_overlap(surfaces, pinned, settings)
     surfaces, warnings, start = comparison.surfaces, list(comparison.warnings), comparison.start
     if settings.colours:
         surfaces, lacking = _add_colours(surfaces, inputs)

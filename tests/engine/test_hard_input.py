@@ -10,7 +10,7 @@ import topomatch
 from shapes import errors, from_trimesh, joined, sheet, sphere, torus
 from topomatch import Settings
 from topomatch.compute.pair import Pair
-from topomatch.direct.problems.cropped.detect import compared
+from topomatch.direct.problems.cropped.detect import detect_overlap
 from topomatch.evaluate.example import STRIDING, pose_figure
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.repair import prepare
@@ -63,9 +63,9 @@ def test_a_part_that_fits_in_many_places_is_warned_of_until_a_pin_decides():
     box = from_trimesh(trimesh.creation.box([2, 2, 2]).subdivide().subdivide().subdivide().subdivide())
     corner, kept = box.part(box.face_centres.sum(axis=1) > 1.5)
     surfaces = Pair(prepare(box), prepare(corner))
-    assert "another part may fit" in compared(surfaces, Pair(*np.empty((2, 0, 3))), Settings()).warnings[0]
+    assert "another part may fit" in detect_overlap(surfaces, Pair(*np.empty((2, 0, 3))), Settings()).warnings[0]
     ends = corner.vertices.argmin(axis=0)
-    pinned = compared(surfaces, Pair(*[corner.vertices[ends]] * 2), Settings())
+    pinned = detect_overlap(surfaces, Pair(*[corner.vertices[ends]] * 2), Settings())
     masked = pinned.surfaces.a
     assert pinned.warnings == []
     assert masked.ignored[kept].mean() < 0.2 < 0.7 < masked.ignored.mean()

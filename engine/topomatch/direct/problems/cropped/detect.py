@@ -13,9 +13,12 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
+from topomatch.deform.score import GOOD_SCORE
 from topomatch.direct.details.regions import Crop
-from topomatch.direct.problems.cropped.locate import NEARLY_ALL, located
-from topomatch.direct.problems.cropped.overlap import Overlap, Part, different
+from topomatch.direct.problems.cropped.crops import are_alike, size_mismatch
+from topomatch.direct.problems.cropped.locate import locate_part
+from topomatch.direct.problems.cropped.overlap import BARE, Overlap, Part, drop_duplicates
+from topomatch.direct.ranking import APART, CLOSE_CALL, CLOSE_CALL_SLOPE
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.cropping import crop_surface
 from topomatch.mesh.geodesic import nearest_sources
@@ -25,18 +28,13 @@ from topomatch.mesh.repair import Surface
 from topomatch.result.doubts import describe_place, too_few
 from topomatch.settings import Settings
 
-SMALLEST_OPENING = 0.001  # share of the area under one lid
-WIDE_OPENING = 0.03  # the same share; a lid this large misleads a search between the closed surfaces
-WIDEST_HOLE = 0.1  # the same share; a larger lid always closes a cut
-CUT_CURVATURE = 2.6  # radians of Gaussian curvature; a smaller lid with more closes a cut
-SHELL_OPENING = 0.25  # the same share for a shell, such as a face
-MOST = 0.6  # of the whole's area; so much of it is searched afresh, as a whole body is
-OVERHANG = 0.1  # sqrt(area) of the part that surface must reach beyond an opening to count as missing
-ELSEWHERE = 0.35  # sqrt(area) of the part; the next candidate has not merely slid or turned
+# Openings are measured by their lid's share of the area.
+SMALLEST_OPENING = 0.001  # a smaller one is a hole
+WIDE_OPENING = 0.03  # a limb or a bust has a wider one, and a body without its feet a narrower
+WIDEST_HOLE = 0.1  # a wider one is always a cut
+SHELL_OPENING = 0.25  # a shell, such as a face, has a wider one
+CUT_CURVATURE = 2.6  # radians of Gaussian curvature; a lid with more closes a cut
 RAGGED = 0.04  # sqrt(area) of the part over which the border is smoothed, since spikes would warp its lid
-CLOSE_CALL, CLOSE_CALL_SLOPE = 1.04, 8.0  # an overlap is in doubt if another scores within this factor,
-GOOD_OVERLAP = 0.035  # which grows so fast above this score
-POOR_OVERLAP = 0.045  # a score that is no proof of a missing part
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,60 +50,61 @@ class Comparison:
     report: dict[str, Any] = field(default_factory=dict)
 
 
-def compared(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) -> Comparison:
+def detect_overlap(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) -> Comparison:
     """Each mesh that has been cut is tried as a part of the other."""
     lids = Pair(*map(_cut_areas, surfaces))
     if not (sides := [side for side in SIDES if lids[side].any()]):
         return Comparison(surfaces)
-    opened = in_parallel(lambda side: _opened(surfaces[side], lids[side] > 0, pins[side]), SIDES)
+    opened = in_parallel(lambda side: _remove_lids(surfaces[side], lids[side] > 0, pins[side]), SIDES)
     sides.sort(key=lambda side: -lids[side].max())
     sheets = min(x.max() for x in lids) > SHELL_OPENING
     aligned = settings.aligned and not sheets  # a plain sheet shows itself by fitting at any turn
 
     def as_part(side: int) -> Part:
         (own, other), crop = surfaces.seen_from(side), Crop.of_all(opened[side][0])
-        return Part(side, opened[1 - side][0], crop, aligned, (own.frame.size / crop.scale / other.frame.size) ** 2)
+        share = (own.frame.size / crop.scale / other.frame.size) ** 2
+        return Part(side, opened[1 - side][0], crop, aligned, share, lids[side].max() < WIDE_OPENING)
 
     rigid = lids[sides[0]].max() > SHELL_OPENING or min(x.max() for x in lids) > WIDE_OPENING  # a face, or two heads
-    if not (overlaps := located([as_part(side) for side in sides], settings, rigid)):
+    if not (overlaps := locate_part([as_part(side) for side in sides], settings, rigid)):
         return Comparison(surfaces)
 
-    best = overlaps[0]
-    narrow = lids[best.part.side].max() < WIDE_OPENING
-    if (sheets or (narrow and best.score > POOR_OVERLAP)) and _has_rival(best, overlaps):
-        return Comparison(surfaces)  # two plain sheets, or another animal without its soles
-    if narrow and best.share > MOST:
-        return replace(_masked(surfaces, opened, overlaps, 0), start=None, report={})
-    return _masked(surfaces, opened, overlaps, settings.candidate)
+    best, rivals = overlaps[0], _find_rivals(overlaps[0], overlaps)
+    if any(sheets or (best.part.narrow and size_mismatch(rival.share, best.share)) for rival in rivals):
+        return Comparison(surfaces)  # two plain sheets, or another animal without its soles: it fits anywhere
+    return _mask_whole(surfaces, opened, overlaps, settings.candidate)
 
 
-def _masked(
+def _mask_whole(
     surfaces: Pair[Surface], opened: list[tuple[Graph, Ints]], overlaps: list[Overlap], candidate: int
 ) -> Comparison:
-    places = different(overlaps, ELSEWHERE)
-    chosen = min(candidate, len(places) - 1)
+    """Mask out what the chosen overlap leaves of the whole mesh."""
+    afresh = overlaps[0].part.narrow  # the solver's own search is finer, so it gets only the mask
+    places = drop_duplicates(overlaps, 2 * APART)  # the next candidate has not merely slid or turned
+    chosen = 0 if afresh else min(candidate, len(places) - 1)
     overlap, side = places[chosen], places[chosen].part.side
-    (part, whole), missing = surfaces.seen_from(side), _missing(overlap)
+    (part, whole), missing = surfaces.seen_from(side), _find_missing(overlap)
     if not missing.any():
         return Comparison(surfaces)
     masked = crop_surface(whole, missing[nearest_sources(surface_paths(whole.mesh), opened[1 - side][1])[0]])
-    warning = (
-        f"{'AB'[side]} was taken for the part of {'BA'[side]} {describe_place(masked.frame.origin)}, "
-        "but another part may fit as "
-        "well, or this one turned round. If that is wrong, try the next candidate, add a pin, or mask out the rest."
-    )
-    unsure = _has_rival(overlap, overlaps) and overlap.share < NEARLY_ALL  # else the solver weighs the rivals itself
+    cropped, place = Pair(part, masked).seen_from(side), describe_place(masked.frame.origin)
+    warnings = [
+        f"{'AB'[side]} was taken for the part of {'BA'[side]} {place}, but another part may fit as well, or this one "
+        "turned round. If that is wrong, try the next candidate, add a pin, or mask out the rest."
+    ] * bool(_find_rivals(overlap, overlaps))
+    if afresh:
+        return Comparison(cropped, warnings)
     before = Pair(whole.frame.then(overlap.crop.frame), part.frame.then(overlap.part.crop.frame))
     start = _in_frames(overlap.fit, before, Pair(masked.frame, part.frame)).seen_from(1 - side)
     report = {"candidate": chosen, "candidates": len(places)}
-    return Comparison(
-        Pair(part, masked).seen_from(side), [warning] * unsure + too_few(len(places), candidate), start, report
-    )
+    return Comparison(cropped, warnings + too_few(len(places), candidate), start, report)
 
 
-def _has_rival(overlap: Overlap, overlaps: list[Overlap]) -> bool:
-    margin = CLOSE_CALL + CLOSE_CALL_SLOPE * max(overlap.score - GOOD_OVERLAP, 0)
-    return any(other is not overlap and other.score < margin * overlap.score for other in overlaps)
+def _find_rivals(overlap: Overlap, overlaps: list[Overlap]) -> list[Overlap]:
+    """The others that fit about as well. For a narrow part, the solver itself weighs those with the same crop."""
+    margin = CLOSE_CALL + CLOSE_CALL_SLOPE * max(overlap.score - GOOD_SCORE, 0)
+    close, part = [x for x in overlaps if x is not overlap and x.score < (1 + margin) * overlap.score], overlap.part
+    return [x for x in close if not (part.narrow and x.part is part and are_alike(x.kept, overlap.kept, part.whole))]
 
 
 def _cut_areas(surface: Surface) -> Floats:
@@ -113,40 +112,35 @@ def _cut_areas(surface: Surface) -> Floats:
 
     The lid of a cut limb curves like half a ball. Where a scanner could not look, a lid is flat or a saddle.
     """
-    mesh, lids = surface.mesh, surface.origins == Origin.LID
-    if not lids.any():
-        return np.zeros(len(lids))
-    parts = surface.lid_labels
+    mesh, lids, parts = surface.mesh, surface.origins == Origin.LID, surface.lid_labels
     areas = np.bincount(parts, mesh.vertex_areas * lids)
     for lid in np.flatnonzero((areas > SMALLEST_OPENING) & (areas < WIDEST_HOLE)):
         areas[lid] *= mesh.angle_defects @ (mesh.smooth((parts == lid) * 1.0, 2) > 0) > CUT_CURVATURE
     return np.where(areas > SMALLEST_OPENING, areas, 0)[parts]
 
 
-def _opened(surface: Surface, lids: Mask, pins: Floats) -> tuple[Graph, Ints]:
+def _remove_lids(surface: Surface, lids: Mask, pins: Floats) -> tuple[Graph, Ints]:
     """The vertex graph of a surface without some of its lids, and each node's vertex."""
     mesh, vertices = surface.mesh.part(~surface.mesh.faces_with(lids[surface.mesh.faces.ravel()]))
     mesh, largest = mesh.part(largest_piece(mesh))
     return vertex_graph(mesh, surface.origins[vertices[largest]], surface.frame.in_units(pins)), vertices[largest]
 
 
-def _missing(overlap: Overlap) -> Mask:
+def _find_missing(overlap: Overlap) -> Mask:
     """The whole's vertices outside the crop, in regions that reach well beyond it. The others lie under mere holes."""
     whole = overlap.part.whole
     kept = whole.blur(overlap.kept[:, None] * 1.0, RAGGED / overlap.crop.scale)[:, 0] > 0.5
     kept |= overlap.part.beside_pins(overlap.crop.frame.size)
     regions, reach = whole.regions(~kept), nearest_sources(whole.shortcuts, overlap.crop.vertices)[1]
-    return np.isin(regions, regions[reach * overlap.crop.scale > OVERHANG])
+    return np.isin(regions, regions[reach * overlap.crop.scale > BARE])
 
 
 def _in_frames(fit: Fit, before: Pair[Frame], after: Pair[Frame]) -> Fit:
     """The fit's nodes in other units. Nothing else of its graphs is changed."""
 
-    def converted(points: Floats, side: int) -> Floats:
-        return after[side].in_units(before[side].from_units(points))
+    def convert(pose: Pose, side: int) -> Pose:
+        rest = after[side].in_units(before[side].from_units(pose.graph.points))
+        points = after[1 - side].in_units(before[1 - side].from_units(pose.points))
+        return replace(pose, graph=replace(pose.graph, points=rest), points=points)
 
-    def moved(pose: Pose, side: int) -> Pose:
-        graph = replace(pose.graph, points=converted(pose.graph.points, side))
-        return replace(pose, graph=graph, points=converted(pose.points, 1 - side))
-
-    return Fit(*map(moved, fit.poses, SIDES))
+    return Fit(*map(convert, fit.poses, SIDES))

@@ -1,8 +1,7 @@
 """Search for where a part lies on a whole mesh: in the likeliest crops and, while that leaves a doubt, more widely."""
 
-from collections.abc import Iterator
 from heapq import merge
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -10,72 +9,64 @@ from scipy.spatial.transform import Rotation
 from topomatch.compute.arrays import Mask
 from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
+from topomatch.deform.score import NEAR_ISOMETRIC
 from topomatch.direct.presets import PRESETS
-from topomatch.direct.problems.cropped.crops import likely_crops
-from topomatch.direct.problems.cropped.overlap import Overlap, Part, different
-from topomatch.direct.problems.cropped.placement import CLOSE_FIT, UPRIGHT_TRACE, Placement, placements
+from topomatch.direct.problems.cropped.crops import propose_crops
+from topomatch.direct.problems.cropped.overlap import Overlap, Part, drop_duplicates
+from topomatch.direct.problems.cropped.placement import CLOSE_FIT, Placement, find_placements
+from topomatch.direct.ranking import CLOSE_CALL
 from topomatch.settings import Settings
 
-FIRST_CROPS, MORE_CROPS, PLACEMENTS, SEARCHED_AGAIN = 10, 14, 5, 3
-WIDE_BORDER = 0.5  # sqrt(area); a mesh with a shorter border is most of a body, which bends, and is not placed
-SURE_SCORE = 0.037  # no wrong place fits this well, unless it is a twin of the right one
-NEARLY_ALL = 0.9  # of the whole; a scan that lacks only its soles is not looked for elsewhere
+CROPS = 12  # searched in one round
 HOPEFUL = 1.6  # times the best score; an overlap that is worse after a search does not come right by adapting
-FOLLOWED = (10, 6, 4, 3)  # how many overlaps are adapted once more, round by round
-SETTLED = 0.985  # an overlap is adapted again only while its score falls to this share
+FOLLOWED = (10, 6, 3)  # how many of the best overlaps are adapted once more, round by round
 
 
-def located(parts: list[Part], settings: Settings, seems_rigid: bool) -> list[Overlap]:
-    """Different overlaps, the best first."""
+def locate_part(parts: list[Part], settings: Settings, seems_rigid: bool) -> list[Overlap]:
+    """Different overlaps, the best first. A part that ``seems_rigid`` is placed before any crop is searched."""
     rng = np.random.default_rng(settings.seed)
-    wide = [part for part in parts if part.crop.graph.mesh.border_length > WIDE_BORDER]
 
-    def searched(crops: list[tuple[Part, Mask]]) -> list[Overlap]:
+    def search(crops: list[tuple[Part, Mask]]) -> list[Overlap]:
         tasks, device = [(*crop, Rotation.random(rng=rng).as_matrix()) for crop in crops], device_name(settings.device)
-        return list(chain(*in_parallel(lambda task: task[0].searched(task[1], task[2], device), tasks)))
+        return list(chain(*in_parallel(lambda task: task[0].search(task[1], task[2], device), tasks)))
 
-    def placed(found: list[tuple[Part, Placement]]) -> list[Overlap]:
-        return list(filter(None, in_parallel(lambda each: each[0].placed(each[1]), found)))
-
-    rigid = _placements(wide) if seems_rigid else []
-    if rigid and rigid[0][1].misfit < CLOSE_FIT:
-        return different(placed([each for each in rigid if each[1].misfit < CLOSE_FIT]))
-    crops = _crops(parts)
-    best = _settled(searched(list(islice(crops, FIRST_CROPS))) + placed(rigid), [])
+    rigid = _find_placements(parts) if seems_rigid else []
+    if close := [each for each in rigid if each[1].misfit < CLOSE_FIT]:
+        return drop_duplicates(_place(close))
+    proposals = (zip(propose_crops(part.whole, part.nodes, part.share), repeat(part)) for part in parts)
+    crops = ((part, kept) for (_, kept), part in merge(*proposals, key=lambda each: each[0][0]))  # the likeliest first
+    best = _adapt(search(list(islice(crops, CROPS))) + _place(rigid), [])
     for done in range(PRESETS[settings.quality].crop_rounds):
-        if best and (best[0].score <= SURE_SCORE or best[0].share >= NEARLY_ALL):
-            break
-        again = [(overlap.part, overlap.kept) for overlap in best[:SEARCHED_AGAIN]]
-        more = searched([*islice(crops, MORE_CROPS), *again])
-        best = _settled(more + ([] if seems_rigid or done else placed(_placements(wide))), best)
+        if best and (best[0].score <= (1 + CLOSE_CALL) * NEAR_ISOMETRIC or best[0].part.narrow):
+            break  # no wrong place fits so well, and most of a body has few places
+        finalists = [(overlap.part, overlap.kept) for overlap in best[: FOLLOWED[-1]]]
+        more = search([*islice(crops, CROPS), *finalists])
+        best = _adapt(more + ([] if seems_rigid or done else _place(_find_placements(parts))), best)
     return best
 
 
-def _crops(parts: list[Part]) -> Iterator[tuple[Part, Mask]]:
-    def of(part: Part) -> Iterator[tuple[float, Part, Mask]]:
-        return ((cost, part, kept) for cost, kept in likely_crops(part.whole, part.nodes, part.share))
-
-    return (each[1:] for each in merge(*map(of, parts), key=lambda each: each[0]))
-
-
-def _placements(parts: list[Part]) -> list[tuple[Part, Placement]]:
+def _find_placements(parts: list[Part]) -> list[tuple[Part, Placement]]:
+    """The best few. Most of a body bends too much to be placed."""
     found: list[tuple[Part, Placement]] = []
     for part in parts:
-        if not found or found[0][1].misfit > CLOSE_FIT:
-            everywhere = placements(part.whole, part.crop.graph, part.aligned)
-            found += [(part, x) for x in everywhere if not part.aligned or np.trace(x.turn) > UPRIGHT_TRACE]
+        if not part.narrow and (not found or found[0][1].misfit > CLOSE_FIT):
+            found += [(part, x) for x in find_placements(part.whole, part.crop.graph, part.aligned)]
             found.sort(key=lambda each: each[1].misfit)
-    return found[:PLACEMENTS]
+    return found[: FOLLOWED[1]]
 
 
-def _settled(fresh: list[Overlap], settled: list[Overlap]) -> list[Overlap]:
-    """The different ones among them all, after the more hopeful of the ``fresh`` ones have been adapted."""
+def _place(placements: list[tuple[Part, Placement]]) -> list[Overlap]:
+    return list(filter(None, in_parallel(lambda each: each[0].place(each[1]), placements)))
+
+
+def _adapt(fresh: list[Overlap], settled: list[Overlap]) -> list[Overlap]:
+    """The different ones among them all, after the hopeful ``fresh`` ones have been adapted while that pays."""
     least = min((overlap.score for overlap in fresh + settled), default=0)
     moving = [overlap for overlap in fresh if overlap.score < HOPEFUL * least]
     for count in (len(moving), *FOLLOWED):
-        moving = different(moving) if count < len(moving) else moving
+        moving = drop_duplicates(moving) if count < len(moving) else moving
         chosen, settled = moving[:count], settled + moving[count:]
-        pairs = list(zip(chosen, in_parallel(Overlap.adapted, chosen), strict=True))
-        moving = [new for old, new in pairs if new.score < SETTLED * old.score]
-        settled += [new for old, new in pairs if new.score >= SETTLED * old.score]
-    return different(settled + moving)
+        pairs = list(zip(chosen, in_parallel(Overlap.adapt, chosen), strict=True))
+        moving = [new for old, new in pairs if new.score < (1 - CLOSE_CALL / 2) * old.score]
+        settled += [new for _, new in pairs if new not in moving]
+    return drop_duplicates(settled + moving)

@@ -16,25 +16,25 @@ from topomatch.deform.pose import Pose, extend_pose, relax, with_updated_rigidit
 from topomatch.deform.score import score
 from topomatch.deform.start import first_fits
 from topomatch.direct.details.regions import Crop
-from topomatch.direct.presets import START_REACH, TRIAL
+from topomatch.direct.presets import SEARCH_VARIANTS, SETTLE, START_REACH, TRIAL
+from topomatch.direct.problems.cropped.crops import size_mismatch
 from topomatch.direct.problems.cropped.placement import Placement
+from topomatch.direct.ranking import APART
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph, cluster_graph
 from topomatch.mesh.nearest import nearest, spatial_order
 
 NODES = 350  # finer fits tell the right place from a wrong one no better
-SCALE, PLANS, CREASE_DETOUR = KernelScale(56, 1.5), 2, 0.15  # of the search in one crop
+SCALE = KernelScale(56, 1.5)  # of the search in one crop: broad, since a disc is only roughly the part
+PLANS = 2  # of each such search that are fitted: a limb fits either way round
+FEWEST_FACES = 20  # a smaller crop cannot be fitted
+SIZE_COST = 0.1  # share of the score, for a crop of another size than the part
 # Lengths are in sqrt(area) of the part.
-MARGIN = 0.25  # by which a crop's border may move outwards at one go
+MARGIN = 0.25  # by which a crop's border may move outwards in one round
 TOUCHING = 0.015  # a vertex this near to the part's border is covered
-BARE = 0.07  # a vertex this far from the part, in position and normal, is not covered
-STIFFNESSES, SLIDING, REACH = np.geomspace(0.03, 0.01, 8), 10.0, 0.08  # of the part's one-way ICP; see ``Schedule``
-APART, DIFFERENT = 0.15, 0.25  # two overlaps differ if they lay this share of the part so far apart
-FEWEST_FACES = 20
-STRAY_DEPTH, STRAY_BORDER_COST = 0.8, 0.03  # a border so far inside the part is stray; the cost if all of it is
-SIZE_COST = 0.1  # share of the score, for a crop of another area than the part
-OTHER_SIZES = (0.3, 0.7)  # logarithms of their ratio: two bodies differ by the first, an arm and a leg by the second
+BARE = 0.07  # surface this far from the part is not covered by it, and pulls at it half as hard
+STRAY_DEPTH, STRAY_BORDER_COST = 0.8, 0.03  # a crop's border so far inside the part is stray; the cost if all of it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,7 @@ class Part:
     """Mesh ``side`` as a part of the other, whose vertex graph is ``whole``. They may be ``aligned`` already.
 
     It would have this ``share`` of the whole's area if the two came in the same units, as scans do.
+    It is ``narrow`` if its openings are so small that it must be most of a body.
     """
 
     side: int
@@ -49,36 +50,39 @@ class Part:
     crop: Crop
     aligned: bool
     share: float
+    narrow: bool = False
 
     @cached_property
     def nodes(self) -> Graph:
         return cluster_graph(self.crop.graph, NODES)
 
-    def searched(self, kept: Mask, tilt: Floats, device: str) -> list["Overlap"]:
+    def search(self, kept: Mask, tilt: Floats, device: str) -> list["Overlap"]:
         """The likeliest ways to lay the part on some vertices of the whole, from ``cube_rotations`` with that tilt."""
-        if (crop := self._crop(kept)) is None:
+        if (crop := self._make_crop(kept)) is None:
             return []
         graph, nodes = cluster_graph(crop.graph, NODES), self.nodes
-        detours = CREASE_DETOUR * graph.creases, CREASE_DETOUR * nodes.creases
+        detour = SEARCH_VARIANTS[1].crease_detour
+        detours = detour * graph.creases, detour * nodes.creases
         turns = np.eye(3)[None] if self.aligned else np.r_[cube_rotations(graph, nodes, tilt[None]), np.eye(3)[None]]
         start = Rotations(turns, START_REACH)
         found = Search(graph, nodes, detours, SCALE.patches, device).from_rotations(start, [SCALE], PLANS)
         return [Overlap(self, crop, fit) for fit in first_fits(graph, nodes, found, TRIAL)]
 
-    def placed(self, placement: Placement) -> "Overlap | None":
+    def place(self, placement: Placement) -> "Overlap | None":
+        """The overlap that a rigid placement leads to."""
         nodes, points = self.nodes, placement.points[self.nodes.members]
         turns = np.tile(placement.turn, (len(nodes), 1, 1))
         pose = Pose(nodes, points / placement.scale, turns, np.ones(len(nodes.edges)))
         under = nearest(self.whole.points, points, self.whole.order)[0]
-        return self.laid(pose, Frame(np.zeros(3), placement.scale), under)
+        return self.lay(pose, Frame(np.zeros(3), placement.scale), under)
 
-    def laid(self, pose: Pose, frame: Frame, under: Ints) -> "Overlap | None":
+    def lay(self, pose: Pose, frame: Frame, under: Ints) -> "Overlap | None":
         """The part, posed in that frame of the whole, drawn to the surface round the vertices ``under`` it."""
         whole, fine = self.whole, self.crop.graph
         near = np.flatnonzero(nearest_sources(whole.shortcuts, under)[1] < MARGIN * frame.size)
         target = np.c_[frame.in_units(whole.points[near]), NORMAL_LENGTH * whole.normals[near]]
         outside = whole.origins[near] != Origin.INNER
-        pose = _drawn_to(pose, target[outside] if outside.any() else target)
+        pose = _draw_to(pose, target[outside] if outside.any() else target)
         vertices = extend_pose(pose, fine, pose.graph.owner, np.ones(len(fine.edges)))
         points, turns = vertices.points, vertices.rotations
         cover = np.c_[points, NORMAL_LENGTH * vertices.normals]
@@ -87,11 +91,10 @@ class Part:
         offsets = norm(np.cross(frame.in_units(whole.points) - points[sources], whole.normals))  # along the surface
 
         # Bare surface is missing from the part if it starts at a border. Elsewhere it only fits badly.
-        beyond = ((sources < 0) | np.isin(sources, fine.border) & (offsets > TOUCHING)) & (
-            whole.origins != Origin.INNER
-        )
+        beyond = (sources < 0) | np.isin(sources, fine.border) & (offsets > TOUCHING)
+        beyond &= whole.origins != Origin.INNER
         regions = whole.regions(beyond | (gaps > BARE**2))
-        if (crop := self._crop(~np.isin(regions, regions[beyond]) | self.beside_pins(frame.size))) is None:
+        if (crop := self._make_crop(~np.isin(regions, regions[beyond]) | self.beside_pins(frame.size))) is None:
             return None
         graph = cluster_graph(crop.graph, len(pose.graph))
         at = sources[crop.vertices[graph.members]]
@@ -103,15 +106,13 @@ class Part:
         """The whole's vertices that no crop of that ``size`` may lack."""
         return self.whole.pin_distances.min(axis=0, initial=np.inf) <= BARE * size
 
-    def _crop(self, kept: Mask) -> Crop | None:
+    def _make_crop(self, kept: Mask) -> Crop | None:
         """None if it is next to nothing, or if a pin lies apart from it."""
         if kept[self.whole.mesh.faces].all(axis=1).sum() < FEWEST_FACES:
             return None
         crop = Crop.of(self.whole, kept, np.ones(len(self.whole.pins), bool))
-        missed = (
-            nearest_sources(self.whole.shortcuts, crop.vertices)[1][self.whole.pinned] if len(self.whole.pins) else 0
-        )
-        return None if np.max(missed) * crop.scale > BARE else crop
+        misses = self.whole.pin_distances[:, crop.vertices].min(axis=1)
+        return None if (misses * crop.scale > BARE).any() else crop
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +135,7 @@ class Overlap:
     @property
     def rank_score(self) -> float:
         """The ``score`` by which overlaps are ranked: one of the part's own size wins near ties."""
-        return self.score * (
-            1 + float(np.interp(abs(np.log(self.share / self.part.share)), OTHER_SIZES, (0, SIZE_COST)))
-        )
+        return self.score * (1 + SIZE_COST * size_mismatch(self.share, self.part.share))
 
     @property
     def share(self) -> float:
@@ -152,18 +151,18 @@ class Overlap:
         """Where the part's nodes lie on the whole."""
         return self.crop.centre + self.fit.b.points / self.crop.scale
 
-    def adapted(self) -> "Overlap":
+    def adapt(self) -> "Overlap":
         """With the crop that the part covers, once it has slid to where it fits."""
-        return self.part.laid(self.fit.b, self.crop.frame, self.crop.vertices) or self
+        return self.part.lay(self.fit.b, self.crop.frame, self.crop.vertices) or self
 
 
-def different(overlaps: list[Overlap], apart: float = APART) -> list[Overlap]:
-    """The best first, without those that lay the part about where a better one does."""
+def drop_duplicates(overlaps: list[Overlap], apart: float = APART) -> list[Overlap]:
+    """The best first, without those that lay the part within ``apart`` of a better one, by root mean square."""
 
     def differ(one: Overlap, other: Overlap) -> bool:
         if one.part is not other.part:
             return True
-        return bool(one.part.nodes.areas @ (norm(one.goals - other.goals) * other.crop.scale > apart) > DIFFERENT)
+        return bool(one.part.nodes.areas @ (norm(one.goals - other.goals) * other.crop.scale) ** 2 > apart**2)
 
     kept: list[Overlap] = []
     for overlap in sorted(overlaps, key=lambda overlap: overlap.rank_score):
@@ -172,12 +171,12 @@ def different(overlaps: list[Overlap], apart: float = APART) -> list[Overlap]:
     return kept
 
 
-def _drawn_to(pose: Pose, target: Floats) -> Pose:
+def _draw_to(pose: Pose, target: Floats) -> Pose:
     """One-way non-rigid ICP onto positions and normals (n, 6)."""
     order = spatial_order(target)
-    for stiffness in STIFFNESSES:
+    for stiffness in np.geomspace(*SETTLE.stiffness, TRIAL.rounds):
         partners, squares = nearest(target, np.c_[pose.points, NORMAL_LENGTH * pose.normals], order)
-        pulls = pose.graph.exposed / (1 + squares / REACH**2)
-        planes = target[partners, 3:] * np.sqrt(SLIDING * pulls)[:, None] / NORMAL_LENGTH
+        pulls = pose.graph.exposed / (1 + squares / BARE**2)
+        planes = target[partners, 3:] * np.sqrt(SETTLE.sliding * pulls)[:, None] / NORMAL_LENGTH
         pose = relax(pose, target[partners, :3], pulls, stiffness, planes, plastic=True)
     return pose
