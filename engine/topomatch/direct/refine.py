@@ -8,7 +8,7 @@ from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.context import Context
-from topomatch.direct.details.extremities import with_extremities_rematched
+from topomatch.direct.details.extremities import rematch_extremities
 from topomatch.direct.diagnosis import hides_surface
 from topomatch.direct.levels import cluster_graphs, coarse_relief, on_graphs, on_same_nodes
 from topomatch.direct.pool import Pool, Proposer
@@ -50,7 +50,7 @@ def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fi
     fit = on_graphs(fit, cluster_graphs(graphs, MIDDLE_NODES)).improve(replace(preset.middle, glued=glued))
     fit = on_graphs(fit, graphs)
     if details:
-        fit = with_extremities_rematched(fit.improve(REFIT), context.device)
+        fit = rematch_extremities(fit.improve(REFIT), context.device)
     return fit.improve(replace(preset.fine, glued=glued))
 
 

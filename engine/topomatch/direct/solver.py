@@ -9,7 +9,7 @@ from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.direct.confidence import find_doubts
 from topomatch.direct.context import Context
-from topomatch.direct.details.finish import Details, with_details
+from topomatch.direct.details.finish import Details, fit_details
 from topomatch.direct.levels import working_graphs
 from topomatch.direct.output import make_solution
 from topomatch.direct.problems.choice import Problems
@@ -32,7 +32,7 @@ def solve(
     run = best_run(partial(_run, Problems(graphs, overlap), tracker), context, (tracker.fraction, 0.9))
     with tracker.stage("Mapping", 1.0):
         fit = polish(run, surfaces)
-        details = with_details(fit, surfaces) if context.preset.details else Details.none(fit)
+        details = fit_details(fit, surfaces) if context.preset.details else Details.none(fit)
         doubts = find_doubts(details.fit, run.ranking, context) + details.doubts
         return make_solution(run, details, doubts, surfaces, thin_cuts)
 

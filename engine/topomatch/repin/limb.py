@@ -11,7 +11,7 @@ from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, pose_at
 from topomatch.deform.wrap import wrap_onto
-from topomatch.direct.details.finish import Details, with_details
+from topomatch.direct.details.finish import Details, fit_details
 from topomatch.direct.levels import cluster_graphs, on_graphs
 from topomatch.direct.presets import MIDDLE_NODES, PRESETS
 from topomatch.mesh.closest import closest_nearby, faces_near
@@ -66,13 +66,13 @@ def _refit(old: Fit, surfaces: Pair[Surface], chosen: Mask) -> tuple[Details, Pa
     """The new fit, and its blend weight at each vertex. Pairing a hand's fingers anew is tried first."""
     (a, b), at_pins = old.graphs, np.zeros(len(old.a.graph), bool)
     at_pins[a.pinned[chosen]] = True
-    details = with_details(old, surfaces, at_pins)
+    details = fit_details(old, surfaces, at_pins)
     if (norm(details.fit.a.points[a.pinned] - b.pins)[chosen] < MENDED).all():
         return details, Pair(*(np.minimum(4 * each, 1) for each in details.settled))
     fit = on_graphs(old, cluster_graphs(old.graphs, MIDDLE_NODES)).improve(PRESETS["standard"].middle)
     fit = on_graphs(fit, old.graphs).improve(FINE)
     shares = Pair(*(_share(before, after, chosen) for before, after in zip(old.poses, fit.poses, strict=True)))
-    return with_details(fit, surfaces, shares.a > 0), shares
+    return fit_details(fit, surfaces, shares.a > 0), shares
 
 
 def _share(old: Pose, new: Pose, chosen: Mask) -> Floats:

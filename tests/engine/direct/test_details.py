@@ -3,13 +3,17 @@
 import numpy as np
 import pytest
 import trimesh
+from scipy.spatial.transform import Rotation
 
 import topomatch
 from shapes import ball, from_trimesh, joined, sphere
 from topomatch import Attribute, Model, Settings
+from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
 from topomatch.deform.subdivide import subdivide_pose
+from topomatch.direct.details.faces import fit_faces
 from topomatch.evaluate.example import pose_figure
+from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
 
 BODY = pose_figure({})
@@ -70,6 +74,19 @@ def test_subdividing_lays_a_proxy_on_the_full_mesh_within_the_region_only():
     assert np.linalg.norm(pose.graph.points, axis=1) == pytest.approx(1, abs=2e-4)
     assert pose.points == pytest.approx(2 + pose.graph.points, abs=1e-6)
     assert (pose.graph.mesh.valence == 2).all()
+
+
+def test_a_face_whose_fit_has_slid_by_a_whole_feature_is_put_back():
+    """The bumps of a row start on their neighbours, where a soft fit alone would leave them."""
+    round_head = sphere(4)
+    x, y, z = round_head.vertices.T
+    bumps = np.cos(2 * np.pi * x / 0.3) * np.cos(2 * np.pi * y / 0.5) * np.exp(-(x**2 + y**2) / 0.25) * (z > 0)
+    head = round_head.with_vertices(round_head.vertices * (1 + 0.08 * bumps[:, None]))
+    graph, slide = vertex_graph(Frame.of(head).to_unit(head)), Rotation.from_rotvec([0, 0.3, 0])
+    start = Fit(*(pose_at(graph, turn.apply(graph.points)) for turn in (slide, slide.inv())))
+    fit, unsure = fit_faces(start, None)
+    assert np.linalg.norm(fit.a.points - graph.points, axis=1)[z > 0.9].max() < 0.01
+    assert not unsure.any()
 
 
 def striped(mesh, height):

@@ -5,7 +5,7 @@ import numpy as np
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
 from topomatch.direct.details import extremities
-from topomatch.direct.details.regions import Extremities
+from topomatch.direct.details.regions import HAND_LENGTH, Extremities
 from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
@@ -19,14 +19,13 @@ def test_a_new_fit_is_kept_only_where_the_whole_fit_gains(monkeypatch):
     """The left hand starts out of place and is put right. Every other crop is offered a fit that has slipped."""
     hand = BODY.vertices[:, 0] > 0.7
 
-    def offered(fit, crops, device):
-        slip = 0 if hand[crops[0].vertices].any() else 0.2
+    def offered(crops, device):
+        slip = 0 if hand[crops.a.vertices].any() else 0.2
         pairs = (crops, crops[::-1])
-        return Fit(
-            *(pose_at(a.graph, (GRAPH.points[a.vertices] - b.centre) * b.scale + slip) for a, b in pairs),
-        )
+        return Fit(*(pose_at(a.graph, (GRAPH.points[a.vertices] - b.centre) * b.scale + slip) for a, b in pairs))
 
-    monkeypatch.setattr(extremities, "_rematched", offered)
+    monkeypatch.setattr(extremities, "crop_fit", lambda fit, crops: crops)
+    monkeypatch.setattr(extremities, "_search_twists", offered)
     start = Fit(replace(TRUE, points=GRAPH.points + 0.005 * hand[:, None]), TRUE)
-    assert len(list(Extremities(start).cut(extremities.LENGTH, stoutness=(0, extremities.STOUTEST)))) > 2
-    assert np.abs(extremities.with_extremities_rematched(start, "cpu").a.points - GRAPH.points).max() < 1e-9
+    assert len(list(Extremities(start).cut(HAND_LENGTH))) > 2
+    assert np.abs(extremities.rematch_extremities(start, "cpu").a.points - GRAPH.points).max() < 1e-9

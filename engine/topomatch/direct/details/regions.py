@@ -15,10 +15,12 @@ from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, vertex_graph
 
-MOST = 6  # extremities of one mesh
-SHORTEST_LIMB = 0.3  # sqrt(area) from the middle of the body to a tip
-FEWEST_VERTICES = 60  # a smaller extremity has no detail to match
+HAND_LENGTH = 0.2  # sqrt(area) from the tip of a limb; a cut there falls just above a wrist or an ankle
+STOUTEST = 5.0  # area / length² of an extremity; a hand has 0.8, a foot 1.1, a head 2 to 4, and a piece of trunk more
+FEWEST_FACES = 120  # a smaller extremity has no detail to match
 MUTUAL = 0.7  # two crops do not show the same part if the fit pairs a smaller share of either with the other
+NODES = 400  # that stand for a crop while several starts are compared
+FINE_CROP = 1000  # vertices; a coarser head has no lids or lips, and a coarser hand seldom has separate fingers
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +58,14 @@ class Crop:
         return nearest_sources(self.graph.shortcuts, self.graph.border)[1]
 
 
-def cropped(fit: Fit, kept: Pair[Mask]) -> Pair[Crop]:
-    """With the pins that have both ends in them."""
+def crop_pair(fit: Fit, kept: Pair[Mask]) -> Pair[Crop]:
+    """The ``kept`` vertices of A and of B, with the pins that have both ends among them."""
     pins = kept.a[fit.a.graph.pinned] & kept.b[fit.b.graph.pinned]
     return Pair(*(Crop.of(graph, mask, pins) for graph, mask in zip(fit.graphs, kept, strict=True)))
 
 
-def fit_between(fit: Fit, crops: Pair[Crop]) -> Fit:
-    """What the fit between two vertex graphs does with their crops."""
+def crop_fit(fit: Fit, crops: Pair[Crop]) -> Fit:
+    """The fit between two vertex graphs, restricted to their crops and in the crops' coordinates."""
 
     def pose(side: int) -> Pose:
         (own, other), whole = crops.seen_from(side), fit.poses[side]
@@ -73,8 +75,8 @@ def fit_between(fit: Fit, crops: Pair[Crop]) -> Fit:
     return Fit(*map(pose, SIDES))
 
 
-def pasted(fit: Fit, crops: Pair[Crop], local: Fit, shares: Pair[Floats] | None = None) -> Fit:
-    """The fit with the ``local`` one between the crops in place of its own, or with each vertex's share of that."""
+def paste_fit(fit: Fit, crops: Pair[Crop], local: Fit, shares: Pair[Floats] | None = None) -> Fit:
+    """Write a ``local`` fit between the crops back into the whole one, blended by each crop vertex's share."""
 
     def pose(side: int) -> Pose:
         (own, other), whole, part = crops.seen_from(side), fit.poses[side], local.poses[side]
@@ -95,31 +97,31 @@ class Extremities:
         out_b = nearest_sources(fit.b.graph.paths(1.0 * fit.b.torn), fit.partners.a.nodes[[middle]])[1]
         self._reaches = Pair(out_a, out_b)
 
-    def cut(self, *lengths: float, stoutness: tuple[float, float]) -> Iterator[Pair[Mask]]:
-        """The vertices of each on A and on B, cut off at the first length from its tip that takes in no other.
+    def cut(self, *lengths: float, slimmest: float = 0, stoutest: float = STOUTEST) -> Iterator[Pair[Mask]]:
+        """The vertices of each extremity on A and on B, the farthest from the middle of the body first.
 
-        Its area over that length squared must be within ``stoutness``: a hand has 0.7, a foot 1.2 and a head 2.
+        Each is cut off at the first of the falling ``lengths`` from its tip at which it overlaps no earlier one.
+        Its area over that length squared must lie between ``slimmest`` and ``stoutest``.
         """
         (a, b), (out_a, out_b) = self._fit.graphs, self._reaches
         forward, backward = (side.nodes for side in self._fit.partners)
-        taken, peaks, count = np.zeros(len(a), bool), a.origins != Origin.INNER, 0
+        taken, peaks = np.zeros(len(a), bool), (a.origins != Origin.INNER) & (out_a > lengths[0])
         peaks[np.where(np.less(*out_a[a.edges.T]), *a.edges.T)] = False
         for tip in np.flatnonzero(peaks)[np.argsort(-out_a[peaks])]:
-            if taken[tip] or count == MOST or out_a[tip] < SHORTEST_LIMB:
+            if taken[tip]:
                 continue
             for length in lengths:
                 if not (taken & (kept := _beyond(a, out_a, out_a[tip] - length, np.array([tip])))).any():
                     break
             overlaps, taken = (taken & kept).any(), taken | kept
             across = kept[a.edges].sum(axis=1) == 1
-            if overlaps or not across.any() or not stoutness[0] < a.areas @ kept / length**2 <= stoutness[1]:
+            if overlaps or not across.any() or not slimmest < a.areas @ kept / length**2 <= stoutest:
                 continue
             theirs = _beyond(b, out_b, float(np.median(out_b[forward[a.edges[across]]])), forward[kept])
-            if np.average(kept[backward], weights=b.exposed * theirs) < MUTUAL:  # it has run on, as into the shoulders
+            if np.average(kept[backward], weights=b.exposed * theirs) < MUTUAL:  # B's part runs on, as into the trunk
                 theirs &= b.mesh.smooth(kept[backward] * 1.0, 3) > 0.5
             faces = min(kept[a.mesh.faces].all(axis=1).sum(), theirs[b.mesh.faces].all(axis=1).sum())
-            if faces > 2 * FEWEST_VERTICES and np.average(theirs[forward], weights=a.exposed * kept) > MUTUAL:
-                count += 1
+            if faces > FEWEST_FACES and np.average(theirs[forward], weights=a.exposed * kept) > MUTUAL:
                 yield Pair(kept, theirs)
 
 
