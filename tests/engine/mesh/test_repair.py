@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shapes import ball, is_sound, joined, sheet, sphere
-from topomatch.mesh.core import Mesh, Origin
+from topomatch.mesh.core import Frame, Mesh, Origin
+from topomatch.mesh.cracks import stitch_cracks
 from topomatch.mesh.cropping import crop_surface
 from topomatch.mesh.repair import prepare, prepare_cached
 
@@ -88,6 +89,18 @@ def test_a_shirt_is_set_aside_and_separate_limbs_are_fused():
     surface = prepare(joined(BALL, ball(0.7, [1.5, 0, 0])))
     assert surface.repairs == {"parts fused": 2}
     assert surface.frame.from_unit(surface.mesh).vertices[:, 0].max() == pytest.approx(2.2, abs=0.03)
+
+
+def test_rims_that_run_along_each_other_are_a_crack_and_rims_that_only_pass_are_not():
+    bowl, _ = BALL.part(BALL.face_centres[:, 2] < 0)
+
+    def cracks(shift):
+        """Between the bowl and a copy that is turned upside down."""
+        pair = joined(bowl, bowl.with_vertices(bowl.vertices * (1, -1, -1) + shift))
+        return stitch_cracks(Frame.of(pair).to_unit(pair))[1]
+
+    assert cracks((0, 0, 0.1)) == 1
+    assert cracks((0.5, 0, 0.1)) == 0
 
 
 def test_an_open_sheet_keeps_its_own_side():
