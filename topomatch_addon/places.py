@@ -16,6 +16,7 @@ PLACE = re.compile(r"near \(([^()]*)\)")
 NAMED_PLACE = re.compile(r"(?:near|at “(.*?)”) \(([-+.e\d]+, [-+.e\d]+, [-+.e\d]+)\)")
 TITLES = {
     "ambiguous": "May be flipped",
+    "swapped": "Limbs swapped",
     "unmatched": "No partner",
     "crowded": "Crowded",
     "strained": "Strained",

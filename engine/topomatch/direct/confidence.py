@@ -14,6 +14,7 @@ from topomatch.direct.levels import cluster_graphs
 from topomatch.direct.ranking import CLOSE_CALL, CLOSE_CALL_SLOPE, Ranking
 from topomatch.mesh.core import Origin
 from topomatch.mesh.graph import Graph
+from topomatch.parts.crossing import USUAL_CROSSING, crossed_shares
 from topomatch.result.doubts import Doubt
 
 PATCHES = 400  # on which each measure is averaged
@@ -34,7 +35,16 @@ def find_doubts(fit: Fit, ranking: Ranking, context: Context) -> list[Doubt]:
     patches = cluster_graphs(fit.graphs, PATCHES)
     misfits = [doubt for side in SIDES for doubt in _misfits(fit, side, patches[side])]
     strained = [] if context.clothed else _strains(fit, patches, score(ranking.answer.fit) > SUSPECT_SCORE)
-    return [*_rivalries(fit, ranking, context.settings.aligned), *misfits, *strained]
+    return [*_swaps(fit, patches), *_rivalries(fit, ranking, context.settings.aligned), *misfits, *strained]
+
+
+def _swaps(fit: Fit, patches: Pair[Graph]) -> Iterator[Doubt]:
+    """The limbs of A that land on the wrong side of B's trunk, as seen from the rest."""
+    own, other = patches
+    shares = crossed_shares(own, other, other.owner[fit.partners.a.nodes[own.members]])
+    if shares.mean() > USUAL_CROSSING:
+        for region in _regions(own, shares > shares.mean(), SMALLEST_REGION):
+            yield Doubt(0, "swapped", region[own.owner], region[own.owner][fit.partners.b.nodes])
 
 
 def _rivalries(fit: Fit, ranking: Ranking, aligned: bool) -> Iterator[Doubt]:

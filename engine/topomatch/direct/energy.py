@@ -10,15 +10,26 @@ from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import constraint_cost, uprightness
+from topomatch.parts.crossing import USUAL_CROSSING, crossed_shares
 
 RELIEF_COST = 0.1  # for each unit by which the relief of partners differs
+CROSSING_COST = 20.0  # shares of the energy for each share of crossed pairs; swapped limbs add a third or more
 UPRIGHT_BONUS = 0.08  # share of the energy; most meshes come standing the same way, so that wins near ties
 
 
 def energy(fit: Fit, aligned: bool) -> float:
-    """The sum of ``node_costs``, with what only the whole fit shows: missed pins, and its overall rotation."""
+    """The sum of ``node_costs``, with what only the whole fit shows: missed pins, its rotation, swapped limbs."""
     total = node_costs(fit).sum() + constraint_cost(fit, aligned)
-    return float(total * (1 - UPRIGHT_BONUS * uprightness(fit.a.turn)))
+    return float(total * (1 - UPRIGHT_BONUS * uprightness(fit.a.turn)) * (1 + CROSSING_COST * crossing(fit)))
+
+
+def crossing(fit: Fit) -> float:
+    """The share of the pairs of nodes that change places on the trunk, beyond what a right fit has.
+
+    Swapped legs lie as close to their partners as right ones, and only the hips pay for it.
+    """
+    shares = [crossed_shares(*fit.graphs.seen_from(side), fit.partners[side].nodes).mean() for side in SIDES]
+    return max(float(np.mean(shares)) - USUAL_CROSSING, 0)
 
 
 def node_costs(fit: Fit) -> Floats:

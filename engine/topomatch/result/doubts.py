@@ -14,6 +14,8 @@ MOST_NAMED = 3  # places in one warning
 WARNINGS = {
     "ambiguous": "Another answer fits about as well, so this one may be flipped or have limbs swapped, "
     "on {mesh} {places}. Check the colours there. If they are wrong, add a pin or try the next candidate.",
+    "swapped": "Limbs of {mesh} land on the wrong side of the other body, {places}. "
+    "Check the colours there. If they are wrong, pin a hand and a foot.",
     "unmatched": "A part of {mesh} has no good partner, {places}. "
     "If the other mesh has that part, pin it. If it has not, mask it out.",
     "crowded": "Too much of the other mesh lands on one part of {mesh}, {places}. Pin the parts that belong elsewhere.",

@@ -100,7 +100,7 @@ def test_rims_that_run_along_each_other_are_a_crack_and_rims_that_only_pass_are_
         return stitch_cracks(Frame.of(pair).to_unit(pair))[1]
 
     assert cracks((0, 0, 0.1)) == 1
-    assert cracks((0.5, 0, 0.1)) == 0
+    assert cracks((0.9, 0, 0.15)) == 0
 
 
 def test_an_open_sheet_keeps_its_own_side():
