@@ -27,7 +27,7 @@ from topomatch.parts.pairing import Pairing
 FINISH = Schedule(10, (0.003, 0.001), sliding=5, plastic=True)  # on the vertices; plastic, as fingers differ in girth
 LABEL_WEIGHT = 2.0  # the length of a digit's label at its tip, where a normal has one
 LABEL_TURN = 0.8 * np.pi  # radians between the labels of neighbours: nearly opposite, yet distinct for five digits
-LONG_DIGIT = 0.18  # sqrt(area) of the extremity; a hand has three digits this long, and a foot has none
+LONG_DIGIT = 0.165  # sqrt(area) of the extremity; a hand has three digits this long, and a foot has none
 STUB = 0.05  # sqrt(area) of the extremity; the least that shows of a finger that a scan has webbed to its neighbour
 
 Groups: TypeAlias = list[Pair[list[Mask]]]
