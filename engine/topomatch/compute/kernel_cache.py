@@ -21,6 +21,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
 from topomatch.compute.cache_folders import cache_folders, writable_folder
+from topomatch.compute.caching import cached_property
+from topomatch.compute.kernel_stamp import source_digest, stamp_of
 from topomatch.version import __version__
 
 WAIT_SECONDS = 120  # for another process that compiles the same kernel; after that it is taken to be stuck
@@ -31,9 +33,9 @@ class KernelCache(NullCache):
     """The cache of one of numba's dispatchers. The first process to miss a kernel compiles it, and the others wait."""
 
     def __init__(self, dispatcher: Any) -> None:
-        self._function, module = dispatcher.py_func, dispatcher.py_func.__globals__
-        self._source = Path(module["__file__"]).absolute()
-        self._stamp = hashlib.sha256(module["__loader__"].get_data(module["__file__"])).digest()
+        self._function = dispatcher.py_func
+        self._source = Path(self._function.__globals__["__file__"]).absolute()
+        source_digest(self._function)
         self._turn = ExitStack()  # holds the lock from a miss until the kernel is saved, or has failed to compile
         self._dispatcher, self._compile = dispatcher, dispatcher.compile
 
@@ -69,8 +71,13 @@ class KernelCache(NullCache):
         digest = hashlib.sha256(repr((self._function.__qualname__, key)).encode()).hexdigest()
         return f"{self._source.stem}.{self._function.__name__}-{digest[:16]}.nbc"
 
+    @cached_property
+    def _stamp(self) -> bytes:
+        """Made at the first load, when all that the kernel names is defined."""
+        return stamp_of(self._dispatcher)
+
     def _checksum(self, code: bytes) -> bytes:
-        """It covers the release and the source too, so that an outdated file counts as a damaged one."""
+        """It covers the release and the kernel's stamp too, so that an outdated file counts as a damaged one."""
         return hashlib.sha256(__version__.encode() + self._stamp + code).digest()
 
     def _read(self, name: str) -> bytes | None:

@@ -7,6 +7,7 @@ import numba
 from numba.extending import is_jitted
 
 from topomatch.compute.kernel_cache import KernelCache
+from topomatch.compute.kernel_stamp import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,4 +25,5 @@ def kernel(function: Function) -> Function:
 
 def inline_kernel(function: Function) -> Function:
     """A small part of kernels, which is pasted into them."""
+    source_digest(function)
     return cast(Function, numba.njit(inline="always")(function))

@@ -1,7 +1,7 @@
 """Explicit SIMD vectors for numba kernels. Numba vectorises only long loops by itself.
 
 An array is seen as C-contiguous rows of ``width`` numbers, and nothing checks the bounds. Vectors take ``+ - * /``
-with each other and with plain numbers. Numba's cache does not notice a change here: clear it after one.
+with each other and with plain numbers.
 """
 
 import operator
@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from topomatch.compute.kernel_stamp import source_digest
 
 Vector: TypeAlias = Any
 
@@ -30,6 +32,7 @@ class _Model(models.PrimitiveModel):
 
 
 def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
+    source_digest(typer)
     return intrinsic(prefer_literal=True)(typer)
 
 
