@@ -7,10 +7,11 @@ from scipy.sparse import diags
 
 from topomatch.compute.arrays import Floats, Ints, components, norm, sum_by
 from topomatch.compute.caching import cached_property
-from topomatch.deform.arap import diffuse, edge_covariances, nearest_rotations
+from topomatch.deform.arap import diffuse, edge_covariances
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import TINY_AREA
 from topomatch.mesh.laplace import Factors, factorise, laplacian
+from topomatch.mesh.rotations import nearest_rotations
 
 WEIGHTS = (0.1, 5.0)  # the range of cotangent weights: a quad's diagonal has none, yet must resist shear
 CELL = 0.5  # share of the smoothing length; gradients are solved for on cells of this size

@@ -6,19 +6,12 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, norm, rotate, sum_by
 from topomatch.compute.caching import cached_property
-from topomatch.deform.arap import (
-    best_rotations,
-    diffuse,
-    edge_gaps,
-    local_global_step,
-    nearest_rotations,
-    rigidities,
-    transform_spans,
-)
+from topomatch.deform.arap import best_rotations, diffuse, edge_gaps, local_global_step, rigidities, transform_spans
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph
 from topomatch.mesh.nearest import nearest
+from topomatch.mesh.rotations import nearest_rotations
 
 TORN_GAP = 0.08  # sqrt(area); an edge this far from its rigid place counts as torn
 OPEN_EDGE = 0.025  # sqrt(area); an edge that grows by less is only stretched skin

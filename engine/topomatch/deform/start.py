@@ -7,10 +7,10 @@ import numpy as np
 from topomatch.associate.patches import Association, gaussian_falloff
 from topomatch.compute.arrays import Floats, dot, rotate
 from topomatch.compute.threads import in_parallel
-from topomatch.deform.arap import nearest_rotations
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, regrow, relax
 from topomatch.mesh.graph import Graph
+from topomatch.mesh.rotations import nearest_rotations
 
 SHARPNESS = 3  # each patch's row of the plan is raised to this power, which concentrates it on the best partners
 HALF_TRUST_SCATTER = 0.05  # sqrt(area); a patch whose partners scatter this widely counts half

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Mask, dot, norm
-from topomatch.deform.arap import nearest_rotations
 from topomatch.deform.pose import Pose, with_updated_rigidity
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.resample import split_edges
+from topomatch.mesh.rotations import nearest_rotations
 
 # Lengths are in sqrt(area) of a region, which is about 40 cm for a head.
 TOLERANCE = 0.0012  # an edge whose middle lies farther from the full mesh is halved

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from topomatch.compute.arrays import Floats, Ints
 from topomatch.compute.pair import Pair
+from topomatch.mesh.rotations import nearest_rotations
 from topomatch.parts.layout import FEWEST_PARTS, Layout, Part
 
 # A pairing's merit is a gain for each pair, less these costs.
@@ -71,8 +72,7 @@ def _pair_layouts(layouts: Pair[Layout], pinned: Pair[Ints]) -> list[Pairing]:
         for _ in range(3):
             pairs = np.column_stack(linear_sum_assignment(table, maximize=True))
             pairs = pairs[table[tuple(pairs.T)] > 0]
-            left, _, right = np.linalg.svd(moments[tuple(pairs.T)].sum(axis=0))
-            rotation = left * (1, 1, np.linalg.det(left @ right)) @ right
+            rotation = nearest_rotations(moments[tuple(pairs.T)].sum(axis=0)[None])[0]
             table = gains_under(rotation[None])[0]
         if len(pairs) >= FEWEST_PARTS and pairs.tobytes() not in found:
             merit = table[tuple(pairs.T)].sum() - sum(_unpaired_costs(layout).sum() for layout in layouts)

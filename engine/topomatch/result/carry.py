@@ -3,8 +3,9 @@
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, norm, rotate
-from topomatch.deform.arap import diffuse, edge_covariances, nearest_rotations
+from topomatch.deform.arap import diffuse, edge_covariances
 from topomatch.mesh.closest import closest_points
+from topomatch.mesh.rotations import nearest_rotations
 from topomatch.result.template import Skin
 
 RINGS = 3

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from shapes import sheet
-from topomatch.deform.arap import nearest_rotations, solve_positions
+from topomatch.deform.arap import solve_positions
 from topomatch.deform.pose import Pose, regrow, relax
 from topomatch.mesh.graph import vertex_graph
 
@@ -11,12 +11,6 @@ from topomatch.mesh.graph import vertex_graph
 def at_rest(mesh):
     graph = vertex_graph(mesh)
     return Pose(graph, graph.points, np.tile(np.eye(3), (len(graph), 1, 1)), np.ones(len(graph.edges)))
-
-
-@pytest.mark.parametrize("stretch", [(1, 1, 1), (3, 1, 0), (2, 1, -0.5)])
-def test_nearest_rotations_undo_a_stretch(stretch):
-    turns = np.r_[Rotation.random(50, 1).as_matrix(), Rotation.create_group("O").as_matrix()]
-    assert nearest_rotations(turns * stretch) == pytest.approx(turns, abs=1e-6)
 
 
 def test_positions_agree_with_dense_least_squares():

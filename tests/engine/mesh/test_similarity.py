@@ -2,10 +2,17 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from topomatch.mesh.rotations import nearest_rotations
 from topomatch.mesh.similarity import fit_similarity
 
 REST = np.random.default_rng(0).normal(size=(8, 3))
 QUARTER = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
+
+
+@pytest.mark.parametrize("stretch", [(1, 1, 1), (3, 1, 0), (2, 1, -0.5)])
+def test_nearest_rotations_undo_a_stretch(stretch):
+    turns = np.r_[Rotation.random(50, 1).as_matrix(), Rotation.create_group("O").as_matrix()]
+    assert nearest_rotations(turns * stretch) == pytest.approx(turns, abs=1e-6)
 
 
 def test_a_known_similarity_is_recovered_from_the_points_that_count():

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import diags
 
 from topomatch.compute.arrays import Floats, Mask, dot, norm, rotate, unit
-from topomatch.deform.arap import nearest_rotations
 from topomatch.mesh.laplace import factorise
+from topomatch.mesh.rotations import nearest_rotations
 from topomatch.result.carry import local_similarities
 from topomatch.transfer.outfit.clearance import Wearer, lift_clear
 from topomatch.transfer.outfit.stiff import GRIP, Freedom, firm_nodes, means, rigid_nodes, things_of

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask, norm, unit
-from topomatch.deform.arap import nearest_rotations
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
+from topomatch.mesh.rotations import nearest_rotations
 from topomatch.mesh.symmetry import Mirror, find_mirror
 from topomatch.transfer.rig.skinned import SYMMETRIC_SHARE, SkinnedMesh
 

@@ -8,11 +8,12 @@ from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, members_of, norm, sum_by
 from topomatch.deform.affine import edge_spans, elastic_weights
-from topomatch.deform.arap import nearest_rotations, transform_spans
+from topomatch.deform.arap import transform_spans
 from topomatch.deform.space import Handles
 from topomatch.mesh.graph import TINY_AREA
 from topomatch.mesh.holes import fair
 from topomatch.mesh.laplace import divergence, factorise, laplacian
+from topomatch.mesh.rotations import nearest_rotations
 from topomatch.mesh.similarity import fit_similarity
 from topomatch.transfer.wrap.anatomy import Anatomy
 from topomatch.transfer.wrap.eyeballs import LID_REACH
