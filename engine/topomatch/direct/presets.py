@@ -10,8 +10,6 @@ COARSE_NODES, MIDDLE_NODES = 1000, 2500  # of the graphs that are searched, and 
 START_REACH = 0.3  # sqrt(area); how far an association looks for partners at first, after turning A
 # The short fit that each candidate gets. It is plastic, so that limbs of unlike thickness can meet.
 TRIAL = Schedule(8, (0.015, 0.005), plastic=True)
-# A stiff fit that undoes the plastic growth. Between unlike shapes it would drag parts onto their neighbours.
-SETTLE = Schedule(20, (0.03, 0.01), sliding=10)
 
 
 @dataclass(frozen=True)
@@ -45,29 +43,27 @@ class Preset:
     patches: int  # of the finest level of a search
     candidates: int  # associations of each search that are fitted
     pairings: int  # of the parts, that are fitted if the shapes are not near-isometric
-    restarts: bool  # search once more, with geodesics that avoid the best fit's tears
-    twists: int  # how many of the LIMB_STARTS are tried
-    edit_rounds: int  # of cutting and associating again
+    edit_rounds: int  # of cutting
     middle: Schedule  # refinement on MIDDLE_NODES nodes
     fine: Schedule  # and on the vertices
     wraps: int  # rounds that lay the template on each mesh
-    details: bool  # use the relief, match the extremities on their own, and try several cuts of a handle
+    details: bool  # restart, use the relief, match the extremities on their own, and try several cuts of a handle
     nodes: int = COARSE_NODES  # of the graphs that are searched
     crop_rounds: int = 1  # of further crops for a part whose place is in doubt
     reruns: tuple["Preset", ...] = ()  # further runs, of which the best is kept
 
 
 _DRAFT = Preset(
-    searches=2, poor_score=0.037, rotation_sets=3, patches=160, candidates=2, pairings=3, restarts=False, twists=0,
+    searches=2, poor_score=0.037, rotation_sets=3, patches=160, candidates=2, pairings=3,
     edit_rounds=1, middle=Schedule(4, (0.01, 0.005), 20), fine=Schedule(2, (0.005, 0.003), 20), wraps=4, details=False,
 )  # fmt: skip
 _STANDARD = Preset(
-    searches=2, poor_score=GOOD_SCORE, rotation_sets=3, patches=192, candidates=3, pairings=6, restarts=True, twists=2,
+    searches=2, poor_score=GOOD_SCORE, rotation_sets=3, patches=192, candidates=3, pairings=6,
     edit_rounds=2, middle=Schedule(25, (0.02, 0.004), 40), fine=Schedule(16, (0.007, 0.001), 40), wraps=8, details=True,
 )  # fmt: skip
 # Another seed seldom gives another answer. Another graph does, since tears and cuts then fall elsewhere.
 _THOROUGH = replace(
-    _STANDARD, searches=6, rotation_sets=6, patches=320, candidates=5, pairings=12, twists=4, edit_rounds=3,
+    _STANDARD, searches=6, rotation_sets=6, patches=320, candidates=5, pairings=12, edit_rounds=3,
     crop_rounds=4, reruns=tuple(replace(_STANDARD, nodes=nodes) for nodes in (COARSE_NODES, 1300, 1600, 1900)),
 )  # fmt: skip
 PRESETS = {"draft": _DRAFT, "standard": _STANDARD, "thorough": _THOROUGH}

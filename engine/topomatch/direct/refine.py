@@ -12,7 +12,7 @@ from topomatch.direct.details.extremities import rematch_extremities
 from topomatch.direct.diagnosis import hides_surface
 from topomatch.direct.levels import cluster_graphs, coarse_relief, on_graphs, on_same_nodes
 from topomatch.direct.pool import Pool, Proposer
-from topomatch.direct.presets import MIDDLE_NODES, SETTLE, TRIAL
+from topomatch.direct.presets import MIDDLE_NODES, TRIAL
 from topomatch.direct.proposers import FROM_ONE_FIT
 from topomatch.direct.ranking import APART, Answer
 from topomatch.direct.reruns import Run
@@ -39,14 +39,11 @@ def fuse_by_relief(answer: Answer, context: Context) -> Fit:
 def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fit:
     """The fit between the two vertex graphs. The surfaces no longer grow, since that lets the map slip.
 
-    With ``details`` the relief joins in, limbs are turned to where it agrees, and extremities are matched anew.
+    With ``details`` the relief joins in, the proposers have their turn, and extremities are matched anew.
     """
-    preset, alike = context.preset, score(fit) < NEAR_ISOMETRIC
-    glued = details and not context.clothed and hides_surface(fit)
+    preset, glued = context.preset, details and not context.clothed and hides_surface(fit)
     if details:
         fit, graphs = _search_with_relief(fit, graphs, FROM_ONE_FIT, context), Pair(*map(with_relief, graphs))
-    if alike:
-        fit = fit.improve(replace(SETTLE, glued=glued))
     fit = on_graphs(fit, cluster_graphs(graphs, MIDDLE_NODES)).improve(replace(preset.middle, glued=glued))
     fit = on_graphs(fit, graphs)
     if details:

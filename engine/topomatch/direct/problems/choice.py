@@ -11,7 +11,7 @@ from topomatch.direct.diagnosis import are_unlike
 from topomatch.direct.levels import cluster_graphs
 from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.problems.resized import Resizer
-from topomatch.direct.proposers import FROM_SCRATCH, restart
+from topomatch.direct.proposers import FROM_SCRATCH
 from topomatch.direct.ranking import Answer, Ranking, rank_answers
 from topomatch.direct.search import search
 from topomatch.mesh.graph import Graph
@@ -45,4 +45,4 @@ class Problems:
         if not (overlap := self._overlap):
             return FROM_SCRATCH
         start = Proposer("overlap", lambda pool: [Fit(*map(transfer_pose, overlap.poses, pool.graphs))])
-        return start, Proposer("restart", restart.propose)
+        return start, *FROM_SCRATCH[-2:]

@@ -7,7 +7,7 @@ import numpy as np
 
 from topomatch.associate.problem import KernelScale
 from topomatch.associate.search import Search
-from topomatch.compute.arrays import Floats, Ints, components
+from topomatch.compute.arrays import Ints, components
 from topomatch.deform.arap import diffuse
 from topomatch.deform.fit import Fit, Partners
 from topomatch.deform.pose import TORN_GAP, Pose
@@ -21,10 +21,17 @@ MISFIT_RINGS = 6  # over which the misfit is smoothed to find them
 
 
 def propose(pool: Pool) -> list[Fit]:
+    preset = pool.context.preset
+    return restart(pool, CREASE_DETOUR) if preset.details and (is_poor(pool.best, preset) or pool.best.is_glued) else []
+
+
+def restart(pool: Pool, crease_detour: float) -> list[Fit]:
     (a, b), preset, fits = pool.graphs, pool.context.preset, pool.fits
-    if not (preset.restarts and (is_poor(pool.best, preset) or pool.best.is_glued)):
-        return []
-    transport = Search(a, b, (_detours(pool.best.a), _detours(pool.best.b)), preset.patches, pool.context.device)
+    of_a, of_b = (
+        crease_detour * pose.graph.creases**2 + TEAR_DETOUR * np.clip(pose.gaps / TORN_GAP - 0.5, 0, 1)
+        for pose in pool.best.poses
+    )
+    transport = Search(a, b, (of_a, of_b), preset.patches, pool.context.device)
     starts = [(fit.partners.a.nodes, fit.partners.b.nodes) for fit in fits[: preset.candidates]]
     starts += [
         (_sure_partners(fit.a, fit.partners.a, share), _sure_partners(fit.b, fit.partners.b, share))
@@ -41,7 +48,3 @@ def _sure_partners(pose: Pose, partners: Partners, share: float) -> Ints:
     good, edges = misfit <= np.quantile(misfit, 1 - share), pose.graph.edges
     parts = components(len(good), edges[good[edges].all(axis=1) & ~pose.torn])
     return np.where(parts == np.bincount(parts).argmax(), partners.nodes, -1)
-
-
-def _detours(pose: Pose) -> Floats:
-    return CREASE_DETOUR * pose.graph.creases**2 + TEAR_DETOUR * np.clip(pose.gaps / TORN_GAP - 0.5, 0, 1)

@@ -10,6 +10,4 @@ from topomatch.direct.proposers.rotations import associate
 
 
 def propose(pool: Pool) -> list[Fit]:
-    if pool.context.settings.aligned or uprightness(pool.best.a.turn) == 1:
-        return []
-    return associate(pool, SEARCH_VARIANTS[1], np.eye(3)[None])
+    return associate(pool, SEARCH_VARIANTS[1], np.eye(3)[None]) if uprightness(pool.best.a.turn) < 1 else []
