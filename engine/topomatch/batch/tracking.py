@@ -19,7 +19,7 @@ from topomatch.direct.levels import cluster_graphs
 from topomatch.direct.pool import Pool
 from topomatch.direct.presets import COARSE_NODES, TRIAL
 from topomatch.direct.problems.cut import cut_bridges
-from topomatch.direct.proposers import FROM_SCRATCH
+from topomatch.direct.proposers import PROPOSERS
 from topomatch.direct.refine import refine
 from topomatch.direct.search import search
 from topomatch.mesh.core import Frame, Mesh
@@ -80,7 +80,7 @@ def make_template(source: Mesh, others: list[Mesh], size: float, is_base: bool, 
     template = _graph(surface, 1)
     for other in others if settings.topology else ():
         graphs = Pair(template, repair_frame(other, size).fine)
-        coarse = search(Pool(cluster_graphs(graphs), context), FROM_SCRATCH).best
+        coarse = search(Pool(cluster_graphs(graphs), context), PROPOSERS).best
         editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not context.preset.details)
         template = cut_bridges(coarse, graphs, context.preset, editor)[1].a
     return SharedTemplate(
@@ -119,11 +119,11 @@ class FrameFitter:
     def _fit_frame(self, frame: RepairedFrame) -> Fit:
         context = Context(self._settings)
         if self._last is None:
-            return search(Pool(Pair(self._coarse, frame.coarse), context), FROM_SCRATCH).best.improve(SETTLE)
+            return search(Pool(Pair(self._coarse, frame.coarse), context), PROPOSERS).best.improve(SETTLE)
         warm = Fit(self._last, _inverse(self._last, frame.coarse)).improve(TRIAL).improve(SETTLE)
         if score(warm) < LOST * self._score:
             return warm
-        found = search(Pool.of(warm, context), FROM_SCRATCH).best.improve(SETTLE)
+        found = search(Pool.of(warm, context), PROPOSERS).best.improve(SETTLE)
         return found if score(found) < SWITCH * score(warm) else warm
 
 

@@ -8,7 +8,6 @@ from topomatch.deform.pose import Pose
 from topomatch.direct.energy import node_costs
 
 SAME = 0.03  # sqrt(area); two fits that put a node this near together agree on it
-LEAST_GAIN = 2e-5  # by which a region must lower the energy
 
 
 def take_better_regions(fit: Fit, other: Fit) -> Fit | None:
@@ -25,7 +24,7 @@ def take_better_regions(fit: Fit, other: Fit) -> Fit | None:
     links = np.concatenate(ties)
     regions = components(len(differs), links[differs[links[:, 0]] & differs[links[:, 1]]])
     gains = node_costs(fit) - node_costs(other)
-    taken = differs & (np.bincount(regions, gains)[regions] > LEAST_GAIN)
+    taken = differs & (np.bincount(regions, gains)[regions] > 0)
     return (
         Fit(_mix_poses(fit.a, other.a, taken[:count]), _mix_poses(fit.b, other.b, taken[count:]))
         if taken.any()

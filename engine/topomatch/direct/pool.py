@@ -45,7 +45,11 @@ class Pool:
 
 
 class Proposer(NamedTuple):
-    """``propose`` gives rough fits between the pool's graphs, or none if it has nothing to add."""
+    """``propose`` gives rough fits between the pool's graphs, or none if it has nothing to add.
+
+    One that searches ``from_scratch`` may put A anywhere on B, so it is left out once a part's place is settled.
+    """
 
     name: str
     propose: Callable[[Pool], list[Fit]]
+    from_scratch: bool = False

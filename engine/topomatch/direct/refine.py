@@ -1,6 +1,5 @@
 """Refine a coarse fit: search round it with the relief in the energy, then go level by level down to the vertices."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from topomatch.compute.arrays import norm
@@ -13,10 +12,9 @@ from topomatch.direct.diagnosis import hides_surface
 from topomatch.direct.levels import cluster_graphs, coarse_relief, on_graphs, on_same_nodes
 from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import MIDDLE_NODES, TRIAL
-from topomatch.direct.proposers import FROM_ONE_FIT
 from topomatch.direct.ranking import APART, Answer
 from topomatch.direct.reruns import Run
-from topomatch.direct.search import DONORS, search
+from topomatch.direct.search import search
 from topomatch.mesh.graph import Graph, with_relief
 from topomatch.mesh.repair import Surface
 from topomatch.result.template import choose_source
@@ -29,21 +27,23 @@ AGREEING = 0.2  # a runner-up is of the same answer if it puts less than this sh
 def fuse_by_relief(answer: Answer, context: Context) -> Fit:
     """The answer's fit, with the regions in which a runner-up of the same answer agrees better in relief."""
     fit, areas = answer.fit, answer.fit.a.graph.areas
-    near = [x for x in answer.runners_up if areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING][:DONORS]
+    near = [x for x in answer.runners_up if areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING]
     if not (near and context.preset.details):
         return fit
-    again = Proposer("relief", lambda pool: [on_same_nodes(other, pool.graphs) for other in near])
-    return on_same_nodes(_search_with_relief(fit, answer.graphs, [again], context), fit.graphs)
+    graphs = coarse_relief(fit.graphs, answer.graphs)
+    again = Proposer("relief", lambda _: [on_same_nodes(other, graphs) for other in near])
+    return on_same_nodes(search(Pool.of(on_same_nodes(fit, graphs).improve(TRIAL), context), [again]).best, fit.graphs)
 
 
 def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fit:
     """The fit between the two vertex graphs. The surfaces no longer grow, since that lets the map slip.
 
-    With ``details`` the relief joins in, the proposers have their turn, and extremities are matched anew.
+    With ``details`` the relief joins in, and extremities are matched anew.
     """
     preset, glued = context.preset, details and not context.clothed and hides_surface(fit)
     if details:
-        fit, graphs = _search_with_relief(fit, graphs, FROM_ONE_FIT, context), Pair(*map(with_relief, graphs))
+        fit = on_same_nodes(fit, coarse_relief(fit.graphs, graphs)).improve(TRIAL)
+        graphs = Pair(*map(with_relief, graphs))
     fit = on_graphs(fit, cluster_graphs(graphs, MIDDLE_NODES)).improve(replace(preset.middle, glued=glued))
     fit = on_graphs(fit, graphs)
     if details:
@@ -60,8 +60,3 @@ def polish(run: Run, surfaces: Pair[Surface]) -> Fit:
     if settings.quality == "thorough" and score(run.ranking.answers[0].fit) < NEAR_ISOMETRIC:
         fit = fit.improve(LONG_REFINEMENT)
     return fit
-
-
-def _search_with_relief(fit: Fit, fine: Pair[Graph], proposers: Sequence[Proposer], context: Context) -> Fit:
-    start = on_same_nodes(fit, coarse_relief(fit.graphs, fine)).improve(TRIAL)
-    return search(Pool.of(start, context), proposers).best

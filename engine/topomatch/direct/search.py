@@ -5,20 +5,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from topomatch.compute.threads import in_parallel
-from topomatch.deform.fit import Schedule
 from topomatch.direct.energy import energy
 from topomatch.direct.fusion import take_better_regions
 from topomatch.direct.pool import Pool, Proposal, Proposer
 from topomatch.direct.presets import TRIAL
 
-DONORS = 8  # runners-up that the best fit may take regions from
-HEAL = Schedule(2, (0.006, 0.005), plastic=True)  # smooths the borders of those regions
-
 
 def search(pool: Pool, proposers: Sequence[Proposer], advance: Callable[[float], None] = lambda _: None) -> Pool:
     """The pool with the proposers' fits added. ``advance`` is told the share of them that has run."""
     tallies, winners = pool.context.tallies, set[str]()
-    for done, (name, propose) in enumerate(proposers, 1):
+    for done, (name, propose, _) in enumerate(proposers, 1):
         began = time.perf_counter()
         if starts := propose(pool):
             fits = in_parallel(lambda start: start.improve(TRIAL), starts)
@@ -35,9 +31,9 @@ def search(pool: Pool, proposers: Sequence[Proposer], advance: Callable[[float],
 def _fuse(pool: Pool) -> tuple[Pool, set[str]]:
     """The pool whose best fit has taken each region that a runner-up fits better, and the proposers of those."""
     (best, *others), aligned, donors = pool.proposals, pool.context.settings.aligned, set()
-    for fit, proposer in others[:DONORS]:
+    for fit, proposer in others:
         child = take_better_regions(best.fit, fit)
-        if child and energy(child := child.improve(HEAL), aligned) < energy(best.fit, aligned):
+        if child and energy(child, aligned) < energy(best.fit, aligned):
             best = Proposal(child, best.proposer)
             donors.add(proposer)
     return replace(pool, proposals=(best, *others)), donors

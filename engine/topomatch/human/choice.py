@@ -14,7 +14,7 @@ from topomatch.direct.context import Context
 from topomatch.direct.details.finish import COMPACT, compactness
 from topomatch.direct.levels import cluster_graphs
 from topomatch.direct.pool import Pool
-from topomatch.direct.proposers import FROM_SCRATCH
+from topomatch.direct.proposers import PROPOSERS
 from topomatch.direct.search import search
 from topomatch.errors import TopoMatchError, name_mesh_errors
 from topomatch.files.indices import IndicesLike, load_mask
@@ -92,7 +92,7 @@ def _nearest_build(average: Surface, surface: Surface, settings: Settings) -> st
     """The build whose edge lengths best agree with those of the average body after a quick fit to the mesh."""
     graphs = cluster_graphs(Pair(*(vertex_graph(each.mesh, each.origins) for each in (average, surface))))
     quick = Settings(quality="draft", device=settings.device, seed=settings.seed, aligned=settings.aligned)
-    fit = search(Pool(graphs, Context(quick)), [each for each in FROM_SCRATCH if each.name != "variants"]).best
+    fit = search(Pool(graphs, Context(quick)), [each for each in PROPOSERS if each.name != "variants"]).best
     if score(fit) > PERSON_SCORE:
         return "average"
     graph, body = graphs.a, base_mesh().vertices_of("body")

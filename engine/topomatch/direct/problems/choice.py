@@ -11,7 +11,7 @@ from topomatch.direct.diagnosis import are_unlike
 from topomatch.direct.levels import cluster_graphs
 from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.problems.resized import Resizer
-from topomatch.direct.proposers import FROM_SCRATCH
+from topomatch.direct.proposers import PROPOSERS
 from topomatch.direct.ranking import Answer, Ranking, rank_answers
 from topomatch.direct.search import search
 from topomatch.mesh.graph import Graph
@@ -43,6 +43,6 @@ class Problems:
 
     def _proposers(self) -> tuple[Proposer, ...]:
         if not (overlap := self._overlap):
-            return FROM_SCRATCH
+            return PROPOSERS
         start = Proposer("overlap", lambda pool: [Fit(*map(transfer_pose, overlap.poses, pool.graphs))])
-        return start, *FROM_SCRATCH[-2:]
+        return start, *(each for each in PROPOSERS if not each.from_scratch)

@@ -1,14 +1,11 @@
-"""Restart with no path across a crease: a limb that was taken for the skin it is glued to has no tear to avoid."""
+"""Restart with each crease taken for a tear: a limb that was fitted to the skin it is glued to has not torn yet."""
 
 from topomatch.deform.fit import Fit
-from topomatch.direct.diagnosis import hides_surface
 from topomatch.direct.pool import Pool
 from topomatch.direct.proposers.restart import restart
 
-CREASE_WALL = 2.0  # sqrt(area) added to a path across a crease
-
 
 def propose(pool: Pool) -> list[Fit]:
-    """Clothes are full of creases. A chosen candidate, and a pairing of parts, are not to be searched away."""
-    stays = pool.context.clothed or pool.context.settings.candidate or pool.graphs.a.true_points is not None
-    return restart(pool, CREASE_WALL) if hides_surface(pool.best) and not stays else []
+    """Not on clothes, whose creases are no contacts."""
+    context = pool.context
+    return restart(pool, creases=True) if context.preset.details and pool.best.is_glued and not context.clothed else []

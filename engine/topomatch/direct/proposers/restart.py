@@ -15,20 +15,20 @@ from topomatch.deform.start import first_fit
 from topomatch.direct.diagnosis import is_poor
 from topomatch.direct.pool import Pool
 
-TEAR_DETOUR, CREASE_DETOUR = 0.6, 0.05  # sqrt(area) added to a path across a tear, and across a crease that holds
+TEAR_DETOUR = 0.6  # sqrt(area) added to a path across a tear; about the length of an arm
 OPEN_SHARES = (0.15, 0.3, 0.5)  # the worst-fitting shares of a fit that are associated afresh
 MISFIT_RINGS = 6  # over which the misfit is smoothed to find them
 
 
 def propose(pool: Pool) -> list[Fit]:
     preset = pool.context.preset
-    return restart(pool, CREASE_DETOUR) if preset.details and (is_poor(pool.best, preset) or pool.best.is_glued) else []
+    return restart(pool) if preset.details and (is_poor(pool.best, preset) or pool.best.is_glued) else []
 
 
-def restart(pool: Pool, crease_detour: float) -> list[Fit]:
+def restart(pool: Pool, creases: bool = False) -> list[Fit]:
     (a, b), preset, fits = pool.graphs, pool.context.preset, pool.fits
     of_a, of_b = (
-        crease_detour * pose.graph.creases**2 + TEAR_DETOUR * np.clip(pose.gaps / TORN_GAP - 0.5, 0, 1)
+        TEAR_DETOUR * (np.clip(pose.gaps / TORN_GAP - 0.5, 0, 1) + creases * pose.graph.creases)
         for pose in pool.best.poses
     )
     transport = Search(a, b, (of_a, of_b), preset.patches, pool.context.device)
