@@ -10,14 +10,14 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, rotate
 from topomatch.compute.pair import Pair
-from topomatch.deform.fit import Fit, Schedule
+from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, pose_at, resample_pose, with_updated_rigidity
 from topomatch.deform.score import GOOD_SCORE, UNRELATED, score
 from topomatch.deform.wrap import wrap_onto
 from topomatch.direct.context import Context
 from topomatch.direct.levels import cluster_graphs
 from topomatch.direct.pool import Pool
-from topomatch.direct.presets import COARSE_NODES, TRIAL
+from topomatch.direct.presets import COARSE_NODES, SETTLE, TRIAL
 from topomatch.direct.problems.cut import cut_bridges
 from topomatch.direct.proposers import PROPOSERS
 from topomatch.direct.refine import refine
@@ -32,7 +32,6 @@ from topomatch.topology.bridges import with_contact_creases
 from topomatch.topology.editor import Editor
 from topomatch.transfer.wrap import lay_on_target
 
-SETTLE = Schedule(20, (0.03, 0.01), sliding=10)  # undoes the growth of a plastic fit, which would add up over frames
 LOST = 1.08  # a warm start whose score is this many times the last frame's is checked against a search
 SWITCH = 0.97  # the search's fit replaces the warm start only if its score is below this share of the warm one
 BAD = 1.4  # a frame is flagged if its score is this many times the last good frame's

@@ -10,6 +10,8 @@ COARSE_NODES, MIDDLE_NODES = 1000, 2500  # of the graphs that are searched, and 
 START_REACH = 0.3  # sqrt(area); how far an association looks for partners at first, after turning A
 # The short fit that each candidate gets. It is plastic, so that limbs of unlike thickness can meet.
 TRIAL = Schedule(8, (0.015, 0.005), plastic=True)
+# A stiff fit that may slide. It lays a part on the whole, and undoes growth that would add up over a sequence.
+SETTLE = Schedule(20, (0.03, 0.01), sliding=10)
 
 
 @dataclass(frozen=True)

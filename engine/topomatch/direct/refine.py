@@ -16,8 +16,6 @@ from topomatch.direct.ranking import APART, Answer
 from topomatch.direct.reruns import Run
 from topomatch.direct.search import search
 from topomatch.mesh.graph import Graph, with_relief
-from topomatch.mesh.repair import Surface
-from topomatch.result.template import choose_source
 from topomatch.topology.editor import REFIT
 
 LONG_REFINEMENT = Schedule(60, (0.02, 0.001), sliding=40)  # ends ``thorough``, between near-isometric shapes only
@@ -51,12 +49,7 @@ def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fi
     return fit.improve(replace(preset.fine, glued=glued))
 
 
-def polish(run: Run, surfaces: Pair[Surface]) -> Fit:
-    """The best run's fit, with a tangled template rebuilt, and the long refinement of ``thorough``."""
-    fit, settings = run.fit, run.context.settings
-    source = choose_source(fit, settings.template)
-    if settings.topology and not surfaces[source].is_fused:  # which was a rebuild already
-        fit = run.editor.rebuild_if_tangled(fit, source)
-    if settings.quality == "thorough" and score(run.ranking.answers[0].fit) < NEAR_ISOMETRIC:
-        fit = fit.improve(LONG_REFINEMENT)
-    return fit
+def polish(run: Run) -> Fit:
+    """The best run's fit, after the long refinement of ``thorough``."""
+    alike = score(run.ranking.answers[0].fit) < NEAR_ISOMETRIC
+    return run.fit.improve(LONG_REFINEMENT) if alike and run.context.settings.quality == "thorough" else run.fit

@@ -31,7 +31,7 @@ def solve(
     context = Context(settings, clothed=any(surface.is_fused for surface in surfaces))
     run = best_run(partial(_run, Problems(graphs, overlap), tracker), context, (tracker.fraction, 0.9))
     with tracker.stage("Mapping", 1.0):
-        fit = polish(run, surfaces)
+        fit = polish(run)
         details = fit_details(fit, surfaces) if context.preset.details else Details.none(fit)
         doubts = find_doubts(details.fit, run.ranking, context) + details.doubts
         return make_solution(run, details, doubts, surfaces, thin_cuts)

@@ -16,18 +16,17 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import Graph, cluster_graph
 from topomatch.silhouette.cpu import CpuSilhouettes
 from topomatch.topology.bridges import TINY_LOOP, Bridge, false_handles, seams, thin_handles
-from topomatch.topology.surgery import cut, rebuild_open
+from topomatch.topology.surgery import cut
 
 REFIT = Schedule(2, (0.005, 0.003), sliding=20)
 MOST_TRIES = 12  # for each kind of bridge on each mesh
 SAME_PLACE = 0.02  # sqrt(area); a bridge this near to a refused one counts as the same, and is not tried again
 # The relative worsening that each kind of edit may bring. Cutting a false handle is right even where no silhouette
-# shows a gain. Rebuilding blurs detail, so it must bring a clear gain.
-ALLOWANCES = {"handle": 0.1, "seam": 0.0, "rebuild": -0.1}
+# shows a gain.
+ALLOWANCES = {"handle": 0.1, "seam": 0.0}
 RETRIAL, RETRIAL_NODES = Schedule(30, (0.1, 0.01), sliding=30), 1500
 SECOND_CHOICE = 0.01  # another cut replaces the likeliest only if its score is better by this share
 WEB_WEIGHT = 5.0  # a web of 1% of the area weighs like 5% more silhouette loss
-TANGLED = 0.1  # share of the area in webs left after cutting, above which a template with handles is rebuilt
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +64,6 @@ class Editor:
 
     def cut_seams(self, fit: Fit) -> Fit:
         return self._cut_all(fit, lambda own: seams(own.a))
-
-    def rebuild_if_tangled(self, fit: Fit, side: int) -> Fit:
-        own = fit.seen_from(side)
-        if own.a.graph.mesh.genus and own.a.webs.sum() > TANGLED:
-            trial = Fit(rebuild_open(own.a), own.b).improve(REFIT)
-            change = self._change(own, trial, side)
-            kept = change < ALLOWANCES["rebuild"] and trial.a.graph.mesh.genus <= own.a.graph.mesh.genus
-            self.edits.append(Edit(side, "rebuild", own.a.graph.mesh.centre, 0.0, change, kept))
-            return trial.seen_from(side) if kept else fit
-        return fit
 
     def _cut_all(self, fit: Fit, find: Callable[[Fit], Iterator[Bridge]]) -> Fit:
         for side in (0, 1):

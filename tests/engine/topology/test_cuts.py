@@ -10,14 +10,14 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
 from topomatch.evaluate.example import HAND_ON_HIP, STRIDING, pose_figure, scan_figure
 from topomatch.mesh.closest import closest_points
-from topomatch.mesh.core import Frame, Mesh
+from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.resample import decimate_evenly
 from topomatch.mesh.volume import rebuild_skin
 from topomatch.topology.bridges import Bridge, Cut
 from topomatch.topology.editor import Editor
 from topomatch.topology.loops import Handles
-from topomatch.topology.surgery import cut, rebuild_open
+from topomatch.topology.surgery import cut
 
 ARM_ALONG_BODY = {"right arm": (0, -60, 0), "right forearm": (0, 5, 0), "left arm": (0, -20, 0)}
 HAND = pose_figure({}).vertices[:, 0] > 0.66  # the left one
@@ -133,13 +133,3 @@ def test_a_cut_that_helps_stands_in_for_a_likelier_one_that_does_not(example, mo
     cuts = [Cut.through(glued, on_head < 0.1, 1.0), Cut.through(glued, opened.torn_faces, 2.0)]
     assert editor._try(fit, Bridge("seam", cuts), 0).a.graph.mesh.genus == 0
     assert [(edit.length, edit.kept) for edit in editor.edits] == [(2.0, True)]
-
-
-@pytest.mark.slow
-def test_rebuilding_in_the_open_pose_removes_a_bridge(example, truth):
-    frame = Frame.of(example.b)
-    opened = frame.to_unit(Mesh(example.truth.positions(example.a), example.b.faces))
-    pose = rebuild_open(pose_at(vertex_graph(frame.to_unit(example.b)), opened.vertices))
-    assert pose.graph.mesh.genus == 0
-    assert is_sound(pose.graph.mesh)
-    assert pose.graph.mesh.area == pytest.approx(1, abs=0.05)
