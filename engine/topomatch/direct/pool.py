@@ -1,6 +1,6 @@
 """The fits that have been found between two cluster graphs. A proposer reads them, and returns further starts."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -39,8 +39,14 @@ class Pool:
     def best(self) -> Fit:
         return self.proposals[0].fit
 
-    def with_proposals(self, new: Iterable[Proposal]) -> "Pool":
-        ranked = sorted((*self.proposals, *new), key=lambda each: energy(each.fit, self.context.settings.aligned))
+    def with_fits(self, fits: dict[Fit, Fit], proposer: str) -> "Pool":
+        """Add the fit of each start. A start that was in the pool gives way to its fit, which keeps its proposer."""
+        known = dict(self.proposals)
+        new = [Proposal(fit, known.pop(start, proposer)) for start, fit in fits.items()]
+        ranked = sorted(
+            (*map(Proposal._make, known.items()), *new),
+            key=lambda each: energy(each.fit, self.context.settings.aligned),
+        )
         return replace(self, proposals=tuple(ranked))
 
 

@@ -12,6 +12,7 @@ from topomatch.direct.diagnosis import hides_surface
 from topomatch.direct.levels import cluster_graphs, coarse_relief, on_graphs, on_same_nodes
 from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import MIDDLE_NODES, TRIAL
+from topomatch.direct.proposers import twist
 from topomatch.direct.ranking import APART, Answer
 from topomatch.direct.reruns import Run
 from topomatch.direct.search import search
@@ -23,14 +24,15 @@ AGREEING = 0.2  # a runner-up is of the same answer if it puts less than this sh
 
 
 def fuse_by_relief(answer: Answer, context: Context) -> Fit:
-    """The answer's fit, with the regions in which a runner-up of the same answer agrees better in relief."""
+    """The answer's fit, with the regions in which a near runner-up or a twisted copy agrees better in relief."""
     fit, areas = answer.fit, answer.fit.a.graph.areas
     near = [x for x in answer.runners_up if areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING]
-    if not (near and context.preset.details):
+    if not context.preset.details:
         return fit
     graphs = coarse_relief(fit.graphs, answer.graphs)
     again = Proposer("relief", lambda _: [on_same_nodes(other, graphs) for other in near])
-    return on_same_nodes(search(Pool.of(on_same_nodes(fit, graphs).improve(TRIAL), context), [again]).best, fit.graphs)
+    pool = Pool.of(on_same_nodes(fit, graphs).improve(TRIAL), context)
+    return on_same_nodes(search(pool, [again, Proposer("twist", twist.propose)]).best, fit.graphs)
 
 
 def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fit:

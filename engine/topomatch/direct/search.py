@@ -18,7 +18,7 @@ def search(pool: Pool, proposers: Sequence[Proposer], advance: Callable[[float],
         began = time.perf_counter()
         if starts := propose(pool):
             fits = in_parallel(lambda start: start.improve(TRIAL), starts)
-            pool = pool.with_proposals(Proposal(fit, name) for fit in fits)
+            pool = pool.with_fits(dict(zip(starts, fits, strict=True)), name)
             pool.context.count_run(name, began)
             winners.add(pool.proposals[0].proposer)
         advance(done / len(proposers))

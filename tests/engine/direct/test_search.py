@@ -11,6 +11,7 @@ from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at, snap_tears
 from topomatch.deform.score import score
+from topomatch.deform.twist import Limbs
 from topomatch.direct.context import Context
 from topomatch.direct.diagnosis import UNEVEN_GROWTH
 from topomatch.direct.energy import relief_costs
@@ -18,6 +19,7 @@ from topomatch.direct.fusion import take_better_regions
 from topomatch.direct.levels import coarse_relief, on_same_nodes
 from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import COARSE_NODES, TRIAL
+from topomatch.direct.proposers import twist
 from topomatch.direct.ranking import Answer, Ranking
 from topomatch.direct.reruns import Run, best_run
 from topomatch.direct.search import search
@@ -30,11 +32,6 @@ GRAPH = cluster_graph(vertex_graph(Frame.of(BODY).to_unit(BODY)), COARSE_NODES)
 X, _, Z = BODY.vertices[GRAPH.members].T
 LEFT_ARM, LEGS = X > 0.4, Z < 0.5
 TRUE = Fit(pose_at(GRAPH, GRAPH.points), pose_at(GRAPH, GRAPH.points))
-SPUN = GRAPH.points.copy()
-for leg in (LEGS & (X > 0), LEGS & (X < 0)):  # each lower leg is turned about its own axis
-    middle = SPUN[leg].mean(axis=0)
-    SPUN[leg] = Rotation.from_euler("z", 130, degrees=True).apply(SPUN[leg] - middle) + middle
-TWISTED = Fit(pose_at(GRAPH, SPUN), TRUE.b)
 
 
 def misses(fit):
@@ -51,14 +48,33 @@ def test_fusion_takes_the_better_part_of_each_fit():
     assert take_better_regions(TRUE, bad_legs) is None
 
 
+def test_a_twist_keeps_the_limbs_on_the_surface_and_both_poses_in_step():
+    twisted = Limbs(TRUE).twist(0.15, 90, 0)
+    assert np.median((twisted.a.normals * GRAPH.normals).sum(axis=1)[LEGS]) == pytest.approx(0, abs=0.2)
+    assert np.median(twisted.partners[0].gaps[LEGS]) < 0.06
+
+
+def test_untwisting_turns_back_limbs_that_fitting_leaves_twisted():
+    stuck = Limbs(TRUE).twist(0.35, 130, 0).improve(TRIAL).improve(TRIAL)
+    mended = search(Pool.of(stuck, Context(Settings())), [Proposer("twist", twist.propose)]).best.improve(TRIAL)
+    assert misses(mended).mean() < misses(stuck).mean() / 2
+
+
 def test_the_search_names_the_proposer_that_leads_and_counts_each_that_ran_or_led():
-    bad = TWISTED
+    bad = Limbs(TRUE).twist(0.35, 130, 0)
     context, offers = Context(Settings()), {"twisted": [bad], "silent": [], "true": [TRUE], "late": [bad]}
     pool = search(Pool(TRUE.graphs, context), [Proposer(name, lambda _, x=x: x) for name, x in offers.items()])
     assert [proposal.proposer for proposal in pool.proposals] == ["true", "twisted", "late"]
     assert misses(pool.best).max() < 0.01
     counts = {name: (tally.runs, tally.wins) for name, tally in context.tallies.items()}
     assert counts == {"twisted": (1, 1), "true": (1, 1), "late": (1, 0)}
+
+
+def test_a_fit_that_is_proposed_again_keeps_its_proposer_and_its_one_place():
+    first, again = Proposer("first", lambda _: [TRUE]), Proposer("again", lambda pool: pool.fits)
+    pool = search(Pool(TRUE.graphs, Context(Settings())), [first, again])
+    assert [proposal.proposer for proposal in pool.proposals] == ["first"]
+    assert pool.best is not TRUE
 
 
 def test_of_two_runs_that_fit_as_closely_the_one_that_bends_less_costs_less():
@@ -108,6 +124,6 @@ def test_snapping_keeps_a_limb_that_is_torn_off_all_round():
 
 def test_relief_tells_a_fit_that_has_slid_from_a_right_one():
     graphs = coarse_relief(TRUE.graphs, Pair(*[vertex_graph(GRAPH.mesh)] * 2))
-    twisted = TWISTED.improve(TRIAL)
+    twisted = Limbs(TRUE).twist(0.35, 130, 0).improve(TRIAL)
     assert relief_costs(twisted).sum() == relief_costs(on_same_nodes(TRUE, graphs)).sum() == 0
     assert relief_costs(on_same_nodes(twisted, graphs)).sum() > 1e-3

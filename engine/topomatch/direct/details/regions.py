@@ -10,7 +10,7 @@ from topomatch.compute.caching import cached_property
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, with_updated_rigidity
-from topomatch.deform.reach import outward_reach
+from topomatch.deform.twist import outward_reach
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, vertex_graph

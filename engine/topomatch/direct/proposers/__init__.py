@@ -1,4 +1,4 @@
-"""The ways to come by a fit, in the order in which they run. A new one is a file here, and a line in this list."""
+"""The ways to come by a coarse fit, in the order in which they run. A new one is a file, and a line here."""
 
 from topomatch.direct.pool import Proposer
 from topomatch.direct.proposers import creases, regrow, restart, rotations, upright, variants
