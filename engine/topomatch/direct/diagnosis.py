@@ -5,7 +5,6 @@ import numpy as np
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.presets import Preset
-from topomatch.mesh.core import Origin
 
 LOOSE_PART = 0.03  # share of the area; more than the islands between two contacts
 UNEVEN_GROWTH = 0.11  # see ``Pose.uneven_growth``; pairs that gain by resizing have 0.15 and more
@@ -15,11 +14,6 @@ FAR_PARTNER = 0.11  # sqrt(area); between two poses of one body, 99 nodes in 100
 def is_poor(fit: Fit, preset: Preset) -> bool:
     """Whether more search may better the fit. In a glued pair a wrong limb can hide under a lower score."""
     return score(fit) > (preset.poor_score if fit.is_glued else max(preset.poor_score, NEAR_ISOMETRIC))
-
-
-def hides_surface(fit: Fit) -> bool:
-    """Whether either mesh is glued, or was before it was cut. Part of the other then has no real partner."""
-    return fit.is_glued or any((graph.origins == Origin.CAP).any() for graph in fit.graphs)
 
 
 def are_unlike(fit: Fit) -> bool:

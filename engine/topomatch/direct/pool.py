@@ -41,13 +41,10 @@ class Pool:
 
     def with_fits(self, fits: dict[Fit, Fit], proposer: str) -> "Pool":
         """Add the fit of each start. A start that was in the pool gives way to its fit, which keeps its proposer."""
-        known = dict(self.proposals)
+        known, aligned = dict(self.proposals), self.context.settings.aligned
         new = [Proposal(fit, known.pop(start, proposer)) for start, fit in fits.items()]
-        ranked = sorted(
-            (*map(Proposal._make, known.items()), *new),
-            key=lambda each: energy(each.fit, self.context.settings.aligned),
-        )
-        return replace(self, proposals=tuple(ranked))
+        old = [proposal for proposal in self.proposals if proposal.fit in known]
+        return replace(self, proposals=tuple(sorted(old + new, key=lambda each: energy(each.fit, aligned))))
 
 
 class Proposer(NamedTuple):

@@ -4,32 +4,26 @@ from dataclasses import replace
 
 from topomatch.compute.arrays import norm
 from topomatch.compute.pair import Pair
-from topomatch.deform.fit import Fit, Schedule
-from topomatch.deform.score import NEAR_ISOMETRIC, score
+from topomatch.deform.fit import Fit
 from topomatch.direct.context import Context
 from topomatch.direct.details.extremities import rematch_extremities
-from topomatch.direct.diagnosis import hides_surface
 from topomatch.direct.levels import cluster_graphs, coarse_relief, on_graphs, on_same_nodes
 from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import MIDDLE_NODES, TRIAL
 from topomatch.direct.proposers import twist
 from topomatch.direct.ranking import APART, Answer
-from topomatch.direct.reruns import Run
 from topomatch.direct.search import search
+from topomatch.mesh.core import Origin
 from topomatch.mesh.graph import Graph, with_relief
 from topomatch.topology.editor import REFIT
 
-LONG_REFINEMENT = Schedule(60, (0.02, 0.001), sliding=40)  # ends ``thorough``, between near-isometric shapes only
 AGREEING = 0.2  # a runner-up is of the same answer if it puts less than this share of the area elsewhere
 
 
 def fuse_by_relief(answer: Answer, context: Context) -> Fit:
     """The answer's fit, with the regions in which a near runner-up or a twisted copy agrees better in relief."""
-    fit, areas = answer.fit, answer.fit.a.graph.areas
-    near = [x for x in answer.runners_up if areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING]
-    if not context.preset.details:
-        return fit
-    graphs = coarse_relief(fit.graphs, answer.graphs)
+    fit, graphs = answer.fit, coarse_relief(answer.fit.graphs, answer.graphs)
+    near = [x for x in answer.runners_up if graphs.a.areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING]
     again = Proposer("relief", lambda _: [on_same_nodes(other, graphs) for other in near])
     pool = Pool.of(on_same_nodes(fit, graphs).improve(TRIAL), context)
     return on_same_nodes(search(pool, [again, Proposer("twist", twist.propose)]).best, fit.graphs)
@@ -40,7 +34,8 @@ def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fi
 
     With ``details`` the relief joins in, and extremities are matched anew.
     """
-    preset, glued = context.preset, details and not context.clothed and hides_surface(fit)
+    was_cut = any((graph.origins == Origin.CAP).any() for graph in graphs)
+    preset, glued = context.preset, details and not context.clothed and (was_cut or fit.is_glued)
     if details:
         fit = on_same_nodes(fit, coarse_relief(fit.graphs, graphs)).improve(TRIAL)
         graphs = Pair(*map(with_relief, graphs))
@@ -49,9 +44,3 @@ def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fi
     if details:
         fit = rematch_extremities(fit.improve(REFIT), context.device)
     return fit.improve(replace(preset.fine, glued=glued))
-
-
-def polish(run: Run) -> Fit:
-    """The best run's fit, after the long refinement of ``thorough``."""
-    alike = score(run.ranking.answers[0].fit) < NEAR_ISOMETRIC
-    return run.fit.improve(LONG_REFINEMENT) if alike and run.context.settings.quality == "thorough" else run.fit

@@ -14,7 +14,7 @@ from topomatch.direct.levels import working_graphs
 from topomatch.direct.output import make_solution
 from topomatch.direct.problems.choice import Problems
 from topomatch.direct.problems.cut import cut_bridges
-from topomatch.direct.refine import fuse_by_relief, polish, refine
+from topomatch.direct.refine import fuse_by_relief, refine
 from topomatch.direct.reruns import Run, best_run
 from topomatch.mesh.repair import Surface
 from topomatch.progress import Tracker
@@ -31,8 +31,7 @@ def solve(
     context = Context(settings, clothed=any(surface.is_fused for surface in surfaces))
     run = best_run(partial(_run, Problems(graphs, overlap), tracker), context, (tracker.fraction, 0.9))
     with tracker.stage("Mapping", 1.0):
-        fit = polish(run)
-        details = fit_details(fit, surfaces) if context.preset.details else Details.none(fit)
+        details = fit_details(run.fit, surfaces) if context.preset.details else Details.none(run.fit)
         doubts = find_doubts(details.fit, run.ranking, context) + details.doubts
         return make_solution(run, details, doubts, surfaces, thin_cuts)
 
@@ -42,8 +41,8 @@ def _run(problems: Problems, tracker: Tracker, context: Context, until: float) -
     preset, topology = context.preset, context.settings.topology
     searched, cut = np.interp((0.5, 0.75), (0, 1), (tracker.fraction, until)).tolist()
     with tracker.stage("Searching", searched):
-        ranking = problems.find_answers(context, tracker.advance)
-        fit, graphs = fuse_by_relief(ranking.answer, context), ranking.answer.graphs
+        answer = (ranking := problems.find_answers(context, tracker.advance)).answer
+        fit, graphs = fuse_by_relief(answer, context) if preset.details else answer.fit, answer.graphs
     editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not preset.details)
     with tracker.stage("Cutting", cut):
         if topology:
