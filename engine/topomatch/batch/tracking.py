@@ -16,10 +16,10 @@ from topomatch.deform.score import GOOD_SCORE, UNRELATED, score
 from topomatch.deform.wrap import wrap_onto
 from topomatch.direct.context import Context
 from topomatch.direct.levels import cluster_graphs
-from topomatch.direct.pool import Pool
+from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import COARSE_NODES, SETTLE, TRIAL
 from topomatch.direct.problems.cut import cut_bridges
-from topomatch.direct.proposers import PROPOSERS
+from topomatch.direct.proposers import PROPOSERS, restart, rotations, twist
 from topomatch.direct.refine import refine
 from topomatch.direct.search import search
 from topomatch.mesh.core import Frame, Mesh
@@ -118,11 +118,14 @@ class FrameFitter:
     def _fit_frame(self, frame: RepairedFrame) -> Fit:
         context = Context(self._settings)
         if self._last is None:
-            return search(Pool(Pair(self._coarse, frame.coarse), context), PROPOSERS).best.improve(SETTLE)
+            first = search(Pool(Pair(self._coarse, frame.coarse), context), PROPOSERS).best
+            untwist = [Proposer("twist", twist.propose)] * context.preset.details  # or every frame would inherit it
+            return search(Pool.of(first, context), untwist).best.improve(SETTLE)
         warm = Fit(self._last, _inverse(self._last, frame.coarse)).improve(TRIAL).improve(SETTLE)
         if score(warm) < LOST * self._score:
             return warm
-        found = search(Pool.of(warm, context), PROPOSERS).best.improve(SETTLE)
+        afresh = Proposer("rotations", rotations.propose), Proposer("restart", restart.restart)
+        found = search(Pool.of(warm, context), afresh).best.improve(SETTLE)
         return found if score(found) < SWITCH * score(warm) else warm
 
 

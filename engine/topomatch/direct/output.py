@@ -41,7 +41,7 @@ def _report(run: Run, fit: Fit, source: int) -> dict[str, Any]:
     return {
         "candidate": ranking.chosen,
         "candidates": len(ranking.answers),
-        "proposer": ranking.answer.proposer,
+        "proposer": run.proposer,
         "proposers": {name: asdict(tally) for name, tally in run.context.tallies.items()},
         "parts_resized": pose.graph.true_points is not None,
         "scores": {

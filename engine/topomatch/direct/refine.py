@@ -24,6 +24,7 @@ def fuse_by_relief(answer: Answer, context: Context) -> Fit:
     """The answer's fit, with the regions in which a near runner-up or a twisted copy agrees better in relief."""
     fit, graphs = answer.fit, coarse_relief(answer.fit.graphs, answer.graphs)
     near = [x for x in answer.runners_up if graphs.a.areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING]
+    near = [] if context.settings.candidate else near  # one of them may be the answer that the user has turned down
     again = Proposer("relief", lambda _: [on_same_nodes(other, graphs) for other in near])
     pool = Pool.of(on_same_nodes(fit, graphs).improve(TRIAL), context)
     return on_same_nodes(search(pool, [again, Proposer("twist", twist.propose)]).best, fit.graphs)

@@ -19,6 +19,7 @@ class Run:
     ranking: Ranking
     editor: Editor
     context: Context
+    proposer: str = ""  # of the answer that the fit came from
 
     @property
     def cost(self) -> float:

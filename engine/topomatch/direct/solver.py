@@ -49,4 +49,4 @@ def _run(problems: Problems, tracker: Tracker, context: Context, until: float) -
             fit, graphs = cut_bridges(fit, graphs, preset, editor, tracker.advance)
     with tracker.stage("Deforming", until):
         fit = refine(fit, graphs, context, preset.details)
-        return Run(editor.cut_seams(fit) if topology else fit, ranking, editor, context)
+        return Run(editor.cut_seams(fit) if topology else fit, ranking, editor, context, answer.proposer)

@@ -19,8 +19,9 @@ from topomatch.direct.fusion import take_better_regions
 from topomatch.direct.levels import coarse_relief, on_same_nodes
 from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import COARSE_NODES, TRIAL
-from topomatch.direct.proposers import twist
+from topomatch.direct.proposers import rotations, twist
 from topomatch.direct.ranking import Answer, Ranking
+from topomatch.direct.refine import fuse_by_relief
 from topomatch.direct.reruns import Run, best_run
 from topomatch.direct.search import search
 from topomatch.evaluate.example import pose_figure
@@ -75,6 +76,24 @@ def test_a_fit_that_is_proposed_again_keeps_its_proposer_and_its_one_place():
     pool = search(Pool(TRUE.graphs, Context(Settings())), [first, again])
     assert [proposal.proposer for proposal in pool.proposals] == ["first"]
     assert pool.best is not TRUE
+
+
+def test_a_chosen_candidate_takes_nothing_from_the_answer_that_was_turned_down():
+    hand = X > 0.55
+    chosen = Fit(shifted(hand, 0.3), TRUE.b)
+    answer = Answer(chosen, Pair(*[vertex_graph(GRAPH.mesh)] * 2), "rotations", runners_up=[TRUE])
+    best, second = Context(Settings()), Context(Settings(candidate=1))
+    assert misses(fuse_by_relief(answer, best)).max() < 0.02
+    fuse_by_relief(answer, second)
+    assert (best.tallies["relief"].wins, second.tallies["relief"].runs) == (1, 0)
+
+
+def test_a_trusted_orientation_gives_no_start_that_is_turned_round():
+    def traces(aligned):
+        starts = rotations.propose(Pool(TRUE.graphs, Context(Settings(quality="draft", aligned=aligned))))
+        return [np.trace(start.a.turn) for start in starts]
+
+    assert min(traces(False)) < 0 < min(traces(True))
 
 
 def test_of_two_runs_that_fit_as_closely_the_one_that_bends_less_costs_less():

@@ -10,4 +10,5 @@ from topomatch.direct.proposers.rotations import associate
 
 
 def propose(pool: Pool) -> list[Fit]:
-    return associate(pool, SEARCH_VARIANTS[1], np.eye(3)[None]) if uprightness(pool.best.a.turn) < 1 else []
+    turned = not pool.context.settings.aligned and uprightness(pool.best.a.turn) < 1
+    return associate(pool, SEARCH_VARIANTS[1], np.eye(3)[None]) if turned else []

@@ -90,7 +90,7 @@ def _mask_whole(
     cropped, place = Pair(part, masked).seen_from(side), describe_place(masked.frame.origin)
     warnings = [
         f"{'AB'[side]} was taken for the part of {'BA'[side]} {place}, but another part may fit as well, or this one "
-        "turned round. If that is wrong, try the next candidate, add a pin, or mask out the rest."
+        f"turned round. If that is wrong, {'try the next candidate, ' * (not afresh)}add a pin, or mask out the rest."
     ] * bool(_find_rivals(overlap, overlaps))
     if afresh:
         return Comparison(cropped, warnings)
