@@ -171,7 +171,18 @@ def test_without_an_engine_a_pin_has_no_twin_and_the_tool_says_why(tool, twins, 
     monkeypatch.setenv("TOPOMATCH_PYTHON", "no such python")
     tool.drag(*(tool.aim(each, *BROW) for each in twins))
     assert len(tool.pins) == 1
-    assert tool.editor.notice.startswith("The pin has no twin. There is no Python at")
+    assert tool.editor.notice.startswith("The pin was not mirrored. There is no Python at")
+
+
+def test_without_an_engine_a_moved_pin_keeps_the_twin_that_it_has(tool, twins, monkeypatch):
+    tool.drag(*(tool.aim(each, *BROW) for each in twins))
+    for side in tool.board.sides:
+        vars(side).pop("plane", None)  # as when the tool starts anew
+    monkeypatch.setenv("TOPOMATCH_PYTHON", "no such python")
+    tool.drag(None, tool.aim(twins[1], -0.3, 0.6), grabbed=(tool.pins[1], 1))
+    assert tool.editor.notice.startswith("The pin was not mirrored.")
+    assert [tool.place(tool.hits(pin)[1])[0] for pin in tool.pins] == pytest.approx([0.45, -0.3], abs=2e-3)
+    assert tool.pins[0].twins == tool.pins[1].twins > 0
 
 
 def test_a_twin_may_be_on_another_piece(bpy, addon, tool, twins):

@@ -68,9 +68,11 @@ class Editor:
         )
         try:
             images = _mirrored(board, ends) if bpy.context.scene.topomatch.mirror_pins else ()
-        except UserError as error:
-            images, self.notice = (), f"The pin has no twin. {error}"
-        _put_with_twin(board, ends, images, draft.pin)
+        except UserError as error:  # a twin that it has stays where it is
+            self.notice = f"The pin was not mirrored. {error}"
+            put_pin(bpy.context.scene, ends, *((draft.pin.twins, draft.pin.index) if draft.pin else (0, None)))
+        else:
+            _put_with_twin(board, ends, images, draft.pin)
         pair = board.characters[:: -1 if board.swapped else 1]
         self.updates.add("Move Pin" if draft.pin else "Add Pin", before, pair if draft.moved else None)
 
