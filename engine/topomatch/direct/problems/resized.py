@@ -5,7 +5,6 @@ from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.articulate import fit_articulated
 from topomatch.deform.score import uprightness
-from topomatch.direct.energy import UPRIGHT_BONUS
 from topomatch.direct.presets import COARSE_NODES, TRIAL
 from topomatch.direct.ranking import Answer
 from topomatch.mesh.graph import Graph, cluster_graph
@@ -17,6 +16,7 @@ from topomatch.parts.reshape import equalise_proportions
 RESIZING_COST = 0.06
 UNPAIRED_COST = 0.9  # for each share of the area that is shrunk away
 MERIT_COST = 0.025  # for each unit of merit below the best pairing's
+UPRIGHT_MERIT = 1.5  # added to the merit of a pairing in the meshes' present orientation, when choosing which to fit
 
 
 class Resizer:
@@ -36,9 +36,7 @@ class Resizer:
         a, b = self._graphs
         found = pairings(Pair(*in_parallel(layouts, (a, b))), Pair(a.pinned, b.pinned))
         upright = max(found, key=lambda pairing: (uprightness(pairing.rotation) > 0.7, pairing.merit), default=None)
-        return sorted(
-            found, key=lambda x: (x is not upright, -MERIT_COST * x.merit - UPRIGHT_BONUS * uprightness(x.rotation))
-        )
+        return sorted(found, key=lambda x: (x is not upright, -x.merit - UPRIGHT_MERIT * uprightness(x.rotation)))
 
     def _fit(self, pairing: Pairing) -> Answer:
         fine, best = equalise_proportions(self._graphs, pairing), max(each.merit for each in self._pairings)
