@@ -6,8 +6,7 @@ import numpy as np
 
 from topomatch.associate.patches import Association, gaussian_falloff
 from topomatch.compute.arrays import Floats, dot, rotate
-from topomatch.compute.threads import in_parallel
-from topomatch.deform.fit import Fit, Schedule
+from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, regrow, relax
 from topomatch.mesh.graph import Graph
 from topomatch.mesh.rotations import nearest_rotations
@@ -19,11 +18,6 @@ NORMAL_ARM = 0.05  # sqrt(area); the length of a normal in that fit, which weigh
 TORN_JUMP = 0.25  # sqrt(area); neighbours whose partners lie this much farther apart are torn
 ROUGHNESS = 0.12  # sqrt(area); smaller steps between patches are noise, not tears
 REGROW_RADIUS = 0.03  # sqrt(area)
-
-
-def first_fits(a: Graph, b: Graph, associations: list[Association], schedule: Schedule) -> list[Fit]:
-    """One fit for each association, improved by ``schedule``."""
-    return in_parallel(lambda association: first_fit(a, b, association).improve(schedule), associations)
 
 
 def first_fit(a: Graph, b: Graph, association: Association) -> Fit:

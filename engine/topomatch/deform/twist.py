@@ -16,14 +16,14 @@ COLLAPSE_RINGS = 10  # of a coarse graph; averaging over so many shrinks a limb 
 RAMP = 0.15  # sqrt(area) along a limb over which a twist rises from none to full
 
 
-def outward_reach(pose: Pose) -> tuple[int, Floats]:
-    """The node in the middle of the body, and each node's distance from it, without crossing a tear."""
+def outward_reach(pose: Pose) -> Floats:
+    """Each node's distance from the middle of the body, without crossing a tear."""
     paths, end, reaches = pose.graph.paths(1.0 * pose.torn), norm(pose.graph.points).argmax(), []
     for _ in range(4):
         reaches.append(nearest_sources(paths, np.array([end]))[1])
         end = np.min(reaches, axis=0).argmax()
     middle = int(np.square(reaches).sum(axis=0).argmin())
-    return middle, nearest_sources(paths, np.array([middle]))[1]
+    return nearest_sources(paths, np.array([middle]))[1]
 
 
 class Limbs:
@@ -31,7 +31,7 @@ class Limbs:
 
     def __init__(self, fit: Fit) -> None:
         pose, graph = fit.a, fit.a.graph
-        self.fit, self._reach = fit, outward_reach(pose)[1]
+        self.fit, self._reach = fit, outward_reach(pose)
         rigidity = 1.0 * ~pose.torn
         slopes = (graph.weights * rigidity * np.subtract(*self._reach[graph.edges.T[::-1]]))[:, None] * graph.spans
         gradients = sum_by(graph.edges.ravel(), np.repeat(slopes, 2, axis=0), len(graph))

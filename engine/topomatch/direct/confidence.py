@@ -8,10 +8,10 @@ from scipy.spatial import cKDTree
 from topomatch.compute.arrays import Floats, Mask
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
-from topomatch.deform.score import NEAR_ISOMETRIC, score
+from topomatch.deform.score import score
 from topomatch.direct.context import Context
 from topomatch.direct.levels import cluster_graphs
-from topomatch.direct.ranking import CLOSE_CALL, CLOSE_CALL_SLOPE, Ranking
+from topomatch.direct.ranking import CLOSE_CALL, Ranking, close_margin
 from topomatch.mesh.core import Origin
 from topomatch.mesh.graph import Graph
 from topomatch.parts.crossing import USUAL_CROSSING, crossed_shares
@@ -56,9 +56,8 @@ def _rivalries(fit: Fit, ranking: Ranking, aligned: bool) -> Iterator[Doubt]:
         return
     chosen, rival = ranking.chosen, 0 if ranking.chosen else 1
     own, other = ranking.answers[chosen], ranking.answers[rival]
-    margin = CLOSE_CALL + CLOSE_CALL_SLOPE * max(score(own.fit) - NEAR_ISOMETRIC, 0)
     tied = own.prior == other.prior and score(other.fit, aligned) < (1 + CLOSE_CALL) * score(own.fit, aligned)
-    if chosen or tied or other.cost(aligned) < own.cost(aligned) + margin:
+    if chosen or tied or other.cost < own.cost + close_margin(score(own.fit)):
         nodes = ranking.nodes
         at = nodes.owner[cKDTree(nodes.mesh.vertices).query(fit.a.graph.true_mesh.vertices)[1]]
         for region in _regions(nodes, ranking.apart[chosen, rival], SMALLEST_REGION):

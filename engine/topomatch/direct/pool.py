@@ -12,10 +12,11 @@ from topomatch.mesh.graph import Graph
 
 
 class Proposal(NamedTuple):
-    """A fit, and the name of the proposer that it came from."""
+    """A fit, the name of the proposer that it came from, and its energy."""
 
     fit: Fit
     proposer: str
+    energy: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Pool:
     @classmethod
     def of(cls, fit: Fit, context: Context) -> "Pool":
         """A pool that starts with one fit."""
-        return cls(fit.graphs, context, (Proposal(fit, "start"),))
+        return cls(fit.graphs, context).with_fits({fit: fit}, "start")
 
     @property
     def fits(self) -> list[Fit]:
@@ -41,10 +42,10 @@ class Pool:
 
     def with_fits(self, fits: dict[Fit, Fit], proposer: str) -> "Pool":
         """Add the fit of each start. A start that was in the pool gives way to its fit, which keeps its proposer."""
-        known, aligned = dict(self.proposals), self.context.settings.aligned
-        new = [Proposal(fit, known.pop(start, proposer)) for start, fit in fits.items()]
+        known, aligned = {x.fit: x.proposer for x in self.proposals}, self.context.settings.aligned
+        new = [Proposal(fit, known.pop(start, proposer), energy(fit, aligned)) for start, fit in fits.items()]
         old = [proposal for proposal in self.proposals if proposal.fit in known]
-        return replace(self, proposals=tuple(sorted(old + new, key=lambda each: energy(each.fit, aligned))))
+        return replace(self, proposals=tuple(sorted(old + new, key=lambda each: each.energy)))
 
 
 class Proposer(NamedTuple):

@@ -1,6 +1,5 @@
 """Rank the coarse fits of all problems, and keep those that are really different answers."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +8,8 @@ from topomatch.associate.search import patches_of, seed_distances
 from topomatch.compute.arrays import Mask
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
+from topomatch.deform.score import NEAR_ISOMETRIC
 from topomatch.direct.context import Context
-from topomatch.direct.energy import energy
 from topomatch.mesh.graph import Graph
 
 APART = 0.2  # sqrt(area); two fits disagree on a node if they send it farther apart
@@ -22,34 +21,32 @@ BENDING_COST, USUAL_BENDING = 0.07, 40.0  # see ``bending_cost``; the second is 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A coarse fit, the vertex graphs that it stands for, and the proposer that it came from.
-
-    Its problem may have a ``prior`` cost. The ``runners_up`` are the other fits between the same graphs.
-    """
+    """A ``Proposal``, the vertex graphs that its coarse fit stands for, and the ``prior`` cost of its problem."""
 
     fit: Fit
-    graphs: Pair[Graph]
     proposer: str
+    energy: float
+    graphs: Pair[Graph]
     prior: float = 0.0
-    runners_up: Sequence[Fit] = ()
 
-    def cost(self, aligned: bool) -> float:
-        """What compares answers of different problems, as a logarithm: the energy, the bending, the share of the area
-        that is torn off, and the prior."""
-        return float(np.log(energy(self.fit, aligned)) + bending_cost(self.fit) + self.fit.torn_off_area + self.prior)
+    @property
+    def cost(self) -> float:
+        """A logarithm that compares answers of different problems: energy, bending, area torn off, and the prior."""
+        return float(np.log(self.energy) + bending_cost(self.fit) + self.fit.torn_off_area + self.prior)
 
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
     """Different answers, the best first, and where each disagrees with each: (answers, answers, ``nodes`` of A).
 
-    ``chosen`` is the rank of the one to go on with.
+    ``chosen`` is the rank of the one to go on with. Its ``runners_up`` are fits of its problem that agree with it.
     """
 
     answers: list[Answer]
     apart: Mask
     nodes: Graph
-    chosen: int = 0
+    chosen: int
+    runners_up: list[Fit]
 
     @property
     def answer(self) -> Answer:
@@ -61,17 +58,24 @@ def bending_cost(fit: Fit) -> float:
     return BENDING_COST * float(np.log(USUAL_BENDING + fit.a.bending + fit.b.bending))
 
 
+def close_margin(score: float) -> float:
+    """The share of a fit's score within which a different one is as good."""
+    return CLOSE_CALL + CLOSE_CALL_SLOPE * max(score - NEAR_ISOMETRIC, 0)
+
+
 def rank_answers(plain: list[Answer], resized: list[Answer], context: Context) -> Ranking:
     """The best of each group that agrees. The ``plain`` ones come ranked by their energy, and keep their order."""
-    aligned, a = context.settings.aligned, plain[0].fit.a.graph
-    waiting = [list(plain), sorted(resized, key=lambda answer: answer.cost(aligned))]
-    answers = [min(filter(None, waiting), key=lambda rest: rest[0].cost(aligned)).pop(0) for _ in (*plain, *resized)]
-    apart, kept = _disagreements(answers, plain[0].fit.graphs, context.preset.patches), list[int]()
+    waiting = [list(plain), sorted(resized, key=lambda answer: answer.cost)]
+    answers = [min(filter(None, waiting), key=lambda rest: rest[0].cost).pop(0) for _ in (*plain, *resized)]
+    apart, nodes = _disagreements(answers, plain[0].fit.graphs, context.preset.patches), plain[0].fit.a.graph
+    differ, kept = apart @ nodes.areas > DIFFERENT, list[int]()
     for k in range(len(answers)):
-        if (apart[k, kept] @ a.areas > DIFFERENT).all():
+        if differ[k, kept].all():
             kept.append(k)
-    chosen = min(context.settings.candidate, len(kept) - 1)
-    return Ranking([answers[k] for k in kept], apart[np.ix_(kept, kept)], a, chosen)
+    own = kept[chosen := min(context.settings.candidate, len(kept) - 1)]
+    agreeing = [answers[k].fit for k in np.flatnonzero(~differ[own]) if k != own]
+    runners_up = [fit for fit in agreeing if fit.graphs == answers[own].fit.graphs]
+    return Ranking([answers[k] for k in kept], apart[np.ix_(kept, kept)], nodes, chosen, runners_up)
 
 
 def _disagreements(answers: list[Answer], graphs: Pair[Graph], patch_count: int) -> Mask:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from topomatch.compute.arrays import norm
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.direct.context import Context
@@ -11,21 +10,17 @@ from topomatch.direct.levels import cluster_graphs, coarse_relief, on_graphs, on
 from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import MIDDLE_NODES, TRIAL
 from topomatch.direct.proposers import twist
-from topomatch.direct.ranking import APART, Answer
+from topomatch.direct.ranking import Ranking
 from topomatch.direct.search import search
 from topomatch.mesh.core import Origin
 from topomatch.mesh.graph import Graph, with_relief
 from topomatch.topology.editor import REFIT
 
-AGREEING = 0.2  # a runner-up is of the same answer if it puts less than this share of the area elsewhere
 
-
-def fuse_by_relief(answer: Answer, context: Context) -> Fit:
-    """The answer's fit, with the regions in which a near runner-up or a twisted copy agrees better in relief."""
-    fit, graphs = answer.fit, coarse_relief(answer.fit.graphs, answer.graphs)
-    near = [x for x in answer.runners_up if graphs.a.areas @ (norm(x.a.points - fit.a.points) > APART) < AGREEING]
-    near = [] if context.settings.candidate else near  # one of them may be the answer that the user has turned down
-    again = Proposer("relief", lambda _: [on_same_nodes(other, graphs) for other in near])
+def fuse_by_relief(ranking: Ranking, context: Context) -> Fit:
+    """The chosen answer's fit, with the regions in which a runner-up or a twisted copy agrees better in relief."""
+    fit, graphs = ranking.answer.fit, coarse_relief(ranking.answer.fit.graphs, ranking.answer.graphs)
+    again = Proposer("relief", lambda _: [on_same_nodes(other, graphs) for other in ranking.runners_up])
     pool = Pool.of(on_same_nodes(fit, graphs).improve(TRIAL), context)
     return on_same_nodes(search(pool, [again, Proposer("twist", twist.propose)]).best, fit.graphs)
 

@@ -19,7 +19,7 @@ class Run:
     ranking: Ranking
     editor: Editor
     context: Context
-    proposer: str = ""  # of the answer that the fit came from
+    proposer: str  # of the answer that the fit came from
 
     @property
     def cost(self) -> float:
@@ -39,7 +39,7 @@ def best_run(run: Callable[[Context, float], Run], context: Context, span: tuple
     for preset, end in zip(reruns, ends, strict=True):
         new = run(Context(settings, context.clothed, preset), end)
         if kept.ranking.answer.prior:
-            kept = min(kept, new, key=lambda each: each.ranking.answer.cost(settings.aligned))
+            kept = min(kept, new, key=lambda each: each.ranking.answer.cost)
             if kept.ranking.answer.prior:
                 break
         elif not new.ranking.answer.prior and new.cost < kept.cost:

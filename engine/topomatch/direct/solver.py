@@ -42,7 +42,7 @@ def _run(problems: Problems, tracker: Tracker, context: Context, until: float) -
     searched, cut = np.interp((0.5, 0.75), (0, 1), (tracker.fraction, until)).tolist()
     with tracker.stage("Searching", searched):
         answer = (ranking := problems.find_answers(context, tracker.advance)).answer
-        fit, graphs = fuse_by_relief(answer, context) if preset.details else answer.fit, answer.graphs
+        fit, graphs = fuse_by_relief(ranking, context) if preset.details else answer.fit, answer.graphs
     editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not preset.details)
     with tracker.stage("Cutting", cut):
         if topology:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, dot
+from topomatch.compute.arrays import Floats, Ints, dot
 from topomatch.mesh.rotations import nearest_rotations
 
 
@@ -16,6 +16,9 @@ class Similarity:
     scale: Floats  # (...)
     before: Floats  # (..., 3)
     after: Floats  # (..., 3)
+
+    def __getitem__(self, chosen: int | Ints) -> "Similarity":
+        return Similarity(self.rotation[chosen], self.scale[chosen], self.before[chosen], self.after[chosen])
 
     @property
     def matrix(self) -> Floats:

@@ -31,7 +31,7 @@ def strained(graph, twist, clothed=False):
         return replace(pose_at(own, own.points), rotations=turns)
 
     fit = Fit(pose(graph), pose(WHOLE))
-    ranking = Ranking([Answer(fit, Pair(graph, WHOLE), "rotations")], np.zeros((1, 1, len(graph)), bool), graph)
+    ranking = Ranking([Answer(fit, "", 1, Pair(graph, WHOLE))], np.zeros((1, 1, len(graph)), bool), graph, 0, [])
     return [doubt for doubt in find_doubts(fit, ranking, Context(Settings(), clothed)) if doubt.reason == "strained"]
 
 

@@ -5,7 +5,6 @@ import numpy as np
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
 from topomatch.direct.details import extremities
-from topomatch.direct.details.regions import HAND_LENGTH, Extremities
 from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
@@ -27,5 +26,5 @@ def test_a_new_fit_is_kept_only_where_the_whole_fit_gains(monkeypatch):
     monkeypatch.setattr(extremities, "crop_fit", lambda fit, crops: crops)
     monkeypatch.setattr(extremities, "_search_twists", offered)
     start = Fit(replace(TRUE, points=GRAPH.points + 0.005 * hand[:, None]), TRUE)
-    assert len(list(Extremities(start).cut(HAND_LENGTH))) > 2
+    assert len(list(extremities.cut_extremities(start, extremities.HAND_LENGTH))) > 2
     assert np.abs(extremities.rematch_extremities(start, "cpu").a.points - GRAPH.points).max() < 1e-9

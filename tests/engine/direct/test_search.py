@@ -20,7 +20,7 @@ from topomatch.direct.levels import coarse_relief, on_same_nodes
 from topomatch.direct.pool import Pool, Proposer
 from topomatch.direct.presets import COARSE_NODES, TRIAL
 from topomatch.direct.proposers import rotations, twist
-from topomatch.direct.ranking import Answer, Ranking
+from topomatch.direct.ranking import Answer, Ranking, rank_answers
 from topomatch.direct.refine import fuse_by_relief
 from topomatch.direct.reruns import Run, best_run
 from topomatch.direct.search import search
@@ -78,14 +78,16 @@ def test_a_fit_that_is_proposed_again_keeps_its_proposer_and_its_one_place():
     assert pool.best is not TRUE
 
 
-def test_a_chosen_candidate_takes_nothing_from_the_answer_that_was_turned_down():
-    hand = X > 0.55
-    chosen = Fit(shifted(hand, 0.3), TRUE.b)
-    answer = Answer(chosen, Pair(*[vertex_graph(GRAPH.mesh)] * 2), "rotations", runners_up=[TRUE])
-    best, second = Context(Settings()), Context(Settings(candidate=1))
-    assert misses(fuse_by_relief(answer, best)).max() < 0.02
-    fuse_by_relief(answer, second)
-    assert (best.tallies["relief"].wins, second.tallies["relief"].runs) == (1, 0)
+def test_an_answer_takes_regions_from_fits_that_agree_with_it_and_from_no_other_answer():
+    hand, fine = X > 0.55, Pair(*[vertex_graph(GRAPH.mesh)] * 2)
+    bad_hand = Fit(shifted(hand, 0.3), TRUE.b)
+    turned = Fit(*[pose_at(GRAPH, GRAPH.points * (-1, -1, 1))] * 2)
+    answers = [Answer(fit, "", k + 1, fine) for k, fit in enumerate((bad_hand, turned, TRUE))]
+    best, second = (rank_answers(answers, [], Context(Settings(candidate=k))) for k in (0, 1))
+    assert (best.answer.fit, best.runners_up) == (bad_hand, [TRUE])
+    assert (second.answer.fit, second.runners_up) == (turned, [])
+    assert misses(fuse_by_relief(best, context := Context(Settings()))).max() < 0.02
+    assert context.tallies["relief"].wins == 1
 
 
 def test_a_trusted_orientation_gives_no_start_that_is_turned_round():
@@ -101,7 +103,7 @@ def test_of_two_runs_that_fit_as_closely_the_one_that_bends_less_costs_less():
     spun = Rotation.from_rotvec(LEGS[:, None] * np.sin(40 * Z)[:, None] * GRAPH.normals).as_matrix()
     bent = Fit(replace(near.a, rotations=spun), near.b)
     assert bent.seen_residual == pytest.approx(near.seen_residual)
-    assert Run(bent, None, None, None).cost > Run(near, None, None, None).cost + 0.05
+    assert Run(bent, None, None, None, "").cost > Run(near, None, None, None, "").cost + 0.05
 
 
 @pytest.mark.parametrize(
@@ -116,8 +118,9 @@ def test_of_two_runs_that_fit_as_closely_the_one_that_bends_less_costs_less():
 )
 def test_thorough_keeps_the_cheapest_run_and_distrusts_resized_ones(costs, resized, kept, ranked_by, made):
     fits = [Fit(shifted(np.ones(len(X)), 0.001 * cost), TRUE.b) for cost in costs]
-    rankings = [Ranking([Answer(x, x.graphs, "", 0.5 * (k in resized))], None, None) for k, x in enumerate(fits)]
-    waiting = [Run(fit, ranking, None, None) for fit, ranking in zip(fits, rankings, strict=True)]
+    answers = [Answer(fit, "", costs[k], fit.graphs, 0.5 * (k in resized)) for k, fit in enumerate(fits)]
+    rankings = [Ranking([answer], None, None, 0, []) for answer in answers]
+    waiting = [Run(fit, ranking, None, None, "") for fit, ranking in zip(fits, rankings, strict=True)]
     found = best_run(lambda *_: waiting.pop(0), Context(Settings(quality="thorough")), (0, 1))
     assert found.fit is fits[kept]
     assert found.ranking is rankings[ranked_by]

@@ -57,7 +57,7 @@ def test_swapped_limbs_lose_to_a_right_fit_that_lies_less_close(limbs):
 def test_the_doubt_covers_the_swapped_limbs_and_no_others(limbs):
     fine = graphs_of("T")[0]
     fit, moved = swap_limbs(fine, limbs)
-    ranking = Ranking([Answer(fit, fit.graphs, "rotations")], np.zeros((1, 1, len(fine)), bool), fine)
+    ranking = Ranking([Answer(fit, "", 1, fit.graphs)], np.zeros((1, 1, len(fine)), bool), fine, 0, [])
     doubts = [x.vertices for x in find_doubts(fit, ranking, Context(Settings())) if x.reason == "swapped"]
     marked = np.any(doubts, axis=0)
     others = np.isin(make_human("woman").parts, [x for kind in LIMBS if kind != limbs for x in LIMBS[kind]])

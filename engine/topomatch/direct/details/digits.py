@@ -14,7 +14,7 @@ from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, resample_pose
 from topomatch.deform.score import score
 from topomatch.direct.details.extremities import MISFIT
-from topomatch.direct.details.regions import FINE_CROP, NODES, Crop
+from topomatch.direct.details.regions import CROP_NODES, FINE_CROP, Crop
 from topomatch.direct.presets import TRIAL
 from topomatch.direct.ranking import CLOSE_CALL
 from topomatch.mesh.graph import Graph, cluster_graph
@@ -93,7 +93,7 @@ def _fit_grouping(crops: Pair[Crop], groups: Groups, old: Fit) -> tuple[Fit, Pai
     """A coarse fit, and the vertex graphs with the digits' labels and ties."""
     runs = Pair(*([group[side] for group in groups] for side in SIDES))
     fine = Pair(*map(_label_digits, crops, runs)) if len(groups) > 1 else old.graphs
-    coarse = Pair(*(_tie_digits(cluster_graph(graph, NODES), each) for graph, each in zip(fine, runs, strict=True)))
+    coarse = Pair(*(_tie_digits(cluster_graph(graph, CROP_NODES), own) for graph, own in zip(fine, runs, strict=True)))
     if len(groups) > 1:
         start = fit_articulated(coarse, _pair_runs(crops, runs))
     else:

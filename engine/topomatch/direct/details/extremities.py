@@ -3,33 +3,58 @@
 At the scale of a whole body a hand is a flat blade, which fits its partner as well upside down.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from topomatch.associate.problem import KernelScale, Rotations
-from topomatch.associate.search import Search
-from topomatch.compute.arrays import norm, unit
+from topomatch.compute.arrays import Mask, norm, unit
 from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import score
-from topomatch.deform.start import first_fits
-from topomatch.direct.details.regions import HAND_LENGTH, NODES, Crop, Extremities, crop_fit, crop_pair, paste_fit
+from topomatch.deform.twist import outward_reach
+from topomatch.direct.details.regions import CROP_NODES, Crop, associate_crops, crop_fit, crop_pair, paste_fit
 from topomatch.direct.levels import cluster_graphs, on_graphs
-from topomatch.direct.presets import PRESETS, START_REACH, TRIAL
+from topomatch.direct.presets import TRIAL
+from topomatch.mesh.core import Origin
 from topomatch.topology.editor import REFIT
 
+HAND_LENGTH = 0.2  # sqrt(area) from the tip of a limb; a cut there falls just above a wrist or an ankle
+STOUTEST = 5.0  # area / length² of an extremity; a hand has 0.8, a foot 1.1, a head 2 to 4, and a piece of trunk more
+FEWEST_FACES = 120  # a smaller extremity has no detail to match
 TWISTS = 8  # starts of the search, 45 degrees apart round the limb
-SCALE = KernelScale(64)  # so few patches are enough for one extremity
 MISFIT = 0.07  # two crops do not show the same part if their best score is above this
 MOVE_COST = 2.0  # share of its cost that an extremity must save for each sqrt(area) that it moves
 
 
+def cut_extremities(fit: Fit, *lengths: float, slimmest: float = 0, stoutest: float = STOUTEST) -> Iterator[Pair[Mask]]:
+    """The ends of the limbs of a fit between two vertex graphs, on A and on B, the farthest from the middle first.
+
+    Each is cut off at the first of the falling ``lengths`` from its tip at which it overlaps no earlier one.
+    Its area over that length squared must lie between ``slimmest`` and ``stoutest``.
+    """
+    (a, b), reach = fit.graphs, outward_reach(fit.a)
+    taken, peaks = np.zeros(len(a), bool), (a.origins != Origin.INNER) & (reach > lengths[0])
+    peaks[np.where(np.less(*reach[a.edges.T]), *a.edges.T)] = False
+    for tip in np.flatnonzero(peaks)[np.argsort(-reach[peaks])]:
+        if taken[tip]:
+            continue
+        for length in lengths:
+            parts = a.regions(reach > reach[tip] - length)
+            if not (taken & (kept := parts == parts[tip])).any():
+                break
+        overlaps, taken = (taken & kept).any(), taken | kept
+        if not overlaps and not kept.all() and slimmest < a.areas @ kept / length**2 <= stoutest:
+            theirs = b.mesh.smooth(kept[fit.partners.b.nodes] * 1.0, 3) > 0.5
+            if min(kept[a.mesh.faces].all(axis=1).sum(), theirs[b.mesh.faces].all(axis=1).sum()) > FEWEST_FACES:
+                yield Pair(kept, theirs)
+
+
 def rematch_extremities(fit: Fit, device: str) -> Fit:
     """The fit between two vertex graphs, with each extremity that has no pin matched afresh where that costs less."""
-    ends = Extremities(fit).cut(HAND_LENGTH)
+    ends = cut_extremities(fit, HAND_LENGTH)
     pairs = [crop_pair(fit, x) for x in ends if not (x.a[fit.a.graph.pinned].any() or x.b[fit.b.graph.pinned].any())]
     fits = in_parallel(lambda crops: _search_twists(crop_fit(fit, crops), device), pairs)
     found = [(crops, local) for crops, local in zip(pairs, fits, strict=True) if local]
@@ -40,14 +65,11 @@ def rematch_extremities(fit: Fit, device: str) -> Fit:
 
 def _search_twists(fit: Fit, device: str) -> Fit | None:
     """The best of a fit between two crops and of new ones, searched from turns round the limb. None if all are bad."""
-    old = on_graphs(fit, cluster_graphs(fit.graphs, NODES))
-    a, b = old.graphs
+    old = on_graphs(fit, cluster_graphs(fit.graphs, CROP_NODES))
     axis = unit(fit.b.graph.points[fit.b.graph.border].mean(axis=0))  # from the crop's centre to its cut
     twists = Rotation.from_rotvec(np.outer(np.arange(TWISTS) * 2 * np.pi / TWISTS, axis)).as_matrix() @ old.a.turn
-    search = Search(a, b, (np.zeros(len(a.edges)), np.zeros(len(b.edges))), SCALE.patches, device)
-    found = search.from_rotations(Rotations(twists, START_REACH), [SCALE], PRESETS["standard"].candidates)
     schedule = replace(TRIAL, plastic=False)  # growth would let the map slip
-    best = min(old.improve(schedule), *first_fits(a, b, found, schedule), key=score)
+    best = min((start.improve(schedule) for start in (old, *associate_crops(*old.graphs, twists, device))), key=score)
     return on_graphs(best, fit.graphs).improve(REFIT) if score(best) < MISFIT else None
 
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, norm
+from topomatch.compute.arrays import Floats, Mask, norm
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit, Schedule
 from topomatch.deform.pose import Pose, with_updated_rigidity
-from topomatch.direct.details.regions import NODES
+from topomatch.direct.details.regions import CROP_NODES
+from topomatch.direct.registration import register
 from topomatch.mesh.core import Origin
 from topomatch.mesh.graph import contrasts
-from topomatch.mesh.nearest import nearest, spatial_order
 from topomatch.mesh.rotations import nearest_rotations
 from topomatch.mesh.similarity import Similarity, fit_similarity
 
@@ -26,7 +26,6 @@ COLOUR_SCALE = 0.03  # sqrt(area) of the graph; a colour is compared with its su
 LIKENESS = 0.28  # the correlation of two faces' reliefs below which their match is in doubt
 # Starts of the registration, in the plane of the face. Their spacing is about that of a lid from its brow.
 SHIFTS = 0.035 * np.array([(x, y) for x in range(-2, 3) for y in range(-2, 3) if abs(x) + abs(y) < 4])
-GROWTH = (0.85, 1.18)  # limits of the registration's scale, without which a face would shrink onto a smooth spot
 
 
 def fit_faces(fit: Fit, colours: Pair[Floats] | None) -> tuple[Fit, Mask]:
@@ -65,35 +64,19 @@ def _relief_products(fit: Fit) -> Floats:
 def _align_faces(fit: Fit, face: Mask, centre: Floats) -> Fit | None:
     """The fit with A's ``face`` laid rigidly on B's, since hair can pull a fit as far off as lids onto brows.
 
-    None if the faces still lie beyond the polish's reach of each other, or if the move is well within it.
+    None if the move is well within the polish's reach: the fit itself is then the more exact start.
     """
-    a = fit.a.graph
-    samples = np.random.default_rng(0).choice(len(a), NODES, p=a.areas * face / (a.areas @ face))
-    move, misfit = _register(fit, samples)
-    if misfit > POLISH.reach or norm(move.apply(a.points[samples]) - fit.a.points[samples]).mean() < POLISH.reach / 2:
+    (a, b), rng = fit.graphs, np.random.default_rng(0)
+    samples = rng.choice(len(a), CROP_NODES, p=a.areas * face / (a.areas @ face))
+    posed, (own, theirs) = fit.a.points[samples], (np.c_[x.points, POLISH.normal_length * x.normals] for x in (a, b))
+    across = np.linalg.svd(posed - posed.mean(axis=0), full_matrices=False)[2][:2]
+    starts = fit_similarity(a.points[samples], posed + (SHIFTS @ across)[:, None], np.ones((len(SHIFTS), len(posed))))
+    moves, gaps = register(own[samples], theirs[b.origins == Origin.SEEN], starts, POLISH.rounds, POLISH.reach)
+    move = moves[int(gaps.mean(axis=1).argmin())]
+    if norm(move.apply(a.points[samples]) - posed).mean() < POLISH.reach / 2:
         return None
     back = Similarity(move.rotation.T, 1 / move.scale, move.after, move.before)
     return Fit(_move_face(fit.a, move, centre), _move_face(fit.b, back, move.apply(centre[None])[0]))
-
-
-def _register(fit: Fit, samples: Ints) -> tuple[Similarity, float]:
-    """The best of several ICPs of A's ``samples`` onto B, from shifts of their present pose, and its mean gap.
-
-    Each is ``POLISH`` made rigid: it has the same rounds, and finds and weighs partners in the same way.
-    """
-    (a, b), posed, length = fit.graphs, fit.a.points[samples], POLISH.normal_length
-    goals = np.c_[b.points, length * b.normals][b.origins == Origin.SEEN]
-    rest, normals, order = a.points[samples], length * a.normals[samples], spatial_order(goals)
-    across = np.linalg.svd(posed - posed.mean(axis=0), full_matrices=False)[2][:2]
-    found, weights = posed + (SHIFTS @ across)[:, None], np.ones((len(SHIFTS), len(samples)))
-    for _ in range(POLISH.rounds):
-        moves = fit_similarity(rest, found, weights)
-        moves = replace(moves, scale=moves.scale.clip(*GROWTH))
-        queries = np.concatenate([moves.apply(rest), normals @ moves.rotation.transpose(0, 2, 1)], axis=2)
-        nodes, squares = (each.reshape(weights.shape) for each in nearest(goals, queries.reshape(-1, 6), order))
-        found, weights = goals[nodes, :3], 1 / (1 + squares / POLISH.reach**2)
-    best = (gaps := np.sqrt(squares).mean(axis=1)).argmin()
-    return Similarity(moves.rotation[best], moves.scale[best], moves.before[best], moves.after[best]), gaps[best]
 
 
 def _move_face(pose: Pose, move: Similarity, centre: Floats) -> Pose:

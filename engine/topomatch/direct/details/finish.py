@@ -11,8 +11,9 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.deform.subdivide import subdivide_pose
 from topomatch.direct.details.digits import FINISH, fit_digits, have_digits
+from topomatch.direct.details.extremities import HAND_LENGTH, cut_extremities
 from topomatch.direct.details.faces import add_colours, fit_faces
-from topomatch.direct.details.regions import FINE_CROP, HAND_LENGTH, Crop, Extremities, crop_fit, crop_pair, paste_fit
+from topomatch.direct.details.regions import FINE_CROP, Crop, crop_fit, crop_pair, paste_fit
 from topomatch.direct.ranking import CLOSE_CALL
 from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.repair import Surface
@@ -22,8 +23,6 @@ HEAD_LENGTHS = (0.26, 0.23, 0.2, 0.17, 0.14)  # sqrt(area) from the crown; the l
 STOUTEST_HAND, SLIMMEST_HEAD = 1.9, 1.3  # area / length²; a mitten can be stouter than a head with a long neck
 STUMP = 0.25  # share of an extremity that is a lid, above which it is where a trunk was cut, and no head
 COMPACT = 0.04  # volume / area^1.5, above which a shape may be a head: a person has 0.03, a bust 0.05 and a ball 0.094
-FEWEST_LIMBS = 3  # a compact shape with so many slim extremities is a stocky figure, and no head
-SUBDIVISIONS = 2  # times that a proxy's edges are halved in a hand or a head
 BLEND = 0.15  # sqrt(area) of a crop from its border, over which its fit takes over from the whole one
 
 
@@ -87,13 +86,11 @@ def _vertex_colours(fit: Fit, surfaces: Pair[Surface]) -> Pair[Floats] | None:
 
 
 def _find_regions(fit: Fit, surfaces: Pair[Surface]) -> tuple[list[Pair[Mask]], list[Pair[Mask]]]:
-    """The hands, which are slim and have digits, and the heads. A compact shape without limbs is all one head."""
-    ends = Extremities(fit)
-    slim = list(ends.cut(HAND_LENGTH, stoutest=STOUTEST_HAND))
-    if len(slim) < FEWEST_LIMBS and all(compactness(surface.mesh) > COMPACT for surface in surfaces):
+    """The hands, which are slim and have digits, and the heads. A compact shape without hands is all one head."""
+    hands = [x for x in cut_extremities(fit, HAND_LENGTH, stoutest=STOUTEST_HAND) if have_digits(crop_pair(fit, x))]
+    if not hands and all(compactness(surface.mesh) > COMPACT for surface in surfaces):
         return [], [Pair(*(np.ones(len(graph), bool) for graph in fit.graphs))]
-    heads = [kept for kept in ends.cut(*HEAD_LENGTHS, slimmest=SLIMMEST_HEAD) if not _is_stump(fit, kept)]
-    return [kept for kept in slim if have_digits(crop_pair(fit, kept))], heads
+    return hands, [x for x in cut_extremities(fit, *HEAD_LENGTHS, slimmest=SLIMMEST_HEAD) if not _is_stump(fit, x)]
 
 
 def _is_stump(fit: Fit, kept: Pair[Mask]) -> bool:
@@ -109,12 +106,9 @@ def _subdivide_regions(pose: Pose, regions: list[Mask], surface: Surface) -> tup
     """The pose and its regions, with the input's detail in them if the working mesh lacks some."""
     if not (regions and surface.is_proxy):
         return pose, regions
-    full = surface.given_skin
-    for _ in range(SUBDIVISIONS):
-        edges, sizes = pose.graph.mesh.edges, [x * np.sqrt(pose.graph.areas @ x) for x in regions]
-        pose, halved = subdivide_pose(pose, np.max(sizes, axis=0), full)
-        regions = [np.r_[region, region[edges[halved]].all(axis=1)] for region in regions]
-    return pose, regions
+    sizes = np.max([x * np.sqrt(pose.graph.areas @ x) for x in regions], axis=0)
+    finer, halved = subdivide_pose(pose, sizes, surface.given_skin)
+    return finer, [np.r_[region, region[pose.graph.mesh.edges[halved]].all(axis=1)] for region in regions]
 
 
 def _scatter(crop: Crop, values: Floats, count: int) -> Floats:

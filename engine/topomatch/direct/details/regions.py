@@ -1,25 +1,25 @@
 """Cut the same extremity, such as a hand or a head, out of both meshes of a fit, enlarge it, and put it back."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from topomatch.associate.problem import KernelScale, Rotations
+from topomatch.associate.search import Search
 from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.compute.caching import cached_property
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, with_updated_rigidity
-from topomatch.deform.twist import outward_reach
-from topomatch.mesh.core import Frame, Origin
+from topomatch.deform.start import first_fit
+from topomatch.direct.presets import START_REACH, SearchVariant
+from topomatch.mesh.core import Frame
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, vertex_graph
 
-HAND_LENGTH = 0.2  # sqrt(area) from the tip of a limb; a cut there falls just above a wrist or an ankle
-STOUTEST = 5.0  # area / length² of an extremity; a hand has 0.8, a foot 1.1, a head 2 to 4, and a piece of trunk more
-FEWEST_FACES = 120  # a smaller extremity has no detail to match
-MUTUAL = 0.7  # two crops do not show the same part if the fit pairs a smaller share of either with the other
-NODES = 400  # that stand for a crop while several starts are compared
+CROP_NODES = 350  # that stand for a crop while several starts are compared; more tell right from wrong no better
+CROP_SEARCH = SearchVariant(0.15, KernelScale(56, 1.5))  # broad, since two crops are only roughly the same part
+PLANS = 2  # of such a search that are fitted: a limb fits either way round
 FINE_CROP = 1000  # vertices; a coarser head has no lids or lips, and a coarser hand seldom has separate fingers
 
 
@@ -89,43 +89,8 @@ def paste_fit(fit: Fit, crops: Pair[Crop], local: Fit, shares: Pair[Floats] | No
     return Fit(*map(pose, SIDES))
 
 
-class Extremities:
-    """The ends of the limbs of a fit between two vertex graphs."""
-
-    def __init__(self, fit: Fit) -> None:
-        self._fit, (middle, out_a) = fit, outward_reach(fit.a)
-        out_b = nearest_sources(fit.b.graph.paths(1.0 * fit.b.torn), fit.partners.a.nodes[[middle]])[1]
-        self._reaches = Pair(out_a, out_b)
-
-    def cut(self, *lengths: float, slimmest: float = 0, stoutest: float = STOUTEST) -> Iterator[Pair[Mask]]:
-        """The vertices of each extremity on A and on B, the farthest from the middle of the body first.
-
-        Each is cut off at the first of the falling ``lengths`` from its tip at which it overlaps no earlier one.
-        Its area over that length squared must lie between ``slimmest`` and ``stoutest``.
-        """
-        (a, b), (out_a, out_b) = self._fit.graphs, self._reaches
-        forward, backward = (side.nodes for side in self._fit.partners)
-        taken, peaks = np.zeros(len(a), bool), (a.origins != Origin.INNER) & (out_a > lengths[0])
-        peaks[np.where(np.less(*out_a[a.edges.T]), *a.edges.T)] = False
-        for tip in np.flatnonzero(peaks)[np.argsort(-out_a[peaks])]:
-            if taken[tip]:
-                continue
-            for length in lengths:
-                if not (taken & (kept := _beyond(a, out_a, out_a[tip] - length, np.array([tip])))).any():
-                    break
-            overlaps, taken = (taken & kept).any(), taken | kept
-            across = kept[a.edges].sum(axis=1) == 1
-            if overlaps or not across.any() or not slimmest < a.areas @ kept / length**2 <= stoutest:
-                continue
-            theirs = _beyond(b, out_b, float(np.median(out_b[forward[a.edges[across]]])), forward[kept])
-            if np.average(kept[backward], weights=b.exposed * theirs) < MUTUAL:  # B's part runs on, as into the trunk
-                theirs &= b.mesh.smooth(kept[backward] * 1.0, 3) > 0.5
-            faces = min(kept[a.mesh.faces].all(axis=1).sum(), theirs[b.mesh.faces].all(axis=1).sum())
-            if faces > FEWEST_FACES and np.average(theirs[forward], weights=a.exposed * kept) > MUTUAL:
-                yield Pair(kept, theirs)
-
-
-def _beyond(graph: Graph, reach: Floats, level: float, seeds: Ints) -> Mask:
-    """The connected part beyond ``level`` that holds most of the seeds."""
-    parts = graph.regions(reach > level)
-    return parts == np.bincount(parts[seeds]).argmax()
+def associate_crops(a: Graph, b: Graph, turns: Floats, device: str) -> list[Fit]:
+    """Rough fits between the cluster graphs of two crops, from the best of some ``turns`` (k, 3, 3)."""
+    detour, scale = CROP_SEARCH.crease_detour, CROP_SEARCH.scale
+    transport = Search(a, b, (detour * a.creases, detour * b.creases), scale.patches, device)
+    return [first_fit(a, b, each) for each in transport.from_rotations(Rotations(turns, START_REACH), [scale], PLANS)]

@@ -29,14 +29,11 @@ class Problems:
 
     def find_answers(self, context: Context, advance: Callable[[float], None]) -> Ranking:
         pool = search(Pool(cluster_graphs(self.graphs, context.preset.nodes), context), self._proposers(), advance)
-        plain = [
-            Answer(fit, self.graphs, proposer, runners_up=[other for other in pool.fits if other is not fit])
-            for fit, proposer in pool.proposals
-        ]
+        plain = [Answer(*proposal, self.graphs) for proposal in pool.proposals]
         if self._overlap or not are_unlike(pool.best):
             return rank_answers(plain, [], context)
         began = time.perf_counter()
-        ranking = rank_answers(plain, self._resizer.answers(context.preset.pairings), context)
+        ranking = rank_answers(plain, self._resizer.answers(context), context)
         context.count_run("parts", began)
         context.tallies["parts"].wins += ranking.answer.proposer == "parts"
         return ranking

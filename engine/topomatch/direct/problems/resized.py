@@ -5,6 +5,8 @@ from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.articulate import fit_articulated
 from topomatch.deform.score import uprightness
+from topomatch.direct.context import Context
+from topomatch.direct.energy import energy
 from topomatch.direct.presets import COARSE_NODES, TRIAL
 from topomatch.direct.ranking import Answer
 from topomatch.mesh.graph import Graph, cluster_graph
@@ -25,9 +27,10 @@ class Resizer:
     def __init__(self, graphs: Pair[Graph]) -> None:
         self._graphs, self._answers = graphs, list[Answer]()
 
-    def answers(self, count: int) -> list[Answer]:
-        """One for each of the likeliest ``count`` pairings of the parts."""
-        self._answers += in_parallel(self._fit, self._pairings[len(self._answers) : count])
+    def answers(self, context: Context) -> list[Answer]:
+        """One for each of the likeliest pairings of the parts."""
+        count, aligned = context.preset.pairings, context.settings.aligned
+        self._answers += in_parallel(lambda x: self._fit(x, aligned), self._pairings[len(self._answers) : count])
         return self._answers[:count]
 
     @cached_property
@@ -38,8 +41,8 @@ class Resizer:
         upright = max(found, key=lambda pairing: (uprightness(pairing.rotation) > 0.7, pairing.merit), default=None)
         return sorted(found, key=lambda x: (x is not upright, -x.merit - UPRIGHT_MERIT * uprightness(x.rotation)))
 
-    def _fit(self, pairing: Pairing) -> Answer:
+    def _fit(self, pairing: Pairing, aligned: bool) -> Answer:
         fine, best = equalise_proportions(self._graphs, pairing), max(each.merit for each in self._pairings)
         fit = fit_articulated(Pair(*(cluster_graph(graph, COARSE_NODES) for graph in fine)), pairing).improve(TRIAL)
         prior = RESIZING_COST + MERIT_COST * (best - pairing.merit) + UNPAIRED_COST * pairing.unpaired_area
-        return Answer(fit, fine, "parts", prior)
+        return Answer(fit, "parts", energy(fit, aligned), fine, prior)

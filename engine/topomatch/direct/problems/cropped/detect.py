@@ -13,12 +13,12 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
-from topomatch.deform.score import GOOD_SCORE
+from topomatch.direct.context import Context
 from topomatch.direct.details.regions import Crop
 from topomatch.direct.problems.cropped.crops import are_alike, size_mismatch
 from topomatch.direct.problems.cropped.locate import locate_part
 from topomatch.direct.problems.cropped.overlap import BARE, Overlap, Part, drop_duplicates
-from topomatch.direct.ranking import APART, CLOSE_CALL, CLOSE_CALL_SLOPE
+from topomatch.direct.ranking import APART, close_margin
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.cropping import crop_surface
 from topomatch.mesh.geodesic import nearest_sources
@@ -65,8 +65,7 @@ def detect_overlap(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settin
         share = (own.frame.size / crop.scale / other.frame.size) ** 2
         return Part(side, opened[1 - side][0], crop, aligned, share, lids[side].max() < WIDE_OPENING)
 
-    rigid = lids[sides[0]].max() > SHELL_OPENING or min(x.max() for x in lids) > WIDE_OPENING  # a face, or two heads
-    if not (overlaps := locate_part([as_part(side) for side in sides], settings, rigid)):
+    if not (overlaps := locate_part([as_part(side) for side in sides], Context(settings))):
         return Comparison(surfaces)
 
     best, rivals = overlaps[0], _find_rivals(overlaps[0], overlaps)
@@ -102,8 +101,8 @@ def _mask_whole(
 
 def _find_rivals(overlap: Overlap, overlaps: list[Overlap]) -> list[Overlap]:
     """The others that fit about as well. For a narrow part, the solver itself weighs those with the same crop."""
-    margin = CLOSE_CALL + CLOSE_CALL_SLOPE * max(overlap.score - GOOD_SCORE, 0)
-    close, part = [x for x in overlaps if x is not overlap and x.score < (1 + margin) * overlap.score], overlap.part
+    limit, part = (1 + close_margin(overlap.score)) * overlap.score, overlap.part
+    close = [x for x in overlaps if x is not overlap and x.score < limit]
     return [x for x in close if not (part.narrow and x.part is part and are_alike(x.kept, overlap.kept, part.whole))]
 
 

@@ -7,27 +7,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.associate.problem import KernelScale, Rotations
-from topomatch.associate.search import Search, cube_rotations
+from topomatch.associate.search import cube_rotations
 from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.compute.caching import cached_property
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, extend_pose, relax, with_updated_rigidity
 from topomatch.deform.score import score
-from topomatch.deform.start import first_fits
-from topomatch.direct.details.regions import Crop
-from topomatch.direct.presets import SEARCH_VARIANTS, SETTLE, START_REACH, TRIAL
+from topomatch.direct.details.regions import CROP_NODES, Crop, associate_crops
+from topomatch.direct.presets import SETTLE, TRIAL
 from topomatch.direct.problems.cropped.crops import size_mismatch
-from topomatch.direct.problems.cropped.placement import Placement
 from topomatch.direct.ranking import APART
 from topomatch.mesh.core import Frame, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import NORMAL_LENGTH, Graph, cluster_graph
 from topomatch.mesh.nearest import nearest, spatial_order
+from topomatch.mesh.similarity import Similarity
 
-NODES = 350  # finer fits tell the right place from a wrong one no better
-SCALE = KernelScale(56, 1.5)  # of the search in one crop: broad, since a disc is only roughly the part
-PLANS = 2  # of each such search that are fitted: a limb fits either way round
 FEWEST_FACES = 20  # a smaller crop cannot be fitted
 SIZE_COST = 0.1  # share of the score, for a crop of another size than the part
 # Lengths are in sqrt(area) of the part.
@@ -54,27 +49,22 @@ class Part:
 
     @cached_property
     def nodes(self) -> Graph:
-        return cluster_graph(self.crop.graph, NODES)
+        return cluster_graph(self.crop.graph, CROP_NODES)
 
     def search(self, kept: Mask, tilt: Floats, device: str) -> list["Overlap"]:
         """The likeliest ways to lay the part on some vertices of the whole, from ``cube_rotations`` with that tilt."""
         if (crop := self._make_crop(kept)) is None:
             return []
-        graph, nodes = cluster_graph(crop.graph, NODES), self.nodes
-        detour = SEARCH_VARIANTS[1].crease_detour
-        detours = detour * graph.creases, detour * nodes.creases
+        graph, nodes = cluster_graph(crop.graph, CROP_NODES), self.nodes
         turns = np.eye(3)[None] if self.aligned else np.r_[cube_rotations(graph, nodes, tilt[None]), np.eye(3)[None]]
-        start = Rotations(turns, START_REACH)
-        found = Search(graph, nodes, detours, SCALE.patches, device).from_rotations(start, [SCALE], PLANS)
-        return [Overlap(self, crop, fit) for fit in first_fits(graph, nodes, found, TRIAL)]
+        return [Overlap(self, crop, start.improve(TRIAL)) for start in associate_crops(graph, nodes, turns, device)]
 
-    def place(self, placement: Placement) -> "Overlap | None":
-        """The overlap that a rigid placement leads to."""
-        nodes, points = self.nodes, placement.points[self.nodes.members]
-        turns = np.tile(placement.turn, (len(nodes), 1, 1))
-        pose = Pose(nodes, points / placement.scale, turns, np.ones(len(nodes.edges)))
+    def place(self, move: Similarity) -> "Overlap | None":
+        """The overlap that a rigid move onto the whole leads to."""
+        nodes, points = self.nodes, move.apply(self.nodes.points)
+        pose = Pose(nodes, points / move.scale, np.tile(move.rotation, (len(nodes), 1, 1)), np.ones(len(nodes.edges)))
         under = nearest(self.whole.points, points, self.whole.order)[0]
-        return self.lay(pose, Frame(np.zeros(3), placement.scale), under)
+        return self.lay(pose, Frame(np.zeros(3), float(move.scale)), under)
 
     def lay(self, pose: Pose, frame: Frame, under: Ints) -> "Overlap | None":
         """The part, posed in that frame of the whole, drawn to the surface round the vertices ``under`` it."""
