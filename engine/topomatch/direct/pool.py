@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from topomatch.compute.pair import Pair
-from topomatch.deform.fit import Fit
+from topomatch.deform.fit import Fit, Schedule
 from topomatch.direct.context import Context
 from topomatch.direct.energy import energy
+from topomatch.direct.presets import TRIAL
 from topomatch.mesh.graph import Graph
 
 
@@ -21,16 +22,17 @@ class Proposal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """The ``proposals`` are ranked by their energy, the best first."""
+    """The ``proposals`` are ranked by their energy, the best first. Each start is improved by ``schedule``."""
 
     graphs: Pair[Graph]
     context: Context
+    schedule: Schedule = TRIAL
     proposals: tuple[Proposal, ...] = ()
 
     @classmethod
-    def of(cls, fit: Fit, context: Context) -> "Pool":
+    def of(cls, fit: Fit, context: Context, schedule: Schedule = TRIAL) -> "Pool":
         """A pool that starts with one fit."""
-        return cls(fit.graphs, context).with_fits({fit: fit}, "start")
+        return cls(fit.graphs, context, schedule).with_fits({fit: fit}, "start")
 
     @property
     def fits(self) -> list[Fit]:
@@ -51,7 +53,7 @@ class Pool:
 class Proposer(NamedTuple):
     """``propose`` gives rough fits between the pool's graphs, or none if it has nothing to add.
 
-    One that searches ``from_scratch`` may put A anywhere on B, so it is left out once a part's place is settled.
+    One that searches ``from_scratch`` may put A anywhere on B, so it is left out if the user has chosen a place.
     """
 
     name: str

@@ -51,7 +51,7 @@ class Preset:
     wraps: int  # rounds that lay the template on each mesh
     details: bool  # restart, use the relief, match the extremities on their own, and try several cuts of a handle
     nodes: int = COARSE_NODES  # of the graphs that are searched
-    crops: int = 12  # of a whole mesh, in which a part of it is searched for
+    crops: int = 24  # of a whole mesh, in which a part of it is searched for
     reruns: tuple["Preset", ...] = ()  # further runs, of which the best is kept
 
 
@@ -66,6 +66,6 @@ _STANDARD = Preset(
 # Another seed seldom gives another answer. Another graph does, since tears and cuts then fall elsewhere.
 _THOROUGH = replace(
     _STANDARD, searches=6, rotation_sets=6, patches=320, candidates=5, pairings=12, edit_rounds=3,
-    crops=60, reruns=tuple(replace(_STANDARD, nodes=nodes) for nodes in (COARSE_NODES, 1300, 1600, 1900)),
+    crops=60, reruns=tuple(replace(_STANDARD, nodes=nodes, pairings=0) for nodes in (COARSE_NODES, 1300, 1600, 1900)),
 )  # fmt: skip
 PRESETS = {"draft": _DRAFT, "standard": _STANDARD, "thorough": _THOROUGH}

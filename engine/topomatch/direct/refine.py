@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
+from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.context import Context
 from topomatch.direct.details.extremities import rematch_extremities
 from topomatch.direct.levels import cluster_graphs, coarse_relief, on_graphs, on_same_nodes
@@ -18,25 +19,31 @@ from topomatch.topology.editor import REFIT
 
 
 def fuse_by_relief(ranking: Ranking, context: Context) -> Fit:
-    """The chosen answer's fit, with the regions in which a runner-up or a twisted copy agrees better in relief."""
-    fit, graphs = ranking.answer.fit, coarse_relief(ranking.answer.fit.graphs, ranking.answer.graphs)
-    again = Proposer("relief", lambda _: [on_same_nodes(other, graphs) for other in ranking.runners_up])
-    pool = Pool.of(on_same_nodes(fit, graphs).improve(TRIAL), context)
-    return on_same_nodes(search(pool, [again, Proposer("twist", twist.propose)]).best, fit.graphs)
+    """The chosen answer's fit, with the regions in which a runner-up agrees better in relief."""
+    fit, others = ranking.answer.fit, ranking.runners_up
+    again = Proposer("relief", lambda pool: [on_same_nodes(other, pool.graphs) for other in others])
+    return on_same_nodes(_search_with_relief(fit, ranking.answer.graphs, again, context), fit.graphs)
 
 
 def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fit:
-    """The fit between the two vertex graphs. The surfaces no longer grow, since that lets the map slip.
+    """The fit between the two vertex graphs.
 
-    With ``details`` the relief joins in, and extremities are matched anew.
+    With ``details`` the relief joins in, limbs are turned to where it agrees, and extremities are matched anew.
     """
     was_cut = any((graph.origins == Origin.CAP).any() for graph in graphs)
     preset, glued = context.preset, details and not context.clothed and (was_cut or fit.is_glued)
     if details:
-        fit = on_same_nodes(fit, coarse_relief(fit.graphs, graphs)).improve(TRIAL)
+        fit = _search_with_relief(fit, graphs, Proposer("twist", twist.propose), context)
         graphs = Pair(*map(with_relief, graphs))
     fit = on_graphs(fit, cluster_graphs(graphs, MIDDLE_NODES)).improve(replace(preset.middle, glued=glued))
     fit = on_graphs(fit, graphs)
     if details:
         fit = rematch_extremities(fit.improve(REFIT), context.device)
     return fit.improve(replace(preset.fine, glued=glued))
+
+
+def _search_with_relief(fit: Fit, fine: Pair[Graph], proposer: Proposer, context: Context) -> Fit:
+    """Growth lets a limb slip along its partner, so only shapes that are far from isometric may grow."""
+    schedule = replace(TRIAL, plastic=score(fit) > NEAR_ISOMETRIC)
+    start = on_same_nodes(fit, coarse_relief(fit.graphs, fine)).improve(schedule)
+    return search(Pool.of(start, context, schedule), [proposer]).best

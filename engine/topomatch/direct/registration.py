@@ -23,7 +23,7 @@ def register(samples: Floats, goals: Floats, moves: Similarity, rounds: int, rea
         nodes, squares = (x.reshape(posed.shape[:2]) for x in nearest(goals, np.concatenate(posed), order))
         partners = goals[nodes]
         along = np.cross(partners[..., :3] - posed[..., :3], unit(partners[..., 3:6]))
-        squares = squares - (1 - SLIDING) * dot(along, along)
+        squares = np.maximum(squares - (1 - SLIDING) * dot(along, along), 0)
         moves = fit_similarity(rest, partners[..., :3], 1 / (1 + squares / reach**2))
         moves = replace(moves, scale=moves.scale.clip(*GROWTH))
     return moves, np.sqrt(squares)

@@ -30,8 +30,8 @@ class Run:
 def best_run(run: Callable[[Context, float], Run], context: Context, span: tuple[float, float]) -> Run:
     """The best of the preset's run and its reruns. Each is told where its share of the progress ``span`` ends.
 
-    Resized parts fit more closely, right or wrong. So a first run that has them is weighed against the second by
-    their coarse answers, whose graphs are of one size. Later runs that have them are dropped.
+    Only the first may resize parts, which then fit more closely, right or wrong. So it is weighed against the second
+    by their coarse answers, whose graphs are of one size.
     """
     settings, reruns = context.settings, () if context.settings.candidate else context.preset.reruns
     first_end, *ends = np.linspace(*span, len(reruns) + 2)[1:].tolist()
@@ -39,9 +39,9 @@ def best_run(run: Callable[[Context, float], Run], context: Context, span: tuple
     for preset, end in zip(reruns, ends, strict=True):
         new = run(Context(settings, context.clothed, preset), end)
         if kept.ranking.answer.prior:
-            kept = min(kept, new, key=lambda each: each.ranking.answer.cost)
-            if kept.ranking.answer.prior:
+            if kept.ranking.answer.cost <= new.ranking.answer.cost:
                 break
-        elif not new.ranking.answer.prior and new.cost < kept.cost:
+            kept = new
+        elif new.cost < kept.cost:
             kept = replace(new, ranking=kept.ranking)  # the thresholds on its scores hold for the usual graphs only
     return kept

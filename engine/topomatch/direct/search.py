@@ -8,16 +8,15 @@ from topomatch.compute.threads import in_parallel
 from topomatch.direct.energy import energy
 from topomatch.direct.fusion import take_better_regions
 from topomatch.direct.pool import Pool, Proposal, Proposer
-from topomatch.direct.presets import TRIAL
 
 
 def search(pool: Pool, proposers: Sequence[Proposer], advance: Callable[[float], None] = lambda _: None) -> Pool:
     """The pool with the proposers' fits added. ``advance`` is told the share of them that has run."""
-    tallies, winners = pool.context.tallies, set[str]()
+    tallies, schedule, winners = pool.context.tallies, pool.schedule, set[str]()
     for done, (name, propose, _) in enumerate(proposers, 1):
         began = time.perf_counter()
         if starts := propose(pool):
-            fits = in_parallel(lambda start: start.improve(TRIAL), starts)
+            fits = in_parallel(lambda start: start.improve(schedule), starts)
             pool = pool.with_fits(dict(zip(starts, fits, strict=True)), name)
             pool.context.count_run(name, began)
             winners.add(pool.proposals[0].proposer)

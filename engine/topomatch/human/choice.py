@@ -32,8 +32,6 @@ from topomatch.settings import Settings
 HEAD_SCORE = 0.043  # a head, a face or a bust scores under 0.039 against the human's; other round things over 0.047
 PERSON_SCORE = 0.045  # a right fit to a person scores under 0.042, a cartoon up to 0.063, and an animal over 0.05
 HOPELESS_SCORE = 0.07  # a box scores 0.086
-# Scales up the change of proportions that a quick fit finds; it finds too little, which favours the average.
-UNDERSTATED = 1.25
 FETCHING = "Fetching the human"  # the stage in which its data may be downloaded
 NO_PERSON = (
     "{} does not look like a person or a head, so the built-in human does not suit it. "
@@ -108,5 +106,5 @@ def _nearest_build(average: Surface, surface: Surface, settings: Settings) -> st
             sum_by(graph.owner, BUILDS[name].points()[rows] * areas[:, None], len(graph)) / graph.areas[:, None]
         )
 
-    changes = UNDERSTATED * (lengths(laid) - lengths(graph.points)) + build_lengths("average")
+    changes = lengths(laid) - lengths(graph.points) + build_lengths("average")
     return min(BUILDS, key=lambda name: np.var(changes - build_lengths(name)))

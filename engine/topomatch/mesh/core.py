@@ -127,10 +127,6 @@ class Mesh:
         """How many faces lie on each half-edge's edge: 1 on a border, 2 on a manifold."""
         return np.bincount(self.edge_of)[self.edge_of]
 
-    @property
-    def border_length(self) -> float:
-        return float(self.edge_lengths[self.edge_of[self.valence == 1]].sum())
-
     @cached_property
     def hinges(self) -> Ints:
         """The two half-edges of each edge that has exactly two faces, (k, 2), in the order of ``edges``."""

@@ -50,6 +50,13 @@ def test_a_figure_on_one_leg_without_its_lowest_fifth_is_not_turned_round():
     assert max(parts.values()) < 15
 
 
+@pytest.mark.parametrize("side", [-1, 1], ids=["right", "left"])
+def test_a_leg_of_another_build_and_pose_goes_to_its_own_side(side):
+    leg = make_human("man").remesh().crop((side, 0, 0), 0.5).crop((0, -1, 0), 0.42)
+    whole = make_human("woman", "kicking").remesh().turn(0)
+    assert measure_errors(leg, whole, topomatch.match(leg.mesh, whole.mesh, quality="draft"))[0] < 4
+
+
 def test_crops_that_lack_different_parts_are_not_alike():
     x, _, z = REST.vertices.T
     crops = np.array([(x < 0) | (z > 0.42), (x > 0) | (z > 0.45), z > -1])
@@ -85,7 +92,7 @@ def leg_on(kept, share):
 
 def test_a_crop_that_is_open_at_the_parts_tip_costs_more_than_its_fit():
     with_foot, without = (leg_on((X > 0) & (Z < 0.75) & (low < Z), 0.15) for low in (-1, 0.15))
-    assert with_foot.score == score(with_foot.fit, True)
+    assert with_foot.score == pytest.approx(score(with_foot.fit, True), abs=1e-4)  # two borders never quite coincide
     assert without.score > score(without.fit, True) + 0.003
 
 

@@ -109,16 +109,14 @@ def test_of_two_runs_that_fit_as_closely_the_one_that_bends_less_costs_less():
 @pytest.mark.parametrize(
     ("costs", "resized", "kept", "ranked_by", "made"),
     [
-        ([3, 4, 2, 1, 5], [], 3, 0, 5),
-        ([3, 4, 2, 1, 5], [3], 2, 0, 5),
-        ([1, 4, 3, 2, 5], [0], 0, 0, 2),
-        ([3, 4, 2, 1, 5], [0], 3, 1, 5),
-        ([4, 3, 2, 1, 5], [0, 1], 1, 1, 2),
+        ([3, 4, 2, 1, 5], False, 3, 0, 5),
+        ([1, 4, 3, 2, 5], True, 0, 0, 2),
+        ([3, 4, 2, 1, 5], True, 3, 1, 5),
     ],
 )
 def test_thorough_keeps_the_cheapest_run_and_distrusts_resized_ones(costs, resized, kept, ranked_by, made):
     fits = [Fit(shifted(np.ones(len(X)), 0.001 * cost), TRUE.b) for cost in costs]
-    answers = [Answer(fit, "", costs[k], fit.graphs, 0.5 * (k in resized)) for k, fit in enumerate(fits)]
+    answers = [Answer(fit, "", costs[k], fit.graphs, 0.5 * (resized and not k)) for k, fit in enumerate(fits)]
     rankings = [Ranking([answer], None, None, 0, []) for answer in answers]
     waiting = [Run(fit, ranking, None, None, "") for fit, ranking in zip(fits, rankings, strict=True)]
     found = best_run(lambda *_: waiting.pop(0), Context(Settings(quality="thorough")), (0, 1))

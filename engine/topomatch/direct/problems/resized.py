@@ -1,6 +1,5 @@
 """The resized problem, for shapes of unlike proportions: pair their parts, give each pair one size, and fit those."""
 
-from topomatch.compute.caching import cached_property
 from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.articulate import fit_articulated
@@ -21,28 +20,16 @@ MERIT_COST = 0.025  # for each unit of merit below the best pairing's
 UPRIGHT_MERIT = 1.5  # added to the merit of a pairing in the meshes' present orientation, when choosing which to fit
 
 
-class Resizer:
-    """Answers between two vertex graphs with their parts resized. Each is fitted once, however many runs ask."""
+def find_resized_answers(graphs: Pair[Graph], context: Context) -> list[Answer]:
+    """One for each of the likeliest pairings of the parts, and for the best that leaves the meshes as they stand."""
+    found = pairings(Pair(*in_parallel(layouts, graphs)), Pair(graphs.a.pinned, graphs.b.pinned))
+    upright = max(found, key=lambda pairing: (uprightness(pairing.rotation) > 0.7, pairing.merit), default=None)
+    ranked = sorted(found, key=lambda x: (x is not upright, -x.merit - UPRIGHT_MERIT * uprightness(x.rotation)))
 
-    def __init__(self, graphs: Pair[Graph]) -> None:
-        self._graphs, self._answers = graphs, list[Answer]()
-
-    def answers(self, context: Context) -> list[Answer]:
-        """One for each of the likeliest pairings of the parts."""
-        count, aligned = context.preset.pairings, context.settings.aligned
-        self._answers += in_parallel(lambda x: self._fit(x, aligned), self._pairings[len(self._answers) : count])
-        return self._answers[:count]
-
-    @cached_property
-    def _pairings(self) -> list[Pairing]:
-        """The likeliest first, after the best one that leaves the meshes as they stand."""
-        a, b = self._graphs
-        found = pairings(Pair(*in_parallel(layouts, (a, b))), Pair(a.pinned, b.pinned))
-        upright = max(found, key=lambda pairing: (uprightness(pairing.rotation) > 0.7, pairing.merit), default=None)
-        return sorted(found, key=lambda x: (x is not upright, -x.merit - UPRIGHT_MERIT * uprightness(x.rotation)))
-
-    def _fit(self, pairing: Pairing, aligned: bool) -> Answer:
-        fine, best = equalise_proportions(self._graphs, pairing), max(each.merit for each in self._pairings)
+    def fit_pairing(pairing: Pairing) -> Answer:
+        fine, best = equalise_proportions(graphs, pairing), max(each.merit for each in found)
         fit = fit_articulated(Pair(*(cluster_graph(graph, COARSE_NODES) for graph in fine)), pairing).improve(TRIAL)
         prior = RESIZING_COST + MERIT_COST * (best - pairing.merit) + UNPAIRED_COST * pairing.unpaired_area
-        return Answer(fit, "parts", energy(fit, aligned), fine, prior)
+        return Answer(fit, "parts", energy(fit, context.settings.aligned), fine, prior)
+
+    return in_parallel(fit_pairing, ranked[: context.preset.pairings])

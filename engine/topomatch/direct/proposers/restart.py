@@ -25,12 +25,9 @@ def propose(pool: Pool) -> list[Fit]:
     return restart(pool) if preset.details and (is_poor(pool.best, preset) or pool.best.is_glued) else []
 
 
-def restart(pool: Pool, creases: bool = False) -> list[Fit]:
+def restart(pool: Pool) -> list[Fit]:
     (a, b), preset, fits = pool.graphs, pool.context.preset, pool.fits
-    of_a, of_b = (
-        TEAR_DETOUR * (np.clip(pose.gaps / TORN_GAP - 0.5, 0, 1) + creases * pose.graph.creases)
-        for pose in pool.best.poses
-    )
+    of_a, of_b = (TEAR_DETOUR * np.clip(pose.gaps / TORN_GAP - 0.5, 0, 1) for pose in pool.best.poses)
     transport = Search(a, b, (of_a, of_b), preset.patches, pool.context.device)
     starts = [(fit.partners.a.nodes, fit.partners.b.nodes) for fit in fits[: preset.candidates]]
     starts += [

@@ -11,7 +11,6 @@ from topomatch.mesh.graph import Graph, cluster_graph
 from topomatch.parts.bottlenecks import TIPS
 
 SHARES = 0.9 / 1.2 ** np.arange(23)  # of the whole's area that a disc holds: down to a hand
-LONGEST_CUT = 1.8  # times the part's border; a mesh that is open at a wrist is more than a leg
 SAMPLES = 48  # nodes whose distances describe a crop
 OTHER_SIZES = (0.3, 0.7)  # logarithms of area ratios: two bodies differ by the first, an arm and a leg by the second
 SIZE_COST = 0.02  # sqrt(area) added to the unlikeness of a crop of another size than the part
@@ -26,16 +25,12 @@ def propose_crops(whole: Graph, part: Graph, share: float) -> Iterator[tuple[flo
     graph = cluster_graph(whole, COARSE_NODES)
     table, own_table = (distances(x.paths(), np.arange(len(x))) for x in (graph, part))
     wanted, rim = _describe(part, own_table, np.arange(len(part)), part.border), graph.border
-    longest = LONGEST_CUT * part.mesh.border_length
-    crops, costs = [], []
-    for kept in _make_discs(graph, table):
-        across = kept[graph.edges[:, 0]] != kept[graph.edges[:, 1]]
-        area, ends = graph.areas @ kept, graph.edges[across]
-        if kept[graph.pinned].all() and graph.weights[across] @ graph.lengths[across] < longest * np.sqrt(area):
-            border = np.r_[ends[kept[ends]], rim[kept[rim]]]
-            unlike = np.abs(_describe(graph, table, np.flatnonzero(kept), border) - wanted).mean()
-            crops.append(kept)
-            costs.append(unlike + SIZE_COST * size_mismatch(area / graph.areas.sum(), share))
+    crops, costs = [kept for kept in _make_discs(graph, table) if kept[graph.pinned].all()], []
+    for kept in crops:
+        ends = graph.edges[kept[graph.edges[:, 0]] != kept[graph.edges[:, 1]]]
+        own = _describe(graph, table, np.flatnonzero(kept), np.r_[ends[kept[ends]], rim[kept[rim]]])
+        mismatch = size_mismatch(graph.areas @ kept / graph.areas.sum(), share)
+        costs.append(np.abs(own - wanted).mean() + SIZE_COST * mismatch)
     masks, left = np.array(crops), np.argsort(costs)
     while len(left):
         yield costs[left[0]], masks[left[0]][graph.owner]

@@ -15,6 +15,7 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.direct.context import Context
 from topomatch.direct.details.regions import Crop
+from topomatch.direct.problems.choice import Start
 from topomatch.direct.problems.cropped.crops import are_alike, size_mismatch
 from topomatch.direct.problems.cropped.locate import locate_part
 from topomatch.direct.problems.cropped.overlap import BARE, Overlap, Part, drop_duplicates
@@ -39,14 +40,11 @@ RAGGED = 0.04  # sqrt(area) of the part over which the border is smoothed, since
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The surfaces, one of them masked if the other lacks much of it, and entries for the report.
-
-    ``start`` is the coarse fit that this was found by, in the surfaces' units, if the solver is to keep to it.
-    """
+    """The surfaces, one of them masked if the other lacks much of it, and entries for the report."""
 
     surfaces: Pair[Surface]
     warnings: list[str] = field(default_factory=list)
-    start: Fit | None = None
+    start: Start | None = None
     report: dict[str, Any] = field(default_factory=dict)
 
 
@@ -65,7 +63,8 @@ def detect_overlap(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settin
         share = (own.frame.size / crop.scale / other.frame.size) ** 2
         return Part(side, opened[1 - side][0], crop, aligned, share, lids[side].max() < WIDE_OPENING)
 
-    if not (overlaps := locate_part([as_part(side) for side in sides], Context(settings))):
+    rigid = lids[sides[0]].max() > SHELL_OPENING or min(x.max() for x in lids) > WIDE_OPENING  # a face, or two heads
+    if not (overlaps := locate_part([as_part(side) for side in sides], Context(settings), rigid)):
         return Comparison(surfaces)
 
     best, rivals = overlaps[0], _find_rivals(overlaps[0], overlaps)
@@ -78,7 +77,7 @@ def _mask_whole(
     surfaces: Pair[Surface], opened: list[tuple[Graph, Ints]], overlaps: list[Overlap], candidate: int
 ) -> Comparison:
     """Mask out what the chosen overlap leaves of the whole mesh."""
-    afresh = overlaps[0].part.narrow  # the solver's own search is finer, so it gets only the mask
+    afresh = overlaps[0].part.narrow  # the solver gets only the mask, so that it may resize and offer candidates
     places = drop_duplicates(overlaps, 2 * APART)  # the next candidate has not merely slid or turned
     chosen = 0 if afresh else min(candidate, len(places) - 1)
     overlap, side = places[chosen], places[chosen].part.side
@@ -96,7 +95,7 @@ def _mask_whole(
     before = Pair(whole.frame.then(overlap.crop.frame), part.frame.then(overlap.part.crop.frame))
     start = _in_frames(overlap.fit, before, Pair(masked.frame, part.frame)).seen_from(1 - side)
     report = {"candidate": chosen, "candidates": len(places)}
-    return Comparison(cropped, warnings + too_few(len(places), candidate), start, report)
+    return Comparison(cropped, warnings + too_few(len(places), candidate), Start(start, chosen > 0), report)
 
 
 def _find_rivals(overlap: Overlap, overlaps: list[Overlap]) -> list[Overlap]:

@@ -16,26 +16,26 @@ from topomatch.direct.problems.cropped.crops import propose_crops
 from topomatch.direct.problems.cropped.overlap import Overlap, Part, drop_duplicates
 from topomatch.direct.problems.cropped.placement import CLOSE_FIT, Placement, find_placements
 
-FOLLOWED = (16, 8, 4)  # how many of the best overlaps are adapted, round by round
-FINALISTS = 4  # placements that become overlaps, and overlaps that are associated again in their adapted crops
+PLACEMENTS = 8  # that become overlaps
+FOLLOWED = (24, 14, 8, 4)  # how many of the best overlaps are adapted, round by round; the last are associated again
 
 
-def locate_part(parts: list[Part], context: Context) -> list[Overlap]:
-    """Different overlaps, the best first."""
+def locate_part(parts: list[Part], context: Context, seems_rigid: bool) -> list[Overlap]:
+    """Different overlaps, the best first. A close placement is enough for a part that ``seems_rigid``."""
 
     def search(crops: Iterable[tuple[Part, Mask]]) -> list[Overlap]:
         tasks = [(*crop, Rotation.random(rng=context.rng).as_matrix()) for crop in crops]
         return list(chain(*in_parallel(lambda task: task[0].search(task[1], task[2], context.device), tasks)))
 
     rigid = _find_placements(parts)
-    close = [each for each in rigid if each[1].misfit < CLOSE_FIT]
+    close = [each for each in rigid if seems_rigid and each[1].misfit < CLOSE_FIT]
     placed = list(filter(None, in_parallel(lambda each: each[0].place(each[1].move), close or rigid)))
     if close:
         return drop_duplicates(placed)
     proposals = (zip(propose_crops(part.whole, part.nodes, part.share), repeat(part)) for part in parts)
     crops = ((part, kept) for (_, kept), part in merge(*proposals, key=lambda each: each[0][0]))  # the likeliest first
     best = _adapt(placed + search(islice(crops, context.preset.crops)), FOLLOWED)
-    return _adapt(best + search((overlap.part, overlap.kept) for overlap in best[:FINALISTS]), FOLLOWED[1:])
+    return _adapt(best + search((overlap.part, overlap.kept) for overlap in best[: FOLLOWED[-1]]), FOLLOWED[1:])
 
 
 def _find_placements(parts: list[Part]) -> list[tuple[Part, Placement]]:
@@ -45,7 +45,7 @@ def _find_placements(parts: list[Part]) -> list[tuple[Part, Placement]]:
         if not part.narrow and (not found or found[0][1].misfit > CLOSE_FIT):
             found += [(part, x) for x in find_placements(part.whole, part.crop.graph, part.aligned)]
             found.sort(key=lambda each: each[1].misfit)
-    return found[:FINALISTS]
+    return found[:PLACEMENTS]
 
 
 def _adapt(overlaps: list[Overlap], counts: tuple[int, ...]) -> list[Overlap]:

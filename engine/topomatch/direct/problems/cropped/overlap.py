@@ -29,7 +29,7 @@ SIZE_COST = 0.1  # share of the score, for a crop of another size than the part
 MARGIN = 0.25  # by which a crop's border may move outwards in one round
 TOUCHING = 0.015  # a vertex this near to the part's border is covered
 BARE = 0.07  # surface this far from the part is not covered by it, and pulls at it half as hard
-STRAY_DEPTH, STRAY_BORDER_COST = 0.8, 0.03  # a crop's border so far inside the part is stray; the cost if all of it is
+STRAY_BORDER_COST = 0.03  # added for each unit of the mean square depth at which a crop's border lies inside the part
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +119,7 @@ class Overlap:
         fit, border = self.fit, self.crop.graph.border
         cut = border[~np.isin(self.crop.vertices[border], self.part.whole.border)]
         depths = self.part.crop.depths[fit.b.graph.members[fit.partners.a.nodes[fit.a.graph.owner[cut]]]]
-        stray = np.count_nonzero(depths > STRAY_DEPTH) / max(len(cut), 1)
+        stray = np.square(np.minimum(depths, 1)).sum() / max(len(cut), 1)
         return score(fit, self.part.aligned) + STRAY_BORDER_COST * stray
 
     @property
