@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import bpy
@@ -15,6 +15,8 @@ import bpy
 from . import failures, installer
 from .child import Child, expect_cuda
 from .jobs import POLL_SECONDS, Job, Status, UserError
+
+PATIENCE_SECONDS = 60  # for a brief command, during which Blender does not respond
 
 
 class _Worker:
@@ -102,7 +104,10 @@ def run_at_once(*arguments: str | Path) -> None:
         if Job.running:
             busy, _Worker.current = _Worker.current, None
             stack.callback(_resume, busy)
-        for _ in run(*arguments):
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        for _ in stack.enter_context(closing(run(*arguments))):
+            if time.monotonic() > deadline:
+                raise UserError("The engine did not answer in time, and was stopped. Try again.")
             time.sleep(POLL_SECONDS)
 
 

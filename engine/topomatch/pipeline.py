@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
-from topomatch.direct.problems.choice import Start
+from topomatch.deform.fit import Fit
 from topomatch.direct.problems.cropped.detect import Comparison, detect_overlap
 from topomatch.direct.solver import solve
 from topomatch.errors import name_mesh_errors
@@ -110,7 +110,7 @@ def _add_colours(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[
 
 
 def _solve(
-    surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, start: Start | None
+    surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, start: Fit | None
 ) -> Solution:
     """Associate, deform, cut, refine and map: by the direct solver, or by the neural one."""
     if settings.quality != "paper":

@@ -174,6 +174,14 @@ def test_without_an_engine_a_pin_has_no_twin_and_the_tool_says_why(tool, twins, 
     assert tool.editor.notice.startswith("The pin was not mirrored. There is no Python at")
 
 
+def test_an_engine_that_does_not_give_the_plane_in_time_is_stopped(addon, tool, twins, monkeypatch):
+    monkeypatch.setattr(addon.engine, "PATIENCE_SECONDS", -1)
+    tool.drag(*(tool.aim(each, *BROW) for each in twins))
+    assert len(tool.pins) == 1
+    assert tool.editor.notice.startswith("The pin was not mirrored. The engine did not answer in time")
+    assert addon.engine._Worker.current is None
+
+
 def test_without_an_engine_a_moved_pin_keeps_the_twin_that_it_has(tool, twins, monkeypatch):
     tool.drag(*(tool.aim(each, *BROW) for each in twins))
     for side in tool.board.sides:

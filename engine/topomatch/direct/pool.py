@@ -53,7 +53,7 @@ class Pool:
 class Proposer(NamedTuple):
     """``propose`` gives rough fits between the pool's graphs, or none if it has nothing to add.
 
-    One that searches ``from_scratch`` may put A anywhere on B, so it is left out if the user has chosen a place.
+    One that searches ``from_scratch`` may put A anywhere on B, so it is left out once a part's place is settled.
     """
 
     name: str

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from typing import NamedTuple
 
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
@@ -18,24 +17,20 @@ from topomatch.direct.search import search
 from topomatch.mesh.graph import Graph
 
 
-class Start(NamedTuple):
-    """The fit by which one mesh was cropped to the other. If the user has ``chosen`` it, no search may undo that."""
-
-    fit: Fit
-    chosen: bool
-
-
 def find_answers(
-    graphs: Pair[Graph], start: Start | None, context: Context, advance: Callable[[float], None]
+    graphs: Pair[Graph], overlap: Fit | None, context: Context, advance: Callable[[float], None]
 ) -> Ranking:
-    """For two vertex graphs. A crop already has the size of its part, so nothing is resized if there is a ``start``."""
+    """If one vertex graph was cropped to the other, ``overlap`` is the fit that found the crop.
+
+    Its place is then settled, so nothing is searched from scratch, and nothing is resized.
+    """
     proposers = PROPOSERS
-    if start:
-        overlap = Proposer("overlap", lambda pool: [Fit(*map(transfer_pose, start.fit.poses, pool.graphs))])
-        proposers = overlap, *(each for each in PROPOSERS if not (each.from_scratch and start.chosen))
+    if overlap:
+        start = Proposer("overlap", lambda pool: [Fit(*map(transfer_pose, overlap.poses, pool.graphs))])
+        proposers = start, *(each for each in PROPOSERS if not each.from_scratch)
     pool = search(Pool(cluster_graphs(graphs, context.preset.nodes), context), proposers, advance)
     plain = [Answer(*proposal, graphs) for proposal in pool.proposals]
-    if start or not context.preset.pairings or not are_unlike(pool.best):
+    if overlap or not context.preset.pairings or not are_unlike(pool.best):
         return rank_answers(plain, [], context)
     began = time.perf_counter()
     ranking = rank_answers(plain, find_resized_answers(graphs, context), context)

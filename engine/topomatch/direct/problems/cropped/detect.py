@@ -15,7 +15,6 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.direct.context import Context
 from topomatch.direct.details.regions import Crop
-from topomatch.direct.problems.choice import Start
 from topomatch.direct.problems.cropped.crops import are_alike, size_mismatch
 from topomatch.direct.problems.cropped.locate import locate_part
 from topomatch.direct.problems.cropped.overlap import BARE, Overlap, Part, drop_duplicates
@@ -40,11 +39,14 @@ RAGGED = 0.04  # sqrt(area) of the part over which the border is smoothed, since
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The surfaces, one of them masked if the other lacks much of it, and entries for the report."""
+    """The surfaces, one of them masked if the other lacks much of it, and entries for the report.
+
+    ``start`` is the coarse fit that this was found by, in the surfaces' units, if the solver is to keep to it.
+    """
 
     surfaces: Pair[Surface]
     warnings: list[str] = field(default_factory=list)
-    start: Start | None = None
+    start: Fit | None = None
     report: dict[str, Any] = field(default_factory=dict)
 
 
@@ -95,7 +97,7 @@ def _mask_whole(
     before = Pair(whole.frame.then(overlap.crop.frame), part.frame.then(overlap.part.crop.frame))
     start = _in_frames(overlap.fit, before, Pair(masked.frame, part.frame)).seen_from(1 - side)
     report = {"candidate": chosen, "candidates": len(places)}
-    return Comparison(cropped, warnings + too_few(len(places), candidate), Start(start, chosen > 0), report)
+    return Comparison(cropped, warnings + too_few(len(places), candidate), start, report)
 
 
 def _find_rivals(overlap: Overlap, overlaps: list[Overlap]) -> list[Overlap]:
