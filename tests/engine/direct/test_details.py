@@ -89,6 +89,18 @@ def test_a_face_whose_fit_has_slid_by_a_whole_feature_is_put_back():
     assert not unsure.any()
 
 
+def test_an_ear_is_not_taken_for_the_face(monkeypatch):
+    round_head, centres = sphere(4), []
+    x, y, z = round_head.vertices.T
+    ears = np.cos(2 * np.pi * y / 0.3) * np.cos(2 * np.pi * z / 0.3) * np.exp(-(y**2 + z**2) / 0.25)
+    nose = np.exp(-(x**2 + y**2) / 0.02) * (z > 0)
+    head = round_head.with_vertices(round_head.vertices * (1 + 0.08 * (ears + nose)[:, None]) * (0.9, 1, 1.1))
+    graph = vertex_graph(Frame.of(head).to_unit(head))
+    monkeypatch.setattr("topomatch.direct.details.faces._align_faces", lambda fit, face, centre: centres.append(centre))
+    fit_faces(Fit(*[pose_at(graph, graph.points)] * 2), None)
+    assert abs(centres[0][0]) < 0.1
+
+
 def striped(mesh, height):
     """With a dark band at that height."""
     shade = 0.8 - 0.6 * np.exp(-(((mesh.vertices[:, 2:] - height) / 0.02) ** 2))

@@ -48,11 +48,15 @@ def have_digits(crops: Pair[Crop]) -> bool:
     return any(sum(length > LONG_DIGIT for length in each) >= 3 for each in lengths)
 
 
+def count_digits(crops: Pair[Crop]) -> int:
+    """Of the crop that has fewer."""
+    return min(map(len, _find_digits(crops)))
+
+
 def fit_digits(crops: Pair[Crop], old: Fit) -> DigitFit | None:
     """The better fit of the two directions across the palm, to replace the ``old`` one. None if pins forbid both."""
     graphs, found = old.graphs, _find_digits(crops)
-    fewer = min(map(len, found))
-    if fewer < 2:  # a fist or a stump
+    if (fewer := min(map(len, found))) < 2:  # a fist or a stump
         choices = [] if len(graphs.a.pins) else [[Pair(*found)]]
     else:
         choices = [groups for groups in groupings(found, graphs) if _keeps_pins(groups, graphs)]

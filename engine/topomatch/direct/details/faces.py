@@ -17,6 +17,7 @@ from topomatch.mesh.core import Origin
 from topomatch.mesh.graph import contrasts
 from topomatch.mesh.rotations import nearest_rotations
 from topomatch.mesh.similarity import Similarity, fit_similarity
+from topomatch.mesh.symmetry import find_mirror
 
 RELIEF_WEIGHT = 0.65  # relative to the normal; more would match depths that differ from face to face
 # With longer normals an upper lip is drawn to the underside of the nose; with a longer reach, a lid to a fringe.
@@ -37,6 +38,8 @@ def fit_faces(fit: Fit, colours: Pair[Floats] | None) -> tuple[Fit, Mask]:
     a, b = fit.graphs
     seen = a.areas * (a.origins == Origin.SEEN)
     shared_relief = a.blur(((seen > 0) * np.abs(_relief_products(fit)))[:, None], FACE_RADIUS / 2)
+    if mirror := find_mirror(a.mesh, share=0.5):
+        shared_relief[np.abs(mirror.heights(a.points)) > FACE_RADIUS / 2] = 0  # or an ear may be taken for the face
     centre = a.points[shared_relief.argmax()]
     face = (norm(a.points - centre) < FACE_RADIUS) & (seen > 0)
     aligned = None if len(a.pins) else _align_faces(fit, face, centre)

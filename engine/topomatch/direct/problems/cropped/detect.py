@@ -65,8 +65,7 @@ def detect_overlap(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settin
         share = (own.frame.size / crop.scale / other.frame.size) ** 2
         return Part(side, opened[1 - side][0], crop, aligned, share, lids[side].max() < WIDE_OPENING)
 
-    rigid = lids[sides[0]].max() > SHELL_OPENING or min(x.max() for x in lids) > WIDE_OPENING  # a face, or two heads
-    if not (overlaps := locate_part([as_part(side) for side in sides], Context(settings), rigid)):
+    if not (overlaps := locate_part([as_part(side) for side in sides], Context(settings))):
         return Comparison(surfaces)
 
     best, rivals = overlaps[0], _find_rivals(overlaps[0], overlaps)

@@ -20,18 +20,18 @@ PLACEMENTS = 8  # that become overlaps
 FOLLOWED = (24, 14, 8, 4)  # how many of the best overlaps are adapted, round by round; the last are associated again
 
 
-def locate_part(parts: list[Part], context: Context, seems_rigid: bool) -> list[Overlap]:
-    """Different overlaps, the best first. A close placement is enough for a part that ``seems_rigid``."""
+def locate_part(parts: list[Part], context: Context) -> list[Overlap]:
+    """Different overlaps, the best first. A close placement ends the search, and is more exact if left as it is."""
 
     def search(crops: Iterable[tuple[Part, Mask]]) -> list[Overlap]:
         tasks = [(*crop, Rotation.random(rng=context.rng).as_matrix()) for crop in crops]
         return list(chain(*in_parallel(lambda task: task[0].search(task[1], task[2], context.device), tasks)))
 
     rigid = _find_placements(parts)
-    close = [each for each in rigid if seems_rigid and each[1].misfit < CLOSE_FIT]
+    close = [each for each in rigid if each[1].misfit < CLOSE_FIT]
     placed = list(filter(None, in_parallel(lambda each: each[0].place(each[1].move), close or rigid)))
     if close:
-        return drop_duplicates(placed)
+        return _adapt(placed, FOLLOWED) if len(close) > 1 else placed  # rivals compare only once they are adapted
     proposals = (zip(propose_crops(part.whole, part.nodes, part.share), repeat(part)) for part in parts)
     crops = ((part, kept) for (_, kept), part in merge(*proposals, key=lambda each: each[0][0]))  # the likeliest first
     best = _adapt(placed + search(islice(crops, context.preset.crops)), FOLLOWED)
