@@ -48,8 +48,7 @@ def have_digits(crops: Pair[Crop]) -> bool:
     return any(sum(length > LONG_DIGIT for length in each) >= 3 for each in lengths)
 
 
-def count_digits(crops: Pair[Crop]) -> int:
-    """Of the crop that has fewer."""
+def count_shared_digits(crops: Pair[Crop]) -> int:
     return min(map(len, _find_digits(crops)))
 
 

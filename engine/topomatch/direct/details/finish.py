@@ -10,7 +10,7 @@ from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.deform.subdivide import subdivide_pose
-from topomatch.direct.details.digits import FINISH, count_digits, fit_digits, have_digits
+from topomatch.direct.details.digits import FINISH, count_shared_digits, fit_digits, have_digits
 from topomatch.direct.details.extremities import HAND_LENGTH, cut_extremities
 from topomatch.direct.details.faces import add_colours, fit_faces
 from topomatch.direct.details.regions import FINE_CROP, Crop, crop_fit, crop_pair, paste_fit
@@ -90,7 +90,7 @@ def _find_regions(fit: Fit, surfaces: Pair[Surface]) -> tuple[list[Pair[Mask]], 
     lengths = (HAND_LENGTH, 2 * HAND_LENGTH) if any(x.ignored.any() for x in surfaces) else (HAND_LENGTH,)
     cuts = (cut_extremities(fit, length, stoutest=STOUTEST_HAND) for length in lengths)  # a lone arm has a long hand
     choices = [[x for x in cut if have_digits(crop_pair(fit, x))] for cut in cuts]
-    hands = max(choices, key=lambda each: sum(count_digits(crop_pair(fit, x)) for x in each))
+    hands = max(choices, key=lambda each: sum(count_shared_digits(crop_pair(fit, x)) for x in each))
     if not hands and all(compactness(surface.mesh) > COMPACT for surface in surfaces):
         return [], [Pair(*(np.ones(len(graph), bool) for graph in fit.graphs))]
     return hands, [x for x in cut_extremities(fit, *HEAD_LENGTHS, slimmest=SLIMMEST_HEAD) if not _is_stump(fit, x)]

@@ -34,6 +34,7 @@ WIDE_OPENING = 0.03  # a limb or a bust has a wider one, and a body without its 
 WIDEST_HOLE = 0.1  # a wider one is always a cut
 SHELL_OPENING = 0.25  # a shell, such as a face, has a wider one
 CUT_CURVATURE = 2.6  # radians of Gaussian curvature; a lid with more closes a cut
+SCORE_NOISE = 0.015  # share of an overlap's score by which two legs of one shape differ, beyond a close call
 RAGGED = 0.04  # sqrt(area) of the part over which the border is smoothed, since spikes would warp its lid
 
 
@@ -68,8 +69,8 @@ def detect_overlap(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settin
     if not (overlaps := locate_part([as_part(side) for side in sides], Context(settings))):
         return Comparison(surfaces)
 
-    best, rivals = overlaps[0], _find_rivals(overlaps[0], overlaps)
-    if any(sheets or (best.part.narrow and size_mismatch(rival.share, best.share)) for rival in rivals):
+    best = overlaps[0]
+    if any(sheets or (best.part.narrow and size_mismatch(x.share, best.share)) for x in _find_rivals(best, overlaps)):
         return Comparison(surfaces)  # two plain sheets, or another animal without its soles: it fits anywhere
     return _mask_whole(surfaces, opened, overlaps, settings.candidate)
 
@@ -101,7 +102,7 @@ def _mask_whole(
 
 def _find_rivals(overlap: Overlap, overlaps: list[Overlap]) -> list[Overlap]:
     """The others that fit about as well. For a narrow part, the solver itself weighs those with the same crop."""
-    limit, part = (1 + close_margin(overlap.score)) * overlap.score, overlap.part
+    limit, part = (1 + SCORE_NOISE + close_margin(overlap.score)) * overlap.score, overlap.part
     close = [x for x in overlaps if x is not overlap and x.score < limit]
     return [x for x in close if not (part.narrow and x.part is part and are_alike(x.kept, overlap.kept, part.whole))]
 
