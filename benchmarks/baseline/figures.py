@@ -12,12 +12,14 @@ MISSES = {
     *("smeared faces", "seam jump", "distorted hands", "distorted hands, cut"),  # UVs
     *("wrap gap", "flipped faces"),  # wrapped bodies
     *("face", "eyeballs", "teeth", "strained", "strained by keys", "blink"),  # wrapped heads
+    *("eyes", "lips"),  # faces of whole figures
     *("pieces", "worst piece", "poking"),  # outfits
 }
 # Percentages, perfect at 100.
 HITS = {"right", "right bone"}
 # Beyond any of these a case is lost: it is flipped, or a limb or a finger is swapped. docs/benchmarks.md has the units.
 LOST_ABOVE = {"error": 10.0, "joints": 8.0, "worst joint": 20.0, "pieces": 8.0, "face": 10.0, "refused": 0.0}
+LOST_ABOVE |= {"eyes": 25.0, "lips": 25.0}
 LOST_BELOW = {"worst part": 25.0}
 
 

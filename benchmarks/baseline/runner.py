@@ -15,6 +15,7 @@ import psutil
 
 import topomatch
 from benchmarks import heads
+from benchmarks.baseline.faces import read_faces, score_face
 from benchmarks.baseline.matches import score_map
 from benchmarks.baseline.results import Case, Result
 from benchmarks.baseline.rigs import score_rig
@@ -36,7 +37,7 @@ class Runner:
 
     def run(self, case: Case) -> Result:
         runs = dict.fromkeys(("aside", "points", "parts"), self._match)
-        runs |= {"human": self._rig_human, "wrapped_heads": self._wrap_head}
+        runs |= {"human": self._rig_human, "faces": self._wrap_human, "wrapped_heads": self._wrap_head}
         began = time.process_time()
         try:
             return runs.get(SETS[case.set].kind, self._run_in_blender)(case)
@@ -66,6 +67,14 @@ class Runner:
         seconds = time.process_time() - began
         found.report["warnings"] += [str(x.message) for x in caught if x.category is topomatch.TopoMatchWarning]
         figures = score_rig(model, np.load(path.parent / "truth" / f"{path.stem}.npz"), turn_matrix(self._turn))
+        return Result.of(case, self._turn, figures, found.report, seconds)
+
+    def _wrap_human(self, case: Case) -> Result:
+        face, began = read_faces(self._data.folder(case.set))[case.name], time.process_time()
+        human, found = topomatch.match_human(target := self._load(face.path), settings=self._settings)
+        wrap = topomatch.wrap(found, human, target)
+        seconds = time.process_time() - began
+        figures = score_face(wrap.vertices, face, turn_matrix(self._turn))
         return Result.of(case, self._turn, figures, found.report, seconds)
 
     def _wrap_head(self, case: Case) -> Result:

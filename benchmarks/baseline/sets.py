@@ -8,6 +8,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from benchmarks import heads, outfits, rig, transfer
+from benchmarks.baseline.faces import read_faces
 from benchmarks.baseline.results import Case
 
 
@@ -43,6 +44,7 @@ SETS = {
     "artists": Set("human", "Game characters and avatars, as they come", 3),
     "solid": Set("human", "Half of those with lowered arms, fused into one skin", 2),
     "wild": Set("human", "Generated figures and scans, with props, capes and bases", 1),
+    "faces": Set("faces"),
     "rig_b": Set("rig_b", quick=1),
     "rigify": Set("rigify"),
     "transfers": Set("transfers"),
@@ -66,9 +68,10 @@ class Data:
     pool: Path
 
     def folder(self, name: str) -> Path:
-        """That of a set of pairs, or of characters to rig."""
-        sets = self.root / "bench" / "sets"
-        return {"aside": self.pool, "human": self.root / "bench" / "rigging"}.get(SETS[name].kind, sets) / name
+        """That of a set of pairs, of characters to rig, or of faces."""
+        bench = self.root / "bench"
+        parents = {"aside": self.pool, "human": bench / "rigging", "faces": bench}
+        return parents.get(SETS[name].kind, bench / "sets") / name
 
     def list_cases(self, name: str, quick: bool = False) -> list[Case]:
         """All the cases of a set, or the few of the quick subset, which are spread evenly over it."""
@@ -83,6 +86,8 @@ class Data:
             return list(NAMED_CASES[name])
         if SETS[name].kind == "human":
             return sorted(path.name for path in self.folder(name).iterdir() if path.suffix in (".glb", ".obj"))
+        if SETS[name].kind == "faces":
+            return sorted(read_faces(self.folder(name)))
         if SETS[name].kind == "aside":
             self._make_pool(name)
         return [" onto ".join(line.split()) for line in (self.folder(name) / "pairs.txt").read_text().splitlines()]

@@ -8,7 +8,7 @@ from statistics import fmean, median
 from benchmarks.baseline.figures import HITS, MISSES
 from benchmarks.baseline.noise import case_spreads, noise_of_mean
 from benchmarks.baseline.results import Case, Result
-from benchmarks.baseline.sets import NAMED_CASES, SETS
+from benchmarks.baseline.sets import SETS
 from devtools.environments import ROOT
 
 PAGES = (ROOT / "docs" / "benchmarks.md", ROOT / "README.md")
@@ -52,7 +52,7 @@ def fill_page(text: str, results: Iterable[Result]) -> str:
             return _proposer_rows(each for own in sets.values() for each in own)
         if table == "headline":
             return _headline_rows({name: sets[name] for name in HEADLINE_SETS if name in sets})
-        if table in NAMED_CASES:
+        if table not in COLUMNS:
             return _case_rows(sets.get(table, []))
         return [_set_row(name, own, COLUMNS[table]) for name, own in sets.items() if SETS[name].kind == table]
 
