@@ -16,14 +16,19 @@ COLLAPSE_RINGS = 10  # of a coarse graph; averaging over so many shrinks a limb 
 RAMP = 0.15  # sqrt(area) along a limb over which a twist rises from none to full
 
 
-def outward_reach(pose: Pose) -> Floats:
-    """Each node's distance from the middle of the body, without crossing a tear."""
-    paths, end, reaches = pose.graph.paths(1.0 * pose.torn), norm(pose.graph.points).argmax(), []
+def outward_reach(pose: Pose, core: float = 0.0) -> Floats:
+    """Each node's distance from the middle of the body, without crossing a tear.
+
+    The middle is the node that is nearest to four far ends, or the ``core`` of the area that is.
+    """
+    graph, attached, reaches = pose.graph, ~pose.torn_off, []
+    paths, remoteness = graph.paths(1.0 * pose.torn), norm(graph.points)
     for _ in range(4):
+        end = (remoteness * attached).argmax()  # a speck that is torn off would be the farthest of all
         reaches.append(nearest_sources(paths, np.array([end]))[1])
-        end = np.min(reaches, axis=0).argmax()
-    middle = int(np.square(reaches).sum(axis=0).argmin())
-    return nearest_sources(paths, np.array([middle]))[1]
+        remoteness = np.min(reaches, axis=0)
+    order = np.square(reaches).sum(axis=0).argsort()
+    return nearest_sources(paths, order[: 1 + graph.areas[order].cumsum().searchsorted(core)])[1]
 
 
 class Limbs:

@@ -25,17 +25,11 @@ def take_better_regions(fit: Fit, other: Fit) -> Fit | None:
     regions = components(len(differs), links[differs[links[:, 0]] & differs[links[:, 1]]])
     gains = node_costs(fit) - node_costs(other)
     taken = differs & (np.bincount(regions, gains)[regions] > 0)
-    return (
-        Fit(_mix_poses(fit.a, other.a, taken[:count]), _mix_poses(fit.b, other.b, taken[count:]))
-        if taken.any()
-        else None
-    )
+    return Fit(*map(_mix_poses, fit.poses, other.poses, np.split(taken, [count]))) if taken.any() else None
 
 
 def _mix_poses(pose: Pose, other: Pose, taken: Mask) -> Pose:
-    return Pose(
-        pose.graph,
-        np.where(taken[:, None], other.points, pose.points),
-        np.where(taken[:, None, None], other.rotations, pose.rotations),
-        np.where(taken[pose.graph.edges].any(axis=1), other.rigidity, pose.rigidity),
-    )
+    points = np.where(taken[:, None], other.points, pose.points)
+    rotations = np.where(taken[:, None, None], other.rotations, pose.rotations)
+    rigidity = np.where(taken[pose.graph.edges].any(axis=1), other.rigidity, pose.rigidity)
+    return Pose(pose.graph, points, rotations, rigidity)

@@ -12,7 +12,8 @@ from topomatch.direct.presets import TRIAL
 from topomatch.mesh.graph import Graph
 
 
-class Proposal(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Proposal:
     """A fit, the name of the proposer that it came from, and its energy."""
 
     fit: Fit

@@ -10,6 +10,7 @@ from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import NEAR_ISOMETRIC
 from topomatch.direct.context import Context
+from topomatch.direct.pool import Proposal
 from topomatch.mesh.graph import Graph
 
 APART = 0.2  # sqrt(area); two fits disagree on a node if they send it farther apart
@@ -20,12 +21,9 @@ BENDING_COST, USUAL_BENDING = 0.07, 40.0  # see ``bending_cost``; the second is 
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
-    """A ``Proposal``, the vertex graphs that its coarse fit stands for, and the ``prior`` cost of its problem."""
+class Answer(Proposal):
+    """A proposal, the vertex graphs that its coarse fit stands for, and the ``prior`` cost of its problem."""
 
-    fit: Fit
-    proposer: str
-    energy: float
     graphs: Pair[Graph]
     prior: float = 0.0
 

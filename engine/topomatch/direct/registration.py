@@ -1,8 +1,9 @@
-"""Rigid ICP with scale, from many starts at once."""
+"""Rigid ICP with scale from many starts at once, and starts that are spun round an axis."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from topomatch.compute.arrays import Floats, dot, unit
 from topomatch.mesh.nearest import nearest, spatial_order
@@ -10,6 +11,12 @@ from topomatch.mesh.similarity import Similarity, fit_similarity
 
 GROWTH = (0.85, 1.18)  # limits of the scale, without which a face would shrink onto a smooth spot
 SLIDING = 0.15  # weight of a gap along the surface, which a coarse mesh has anywhere, against one across it
+SPINS = 12  # starts round an axis; a fit makes up the 15 degrees that are left
+
+
+def spin_round(axis: Floats) -> Floats:
+    """Evenly spaced rotations (SPINS, 3, 3) about a unit vector."""
+    return Rotation.from_rotvec(np.outer(np.arange(SPINS) * 2 * np.pi / SPINS, axis)).as_matrix()
 
 
 def register(samples: Floats, goals: Floats, moves: Similarity, rounds: int, reach: float) -> tuple[Similarity, Floats]:

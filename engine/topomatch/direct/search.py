@@ -30,9 +30,9 @@ def search(pool: Pool, proposers: Sequence[Proposer], advance: Callable[[float],
 def _fuse(pool: Pool) -> tuple[Pool, set[str]]:
     """The pool whose best fit has taken each region that a runner-up fits better, and the proposers of those."""
     (best, *others), aligned, donors = pool.proposals, pool.context.settings.aligned, set()
-    for fit, proposer, _ in others:
-        child = take_better_regions(best.fit, fit)
+    for other in others:
+        child = take_better_regions(best.fit, other.fit)
         if child and (its_energy := energy(child, aligned)) < best.energy:
             best = Proposal(child, best.proposer, its_energy)
-            donors.add(proposer)
+            donors.add(other.proposer)
     return replace(pool, proposals=(best, *others)), donors

@@ -1,20 +1,27 @@
 """Fingers, faces and colours."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import trimesh
+from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 import topomatch
+from figures import make_human
 from shapes import ball, from_trimesh, joined, sphere
 from topomatch import Attribute, Model, Settings
+from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import pose_at
 from topomatch.deform.subdivide import subdivide_pose
 from topomatch.direct.details.faces import fit_faces
+from topomatch.direct.details.finish import fit_details
 from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
+from topomatch.mesh.repair import prepare
 
 BODY = pose_figure({})
 ALONG, ACROSS = np.array([0.82, 0, -0.57]), np.array([0.0, 1, 0])
@@ -99,6 +106,32 @@ def test_an_ear_is_not_taken_for_the_face(monkeypatch):
     monkeypatch.setattr("topomatch.direct.details.faces._align_faces", lambda fit, face, centre: centres.append(centre))
     fit_faces(Fit(*[pose_at(graph, graph.points)] * 2), None)
     assert abs(centres[0][0]) < 0.1
+
+
+def settled_shares(mesh, ignored=None, specks=()):
+    """How far the details settle each vertex, in a fit of the mesh to itself from which some are torn off."""
+    surface = prepare(mesh, ignored)
+    graph = vertex_graph(surface.mesh, surface.origins)
+    own, true = cKDTree(graph.points).query(surface.given_points)[1], pose_at(graph, graph.points)
+    points = graph.points + 0.002  # a perfect fit could not be bettered
+    points[own[list(specks)], 2] += 0.2
+    return fit_details(Fit(replace(true, points=points), true), Pair(surface, surface)).settled.a[own]
+
+
+@pytest.mark.parametrize("specks", [0, 3])
+@pytest.mark.parametrize("build", ["average", "heavy", "child"])
+def test_the_fit_of_a_head_takes_in_the_lips(build, specks):
+    average, human = make_human(), make_human(build)
+    lips = cKDTree(average.mesh.vertices).query([(-0.0235, 1.4919, 0.14), (0.0235, 1.4919, 0.14)])[1]
+    torn = cKDTree(average.mesh.vertices).query([(0.05, 1.55, -0.1), (0.15, 1.4, 0), (-0.1, 1.3, -0.1)])[1]
+    assert settled_shares(human.mesh, specks=torn[:specks])[lips].min() > 0.9
+
+
+def test_the_fit_of_a_lone_arms_hand_takes_in_all_its_fingers():
+    human = make_human(pose="T")
+    x, hand = human.mesh.vertices[:, 0], human.parts == "hand L"
+    fingers = hand & (x > np.median(x[hand]))
+    assert settled_shares(human.mesh, ignored=x < 0.3)[fingers].min() > 0.9
 
 
 def striped(mesh, height):

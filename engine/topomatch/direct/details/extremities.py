@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from topomatch.compute.arrays import Mask, norm, unit
 from topomatch.compute.pair import Pair
@@ -18,13 +17,14 @@ from topomatch.deform.twist import outward_reach
 from topomatch.direct.details.regions import CROP_NODES, Crop, associate_crops, crop_fit, crop_pair, paste_fit
 from topomatch.direct.levels import cluster_graphs, on_graphs
 from topomatch.direct.presets import TRIAL
+from topomatch.direct.registration import spin_round
 from topomatch.mesh.core import Origin
 from topomatch.topology.editor import REFIT
 
+TRUNK = 0.25  # share of the area that limbs are measured from; from one point, a head would be cut through its face
 HAND_LENGTH = 0.2  # sqrt(area) from the tip of a limb; a cut there falls just above a wrist or an ankle
 STOUTEST = 5.0  # area / length² of an extremity; a hand has 0.8, a foot 1.1, a head 2 to 4, and a piece of trunk more
 FEWEST_FACES = 120  # a smaller extremity has no detail to match
-TWISTS = 8  # starts of the search, 45 degrees apart round the limb
 MISFIT = 0.07  # two crops do not show the same part if their best score is above this
 MOVE_COST = 2.0  # share of its cost that an extremity must save for each sqrt(area) that it moves
 
@@ -32,21 +32,19 @@ MOVE_COST = 2.0  # share of its cost that an extremity must save for each sqrt(a
 def cut_extremities(fit: Fit, *lengths: float, slimmest: float = 0, stoutest: float = STOUTEST) -> Iterator[Pair[Mask]]:
     """The ends of the limbs of a fit between two vertex graphs, on A and on B, the farthest from the middle first.
 
-    Each is cut off at the first of the falling ``lengths`` from its tip at which it overlaps no earlier one.
+    Each is cut off at the last of the rising ``lengths`` from its tip at which it takes in no farther one.
     Its area over that length squared must lie between ``slimmest`` and ``stoutest``.
     """
-    (a, b), reach = fit.graphs, outward_reach(fit.a)
-    taken, peaks = np.zeros(len(a), bool), (a.origins != Origin.INNER) & (reach > lengths[0])
+    (a, b), reach = fit.graphs, outward_reach(fit.a, TRUNK)
+    taken, peaks = np.zeros(len(a), bool), (a.origins != Origin.INNER) & ~fit.a.torn_off & (reach > lengths[0])
     peaks[np.where(np.less(*reach[a.edges.T]), *a.edges.T)] = False
     for tip in np.flatnonzero(peaks)[np.argsort(-reach[peaks])]:
         if taken[tip]:
             continue
-        for length in lengths:
-            parts = a.regions(reach > reach[tip] - length)
-            if not (taken & (kept := parts == parts[tip])).any():
-                break
-        overlaps, taken = (taken & kept).any(), taken | kept
-        if not overlaps and not kept.all() and slimmest < a.areas @ kept / length**2 <= stoutest:
+        cuts = [parts == parts[tip] for parts in (a.regions(reach > reach[tip] - length) for length in lengths)]
+        last = sum(not (taken & cut).any() for cut in cuts) - 1
+        kept, taken = cuts[last], taken | cuts[0]
+        if last >= 0 and not kept.all() and slimmest < a.areas @ kept / lengths[last] ** 2 <= stoutest:
             theirs = b.mesh.smooth(kept[fit.partners.b.nodes] * 1.0, 3) > 0.5
             if min(kept[a.mesh.faces].all(axis=1).sum(), theirs[b.mesh.faces].all(axis=1).sum()) > FEWEST_FACES:
                 yield Pair(kept, theirs)
@@ -67,9 +65,9 @@ def _search_twists(fit: Fit, device: str) -> Fit | None:
     """The best of a fit between two crops and of new ones, searched from turns round the limb. None if all are bad."""
     old = on_graphs(fit, cluster_graphs(fit.graphs, CROP_NODES))
     axis = unit(fit.b.graph.points[fit.b.graph.border].mean(axis=0))  # from the crop's centre to its cut
-    twists = Rotation.from_rotvec(np.outer(np.arange(TWISTS) * 2 * np.pi / TWISTS, axis)).as_matrix() @ old.a.turn
+    starts = old, *associate_crops(*old.graphs, spin_round(axis) @ old.a.turn, device)
     schedule = replace(TRIAL, plastic=False)  # growth would let the map slip
-    best = min((start.improve(schedule) for start in (old, *associate_crops(*old.graphs, twists, device))), key=score)
+    best = min((start.improve(schedule) for start in starts), key=score)
     return on_graphs(best, fit.graphs).improve(REFIT) if score(best) < MISFIT else None
 
 

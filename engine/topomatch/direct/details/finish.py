@@ -19,7 +19,7 @@ from topomatch.mesh.core import Mesh, Origin
 from topomatch.mesh.repair import Surface
 from topomatch.result.doubts import Doubt
 
-HEAD_LENGTHS = (0.26, 0.23, 0.2, 0.17, 0.14)  # sqrt(area) from the crown; the longest that takes in no arm is used
+HEAD_LENGTHS = np.linspace(0.1, 0.26, 9)  # sqrt(area) from the crown; the longest that takes in no arm is used
 STOUTEST_HAND, SLIMMEST_HEAD = 1.9, 1.3  # area / length²; a mitten can be stouter than a head with a long neck
 STUMP = 0.25  # share of an extremity that is a lid, above which it is where a trunk was cut, and no head
 COMPACT = 0.04  # volume / area^1.5, above which a shape may be a head: a person has 0.03, a bust 0.05 and a ball 0.094
@@ -87,13 +87,17 @@ def _vertex_colours(fit: Fit, surfaces: Pair[Surface]) -> Pair[Floats] | None:
 
 def _find_regions(fit: Fit, surfaces: Pair[Surface]) -> tuple[list[Pair[Mask]], list[Pair[Mask]]]:
     """The hands, which are slim and have digits, and the heads. A compact shape without hands is all one head."""
-    lengths = (HAND_LENGTH, 2 * HAND_LENGTH) if any(x.ignored.any() for x in surfaces) else (HAND_LENGTH,)
-    cuts = (cut_extremities(fit, length, stoutest=STOUTEST_HAND) for length in lengths)  # a lone arm has a long hand
-    choices = [[x for x in cut if have_digits(crop_pair(fit, x))] for cut in cuts]
-    hands = max(choices, key=lambda each: sum(count_shared_digits(crop_pair(fit, x)) for x in each))
+    hands = _cut_hands(fit, HAND_LENGTH)
+    if any(surface.ignored.any() for surface in surfaces):  # for its area, a lone arm has a long hand
+        choices = hands, _cut_hands(fit, 2 * HAND_LENGTH)
+        hands = max(choices, key=lambda each: sum(count_shared_digits(crop_pair(fit, x)) for x in each))
     if not hands and all(compactness(surface.mesh) > COMPACT for surface in surfaces):
         return [], [Pair(*(np.ones(len(graph), bool) for graph in fit.graphs))]
     return hands, [x for x in cut_extremities(fit, *HEAD_LENGTHS, slimmest=SLIMMEST_HEAD) if not _is_stump(fit, x)]
+
+
+def _cut_hands(fit: Fit, length: float) -> list[Pair[Mask]]:
+    return [x for x in cut_extremities(fit, length, stoutest=STOUTEST_HAND) if have_digits(crop_pair(fit, x))]
 
 
 def _is_stump(fit: Fit, kept: Pair[Mask]) -> bool:

@@ -29,7 +29,7 @@ def find_answers(
         start = Proposer("overlap", lambda pool: [Fit(*map(transfer_pose, overlap.poses, pool.graphs))])
         proposers = start, *(each for each in PROPOSERS if not each.from_scratch)
     pool = search(Pool(cluster_graphs(graphs, context.preset.nodes), context), proposers, advance)
-    plain = [Answer(*proposal, graphs) for proposal in pool.proposals]
+    plain = [Answer(x.fit, x.proposer, x.energy, graphs) for x in pool.proposals]
     if overlap or not context.preset.pairings or not are_unlike(pool.best):
         return rank_answers(plain, [], context)
     began = time.perf_counter()

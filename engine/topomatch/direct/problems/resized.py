@@ -25,9 +25,10 @@ def find_resized_answers(graphs: Pair[Graph], context: Context) -> list[Answer]:
     found = pairings(Pair(*in_parallel(layouts, graphs)), Pair(graphs.a.pinned, graphs.b.pinned))
     upright = max(found, key=lambda pairing: (uprightness(pairing.rotation) > 0.7, pairing.merit), default=None)
     ranked = sorted(found, key=lambda x: (x is not upright, -x.merit - UPRIGHT_MERIT * uprightness(x.rotation)))
+    best = max((pairing.merit for pairing in found), default=0)
 
     def fit_pairing(pairing: Pairing) -> Answer:
-        fine, best = equalise_proportions(graphs, pairing), max(each.merit for each in found)
+        fine = equalise_proportions(graphs, pairing)
         fit = fit_articulated(Pair(*(cluster_graph(graph, COARSE_NODES) for graph in fine)), pairing).improve(TRIAL)
         prior = RESIZING_COST + MERIT_COST * (best - pairing.merit) + UNPAIRED_COST * pairing.unpaired_area
         return Answer(fit, "parts", energy(fit, context.settings.aligned), fine, prior)

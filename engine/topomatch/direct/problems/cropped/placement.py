@@ -8,14 +8,13 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from topomatch.compute.arrays import Floats, dot, norm, unit
 from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.score import UPRIGHT_COSINES
 from topomatch.direct.ranking import APART
-from topomatch.direct.registration import register
+from topomatch.direct.registration import SPINS, register, spin_round
 from topomatch.mesh.core import Origin
 from topomatch.mesh.geodesic import farthest_points
 from topomatch.mesh.graph import NORMAL_LENGTH, RELIEF_WEIGHT, Graph
@@ -25,7 +24,6 @@ SCALES = 1.1 / 1.35 ** np.arange(10)  # the part's size on the whole: from all o
 BLURS = (0.012, 0.05)  # sqrt(area); the relief holds bumps between these sizes, such as a nose or a lip
 BUMP_HEIGHT = 0.01  # sqrt(area) by which a distinct bump stands out
 BUMPS = Pair(40, 4)  # starts pair so many bumps of the whole and of the part
-SPINS = 12  # starts round a bump's normal; ICP makes up the 15 degrees that are left
 STAGES = ((48, 1, 200), (64, 5, 24), (300, 12, 3))  # samples of the part, rounds of ICP, and placements that go on
 REACH = 0.06  # sqrt(area); a partner this far off pulls half as hard, and one twice as far off is an outlier
 CLOSE_FIT = 0.035  # sqrt(area); a misfit that ends the search: a face has 0.04 or more anywhere but on a face
@@ -100,8 +98,7 @@ def _make_starts(on_whole: Floats, on_part: Floats) -> Similarity:
         return np.stack([unit(across), unit(np.cross(normals, across)), unit(normals)], axis=2)
 
     there, here, spins = np.indices((len(on_whole), len(on_part), SPINS)).reshape(3, -1)
-    turns = Rotation.from_rotvec(np.outer(spins * 2 * np.pi / SPINS, (0, 0, 1))).as_matrix()
-    turns = frames(on_whole[there, 3:6]) @ turns @ frames(on_part[here, 3:6]).swapaxes(1, 2)
+    turns = frames(on_whole[there, 3:6]) @ spin_round(np.eye(3)[2])[spins] @ frames(on_part[here, 3:6]).swapaxes(1, 2)
     return Similarity(turns, np.ones(len(turns)), on_part[here, :3], on_whole[there, :3])
 
 
