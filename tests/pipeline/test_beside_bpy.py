@@ -7,6 +7,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 import pytest
+import trimesh
 
 import topomatch
 from topomatch.cli import main
@@ -42,6 +43,14 @@ def test_the_installed_package_runs_on_blenders_numpy():
 
 def test_a_match(found, pair):
     assert miss(found.a.vertices[found.b_to_a], pair) < 0.04
+
+
+def test_a_part_is_found_on_a_whole_body(pair):
+    whole, posed = (trimesh.load(pair / name, process=False) for name in ("a.ply", "b.ply"))
+    truth = whole.vertices[np.loadtxt(pair / "true_b_to_a.txt", int)]
+    faces = posed.faces[truth[posed.faces, 2].min(axis=1) > 1.0]
+    found = topomatch.match((whole.vertices, whole.faces), (posed.vertices, faces), quality="draft")
+    assert np.linalg.norm(whole.vertices[found.b_to_a] - truth, axis=1)[faces].mean() < 0.05
 
 
 def test_transferred_colours_and_uvs_reach_blender_and_bake(found, pair):

@@ -64,6 +64,13 @@ def least_in_each(groups: Ints, costs: Floats, count: int) -> Ints:
     return members
 
 
+def weighted_quantile(values: Floats, weights: Floats, shares: Floats | float) -> Floats:
+    """The least values up to which these shares of the weight lie. Blender's numpy 1 takes no weights."""
+    order = np.argsort(values)
+    totals = np.cumsum(weights[order])
+    return values[order[np.searchsorted(totals, shares * totals[-1])]]
+
+
 def members_of(labels: Ints) -> list[Ints]:
     """For each of the labels 0, 1, 2..., the indices that have it."""
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])

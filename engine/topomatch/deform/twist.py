@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from topomatch.compute.arrays import Floats, norm, rotate, sum_by, unit
+from topomatch.compute.arrays import Floats, norm, rotate, sum_by, unit, weighted_quantile
 from topomatch.deform.arap import diffuse
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
@@ -19,7 +19,7 @@ RAMP = 0.15  # sqrt(area) along a limb over which a twist rises from none to ful
 def outward_reach(pose: Pose, core: float = 0.0) -> Floats:
     """Each node's distance from the middle of the body, without crossing a tear.
 
-    The middle is the node that is nearest to four far ends, or the ``core`` of the area that is.
+    The middle is what lies nearest to four far ends: the share ``core`` of the area, and at least one node.
     """
     graph, attached, reaches = pose.graph, ~pose.torn_off, []
     paths, remoteness = graph.paths(1.0 * pose.torn), norm(graph.points)
@@ -27,8 +27,8 @@ def outward_reach(pose: Pose, core: float = 0.0) -> Floats:
         end = (remoteness * attached).argmax()  # a speck that is torn off would be the farthest of all
         reaches.append(nearest_sources(paths, np.array([end]))[1])
         remoteness = np.min(reaches, axis=0)
-    order = np.square(reaches).sum(axis=0).argsort()
-    return nearest_sources(paths, order[: 1 + graph.areas[order].cumsum().searchsorted(core)])[1]
+    offsets = np.square(reaches).sum(axis=0)
+    return nearest_sources(paths, np.flatnonzero(offsets <= weighted_quantile(offsets, graph.areas, core)))[1]
 
 
 class Limbs:

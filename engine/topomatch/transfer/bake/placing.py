@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, dot, norm
+from topomatch.compute.arrays import Floats, dot, norm, weighted_quantile
 from topomatch.mesh.core import Mesh, Points
 from topomatch.transfer.link import Link
 
@@ -35,8 +35,7 @@ def _gap(own: Mesh, other: Mesh, partners: Points) -> float:
     """The median, by area, of the distance from vertices to their partners."""
     gaps = partners.positions(other) - own.vertices
     lengths = np.maximum(np.abs(dot(gaps, other.face_normals[partners.faces])), TANGENTIAL_WEIGHT * norm(gaps))
-    order = np.argsort(lengths)
-    return float(lengths[order[np.searchsorted(np.cumsum(own.vertex_areas[order]), own.area / 2)]])
+    return float(weighted_quantile(lengths, own.vertex_areas, 0.5))
 
 
 def _motion(before: Floats, after: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask
+from topomatch.compute.arrays import Floats, Ints, Mask, weighted_quantile
 from topomatch.direct.presets import COARSE_NODES
 from topomatch.mesh.geodesic import distances
 from topomatch.mesh.graph import Graph, cluster_graph
@@ -56,7 +56,7 @@ def _make_discs(graph: Graph, table: Floats) -> Iterator[Mask]:
     """All nodes, geodesic discs round the tips, and the largest piece that each disc leaves."""
     yield np.ones(len(graph), bool)
     for reach in table[:TIPS]:
-        for level in np.quantile(reach, SHARES, weights=graph.areas, method="inverted_cdf"):
+        for level in weighted_quantile(reach, graph.areas, SHARES):
             parts = graph.regions(reach > level)
             yield reach <= level
             yield parts == np.bincount(parts, graph.areas * (reach > level)).argmax()

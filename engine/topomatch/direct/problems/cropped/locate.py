@@ -24,7 +24,7 @@ def locate_part(parts: list[Part], context: Context) -> list[Overlap]:
     """Different overlaps, the best first. A close placement ends the search, and is more exact if left as it is."""
 
     def search(crops: Iterable[tuple[Part, Mask]]) -> list[Overlap]:
-        tasks = [(*crop, Rotation.random(rng=context.rng).as_matrix()) for crop in crops]
+        tasks = [(*crop, Rotation.from_quat(context.rng.normal(size=4)).as_matrix()) for crop in crops]
         return list(chain(*in_parallel(lambda task: task[0].search(task[1], task[2], context.device), tasks)))
 
     rigid = _find_placements(parts)
