@@ -118,6 +118,12 @@ class Pose:
         return pieces != np.bincount(pieces).argmax()
 
     @property
+    def specks(self) -> Mask:
+        """The nodes of the torn-off pieces that are too small to be a part of the body, such as a hand."""
+        pieces = components(len(self.graph), self.graph.edges[~self.torn])
+        return _part_shares(self.graph, pieces) <= SMALLEST_ISLAND
+
+    @property
     def torn_faces(self) -> Mask:
         """For a pose of a vertex graph: the faces with a torn edge."""
         return self.graph.mesh.faces_with(self.torn[self.graph.mesh.edge_of])

@@ -36,7 +36,7 @@ def cut_extremities(fit: Fit, *lengths: float, slimmest: float = 0, stoutest: fl
     Its area over that length squared must lie between ``slimmest`` and ``stoutest``.
     """
     (a, b), reach = fit.graphs, outward_reach(fit.a, TRUNK)
-    taken, peaks = np.zeros(len(a), bool), (a.origins != Origin.INNER) & ~fit.a.torn_off & (reach > lengths[0])
+    taken, peaks = np.zeros(len(a), bool), (a.origins != Origin.INNER) & ~fit.a.specks & (reach > lengths[0])
     peaks[np.where(np.less(*reach[a.edges.T]), *a.edges.T)] = False
     for tip in np.flatnonzero(peaks)[np.argsort(-reach[peaks])]:
         if taken[tip]:
