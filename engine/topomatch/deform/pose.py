@@ -19,7 +19,7 @@ STRAIN_LENGTH = 0.005  # sqrt(area); a shorter edge's strain is measured against
 SEAM_OPENING = 0.18  # sqrt(area); an edge that opens wider is a glued seam. The fold of a knee or an armpit opens less
 CREASE_BARRIER = 20.0  # how many times longer a step inside a crease counts when a pose regrows
 SMALLEST_PART = 0.1  # share of the area; a smaller part that is torn off all round was misplaced
-SMALLEST_ISLAND = 0.003  # the same share for ``snap_tears``, which trusts the fit more
+SMALLEST_ISLAND = 0.003  # the same share where the fit is trusted more
 SNAP_RADIUS = 0.03  # sqrt(area)
 GROWTH_NODES = 150  # growth is smoothed over one ring per this many nodes: about the same distance on any graph
 FINE_NODES = 2000  # a graph with more nodes counts as fine, and gets the stiffer ``Material``
@@ -112,16 +112,19 @@ class Pose:
         return self.gaps > TORN_GAP
 
     @cached_property
+    def pieces(self) -> Ints:
+        """A label for each piece that the tears leave."""
+        return components(len(self.graph), self.graph.edges[~self.torn])
+
+    @property
     def torn_off(self) -> Mask:
-        """The nodes that torn edges disconnect from the largest piece."""
-        pieces = components(len(self.graph), self.graph.edges[~self.torn])
-        return pieces != np.bincount(pieces).argmax()
+        """The nodes outside the largest piece."""
+        return self.pieces != np.bincount(self.pieces).argmax()
 
     @property
     def specks(self) -> Mask:
-        """The nodes of the torn-off pieces that are too small to be a part of the body, such as a hand."""
-        pieces = components(len(self.graph), self.graph.edges[~self.torn])
-        return _part_shares(self.graph, pieces) <= SMALLEST_ISLAND
+        """The nodes of the pieces that are far smaller than a hand."""
+        return _part_shares(self.graph, self.pieces) <= SMALLEST_ISLAND
 
     @property
     def torn_faces(self) -> Mask:
@@ -192,8 +195,7 @@ def regrow(pose: Pose, torn: Mask, radius: float, trusted: Mask | None = None) -
 
 def snap_tears(pose: Pose) -> Pose:
     """The pose with its tears moved into the nearest creases. Small torn-off parts stay, except those beside a cut."""
-    graph = pose.graph
-    parts = components(len(graph), graph.edges[~pose.torn])
+    graph, parts = pose.graph, pose.pieces
     beside_cut = np.isin(parts, parts[graph.owner[graph.origins == Origin.CAP]])
     trusted = _part_shares(graph, parts) > np.where(beside_cut, SMALLEST_PART, SMALLEST_ISLAND)
     return regrow(pose, pose.torn, SNAP_RADIUS, trusted)[0]

@@ -24,7 +24,7 @@ def outward_reach(pose: Pose, core: float = 0.0) -> Floats:
     graph, attached, reaches = pose.graph, ~pose.torn_off, []
     paths, remoteness = graph.paths(1.0 * pose.torn), norm(graph.points)
     for _ in range(4):
-        end = (remoteness * attached).argmax()  # a speck that is torn off would be the farthest of all
+        end = (remoteness * attached).argmax()  # whatever is torn off would be the farthest of all
         reaches.append(nearest_sources(paths, np.array([end]))[1])
         remoteness = np.min(reaches, axis=0)
     offsets = np.square(reaches).sum(axis=0)

@@ -28,3 +28,10 @@ def test_a_new_fit_is_kept_only_where_the_whole_fit_gains(monkeypatch):
     start = Fit(replace(TRUE, points=GRAPH.points + 0.005 * hand[:, None]), TRUE)
     assert len(list(extremities.cut_extremities(start, extremities.HAND_LENGTH))) > 2
     assert np.abs(extremities.rematch_extremities(start, "cpu").a.points - GRAPH.points).max() < 1e-9
+
+
+def test_a_forearm_that_is_torn_off_all_round_still_ends_in_an_extremity():
+    forearm = BODY.vertices[:, 0] > 0.5
+    fit = Fit(replace(TRUE, points=GRAPH.points + 0.1 * forearm[:, None]), TRUE)
+    assert fit.a.torn_off[forearm].all()
+    assert any(forearm[kept.a].all() for kept in extremities.cut_extremities(fit, extremities.HAND_LENGTH))
