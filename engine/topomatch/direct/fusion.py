@@ -11,10 +11,7 @@ SAME = 0.03  # sqrt(area); two fits that put a node this near together agree on 
 
 
 def take_better_regions(fit: Fit, other: Fit) -> Fit | None:
-    """``fit``, with each connected region in which the two disagree taken from ``other`` if it costs less there.
-
-    None if there is no such region.
-    """
+    """``fit`` with each connected region of disagreement that costs less in ``other``. None if there is no such one."""
     count = len(fit.a.graph)
     differs = np.r_[norm(fit.a.points - other.a.points), norm(fit.b.points - other.b.points)] > SAME
     # B's nodes are numbered after A's. Partners tie each region of A to its region of B.

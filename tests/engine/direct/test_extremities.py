@@ -35,3 +35,12 @@ def test_a_forearm_that_is_torn_off_all_round_still_ends_in_an_extremity():
     fit = Fit(replace(TRUE, points=GRAPH.points + 0.1 * forearm[:, None]), TRUE)
     assert fit.a.torn_off[forearm].all()
     assert any(forearm[kept.a].all() for kept in extremities.cut_extremities(fit, extremities.HAND_LENGTH))
+
+
+def test_an_extremity_is_paired_with_what_it_lies_on_though_a_larger_part_lands_on_it_too():
+    x, _, z = BODY.vertices.T
+    tip, foot, fit = x.argmax(), (x > 0) & (z < 0.4), Fit(TRUE, TRUE)
+    fit.partners.b.nodes[foot] = tip
+    hand = next(kept for kept in extremities.cut_extremities(fit, extremities.HAND_LENGTH) if kept.a[tip])
+    assert hand.b[tip]
+    assert not hand.b[foot].any()

@@ -45,7 +45,10 @@ def cut_extremities(fit: Fit, *lengths: float, slimmest: float = 0, stoutest: fl
         last = sum(not (taken & cut).any() for cut in cuts) - 1
         kept, taken = cuts[last], taken | cuts[0]
         if last >= 0 and not kept.all() and slimmest < a.areas @ kept / lengths[last] ** 2 <= stoutest:
-            theirs = b.mesh.smooth(kept[fit.partners.b.nodes] * 1.0, 3) > 0.5
+            pieces = b.regions(b.mesh.smooth(kept[fit.partners.b.nodes] * 1.0, 3) > 0.5)
+            theirs = (
+                pieces == np.bincount(pieces[fit.partners.a.nodes[kept]]).argmax()
+            )  # the other hand may land here too
             if min(kept[a.mesh.faces].all(axis=1).sum(), theirs[b.mesh.faces].all(axis=1).sum()) > FEWEST_FACES:
                 yield Pair(kept, theirs)
 
