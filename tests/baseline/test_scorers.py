@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from benchmarks.baseline.faces import EYES, LIPS, Face, score_face
 from benchmarks.baseline.figures import is_lost
 from benchmarks.baseline.matches import score_map, score_parts
 from benchmarks.baseline.rigs import pose_bones, score_rig, torn_share
 from benchmarks.baseline.turns import turn_matrix
 from shapes import sheet
-from topomatch import Attribute, Model, Skeleton
+from topomatch import Attribute, Model, Skeleton, base_human
 from topomatch.files.ply import write_ply
 from topomatch.mesh.core import Mesh
 
@@ -55,6 +56,16 @@ def test_a_rig_is_scored_as_it_stood_before_the_turn(turn):
     assert score_rig(arm(own_pose), truth, turn_matrix(turn)) == pytest.approx(expected)
     truth["parts"] = np.array(["head", "arm L", "forearm L", "arm L"])
     assert score_rig(arm(own_pose), truth, turn_matrix(turn)) == pytest.approx(expected | {"right": 50, "good": 0})
+
+
+@pytest.mark.parametrize("turn", [0, 1])
+def test_a_face_is_scored_in_its_front_view_as_it_stood_before_the_turn(turn):
+    """The truth has the eyes where they are, and a mouth that is lower by half of their distance."""
+    points = np.array(EYES + LIPS)[:, :2]
+    points[2:, 1] -= (points[1, 0] - points[0, 0]) / 2
+    wrapped = (base_human().vertices + np.array([0, 0, 5])) @ turn_matrix(turn).T
+    figures = score_face(wrapped, Face(None, np.eye(3)[:2], points), turn_matrix(turn))
+    assert (figures, is_lost(figures)) == (pytest.approx({"eyes": 0, "lips": 50}, abs=0.5), True)
 
 
 def test_a_bone_carries_its_children():
