@@ -46,9 +46,8 @@ def cut_extremities(fit: Fit, *lengths: float, slimmest: float = 0, stoutest: fl
         kept, taken = cuts[last], taken | cuts[0]
         if last >= 0 and not kept.all() and slimmest < a.areas @ kept / lengths[last] ** 2 <= stoutest:
             pieces = b.regions(b.mesh.smooth(kept[fit.partners.b.nodes] * 1.0, 3) > 0.5)
-            theirs = (
-                pieces == np.bincount(pieces[fit.partners.a.nodes[kept]]).argmax()
-            )  # the other hand may land here too
+            # The other hand may land here too, so B's piece is the one that this lies on, and not the largest.
+            theirs = pieces == np.bincount(pieces[fit.partners.a.nodes[kept]]).argmax()
             if min(kept[a.mesh.faces].all(axis=1).sum(), theirs[b.mesh.faces].all(axis=1).sum()) > FEWEST_FACES:
                 yield Pair(kept, theirs)
 
