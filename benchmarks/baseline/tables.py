@@ -52,7 +52,7 @@ def fill_page(text: str, results: Iterable[Result]) -> str:
             return _proposer_rows(each for own in sets.values() for each in own)
         if table == "headline":
             return _headline_rows({name: sets[name] for name in HEADLINE_SETS if name in sets})
-        if table not in COLUMNS:
+        if table in SETS:
             return _case_rows(sets.get(table, []))
         return [_set_row(name, own, COLUMNS[table]) for name, own in sets.items() if SETS[name].kind == table]
 

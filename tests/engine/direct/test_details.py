@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 import topomatch
+from benchmarks.baseline.faces import LIPS
 from figures import make_human
 from shapes import ball, from_trimesh, joined, sphere
 from topomatch import Attribute, Model, Settings
@@ -122,7 +123,7 @@ def settled_shares(mesh, ignored=None, specks=()):
 @pytest.mark.parametrize("build", ["average", "heavy", "child"])
 def test_the_fit_of_a_head_takes_in_the_lips(build, specks):
     average, human = make_human(), make_human(build)
-    lips = cKDTree(average.mesh.vertices).query([(-0.0235, 1.4919, 0.14), (0.0235, 1.4919, 0.14)])[1]
+    lips = cKDTree(average.mesh.vertices).query(LIPS[::2])[1]
     torn = cKDTree(average.mesh.vertices).query([(0.05, 1.55, -0.1), (0.15, 1.4, 0), (-0.1, 1.3, -0.1)])[1]
     assert settled_shares(human.mesh, specks=torn[:specks])[lips].min() > 0.9
 
