@@ -195,8 +195,8 @@ def vertex_graph(mesh: Mesh, origins: Ints | None = None, pins: Floats | None = 
 
 
 def with_relief(graph: Graph) -> Graph:
-    """A vertex graph with its ``relief`` as its feature."""
-    detailed = replace(graph, features=RELIEF_WEIGHT * graph.relief)
+    """A vertex graph with its ``relief`` as its first feature."""
+    detailed = replace(graph, features=np.c_[RELIEF_WEIGHT * graph.relief, graph.features[:, 1:]])
     vars(detailed).update(vars(graph) | {"features": detailed.features})  # all that is cached holds for it too
     return detailed
 

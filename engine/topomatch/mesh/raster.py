@@ -43,3 +43,23 @@ def paint(pixels: Floats, faces: Ints, colours: Floats, shade: Floats, size: int
                     for c in range(3):
                         image[y, x, c] = shade[face] * (u * colours[i, c] + v * colours[j, c] + w * colours[k, c])
     return image, depth
+
+
+@kernel
+def nearest_faces(pixels: Floats, faces: Ints, size: int) -> tuple[Ints, Floats]:
+    """For each pixel, the nearest face, or -1, and its depth. Vertices lie at ``pixels`` (n, 3)."""
+    found, depths = np.full((size, size), -1, np.int32), np.full((size, size), -np.inf, np.float32)
+    for face in range(len(faces)):
+        i, j, k = faces[face, 0], faces[face, 1], faces[face, 2]
+        ax, ay, bx, by, cx, cy = pixels[i, 0], pixels[i, 1], pixels[j, 0], pixels[j, 1], pixels[k, 0], pixels[k, 1]
+        area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
+        if area == 0:
+            continue
+        for y in range(max(0, int(np.ceil(min(ay, by, cy)))), min(size, int(max(ay, by, cy)) + 1)):
+            for x in range(max(0, int(np.ceil(min(ax, bx, cx)))), min(size, int(max(ax, bx, cx)) + 1)):
+                u = ((bx - x) * (cy - y) - (by - y) * (cx - x)) / area
+                v = ((cx - x) * (ay - y) - (cy - y) * (ax - x)) / area
+                z = u * pixels[i, 2] + v * pixels[j, 2] + (1 - u - v) * pixels[k, 2]
+                if min(u, v, 1 - u - v) >= -1e-9 and z > depths[y, x]:
+                    found[y, x], depths[y, x] = face, z
+    return found, depths

@@ -9,7 +9,7 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Ints, Mask, components
 from topomatch.compute.caching import Recent, cached_property
 from topomatch.errors import BadMeshError
-from topomatch.mesh.cavities import cavities
+from topomatch.mesh.cavities import cavities, count_views, inner_shells
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, Origin, Points
 from topomatch.mesh.cracks import stitch_cracks
@@ -25,7 +25,7 @@ from topomatch.mesh.manifold import (
     wrongly_wound,
 )
 from topomatch.mesh.resample import decimate, with_short_edges
-from topomatch.mesh.skin import fuse_if_needed, loose_sheets
+from topomatch.mesh.skin import carve_skin, fuse_if_needed, is_spoilt, loose_sheets
 
 MOST_FACES, PROXY_FACES = 30_000, 20_000  # a mesh with more than the first is matched on a proxy of the second
 LONGEST_EDGE = 0.05  # sqrt(area); longer edges are split, so that coarse meshes can bend
@@ -115,26 +115,51 @@ def prepare(given: Mesh, ignored: Mask | None = None) -> Surface:
         mesh, _ = mesh.part(~sheets)
         smaller = Frame.of(mesh)
         mesh, rough = smaller.to_unit(mesh), rough.then(smaller)
-    full, skin_faces = mesh, np.flatnonzero(unmasked)[proper][~sheets]
+    full, stood_for = mesh, np.ones(len(mesh.faces), bool)
     mesh = _one_piece(_proxy(full, repairs), repairs)
     if FUSED not in repairs:
-        skin_faces = skin_faces[stood_for := _faces_under_skin(full, mesh)]
+        stood_for = _faces_under_skin(full, mesh)
         if PROXY in repairs and stood_for.mean() < PROXY_SKIN_SHARE:  # eyes and teeth have used up the proxy's faces
             del repairs[PROXY]
             mesh = _one_piece(_proxy(full.part(stood_for)[0], repairs), {})
 
-    loops = border_loops(mesh)
-    repairs["holes closed"] = len(loops)
-    closed = close_holes(mesh, loops)
-    exact = Frame.of(closed)
-    longest = LONGEST_EDGE if len(closed.vertices) >= FEWEST_VERTICES else LONGEST_EDGE / 2
-    closed, parents = with_short_edges(exact.to_unit(closed), longest, MOST_FACES)
-    origins = np.full(len(closed.vertices), Origin.LID)
-    origins[closed.faces[parents < len(mesh.faces)]] = Origin.SEEN
-    inner = cavities(closed) & (origins == Origin.SEEN)
+    repairs["holes closed"] = len(border_loops(mesh))
+    closed, origins, exact = _close(mesh, np.full(len(mesh.vertices), Origin.SEEN))
+    if outside := _outside_alone(closed, origins, exact.to_unit(full), views := count_views(closed), repairs):
+        closed, origins, smaller = _close(*outside, bulge=0)
+        exact, views = exact.then(smaller), count_views(closed)
+    inner = cavities(closed, views) & (origins == Origin.SEEN)
     origins[inner], repairs["vertices in cavities"] = Origin.INNER, int(inner.sum())
+    skin_faces = np.flatnonzero(unmasked)[proper][~sheets][stood_for | (FUSED in repairs)]
     repairs = {kind: count for kind, count in repairs.items() if count}
     return scale_by_outside(Surface(given, ignored, skin_faces, rough.then(exact), closed, origins, repairs))
+
+
+def _outside_alone(
+    closed: Mesh, origins: Ints, pieces: Mesh, views: Floats, repairs: dict[str, int]
+) -> tuple[Mesh, Ints] | None:
+    """A manifold and its origins, if the closed skin is not what can be seen of the ``pieces``. It may have holes."""
+    if pieces.pieces.max() and is_spoilt(closed, pieces) and (carved := carve_skin(closed, pieces)):
+        repairs[FUSED], mesh = int(pieces.pieces.max()) + 1, _manifold(carved)
+        mesh, _ = mesh.part(largest_piece(mesh))
+        return mesh, np.full(len(mesh.vertices), Origin.SEEN)
+    if not (shells := inner_shells(closed, views)).any():
+        return None
+    repairs["vertices of inner shells set aside"] = int(shells.sum())
+    rest = Mesh(closed.vertices, closed.faces[~shells[closed.faces].all(axis=1)])
+    mesh, sources = split_fans(Mesh(closed.vertices, rest.faces[largest_piece(rest)]))
+    return mesh, origins[sources]
+
+
+def _close(mesh: Mesh, origins: Ints, bulge: float = 1) -> tuple[Mesh, Ints, Frame]:
+    """The manifold with lids and without long edges, in the units of its frame, and the origins of its vertices."""
+    closed = close_holes(mesh, border_loops(mesh), bulge)
+    frame, seen = Frame.of(closed), (origins[mesh.faces] == Origin.SEEN).all(axis=1)
+    longest = LONGEST_EDGE if len(closed.vertices) >= FEWEST_VERTICES else LONGEST_EDGE / 2
+    closed, parents = with_short_edges(frame.to_unit(closed), longest, MOST_FACES)
+    origins = np.full(len(closed.vertices), Origin.LID)
+    origins[closed.faces[np.isin(parents, np.flatnonzero(seen))]] = Origin.SEEN
+    return closed, origins, frame
 
 
 def scale_by_outside(surface: Surface) -> Surface:
@@ -184,8 +209,12 @@ def _one_piece(mesh: Mesh, repairs: dict[str, int]) -> Mesh:
     mesh, repairs["cracks closed"] = stitch_cracks(split_fans(mesh.part(~tangled)[0])[0])
     if (skin := fuse_if_needed(mesh)) is not None:
         repairs[FUSED] = int(mesh.pieces.max()) + 1
-        mesh, _ = skin.part(proper_faces(skin.faces))
-        mesh = split_fans(mesh.part(~tangled_faces(mesh))[0])[0]
+        mesh = _manifold(skin)
     else:
         repairs["loose parts set aside"] = int(mesh.pieces.max())
     return mesh.part(largest_piece(mesh))[0]
+
+
+def _manifold(decimated: Mesh) -> Mesh:
+    mesh, _ = decimated.part(proper_faces(decimated.faces))
+    return split_fans(mesh.part(~tangled_faces(mesh))[0])[0]

@@ -1,5 +1,7 @@
 """The skin of a character that comes in many pieces: what can be seen of them all from outside."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Mask, components, dot, norm
@@ -8,11 +10,15 @@ from topomatch.mesh.core import Mesh, random_points
 from topomatch.mesh.holes import cone_holes
 from topomatch.mesh.manifold import flip_faces, largest_piece
 from topomatch.mesh.resample import decimate
+from topomatch.mesh.visibility import CARVING_VIEWS, Outlook
 from topomatch.mesh.volume import level_set, signed_distances, winding_numbers
 from topomatch.mesh.voxels import blur_voxels, coverage, joints, pockets
 
 FLAT_RIM = 10.0  # rim² / area above which an open piece is a sheet; a hemisphere has 6.3 and a disc 12.6
 THIN_VOLUME = 0.015  # volume / area^1.5 below which any piece is a sheet: a slab 25 times as wide as it is thick
+# A skin is made anew if what can be seen lies this deep inside it, or this far outside it (sqrt(area)), for this share.
+COVERED, MISSING = (0.01, 0.06), (0.03, 0.15)
+WIDEST_JOINT, LARGE_SOLID = 0.1, 0.02  # sqrt(area) across which a piece with this share of the volume is then joined on
 CRACKED_SHARE = 0.6  # of the sheets' area; if more of it bounds a solid, they are fragments of the skin
 CARRIED_DISTANCE = 0.03  # sqrt(area); a piece this close to the body, such as a shirt, is carried by it
 STRAY_SHARE = 0.01  # of the area; with more than this away from the largest piece, the pieces are fused
@@ -69,22 +75,69 @@ def fuse_if_needed(mesh: Mesh) -> Mesh | None:
     return _fuse_pieces(mesh.part(_within_reach(mesh, main, WIDEST_GAP * size))[0], size)
 
 
-def _fuse_pieces(mesh: Mesh, size: float) -> Mesh | None:
-    """Marching cubes on a grid along the mesh's principal axes, so that its orientation does not matter."""
-    axes, closed = mesh.principal_axes, cone_holes(flip_faces(mesh, (_volumes(mesh) < 0)[mesh.pieces]))
-    points = closed.vertices @ axes
+def is_spoilt(skin: Mesh, pieces: Mesh) -> bool:
+    """Whether a closed skin, of area one, lacks much of what can be seen of its ``pieces``, or lies over it."""
+    covered, missing = _shortfalls(skin, pieces)
+    return covered > COVERED[1] or missing > MISSING[1]
+
+
+def carve_skin(skin: Mesh, pieces: Mesh) -> Mesh | None:
+    """What can be seen of the ``pieces``, by space carving, or None if that is no better than the spoilt ``skin``.
+
+    A view that looks through a hole of the skin onto the back of a face carves nothing. One that looks under a coat
+    onto a leg does.
+    """
+    pieces = pieces.part(_within_reach(pieces, largest_piece(pieces), WIDEST_JOINT))[0]
+    axes, origin, voxel, shape = _lay_grid(pieces, np.sqrt(pieces.area))
+    own, closed = (
+        Outlook.of(mesh, int(norm(np.ptp(pieces.vertices, axis=0)) / voxel), pieces) for mesh in (pieces, skin)
+    )
+    fronts = np.array(
+        [(x >= 0) & (pieces.face_normals @ matrix[2] > 0)[x] for matrix, x in zip(own.matrices, own.faces, strict=True)]
+    )
+    outlook = replace(own, depths=np.where(fronts, own.depths, np.maximum(own.depths, closed.depths)))
+    if not (grid := outlook.carve(axes @ origin, voxel * axes.T, shape)).any():
+        return None
+    grid[tuple(joints(grid > 0.5, WIDEST_JOINT / voxel, LARGE_SOLID).T)] = 1
+    carved = _surface_of(grid, axes, origin, voxel, pieces, 2 * voxel)
+    carved = carved.part(largest_piece(carved))[0]
+    return carved if sum(_shortfalls(carved, pieces)) < sum(_shortfalls(skin, pieces)) / 2 else None
+
+
+def _shortfalls(skin: Mesh, pieces: Mesh) -> tuple[float, float]:
+    """The shares of what can be seen of the pieces that lie deep inside the skin, and far outside it."""
+    samples = random_points(pieces, SAMPLES, np.random.default_rng(0))
+    points = samples.positions(pieces)
+    seen = Outlook.of(pieces).count(points, pieces.face_normals[samples.faces]) >= CARVING_VIEWS
+    heights, count = signed_distances(skin, points), max(seen.sum(), 1)
+    return float(seen @ (1.0 * (heights < -COVERED[0])) / count), float(seen @ (1.0 * (heights > MISSING[0])) / count)
+
+
+def _lay_grid(mesh: Mesh, size: float) -> tuple[Floats, Floats, float, tuple[int, ...]]:
+    """Along the mesh's principal axes, so that its orientation does not matter: those, origin, voxel and shape."""
+    points = mesh.vertices @ (axes := mesh.principal_axes)
     voxel = max(VOXEL * size, float(np.prod(np.ptp(points, axis=0)) / MOST_VOXELS) ** (1 / 3))
     origin = points.min(axis=0) - voxel * np.sqrt([5, 6, 7])  # irrational, so that no ray runs through an edge
-    points = (points - origin) / voxel
-    grid = coverage(closed.with_vertices(points), tuple(points.max(axis=0).astype(int) + 4))
+    return axes, origin, voxel, tuple(((points - origin) / voxel).max(axis=0).astype(int) + 4)
+
+
+def _surface_of(grid: Floats, axes: Floats, origin: Floats, voxel: float, given: Mesh, reach: float) -> Mesh:
+    """By marching cubes. It is laid on the ``given`` mesh within ``reach``, to lose the grid's steps."""
+    skin = level_set(blur_voxels(grid), 0.499)
+    skin = decimate(Mesh((origin + voxel * skin.vertices) @ axes.T, skin.faces[:, ::-1]), FUSED_FACES)
+    feet = closest_points(given, skin.vertices).positions(given)
+    return skin.with_vertices(np.where(norm(feet - skin.vertices)[:, None] < reach, feet, skin.vertices))
+
+
+def _fuse_pieces(mesh: Mesh, size: float) -> Mesh | None:
+    closed = cone_holes(flip_faces(mesh, (_volumes(mesh) < 0)[mesh.pieces]))
+    axes, origin, voxel, shape = _lay_grid(mesh, size)
+    grid = coverage(closed.with_vertices((closed.vertices @ axes - origin) / voxel), shape)
     if not (solid := grid > 0.5).any():
         return None
     grid[tuple(joints(solid, WIDEST_GAP * size / voxel, SMALLEST_SOLID).T)] = 1
     grid[pockets(solid := grid > 0.5) & ~solid] = 1
-    skin = level_set(blur_voxels(grid), 0.499)
-    skin = decimate(Mesh((origin + voxel * skin.vertices) @ axes.T, skin.faces[:, ::-1]), FUSED_FACES)
-    feet = closest_points(closed, skin.vertices).positions(closed)  # the grid's steps are not part of the shape
-    return skin.with_vertices(np.where(norm(feet - skin.vertices)[:, None] < voxel / 2, feet, skin.vertices))
+    return _surface_of(grid, axes, origin, voxel, closed, voxel / 2)
 
 
 def _within_reach(mesh: Mesh, main: Mask, gap: float) -> Mask:
