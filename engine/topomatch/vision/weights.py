@@ -1,0 +1,56 @@
+"""The file of DINOv2-small's weights, which is downloaded once from the Hugging Face hub."""
+
+import os
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from topomatch.errors import TopoMatchError
+from topomatch.files.data import has_checksum
+from topomatch.version import VISION_FILE, VISION_SHA256, VISION_SOURCE
+
+HUB = "https://huggingface.co"
+PATIENCE = 15  # seconds that the hub may stay silent
+BY_HAND = f"put model.safetensors from huggingface.co/facebook/dinov2-small (88 MB) into {{folder}}, as {VISION_FILE}"
+
+
+@cache
+def weights_file(folder: Path) -> Path:
+    """With its checksum verified. It is downloaded if it is missing, unless ``HF_HUB_OFFLINE`` is set."""
+    file = folder / VISION_FILE
+    try:
+        if not file.is_file():
+            _fetch(file)
+        elif not has_checksum(file, VISION_SHA256):
+            raise TopoMatchError(f"{file} is damaged. Delete it, and it is downloaded again.")
+    except OSError as error:
+        raise TopoMatchError(
+            f"{file} cannot be read or saved: {error.strerror}. Name another folder in TOPOMATCH_DATA."
+        ) from error
+    return file
+
+
+def _fetch(file: Path) -> None:
+    import requests
+
+    by_hand = BY_HAND.format(folder=file.parent)
+    if os.environ.get("HF_HUB_OFFLINE", "").upper() in ("1", "ON", "YES", "TRUE"):
+        raise TopoMatchError(f"The vision model is missing, and online access is off. Allow that, or {by_hand}.")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    address = f"{os.environ.get('HF_ENDPOINT', HUB).rstrip('/')}/{VISION_SOURCE}"
+    with tempfile.TemporaryDirectory(dir=file.parent) as scratch:
+        try:
+            with (
+                requests.get(address, stream=True, timeout=PATIENCE) as answer,
+                (new := Path(scratch, file.name)).open("wb") as stream,
+            ):
+                answer.raise_for_status()
+                stream.writelines(answer.iter_content(1 << 20))
+            cause = "" if has_checksum(new, VISION_SHA256) else "another file came"
+        except requests.HTTPError as error:
+            cause = f"the server answered {error.response.status_code}"
+        except requests.RequestException:
+            cause = "the server was not reached"
+        if cause:
+            raise TopoMatchError(f"The vision model could not be downloaded: {cause}. Check the network, or {by_hand}.")
+        new.replace(file)
