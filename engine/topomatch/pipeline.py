@@ -7,7 +7,8 @@ from dataclasses import asdict, replace
 from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
-from topomatch.deform.fit import Fit
+from topomatch.direct.looking import Seen, look_if_hard
+from topomatch.direct.opening import open_search
 from topomatch.direct.problems.cropped.detect import Comparison, detect_overlap
 from topomatch.direct.solver import solve
 from topomatch.errors import name_mesh_errors
@@ -19,7 +20,6 @@ from topomatch.progress import Progress, Tracker
 from topomatch.result.attachments import pair_attachments
 from topomatch.result.lift import enforce_pins
 from topomatch.result.match import Match, assemble
-from topomatch.result.solution import Solution
 from topomatch.settings import Settings
 from topomatch.version import __version__
 
@@ -67,17 +67,31 @@ def match(
 
 
 def match_prepared(
-    surfaces: Pair[Surface], inputs: Pair[MeshLike], pinned: Pair[Floats], settings: Settings, tracker: Tracker
+    surfaces: Pair[Surface],
+    inputs: Pair[MeshLike],
+    pinned: Pair[Floats],
+    settings: Settings,
+    tracker: Tracker,
+    lasting: bool = False,
 ) -> Match:
-    """The rest of a match, once the ``inputs`` have been repaired."""
-    with tracker.stage("Comparing", 0.1):
-        comparison = Comparison(surfaces) if settings.quality == "paper" else detect_overlap(surfaces, pinned, settings)
-    surfaces, warnings, start = comparison.surfaces, list(comparison.warnings), comparison.start
+    """The rest of a match, once the ``inputs`` have been repaired. What is seen of a ``lasting`` A is kept on disk."""
+    if settings.quality == "paper":
+        comparison, seen = Comparison(surfaces), None
+    else:
+        comparison, seen = _search_and_look(surfaces, pinned, settings, tracker, lasting)
+    surfaces, warnings = comparison.surfaces, list(comparison.warnings)
     if settings.colours:
         surfaces, lacking = _add_colours(surfaces, inputs)
         warnings += lacking
-    solution = _solve(surfaces, pinned, replace(settings, candidate=0) if start else settings, tracker, start)
+    if seen:
+        solution = solve(replace(seen.opening, surfaces=surfaces), tracker)
+    else:
+        from topomatch.neural.published import solve_published  # loads torch-geometric, which is slow
+
+        solution = solve_published(surfaces, pinned, settings, tracker)
     solution = pair_attachments(solution, surfaces)
+    if extras := seen and seen.extras:
+        solution = replace(solution, maps=Pair(*(extras[side].carry(solution.maps[side]) for side in SIDES)))
     solution = replace(solution, maps=enforce_pins(solution.maps, Pair(surfaces.a.given, surfaces.b.given), pinned))
 
     report = {
@@ -97,7 +111,25 @@ def match_prepared(
             *[FINISHED_EARLY] * (tracker.finish_early and "neural" in solution.report),
         ],
     }
-    return assemble(surfaces, solution, report)
+    found = assemble(surfaces, solution, report)
+    return replace(found, extras_a=extras.a.kinds, extras_b=extras.b.kinds) if extras else found
+
+
+def _search_and_look(
+    surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, lasting: bool
+) -> tuple[Comparison, Seen]:
+    """Settle which surfaces are to be matched: one may be only a part of the other, or have props."""
+    with tracker.stage("Comparing", 0.1):
+        comparison = detect_overlap(surfaces, pins, settings)
+    with tracker.stage("Searching", 0.35):
+        own = replace(settings, candidate=0) if comparison.start else settings
+        opening = open_search(comparison.surfaces, pins, own, comparison.start, tracker.advance)
+    seen = look_if_hard(opening, surfaces, pins, settings, tracker, lasting)
+    if seen.opening is not opening:
+        comparison = Comparison(seen.opening.surfaces)
+    return replace(
+        comparison, warnings=seen.warnings + comparison.warnings, report=comparison.report | seen.report
+    ), seen
 
 
 def _add_colours(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surface], list[str]]:
@@ -107,14 +139,3 @@ def _add_colours(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[
     if bare := [letter for letter, shading in zip("AB", shadings, strict=True) if not shading.has_colours]:
         return surfaces, [NO_COLOURS.format(" and ".join(bare))]
     return Pair(*(replace(x, paint=shading.colours) for x, shading in zip(surfaces, shadings, strict=True))), []
-
-
-def _solve(
-    surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, start: Fit | None
-) -> Solution:
-    """Associate, deform, cut, refine and map: by the direct solver, or by the neural one."""
-    if settings.quality != "paper":
-        return solve(surfaces, pins, settings, tracker, start)
-    from topomatch.neural.published import solve_published  # loads torch-geometric, which is slow
-
-    return solve_published(surfaces, pins, settings, tracker)

@@ -25,6 +25,8 @@ class Settings:
     aligned: bool = False  # trust that the meshes already face the same way
     candidate: int = 0  # take the answer of this rank, 0 for the best
     colours: bool = False  # let vertex colours and textures guide the last fit
+    vision: bool = True  # look at the meshes where their geometry is not enough
+    extras: bool = True  # leave out the props, capes and hair that only one of two people has
     topology: bool = True  # edit the template's topology; off, it is the first of the five ablations
 
     iterations: int | None = None  # n

@@ -1,4 +1,7 @@
-"""Compile every kernel and prove the installation, by matching the example. The add-on's set-up ends with it."""
+"""Fetch the vision model, compile every kernel and prove the installation, by matching the example.
+
+The add-on's set-up ends with this.
+"""
 
 import json
 import warnings
@@ -8,16 +11,20 @@ import numpy as np
 
 from topomatch.compute.torch_process import device_in_use
 from topomatch.deform.space import Handles
-from topomatch.errors import TopoMatchWarning
+from topomatch.errors import TopoMatchError, TopoMatchWarning
 from topomatch.evaluate.example import make_example
+from topomatch.files.data import data_folder
 from topomatch.files.material import REPEAT
 from topomatch.files.model import Attribute, Model
 from topomatch.files.shading import bilinear
-from topomatch.mesh.core import Mesh
+from topomatch.mesh.core import Frame, Mesh
+from topomatch.mesh.skin import carve_skin
 from topomatch.pipeline import match
+from topomatch.settings import Settings
 from topomatch.transfer.api import clean, transfer_data
 from topomatch.transfer.bake import bake, bake_wrap
 from topomatch.transfer.bake.samples import between_points
+from topomatch.vision.weights import weights_file
 
 BESIDE = np.array([0, 0.2, 0])  # metres; two copies of the example this far apart overlap
 FRONT = -0.03  # metres
@@ -42,10 +49,23 @@ def warm_up() -> None:
     points, faces = example.a.vertices, example.a.faces
     Handles(points, points, example.a.vertex_areas, np.tile(np.eye(3), (len(points), 1, 1))).carry(points + BESIDE)
     twins = Mesh(np.r_[points, points + BESIDE], np.r_[faces, faces + len(points)])
-    match(example.a, twins, quality="draft", pins=[(0, 0)])  # these are fused, and their parts paired
+    for vision in (False, True):  # these are fused, and their parts are paired by their shapes or their looks
+        match(example.a, twins, pins=[(0, 0)], settings=Settings(quality="draft", vision=vision))
     match(example.a, example.a.part(example.a.face_centres[:, 1] < FRONT)[0], quality="draft")  # a shell is placed
+    carve_skin(*[Frame.of(example.a).to_unit(example.a)] * 2)
+
+
+def fetch_vision() -> list[str]:
+    """A warning if it cannot be had. The engine works without it."""
+    try:
+        weights_file(data_folder())
+    except TopoMatchError as error:
+        return [f"The engine will match by shapes alone, which often fails on characters. {error}"]
+    return []
 
 
 if __name__ == "__main__":
+    missing = fetch_vision()
     warm_up()
-    print(json.dumps({"device": device_in_use("auto")._asdict()}))  # the add-on shows it
+    device = device_in_use("auto")
+    print(json.dumps({"device": device._replace(warnings=device.warnings + missing)._asdict()}))  # the add-on shows it

@@ -10,6 +10,7 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.score import score
 from topomatch.direct.context import Context
+from topomatch.direct.disputes import cross_examine
 from topomatch.direct.levels import cluster_graphs
 from topomatch.direct.ranking import CLOSE_CALL, Ranking, close_margin
 from topomatch.mesh.core import Origin
@@ -35,7 +36,8 @@ def find_doubts(fit: Fit, ranking: Ranking, context: Context) -> list[Doubt]:
     patches = cluster_graphs(fit.graphs, PATCHES)
     misfits = [doubt for side in SIDES for doubt in _misfits(fit, side, patches[side])]
     strained = [] if context.clothed else _strains(fit, patches, score(ranking.answer.fit) > SUSPECT_SCORE)
-    return [*_swaps(fit, patches), *_rivalries(fit, ranking, context.settings.aligned), *misfits, *strained]
+    doubts = [*_swaps(fit, patches), *_rivalries(fit, ranking, context.settings.aligned), *misfits, *strained]
+    return cross_examine(fit, patches, doubts, context.witness) if context.witness else doubts
 
 
 def _swaps(fit: Fit, patches: Pair[Graph]) -> Iterator[Doubt]:
@@ -56,7 +58,8 @@ def _rivalries(fit: Fit, ranking: Ranking, aligned: bool) -> Iterator[Doubt]:
         return
     chosen, rival = ranking.chosen, 0 if ranking.chosen else 1
     own, other = ranking.answers[chosen], ranking.answers[rival]
-    tied = own.prior == other.prior and score(other.fit, aligned) < (1 + CLOSE_CALL) * score(own.fit, aligned)
+    alike = own.prior == other.prior and other.dispute < own.dispute + CLOSE_CALL
+    tied = alike and score(other.fit, aligned) < (1 + CLOSE_CALL) * score(own.fit, aligned)
     if chosen or tied or other.cost < own.cost + close_margin(score(own.fit)):
         nodes = ranking.nodes
         at = nodes.owner[cKDTree(nodes.mesh.vertices).query(fit.a.graph.true_mesh.vertices)[1]]

@@ -10,6 +10,7 @@ from topomatch.compute.caching import cached_property
 from topomatch.compute.torch_process import device_name
 from topomatch.direct.presets import PRESETS, Preset
 from topomatch.settings import Settings
+from topomatch.vision.witness import Witness
 
 
 @dataclass
@@ -24,11 +25,15 @@ class Tally:
 class Context:
     """The settings, the amount of work, the random numbers, and the record of what each proposer has done.
 
-    ``clothed`` says that a skin was united from many pieces, as a game character's is.
+    ``clothed`` says that a skin was united from many pieces, as a game character's is. There is a ``witness`` if
+    the meshes have been looked at.
     """
 
-    def __init__(self, settings: Settings, clothed: bool = False, preset: Preset | None = None) -> None:
+    def __init__(
+        self, settings: Settings, clothed: bool = False, preset: Preset | None = None, witness: Witness | None = None
+    ) -> None:
         self.settings, self.clothed, self.preset = settings, clothed, preset or PRESETS[settings.quality]
+        self.witness = witness
         self.rng = np.random.default_rng(settings.seed)
         self.tallies = defaultdict[str, Tally](Tally)
 

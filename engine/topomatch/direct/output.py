@@ -53,8 +53,9 @@ def _report(run: Run, fit: Fit, source: int) -> dict[str, Any]:
 
 
 def _warnings(run: Run, regions: list[dict[str, Any]]) -> list[str]:
-    """Places are not named if the whole fit is bad."""
-    answers = run.ranking.answers
+    """Places are not named if the whole fit is bad. Two that were seen to be people, or animals, are of one kind."""
+    answers, witness = run.ranking.answers, run.context.witness
+    unrelated = score(answers[0].fit) > UNRELATED and not (witness and witness.of_one_kind)
     bad = "The meshes fit badly: they may not show the same kind of thing. Check the colours, and add pins."
-    doubts = [bad] if score(answers[0].fit) > UNRELATED else region_warnings(regions)
+    doubts = [bad] if unrelated else region_warnings(regions)
     return doubts + too_few(len(answers), run.context.settings.candidate)

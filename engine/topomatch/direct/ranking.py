@@ -22,15 +22,19 @@ BENDING_COST, USUAL_BENDING = 0.07, 40.0  # see ``bending_cost``; the second is 
 
 @dataclass(frozen=True, eq=False)
 class Answer(Proposal):
-    """A proposal, the vertex graphs that its coarse fit stands for, and the ``prior`` cost of its problem."""
+    """A proposal, the vertex graphs that its coarse fit stands for, and the ``prior`` cost of its problem.
+
+    ``dispute`` is the cost of its disagreeing with what is seen.
+    """
 
     graphs: Pair[Graph]
     prior: float = 0.0
+    dispute: float = 0.0
 
     @property
     def cost(self) -> float:
-        """A logarithm that compares answers of different problems: energy, bending, area torn off, and the prior."""
-        return float(np.log(self.energy) + bending_cost(self.fit) + self.fit.torn_off_area + self.prior)
+        """A logarithm that compares answers across problems: energy, bending, area torn off, prior and dispute."""
+        return float(np.log(self.energy) + bending_cost(self.fit) + self.fit.torn_off_area + self.prior + self.dispute)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,7 @@ def best_run(run: Callable[[Context, float], Run], context: Context, span: tuple
     first_end, *ends = np.linspace(*span, len(reruns) + 2)[1:].tolist()
     kept = run(context, first_end)
     for preset, end in zip(reruns, ends, strict=True):
-        new = run(Context(settings, context.clothed, preset), end)
+        new = run(Context(settings, context.clothed, preset, context.witness), end)
         if kept.ranking.answer.prior:
             if kept.ranking.answer.cost <= new.ranking.answer.cost:
                 break

@@ -13,6 +13,7 @@ from topomatch.deform.score import score
 from topomatch.direct.context import Context
 from topomatch.direct.details.finish import COMPACT, compactness
 from topomatch.direct.levels import cluster_graphs
+from topomatch.direct.looking import looks_like_person
 from topomatch.direct.pool import Pool
 from topomatch.direct.proposers import PROPOSERS
 from topomatch.direct.search import search
@@ -64,11 +65,13 @@ def match_human(
 
     def match_build(model: Model, own: Surface, build: str) -> Match:
         nowhere = Pair(*np.empty((2, 0, 3)))
-        found = pipeline.match_prepared(Pair(own, surface), Pair(model, target), nowhere, settings, tracker)
+        found = pipeline.match_prepared(
+            Pair(own, surface), Pair(model, target), nowhere, settings, tracker, lasting=True
+        )
         found.report["human"] = build
         return found
 
-    if compactness(surface.mesh) > COMPACT:
+    if compactness(surface.mesh) > COMPACT and not looks_like_person(surface, settings):
         head = base_human(head=True, up=up)
         if _score(found := match_build(head, prepare_cached(triangles(head)), "head")) < HEAD_SCORE:
             return head, found
@@ -76,9 +79,11 @@ def match_human(
         body = prepare_cached(triangles(human := base_human(rig, up=up)))
         if (build := _nearest_build(body, surface, settings)) != "average":
             body = prepare_cached(triangles(human := base_human(rig, build, up=up)))
-    if _score(found := match_build(human, body, build)) > HOPELESS_SCORE:
-        raise TopoMatchError(NO_PERSON.format(name))
-    found.report["warnings"] += [DOUBT_WARNING] * (_score(found) > PERSON_SCORE)
+    found = match_build(human, body, build)
+    if (subject := found.report.get("seen", {}).get("b", {}).get("subject")) != "person":
+        if _score(found) > HOPELESS_SCORE:
+            raise TopoMatchError(NO_PERSON.format(name))
+        found.report["warnings"] += [DOUBT_WARNING] * (_score(found) > PERSON_SCORE or subject == "animal")
     return human, found
 
 

@@ -1,7 +1,5 @@
 """The wheel that the human's data is read from. It is only opened as a zip: none of its code is installed or run."""
 
-import hashlib
-import os
 import subprocess
 import sys
 import tempfile
@@ -10,18 +8,12 @@ from functools import cache
 from pathlib import Path
 
 from topomatch.errors import TopoMatchError
+from topomatch.files.data import data_folder, has_checksum
 from topomatch.version import HUMAN_DATA, HUMAN_DATA_SHA256
 
 WHEEL = f"{HUMAN_DATA.replace('==', '-')}-py3-none-any.whl"
 PIP_DOWNLOAD = ("-m", "pip", "download", "--no-deps", "--only-binary=:all:", "--no-input", "--retries=1", HUMAN_DATA)
 BY_HAND = f"Or put {WHEEL} (48 MB, from `pip download --no-deps {HUMAN_DATA}` or pypi.org) into {{folder}}."
-
-
-def data_folder() -> Path:
-    """``TOPOMATCH_DATA``, or else the user's cache folder."""
-    from numba.misc.appdirs import user_cache_dir
-
-    return Path(os.environ.get("TOPOMATCH_DATA") or user_cache_dir("topomatch", False))
 
 
 def read(name: str) -> bytes:
@@ -42,7 +34,7 @@ def wheel(folder: Path) -> Path:
     file = folder / WHEEL
     if not file.is_file():
         _fetch(folder)
-    elif not _is_intact(file):
+    elif not has_checksum(file, HUMAN_DATA_SHA256):
         raise TopoMatchError(f"{file} is damaged. Delete it, and it is downloaded again.")
     return file
 
@@ -54,7 +46,7 @@ def _fetch(folder: Path) -> None:
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             command = [sys.executable, *PIP_DOWNLOAD, f"--dest={scratch}"]
             done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
-            if not (file := Path(scratch, WHEEL)).is_file() or not _is_intact(file):
+            if not (file := Path(scratch, WHEEL)).is_file() or not has_checksum(file, HUMAN_DATA_SHA256):
                 cause = (done.stderr.strip().splitlines() or ["It is not the expected file."])[-1]
                 raise TopoMatchError(
                     f"The built-in human could not be downloaded ({cause.rstrip('.')}). Check the network. {remedy}"
@@ -64,8 +56,3 @@ def _fetch(folder: Path) -> None:
         raise TopoMatchError(
             f"The built-in human cannot be saved in {folder}: {error.strerror}. Name another folder in TOPOMATCH_DATA."
         ) from error
-
-
-def _is_intact(file: Path) -> bool:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest() == HUMAN_DATA_SHA256

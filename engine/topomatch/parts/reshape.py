@@ -37,6 +37,11 @@ def _reshape_halfway(graph: Graph, pairing: Pairing) -> Graph:
     for part, partner in pairing.parts:
         share = np.sqrt(part.area * partner.area / trunk_area)
         transforms[part.inside] = _part_scalings(graph, part, partner) * min(1, np.sqrt(LARGEST_SHARE / share))
+    return reshape(graph, transforms)
+
+
+def reshape(graph: Graph, transforms: Floats) -> Graph:
+    """The vertex graph with the surface round each vertex under its own linear map (n, 3, 3), as nearly as can be."""
     mesh = graph.mesh.with_vertices(_integrate_edges(graph, transforms))
     mesh = Frame.of(mesh).to_unit(mesh)
     moved = vertex_graph(mesh, graph.origins, mesh.vertices[graph.pinned])

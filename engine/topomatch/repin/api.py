@@ -86,14 +86,16 @@ def _original_pins(match: Match, places: Pair[Floats]) -> Mask:
 def _search_again(
     match: Match, pins: Pair[Floats], masks: Pair[IndicesLike], progress: Callable[[Progress], object] | None
 ) -> Match:
-    """A new match with the old one's settings. A crop that was detected, and not masked, is detected anew."""
+    """A new match with the old one's settings. A crop or an extra that was found, and not masked, is found anew."""
     old = match.report.get("settings", {})
     quality = "draft" if old.get("quality") == "draft" else "standard"
-    kept = {name: old[name] for name in ("template", "seed", "aligned", "topology") if name in old}
+    kept = {name: old[name] for name in ("template", "seed", "aligned", "topology", "vision", "extras") if name in old}
     cropped = (MISSING in match.report["repairs"][side] for side in "ab")
     ignore_a, ignore_b = (
-        mask if mask is not None or was_cropped else dense.confidence == 0
-        for mask, dense, was_cropped in zip(masks, match.maps, cropped, strict=True)
+        mask if mask is not None or was_cropped else (dense.confidence == 0) & (extras == 0)
+        for mask, dense, extras, was_cropped in zip(
+            masks, match.maps, (match.extras_a, match.extras_b), cropped, strict=True
+        )
     )
     a, b = ((mesh.vertices, mesh.faces) for mesh in (match.a, match.b))
     guides = {"pins": np.c_[pins], "ignore_a": ignore_a, "ignore_b": ignore_b}

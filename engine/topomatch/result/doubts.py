@@ -16,6 +16,12 @@ WARNINGS = {
     "on {mesh} {places}. Check the colours there. If they are wrong, add a pin or try the next candidate.",
     "swapped": "Limbs of {mesh} land on the wrong side of the other body, {places}. "
     "Check the colours there. If they are wrong, pin a hand and a foot.",
+    "disputed": "The match disagrees with what is seen, on the {part} of {mesh} {places}. "
+    "Check the colours there. If they are wrong, add pins.",
+    "unseen": "The match is a guess where a part is hidden or was not recognised, on the {part} of {mesh} {places}. "
+    "Check the colours there. If they are wrong, add pins.",
+    "backwards": "The front of {mesh} looks much like its back, so it may be back to front, {places}. "
+    "Check the colours. If they are wrong, pin a hand.",
     "unmatched": "A part of {mesh} has no good partner, {places}. "
     "If the other mesh has that part, pin it. If it has not, mask it out.",
     "crowded": "Too much of the other mesh lands on one part of {mesh}, {places}. Pin the parts that belong elsewhere.",
@@ -31,12 +37,16 @@ WARNINGS = {
 
 @dataclass(frozen=True, eq=False)
 class Doubt:
-    """A region's ``vertices`` on the working mesh of ``side``, and those of the other mesh that it casts doubt on."""
+    """A region's ``vertices`` on the working mesh of ``side``, and those of the other mesh that it casts doubt on.
+
+    ``part`` is its name on a person, if that is known.
+    """
 
     side: int
     reason: str
     vertices: Mask
     partners: Mask
+    part: str = ""
 
 
 def uncertain_vertices(doubts: list[Doubt], side: int, count: int) -> Mask:
@@ -55,7 +65,7 @@ def describe_doubt(doubt: Doubt, fit: Fit, surfaces: Pair[Surface]) -> dict[str,
         "centre": centre.tolist(),
         "radius": float(norm(points - centre).max()),
         "share": float(areas.sum() / mesh.area),
-    }
+    } | ({"part": doubt.part} if doubt.part else {})
 
 
 def describe_place(point: Floats | list[float]) -> str:
@@ -70,10 +80,13 @@ def too_few(found: int, candidate: int) -> list[str]:
 
 def region_warnings(regions: list[dict[str, Any]]) -> list[str]:
     """One warning per reason and mesh, from the report's entries. "mitten" gets none, as the user cannot mend it."""
-    places: dict[tuple[str, str], list[str]] = {}
+    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for region in (region for region in regions if region["reason"] in WARNINGS):
-        places.setdefault((region["reason"], region["mesh"]), []).append(describe_place(region["centre"]))
-    return [
-        WARNINGS[reason].format(mesh=mesh.upper(), places=" and ".join(named[:MOST_NAMED]))
-        for (reason, mesh), named in places.items()
-    ]
+        groups.setdefault((region["reason"], region["mesh"]), []).append(region)
+
+    def word(reason: str, mesh: str, named: list[dict[str, Any]]) -> str:
+        parts = " and the ".join(region["part"] for region in named if "part" in region) or "surface"
+        places = " and ".join(describe_place(region["centre"]) for region in named)
+        return WARNINGS[reason].format(mesh=mesh.upper(), part=parts, places=places)
+
+    return [word(reason, mesh, named[:MOST_NAMED]) for (reason, mesh), named in groups.items()]

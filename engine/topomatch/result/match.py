@@ -4,7 +4,7 @@ import filecmp
 import json
 import os
 import tempfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,7 @@ class Match:
 
     ``points_on_b`` holds a face of ``b`` and barycentric weights for each vertex of ``a``, and
     ``confidence_a`` a number from 0 to 1; likewise the other way round. The two skins serve the transfers.
+    ``extras_a`` is 0 for a vertex, or the kind of thing with no partner that it is part of: see docs/formats.md.
     """
 
     a: Mesh
@@ -56,6 +57,13 @@ class Match:
     skin_a: Skin
     skin_b: Skin
     report: dict[str, Any]
+    extras_a: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
+    extras_b: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
+
+    def __post_init__(self) -> None:
+        for name, mesh in (("extras_a", self.a), ("extras_b", self.b)):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(len(mesh.vertices), np.uint8))
 
     @cached_property
     def template_on_a(self) -> Mesh:
@@ -94,8 +102,12 @@ class Match:
             "cuts": [cut | {"mesh": other[cut["mesh"]]} for cut in self.report["cuts"]],
             "doubtful_regions": [x | {"mesh": other[x["mesh"]]} for x in self.report.get("doubtful_regions", ())],
         }
+        if "seen" in report:
+            report["seen"] = {other[side]: sight for side, sight in report["seen"].items()}
         maps = self.points_on_a, self.points_on_b, self.confidence_b, self.confidence_a
-        return Match(self.b, self.a, *maps, self.template, self.skin_b, self.skin_a, report)
+        return Match(
+            self.b, self.a, *maps, self.template, self.skin_b, self.skin_a, report, self.extras_b, self.extras_a
+        )
 
     @cached_property
     def a_to_b(self) -> Ints:
@@ -166,6 +178,7 @@ class Match:
                 f"{own}_to_{other}_face": points.faces.astype(np.int32),
                 f"{own}_to_{other}_barycentric": points.weights.astype(np.float32),
                 f"{own}_confidence": getattr(self, f"confidence_{own}").astype(np.float32),
+                f"{own}_extras": getattr(self, f"extras_{own}"),
                 f"{own}_colours": tint.astype(np.float32),
             }
         arrays |= {f"{name}_vertices": getattr(self, name).vertices for name in TEMPLATE_NAMES}
@@ -197,6 +210,7 @@ class Match:
             template=mesh("template", "template"),
             skin_a=skin("a_skin"),
             skin_b=skin("b_skin"),
+            **{f"extras_{side}": stored[f"{side}_extras"] for side in "ab" if f"{side}_extras" in stored},
         )
 
 

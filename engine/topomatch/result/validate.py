@@ -30,6 +30,8 @@ def check_arrays(stored: dict[str, Any]) -> None:
         check(f"{own}_to_{other}_face", (counts[own],), len(stored[f"{other}_faces"]))
         check(f"{own}_to_{other}_barycentric", (counts[own], 3))
         check(f"{own}_confidence", (counts[own],))
+        if f"{own}_extras" in stored:  # early releases wrote none
+            check(f"{own}_extras", (counts[own],), 256)
         check(f"{own}_skin_posed", (counts[f"{own}_skin"], 3))
         check(f"{own}_skin_origins", (counts[f"{own}_skin"],))
     report = json.loads(str(stored["report"]))

@@ -26,6 +26,8 @@ def cut(pose: Pose, removed: Mask) -> Pose | None:
     origins = np.r_[pose.graph.origins[sources], np.full(new.sum(), Origin.CAP)]
     points = fair(closed, np.r_[pose.points[sources], np.zeros((new.sum(), 3))], new, CAP_BULGE)
     features = np.pad(pose.graph.features[sources], ((0, new.sum()), (0, 0)))
+    if features.shape[1] > 1:  # a cap has no relief, but what is seen goes on across it
+        features[:, 1:] = fair(closed, features[:, 1:], new)
     graph = replace(vertex_graph(closed, origins, pose.graph.pins), features=features)
     if (true := pose.graph.true_points) is not None:
         graph = replace(graph, true_points=fair(closed, np.r_[true[sources], points[new]], new, CAP_BULGE))

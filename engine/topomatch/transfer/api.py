@@ -60,7 +60,7 @@ def rig(
     link = Link.of(match, source, target)
     warn_of_left_out(link.source, link.target)
     if cut and has_bridges(link):
-        model, match = clean_target(link)
+        model, match = clean_target(link, strict="seen" not in match.report)  # straps and locks are handles too
         link = Link.of(match, given, model)
     return rig_target(link, given.skeleton, rest_pose.upper() == "A", influences)
 

@@ -52,8 +52,11 @@ def count_shared_digits(crops: Pair[Crop]) -> int:
     return min(map(len, _find_digits(crops)))
 
 
-def fit_digits(crops: Pair[Crop], old: Fit) -> DigitFit | None:
-    """The better fit of the two directions across the palm, to replace the ``old`` one. None if pins forbid both."""
+def fit_digits(crops: Pair[Crop], old: Fit, stylised: bool = False) -> DigitFit | None:
+    """The better fit of the two directions across the palm, to replace the ``old`` one. None if pins forbid both.
+
+    A ``stylised`` figure often has a fist or four fingers, so a doubt needs both separate digits and a poor fit.
+    """
     graphs, found = old.graphs, _find_digits(crops)
     if (fewer := min(map(len, found))) < 2:  # a fist or a stump
         choices = [] if len(graphs.a.pins) else [[Pair(*found)]]
@@ -68,7 +71,7 @@ def fit_digits(crops: Pair[Crop], old: Fit) -> DigitFit | None:
         return DigitFit(fit, Pair(*(np.ones(len(graph), bool) for graph in graphs)), "ambiguous")
     shared = [group for group in groups if len(group.a) != len(group.b)]
     lumped = (_union([x for group in shared for x in group[side]], len(graphs[side])) for side in SIDES)
-    unsure = (fewer > 2 or score(fit) > MISFIT) and max(map(len, graphs)) > FINE_CROP
+    unsure = (all if stylised else any)((fewer > 2, score(fit) > MISFIT)) and max(map(len, graphs)) > FINE_CROP
     return DigitFit(fit, Pair(*lumped), "digits" if unsure else "mitten")
 
 

@@ -51,10 +51,11 @@ class Details:
         return replace(self, doubts=self.doubts + new)
 
 
-def fit_details(fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None) -> Details:
+def fit_details(fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None, stylised: bool = False) -> Details:
     """Fit the hands and heads of a finished fit between vertex graphs again, enlarged and in full detail.
 
-    With a mask of A's ``wanted`` vertices, those that have none of them are left alone.
+    With a mask of A's ``wanted`` vertices, those that have none of them are left alone. See ``fit_digits`` for
+    ``stylised``.
     """
     hands, heads = ([x for x in each if wanted is None or wanted[x.a].any()] for each in _find_regions(fit, surfaces))
     if surfaces.a.paint:
@@ -74,7 +75,9 @@ def fit_details(fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None) -
                 details = trial.add_doubt(crops, "face", Pair(unsure, unsure[local.partners.b.nodes]))
 
     pairs = [crop_pair(fit, kept) for kept in regions[: len(hands)]]
-    for crops, found in zip(pairs, in_parallel(lambda x: fit_digits(x, crop_fit(fit, x)), pairs), strict=True):
+    for crops, found in zip(
+        pairs, in_parallel(lambda x: fit_digits(x, crop_fit(fit, x), stylised), pairs), strict=True
+    ):
         if found:
             details = details.paste(crops, found.fit).add_doubt(crops, found.reason, found.unsure)
     return details

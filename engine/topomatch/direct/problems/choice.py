@@ -1,39 +1,44 @@
-"""The outer loop: search the surfaces as they are and, if their proportions differ, resized. Then rank the answers."""
+"""The outer loop: to the fits of the surfaces as they are, add those of other problems. Then rank the answers."""
 
 import time
-from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 
 from topomatch.compute.pair import Pair
-from topomatch.deform.fit import Fit
-from topomatch.deform.pose import transfer_pose
-from topomatch.direct.context import Context
 from topomatch.direct.diagnosis import are_unlike
-from topomatch.direct.levels import cluster_graphs
-from topomatch.direct.pool import Pool, Proposer
+from topomatch.direct.pool import Pool
 from topomatch.direct.problems.resized import find_resized_answers
-from topomatch.direct.proposers import PROPOSERS
+from topomatch.direct.problems.seen import find_seen_answers
 from topomatch.direct.ranking import Answer, Ranking, rank_answers
-from topomatch.direct.search import search
 from topomatch.mesh.graph import Graph
+from topomatch.vision.witness import Witness, find_disputes
+
+DISPUTE_COST = 2.0  # added to the logarithm of the energy of a fit that is nowhere what is seen
 
 
-def find_answers(
-    graphs: Pair[Graph], overlap: Fit | None, context: Context, advance: Callable[[float], None]
-) -> Ranking:
-    """If one vertex graph was cropped to the other, ``overlap`` is the fit that found the crop.
+def find_answers(graphs: Pair[Graph], pool: Pool, cropped: bool) -> Ranking:
+    """``pool`` has the coarse fits between the vertex ``graphs``. A surface that was ``cropped`` is not resized.
 
-    Its place is then settled, so nothing is searched from scratch, and nothing is resized.
+    What is seen says which regions correspond. Only without that are the parts paired by their shapes.
     """
-    proposers = PROPOSERS
-    if overlap:
-        start = Proposer("overlap", lambda pool: [Fit(*map(transfer_pose, overlap.poses, pool.graphs))])
-        proposers = start, *(each for each in PROPOSERS if not each.from_scratch)
-    pool = search(Pool(cluster_graphs(graphs, context.preset.nodes), context), proposers, advance)
+    context, began = pool.context, time.perf_counter()
     plain = [Answer(x.fit, x.proposer, x.energy, graphs) for x in pool.proposals]
-    if overlap or not context.preset.pairings or not are_unlike(pool.best):
+    if witness := context.witness:
+        name, others = "seen", [_weigh(answer, witness) for answer in find_seen_answers(graphs, witness, context)]
+        plain = sorted((_weigh(answer, witness) for answer in plain), key=lambda answer: answer.cost)
+    elif not cropped and context.preset.pairings and are_unlike(pool.best):
+        name, others = "parts", find_resized_answers(graphs, context)
+    else:
         return rank_answers(plain, [], context)
-    began = time.perf_counter()
-    ranking = rank_answers(plain, find_resized_answers(graphs, context), context)
-    context.count_run("parts", began)
-    context.tallies["parts"].wins += ranking.answer.proposer == "parts"
+    ranking = rank_answers(plain, others, context)
+    context.count_run(name, began)
+    context.tallies[name].wins += ranking.answer.proposer == name
     return ranking
+
+
+def _weigh(answer: Answer, witness: Witness) -> Answer:
+    fit = answer.fit
+    disputes = find_disputes(fit.graphs, Pair(*(x.nodes for x in fit.partners)), witness)
+    shares = [np.average(x, weights=graph.areas * graph.trust) for x, graph in zip(disputes, fit.graphs, strict=True)]
+    return replace(answer, dispute=DISPUTE_COST * float(np.mean(shares)))

@@ -21,9 +21,9 @@ ON_GRAFT = 0.001  # sqrt(area); a vertex of A this near to a graft's place on A 
 CUT_AWAY = 0.2  # share of an object's area; a cut at a contact takes far less
 
 
-def clean_target(link: Link) -> tuple[Model, Match]:
+def clean_target(link: Link, strict: bool = True) -> tuple[Model, Match]:
     """The target as closed triangles with its attributes, and the match between the source and that."""
-    match, target, result = link.match, link.target, close_surface(link)
+    match, target, result = link.match, link.target, _restore_extras(link, close_surface(link, strict))
     if target.objects is not None and len(np.unique(target.objects)) > 1:
         result = _split_into_objects(link, result, target.objects)
         _warn_of_cut_objects(link, result, target.objects)
@@ -51,6 +51,23 @@ def clean_target(link: Link) -> tuple[Model, Match]:
         document=target.document,
     )
     return with_corner_normals(model, _carry_normals(target, result, model.vertices)), _carry_match(match, result)
+
+
+def _restore_extras(link: Link, body: Remeshed) -> Remeshed:
+    """The cleaned surface with the faces that have no partner, and that cleaning left out, put back as they were."""
+    given, kept = link.match.b, body.corners[~body.new_faces]
+    keys = [pair_keys(x.min(axis=1), x.sum(axis=1), 3 * len(link.target.corners)) for x in (link.target_corners, kept)]
+    if not (lost := link.match.extras_b[given.faces].any(axis=1) & ~np.isin(*keys)).any():
+        return body
+    mesh, sources = given.part(lost)
+    return Remeshed(
+        Mesh(np.r_[body.mesh.vertices, mesh.vertices], np.r_[body.mesh.faces, len(body.sources) + mesh.faces]),
+        np.r_[body.sources, sources],
+        np.r_[body.corners, link.target_corners[lost]],
+        np.r_[body.new_vertices, np.zeros(len(sources), bool)],
+        np.r_[body.new_faces, np.zeros(len(mesh.faces), bool)],
+        np.r_[body.homes, np.full_like(mesh.vertices, np.nan)],
+    )
 
 
 def _warn_of_cut_objects(link: Link, result: Remeshed, objects: Labels) -> None:
@@ -96,7 +113,14 @@ def _carry_match(match: Match, result: Remeshed) -> Match:
         hidden = norm(found.positions(at_home) - match.a.vertices) < ON_GRAFT * np.sqrt(match.skin_a.rest.area)
         on_b.faces[hidden], on_b.weights[hidden] = grafts[found.faces[hidden]], found.weights[hidden]
     confidence = match.confidence_b[result.sources] * (rehomed | ~result.new_vertices)
-    return replace(match, b=mesh, points_on_b=on_b, points_on_a=on_a, confidence_b=confidence)
+    return replace(
+        match,
+        b=mesh,
+        points_on_b=on_b,
+        points_on_a=on_a,
+        confidence_b=confidence,
+        extras_b=match.extras_b[result.sources] * ~result.new_vertices,
+    )
 
 
 def _split_into_objects(link: Link, whole: Remeshed, objects: Labels) -> Remeshed:

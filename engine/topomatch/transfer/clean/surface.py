@@ -23,6 +23,7 @@ from topomatch.mesh.manifold import (
 )
 from topomatch.result.carry import carry_points
 from topomatch.result.match import Match
+from topomatch.skeleton.atlas import EXTRAS, RIGID
 from topomatch.transfer.clean.cuts import PARTED, bridges, outline_cut
 from topomatch.transfer.clean.graft import graft_holes
 from topomatch.transfer.clean.handles import spare_handles
@@ -85,21 +86,25 @@ def _peel_faces(mesh: Mesh, removed: Mask) -> Mask:
     return removed
 
 
-def close_surface(link: Link) -> Remeshed:
+def close_surface(link: Link, strict: bool = True) -> Remeshed:
+    """Unless it is ``strict``, handles that cannot be cut are left without a warning."""
     match = link.match
     frame, size_a = Frame.of(match.skin_b.rest), np.sqrt(match.skin_a.rest.area)
     a, skin = match.skin_a.rest.with_vertices(match.skin_a.rest.vertices / size_a), frame.to_unit(match.skin_b.rest)
     homes, _, heights = carry_points(match.skin_b, match.b.vertices)
     homes, kept = homes / size_a, _sweep_debris(frame.to_unit(match.b), heights < ON_SKIN * frame.size)
+    extras = match.extras_b[kept.mesh.faces].max(axis=1)
+    if (apart := np.isin(extras, [1 + EXTRAS.index(kind) for kind in RIGID])).any():
+        kept = _Kept(Mesh(kept.mesh.vertices, kept.mesh.faces[~apart]), kept.sources, kept.corners[~apart])
 
     scan, mould = kept.mesh, None
-    if (cut := bridges(skin, match.skin_b.origins, scan, homes)).any():
+    if (cut := bridges(skin, match.skin_b.origins, scan, homes) & (extras[~apart] == 0)).any():
         contacts = np.r_[scan.face_centres[cut], skin.vertices[match.skin_b.origins == Origin.CAP]]
         mould = fit_mould(a, (match.skin_a.posed - frame.origin) / frame.size, scan, contacts)
     if mould:
         cut, homes = outline_cut(mould, scan, homes, cut)
     kept, stuck = _without_handles(kept.without(tangled_faces(scan) | cut), homes, a)
-    if stuck:
+    if stuck and strict:
         _warn_of_handles(link.to_present(np.array(stuck) * frame.size + frame.origin))
 
     mesh, homes, count = kept.mesh, homes[kept.sources], len(kept.sources)

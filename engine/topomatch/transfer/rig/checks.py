@@ -4,21 +4,24 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats
 from topomatch.errors import warn
+from topomatch.transfer.rig.pose import LEAST_TRUST
 from topomatch.transfer.rig.skinned import LEAST_WEIGHT, SkinnedMesh
 from topomatch.transfer.rig.symmetry import twin_ends
 
 UNEVEN = 0.012  # share of the height by which one sole may stand above the other
 
 
-def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats) -> None:
+def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats, trust: Floats) -> None:
     """Warn of bones that move no skin under the target's ``weights`` (n, b), although their twins do.
 
-    If both twins are idle, the target simply lacks that part.
+    If both twins are idle, the target simply lacks that part. So it does if the match has little ``trust`` in the
+    source's vertices there, as in the fingers of a fist.
     """
     if not skinned.mirror:
         return
     twins, heaviest = twin_ends(skinned, skinned.mirror)[: len(skinned.deforms)], weights.max(axis=0)
     idle = skinned.deforms & (twins >= 0) & (heaviest < LEAST_WEIGHT) & (heaviest[twins] > 0.5)
+    idle[idle] = [np.median(trust[skinned.skin(bone)]) > LEAST_TRUST for bone in np.flatnonzero(idle)]
     if names := ", ".join(skinned.skeleton.names[bone] for bone in np.flatnonzero(idle)):
         warn(f"These bones move no skin, unlike their twins: {names}. Pin those parts, or paint their weights.")
 

@@ -1,0 +1,59 @@
+"""The first search of a pair, by geometry alone. It shows whether the meshes have to be looked at."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from topomatch.compute.arrays import Floats
+from topomatch.compute.pair import Pair
+from topomatch.deform.fit import Fit
+from topomatch.deform.pose import transfer_pose
+from topomatch.direct.context import Context
+from topomatch.direct.levels import cluster_graphs, working_graphs
+from topomatch.direct.pool import Pool, Proposer
+from topomatch.direct.proposers import PROPOSERS
+from topomatch.direct.search import search
+from topomatch.mesh.graph import Graph
+from topomatch.mesh.repair import Surface
+from topomatch.settings import Settings
+from topomatch.topology.editor import Edit
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """The surfaces, their vertex ``graphs`` and the ``thin_cuts`` in those, and the ``pool`` of coarse fits.
+
+    If one surface was cropped to the other, ``overlap`` is the fit that found the crop.
+    """
+
+    surfaces: Pair[Surface]
+    graphs: Pair[Graph]
+    thin_cuts: list[Edit]
+    overlap: Fit | None
+    pool: Pool
+
+
+def open_search(
+    surfaces: Pair[Surface],
+    pins: Pair[Floats],
+    settings: Settings,
+    overlap: Fit | None = None,
+    advance: Callable[[float], None] = lambda _: None,
+    proposers: tuple[Proposer, ...] = PROPOSERS,
+) -> Opening:
+    graphs, thin_cuts = working_graphs(surfaces, pins, settings.topology)
+    context = Context(settings, clothed=any(surface.is_fused for surface in surfaces))
+    return Opening(surfaces, graphs, thin_cuts, overlap, search_whole(graphs, overlap, context, advance, proposers))
+
+
+def search_whole(
+    graphs: Pair[Graph],
+    overlap: Fit | None,
+    context: Context,
+    advance: Callable[[float], None],
+    proposers: tuple[Proposer, ...] = PROPOSERS,
+) -> Pool:
+    """The vertex graphs as they are. An ``overlap`` has settled their place, so nothing is searched from scratch."""
+    if overlap:
+        start = Proposer("overlap", lambda pool: [Fit(*map(transfer_pose, overlap.poses, pool.graphs))])
+        proposers = start, *(each for each in proposers if not each.from_scratch)
+    return search(Pool(cluster_graphs(graphs, context.preset.nodes), context), proposers, advance)

@@ -1,0 +1,113 @@
+"""The seen problem: give the regions that look alike one size on both meshes, and start from what is seen."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
+
+from topomatch.associate.problem import KernelScale
+from topomatch.associate.search import Search
+from topomatch.compute.arrays import Floats, norm, rotate
+from topomatch.compute.pair import SIDES, Pair
+from topomatch.compute.threads import in_parallel
+from topomatch.deform.fit import Fit
+from topomatch.deform.pose import Pose, regrow, relax
+from topomatch.deform.start import REGROW_RADIUS, ROUGHNESS, first_fit
+from topomatch.direct.context import Context
+from topomatch.direct.energy import energy
+from topomatch.direct.levels import cluster_graphs
+from topomatch.direct.presets import TRIAL
+from topomatch.direct.problems.resized import RESIZING_COST
+from topomatch.direct.ranking import Answer
+from topomatch.mesh.graph import Graph
+from topomatch.parts.reshape import reshape
+from topomatch.vision.witness import Lookalikes, People, Witness, with_marks
+
+BLEND = 0.012  # sqrt(area) over which one bone's stretch passes into the next one's
+# In metres of the atlas:
+NORMAL_LENGTH = 0.06
+GLUED = 0.22  # neighbours that lie farther apart there only touch
+HALF_TRUST = 0.08  # a node whose partner lies this far off there pulls half as hard
+SPREAD = 0.25  # between marks; a node shares its area among those that lie about this much farther than its nearest
+GROWTH_BLUR = 0.05  # sqrt(area)
+MOST_GROWTH = 10.0  # of a region's area
+
+
+def find_seen_answers(graphs: Pair[Graph], witness: Witness, context: Context) -> list[Answer]:
+    """Both meshes are deformed halfway to each other's proportions, and their marks guide the fit."""
+    if isinstance(witness, People):
+        scalings = in_parallel(lambda side: _stretch_bones(side, graphs[side], witness), SIDES)
+    else:
+        scalings = _grow_regions(graphs, witness)
+    fine = with_marks(Pair(*in_parallel(lambda side: reshape(graphs[side], scalings[side]), SIDES)), witness)
+    coarse = cluster_graphs(fine, context.preset.nodes)
+    starts = (
+        [_fit_by_atlas(coarse, witness)] if isinstance(witness, People) else _fit_by_looks(coarse, witness, context)
+    )
+    fits = in_parallel(lambda start: start.improve(TRIAL), starts)
+    return [Answer(fit, "seen", energy(fit, context.settings.aligned), fine, RESIZING_COST) for fit in fits]
+
+
+def _grow_regions(graphs: Pair[Graph], witness: Lookalikes) -> list[Floats]:
+    """For each vertex, the scaling (3, 3) halfway to the area that looks like it on the other mesh."""
+    coarse = cluster_graphs(graphs)
+    likeness = -cdist(*(witness.marks(side, coarse[side]) for side in SIDES), "sqeuclidean") / SPREAD**2
+
+    def scalings(side: int) -> Floats:
+        own, other = coarse.seen_from(side)
+        received = softmax((likeness, likeness.T)[side] + np.log(own.areas)[:, None], axis=0) @ other.areas
+        logs = np.log(np.clip(received / own.areas, 1 / MOST_GROWTH, MOST_GROWTH))
+        return np.exp(graphs[side].blur(logs[own.owner, None], GROWTH_BLUR) / 4)[:, :, None] * np.eye(3)
+
+    return in_parallel(scalings, SIDES)
+
+
+def _fit_by_looks(graphs: Pair[Graph], witness: Lookalikes, context: Context) -> list[Fit]:
+    """First fits between cluster graphs: transport is annealed from the nodes that look most alike."""
+    (a, b), patches = graphs, context.preset.patches
+    gaps = cdist(witness.marks(0, a), witness.marks(1, b))
+    transport = Search(a, b, (0 * a.lengths, 0 * b.lengths), patches, context.device)
+    (found,) = transport.from_partners([(gaps.argmin(axis=1), gaps.argmin(axis=0))], KernelScale(patches), 1)
+    # The same patches paired by their looks alone, in case geodesics mislead, as with a trunk or a long neck.
+    means = [np.eye(len(x))[x.owner].T / np.bincount(x.owner)[:, None] for x in (found.a, found.b)]
+    plan = np.exp(-(means[0] @ gaps**2 @ means[1].T) / SPREAD**2) + 1e-30
+    for _ in range(10):
+        plan *= (found.a.shares / plan.sum(axis=1))[:, None]
+        plan *= found.b.shares / plan.sum(axis=0)
+    return [first_fit(a, b, each) for each in (found, replace(found, plan=plan))]
+
+
+def _stretch_bones(side: int, graph: Graph, people: People) -> Floats:
+    """For each vertex, the linear map that takes its bones halfway to the other figure's proportions."""
+    own, other = people.figures.seen_from(side)
+    scalings = own.turns * np.sqrt(other.stretches / own.stretches)[:, None] @ own.turns.swapaxes(1, 2)
+    return np.tensordot(graph.blur(people.locate(side, graph)[1], BLEND), scalings, 1)
+
+
+def _fit_by_atlas(graphs: Pair[Graph], people: People) -> Fit:
+    """A first fit between cluster graphs, which takes each node to the one that lies nearest to it on the atlas."""
+    located = [people.locate(side, graphs[side]) for side in SIDES]
+    places = [figure.unpose(*own) for figure, own in zip(people.figures, located, strict=True)]
+    turns = [figure.rotations(weights) for figure, (_, weights) in zip(people.figures, located, strict=True)]
+    gaps = cdist(*(np.c_[places[k], NORMAL_LENGTH * rotate(turns[k].swapaxes(1, 2), graphs[k].normals)] for k in SIDES))
+
+    def first_pose(side: int) -> Pose:
+        (graph, other), own = graphs.seen_from(side), (gaps, gaps.T)[side]
+        partners = own.argmin(axis=1)
+        pose = Pose(
+            graph,
+            other.points[partners],
+            turns[1 - side][partners] @ turns[side].swapaxes(1, 2),
+            np.ones(len(graph.edges)),
+        )
+        pose, kept = regrow(
+            pose, norm(np.subtract(*places[side][graph.edges.T])) > GLUED + 2 * graph.lengths, REGROW_RADIUS
+        )
+        pose = replace(pose, rigidity=np.where(pose.gaps > ROUGHNESS, pose.rigidity, 1))
+        goals, pulls = pose.points, graph.areas * (kept / (1 + (own.min(axis=1) / HALF_TRUST) ** 2) + 1e-3)
+        for _ in range(3):
+            pose = relax(pose, goals, pulls, stiffness=0.01, plastic=True)
+        return pose
+
+    return Fit(*map(first_pose, SIDES))
