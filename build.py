@@ -29,13 +29,13 @@ def build_zip(folder: Path = ROOT / "dist", wheels: Sequence[Path] = (), label: 
     entries = {name: ROOT / name for name in ("blender_manifest.toml", "LICENSE")}
     entries |= {f"bundle/{wheel.name}": wheel for wheel in wheels}
     for source, prefix in ((ROOT / "topomatch_addon", ""), (ROOT / "engine", "engine/")):
-        files = (path for pattern in ("*.py", "*.txt") for path in source.rglob(pattern))
+        files = (path for pattern in ("*.py", "*.txt", "*.npz") for path in source.rglob(pattern))
         entries |= {prefix + path.relative_to(source).as_posix(): path for path in files}
     folder.mkdir(parents=True, exist_ok=True)
     target = folder / f"{manifest['id']}-{manifest['version']}{label}.zip"
     with zipfile.ZipFile(target, "w", strict_timestamps=False) as archive:
         for name, path in sorted(entries.items()):
-            archive.write(path, name, zipfile.ZIP_STORED if path.suffix == ".whl" else zipfile.ZIP_DEFLATED)
+            archive.write(path, name, zipfile.ZIP_STORED if name.startswith("bundle/") else zipfile.ZIP_DEFLATED)
     return target
 
 

@@ -1,8 +1,11 @@
-"""Fetch the engine's pinned libraries for any platform, for a zip that sets up with no network."""
+"""Fetch the engine's pinned libraries and data, for any platform, for a zip that sets up with no network."""
 
+import hashlib
+import os
 import platform
 import runpy
 import sys
+import urllib.request
 from pathlib import Path
 
 from devtools.environments import ROOT, run
@@ -14,7 +17,7 @@ PLATFORMS = {
     "windows-x64": ["win_amd64"],
     "macos-arm64": ["macosx_14_0_arm64"],
 }
-HUMAN_DATA = runpy.run_path(str(ROOT / "engine" / "topomatch" / "version.py"))["HUMAN_DATA"]
+PINS = runpy.run_path(str(ROOT / "engine" / "topomatch" / "version.py"))
 TORCH_CPU_INDEX = "https://download.pytorch.org/whl/cpu"
 
 
@@ -45,5 +48,15 @@ def fetch_wheels(folder: Path, target: str, python: str, torch_index: str) -> li
         run(*download, f"{torch}+cpu", *([f"--index-url={torch_index}"] if torch_index else []))
     else:
         run(*download, torch)
-    run(*download, HUMAN_DATA)
-    return sorted(folder.glob("*.whl"))
+    run(*download, PINS["HUMAN_DATA"])
+    return [*sorted(folder.glob("*.whl")), fetch_vision(folder)]
+
+
+def fetch_vision(folder: Path) -> Path:
+    hub = os.environ.get("HF_ENDPOINT", "https://huggingface.co").rstrip("/")
+    with urllib.request.urlopen(f"{hub}/{PINS['VISION_SOURCE']}") as answer:
+        weights = answer.read()
+    if hashlib.sha256(weights).hexdigest() != PINS["VISION_SHA256"]:
+        raise SystemExit("The vision model's checksum is wrong. Try again.")
+    (file := folder / PINS["VISION_FILE"]).write_bytes(weights)
+    return file

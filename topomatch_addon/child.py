@@ -91,6 +91,8 @@ def _environment() -> dict[str, str]:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONHOME"}
     environment |= {"PYTHONPATH": str(ENGINE_SOURCE), "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1", "PYTHONSAFEPATH": "1"}
     environment["TOPOMATCH_DATA"] = str(human_data.folder())
+    if not bpy.app.online_access:
+        environment["HF_HUB_OFFLINE"] = "1"
     if sys.platform == "win32":
         system = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32")
         environment |= _runtime_variables(Path(bpy.app.binary_path).absolute().parent / "blender.crt", system)

@@ -25,6 +25,7 @@ class _Worker:
 
     def __init__(self, python: Path, cuda: bool) -> None:
         self.python, self.cuda, _Worker.may_preload = python, cuda, False
+        self.online = bpy.app.online_access
         self.folder = tempfile.TemporaryDirectory(prefix="topomatch-", ignore_cleanup_errors=True)
         output = Path(self.folder.name) / "output.txt"
         self.child = Child([python, "-m", "topomatch.cli.worker"], output, expect_cuda(cuda))
@@ -150,7 +151,8 @@ def shut_down() -> None:
 def _worker() -> _Worker:
     python = Path(named).expanduser() if (named := named_interpreter()) else installer.interpreter()
     worker, cuda = _Worker.current, preferences().use_cuda and not named
-    if worker is None or (worker.python, worker.cuda) != (python, cuda) or worker.child.exit_code is not None:
+    wanted = python, cuda, bpy.app.online_access
+    if worker is None or (worker.python, worker.cuda, worker.online) != wanted or worker.child.exit_code is not None:
         shut_down()
         worker = _Worker.current = _Worker(python, cuda)
         atexit.register(shut_down)

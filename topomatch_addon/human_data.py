@@ -1,4 +1,4 @@
-"""Where the engine keeps the package that the human is read from."""
+"""Where the engine keeps the package that the human is read from, and its vision model."""
 
 import os
 from pathlib import Path

@@ -27,7 +27,7 @@ def needs_network(cuda: bool) -> bool:
 
 
 def download_size(cuda: bool) -> str:
-    return "only what is new" if can_update(cuda) else "about 3 GB, once" if cuda else "about 350 MB, once"
+    return "only what is new" if can_update(cuda) else "about 3 GB, once" if cuda else "about 440 MB, once"
 
 
 def obstacle() -> str | None:

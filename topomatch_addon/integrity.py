@@ -70,6 +70,7 @@ def is_whole(stored: Mapping[str, Array]) -> bool:
             and has(f"{way}_barycentric", count, 3)
             and has(f"{own}_confidence", count)
             and has(f"{own}_cuts", count)
+            and (f"{own}_extras" not in stored or has(f"{own}_extras", count, below=256))
         )
 
     return (

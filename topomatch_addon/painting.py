@@ -14,6 +14,7 @@ from .geometry import Array, Shape, new_mesh, read, set_attribute
 from .spaces import far_offset
 
 MATERIAL = "TopoMatch Colours"
+NO_PARTNER = 0.35  # sRGB grey
 TEMPLATE_NAMES = dict(zip(TEMPLATES, ("Template", "Template on A", "Template on B"), strict=True))
 
 
@@ -29,10 +30,16 @@ def at_partners(stored: Any, own: str, values: Array) -> Array:
 
 
 def copy_colours(stored: Any, side: str) -> Array:
-    """sRGB: the engine's rainbow, and over it a colour for each of A's digits."""
+    """sRGB: the engine's rainbow, and over it a colour for each of A's digits. What has no partner is grey."""
     digits = digit_colours(stored["a_vertices"], stored["a_faces"])
     digits = digits if side == "a" else at_partners(stored, "b", digits)
-    return (1 - digits[:, 3:]) * stored[f"{side}_colours"] + digits[:, :3]
+    colours = (1 - digits[:, 3:]) * stored[f"{side}_colours"] + digits[:, :3]
+    return np.where(extras_of(stored, side)[:, None] > 0, NO_PARTNER, colours)
+
+
+def extras_of(stored: Any, side: str) -> Array:
+    """For each vertex, 0 or the kind of thing with no partner that it is part of. Early releases stored none."""
+    return stored.get(f"{side}_extras", np.zeros(len(stored[f"{side}_vertices"]), np.uint8))
 
 
 def copy_mesh(name: str, shape: Shape) -> bpy.types.Mesh:
@@ -46,6 +53,7 @@ def paint_copy(mesh: bpy.types.Mesh, stored: Any, own: str) -> None:
     set_attribute(mesh, "topomatch_partner", "INT", stored[f"{own}_to_{other}"])
     set_attribute(mesh, "topomatch_partner_position", "FLOAT_VECTOR", positions)
     set_attribute(mesh, "topomatch_confidence", "FLOAT", stored[f"{own}_confidence"])
+    set_attribute(mesh, "topomatch_extra", "INT", extras_of(stored, own))
     _paint(mesh, copy_colours(stored, own), stored[f"{own}_cuts"])
 
 

@@ -17,6 +17,9 @@ NAMED_PLACE = re.compile(r"(?:near|at “(.*?)”) \(([-+.e\d]+, [-+.e\d]+, [-+.
 TITLES = {
     "ambiguous": "May be flipped",
     "swapped": "Limbs swapped",
+    "disputed": "Looks wrong",
+    "unseen": "Hidden",
+    "backwards": "May be back to front",
     "unmatched": "No partner",
     "crowded": "Crowded",
     "strained": "Strained",
@@ -77,7 +80,8 @@ def draw_warnings(layout: bpy.types.UILayout, context: bpy.types.Context, collec
             continue
         current = next((k for k, region in enumerate(regions) if region["centre"] == shown), None)
         region, row = regions[current or 0], column.row(align=True)
-        text = f"{TITLES.get(region['reason'], 'In doubt')}: {region['name'] or region['mesh'].upper()}"
+        name = region.get("part") or region["name"] or region["mesh"].upper()
+        text = f"{TITLES.get(region['reason'], 'In doubt')}: {name}"
         text += f" ({(current or 0) + 1}/{len(regions)})" * (len(regions) > 1)
         row.alert = current is None
         button = row.operator(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import bpy
 import numpy as np
 
-from .. import engine, human_data, loans, rollback, selection, storage
+from .. import engine, extras, human_data, loans, rollback, selection, storage
 from ..character import Character
 from ..framing import GAP
 from ..geometry import Shape
@@ -51,9 +51,10 @@ def matched_with_human(context: bpy.types.Context, rig: str, *options: str) -> G
     with engine.scratch() as folder:
         with rollback.temporary():
             b = Joined(inputs.find()[0], displayed)
-            np.savetxt(folder / "mask.txt", b.members(settings.ignore_b), fmt="%d")
+            np.savetxt(folder / "mask.txt", extras.mask_of(b, settings.ignore_b), fmt="%d")
         names = {b.shape.save(folder / "b.npz"): b.character.name}
         files = f"--ignore={folder / 'mask.txt'}", f"--out={folder / 'a.npz'}", f"--match-out={folder / 'found'}"
+        options = *options, *extras.options_for(b.character)
         yield from inputs.watching(
             engine.run("human", "match", *names, f"--rig={rig}", "--up=z", *files, *options, names=names)
         )

@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 from bpy.props import BoolProperty
 
-from .. import engine, pins, rollback, selection, storage
+from .. import engine, extras, pins, rollback, selection, storage
 from ..character import Character
 from ..geometry import Shape
 from ..human import lone
@@ -146,12 +146,12 @@ def _guidance(context: bpy.types.Context, a: Joined, b: Joined, folder: Path) ->
     folder.mkdir()
     lists = {
         "pins": pins.engine_pins(context.scene, a, b),
-        "ignore-a": a.members(settings.ignore_a),
-        "ignore-b": b.members(settings.ignore_b),
+        "ignore-a": extras.mask_of(a, settings.ignore_a),
+        "ignore-b": extras.mask_of(b, settings.ignore_b),
     }
     for name, rows in lists.items():
         np.savetxt(folder / f"{name}.txt", rows, fmt="%.17g")
-    return [f"--{name}={folder / name}.txt" for name in lists]
+    return [f"--{name}={folder / name}.txt" for name in lists] + extras.options_for(a.character, b.character)
 
 
 CLASSES = (TOPOMATCH_OT_match, TOPOMATCH_OT_next_candidate)

@@ -104,6 +104,7 @@ class TOPOMATCH_PT_check(Sidebar, bpy.types.Panel):
         if collection and not shown.enabled:
             widgets.draw_text(layout, context, "Click Match to see the colours.", "INFO")
         pins.draw_pins(layout, context)
+        layout.operator("topomatch.paint_extras", icon="WPAINT_HLT")
         row = layout.row(align=True)
         row.operator("topomatch.next_candidate", icon="FILE_REFRESH").replace = True
         row.popover(TOPOMATCH_PT_report.__name__, text="", icon="INFO")

@@ -8,6 +8,7 @@ from mathutils import Vector
 
 from .. import results, rollback, storage
 from ..character import Character
+from ..extras import mask_of
 from ..geometry import Array
 from ..transfer.joined import Joined
 from .figure import Figure
@@ -47,7 +48,7 @@ class Board:
             self.sides = [Side(joined, each.faces) for joined, each in zip(sides, self.matched, strict=True)]
             self.sides = self.sides or [Side(Joined(character, displayed)) for character in pair]
             groups = [scene.topomatch.ignore_a, scene.topomatch.ignore_b][:: -1 if self.swapped else 1]
-            self.masks = [joined.members(name) for joined, name in zip(sides, groups, strict=False)]
+            self.masks = [mask_of(joined, name) for joined, name in zip(sides, groups, strict=False)]
 
     def _as_matched(self, pair: list[Character]) -> list[Joined]:
         """Both sides as they were matched, or nothing if one has been edited since."""

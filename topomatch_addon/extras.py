@@ -1,0 +1,38 @@
+"""What a match found to have no partner, as a vertex group that the artist can paint over."""
+
+import numpy as np
+
+from .character import Character
+from .geometry import Array
+from .transfer import layers
+from .transfer.joined import Joined
+from .transfer.model import Layer
+
+GROUP = "TopoMatch No Partner"
+
+
+def is_painted(character: Character) -> bool:
+    return any(GROUP in item.vertex_groups for item in character.pieces)
+
+
+def mask_of(joined: Joined, ignored: str) -> Array:
+    """The vertices to leave out of a match: those of the group named ``ignored``, and those painted here."""
+    painted = joined.members(GROUP if is_painted(joined.character) else "")
+    return np.union1d(joined.members(ignored), painted)
+
+
+def options_for(*characters: Character) -> list[str]:
+    """The artist has the last word: once one of them is painted, the engine leaves out nothing of its own accord."""
+    return ["--set=extras=false"] * any(map(is_painted, characters))
+
+
+def group_layers(joined: Joined, kinds: Array) -> list[list[Layer]]:
+    """For each piece, the group of the vertices that have one of the ``kinds``. Call it within ``rollback.temporary``."""
+    split = joined.split([Layer("GROUP", GROUP, "point", "group", (kinds > 0).astype(np.float32))])
+    return [piece.own(own) for piece, own in zip(joined.subjects, split, strict=True)]
+
+
+def write_group(character: Character, pieces: list[list[Layer]]) -> None:
+    for item, own in zip(character.pieces, pieces, strict=True):
+        layers.write_layers(item, own)
+        item.vertex_groups.active = item.vertex_groups[GROUP]

@@ -1,0 +1,42 @@
+"""Paint No Partner."""
+
+import bpy
+
+from .. import extras, jobs, selection, storage
+from ..painting import extras_of
+from ..transfer.pair import A, B, Pair
+from .tool import match_of_two
+
+
+class TOPOMATCH_OT_paint_extras(bpy.types.Operator):
+    """Put the props, capes and hair that the match left out into a vertex group. Paint over it, and match again"""
+
+    bl_idname, bl_label, bl_options = "topomatch.paint_extras", "Paint No Partner", {"UNDO"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return context.mode == "OBJECT" and not jobs.Job.running and selection.selected_match(context) is not None
+
+    @jobs.guarded
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        stored = storage.stored_arrays(collection := selection.selected_match(context))
+        if not all(sides := selection.selected_pair(context)):
+            raise jobs.UserError("A mesh of this match was deleted. Select two meshes, and click Match.")
+        if (pair := Pair(*sides, match_of_two, collection)).is_new:
+            raise jobs.UserError("A mesh was edited after it was matched. Match again.")
+        if painted := [side.name for side in sides if extras.is_painted(side)]:
+            raise jobs.UserError(f"“{painted[0]}” has the group “{extras.GROUP}” already. Paint that, or delete it.")
+        with pair.subjects() as subjects:
+            if any(each.remeshed for each in subjects):
+                raise jobs.UserError("A modifier changes the vertices that were matched. Apply it, and match again.")
+            kinds = [extras_of(stored, "ab"[side != pair.reversed]) for side in (A, B)]
+            groups = {k: extras.group_layers(subjects[k], kinds[k]) for k in (A, B) if k == B or kinds[k].any()}
+        if any(item.library or item.data.library for side in groups for item in pair[side].pieces):
+            raise jobs.UserError("A linked mesh cannot be painted. Make it local first.")
+        for side, pieces in groups.items():
+            extras.write_group(pair[side], pieces)
+        self.report({"INFO"}, f"Paint the vertex group “{extras.GROUP}” in Weight Paint Mode, and match again.")
+        return {"FINISHED"}
+
+
+CLASSES = (TOPOMATCH_OT_paint_extras,)
