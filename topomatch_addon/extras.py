@@ -27,7 +27,7 @@ def options_for(*characters: Character) -> list[str]:
 
 
 def group_layers(joined: Joined, kinds: Array) -> list[list[Layer]]:
-    """For each piece, the group of the vertices that have one of the ``kinds``. Call it within ``rollback.temporary``."""
+    """For each piece, the group of the vertices whose kind is not 0. Call it within ``rollback.temporary``."""
     split = joined.split([Layer("GROUP", GROUP, "point", "group", (kinds > 0).astype(np.float32))])
     return [piece.own(own) for piece, own in zip(joined.subjects, split, strict=True)]
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.cluster.vq import kmeans2
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
@@ -199,7 +200,7 @@ def random_pose(body: Body, dice: Dice, holds: bool) -> Floats:
     limbs = arm(), leg()
     for side, sign in SIDES.items():
         (lowered, forwards, twist, elbow, curl), (spread, swung, out, knee) = limbs
-        own = {
+        own: dict[str, ArrayLike] = {
             "Shoulder": (0, 0, -lowered * dice(0, 0.1)), "Arm": (twist, -lowered * 0.95, -forwards),
             "ForeArm": (dice(-60, 40) * (not modelled), -elbow, 0), "Hand": dice.jitter(3 + 2 * loose),
             "UpLeg": (out, spread, -swung), "Leg": (knee, 0, 0),

@@ -1,6 +1,7 @@
 """What the heads learn from: the cues of points in views of made-up figures, with the truth about each."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -45,7 +46,8 @@ def make_batch(number: int, eye: Eye, file: Path) -> None:
             if labels is not None and zoom is CLOSE:
                 rows["site_cues"].append(shot.cues(believed)[:SITE_POINTS].astype(np.float16))
                 rows["labels"].append(labels[cloud.on_mesh[shot.shown[:SITE_POINTS]].nearest_vertices(mesh)])
-    np.savez(scratch := file.with_suffix(".part.npz"), **{name: np.concatenate(x) for name, x in rows.items()})
+    arrays: dict[str, Any] = {name: np.concatenate(x) for name, x in rows.items()}
+    np.savez(scratch := file.with_suffix(".part.npz"), **arrays)
     scratch.replace(file)
 
 

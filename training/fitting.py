@@ -41,6 +41,6 @@ def fit_perceptron(
         if (step + 1) % (steps // 4) == 0:
             print(f"step {step + 1} of {steps}: loss {np.mean(losses[-100:]):.3f}", flush=True)
     with torch.no_grad():
-        layers[0].weight *= scale
-        layers[0].bias -= layers[0].weight @ mean
+        layers[0].weight.mul_(scale)
+        layers[0].bias.sub_(layers[0].weight @ mean)
         return Perceptron(tuple(torch.cat([layer.weight.T, layer.bias[None]]).numpy() for layer in layers))

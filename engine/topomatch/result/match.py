@@ -102,8 +102,8 @@ class Match:
             "cuts": [cut | {"mesh": other[cut["mesh"]]} for cut in self.report["cuts"]],
             "doubtful_regions": [x | {"mesh": other[x["mesh"]]} for x in self.report.get("doubtful_regions", ())],
         }
-        if "seen" in report:
-            report["seen"] = {other[side]: sight for side, sight in report["seen"].items()}
+        if seen := self.report.get("seen"):
+            report["seen"] = {other[side]: sight for side, sight in seen.items()}
         maps = self.points_on_a, self.points_on_b, self.confidence_b, self.confidence_a
         return Match(
             self.b, self.a, *maps, self.template, self.skin_b, self.skin_a, report, self.extras_b, self.extras_a

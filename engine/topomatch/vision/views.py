@@ -100,6 +100,5 @@ def _project(points: Floats, axes: Floats, middle: Floats, scale: float, size: i
 
 def _shrink(picture: Floats) -> Floats:
     steps = range(SUPERSAMPLING)
-    return np.mean(
-        [picture[y::SUPERSAMPLING, x::SUPERSAMPLING] for y in steps for x in steps], axis=0, dtype=np.float32
-    )
+    samples = [picture[y::SUPERSAMPLING, x::SUPERSAMPLING] for y in steps for x in steps]
+    return np.array(samples, np.float32).mean(axis=0)

@@ -12,6 +12,7 @@ from topomatch.version import VISION_FILE, VISION_SHA256, VISION_SOURCE
 HUB = "https://huggingface.co"
 PATIENCE = 15  # seconds that the hub may stay silent
 BY_HAND = f"put model.safetensors from huggingface.co/facebook/dinov2-small (88 MB) into {{folder}}, as {VISION_FILE}"
+FAILED = "The vision model could not be downloaded: {}. Check the network, or {}."
 
 
 @cache
@@ -39,18 +40,13 @@ def _fetch(file: Path) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     address = f"{os.environ.get('HF_ENDPOINT', HUB).rstrip('/')}/{VISION_SOURCE}"
     with tempfile.TemporaryDirectory(dir=file.parent) as scratch:
+        new = Path(scratch, file.name)
         try:
-            with (
-                requests.get(address, stream=True, timeout=PATIENCE) as answer,
-                (new := Path(scratch, file.name)).open("wb") as stream,
-            ):
-                answer.raise_for_status()
+            with requests.get(address, stream=True, timeout=PATIENCE) as answer, new.open("wb") as stream:
                 stream.writelines(answer.iter_content(1 << 20))
-            cause = "" if has_checksum(new, VISION_SHA256) else "another file came"
-        except requests.HTTPError as error:
-            cause = f"the server answered {error.response.status_code}"
-        except requests.RequestException:
-            cause = "the server was not reached"
-        if cause:
-            raise TopoMatchError(f"The vision model could not be downloaded: {cause}. Check the network, or {by_hand}.")
+        except requests.RequestException as error:
+            raise TopoMatchError(FAILED.format("the connection failed", by_hand)) from error
+        if not has_checksum(new, VISION_SHA256):
+            cause = "another file came" if answer.ok else f"the server answered {answer.status_code}"
+            raise TopoMatchError(FAILED.format(cause, by_hand))
         new.replace(file)

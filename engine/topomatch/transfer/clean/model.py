@@ -56,8 +56,10 @@ def clean_target(link: Link, strict: bool = True) -> tuple[Model, Match]:
 def _restore_extras(link: Link, body: Remeshed) -> Remeshed:
     """The cleaned surface with the faces that have no partner, and that cleaning left out, put back as they were."""
     given, kept = link.match.b, body.corners[~body.new_faces]
-    keys = [pair_keys(x.min(axis=1), x.sum(axis=1), 3 * len(link.target.corners)) for x in (link.target_corners, kept)]
-    if not (lost := link.match.extras_b[given.faces].any(axis=1) & ~np.isin(*keys)).any():
+    old, new = (
+        pair_keys(x.min(axis=1), x.sum(axis=1), 3 * len(link.target.corners)) for x in (link.target_corners, kept)
+    )
+    if not (lost := link.match.extras_b[given.faces].any(axis=1) & ~np.isin(old, new)).any():
         return body
     mesh, sources = given.part(lost)
     return Remeshed(

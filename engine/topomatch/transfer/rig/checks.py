@@ -21,7 +21,7 @@ def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats, trust: Floats) -> 
         return
     twins, heaviest = twin_ends(skinned, skinned.mirror)[: len(skinned.deforms)], weights.max(axis=0)
     idle = skinned.deforms & (twins >= 0) & (heaviest < LEAST_WEIGHT) & (heaviest[twins] > 0.5)
-    idle[idle] = [np.median(trust[skinned.skin(bone)]) > LEAST_TRUST for bone in np.flatnonzero(idle)]
+    idle[idle] = [np.median(trust[skinned.skin(bone)]) > LEAST_TRUST for bone in np.flatnonzero(idle).tolist()]
     if names := ", ".join(skinned.skeleton.names[bone] for bone in np.flatnonzero(idle)):
         warn(f"These bones move no skin, unlike their twins: {names}. Pin those parts, or paint their weights.")
 
