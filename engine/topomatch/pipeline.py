@@ -7,9 +7,8 @@ from dataclasses import asdict, replace
 from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
-from topomatch.direct.looking import Seen, look_if_hard
-from topomatch.direct.opening import open_search
-from topomatch.direct.problems.cropped.detect import Comparison, detect_overlap
+from topomatch.direct.looking import search_and_look
+from topomatch.direct.problems.cropped.detect import Comparison
 from topomatch.direct.solver import solve
 from topomatch.errors import name_mesh_errors
 from topomatch.files.indices import IndicesLike, load_mask, load_pins
@@ -75,16 +74,14 @@ def match_prepared(
     lasting: bool = False,
 ) -> Match:
     """The rest of a match, once the ``inputs`` have been repaired. What is seen of a ``lasting`` A is kept on disk."""
-    if settings.quality == "paper":
-        comparison, seen = Comparison(surfaces), None
-    else:
-        comparison, seen = _search_and_look(surfaces, pinned, settings, tracker, lasting)
-    surfaces, warnings = comparison.surfaces, list(comparison.warnings)
+    seen = None if settings.quality == "paper" else search_and_look(surfaces, pinned, settings, tracker, lasting)
+    comparison = seen.opening.comparison if seen else Comparison(surfaces)
+    surfaces, warnings = comparison.surfaces, (seen.warnings if seen else []) + comparison.warnings
     if settings.colours:
         surfaces, lacking = _add_colours(surfaces, inputs)
         warnings += lacking
     if seen:
-        solution = solve(replace(seen.opening, surfaces=surfaces), tracker)
+        solution = solve(seen.opening, surfaces, tracker)
     else:
         from topomatch.neural.published import solve_published  # loads torch-geometric, which is slow
 
@@ -105,6 +102,7 @@ def match_prepared(
         "doubtful_regions": [],
         **solution.report,
         **comparison.report,
+        **(seen.report if seen else {}),
         "warnings": [
             *warnings,
             *solution.warnings,
@@ -113,23 +111,6 @@ def match_prepared(
     }
     found = assemble(surfaces, solution, report)
     return replace(found, extras_a=extras.a.kinds, extras_b=extras.b.kinds) if extras else found
-
-
-def _search_and_look(
-    surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, lasting: bool
-) -> tuple[Comparison, Seen]:
-    """Settle which surfaces are to be matched: one may be only a part of the other, or have props."""
-    with tracker.stage("Comparing", 0.1):
-        comparison = detect_overlap(surfaces, pins, settings)
-    with tracker.stage("Searching", 0.35):
-        own = replace(settings, candidate=0) if comparison.start else settings
-        opening = open_search(comparison.surfaces, pins, own, comparison.start, tracker.advance)
-    seen = look_if_hard(opening, surfaces, pins, settings, tracker, lasting)
-    if seen.opening is not opening:
-        comparison = Comparison(seen.opening.surfaces)
-    return replace(
-        comparison, warnings=seen.warnings + comparison.warnings, report=comparison.report | seen.report
-    ), seen
 
 
 def _add_colours(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surface], list[str]]:

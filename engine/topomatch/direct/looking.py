@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from topomatch.compute.torch_process import device_name
 from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.diagnosis import are_unlike
 from topomatch.direct.opening import Opening, open_search
+from topomatch.direct.problems.cropped.detect import Comparison, detect_overlap
 from topomatch.direct.proposers import PROPOSERS
 from topomatch.errors import TopoMatchError
 from topomatch.files.data import data_folder
@@ -41,34 +43,50 @@ class Seen:
     report: dict[str, Any] = field(default_factory=dict)
 
 
-def look_if_hard(
-    opening: Opening, whole: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, lasting: bool
+def search_and_look(
+    whole: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, lasting: bool
 ) -> Seen:
-    """``whole`` are the surfaces before any was cropped. What is seen of A is kept on disk if it is ``lasting``.
+    """Settle which surfaces are to be matched: one may be only a part of the other, or have props.
 
-    Geometry alone serves two poses of like bodies, so those are not looked at.
+    Geometry alone serves two poses of like bodies, so those are not looked at. What is seen of A is kept on disk if it
+    is ``lasting``.
     """
-    if not (settings.vision and (score(opening.pool.best) > NEAR_ISOMETRIC or are_unlike(opening.pool.best))):
-        return Seen(opening)
-    with tracker.stage("Looking", 0.5):
-        return _look(opening, whole, pins, settings, lasting)
+    failures = []
+
+    @cache
+    def look() -> Pair[Sight] | None:
+        if not settings.vision:
+            return None
+        try:
+            eye = _open_eye(settings)
+        except TopoMatchError as error:
+            failures.append(BLIND.format(error))
+            return None
+        return Pair(*(_look_at(whole[side], eye, lasting and not side) for side in SIDES))
+
+    with tracker.stage("Comparing", 0.1):
+        comparison = detect_overlap(whole, pins, settings, look)
+    with tracker.stage("Searching", 0.35):
+        opening = open_search(comparison, pins, settings, tracker.advance)
+    if settings.vision and (score(opening.pool.best) > NEAR_ISOMETRIC or are_unlike(opening.pool.best)):
+        with tracker.stage("Looking", 0.5):
+            if sights := look():
+                report = {"seen": dict(zip("ab", map(_describe, sights), strict=True))}
+                return replace(_use_sights(opening, whole, sights, pins, settings), report=report)
+    return Seen(opening, warnings=failures)
 
 
-def _look(opening: Opening, whole: Pair[Surface], pins: Pair[Floats], settings: Settings, lasting: bool) -> Seen:
-    cropped = opening.surfaces != whole
-    try:
-        eye = _open_eye(settings)
-    except TopoMatchError as error:
-        return Seen(opening, warnings=[BLIND.format(error)])
-    sights = Pair(*(_look_at(whole[side], eye, lasting and not side) for side in SIDES))
-    report = {"seen": dict(zip("ab", map(_describe, sights), strict=True))}
+def _use_sights(
+    opening: Opening, whole: Pair[Surface], sights: Pair[Sight], pins: Pair[Floats], settings: Settings
+) -> Seen:
+    cropped = opening.comparison.surfaces != whole
     if all(sight.subject == "person" for sight in sights):
         figures = Pair(*in_parallel(Figure.of, sights))
         if not cropped or all(figure.is_whole for figure in figures):  # or else the crop is right
-            return replace(_match_people(opening, whole, figures, pins, settings), report=report)
+            return _match_people(opening, whole, figures, pins, settings)
     if not cropped and not len(pins.a):
         opening.pool.context.witness = Lookalikes(sights, Pair(whole.a.frame, whole.b.frame))
-    return Seen(opening, report=report)
+    return Seen(opening)
 
 
 def looks_like_person(surface: Surface, settings: Settings) -> bool:
@@ -109,8 +127,8 @@ def _match_people(
         return rest, Extras(kinds, anchor_extras(surface.given, kinds, ~rest.ignored, own))
 
     surfaces, extras = (Pair(*each) for each in zip(*in_parallel(leave_out, SIDES), strict=True))
-    if surfaces != opening.surfaces:
-        opening = open_search(surfaces, pins, settings, proposers=PROPOSERS[:1] if pinned else PROPOSERS)
+    if surfaces != opening.comparison.surfaces:
+        opening = open_search(Comparison(surfaces), pins, settings, proposers=PROPOSERS[:1] if pinned else PROPOSERS)
     if pinned:
         opening.pool.context.witness = People(Pair(*(figures[k].in_frame(surfaces[k].frame) for k in SIDES)))
     return Seen(opening, extras)

@@ -1,7 +1,7 @@
 """The first search of a pair, by geometry alone. It shows whether the meshes have to be looked at."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import Pair
@@ -10,39 +10,35 @@ from topomatch.deform.pose import transfer_pose
 from topomatch.direct.context import Context
 from topomatch.direct.levels import cluster_graphs, working_graphs
 from topomatch.direct.pool import Pool, Proposer
+from topomatch.direct.problems.cropped.detect import Comparison
 from topomatch.direct.proposers import PROPOSERS
 from topomatch.direct.search import search
 from topomatch.mesh.graph import Graph
-from topomatch.mesh.repair import Surface
 from topomatch.settings import Settings
 from topomatch.topology.editor import Edit
 
 
 @dataclass(frozen=True, eq=False)
 class Opening:
-    """The surfaces, their vertex ``graphs`` and the ``thin_cuts`` in those, and the ``pool`` of coarse fits.
+    """The surfaces of a ``comparison``: their vertex ``graphs``, the ``thin_cuts`` in those, and their coarse fits."""
 
-    If one surface was cropped to the other, ``overlap`` is the fit that found the crop.
-    """
-
-    surfaces: Pair[Surface]
+    comparison: Comparison
     graphs: Pair[Graph]
     thin_cuts: list[Edit]
-    overlap: Fit | None
     pool: Pool
 
 
 def open_search(
-    surfaces: Pair[Surface],
+    comparison: Comparison,
     pins: Pair[Floats],
     settings: Settings,
-    overlap: Fit | None = None,
     advance: Callable[[float], None] = lambda _: None,
     proposers: tuple[Proposer, ...] = PROPOSERS,
 ) -> Opening:
-    graphs, thin_cuts = working_graphs(surfaces, pins, settings.topology)
-    context = Context(settings, clothed=any(surface.is_fused for surface in surfaces))
-    return Opening(surfaces, graphs, thin_cuts, overlap, search_whole(graphs, overlap, context, advance, proposers))
+    graphs, thin_cuts = working_graphs(comparison.surfaces, pins, settings.topology)
+    own = replace(settings, candidate=0) if comparison.start else settings  # the candidate has chosen the crop
+    context = Context(own, clothed=any(surface.is_fused for surface in comparison.surfaces))
+    return Opening(comparison, graphs, thin_cuts, search_whole(graphs, comparison.start, context, advance, proposers))
 
 
 def search_whole(

@@ -15,19 +15,20 @@ from topomatch.direct.problems.choice import find_answers
 from topomatch.direct.problems.cut import cut_bridges
 from topomatch.direct.refine import fuse_by_relief, refine
 from topomatch.direct.reruns import Run, best_run
+from topomatch.mesh.repair import Surface
 from topomatch.progress import Tracker
 from topomatch.result.solution import Solution
 from topomatch.topology.editor import Editor
 from topomatch.vision.witness import People, without_marks
 
 
-def solve(opening: Opening, tracker: Tracker) -> Solution:
-    """Go on from the first search to the match."""
-    surfaces, context = opening.surfaces, opening.pool.context
+def solve(opening: Opening, surfaces: Pair[Surface], tracker: Tracker) -> Solution:
+    """Go on from the first search to the match. The ``surfaces`` are those of that search, perhaps with colours."""
+    context = opening.pool.context
     run = best_run(partial(_run, opening, tracker), context, (tracker.fraction, 0.9))
     with tracker.stage("Mapping", 1.0):
-        stylised = isinstance(context.witness, People)
-        details = fit_details(run.fit, surfaces, stylised=stylised) if context.preset.details else Details.none(run.fit)
+        people = isinstance(context.witness, People)
+        details = fit_details(run.fit, surfaces, people=people) if context.preset.details else Details.none(run.fit)
         doubts = find_doubts(details.fit, run.ranking, context) + details.doubts
         return make_solution(run, details, doubts, surfaces, opening.thin_cuts)
 
@@ -37,7 +38,7 @@ def _run(opening: Opening, tracker: Tracker, context: Context, until: float) -> 
     preset, topology = context.preset, context.settings.topology
     searched, cut = np.interp((0.3, 0.65), (0, 1), (tracker.fraction, until)).tolist()
     with tracker.stage("Searching", searched):
-        graphs, overlap, pool = opening.graphs, opening.overlap, opening.pool
+        graphs, overlap, pool = opening.graphs, opening.comparison.start, opening.pool
         pool = pool if context is pool.context else search_whole(graphs, overlap, context, tracker.advance)
         answer = (ranking := find_answers(graphs, pool, bool(overlap))).answer
         fit, graphs = fuse_by_relief(ranking, context) if preset.details else answer.fit, answer.graphs

@@ -16,8 +16,8 @@ from topomatch.mesh.voxels import blur_voxels, coverage, joints, pockets
 
 FLAT_RIM = 10.0  # rim² / area above which an open piece is a sheet; a hemisphere has 6.3 and a disc 12.6
 THIN_VOLUME = 0.015  # volume / area^1.5 below which any piece is a sheet: a slab 25 times as wide as it is thick
-# A skin is made anew if what can be seen lies this deep inside it, or this far outside it (sqrt(area)), for this share.
-COVERED, MISSING = (0.01, 0.06), (0.03, 0.15)
+COVERED, MISSING = 0.01, 0.03  # sqrt(area); a skin fails what can be seen this deep inside it, or this far outside it
+SPOILT = 0.06, 0.15, 0.1  # it is made anew if one of its ``_shortfalls`` is greater
 WIDEST_JOINT, LARGE_SOLID = 0.1, 0.02  # sqrt(area) across which a piece with this share of the volume is then joined on
 CRACKED_SHARE = 0.6  # of the sheets' area; if more of it bounds a solid, they are fragments of the skin
 CARRIED_DISTANCE = 0.03  # sqrt(area); a piece this close to the body, such as a shirt, is carried by it
@@ -76,9 +76,8 @@ def fuse_if_needed(mesh: Mesh) -> Mesh | None:
 
 
 def is_spoilt(skin: Mesh, pieces: Mesh) -> bool:
-    """Whether a closed skin, of area one, lacks much of what can be seen of its ``pieces``, or lies over it."""
-    covered, missing = _shortfalls(skin, pieces)
-    return covered > COVERED[1] or missing > MISSING[1]
+    """Whether a closed skin, of area one, lies over its ``pieces``, lacks much of them, or is partly inside out."""
+    return bool((_shortfalls(skin, pieces) > SPOILT).any())
 
 
 def carve_skin(skin: Mesh, pieces: Mesh) -> Mesh | None:
@@ -101,16 +100,22 @@ def carve_skin(skin: Mesh, pieces: Mesh) -> Mesh | None:
     grid[tuple(joints(grid > 0.5, WIDEST_JOINT / voxel, LARGE_SOLID).T)] = 1
     carved = _surface_of(grid, axes, origin, voxel, pieces, 2 * voxel)
     carved = carved.part(largest_piece(carved))[0]
-    return carved if sum(_shortfalls(carved, pieces)) < sum(_shortfalls(skin, pieces)) / 2 else None
+    return carved if _shortfalls(carved, pieces).sum() < _shortfalls(skin, pieces).sum() / 2 else None
 
 
-def _shortfalls(skin: Mesh, pieces: Mesh) -> tuple[float, float]:
-    """The shares of what can be seen of the pieces that lie deep inside the skin, and far outside it."""
-    samples = random_points(pieces, SAMPLES, np.random.default_rng(0))
-    points = samples.positions(pieces)
-    seen = Outlook.of(pieces).count(points, pieces.face_normals[samples.faces]) >= CARVING_VIEWS
-    heights, count = signed_distances(skin, points), max(seen.sum(), 1)
-    return float(seen @ (1.0 * (heights < -COVERED[0])) / count), float(seen @ (1.0 * (heights > MISSING[0])) / count)
+def _shortfalls(skin: Mesh, pieces: Mesh) -> Floats:
+    """The shares of what can be seen of the pieces that lie deep inside the skin and far outside it, and the share of
+    what can be seen of the skin that shows its back."""
+
+    def sample(mesh: Mesh) -> tuple[Floats, Floats, Floats]:
+        chosen, outlook = random_points(mesh, SAMPLES, np.random.default_rng(0)), Outlook.of(mesh)
+        points, normals = chosen.positions(mesh), mesh.face_normals[chosen.faces]
+        return points, outlook.count(points, normals), outlook.count(points, -normals)
+
+    (points, views, _), (_, fronts, backs) = sample(pieces), sample(skin)
+    heights, seen = signed_distances(skin, points), views >= CARVING_VIEWS
+    faults = seen & (heights < -COVERED), seen & (heights > MISSING), backs > 2 * fronts + CARVING_VIEWS
+    return np.sum(faults, axis=1) / np.maximum([seen.sum(), seen.sum(), np.count_nonzero(fronts + backs)], 1)
 
 
 def _lay_grid(mesh: Mesh, size: float) -> tuple[Floats, Floats, float, tuple[int, ...]]:

@@ -51,13 +51,15 @@ class Details:
         return replace(self, doubts=self.doubts + new)
 
 
-def fit_details(fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None, stylised: bool = False) -> Details:
+def fit_details(fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None, people: bool = False) -> Details:
     """Fit the hands and heads of a finished fit between vertex graphs again, enlarged and in full detail.
 
-    With a mask of A's ``wanted`` vertices, those that have none of them are left alone. See ``fit_digits`` for
-    ``stylised``.
+    With a mask of A's ``wanted`` vertices, those that have none of them are left alone. ``people`` says that both were
+    seen to be whole people.
     """
-    hands, heads = ([x for x in each if wanted is None or wanted[x.a].any()] for each in _find_regions(fit, surfaces))
+    hands, heads = (
+        [x for x in each if wanted is None or wanted[x.a].any()] for each in _find_regions(fit, surfaces, people)
+    )
     if surfaces.a.paint:
         fit = add_colours(fit, _vertex_colours(fit, surfaces)).improve(replace(FINISH, plastic=False))
     regions = hands + heads
@@ -75,9 +77,7 @@ def fit_details(fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None, s
                 details = trial.add_doubt(crops, "face", Pair(unsure, unsure[local.partners.b.nodes]))
 
     pairs = [crop_pair(fit, kept) for kept in regions[: len(hands)]]
-    for crops, found in zip(
-        pairs, in_parallel(lambda x: fit_digits(x, crop_fit(fit, x), stylised), pairs), strict=True
-    ):
+    for crops, found in zip(pairs, in_parallel(lambda x: fit_digits(x, crop_fit(fit, x), people), pairs), strict=True):
         if found:
             details = details.paste(crops, found.fit).add_doubt(crops, found.reason, found.unsure)
     return details
@@ -88,10 +88,11 @@ def _vertex_colours(fit: Fit, surfaces: Pair[Surface]) -> Pair[Floats] | None:
     return Pair(*found) if found else None
 
 
-def _find_regions(fit: Fit, surfaces: Pair[Surface]) -> tuple[list[Pair[Mask]], list[Pair[Mask]]]:
+def _find_regions(fit: Fit, surfaces: Pair[Surface], people: bool) -> tuple[list[Pair[Mask]], list[Pair[Mask]]]:
     """The hands, which are slim and have digits, and the heads. A compact shape without hands is all one head."""
     hands = _cut_hands(fit, HAND_LENGTH)
-    if any(surface.ignored.any() for surface in surfaces):  # for its area, a lone arm has a long hand
+    masked = not people and any(surface.ignored.any() for surface in surfaces)
+    if masked and len(list(cut_extremities(fit, 2 * HAND_LENGTH))) <= 2:  # for its area, a lone arm has a long hand
         choices = hands, _cut_hands(fit, 2 * HAND_LENGTH)
         hands = max(choices, key=lambda each: sum(count_shared_digits(crop_pair(fit, x)) for x in each))
     if not hands and all(compactness(surface.mesh) > COMPACT for surface in surfaces):

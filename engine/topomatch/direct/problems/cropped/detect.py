@@ -3,6 +3,7 @@
 The solvers scale both meshes to one area and pair all of it, so they would drag a missing leg onto the rest.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -25,8 +26,11 @@ from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import Graph, surface_paths, vertex_graph
 from topomatch.mesh.manifold import largest_piece
 from topomatch.mesh.repair import Surface
+from topomatch.mesh.similarity import fit_similarity
 from topomatch.result.doubts import describe_place, too_few
 from topomatch.settings import Settings
+from topomatch.vision.placement import place_by_looks
+from topomatch.vision.sight import Sight
 
 # Openings are measured by their lid's share of the area.
 SMALLEST_OPENING = 0.001  # a smaller one is a hole
@@ -51,8 +55,13 @@ class Comparison:
     report: dict[str, Any] = field(default_factory=dict)
 
 
-def detect_overlap(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings) -> Comparison:
-    """Each mesh that has been cut is tried as a part of the other."""
+def detect_overlap(
+    surfaces: Pair[Surface],
+    pins: Pair[Floats],
+    settings: Settings,
+    look: Callable[[], Pair[Sight] | None] = lambda: None,
+) -> Comparison:
+    """Each mesh that has been cut is tried as a part of the other. A shell that is hard to place gets a ``look``."""
     lids = Pair(*map(_cut_areas, surfaces))
     if not (sides := [side for side in SIDES if lids[side].any()]):
         return Comparison(surfaces)
@@ -66,7 +75,16 @@ def detect_overlap(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settin
         share = (own.frame.size / crop.scale / other.frame.size) ** 2
         return Part(side, opened[1 - side][0], crop, aligned, share, lids[side].max() < WIDE_OPENING)
 
-    if not (overlaps := locate_part([as_part(side) for side in sides], Context(settings))):
+    def by_looks(part: Part) -> Overlap | None:
+        if lids[part.side].max() < SHELL_OPENING or len(pins.a) or settings.candidate or not (sights := look()):
+            return None
+        if not (move := place_by_looks(*sights.seen_from(part.side))):
+            return None
+        (own, other), points = surfaces.seen_from(part.side), part.nodes.points
+        goals = other.frame.in_units(move.apply(own.frame.then(part.crop.frame).from_units(points)))
+        return part.place(fit_similarity(points, goals, part.nodes.areas))
+
+    if not (overlaps := locate_part([as_part(side) for side in sides], Context(settings), by_looks)):
         return Comparison(surfaces)
 
     best = overlaps[0]

@@ -3,7 +3,7 @@
 Each finds parts that the other misses, and a good score does not show that the right place was among those tried.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from heapq import merge
 from itertools import chain, islice, repeat
 
@@ -20,8 +20,11 @@ PLACEMENTS = 8  # that become overlaps
 FOLLOWED = (24, 14, 8, 4)  # how many of the best overlaps are adapted, round by round; the last are associated again
 
 
-def locate_part(parts: list[Part], context: Context) -> list[Overlap]:
-    """Different overlaps, the best first. A close placement ends the search, and is more exact if left as it is."""
+def locate_part(parts: list[Part], context: Context, by_looks: Callable[[Part], Overlap | None]) -> list[Overlap]:
+    """Different overlaps, the best first. A close placement ends the search, and is more exact if left as it is.
+
+    So does one ``by_looks``, whatever its score: a face with an open mouth fits the back of a head better than a face.
+    """
 
     def search(crops: Iterable[tuple[Part, Mask]]) -> list[Overlap]:
         tasks = [(*crop, Rotation.from_quat(context.rng.normal(size=4)).as_matrix()) for crop in crops]
@@ -29,6 +32,8 @@ def locate_part(parts: list[Part], context: Context) -> list[Overlap]:
 
     rigid = _find_placements(parts)
     close = [each for each in rigid if each[1].misfit < CLOSE_FIT]
+    if not close and (seen := list(filter(None, map(by_looks, parts)))):
+        return _adapt(seen, FOLLOWED)
     placed = list(filter(None, in_parallel(lambda each: each[0].place(each[1].move), close or rigid)))
     if close:
         return _adapt(placed, FOLLOWED) if len(close) > 1 else placed  # rivals compare only once they are adapted
