@@ -36,6 +36,13 @@ def digits(graph: Graph, depths: Floats, shortest: float = SHORTEST) -> list[Mas
     return [chosen[k] for k in order]
 
 
+def as_mitten(graph: Graph, depths: Floats, found: list[Mask]) -> list[Mask]:
+    """The thumb, which is the digit that starts nearest to the wrist, and all the fingers beyond its web as one."""
+    thumb, *fingers = sorted(found, key=lambda each: depths[each].min())
+    parts = graph.regions((depths >= depths[thumb].min()) & ~thumb)
+    return [thumb, np.isin(parts, parts[np.any(fingers, axis=0)])]
+
+
 @kernel
 def _junctions(edges: Ints, levels: Floats, depths: Floats, shortest: float) -> list[tuple[int, float]]:
     """The tip of each long part, and the level at which it first joins another, for edges by falling level."""

@@ -20,7 +20,7 @@ from topomatch.direct.ranking import CLOSE_CALL
 from topomatch.mesh.graph import Graph, cluster_graph
 from topomatch.mesh.similarity import fit_similarity
 from topomatch.parts.bottlenecks import Bottleneck
-from topomatch.parts.digits import digits, groupings
+from topomatch.parts.digits import as_mitten, digits, groupings
 from topomatch.parts.layout import Layout, Part
 from topomatch.parts.pairing import Pairing
 
@@ -29,6 +29,7 @@ LABEL_WEIGHT = 2.0  # the length of a digit's label at its tip, where a normal h
 LABEL_TURN = 0.8 * np.pi  # radians between the labels of neighbours: nearly opposite, yet distinct for five digits
 LONG_DIGIT = 0.165  # sqrt(area) of the extremity; a hand has three digits this long, and a foot has none
 STUB = 0.05  # sqrt(area) of the extremity; the least that shows of a finger that a scan has webbed to its neighbour
+FUSED = 0.9  # share of the other hand's digits' area; four cartoon fingers have more than five real ones
 
 Groups: TypeAlias = list[Pair[list[Mask]]]
 
@@ -52,11 +53,8 @@ def count_shared_digits(crops: Pair[Crop]) -> int:
     return min(map(len, _find_digits(crops)))
 
 
-def fit_digits(crops: Pair[Crop], old: Fit, stylised: bool = False) -> DigitFit | None:
-    """The better fit of the two directions across the palm, to replace the ``old`` one. None if pins forbid both.
-
-    A ``stylised`` figure often has a fist or four fingers, so a doubt needs both separate digits and a poor fit.
-    """
+def fit_digits(crops: Pair[Crop], old: Fit) -> DigitFit | None:
+    """The better fit of the two directions across the palm, to replace the ``old`` one. None if pins forbid both."""
     graphs, found = old.graphs, _find_digits(crops)
     if (fewer := min(map(len, found))) < 2:  # a fist or a stump
         choices = [] if len(graphs.a.pins) else [[Pair(*found)]]
@@ -69,20 +67,28 @@ def fit_digits(crops: Pair[Crop], old: Fit, stylised: bool = False) -> DigitFit 
     fit = Fit(*map(resample_pose, best.poses, fine)).improve(FINISH)
     if fewer > 2 and any(score(other) < (1 + CLOSE_CALL) * score(best) for other, *_ in others):
         return DigitFit(fit, Pair(*(np.ones(len(graph), bool) for graph in graphs)), "ambiguous")
-    shared = [group for group in groups if len(group.a) != len(group.b)]
+    unsure = fewer >= 2 and score(fit) > MISFIT and max(map(len, graphs)) > FINE_CROP
+    shared = [group for group in groups if unsure or len(group.a) != len(group.b)]
     lumped = (_union([x for group in shared for x in group[side]], len(graphs[side])) for side in SIDES)
-    unsure = (all if stylised else any)((fewer > 2, score(fit) > MISFIT)) and max(map(len, graphs)) > FINE_CROP
     return DigitFit(fit, Pair(*lumped), "digits" if unsure else "mitten")
 
 
 def _find_digits(crops: Pair[Crop]) -> Pair[list[Mask]]:
-    """Each crop's digits. Stubs count on the one with fewer, if that makes the two numbers equal."""
+    """Each crop's digits. Stubs count on the one with fewer, if that makes the two numbers equal.
+
+    If not, and its digits are small, they are the tips that stick out of a fused hand. That is taken for a mitten.
+    """
     found = Pair(*(digits(crop.graph, crop.depths) for crop in crops))
     side = int(len(found.b) < len(found.a))
     few, many = found.seen_from(side)
-    if 2 <= len(few) < len(many) == len(more := digits(crops[side].graph, crops[side].depths, STUB)):
-        return Pair(more, many).seen_from(side)
-    return found
+    if not 2 <= len(few) < len(many):
+        return found
+    own, other = crops.seen_from(side)
+    if len(more := digits(own.graph, own.depths, STUB)) == len(many):
+        few = more
+    elif own.graph.areas @ np.any(few, axis=0) < FUSED * other.graph.areas @ np.any(many, axis=0):
+        few = as_mitten(own.graph, own.depths, few)
+    return Pair(few, many).seen_from(side)
 
 
 def _union(masks: list[Mask], count: int) -> Mask:

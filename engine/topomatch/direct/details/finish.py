@@ -77,7 +77,7 @@ def fit_details(fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None, p
                 details = trial.add_doubt(crops, "face", Pair(unsure, unsure[local.partners.b.nodes]))
 
     pairs = [crop_pair(fit, kept) for kept in regions[: len(hands)]]
-    for crops, found in zip(pairs, in_parallel(lambda x: fit_digits(x, crop_fit(fit, x), people), pairs), strict=True):
+    for crops, found in zip(pairs, in_parallel(lambda x: fit_digits(x, crop_fit(fit, x)), pairs), strict=True):
         if found:
             details = details.paste(crops, found.fit).add_doubt(crops, found.reason, found.unsure)
     return details
