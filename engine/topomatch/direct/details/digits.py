@@ -29,7 +29,8 @@ LABEL_WEIGHT = 2.0  # the length of a digit's label at its tip, where a normal h
 LABEL_TURN = 0.8 * np.pi  # radians between the labels of neighbours: nearly opposite, yet distinct for five digits
 LONG_DIGIT = 0.165  # sqrt(area) of the extremity; a hand has three digits this long, and a foot has none
 STUB = 0.05  # sqrt(area) of the extremity; the least that shows of a finger that a scan has webbed to its neighbour
-FUSED = 0.9  # share of the other hand's digits' area; four cartoon fingers have more than five real ones
+TIPS = 0.9  # share of the area of the other hand's digits; four cartoon fingers have more than five real ones
+LUMP = 1.7  # times the area of the other hand's largest digit
 
 Groups: TypeAlias = list[Pair[list[Mask]]]
 
@@ -76,7 +77,7 @@ def fit_digits(crops: Pair[Crop], old: Fit) -> DigitFit | None:
 def _find_digits(crops: Pair[Crop]) -> Pair[list[Mask]]:
     """Each crop's digits. Stubs count on the one with fewer, if that makes the two numbers equal.
 
-    If not, and its digits are small, they are the tips that stick out of a fused hand. That is taken for a mitten.
+    If not, and its digits are mere tips or one is a lump, its fingers are fused. It is then taken for a mitten.
     """
     found = Pair(*(digits(crop.graph, crop.depths) for crop in crops))
     side = int(len(found.b) < len(found.a))
@@ -84,9 +85,10 @@ def _find_digits(crops: Pair[Crop]) -> Pair[list[Mask]]:
     if not 2 <= len(few) < len(many):
         return found
     own, other = crops.seen_from(side)
+    sizes, usual = np.array(few) @ own.graph.areas, np.array(many) @ other.graph.areas
     if len(more := digits(own.graph, own.depths, STUB)) == len(many):
         few = more
-    elif own.graph.areas @ np.any(few, axis=0) < FUSED * other.graph.areas @ np.any(many, axis=0):
+    elif sizes.sum() < TIPS * usual.sum() or sizes.max() > LUMP * usual.max():
         few = as_mitten(own.graph, own.depths, few)
     return Pair(few, many).seen_from(side)
 
