@@ -27,7 +27,8 @@ def cross_examine(fit: Fit, patches: Pair[Graph], doubts: list[Doubt], witness: 
     """
     partners = Pair(*(patches[1 - k].owner[fit.partners[k].nodes[patches[k].members]] for k in SIDES))
     disputes = [x[graph.owner] for x, graph in zip(find_disputes(patches, partners, witness), patches, strict=True)]
-    kept = [x for x in doubts if x.reason == "ambiguous" or _mean(fit, x.side, disputes[x.side], x.vertices) > DISPUTED]
+    unsettled = () if witness.of_one_kind else ("ambiguous",)  # the front of a vase is a mere guess
+    kept = [x for x in doubts if x.reason in unsettled or _mean(fit, x.side, disputes[x.side], x.vertices) > DISPUTED]
     if isinstance(witness, People):
         return [*kept, *_doubt_people(fit, patches, disputes, witness)]
     for side in SIDES:

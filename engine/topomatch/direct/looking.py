@@ -79,13 +79,14 @@ def search_and_look(
 def _use_sights(
     opening: Opening, whole: Pair[Surface], sights: Pair[Sight], pins: Pair[Floats], settings: Settings
 ) -> Seen:
-    cropped = opening.comparison.surfaces != whole
+    surfaces = opening.comparison.surfaces
     if all(sight.subject == "person" for sight in sights):
         figures = Pair(*in_parallel(Figure.of, sights))
-        if not cropped or all(figure.is_whole for figure in figures):  # or else the crop is right
+        if surfaces == whole or all(figure.is_whole for figure in figures):  # or else the crop is right
             return _match_people(opening, whole, figures, pins, settings)
-    if not cropped and not len(pins.a):
-        opening.pool.context.witness = Lookalikes(sights, Pair(whole.a.frame, whole.b.frame))
+    witness = Lookalikes(sights, Pair(surfaces.a.frame, surfaces.b.frame))
+    if not len(pins.a) and (witness.of_one_kind or not opening.comparison.start):
+        opening.pool.context.witness = witness
     return Seen(opening)
 
 

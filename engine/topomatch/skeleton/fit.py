@@ -8,15 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from topomatch.compute.arrays import Floats, norm, unit
-from topomatch.skeleton.atlas import Atlas
+from topomatch.compute.arrays import Floats, dot, norm, unit
+from topomatch.skeleton.atlas import BONES, Atlas
 from topomatch.skeleton.kinematics import blend_motions, move_points
 from topomatch.skeleton.mannequin import Mannequin
 
 FIT_POINTS = 2500
-LOOSENESS = np.r_[[30] * 3, np.geomspace(4, 0.7, 14)]  # in each round, how many of its own radii a site reaches
+LOOSENESS = np.r_[30, 30, np.geomspace(3, 0.7, 22)]  # in each round, how many of its own radii a site reaches
 OTHER_SIDE = 0.1  # the chance that left has been seen for right
 UNSEEN = 0.02  # the chance that what is seen of a point says nothing
+IN_HEAD, HEAD_RADII = 0.03, (1.2, 1.6)  # another part is this likely within the first of these, and as seen beyond
 # How likely the place of a point is, beside that of a point on the middle of its site:
 STRAY = 0.2  # for an extra, wherever it lies
 BULGE = 0.03  # for a part of the body that the mannequin does not follow
@@ -54,7 +55,7 @@ def fit_mannequin(atlas: Atlas, points: Floats, normals: Floats, seen: Floats, h
     """The points stand along Y and face Z. ``seen`` (n, k + extras) are their chances by looks alone."""
     count, seen = len(atlas), seen.astype(np.float32)
     priors, extras = (1 - OTHER_SIDE) * seen[:, :count] + OTHER_SIDE * seen[:, atlas.twins], seen[:, count:]
-    strays = STRAY * extras.sum(axis=1, keepdims=True)
+    priors, strays = _fill_head(atlas, points, priors), STRAY * extras.sum(axis=1, keepdims=True)
 
     some, hedged = (points[:FIT_POINTS], normals[:FIT_POINTS]), priors[:FIT_POINTS] + UNSEEN / count
     mannequin = _place(atlas, some[0], priors[:FIT_POINTS].sum(axis=1))
@@ -64,6 +65,17 @@ def fit_mannequin(atlas: Atlas, points: Floats, normals: Floats, seen: Floats, h
         mannequin = _improve(mannequin, *some, shares, np.clip(looseness / 3, 1, 2), holds)
     chances = np.c_[priors * (_nearness(mannequin, points, normals, 1) + BULGE), STRAY * extras]
     return Fitted(mannequin, chances / chances.sum(axis=1, keepdims=True))
+
+
+def _fill_head(atlas: Atlas, points: Floats, chances: Floats) -> Floats:
+    """The sites' chances, given that a head is solid. The sides and the back of a toy's look like arms and a trunk."""
+    head = atlas.bones == BONES.index("head")
+    sure = chances[:, head].sum(axis=1) ** 3 + 1e-30
+    arms = points - np.average(points, axis=0, weights=sure)
+    spread = np.linalg.pinv(3 * np.cov(arms.T, aweights=sure, ddof=0))
+    radii = np.sqrt(dot(arms @ spread, arms).clip(0))
+    weighed = chances * np.where(head, 1, np.interp(radii, HEAD_RADII, (IN_HEAD, 1))[:, None]) + 1e-30
+    return (weighed * (chances.sum(axis=1) / weighed.sum(axis=1))[:, None]).astype(np.float32)
 
 
 def _place(atlas: Atlas, points: Floats, masses: Floats) -> Mannequin:

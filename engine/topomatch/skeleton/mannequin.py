@@ -19,7 +19,7 @@ TURNS = {
     "chest": ((0, 0, 0), (8, 8, 5), *FREE),
     "neck": ((0, 0, 0), (9, 12, 6), *FREE),
     "head": ((0, 0, 0), (9, 18, 7), *FREE),
-    "shoulder": ((0, 0, 0), (2, 8, 8), *FREE),
+    "shoulder": ((0, 0, 0), (2, 5, 5), *FREE),
     "upper arm": ((0, -5, -50), (30, 35, 50), *FREE),
     "forearm": ((0, -20, 0), (20, 50, 4), (-180, -160, -180), (180, 0, 180)),
     "hand": ((0, 0, 0), (20, 12, 15), *FREE),
@@ -31,7 +31,7 @@ PARTS = tuple(TURNS)
 # For each part: how far the logarithm of its size varies, and that of its stretch along each axis beside that.
 STRETCHES = {
     "hips": (0.15, 0.2), "waist": (0.15, 0.2), "chest": (0.15, 0.2), "neck": (0.3, 0.25), "head": (0.7, 0.2),
-    "shoulder": (0.25, 0.12), "upper arm": (0.25, 0.25), "forearm": (0.25, 0.25), "hand": (0.35, 0.2),
+    "shoulder": (0.15, 0.1), "upper arm": (0.25, 0.25), "forearm": (0.25, 0.25), "hand": (0.35, 0.2),
     "thigh": (0.25, 0.25), "shin": (0.25, 0.25), "foot": (0.3, 0.2),
 }  # fmt: skip
 # Bones whose lengths go together, the axis that they lie along, and how far the logarithm of their ratio varies.

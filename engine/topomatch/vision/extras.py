@@ -11,7 +11,7 @@ from topomatch.skeleton.atlas import EXTRAS, RIGID, SIDELESS
 from topomatch.vision.figure import Figure
 
 NEIGHBOURS = 6
-WHOLE_PIECE = 0.6  # a piece is an extra as a whole if this share of it looks like one
+WHOLE_PIECE, BODY = 0.6, 0.25  # a piece with this share of extras is all one, unless it has this share of the body
 SMALLEST = 0.003  # share of what is seen; a smaller extra does not disturb a fit, and is as likely a mistake
 SHARED = 0.25  # the other figure has a kind of extra too, if it has this share of as much
 TRUNK = "hips", "waist", "chest", "shoulder", "neck"
@@ -40,6 +40,7 @@ def find_extras(mesh: Mesh, figure: Figure, other: Figure, pinned: Ints) -> Ints
     local = chances[nearest].mean(axis=1)
     amounts = local * whole.vertex_areas[:, None]
     mostly = np.bincount(pieces, amounts.sum(axis=1) - WHOLE_PIECE * whole.vertex_areas) > 0
+    mostly &= np.bincount(pieces[seen], 1 - chances.sum(axis=1), len(mostly)) < BODY * figure.on_body.sum()
     marked = _without_specks(whole, mostly[pieces] | in_view & (local.sum(axis=1) > 0.5), pieces, seen)
     regions = _regions(whole, marked)
     marked &= ~np.isin(regions, regions[leaders[pinned]])

@@ -42,7 +42,8 @@ def _code_digest() -> bytes:
 def _read(file: Path) -> Sight | None:
     with suppress(OSError, KeyError, ValueError):
         stored = read_arrays(file)
-        return Sight(Points(stored["faces"], stored["weights"]), *(stored[name][()] for name in _ARRAYS))
+        values = (stored[name] if stored[name].ndim else stored[name].item() for name in _ARRAYS)
+        return Sight(Points(stored["faces"], stored["weights"]), *values)
     return None
 
 

@@ -27,7 +27,7 @@ class People:
 
     figures: Pair[Figure]
 
-    guidance = 0.3  # sqrt(area) that a metre between marks counts for in the joint space
+    guidance = 0.15  # sqrt(area) that a metre between marks counts for in the joint space
     tolerances = 0.12, 0.35  # between the marks of partners: no dispute up to the first, and a full one from the second
 
     of_one_kind = True
@@ -86,7 +86,7 @@ def with_marks(graphs: Pair[Graph], witness: Witness) -> Pair[Graph]:
     def add(side: int) -> Graph:
         graph = graphs[side]
         marks = graph.blur(witness.marks(side, graph), BLUR)
-        return replace(graph, features=np.c_[graph.features, witness.guidance / NORMAL_LENGTH * marks])
+        return replace(graph, features=np.c_[graph.features[:, :1], witness.guidance / NORMAL_LENGTH * marks])
 
     return Pair(*map(add, SIDES))
 
