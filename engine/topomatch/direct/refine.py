@@ -18,11 +18,11 @@ from topomatch.mesh.graph import Graph, with_relief
 from topomatch.topology.editor import REFIT
 
 
-def fuse_by_relief(ranking: Ranking, graphs: Pair[Graph], context: Context) -> Fit:
-    """The chosen fit, with the regions in which a runner-up agrees better in the relief of the vertex ``graphs``."""
+def fuse_by_relief(ranking: Ranking, context: Context) -> Fit:
+    """The chosen answer's fit, with the regions in which a runner-up agrees better in relief."""
     fit, others = ranking.answer.fit, ranking.runners_up
     again = Proposer("relief", lambda pool: [on_same_nodes(other, pool.graphs) for other in others])
-    return on_same_nodes(_search_with_relief(fit, graphs, again, context), fit.graphs)
+    return on_same_nodes(_search_with_relief(fit, ranking.answer.graphs, again, context), fit.graphs)
 
 
 def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fit:

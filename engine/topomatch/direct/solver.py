@@ -19,7 +19,7 @@ from topomatch.mesh.repair import Surface
 from topomatch.progress import Tracker
 from topomatch.result.solution import Solution
 from topomatch.topology.editor import Editor
-from topomatch.vision.witness import People, with_marks, without_marks
+from topomatch.vision.witness import People, without_marks
 
 
 def solve(opening: Opening, surfaces: Pair[Surface], tracker: Tracker) -> Solution:
@@ -41,8 +41,7 @@ def _run(opening: Opening, tracker: Tracker, context: Context, until: float) -> 
         graphs, overlap, pool = opening.graphs, opening.comparison.start, opening.pool
         pool = pool if context is pool.context else search_whole(graphs, overlap, context, tracker.advance)
         answer = (ranking := find_answers(graphs, pool, bool(overlap))).answer
-        graphs = with_marks(answer.graphs, context.witness) if context.witness else answer.graphs
-        fit = fuse_by_relief(ranking, graphs, context) if preset.details else answer.fit
+        fit, graphs = fuse_by_relief(ranking, context) if preset.details else answer.fit, answer.graphs
     editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not preset.details)
     with tracker.stage("Cutting", cut):
         if topology:

@@ -51,7 +51,7 @@ class Lookalikes:
     sights: Pair[Sight]
     frames: Pair[Frame]
 
-    guidance = 0.15
+    guidance = 0.12
     tolerances = 0.25, 0.7
 
     @property
@@ -86,7 +86,7 @@ def with_marks(graphs: Pair[Graph], witness: Witness) -> Pair[Graph]:
     def add(side: int) -> Graph:
         graph = graphs[side]
         marks = graph.blur(witness.marks(side, graph), BLUR)
-        return replace(graph, features=np.c_[graph.features[:, :1], witness.guidance / NORMAL_LENGTH * marks])
+        return replace(graph, features=np.c_[graph.features, witness.guidance / NORMAL_LENGTH * marks])
 
     return Pair(*map(add, SIDES))
 

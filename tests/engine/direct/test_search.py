@@ -86,7 +86,7 @@ def test_an_answer_takes_regions_from_fits_that_agree_with_it_and_from_no_other_
     best, second = (rank_answers(answers, [], Context(Settings(candidate=k))) for k in (0, 1))
     assert (best.answer.fit, best.runners_up) == (bad_hand, [TRUE])
     assert (second.answer.fit, second.runners_up) == (turned, [])
-    assert misses(fuse_by_relief(best, best.answer.graphs, context := Context(Settings()))).max() < 0.02
+    assert misses(fuse_by_relief(best, context := Context(Settings()))).max() < 0.02
     assert context.tallies["relief"].wins == 1
 
 

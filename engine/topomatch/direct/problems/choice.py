@@ -1,20 +1,14 @@
 """The outer loop: to the fits of the surfaces as they are, add those of other problems. Then rank the answers."""
 
 import time
-from dataclasses import replace
-
-import numpy as np
 
 from topomatch.compute.pair import Pair
 from topomatch.direct.diagnosis import are_unlike
 from topomatch.direct.pool import Pool
 from topomatch.direct.problems.resized import find_resized_answers
-from topomatch.direct.problems.seen import find_seen_answers
+from topomatch.direct.problems.seen import find_seen_answer, guide_answers
 from topomatch.direct.ranking import Answer, Ranking, rank_answers
 from topomatch.mesh.graph import Graph
-from topomatch.vision.witness import Witness, find_disputes
-
-DISPUTE_COST = 2.0  # added to the logarithm of the energy of a fit that is nowhere what is seen
 
 
 def find_answers(graphs: Pair[Graph], pool: Pool, cropped: bool) -> Ranking:
@@ -25,8 +19,8 @@ def find_answers(graphs: Pair[Graph], pool: Pool, cropped: bool) -> Ranking:
     context, began = pool.context, time.perf_counter()
     plain = [Answer(x.fit, x.proposer, x.energy, graphs) for x in pool.proposals]
     if witness := context.witness:
-        name, others = "seen", [_weigh(answer, witness) for answer in find_seen_answers(graphs, witness, context)]
-        plain = sorted((_weigh(answer, witness) for answer in plain), key=lambda answer: answer.cost)
+        plain = guide_answers(plain, witness, context)
+        name, others = "seen", [find_seen_answer(graphs, witness, context)]
     elif not cropped and context.preset.pairings and are_unlike(pool.best):
         name, others = "parts", find_resized_answers(graphs, context)
     else:
@@ -35,10 +29,3 @@ def find_answers(graphs: Pair[Graph], pool: Pool, cropped: bool) -> Ranking:
     context.count_run(name, began)
     context.tallies[name].wins += ranking.answer.proposer == name
     return ranking
-
-
-def _weigh(answer: Answer, witness: Witness) -> Answer:
-    fit = answer.fit
-    disputes = find_disputes(fit.graphs, Pair(*(x.nodes for x in fit.partners)), witness)
-    shares = [np.average(x, weights=graph.areas * graph.trust) for x, graph in zip(disputes, fit.graphs, strict=True)]
-    return replace(answer, dispute=DISPUTE_COST * float(np.mean(shares)))

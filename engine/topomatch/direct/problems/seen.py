@@ -16,14 +16,16 @@ from topomatch.deform.pose import Pose, regrow, relax
 from topomatch.deform.start import REGROW_RADIUS, ROUGHNESS, first_fit
 from topomatch.direct.context import Context
 from topomatch.direct.energy import energy
-from topomatch.direct.levels import cluster_graphs
+from topomatch.direct.levels import cluster_graphs, on_graphs
 from topomatch.direct.presets import TRIAL
-from topomatch.direct.problems.resized import RESIZING_COST
 from topomatch.direct.ranking import Answer
 from topomatch.mesh.graph import Graph
 from topomatch.parts.reshape import reshape
-from topomatch.vision.witness import Lookalikes, People, Witness, with_marks
+from topomatch.vision.witness import Lookalikes, People, Witness, find_disputes, with_marks
 
+GUIDED = 6  # of geometry's fits
+# Added to the logarithm of a fit's energy: since reshaping lowers any fit's, and if it is nowhere what is seen.
+RESHAPING_COST, DISPUTE_COST = 0.1, 2.0
 BLEND = 0.012  # sqrt(area) over which one bone's stretch passes into the next one's
 # In metres of the atlas:
 NORMAL_LENGTH = 0.06
@@ -34,19 +36,35 @@ GROWTH_BLUR = 0.05  # sqrt(area)
 MOST_GROWTH = 10.0  # of a region's area
 
 
-def find_seen_answers(graphs: Pair[Graph], witness: Witness, context: Context) -> list[Answer]:
-    """Both meshes are deformed halfway to each other's proportions, and their marks guide the fit."""
+def guide_answers(answers: list[Answer], witness: Witness, context: Context) -> list[Answer]:
+    """Geometry's best ``answers`` to one problem, fitted on with the marks in the joint space, and ranked again."""
+    fine = with_marks(answers[0].graphs, witness)
+    coarse = cluster_graphs(fine, context.preset.nodes)
+
+    def guide(answer: Answer) -> Answer:
+        return _make_answer(on_graphs(answer.fit, coarse), answer.proposer, fine, witness, context)
+
+    return sorted(in_parallel(guide, answers[:GUIDED]), key=lambda answer: answer.cost)
+
+
+def find_seen_answer(graphs: Pair[Graph], witness: Witness, context: Context) -> Answer:
+    """Both meshes are deformed halfway to each other's proportions, and their marks give the start."""
     if isinstance(witness, People):
         scalings = in_parallel(lambda side: _stretch_bones(side, graphs[side], witness), SIDES)
     else:
         scalings = _grow_regions(graphs, witness)
     fine = with_marks(Pair(*in_parallel(lambda side: reshape(graphs[side], scalings[side]), SIDES)), witness)
     coarse = cluster_graphs(fine, context.preset.nodes)
-    starts = (
-        [_fit_by_atlas(coarse, witness)] if isinstance(witness, People) else _fit_by_looks(coarse, witness, context)
-    )
-    fits = in_parallel(lambda start: start.improve(TRIAL), starts)
-    return [Answer(fit, "seen", energy(fit, context.settings.aligned), fine, RESIZING_COST) for fit in fits]
+    start = _fit_by_atlas(coarse, witness) if isinstance(witness, People) else _fit_by_looks(coarse, witness, context)
+    return replace(_make_answer(start, "seen", fine, witness, context), prior=RESHAPING_COST)
+
+
+def _make_answer(start: Fit, proposer: str, fine: Pair[Graph], witness: Witness, context: Context) -> Answer:
+    fit = start.improve(TRIAL)
+    disputes = find_disputes(fit.graphs, Pair(*(x.nodes for x in fit.partners)), witness)
+    shares = [np.average(x, weights=graph.areas * graph.trust) for x, graph in zip(disputes, fit.graphs, strict=True)]
+    dispute = DISPUTE_COST * float(np.mean(shares))
+    return Answer(fit, proposer, energy(fit, context.settings.aligned), fine, dispute=dispute)
 
 
 def _grow_regions(graphs: Pair[Graph], witness: Lookalikes) -> list[Floats]:
@@ -63,19 +81,13 @@ def _grow_regions(graphs: Pair[Graph], witness: Lookalikes) -> list[Floats]:
     return in_parallel(scalings, SIDES)
 
 
-def _fit_by_looks(graphs: Pair[Graph], witness: Lookalikes, context: Context) -> list[Fit]:
-    """First fits between cluster graphs: transport is annealed from the nodes that look most alike."""
+def _fit_by_looks(graphs: Pair[Graph], witness: Lookalikes, context: Context) -> Fit:
+    """A first fit between cluster graphs: transport is annealed from the nodes that look most alike."""
     (a, b), patches = graphs, context.preset.patches
     gaps = cdist(witness.marks(0, a), witness.marks(1, b))
     transport = Search(a, b, (0 * a.lengths, 0 * b.lengths), patches, context.device)
     (found,) = transport.from_partners([(gaps.argmin(axis=1), gaps.argmin(axis=0))], KernelScale(patches), 1)
-    # The same patches paired by their looks alone, in case geodesics mislead, as with a trunk or a long neck.
-    means = [np.eye(len(x))[x.owner].T / np.bincount(x.owner)[:, None] for x in (found.a, found.b)]
-    plan = np.exp(-(means[0] @ gaps**2 @ means[1].T) / SPREAD**2) + 1e-30
-    for _ in range(10):
-        plan *= (found.a.shares / plan.sum(axis=1))[:, None]
-        plan *= found.b.shares / plan.sum(axis=0)
-    return [first_fit(a, b, each) for each in (found, replace(found, plan=plan))]
+    return first_fit(a, b, found)
 
 
 def _stretch_bones(side: int, graph: Graph, people: People) -> Floats:
