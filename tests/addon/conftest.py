@@ -1,5 +1,8 @@
 """The zip, installed in real bpy. ``TOPOMATCH_PYTHON`` names the engine's interpreter; `build.py test` sets it."""
 
+import os
+import subprocess
+
 import numpy as np
 import pytest
 
@@ -19,6 +22,19 @@ def addon(archive, tmp_path_factory):
     addon = install(archive, tmp_path_factory.mktemp("Blender ü's home"))
     addon.child.ENGINE_SOURCE = ROOT / "engine"  # whose kernels are compiled already; set-up's tests use the zip's
     return addon
+
+
+@pytest.fixture(scope="module")
+def data(addon):
+    """The engine's own folder of data, so that the human and the vision model are fetched once."""
+    imports = "from topomatch.human.package import *; from topomatch.vision.weights import weights_file"
+    command = [os.environ["TOPOMATCH_PYTHON"], "-c", f"{imports}; print(weights_file(wheel(data_folder()).parent).parent)"]
+    folder = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(ROOT / "engine")}, text=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TOPOMATCH_DATA", folder.strip())
+        addon.engine.shut_down()
+        yield
+    addon.engine.shut_down()
 
 
 @pytest.fixture(scope="session")

@@ -1,30 +1,13 @@
 """One mesh is enough: the built-in human."""
 
-import os
-import subprocess
 
 import numpy as np
 import pytest
 
 from anatomy import Anatomy
 from blender import census, shown_points, step_until, values, world_points
-from devtools.environments import ROOT
 
-pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(scope="module", autouse=True)
-def data(addon):
-    """The engine's own folder, so that the package is fetched once."""
-    program = "from topomatch.human.package import *; print(wheel(data_folder()).parent)"
-    command, environment = (
-        [os.environ["TOPOMATCH_PYTHON"], "-c", program],
-        os.environ | {"PYTHONPATH": str(ROOT / "engine")},
-    )
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("TOPOMATCH_DATA", subprocess.check_output(command, env=environment, text=True).strip())
-        addon.engine.shut_down()
-        yield
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("data")]
 
 
 @pytest.fixture

@@ -74,6 +74,7 @@ def test_set_up_recovers_from_an_interruption_and_notices_a_new_blender(bpy, add
 
     assert bpy.ops.topomatch.set_up() == {"FINISHED"}
     assert "Successfully installed torch" in addon.installer.log_file().read_text()
+    assert (addon.human_data.folder() / "dinov2-small.safetensors").is_file()
     assert bpy.ops.topomatch.match() == {"FINISHED"}
     assert addon.engine._Worker.current.python == addon.installer.interpreter()
 

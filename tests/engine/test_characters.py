@@ -66,5 +66,7 @@ def test_a_leg_does_not_go_to_a_tail():
     tail = [ball(0.05, [0, y, 0.95], 2) for y in np.arange(0.1, 0.7, 0.04)]
     found = topomatch.match(REST, joined(POSED, *tail))
     assert errors(REST, found.b_to_a[: len(X)], ALL).mean() < 3
-    assert any(x["mesh"] == "b" and x["centre"][1] > 0.15 for x in found.report["doubtful_regions"])
+    # The tail is seen to have no partner and is left out, so it casts no doubt on the match.
+    assert (found.extras_b[len(X) :] > 0).mean() > 0.8 > 0.01 > (found.extras_b[: len(X)] > 0).mean()
+    assert not found.report["warnings"]
     assert np.median(found.confidence_b[len(X) :]) < 0.4

@@ -29,6 +29,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
     assert "topomatch = topomatch.cli:run_and_exit" in next(tmp_path.glob("site/*/entry_points.txt")).read_text()
+    assert (tmp_path / "site" / "topomatch" / "vision" / "heads.npz").is_file()
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     subprocess.run(
         [sys.executable, "-m", "topomatch", "example", "--out", "out"], cwd=tmp_path, env=environment, check=True

@@ -3,12 +3,14 @@
 import os
 import tempfile
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from topomatch.errors import TopoMatchError
 from topomatch.files.data import has_checksum
 from topomatch.version import VISION_FILE, VISION_SHA256, VISION_SOURCE
 
+LIBRARIES = "safetensors", "requests"  # a Python that was prepared for an early release may lack these
 HUB = "https://huggingface.co"
 PATIENCE = 15  # seconds that the hub may stay silent
 BY_HAND = f"put model.safetensors from huggingface.co/facebook/dinov2-small (88 MB) into {{folder}}, as {VISION_FILE}"
@@ -18,6 +20,8 @@ FAILED = "The vision model could not be downloaded: {}. Check the network, or {}
 @cache
 def weights_file(folder: Path) -> Path:
     """With its checksum verified. It is downloaded if it is missing, unless ``HF_HUB_OFFLINE`` is set."""
+    if missing := [name for name in LIBRARIES if not find_spec(name)]:
+        raise TopoMatchError(f"The engine's Python cannot read the vision model. Install {missing[0]} in it with pip.")
     file = folder / VISION_FILE
     try:
         if not file.is_file():

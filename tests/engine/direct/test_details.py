@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import topomatch
 from benchmarks.baseline.faces import LIPS
+from benchmarks.details import close_hands, name_fingers
 from figures import make_human
 from shapes import ball, from_trimesh, joined, sphere
 from topomatch import Attribute, Model, Settings
@@ -23,6 +24,8 @@ from topomatch.evaluate.example import pose_figure
 from topomatch.mesh.core import Frame
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.repair import prepare
+from topomatch.mesh.resample import decimate
+from topomatch.mesh.volume import rebuild_skin
 
 BODY = pose_figure({})
 ALONG, ACROSS = np.array([0.82, 0, -0.57]), np.array([0.0, 1, 0])
@@ -156,3 +159,22 @@ def test_colours_guide_the_last_fit_only_when_asked():
 def test_missing_colours_are_named():
     found = topomatch.match(striped(BODY, 1.1), BODY, settings=Settings(colours=True, quality="draft"))
     assert "there are none on B" in found.report["warnings"][0]
+
+
+@pytest.mark.slow
+def test_the_fingers_of_a_fused_half_closed_hand_keep_their_order():
+    """Only the tips of some stick out, and those once took all five fingers between them."""
+    a, b = topomatch.base_human("game_engine", "man"), topomatch.base_human("game_engine", "heavy")
+    closed = close_hands(b, curl=45, gather=0.7)
+    fused = decimate(rebuild_skin(closed, 0.007, 0.003), 24_000)
+    landings, names = topomatch.match(a, fused).points_on_b.positions(fused), name_fingers(a)
+    for finger in ("thumb", "index", "middle", "ring", "pinky"):
+        own = np.char.startswith(names, finger)
+        assert np.median(cKDTree(closed.vertices[own]).query(landings[own])[0]) < 0.008, finger  # metres
+
+
+def test_a_masked_figures_head_and_arms_are_not_taken_for_a_long_hand():
+    body = make_human("heavy", "hands on hips").remesh()
+    mesh = joined(body.mesh, ball(0.1, [1, 0, 0]))
+    settled = settled_shares(mesh, ignored=mesh.vertices[:, 0] > 0.8)
+    assert settled[: len(body.parts)][(body.parts == "torso") & (body.mesh.vertices[:, 1] < 1.25)].max() == 0

@@ -5,7 +5,10 @@ import pytest
 import trimesh
 
 from shapes import ball, from_trimesh, is_sound, joined, sheet
+from topomatch.mesh.closest import closest_points
+from topomatch.mesh.core import Frame
 from topomatch.mesh.repair import prepare
+from topomatch.mesh.skin import is_spoilt
 from topomatch.mesh.voxels import coverage
 
 
@@ -42,3 +45,30 @@ def test_a_cape_is_no_skin():
     skin, repairs = skin_of(ball(1, 0), sheet().with_vertices(sheet().vertices * 3 + [-1.5, -1.5, 0.9]))
     assert repairs["loose sheets set aside"] == 1
     assert np.linalg.norm(skin.vertices, axis=1).max() < 1.01
+
+
+def test_the_inner_shell_of_a_hollow_figure_is_no_skin():
+    """It is joined to the outer one through a small hole, as generators leave it."""
+    angles = np.linspace(0.12, np.pi, 40)
+    arc = np.c_[np.sin(angles), np.cos(angles)]
+    skin, repairs = skin_of(from_trimesh(trimesh.creation.revolve(np.r_[arc[::-1], 0.9 * arc], sections=64)))
+    assert "vertices of inner shells set aside" in repairs
+    assert is_sound(skin)
+    assert skin.area == pytest.approx(4 * np.pi, rel=0.06)
+
+
+def test_no_lid_covers_the_legs_in_an_open_coat():
+    angles = np.linspace(0, 1.9, 30)
+    coat = from_trimesh(trimesh.creation.revolve(np.c_[np.sin(angles), np.cos(angles)][::-1], sections=48))
+    legs = [trimesh.creation.cylinder(0.25, segment=[(x, 0, -0.4), (x, 0, 0.85)]) for x in (-0.35, 0.35)]
+    legs = [from_trimesh(each.subdivide().subdivide()) for each in legs]
+    skin, _ = skin_of(coat, *legs)
+    shins = np.concatenate([each.vertices[each.vertices[:, 2] < 0] for each in legs])
+    assert np.quantile(np.linalg.norm(closest_points(skin, shins).positions(skin) - shins, axis=1), 0.9) < 0.05
+
+
+def test_a_skin_that_is_half_inside_out_is_spoilt():
+    whole = Frame.of(ball(1, 0)).to_unit(ball(1, 0))
+    assert not is_spoilt(whole, whole)
+    inner = whole.with_vertices(whole.vertices * np.where(whole.vertices[:, 2:] > 0, (-1, 1, 1), 1))
+    assert is_spoilt(inner, whole)
