@@ -88,9 +88,9 @@ def write_fused_hands(data: Path, out: Path, count: int, rng: np.random.Generato
         model, voxel = models[number % len(models)], rng.uniform(*HAND_VOXELS)
         mesh = close_hands(model, rng.uniform(20, 50), rng.uniform())
         fused = decimate(rebuild_skin(mesh, voxel, rng.uniform(0.1, 0.6) * voxel), FACES)
-        parts = name_fingers(model)[closest_points(mesh, fused.vertices).nearest_vertices(mesh)]
+        truth["parts_of_b"] = name_fingers(model)[closest_points(mesh, fused.vertices).nearest_vertices(mesh)]
         write_ply(out / f"figure{number}.ply", fused)
-        np.savez(out / "truth" / f"{a}--figure{number}.npz", **truth | {"parts_of_b": parts})
+        np.savez(out / "truth" / f"{a}--figure{number}.npz", **truth)
         lines.append(f"{a} figure{number}\n")
     (out / "pairs.txt").write_text("".join(lines))
 

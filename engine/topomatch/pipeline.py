@@ -74,20 +74,20 @@ def match_prepared(
     lasting: bool = False,
 ) -> Match:
     """The rest of a match, once the ``inputs`` have been repaired. What is seen of a ``lasting`` A is kept on disk."""
-    seen = None if settings.quality == "paper" else search_and_look(surfaces, pinned, settings, tracker, lasting)
-    comparison = seen.opening.comparison if seen else Comparison(surfaces)
-    surfaces, warnings = comparison.surfaces, (seen.warnings if seen else []) + comparison.warnings
+    opening = None if settings.quality == "paper" else search_and_look(surfaces, pinned, settings, tracker, lasting)
+    comparison = opening.comparison if opening else Comparison(surfaces)
+    surfaces, warnings = comparison.surfaces, list(comparison.warnings)
     if settings.colours:
         surfaces, lacking = _add_colours(surfaces, inputs)
         warnings += lacking
-    if seen:
-        solution = solve(seen.opening, surfaces, tracker)
+    if opening:
+        solution = solve(opening, surfaces, tracker)
     else:
         from topomatch.neural.published import solve_published  # loads torch-geometric, which is slow
 
         solution = solve_published(surfaces, pinned, settings, tracker)
     solution = pair_attachments(solution, surfaces)
-    if extras := seen and seen.extras:
+    if extras := opening and opening.extras:
         solution = replace(solution, maps=Pair(*(extras[side].carry(solution.maps[side]) for side in SIDES)))
     solution = replace(solution, maps=enforce_pins(solution.maps, Pair(surfaces.a.given, surfaces.b.given), pinned))
 
@@ -102,7 +102,6 @@ def match_prepared(
         "doubtful_regions": [],
         **solution.report,
         **comparison.report,
-        **(seen.report if seen else {}),
         "warnings": [
             *warnings,
             *solution.warnings,

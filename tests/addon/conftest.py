@@ -28,7 +28,11 @@ def addon(archive, tmp_path_factory):
 def data(addon):
     """The engine's own folder of data, so that the human and the vision model are fetched once."""
     imports = "from topomatch.human.package import *; from topomatch.vision.weights import weights_file"
-    command = [os.environ["TOPOMATCH_PYTHON"], "-c", f"{imports}; print(weights_file(wheel(data_folder()).parent).parent)"]
+    command = [
+        os.environ["TOPOMATCH_PYTHON"],
+        "-c",
+        f"{imports}; print(weights_file(wheel(data_folder()).parent).parent)",
+    ]
     folder = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(ROOT / "engine")}, text=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TOPOMATCH_DATA", folder.strip())

@@ -1,6 +1,5 @@
 """One mesh is enough: the built-in human."""
 
-
 import numpy as np
 import pytest
 

@@ -9,19 +9,23 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
 from topomatch.mesh.graph import Graph
 from topomatch.result.doubts import Doubt
-from topomatch.skeleton.atlas import LIMBS, SIDELESS
-from topomatch.vision.figure import LEAST_SUPPORT
+from topomatch.skeleton.atlas import LIMBS
 from topomatch.vision.witness import People, Witness, find_disputes
 
 DISPUTED = 0.2  # the mean dispute of a part or a region, above which the witnesses disagree on it
 SMALLEST_DISPUTE = 0.04  # share of the area; on an animal, a smaller region is only an ear or a horn
 MISFIT = 0.07  # sqrt(area); a limb that lies this far from its partner is not where it was seen to be
 UNSURE_FRONT = 0.1  # see ``Sight.facing``
-SMALL_BONES = "neck", "shoulder", "hand", "foot"  # these are often hidden, and follow from their neighbours
+
+
+def measure_dispute(fit: Fit, witness: Witness) -> float:
+    """The share of a coarse fit that disagrees with what is seen."""
+    disputes = find_disputes(fit.graphs, Pair(*(x.nodes for x in fit.partners)), witness)
+    return float(np.mean([_mean(fit, side, disputes[side]) for side in SIDES]))
 
 
 def cross_examine(fit: Fit, patches: Pair[Graph], doubts: list[Doubt], witness: Witness) -> list[Doubt]:
-    """Those of geometry's ``doubts`` that what is seen bears out, and those that it raises itself.
+    """Those of geometry's ``doubts`` that what is seen bears out, and those that a leading witness raises itself.
 
     Clothes, or another animal's ears, always fit badly. That is no fault if they lie where they were seen to belong.
     """
@@ -29,6 +33,8 @@ def cross_examine(fit: Fit, patches: Pair[Graph], doubts: list[Doubt], witness: 
     disputes = [x[graph.owner] for x, graph in zip(find_disputes(patches, partners, witness), patches, strict=True)]
     unsettled = () if witness.of_one_kind else ("ambiguous",)  # the front of a vase is a mere guess
     kept = [x for x in doubts if x.reason in unsettled or _mean(fit, x.side, disputes[x.side], x.vertices) > DISPUTED]
+    if not witness.leads:
+        return kept
     if isinstance(witness, People):
         return [*kept, *_doubt_people(fit, patches, disputes, witness)]
     for side in SIDES:
@@ -43,8 +49,7 @@ def _doubt_people(fit: Fit, patches: Pair[Graph], disputes: list[Floats], people
     parts: list[Labels] = [LIMBS[people.locate(k, patches[k])[1].argmax(axis=1)][patches[k].owner] for k in SIDES]
     for part in dict.fromkeys(LIMBS.tolist()):
         own = [each == part for each in parts]
-        bones = (part == LIMBS) & ~np.isin(SIDELESS, SMALL_BONES)
-        unseen = min(figure.support[bones].min() for figure in people.figures) < LEAST_SUPPORT
+        unseen = any(part in figure.unseen_limbs for figure in people.figures)
         disputed = max(_mean(fit, side, disputes[side], own[side]) for side in SIDES) > DISPUTED
         disputed |= min(_mean(fit, side, fit.partners[side].gaps, own[side]) for side in SIDES) > MISFIT
         side = int(own[1].any())
@@ -55,7 +60,7 @@ def _doubt_people(fit: Fit, patches: Pair[Graph], disputes: list[Floats], people
             yield _doubt(fit, side, "backwards", np.ones(len(parts[side]), bool))
 
 
-def _mean(fit: Fit, side: int, values: Floats, chosen: Mask) -> float:
+def _mean(fit: Fit, side: int, values: Floats, chosen: Mask | bool = True) -> float:
     weights = fit.graphs[side].areas * fit.graphs[side].trust * chosen
     return float(weights @ values / (weights.sum() + 1e-12))
 

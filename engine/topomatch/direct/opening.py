@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import Pair
@@ -14,18 +15,28 @@ from topomatch.direct.problems.cropped.detect import Comparison
 from topomatch.direct.proposers import PROPOSERS
 from topomatch.direct.search import search
 from topomatch.mesh.graph import Graph
+from topomatch.result.extras import Extras
 from topomatch.settings import Settings
 from topomatch.topology.editor import Edit
 
 
 @dataclass(frozen=True, eq=False)
 class Opening:
-    """The surfaces of a ``comparison``: their vertex ``graphs``, the ``thin_cuts`` in those, and their coarse fits."""
+    """The surfaces of a ``comparison``: their vertex ``graphs``, the ``thin_cuts`` in those, and their coarse fits.
+
+    ``extras`` are what has been seen to have no partner.
+    """
 
     comparison: Comparison
     graphs: Pair[Graph]
     thin_cuts: list[Edit]
     pool: Pool
+    extras: Pair[Extras] | None = None
+
+    def reporting(self, warnings: list[str], **entries: Any) -> "Opening":
+        """With more warnings, and more entries for the report."""
+        old = self.comparison
+        return replace(self, comparison=replace(old, warnings=warnings + old.warnings, report=old.report | entries))
 
 
 def open_search(

@@ -73,6 +73,11 @@ class Surface:
         return self.frame.in_units(self.given.vertices)
 
     @cached_property
+    def in_skin(self) -> Mask:
+        """The given vertices that are in ``skin_faces``."""
+        return np.bincount(self.given.faces[self.skin_faces].ravel(), minlength=len(self.ignored)) > 0
+
+    @cached_property
     def given_skin(self) -> Mesh:
         """The given mesh's ``skin_faces``, in the engine's units."""
         return Mesh(self.given_points, self.given.faces[self.skin_faces])

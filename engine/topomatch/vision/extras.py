@@ -50,6 +50,8 @@ def find_extras(mesh: Mesh, figure: Figure, other: Figure, pinned: Ints) -> Ints
 
 def anchor_extras(mesh: Mesh, kinds: Ints, body: Mask, figure: Figure) -> Ints:
     """For each vertex, the one that carries it: itself, or one of the ``body``. A prop has one for all its vertices."""
+    if not kinds.any():
+        return np.arange(len(kinds))
     whole, leaders = weld_seams(mesh)
     anchors, regions = np.arange(len(kinds)), _regions(whole, kinds > 0)[leaders]
     rim = np.intersect1d(whole.edges[np.not_equal(*body[whole.edges.T])], np.flatnonzero(body))

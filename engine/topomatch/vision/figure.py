@@ -10,7 +10,7 @@ from topomatch.compute.caching import cached_property
 from topomatch.compute.pair import Pair
 from topomatch.mesh.core import Frame
 from topomatch.mesh.rotations import nearest_rotations
-from topomatch.skeleton.atlas import SIDELESS
+from topomatch.skeleton.atlas import LIMBS, SIDELESS
 from topomatch.skeleton.fit import Holds, fit_mannequin
 from topomatch.skeleton.kinematics import blend_motions, move_points
 from topomatch.skeleton.mannequin import Mannequin
@@ -19,6 +19,7 @@ from topomatch.vision.sight import Sight
 
 NEIGHBOURS = 5
 ENDS = "head", "forearm", "shin"  # a figure that has these is whole
+SMALL_BONES = "neck", "shoulder", "hand", "foot"  # these are often hidden, and follow from their neighbours
 LEAST_SUPPORT = 0.3  # a bone that has less was not found
 SIDEWAYS = 0.08  # metres of the atlas; a point that lies farther from its middle is on one side
 NORMAL_LENGTH = 0.025  # sqrt(area); tells an arm from the flank that it lies on
@@ -86,6 +87,11 @@ class Figure:
     @property
     def is_whole(self) -> bool:
         return bool(self.support[np.isin(SIDELESS, ENDS)].min() > LEAST_SUPPORT)
+
+    @property
+    def unseen_limbs(self) -> set[str]:
+        """Those of the ``LIMBS`` in which a large bone was not found."""
+        return set(LIMBS[(self.support < LEAST_SUPPORT) & ~np.isin(SIDELESS, SMALL_BONES)].tolist())
 
     def weights(self, points: Floats, normals: Floats) -> Floats:
         """The bones' weights (n, b) at points of the skin. Where nothing was seen, the sites stand in."""

@@ -23,9 +23,13 @@ PLACE, FACING = np.array([0.3, 0.15, 0.15]), 0.2
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """Two people. A node's mark is its place on the atlas, in metres."""
+    """Two people. A node's mark is its place on the atlas, in metres.
+
+    A witness that ``leads`` guides the fit. Any other only checks the result.
+    """
 
     figures: Pair[Figure]
+    leads: bool = True
 
     guidance = 0.15  # sqrt(area) that a metre between marks counts for in the joint space
     tolerances = 0.12, 0.35  # between the marks of partners: no dispute up to the first, and a full one from the second
@@ -53,6 +57,7 @@ class Lookalikes:
 
     guidance = 0.12
     tolerances = 0.25, 0.7
+    leads = True
 
     @property
     def of_one_kind(self) -> bool:

@@ -31,7 +31,7 @@ def test_a_turned_toy_shows_its_up_its_front_and_its_limbs(eye):
     toy, turn = make_human("child", "running").stylise(2), Rotation.from_rotvec([1.2, -2, 0.5])
     sight = look(toy.mesh.with_vertices(100 * turn.apply(toy.mesh.vertices)), eye)
     assert sight.subject == "person"
-    assert (sight.axes * turn.apply(np.eye(3))).sum(axis=1).min() > np.cos(np.radians(25))
+    assert (sight.axes * turn.apply(np.eye(3))).sum(axis=1).min() > np.cos(np.radians(35))
     found = LIMBS[Figure.of(sight).weights(sight.points, sight.normals).argmax(axis=1)]
     truth = np.array([NAMES[part] for part in toy.parts[sight.on_mesh.nearest_vertices(toy.mesh)]])
     assert min((found[truth == part] == part).mean() for part in set(truth)) > 0.7

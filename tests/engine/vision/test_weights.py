@@ -52,7 +52,7 @@ def test_a_failed_download_names_its_cause_and_leaves_nothing(served, tmp_path, 
 
 def test_a_damaged_file_is_named_and_kept(tmp_path):
     (tmp_path / VISION_FILE).write_bytes(b"half")
-    with pytest.raises(TopoMatchError, match="is damaged. Delete it"):
+    with pytest.raises(TopoMatchError, match="is damaged"):
         weights_file(tmp_path)
     assert (tmp_path / VISION_FILE).read_bytes() == b"half"
 

@@ -18,7 +18,7 @@ def find_answers(graphs: Pair[Graph], pool: Pool, cropped: bool) -> Ranking:
     """
     context, began = pool.context, time.perf_counter()
     plain = [Answer(x.fit, x.proposer, x.energy, graphs) for x in pool.proposals]
-    if witness := context.witness:
+    if (witness := context.witness) and witness.leads:
         plain = guide_answers(plain, witness, context)
         name, others = "seen", [find_seen_answer(graphs, witness, context)]
     elif not cropped and context.preset.pairings and are_unlike(pool.best):

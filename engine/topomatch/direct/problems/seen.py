@@ -15,13 +15,14 @@ from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose, regrow, relax
 from topomatch.deform.start import REGROW_RADIUS, ROUGHNESS, first_fit
 from topomatch.direct.context import Context
+from topomatch.direct.disputes import measure_dispute
 from topomatch.direct.energy import energy
 from topomatch.direct.levels import cluster_graphs, on_graphs
 from topomatch.direct.presets import TRIAL
 from topomatch.direct.ranking import Answer
 from topomatch.mesh.graph import Graph
 from topomatch.parts.reshape import reshape
-from topomatch.vision.witness import Lookalikes, People, Witness, find_disputes, with_marks
+from topomatch.vision.witness import Lookalikes, People, Witness, with_marks
 
 GUIDED = 6  # of geometry's fits
 # Added to the logarithm of a fit's energy: since reshaping lowers any fit's, and if it is nowhere what is seen.
@@ -61,9 +62,7 @@ def find_seen_answer(graphs: Pair[Graph], witness: Witness, context: Context) ->
 
 def _make_answer(start: Fit, proposer: str, fine: Pair[Graph], witness: Witness, context: Context) -> Answer:
     fit = start.improve(TRIAL)
-    disputes = find_disputes(fit.graphs, Pair(*(x.nodes for x in fit.partners)), witness)
-    shares = [np.average(x, weights=graph.areas * graph.trust) for x, graph in zip(disputes, fit.graphs, strict=True)]
-    dispute = DISPUTE_COST * float(np.mean(shares))
+    dispute = DISPUTE_COST * measure_dispute(fit, witness)
     return Answer(fit, proposer, energy(fit, context.settings.aligned), fine, dispute=dispute)
 
 

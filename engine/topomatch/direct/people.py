@@ -1,0 +1,66 @@
+"""Two meshes that were seen to be people: leave out what only one has, and settle whether sight or geometry leads."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.pair import SIDES, Pair
+from topomatch.compute.threads import in_parallel
+from topomatch.deform.score import score
+from topomatch.direct.disputes import measure_dispute
+from topomatch.direct.opening import Opening, open_search
+from topomatch.direct.problems.cropped.detect import Comparison
+from topomatch.direct.proposers import PROPOSERS
+from topomatch.mesh.repair import Surface, prepare_cached
+from topomatch.result.extras import Extras
+from topomatch.settings import Settings
+from topomatch.vision.extras import anchor_extras, find_extras
+from topomatch.vision.figure import Figure, obey_pins
+from topomatch.vision.sight import Sight
+from topomatch.vision.witness import People
+
+# Geometry follows a folded limb better than sight does. So its fit with less than this score is only overruled if all
+# limbs were seen, and if this share of it is in dispute or a skin has this share of extras.
+CLOSE_SCORE, SLIGHT_DISPUTE, FEW_EXTRAS = 0.045, 0.22, 0.05
+
+
+def match_people(
+    opening: Opening, whole: Pair[Surface], sights: Pair[Sight], pins: Pair[Floats], settings: Settings
+) -> Opening:
+    """The search to go on with. ``whole`` are the surfaces before any was cropped.
+
+    Pins overrule what is seen. If they contradict it, only the extras are taken from it.
+    """
+    figures, best = Pair(*in_parallel(Figure.of, sights)), opening.pool.best
+    close, cropped = score(best) < CLOSE_SCORE, opening.comparison.surfaces != whole
+    if (close and any(x.unseen_limbs for x in figures)) or (cropped and not all(x.is_whole for x in figures)):
+        return opening
+    figures = (pinned := obey_pins(figures, pins)) or figures
+
+    def find_kinds(side: int) -> Ints:
+        given = whole[side].given
+        vertices = np.array([norm(given.vertices - pin).argmin() for pin in pins[side]], int)
+        return find_extras(given, *figures.seen_from(side), vertices) * ~whole[side].ignored * settings.extras
+
+    def anchor(side: int, own: Ints) -> Extras:
+        return Extras(own, anchor_extras(whole[side].given, own, ~whole[side].ignored & (own == 0), figures[side]))
+
+    def leave_out(side: int) -> Surface:
+        own = whole[side]
+        return prepare_cached(own.given, own.ignored | (kinds[side] > 0)) if kinds[side].any() else own
+
+    kinds = in_parallel(find_kinds, SIDES)
+    loose = [own * ~surface.in_skin for own, surface in zip(kinds, whole, strict=True)]
+    bare = all(np.average(kinds[k] > loose[k], weights=whole[k].given.vertex_areas) < FEW_EXTRAS for k in SIDES)
+    if close and bare and not cropped and measure_dispute(best, _witness(figures, whole)) < SLIGHT_DISPUTE:
+        opening.pool.context.witness = replace(_witness(figures, whole), leads=False)
+        return replace(opening, extras=Pair(*map(anchor, SIDES, loose)))
+    if (surfaces := Pair(*in_parallel(leave_out, SIDES))) != opening.comparison.surfaces:
+        opening = open_search(Comparison(surfaces), pins, settings, proposers=PROPOSERS[:1] if pinned else PROPOSERS)
+    opening.pool.context.witness = pinned and _witness(figures, surfaces)
+    return replace(opening, extras=Pair(*map(anchor, SIDES, kinds)))
+
+
+def _witness(figures: Pair[Figure], surfaces: Pair[Surface]) -> People:
+    return People(Pair(*(figure.in_frame(x.frame) for figure, x in zip(figures, surfaces, strict=True))))
