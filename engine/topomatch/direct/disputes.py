@@ -12,7 +12,7 @@ from topomatch.result.doubts import Doubt
 from topomatch.skeleton.atlas import LIMBS
 from topomatch.vision.witness import People, Witness, find_disputes
 
-DISPUTED = 0.2  # the mean dispute of a part or a region, above which the witnesses disagree on it
+BORNE_OUT, DISPUTED = 0.2, 0.3  # the mean dispute of a region that bears out a doubt, and of a part that raises one
 SMALLEST_DISPUTE = 0.04  # share of the area; on an animal, a smaller region is only an ear or a horn
 MISFIT = 0.07  # sqrt(area); a limb that lies this far from its partner is not where it was seen to be
 UNSURE_FRONT = 0.1  # see ``Sight.facing``
@@ -32,7 +32,7 @@ def cross_examine(fit: Fit, patches: Pair[Graph], doubts: list[Doubt], witness: 
     partners = Pair(*(patches[1 - k].owner[fit.partners[k].nodes[patches[k].members]] for k in SIDES))
     disputes = [x[graph.owner] for x, graph in zip(find_disputes(patches, partners, witness), patches, strict=True)]
     unsettled = () if witness.of_one_kind else ("ambiguous",)  # the front of a vase is a mere guess
-    kept = [x for x in doubts if x.reason in unsettled or _mean(fit, x.side, disputes[x.side], x.vertices) > DISPUTED]
+    kept = [x for x in doubts if x.reason in unsettled or _mean(fit, x.side, disputes[x.side], x.vertices) > BORNE_OUT]
     if not witness.leads:
         return kept
     if isinstance(witness, People):

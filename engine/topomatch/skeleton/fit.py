@@ -88,13 +88,8 @@ def _place(atlas: Atlas, points: Floats, masses: Floats) -> Mannequin:
     return Mannequin.usual(atlas, centre - size * middle, size)
 
 
-def _radii(mannequin: Mannequin) -> Floats:
-    areas = mannequin.areas
-    return np.sqrt(areas + areas.mean() / 2) / 2
-
-
 def _nearness(mannequin: Mannequin, points: Floats, normals: Floats, looseness: float) -> Floats:
-    spreads = (cdist(points, mannequin.points, "sqeuclidean") / (2 * looseness * _radii(mannequin)) ** 2).astype(
+    spreads = (cdist(points, mannequin.points, "sqeuclidean") / (2 * looseness * mannequin.radii) ** 2).astype(
         np.float32
     )
     facing = ((normals @ mannequin.normals.T - 1) * (NORMAL_PULL / looseness)).astype(np.float32)
@@ -108,7 +103,7 @@ def _improve(
     masses, areas = shares.sum(axis=0) + 1e-9, mannequin.areas
     goals, facings = shares.T @ points / masses[:, None], shares.T @ normals / masses[:, None]
     weights = np.sqrt(masses / (masses + FULL_VIEW * masses.sum() * areas / areas.sum()))[:, None] / doubt
-    misses = MISS * _radii(mannequin)[:, None]
+    misses = MISS * mannequin.radii[:, None]
     pulls = (
         weights
         / misses

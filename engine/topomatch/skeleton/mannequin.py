@@ -101,6 +101,11 @@ class Mannequin:
         return self.atlas.areas * norm(self.area_vectors)
 
     @property
+    def radii(self) -> Floats:
+        """Of the sites. The smallest count as larger, since they are not seen more exactly than the others."""
+        return np.sqrt(self.areas + self.areas.mean() / 2) / 2
+
+    @property
     def joints(self) -> Floats:
         return self.atlas.chain.joints(self.motions)
 

@@ -13,6 +13,8 @@ from topomatch.vision.figure import Figure
 NEIGHBOURS = 6
 WHOLE_PIECE, BODY = 0.6, 0.25  # a piece with this share of extras is all one, unless it has this share of the body
 SMALLEST = 0.003  # share of what is seen; a smaller extra does not disturb a fit, and is as likely a mistake
+# A thin arm looks like a rod. So an extra must have this share of itself this many radii of a site off the mannequin.
+CLEAR_SHARE, CLEAR = 0.1, 1.5
 SHARED = 0.25  # the other figure has a kind of extra too, if it has this share of as much
 TRUNK = "hips", "waist", "chest", "shoulder", "neck"
 CARRIERS = {"prop": SIDELESS, "base": ("waist",), "cape": TRUNK, "hair": ("head",), "tail": TRUNK}
@@ -43,7 +45,9 @@ def find_extras(mesh: Mesh, figure: Figure, other: Figure, pinned: Ints) -> Ints
     mostly &= np.bincount(pieces[seen], 1 - chances.sum(axis=1), len(mostly)) < BODY * figure.on_body.sum()
     marked = _without_specks(whole, mostly[pieces] | in_view & (local.sum(axis=1) > 0.5), pieces, seen)
     regions = _regions(whole, marked)
-    marked &= ~np.isin(regions, regions[leaders[pinned]])
+    clear = figure.clearances(mesh.vertices[marked]) > CLEAR
+    stands_off = np.bincount(regions[marked], whole.vertex_areas[marked] * (clear - CLEAR_SHARE), len(regions)) > 0
+    marked &= stands_off[regions] & ~np.isin(regions, regions[leaders[pinned]])
     kinds = 1 + sum_by(regions, amounts, regions.max() + 1).argmax(axis=1)
     return (kinds[regions] * marked)[leaders].astype(np.uint8)
 

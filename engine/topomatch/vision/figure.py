@@ -93,6 +93,11 @@ class Figure:
         """Those of the ``LIMBS`` in which a large bone was not found."""
         return set(LIMBS[(self.support < LEAST_SUPPORT) & ~np.isin(SIDELESS, SMALL_BONES)].tolist())
 
+    def clearances(self, points: Floats) -> Floats:
+        """How far the points lie from the nearest site, in its radii."""
+        gaps, sites = cKDTree(self.frame.in_units(self.mannequin.points @ self.sight.axes)).query(points)
+        return gaps * self.frame.size / self.mannequin.radii[sites]
+
     def weights(self, points: Floats, normals: Floats) -> Floats:
         """The bones' weights (n, b) at points of the skin. Where nothing was seen, the sites stand in."""
         sight, mannequin, atlas, body = self.sight, self.mannequin, self.mannequin.atlas, self.on_body > 0.5

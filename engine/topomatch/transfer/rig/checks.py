@@ -8,6 +8,7 @@ from topomatch.transfer.rig.pose import LEAST_TRUST
 from topomatch.transfer.rig.skinned import LEAST_WEIGHT, SkinnedMesh
 from topomatch.transfer.rig.symmetry import twin_ends
 
+KNUCKLE = 0.005  # share of the skin
 UNEVEN = 0.012  # share of the height by which one sole may stand above the other
 
 
@@ -15,12 +16,14 @@ def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats, trust: Floats) -> 
     """Warn of bones that move no skin under the target's ``weights`` (n, b), although their twins do.
 
     If both twins are idle, the target simply lacks that part. So it does if the match has little ``trust`` in the
-    source's vertices there, as in the fingers of a fist.
+    source's vertices there, as in the fingers of a fist. A knuckle is not missed if the bones beyond it move skin.
     """
     if not skinned.mirror:
         return
     twins, heaviest = twin_ends(skinned, skinned.mirror)[: len(skinned.deforms)], weights.max(axis=0)
     idle = skinned.deforms & (twins >= 0) & (heaviest < LEAST_WEIGHT) & (heaviest[twins] > 0.5)
+    small = skinned.mesh.vertex_areas @ skinned.weights < KNUCKLE * skinned.mesh.area
+    idle &= ~(small & skinned.ancestors[heaviest > 0.5].any(axis=0))
     idle[idle] = [np.median(trust[skinned.skin(bone)]) > LEAST_TRUST for bone in np.flatnonzero(idle).tolist()]
     if names := ", ".join(skinned.skeleton.names[bone] for bone in np.flatnonzero(idle)):
         warn(f"These bones move no skin, unlike their twins: {names}. Pin those parts, or paint their weights.")
