@@ -57,7 +57,7 @@ def search_and_look(
         comparison = detect_overlap(whole, pins, settings, look)
     with tracker.stage("Searching", 0.35):
         opening = open_search(comparison, pins, settings, tracker.advance)
-    hard = score(opening.pool.best) > NEAR_ISOMETRIC or are_unlike(opening.pool.best)
+    hard = (by_shapes := score(opening.pool.best)) > NEAR_ISOMETRIC or are_unlike(opening.pool.best)
     if not (settings.vision and (hard or any(map(_has_loose_things, whole)))):
         return opening.reporting(failures)
     with tracker.stage("Looking", 0.5):
@@ -67,7 +67,7 @@ def search_and_look(
             opening = match_people(opening, whole, sights, pins, settings)
         elif hard and not comparison.start and not len(pins.a):
             opening.pool.context.witness = Lookalikes(sights, Pair(*(x.frame for x in comparison.surfaces)))
-    return opening.reporting([], seen=dict(zip("ab", map(_describe, sights), strict=True)))
+    return opening.reporting([], seen=dict(zip("ab", map(_describe, sights), strict=True)), shape_score=by_shapes)
 
 
 def looks_like_person(surface: Surface, settings: Settings) -> bool:

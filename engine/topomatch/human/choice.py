@@ -88,7 +88,8 @@ def match_human(
 
 
 def _score(match: Match) -> float:
-    return float(min(match.report["scores"].get("candidates") or [0]))
+    """The best by shapes. A fit that follows what is seen lies less close."""
+    return float(min(match.report.get("shape_score", np.inf), *match.report["scores"].get("candidates") or [0]))
 
 
 def _nearest_build(average: Surface, surface: Surface, settings: Settings) -> str:
