@@ -110,7 +110,8 @@ def test_an_earlier_releases_engine_outlasts_updates_of_blender_and_the_addon(bp
     assert bpy.ops.topomatch.set_up() == {"FINISHED"}
     assert addon.installer.describe_engine().startswith("The engine is ready, on the ")
     folder = addon.environment.folder()
-    assert (folder.parent, list(earlier.iterdir())) == ((offline_index / "Zoë 山田").resolve(), [])
+    assert folder.parent == (offline_index / "Zoë 山田").resolve()
+    assert {x.name for x in earlier.iterdir()} == {"dinov2-small.safetensors"}  # data is no part of the engine
     assert said(addon.installer.interpreter(), "import new_library, own_library") == "found"
 
     assert bpy.ops.topomatch.remove_engine() == {"FINISHED"}

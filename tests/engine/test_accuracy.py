@@ -36,9 +36,8 @@ PAIRS = {
     "stylised-runner": (
         lambda: (clean("woman", "A"), make_human("average", "running").stylise(2).remesh().turn(SEED)), 2.3, 6.2),
     "hair-and-cape": (lambda: (clean("man", "T"), clean("woman", "A").wear("long hair", "cape")), 3, 4.9),
-    # The right hand goes to the staff, so here the worst part's bound only catches a swap of the arms or legs.
     "hat-staff-and-shield": (
-        lambda: (clean("average", "running"), clean("man", "A").wear("hat", "staff", "shield")), 4.5, 49),
+        lambda: (clean("average", "running"), clean("man", "A").wear("hat", "staff", "shield")), 1.3, 2.5),
 }  # fmt: skip
 
 

@@ -47,7 +47,8 @@ def _recut(match: dict[str, Array], own: str, other: str, old: Array, new: Shape
     found, weights = _closest(old, match[f"{own}_faces"], new.vertices[added])
     corners = match[f"{own}_faces"][found]
     nearest[added] = corners[np.arange(len(found)), weights.argmax(axis=1)]
-    names = (f"{own}_cuts", f"{own}_confidence", f"{own}_colours", there, f"{there}_face", f"{there}_barycentric")
+    names = [f"{own}_{x}" for x in ("cuts", "confidence", "extras", "colours")]
+    names += there, f"{there}_face", f"{there}_barycentric"
     changed = {name: match[name][nearest] for name in names if name in match}
     between = _blended(landings(there, other), corners, weights)
     for name, values in mapped(there, match[f"{other}_vertices"], match[f"{other}_faces"], between).items():

@@ -28,6 +28,7 @@ MOST_GLANCES = 4
 BIPED = 1.8  # an animal that is this many times as tall as it is long stands like a person, and is taken for one
 PLAIN_FRONT = 0.3  # below this ``facing``, the feet are asked too
 TOES = 0.25  # what they add to it, if they lie one deviation ahead
+CUSTOM = 0.2  # what sways the choice, though not how sure it is: along Y a figure faces Z, and along Z it faces -Y
 ANKLES = 0.3  # metres up the atlas
 TURN_ROUND = np.array([[-1], [1], [-1]])
 GRAZING = 0.2  # added to the weight of a view that sees a point edge on
@@ -93,11 +94,12 @@ def look(mesh: Mesh, eye: Eye) -> Sight:
     if subject == "person" and facing < PLAIN_FRONT:
         turned = read_sites(axes * TURN_ROUND)
         facing += TOES * _toes_ahead(cloud.points[seen] @ axes[2], chances + turned)
-        axes, chances = (axes * TURN_ROUND, turned) if facing < 0 else (axes, chances)
+        if facing + CUSTOM * (axes[2] @ np.cross((1, 0, 0), axes[1])) * (axes[1, 1:] == 1).any() < 0:
+            axes, chances, facing = axes * TURN_ROUND, turned, -facing
     descriptors = mean([unit(shot.descriptors) for shot in shots])
     descriptors = unit(descriptors - descriptors.mean(axis=0))
     normals = unit(mean([cloud.facing(shot.view)[shot.shown] for shot in shots]))
-    return Sight(cloud.on_mesh[seen], cloud.points[seen], normals, axes, abs(facing), subject, descriptors, chances)
+    return Sight(cloud.on_mesh[seen], cloud.points[seen], normals, axes, max(facing, 0), subject, descriptors, chances)
 
 
 def recognise(mesh: Mesh, eye: Eye) -> str:

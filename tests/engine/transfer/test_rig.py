@@ -197,11 +197,13 @@ def test_a_hand_that_lies_on_a_hip_does_not_share_weights_with_the_other_hip():
 def test_a_bone_without_skin_and_a_foot_in_the_air_are_named():
     given = source()
     skinned = SkinnedMesh.of(given, given.skeleton, REST)
+    sure, shinless = np.ones(len(REST.vertices)), skinned.weights * (np.arange(len(NAMES)) != SHIN)
     with warnings.catch_warnings(action="error"):
-        warn_of_idle_bones(skinned, skinned.weights)
+        warn_of_idle_bones(skinned, skinned.weights, sure)
+        warn_of_idle_bones(skinned, shinless, sure * (skinned.weights[:, SHIN] < 0.1))  # the target lacks that shin
         warn_of_uneven_feet(skinned, skinned.weights, REST.vertices)
     with pytest.warns(TopoMatchWarning, match=r"unlike their twins: left shin\. Pin"):
-        warn_of_idle_bones(skinned, skinned.weights * (np.arange(len(NAMES)) != SHIN))
+        warn_of_idle_bones(skinned, shinless, sure)
     lifted = REST.vertices + np.outer(REST.vertices[:, 0] > 0, (0, 0, 0.035))
     with pytest.warns(TopoMatchWarning, match="one foot stands above the other, by 2%"):
         warn_of_uneven_feet(skinned, skinned.weights, lifted)
