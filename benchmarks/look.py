@@ -36,9 +36,8 @@ def main(a: Path, b: Path, *paths: Path) -> None:
         if (sight := look(mesh, Eye(weights_file(data_folder()), device))).subject == "person":
             Figure.of(sight)
         seconds, peak = time.perf_counter() - began, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        print(
-            f"| {path.stem} | {len(mesh.faces)} | {seconds:.1f} | {seconds / pyfm:.2f} | {(peak - before) / 2**30:.2f} |"
-        )
+        more = (peak - before) / 2**30
+        print(f"| {path.stem} | {len(mesh.faces)} | {seconds:.1f} | {seconds / pyfm:.2f} | {more:.2f} |")
 
 
 if __name__ == "__main__":

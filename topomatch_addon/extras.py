@@ -1,5 +1,7 @@
 """What a match found to have no partner, as a vertex group that the artist can paint over."""
 
+from typing import Any
+
 import numpy as np
 
 from .character import Character
@@ -22,8 +24,16 @@ def mask_of(joined: Joined, ignored: str) -> Array:
 
 
 def options_for(*characters: Character) -> list[str]:
-    """The artist has the last word: once one of them is painted, the engine leaves out nothing of its own accord."""
-    return ["--set=extras=false"] * any(map(is_painted, characters))
+    """The artist has the last word: once one of them is painted, the masks are the extras."""
+    return ["--set=extras=masked"] * any(map(is_painted, characters))
+
+
+def is_obeyed(joined: Joined, ignored: str, confidence: Array, report: dict[str, Any]) -> bool:
+    """Whether a match has left out just what is painted now, if anything is."""
+    if not is_painted(joined.character):
+        return True
+    masked = report.get("settings", {}).get("extras") == "masked"
+    return masked and np.array_equal(mask_of(joined, ignored), np.flatnonzero(confidence == 0))
 
 
 def group_layers(joined: Joined, kinds: Array) -> list[list[Layer]]:

@@ -16,6 +16,7 @@ REPORT = {
     "candidate": int,
     "candidates": int,
     "doubtful_regions": [{"mesh": {"a", "b"}, "reason": str, "centre": (NUMBER,) * 3, "radius": NUMBER}],
+    "seen": {side: {"extras": [str]} for side in "ab"},
 }
 
 

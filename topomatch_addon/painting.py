@@ -14,7 +14,7 @@ from .geometry import Array, Shape, new_mesh, read, set_attribute
 from .spaces import far_offset
 
 MATERIAL = "TopoMatch Colours"
-NO_PARTNER = 0.35  # sRGB grey
+NO_PARTNER = 0.8  # sRGB; a darker grey is lost on the viewport's background
 TEMPLATE_NAMES = dict(zip(TEMPLATES, ("Template", "Template on A", "Template on B"), strict=True))
 
 

@@ -20,7 +20,7 @@ TITLES = {
     "disputed": "Looks wrong",
     "unseen": "Hidden",
     "backwards": "May be back to front",
-    "unmatched": "No partner",
+    "unmatched": "Missing",
     "crowded": "Crowded",
     "strained": "Strained",
     "digits": "Check fingers",

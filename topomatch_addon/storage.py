@@ -22,7 +22,7 @@ from .packing import packed, unpacked
 PLAIN, OF_CHARACTERS, SLIM = 1, 2, 3  # the formats; the first two hold ``match.npz`` as it is
 FORMAT_VERSION = SLIM
 MATCH_VERSION = 1  # the ``format_version`` of ``match.npz``
-OPTIONAL = {"doubtful_regions"}  # fields that the reports of early releases lack
+OPTIONAL = {"doubtful_regions", "seen"}  # fields that some reports lack
 _VERSION, _MATCH, _REPORT = "_topomatch_format", "_topomatch_match", "_topomatch_report"
 
 

@@ -11,6 +11,7 @@ from topomatch.errors import TopoMatchError
 
 QUALITIES = ("draft", "standard", "thorough", "paper")
 TEMPLATES = ("auto", "a", "b")
+EXTRAS_FROM = ("seen", "masked")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +27,7 @@ class Settings:
     candidate: int = 0  # take the answer of this rank, 0 for the best
     colours: bool = False  # let vertex colours and textures guide the last fit
     vision: bool = True  # look at the meshes where their geometry is not enough
-    extras: bool = True  # leave out the props, capes and hair that only one of two people has
+    extras: str = "seen"  # a person's props, capes and hair: those that are seen, or just what is masked
     topology: bool = True  # edit the template's topology; off, it is the first of the five ablations
 
     iterations: int | None = None  # n
@@ -85,7 +86,7 @@ class Settings:
     anchor_tolerance: float = 2e-4  # tau
 
     def __post_init__(self) -> None:
-        for name, allowed in (("quality", QUALITIES), ("template", TEMPLATES)):
+        for name, allowed in (("quality", QUALITIES), ("template", TEMPLATES), ("extras", EXTRAS_FROM)):
             if getattr(self, name) not in allowed:
                 raise TopoMatchError(f"There is no {name} {getattr(self, name)!r}. Use one of: {', '.join(allowed)}.")
         for name, kind in _KINDS.items():

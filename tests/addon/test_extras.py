@@ -33,16 +33,33 @@ def test_a_spear_is_marked_and_the_artist_has_the_last_word(bpy, spear):
     marked, scan = on_copy(bpy, "topomatch_extra") > 0, bpy.data.objects["Scan"]
     assert marked[spear].mean() > 0.9 > 0.02 > marked[~spear].mean()
     assert bpy.ops.topomatch.paint_extras() == {"FINISHED"}
+    assert (bpy.context.object, scan.mode) == (scan, "WEIGHT_PAINT")
     assert [bool(vertex.groups) for vertex in scan.data.vertices] == marked.tolist()
     assert not bpy.data.objects["Figure"].vertex_groups
-    with pytest.raises(RuntimeError, match="has the group"):
-        bpy.ops.topomatch.paint_extras()
 
     heights = world_points(scan)[:, 2]
     painted = spear & (heights > 0.3)
     scan.vertex_groups[GROUP].remove(np.flatnonzero(~painted).tolist())
     scan.vertex_groups[GROUP].add(np.flatnonzero(painted).tolist(), 1, "REPLACE")
     bpy.ops.topomatch.match(replace=True)
-    left_out = on_copy(bpy, "topomatch_confidence") == 0
-    assert left_out[painted].all()
-    assert not left_out[spear & (heights < 0.2)].any()
+    assert np.array_equal(on_copy(bpy, "topomatch_extra"), painted)
+    with pytest.raises(RuntimeError, match="has the group"):
+        bpy.ops.topomatch.paint_extras()
+
+
+def test_a_tool_matches_again_only_after_the_paint_has_changed(bpy, addon, spear):
+    figure, scan = bpy.data.objects["Figure"], bpy.data.objects["Scan"]
+    group = scan.vertex_groups.new(name=GROUP)
+
+    def extras_of_wrap():
+        addon.selection.select_only(figure, scan)
+        bpy.ops.topomatch.wrap()
+        addon.selection.select_only(figure, scan)
+        return addon.storage.stored_arrays(addon.selection.selected_match(bpy.context))["b_extras"] > 0
+
+    assert not extras_of_wrap().any()
+    group.add(np.flatnonzero(spear).tolist(), 1, "REPLACE")
+    assert np.array_equal(extras_of_wrap(), spear)
+    match = addon.selection.selected_match(bpy.context)
+    extras_of_wrap()
+    assert addon.selection.selected_match(bpy.context) == match

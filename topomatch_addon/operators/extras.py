@@ -1,9 +1,12 @@
 """Paint No Partner."""
 
 import bpy
+import numpy as np
 
 from .. import extras, jobs, selection, storage
+from ..character import Character
 from ..painting import extras_of
+from ..transfer.model import Layer
 from ..transfer.pair import A, B, Pair
 from .tool import match_of_two
 
@@ -35,8 +38,18 @@ class TOPOMATCH_OT_paint_extras(bpy.types.Operator):
             raise jobs.UserError("A linked mesh cannot be painted. Make it local first.")
         for side, pieces in groups.items():
             extras.write_group(pair[side], pieces)
-        self.report({"INFO"}, f"Paint the vertex group “{extras.GROUP}” in Weight Paint Mode, and match again.")
+        selection.select_pair(*sides)
+        _start_painting(context, pair[B], groups[B])
+        self.report({"INFO"}, "Paint over what is no part of the body, and match again.")
         return {"FINISHED"}
+
+
+def _start_painting(context: bpy.types.Context, character: Character, groups: list[list[Layer]]) -> None:
+    """On the piece with the most extras. While a piece is active, its character stays B."""
+    item = character.pieces[int(np.argmax([own[0].values.sum() for own in groups]))]
+    if item.visible_get():
+        context.view_layer.objects.active = item
+        bpy.ops.object.mode_set(mode="WEIGHT_PAINT")
 
 
 CLASSES = (TOPOMATCH_OT_paint_extras,)

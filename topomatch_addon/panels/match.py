@@ -92,6 +92,15 @@ def _warnings(collection: bpy.types.Collection) -> list[str]:
         return []
 
 
+def _draw_extras(layout: bpy.types.UILayout, context: bpy.types.Context, collection: bpy.types.Collection) -> None:
+    seen = storage.stored_report(collection).get("seen")
+    for side in "ab" if seen else ():
+        if kinds := ", ".join(seen[side]["extras"]):
+            widgets.draw_text(
+                layout, context, f"No partner on “{storage.stored_name(collection, side)}”: {kinds}", "INFO"
+            )
+
+
 class TOPOMATCH_PT_check(Sidebar, bpy.types.Panel):
     bl_label = "Check"
 
@@ -110,6 +119,7 @@ class TOPOMATCH_PT_check(Sidebar, bpy.types.Panel):
         row.popover(TOPOMATCH_PT_report.__name__, text="", icon="INFO")
         try:
             if collection:
+                _draw_extras(layout, context, collection)
                 places.draw_warnings(layout, context, collection)
         except UserError as error:
             widgets.draw_text(layout, context, str(error), "ERROR")

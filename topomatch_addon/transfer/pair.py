@@ -11,7 +11,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from .. import animation, edits, engine, mirror, rollback, selection, stock, storage
+from .. import animation, edits, engine, extras, mirror, rollback, selection, stock, storage
 from ..character import Character, followers_of
 from ..copies import copy_character, new_collection
 from ..framing import GAP, look_at
@@ -42,7 +42,8 @@ class Pair:
         settings, self._matcher = bpy.context.scene.topomatch, matcher
         self.result: Character | None = None  # what the tool has made or changed
         self._unkept: list[str] | None = None  # the warnings of a match that is not in the file yet
-        self.is_new = not ((stored := stored or storage.match_of(a, b)) and self._adopt(stored, a, b))
+        found = stored or storage.match_of(a, b)
+        self.is_new = not (found and self._adopt(found, a, b) and (stored or self._obeys_paint(found)))
         if self.is_new:
             self._match, self.reversed, self.as_displayed = b"", False, settings.as_displayed
             self.inputs = self._watched([a, b])
@@ -57,6 +58,14 @@ class Pair:
         selection.check_enabled(*pieces[A], *pieces[B])
         with self.subjects() as sides:
             return all(x.fits(len(self.stored(k, "vertices")), self.stored(k, "faces")) for k, x in enumerate(sides))
+
+    def _obeys_paint(self, stored: bpy.types.Collection) -> bool:
+        if not any(extras.is_painted(self[side]) for side in (A, B)):
+            return True
+        settings, report = bpy.context.scene.topomatch, storage.stored_report(stored)
+        with self.subjects() as sides:
+            groups = zip(sides, (settings.ignore_a, settings.ignore_b), strict=True)
+            return all(extras.is_obeyed(*x, self.stored(k, "confidence"), report) for k, x in enumerate(groups))
 
     def _watched(self, sides: list[Character]) -> selection.Inputs:
         return selection.Inputs(sides, edits.CONTENTS | (edits.DISPLAY if self.as_displayed else {}))
@@ -84,7 +93,7 @@ class Pair:
         return self.inputs.find()[side]
 
     def stored(self, side: int, name: str) -> Array:
-        """The side's "vertices" or "faces", as they were matched."""
+        """One of the side's arrays in the match, such as its "vertices" or "faces"."""
         return storage.arrays(self._match)[f"{'ab'[side != self.reversed]}_{name}"]
 
     def triangles(self, side: int, joined: Joined) -> Array:

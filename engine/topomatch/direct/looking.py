@@ -20,7 +20,9 @@ from topomatch.files.data import data_folder
 from topomatch.mesh.repair import Surface
 from topomatch.mesh.volume import signed_distances
 from topomatch.progress import Tracker
+from topomatch.result.extras import Extras
 from topomatch.settings import Settings
+from topomatch.skeleton.atlas import EXTRAS
 from topomatch.vision.describe import Eye
 from topomatch.vision.memory import look_cached
 from topomatch.vision.sight import Sight, recognise
@@ -40,7 +42,7 @@ def search_and_look(
     Geometry alone serves two poses of like bodies, so those are not looked at unless they wear or hold something.
     What is seen of A is kept on disk if it is ``lasting``.
     """
-    failures = []
+    failures, masked = [], settings.extras == "masked"
 
     @cache
     def look() -> Pair[Sight] | None:
@@ -51,14 +53,14 @@ def search_and_look(
         except TopoMatchError as error:
             failures.append(BLIND.format(error))
             return None
-        return Pair(*(_look_at(whole[side], eye, lasting and not side) for side in SIDES))
+        return Pair(*(_look_at(whole[side], eye, masked, lasting and not side) for side in SIDES))
 
     with tracker.stage("Comparing", 0.1):
         comparison = detect_overlap(whole, pins, settings, look)
     with tracker.stage("Searching", 0.35):
         opening = open_search(comparison, pins, settings, tracker.advance)
     hard = (by_shapes := score(opening.pool.best)) > NEAR_ISOMETRIC or are_unlike(opening.pool.best)
-    if not (settings.vision and (hard or any(map(_has_loose_things, whole)))):
+    if not (settings.vision and (hard or any((masked and x.ignored.any()) or _has_loose_things(x) for x in whole))):
         return opening.reporting(failures)
     with tracker.stage("Looking", 0.5):
         if not (sights := look()):
@@ -67,7 +69,8 @@ def search_and_look(
             opening = match_people(opening, whole, sights, pins, settings)
         elif hard and not comparison.start and not len(pins.a):
             opening.pool.context.witness = Lookalikes(sights, Pair(*(x.frame for x in comparison.surfaces)))
-    return opening.reporting([], seen=dict(zip("ab", map(_describe, sights), strict=True)), shape_score=by_shapes)
+    seen = {letter: _describe(sights[k], opening.extras and opening.extras[k]) for k, letter in enumerate("ab")}
+    return opening.reporting([], seen=seen, shape_score=by_shapes)
 
 
 def looks_like_person(surface: Surface, settings: Settings) -> bool:
@@ -92,13 +95,19 @@ def _open_eye(settings: Settings) -> Eye:
     return Eye(weights_file(data_folder()), device_name(settings.device))
 
 
-def _look_at(surface: Surface, eye: Eye, lasting: bool) -> Sight:
-    """At the input's own triangles outside its mask. The sight's points refer to the whole input."""
+def _look_at(surface: Surface, eye: Eye, masked_extras: bool, lasting: bool) -> Sight:
+    """At the input's own triangles, without the masked ones unless those are its extras.
+
+    The sight's points refer to the whole input.
+    """
     given = surface.given
-    faces = np.flatnonzero(unmasked := ~given.faces_with(surface.ignored[given.faces.ravel()]))
-    sight = look_cached(given.part(unmasked)[0], eye, lasting)
-    return replace(sight, on_mesh=replace(sight.on_mesh, faces=faces[sight.on_mesh.faces]))
+    in_mask = given.faces_with(surface.ignored[given.faces.ravel()])
+    sight = look_cached(given.part(shown := ~in_mask | masked_extras)[0], eye, lasting)
+    faces = np.flatnonzero(shown)[sight.on_mesh.faces]
+    sight = replace(sight, on_mesh=replace(sight.on_mesh, faces=faces))
+    return sight.with_extras(in_mask[faces]) if masked_extras else sight
 
 
-def _describe(sight: Sight) -> dict[str, Any]:
-    return {"subject": sight.subject, "up": sight.axes[1].tolist(), "front": sight.axes[2].tolist()}
+def _describe(sight: Sight, extras: Extras | None) -> dict[str, Any]:
+    kinds = [kind for number, kind in enumerate(EXTRAS, 1) if extras and number in extras.kinds]
+    return {"subject": sight.subject, "up": sight.axes[1].tolist(), "front": sight.axes[2].tolist(), "extras": kinds}

@@ -15,7 +15,7 @@ from topomatch.direct.proposers import PROPOSERS
 from topomatch.mesh.repair import Surface, prepare_cached
 from topomatch.result.extras import Extras
 from topomatch.settings import Settings
-from topomatch.vision.extras import anchor_extras, find_extras
+from topomatch.vision.extras import anchor_extras, find_extras, name_extras
 from topomatch.vision.figure import Figure, obey_pins
 from topomatch.vision.sight import Sight
 from topomatch.vision.witness import People
@@ -34,23 +34,28 @@ def match_people(
     """
     figures, best = Pair(*in_parallel(Figure.of, sights)), opening.pool.best
     close, cropped = score(best) < CLOSE_SCORE, opening.comparison.surfaces != whole
-    if (close and any(x.unseen_limbs for x in figures)) or (cropped and not all(x.is_whole for x in figures)):
+    unclear = (close and any(x.unseen_limbs for x in figures)) or (cropped and not all(x.is_whole for x in figures))
+    if unclear and settings.extras == "seen":
         return opening
     figures = (pinned := obey_pins(figures, pins)) or figures
 
     def find_kinds(side: int) -> Ints:
-        given = whole[side].given
+        given, ignored = whole[side].given, whole[side].ignored
+        if settings.extras == "masked":
+            return name_extras(given, ignored, sights[side])
         vertices = np.array([norm(given.vertices - pin).argmin() for pin in pins[side]], int)
-        return find_extras(given, *figures.seen_from(side), vertices) * ~whole[side].ignored * settings.extras
+        return find_extras(given, *figures.seen_from(side), vertices) * ~ignored
 
     def anchor(side: int, own: Ints) -> Extras:
         return Extras(own, anchor_extras(whole[side].given, own, ~whole[side].ignored & (own == 0), figures[side]))
 
     def leave_out(side: int) -> Surface:
         own = whole[side]
-        return prepare_cached(own.given, own.ignored | (kinds[side] > 0)) if kinds[side].any() else own
+        return prepare_cached(own.given, own.ignored | (kinds[side] > 0)) if kinds[side][~own.ignored].any() else own
 
     kinds = in_parallel(find_kinds, SIDES)
+    if unclear:
+        return replace(opening, extras=Pair(*map(anchor, SIDES, kinds)))
     loose = [own * ~surface.in_skin for own, surface in zip(kinds, whole, strict=True)]
     bare = all(np.average(kinds[k] > loose[k], weights=whole[k].given.vertex_areas) < FEW_EXTRAS for k in SIDES)
     if close and bare and not cropped and measure_dispute(best, _witness(figures, whole)) < SLIGHT_DISPUTE:

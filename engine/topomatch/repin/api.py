@@ -91,8 +91,9 @@ def _search_again(
     quality = "draft" if old.get("quality") == "draft" else "standard"
     kept = {name: old[name] for name in ("template", "seed", "aligned", "topology", "vision", "extras") if name in old}
     cropped = (MISSING in match.report["repairs"][side] for side in "ab")
+    masked = old.get("extras") == "masked"
     ignore_a, ignore_b = (
-        mask if mask is not None or was_cropped else (dense.confidence == 0) & (extras == 0)
+        mask if mask is not None or was_cropped else (dense.confidence == 0) & ((extras == 0) | masked)
         for mask, dense, extras, was_cropped in zip(
             masks, match.maps, (match.extras_a, match.extras_b), cropped, strict=True
         )

@@ -9,6 +9,7 @@ from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.manifold import weld_seams
 from topomatch.skeleton.atlas import EXTRAS, RIGID, SIDELESS
 from topomatch.vision.figure import Figure
+from topomatch.vision.sight import Sight
 
 NEIGHBOURS = 6
 WHOLE_PIECE, BODY = 0.6, 0.25  # a piece with this share of extras is all one, unless it has this share of the body
@@ -50,6 +51,17 @@ def find_extras(mesh: Mesh, figure: Figure, other: Figure, pinned: Ints) -> Ints
     marked &= stands_off[regions] & ~np.isin(regions, regions[leaders[pinned]])
     kinds = 1 + sum_by(regions, amounts, regions.max() + 1).argmax(axis=1)
     return (kinds[regions] * marked)[leaders].astype(np.uint8)
+
+
+def name_extras(mesh: Mesh, marked: Mask, sight: Sight) -> Ints:
+    """The same where the ``marked`` vertices are known to be the extras. Each connected part is of one kind."""
+    if not marked.any():
+        return np.zeros(len(marked), np.uint8)
+    whole, leaders = weld_seams(mesh)
+    nearest = cKDTree(sight.points).query(mesh.vertices[marked], eps=0.5)[1]
+    regions = _regions(whole, marked)[leaders]
+    amounts = sum_by(regions[marked], sight.chances[nearest, -len(EXTRAS) :], len(regions))
+    return ((1 + amounts.argmax(axis=1))[regions] * marked).astype(np.uint8)
 
 
 def anchor_extras(mesh: Mesh, kinds: Ints, body: Mask, figure: Figure) -> Ints:

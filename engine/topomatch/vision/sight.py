@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from scipy.special import softmax
 
-from topomatch.compute.arrays import Floats, unit
+from topomatch.compute.arrays import Floats, Mask, unit
 from topomatch.compute.threads import in_parallel
 from topomatch.mesh.core import Mesh, Points
 from topomatch.skeleton.atlas import SIDELESS
@@ -56,6 +56,12 @@ class Sight:
         opposites = load_heads().atlas.opposites
         order = np.r_[opposites, len(opposites) : self.chances.shape[1]]
         return replace(self, axes=self.axes * TURN_ROUND, chances=self.chances[:, order])
+
+    def with_extras(self, chosen: Mask) -> "Sight":
+        """Given that the ``chosen`` points, and no others, are no part of the body."""
+        of_extras = np.arange(self.chances.shape[1]) >= len(load_heads().atlas)
+        chances = (self.chances + 1e-12) * (of_extras == chosen[:, None])
+        return replace(self, chances=chances / chances.sum(axis=1, keepdims=True))
 
 
 def look(mesh: Mesh, eye: Eye) -> Sight:

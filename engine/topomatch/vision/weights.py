@@ -14,6 +14,7 @@ LIBRARIES = "safetensors", "requests"  # a Python that was prepared for an early
 HUB = "https://huggingface.co"
 PATIENCE = 15  # seconds that the hub may stay silent
 BY_HAND = f"put model.safetensors from huggingface.co/facebook/dinov2-small (88 MB) into {{folder}}, as {VISION_FILE}"
+OFFLINE = "The vision model is missing, and online access is off. Allow it in Blender, unset HF_HUB_OFFLINE, or {}."
 FAILED = "The vision model could not be downloaded: {}. Check the network, or {}."
 
 
@@ -40,7 +41,7 @@ def _fetch(file: Path) -> None:
 
     by_hand = BY_HAND.format(folder=file.parent)
     if os.environ.get("HF_HUB_OFFLINE", "").upper() in ("1", "ON", "YES", "TRUE"):
-        raise TopoMatchError(f"The vision model is missing, and online access is off. Allow that, or {by_hand}.")
+        raise TopoMatchError(OFFLINE.format(by_hand))
     file.parent.mkdir(parents=True, exist_ok=True)
     address = f"{os.environ.get('HF_ENDPOINT', HUB).rstrip('/')}/{VISION_SOURCE}"
     with tempfile.TemporaryDirectory(dir=file.parent) as scratch:

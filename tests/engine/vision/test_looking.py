@@ -45,10 +45,13 @@ def test_extras_are_saved_and_reversed_with_the_match(found, tmp_path):
     assert loaded.report["seen"]["a"] == found.report["seen"]["b"]
 
 
-def test_extras_can_be_turned_off(pair):
-    found = topomatch.match(pair[0].mesh, pair[1].mesh, settings=Settings(quality="draft", extras=False))
-    assert "seen" in found.report
-    assert not found.extras_b.any()
+def test_a_mask_can_say_what_the_extras_are(pair):
+    a, b = pair
+    staff = (b.offsets > 0) & (b.parts == "hand R")
+    found = topomatch.match(a.mesh, b.mesh, ignore_b=staff, settings=Settings(quality="draft", extras="masked"))
+    assert np.array_equal(found.extras_b, staff * (1 + EXTRAS.index("prop")))
+    assert found.report["seen"]["b"]["extras"] == ["prop"]
+    assert a.parts[np.unique(found.b_to_a[staff])].tolist() == ["hand R"]
 
 
 def test_a_wrong_answer_is_disputed_by_the_names_of_its_parts(pair):
