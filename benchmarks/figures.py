@@ -15,16 +15,18 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.resample import decimate
 from topomatch.mesh.volume import rebuild_skin
 from topomatch.skeleton.atlas import BONES
+from training.body import Theme
 from training.people import random_person
 from training.shapes import Dice
 
 SEED = 1_000_000  # no batch of training has it
 JOINTS = {"shoulder": "upper arm", "elbow": "forearm", "wrist": "hand", "hip": "thigh", "knee": "shin", "ankle": "foot"}
+THEMES: tuple[Theme, ...] = "any", "any", "plump", "any", "stumpy"
 VOXELS, FACES = 170, 20_000  # along the height of a fused figure, and on it
 
 
 def write_figure(number: int, folder: Path) -> None:
-    person = random_person(Dice([SEED, number]), stumpy=number % 5 == 4)
+    person = random_person(Dice([SEED, number]), THEMES[number % len(THEMES)])
     mesh, height = person.mesh, float(np.ptp(person.mesh.vertices[:, 1]))
     if number % 2:
         mesh = _fuse(mesh, height / VOXELS)

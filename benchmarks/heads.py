@@ -11,7 +11,7 @@ import numpy as np
 import topomatch
 from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.files.load import load_mesh
-from topomatch.mesh.raster import paint
+from topomatch.mesh.raster import nearest_faces
 
 CASES = ("head0", "head1", "head2")
 PARTS = {"face": slice(0, 6706), "eyeballs": slice(21451, 24591), "teeth": slice(17039, 21451)}
@@ -31,12 +31,11 @@ def strained(points: Floats, truth: Floats, edges: Ints) -> float:
 
 def eye_opening(points: Floats, faces: Ints, eye: slice) -> float:
     """The greatest height of eyeball that shows from the front, in millimetres."""
-    in_eye = np.zeros((len(points), 3))
-    in_eye[eye] = 1
-    shown = faces[(faces[:, 0] < SKIN) | (in_eye[faces[:, 0], 0] > 0)]
+    in_eye = (faces[:, 0] >= eye.start) & (faces[:, 0] < eye.stop)
+    shown = (faces[:, 0] < SKIN) | in_eye
     pixels = (points - points[eye].mean(axis=0)) * PIXELS / EYE_WIDTH + PIXELS / 2
-    image, depth = paint(pixels, shown, in_eye, np.ones(len(shown)), PIXELS)
-    return float(((image[:, :, 0] > 0.5) & np.isfinite(depth)).sum(axis=0).max() * MILLIMETRES * EYE_WIDTH / PIXELS)
+    found = nearest_faces(pixels, faces[shown], PIXELS)[0]
+    return float((in_eye[shown][found] & (found >= 0)).sum(axis=0).max() * MILLIMETRES * EYE_WIDTH / PIXELS)
 
 
 def score_wrap(base: topomatch.Model, wrap: topomatch.Model, truth: Floats, turn: Floats) -> dict[str, float]:

@@ -19,9 +19,14 @@ from topomatch.skeleton.atlas import EXTRAS
 from topomatch.vision.describe import Eye
 from topomatch.vision.heads import FILE, STANCE, SUBJECTS, Heads, Perceptron
 from topomatch.vision.weights import weights_file
-from training.body import human
-from training.examples import FIGURES, FIRST_BATCH, FIRST_STUMPY, make_batch
+from training.body import Theme, human
+from training.examples import make_batch
 from training.fitting import fit_perceptron
+
+# The seeds of each theme's batches.
+BATCHES: dict[Theme, range] = {
+    "any": range(100, 143), "stumpy": range(200, 208), "plump": range(300, 306), "seated": range(400, 404),
+}  # fmt: skip
 
 
 def fit_sites(files: list[Path], epochs: float) -> Perceptron:
@@ -52,16 +57,13 @@ def _read(files: list[Path], name: str) -> Floats:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--batches", type=int, default=43, help=f"of {FIGURES} figures of all kinds")
-    parser.add_argument("--toys", type=int, default=8, help="further batches, whose people are all toys")
     parser.add_argument("--epochs", type=float, default=5)
     parser.add_argument("--out", type=Path, default=FILE)
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
     eye, atlas = Eye(weights_file(data_folder()), device_name("auto")), human().atlas
-    numbers = *range(FIRST_BATCH, FIRST_BATCH + options.batches), *range(FIRST_STUMPY, FIRST_STUMPY + options.toys)
-    files = {number: options.folder / f"{number}.npz" for number in numbers}
-    in_parallel(lambda number: make_batch(number, eye, files[number]), [k for k in files if not files[k].exists()])
+    files = {(k, theme): options.folder / f"{k}.npz" for theme, seeds in BATCHES.items() for k in seeds}
+    in_parallel(lambda batch: make_batch(*batch, eye, files[batch]), [x for x in files if not files[x].exists()])
     stance, sites = (fit([*files.values()], options.epochs) for fit in (fit_stance, fit_sites))
     Heads(stance, sites, atlas).save(options.out)
 

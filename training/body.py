@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +21,7 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import largest_piece
 from topomatch.skeleton.atlas import BONES, MIRROR, SIDELESS, Atlas
 from topomatch.skeleton.kinematics import Chain, blend_motions, move_points
-from training.shapes import Dice, X, Y
+from training.shapes import Dice, X, Y, Z, onto_blob
 
 # Mixamo's bone at which each of the atlas's starts, and the number of its sites on the left of the body.
 STARTS = {
@@ -29,6 +30,9 @@ STARTS = {
     "thigh": ("UpLeg", 13), "shin": ("Leg", 14), "foot": ("Foot", 8),
 }  # fmt: skip
 SIDES = {"left": 1, "right": -1}
+
+# People of any kind, or of one that is hard to see: toys with a huge head and tiny legs, round mascots, folded legs.
+Theme = Literal["any", "stumpy", "plump", "seated"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,21 +133,25 @@ class Body:
         return float(np.ptp(self.mesh.vertices[:, 1]))
 
 
-def random_body(dice: Dice, stumpy: bool) -> Body:
-    """A ``stumpy`` one is a toy with a huge head and tiny legs."""
-    base, style = human(), dice(0.6, 1) if stumpy else dice(0, 0.15) if dice.chance(0.35) else dice(0.15, 1)
+def random_body(dice: Dice, theme: Theme) -> Body:
+    base, stumpy, plump = human(), theme == "stumpy", theme == "plump"
+    style = dice(0.6, 1) if stumpy or plump else dice(0, 0.15) if dice.chance(0.35) else dice(0.15, 1)
+    style *= 0.3 if theme == "seated" else 1
     blend = dice.rng.dirichlet([0.15, 0.4, 0.7, 0.15, 0.25, 0.1, 0.05 + style / 3])
 
     def vary(low: float, high: float) -> float:
         return dice.ratio(low, high) ** (0.15 + 0.85 * style)
 
     chibi, stout = style * dice(0.1, 1.45) * dice.chance(0.75), vary(0.65, 1.9)
-    chibi = dice(0.6, 1.5) if stumpy else chibi
+    chibi = dice(0.6, 1.5) if stumpy else chibi / 2 if plump else chibi
     arms, legs = vary(0.7, 1.35) * (1 - 0.3 * chibi), vary(0.6, 1.35) * (1 - 0.42 * chibi)
     arms, legs = (arms * dice(0.8, 1.3), legs * dice(0.5, 1)) if stumpy else (arms, legs)
     trunk = np.array([stout * vary(0.75, 1.3), vary(0.7, 1.2) * (1 - 0.2 * chibi), stout * vary(0.8, 1.4)])
     thick, sturdy = (stout**0.7 * vary(0.5, 2) for _ in range(2))
     thick, sturdy = (thick * dice(1, 1.7), sturdy * dice(0.75, 1.1)) if stumpy else (thick, sturdy)
+    if plump:
+        trunk = dice(1.2, 2.4) * np.array([1, 0, dice(1.1, 1.6)]) + dice(1, 1.6) * Y
+        arms, legs, thick, sturdy = dice(0.9, 1.7), dice(0.35, 0.9), dice(1.2, 2.6), dice(1.2, 2.4)
     along_x, along_y = ((lambda length, girth, x=x: girth + (length - girth) * x) for x in (X, Y))
     stretches = {
         "hips": trunk * along_y(1, vary(0.8, 1.25)), "waist": trunk * along_y(1, vary(0.65, 1.3)),
@@ -161,13 +169,26 @@ def random_body(dice: Dice, stumpy: bool) -> Body:
     sizes = np.array([stretches[part] for part in SIDELESS])[base.groups]
     motions = chain.motions(np.tile(np.eye(3), (len(sizes), 1, 1)), sizes)
     points = move_points(blend_motions(base.weights, motions), np.tensordot(blend, base.points, 1))
-    return Body(base.mesh.with_vertices(points), Chain(chain.joints(motions), base.parents), style)
+    body = Body(base.mesh.with_vertices(points), Chain(chain.joints(motions), base.parents), style)
+    return _fatten(body, dice) if plump else body
 
 
-def random_pose(body: Body, dice: Dice, holds: bool) -> Floats:
+def _fatten(body: Body, dice: Dice) -> Body:
+    """The trunk becomes an egg or a pear, which swallows the neck and the tops of the thighs."""
+    base, points = human(), body.mesh.vertices
+    parts = "hips", "waist", "chest", "neck", "shoulder"
+    (middle, radii), weights = body.box(*parts, "thigh"), base.on(*parts) + dice(0.3, 1) * base.on("thigh")
+    egg = onto_blob((points - middle) / radii, dice(2, 2.6))
+    egg *= 1 + (dice(0, 0.3) - dice(-0.15, 0.45) * egg[:, 1:2]) * (1 - Y)
+    goals = middle + radii * (egg + dice(0, 0.2) * Z)
+    points = points + dice(0.6, 1) * weights[:, None] * (goals - points)
+    return body.moved(points + weights[:, None] * (body.mesh.smooth(points, 25) - points))
+
+
+def random_pose(body: Body, dice: Dice, holds: bool, seated: bool) -> Floats:
     """Each of the human's own bones' motion. One who ``holds`` something is more likely to bend the arms."""
-    base, kind = human(), dice(0, 1) ** (0.6 if holds else 1)
-    modelled, wild = kind < 0.5, kind > 0.88
+    base, kind = human(), 1 if seated else dice(0, 1) ** (0.6 if holds else 1)
+    modelled, wild, crossed = kind < 0.5, kind > 0.88, seated and dice.chance(0.55)
     loose = 1.0 if modelled else 14.0 if wild else 4.0
     turns = {name: dice.jitter(loose) * (1, 1.3, 0.6) for name in ("Spine", "Spine1", "Spine2", "Neck", "Head")}
     turns["Head"] *= 1.8
@@ -190,6 +211,10 @@ def random_pose(body: Body, dice: Dice, holds: bool) -> Floats:
 
     def leg() -> tuple[float, ...]:
         """Degrees by which it is spread, swung forwards, turned out and bent."""
+        if crossed:
+            return dice(30, 60), dice(65, 100), dice(55, 90), dice(110, 150)
+        if seated:  # squatting or kneeling
+            return dice(0, 25), dice(10, 125), dice(-5, 15), dice(110, 155)
         if wild:
             swung = dice(-25, 115)
             return dice(-5, 40), swung, dice(-10, 30), np.clip(swung * dice(0, 1.4) + dice(0, 50), 0, 145)
@@ -214,6 +239,6 @@ def random_pose(body: Body, dice: Dice, holds: bool) -> Floats:
                 {"Arm": "xzx", "UpLeg": "yzx"}.get(name, "xyz"), np.add(angles, 1e-3), degrees=True
             )
             turns[side.title() + name] = turn.as_rotvec(degrees=True) * (1, sign, sign)
-        limbs = limbs if modelled or dice.chance(0.2) else (arm(), leg())
+        limbs = limbs if modelled or dice.chance(0.2) else (arm(), limbs[1] if seated and not crossed else leg())
     matrices = Rotation.from_rotvec([turns.get(name, np.zeros(3)) for name in base.names], degrees=True).as_matrix()
     return body.chain.motions(matrices, np.ones((len(matrices), 3)))

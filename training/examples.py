@@ -15,22 +15,22 @@ from topomatch.vision.heads import SUBJECTS
 from topomatch.vision.views import CLOSE, GLANCE
 from training import props
 from training.beasts import random_beast
+from training.body import Theme
 from training.people import Person, random_person
 from training.shapes import Dice, Y
 
 FIGURES = 100  # in one batch
-FIRST_BATCH, FIRST_STUMPY = 100, 200  # the batches' seeds; from the second on, all people are toys, the hardest kind
 SITE_POINTS, STANCE_POINTS = 200, 40  # of each view
 MISJUDGED = (0, 0, 0.06, 0.06, 0.18)  # radians by which the close views are off, one for each figure in turn
 TILTED = 0.4  # radians by which a glance is off that follows a first guess
 
 
-def make_batch(number: int, eye: Eye, file: Path) -> None:
+def make_batch(number: int, theme: Theme, eye: Eye, file: Path) -> None:
     """``site_cues`` go with ``labels``, and ``stance_cues`` with ``subjects`` and with up and front in the view."""
     rows: dict[str, list[Floats]] = {x: [] for x in ("site_cues", "labels", "stance_cues", "stances", "subjects")}
     for figure in range(FIGURES):
         dice = Dice([number, figure])
-        mesh, subject, labels = _random_subject(dice, number >= FIRST_STUMPY)
+        mesh, subject, labels = _random_subject(dice, theme)
         cloud = Cloud.of(mesh, 2000, dice.rng)
         believed = Rotation.from_rotvec(dice.jitter(MISJUDGED[figure % len(MISJUDGED)]) * (1, 2, 1)).as_matrix()
         views = [(_side_view(dice) @ believed, CLOSE) for _ in range(1 + (labels is not None))]
@@ -55,13 +55,13 @@ def _side_view(dice: Dice) -> Floats:
     return Rotation.from_euler("yx", (dice(0, 360), dice(-12, 25)), degrees=True).as_matrix()
 
 
-def _random_subject(dice: Dice, stumpy: bool) -> tuple[Mesh, str, Ints | None]:
+def _random_subject(dice: Dice, theme: Theme) -> tuple[Mesh, str, Ints | None]:
     if (kind := dice(0, 1)) < 0.12:
         beast = random_beast(dice)
         return roughen(beast, np.zeros(len(beast.vertices), int), dice), "animal", None
     if kind < 0.135:
         return props.random_prop(dice), "other", None
-    person = random_person(dice, stumpy)
+    person = random_person(dice, theme)
     mesh = roughen(person.mesh, person.bones, dice)
     return (_fragment(mesh, person, dice), "other", None) if kind < 0.19 else (mesh, "person", person.labels)
 

@@ -32,6 +32,14 @@ def cartoon_face(dice: Dice, power: float) -> Iterator[Mesh]:
         )
 
 
+def muzzle_and_ears(dice: Dice) -> Iterator[Mesh]:
+    yield blob(dice(0.5, 0.9) * Z - dice(0.2, 0.6) * Y, dice(0.4, 0.8) * dice.ratios(0.7, 1.3))
+    root = unit(dice(0.3, 1.2) * X + Y)
+    tip = root + dice.ratio(0.4, 2.2) * unit(root + dice.jitter(0.4))
+    radii = dice(0.15, 0.45) * taper(0.6, 1, dice(0.6, 1), 0.1)
+    yield from _both(strand(curve(0.8 * root, (root + tip) / 2, tip), radii, Z, dice(1, 2.5)))
+
+
 def hair(dice: Dice, drop: float) -> Iterator[Mesh]:
     """``drop`` is the way from the head's middle down to the hips."""
     if dice.chance(0.65):

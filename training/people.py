@@ -12,7 +12,7 @@ from topomatch.mesh.core import Mesh
 from topomatch.skeleton.atlas import BONES, EXTRAS
 from topomatch.skeleton.kinematics import blend_motions, move_points
 from training import headgear, props
-from training.body import SIDES, Body, human, random_body, random_pose
+from training.body import SIDES, Body, Theme, human, random_body, random_pose
 from training.shapes import Dice, X, Y, Z, blob, curve, join, lathe, mirrored, onto_blob, sheet, strand, taper
 
 TRUNK, LEGS = ("hips", "waist", "chest", "shoulder"), ("hips", "thigh", "shin")
@@ -39,13 +39,14 @@ class Person:
     joints: Floats
 
 
-def random_person(dice: Dice, stumpy: bool = False) -> Person:
-    base, body = human(), random_body(dice, stumpy)
+def random_person(dice: Dice, theme: Theme = "any") -> Person:
+    base, body = human(), random_body(dice, theme)
     toy, power = dice.chance(0.45 * body.style), dice.power()
-    body = _restyle(body, dice, power)
-    worn = [*_on_head(body, dice, power, toy), *_on_trunk(body, dice, toy), *_on_limbs(body, dice, toy)]
+    furry = theme == "plump" and dice.chance(0.6)  # an animal that stands like a person, and wears nothing
+    body = _restyle(body, dice, power, furry)
+    worn = [*_on_head(body, dice, power, toy, furry), *_on_trunk(body, dice, toy), *_on_limbs(body, dice, toy)]
     holding = [side for side in SIDES if dice.chance(0.5)] if dice.chance(0.55) else []
-    motions = random_pose(body, dice, bool(holding))
+    motions = random_pose(body, dice, bool(holding), theme == "seated")
 
     points = move_points(blend_motions(base.weights, motions), body.mesh.vertices)
     posed = Body(
@@ -55,7 +56,7 @@ def random_person(dice: Dice, stumpy: bool = False) -> Person:
     for piece in worn:
         moved = move_points(motions[base.starts[piece.bones]], piece.mesh.vertices)
         pieces.append(Piece(piece.mesh.with_vertices(moved), piece.labels, piece.bones))
-    pieces += [*_hanging(posed, dice), *_carried(posed, dice, holding, motions[base.starts, :, :3])]
+    pieces += [*(() if furry else _hanging(posed, dice)), *_carried(posed, dice, holding, motions[base.starts, :, :3])]
     labels, bones = np.concatenate([x.labels for x in pieces]), np.concatenate([x.bones for x in pieces])
     return Person(join([x.mesh for x in pieces]), labels, bones, posed.chain.heads[base.starts])
 
@@ -74,7 +75,7 @@ def _worn(mesh: Mesh, body: Body, parts: tuple[str, ...], extra: str = "", where
     return Piece(mesh, labels, np.full(len(labels), BONES.index(parts[0])))
 
 
-def _restyle(body: Body, dice: Dice, power: float) -> Body:
+def _restyle(body: Body, dice: Dice, power: float, bare: bool) -> Body:
     """A rounder head, shoes and mittens, and clothes as swellings of the skin."""
     base, points = human(), body.mesh.vertices.copy()
 
@@ -88,7 +89,7 @@ def _restyle(body: Body, dice: Dice, power: float) -> Body:
         round_off(f"{side} foot", shoes, 2.5)
         round_off(f"{side} hand", mittens, 2)
     clothed = 1 - base.on("head", "hand")[:, None]
-    if dice.chance(0.12):
+    if bare or dice.chance(0.12):
         return body.moved(points)
     points += clothed * (body.mesh.smooth(points, dice.count(2, 12)) - points)
     x, y = np.abs(base.mesh.vertices[:, 0]), base.mesh.vertices[:, 1]
@@ -113,12 +114,15 @@ def _restyle(body: Body, dice: Dice, power: float) -> Body:
     return body.moved(points + clothed * normals * ((swelling > 0) * folds + swelling * (1 + body.style))[:, None])
 
 
-def _on_head(body: Body, dice: Dice, power: float, toy: bool) -> Iterator[Piece]:
+def _on_head(body: Body, dice: Dice, power: float, toy: bool, furry: bool) -> Iterator[Piece]:
     middle, radii = body.box("head")
     shapes = [blob(0 * Y, 1, power)] if toy else []
     shapes += headgear.cartoon_face(dice, power) if dice.chance(0.85 if toy else body.style) else ()
+    shapes += headgear.muzzle_and_ears(dice) if furry else ()
     if shapes:
         yield _worn(join([x.with_vertices(middle + radii * x.vertices) for x in shapes]), body, ("head",))
+    if furry:
+        return
     shapes = [*headgear.hat(dice)]
     shapes += (
         headgear.hair(dice, max((middle - body.joint("hips"))[1] / radii[1], 1.3))

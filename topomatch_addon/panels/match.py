@@ -93,7 +93,7 @@ def _warnings(collection: bpy.types.Collection) -> list[str]:
 
 
 def _draw_extras(layout: bpy.types.UILayout, context: bpy.types.Context, collection: bpy.types.Collection) -> None:
-    seen = storage.stored_report(collection).get("seen")
+    seen = storage.stored_report(collection).get("seen", {})
     for side in "ab" if seen else ():
         if kinds := ", ".join(seen[side]["extras"]):
             widgets.draw_text(

@@ -23,9 +23,10 @@ from topomatch.progress import Tracker
 from topomatch.result.extras import Extras
 from topomatch.settings import Settings
 from topomatch.skeleton.atlas import EXTRAS
-from topomatch.vision.describe import Eye
+from topomatch.vision.describe import Eye, Studio
 from topomatch.vision.memory import look_cached
-from topomatch.vision.sight import Sight, recognise
+from topomatch.vision.sight import Sight
+from topomatch.vision.stance import first_glance
 from topomatch.vision.weights import weights_file
 from topomatch.vision.witness import Lookalikes
 
@@ -76,7 +77,7 @@ def search_and_look(
 def looks_like_person(surface: Surface, settings: Settings) -> bool:
     """At a glance. A toy with a huge head is as round as a bust. False if the engine cannot look."""
     with suppress(TopoMatchError):
-        return settings.vision and recognise(surface.given_skin, _open_eye(settings)) == "person"
+        return settings.vision and first_glance(Studio(surface.given_skin, _open_eye(settings))).subject == "person"
     return False
 
 

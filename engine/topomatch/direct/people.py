@@ -23,6 +23,7 @@ from topomatch.vision.witness import People
 # Geometry follows a folded limb better than sight does. So its fit with less than this score is only overruled if all
 # limbs were seen, and if this share of it is in dispute or a skin has this share of extras.
 CLOSE_SCORE, SLIGHT_DISPUTE, FEW_EXTRAS = 0.045, 0.22, 0.05
+FOLDED_SCORE = 0.052  # the same for a folded figure, which is not overruled at all: its crossed shins look like a prop
 
 
 def match_people(
@@ -58,7 +59,8 @@ def match_people(
         return replace(opening, extras=Pair(*map(anchor, SIDES, kinds)))
     loose = [own * ~surface.in_skin for own, surface in zip(kinds, whole, strict=True)]
     bare = all(np.average(kinds[k] > loose[k], weights=whole[k].given.vertex_areas) < FEW_EXTRAS for k in SIDES)
-    if close and bare and not cropped and measure_dispute(best, _witness(figures, whole)) < SLIGHT_DISPUTE:
+    agreed = close and bare and not cropped and measure_dispute(best, _witness(figures, whole)) < SLIGHT_DISPUTE
+    if agreed or (not cropped and score(best) < FOLDED_SCORE and any(x.is_folded for x in figures)):
         opening.pool.context.witness = replace(_witness(figures, whole), leads=False)
         return replace(opening, extras=Pair(*map(anchor, SIDES, loose)))
     if (surfaces := Pair(*in_parallel(leave_out, SIDES))) != opening.comparison.surfaces:

@@ -1,4 +1,4 @@
-"""A small software renderer for previews: orthographic, z-buffered, with vertex colours."""
+"""A small software renderer, orthographic and z-buffered: depth maps, and previews with vertex colours."""
 
 import numpy as np
 
@@ -17,32 +17,14 @@ def draw(mesh: Mesh, colours: Floats, view: Floats, size: int) -> Floats:
     corners = turned.vertices[np.unique(mesh.faces)]
     low, high = corners.min(axis=0), corners.max(axis=0)
     pixels = (turned.vertices - (low + high) / 2) * (PICTURE_FILL * size / (high - low)[:2].max()) + size / 2
-    shade = 0.35 + 0.65 * np.abs(turned.face_normals @ LIGHT)
-    return paint(pixels, mesh.faces, np.ascontiguousarray(colours, np.float64), shade, size)[0][::-1]
-
-
-@kernel
-def paint(pixels: Floats, faces: Ints, colours: Floats, shade: Floats, size: int) -> tuple[Floats, Floats]:
-    """Interpolated colours and depths, for vertices at ``pixels`` (n, 3) and a brightness for each face."""
-    image = np.full((size, size, 3), BACKGROUND)
-    depth = np.full((size, size), -np.inf)
-    for face in range(len(faces)):
-        i, j, k = faces[face, 0], faces[face, 1], faces[face, 2]
-        ax, ay, bx, by, cx, cy = pixels[i, 0], pixels[i, 1], pixels[j, 0], pixels[j, 1], pixels[k, 0], pixels[k, 1]
-        area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
-        if area == 0:
-            continue
-        for y in range(max(0, int(min(ay, by, cy))), min(size, int(max(ay, by, cy)) + 1)):
-            for x in range(max(0, int(min(ax, bx, cx))), min(size, int(max(ax, bx, cx)) + 1)):
-                u = ((bx - x) * (cy - y) - (by - y) * (cx - x)) / area
-                v = ((cx - x) * (ay - y) - (cy - y) * (ax - x)) / area
-                w = 1 - u - v
-                z = u * pixels[i, 2] + v * pixels[j, 2] + w * pixels[k, 2]
-                if min(u, v, w) >= -1e-9 and z > depth[y, x]:
-                    depth[y, x] = z
-                    for c in range(3):
-                        image[y, x, c] = shade[face] * (u * colours[i, c] + v * colours[j, c] + w * colours[k, c])
-    return image, depth
+    found, image = nearest_faces(pixels, mesh.faces, size)[0], np.full((size, size, 3), BACKGROUND)
+    rows, columns = np.nonzero(found >= 0)
+    faces = found[rows, columns]
+    x, y = (pixels[mesh.faces[faces], :2] - np.c_[columns, rows][:, None]).transpose(2, 0, 1)
+    shares = np.cross(x, y)  # of each corner: the area between the pixel and the other two
+    shade = (0.35 + 0.65 * np.abs(turned.face_normals[faces] @ LIGHT)) / shares.sum(axis=1)
+    image[rows, columns] = shade[:, None] * np.einsum("nk,nkc->nc", shares, colours[mesh.faces[faces]])
+    return image[::-1]
 
 
 @kernel

@@ -7,11 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import with_torch
 from topomatch.mesh.core import Mesh
 from topomatch.vision.cues import Cloud, depth_cues, place_cues
 from topomatch.vision.job import encode
 from topomatch.vision.views import View, Zoom, render
+
+POINTS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,3 +49,13 @@ class Eye:
         tokens = with_torch(partial(encode, self.file, view.patches, view.cells, view.grid, self.device))
         shown = np.flatnonzero(view.sees(cloud.points))
         return Shot(cloud, view, shown, view.interpolation(cloud.points[shown]) @ tokens)
+
+
+class Studio:
+    """A mesh before an eye. All its shots show the one ``cloud``."""
+
+    def __init__(self, mesh: Mesh, eye: Eye) -> None:
+        self.mesh, self._eye, self.cloud = mesh, eye, Cloud.of(mesh, POINTS, np.random.default_rng(0))
+
+    def shoot(self, turns: Floats, zoom: Zoom) -> list[Shot]:
+        return in_parallel(lambda axes: self._eye.shoot(self.mesh, self.cloud, axes, zoom), turns)

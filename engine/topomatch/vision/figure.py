@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, norm
+from topomatch.compute.arrays import Floats, dot, norm
 from topomatch.compute.caching import cached_property
 from topomatch.compute.pair import Pair
 from topomatch.mesh.core import Frame
 from topomatch.mesh.rotations import nearest_rotations
-from topomatch.skeleton.atlas import LIMBS, SIDELESS
+from topomatch.skeleton.atlas import LIMBS, PARENTS, SIDELESS
 from topomatch.skeleton.fit import Holds, fit_mannequin
 from topomatch.skeleton.kinematics import blend_motions, move_points
 from topomatch.skeleton.mannequin import Mannequin
@@ -87,6 +87,12 @@ class Figure:
     @property
     def is_whole(self) -> bool:
         return bool(self.support[np.isin(SIDELESS, ENDS)].min() > LEAST_SUPPORT)
+
+    @property
+    def is_folded(self) -> bool:
+        """Whether a hip or a knee is bent by more than a right angle."""
+        joints, ups = np.isin(SIDELESS, ("thigh", "shin")), self.turns[..., 1]
+        return bool(dot(ups[joints], ups[PARENTS[joints]]).min() < 0)
 
     @property
     def unseen_limbs(self) -> set[str]:

@@ -1,31 +1,19 @@
 """Look at a mesh: find how it stands, view it from all round, and gather what the views say about each point."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 from scipy.special import softmax
 
 from topomatch.compute.arrays import Floats, Mask, unit
 from topomatch.compute.threads import in_parallel
 from topomatch.mesh.core import Mesh, Points
 from topomatch.skeleton.atlas import SIDELESS
-from topomatch.vision.cues import Cloud
-from topomatch.vision.describe import Eye, Shot
-from topomatch.vision.heads import STANCE, SUBJECTS, load_heads
-from topomatch.vision.views import CLOSE, GLANCE, Zoom
+from topomatch.vision.describe import Eye, Studio
+from topomatch.vision.heads import load_heads
+from topomatch.vision.stance import ROUND, find_stance, read_stance
+from topomatch.vision.views import CLOSE
 
-POINTS, VOTES = 4000, 300  # on the whole mesh, and of each view that vote on how it stands
-# Turns from a mesh's frame to the viewer's, by degrees about its Y and then its X axis.
-ROUND = Rotation.from_euler("yx", [(45 * k, 20 if k % 2 else -8) for k in range(8)], degrees=True).as_matrix()
-FIRST_GLANCES = np.r_[ROUND[[1, 4]], ROUND[[2, 7]] @ np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])]  # Y is up, or Z
-# Most meshes stand along the coordinate axes. One is taken to if it seems to within these angles, at the first
-# glance and at a later one.
-SQUARE = np.cos(np.radians([35, 17]))
-SETTLED = np.cos(np.radians(15))  # glances are repeated until up turns by less
-MOST_GLANCES = 4
-BIPED = 1.8  # an animal that is this many times as tall as it is long stands like a person, and is taken for one
 PLAIN_FRONT = 0.3  # below this ``facing``, the feet are asked too
 TOES = 0.25  # what they add to it, if they lie one deviation ahead
 CUSTOM = 0.2  # what sways the choice, though not how sure it is: along Y a figure faces Z, and along Z it faces -Y
@@ -66,27 +54,20 @@ class Sight:
 
 def look(mesh: Mesh, eye: Eye) -> Sight:
     """The mesh's triangles are drawn as they are, so pieces, holes and glue do not matter."""
-    cloud, heads = Cloud.of(mesh, POINTS, np.random.default_rng(0)), load_heads()
+    studio, heads = Studio(mesh, eye), load_heads()
+    cloud, glanced = studio.cloud, find_stance(studio)
+    shots = studio.shoot(ROUND @ glanced.axes, CLOSE)
+    stance = read_stance(glanced.shots + shots)
+    axes, facing, subject = stance.axes, stance.facing, stance.subject
 
-    def shoot(turns: Floats, zoom: Zoom) -> list[Shot]:
-        return in_parallel(lambda axes: eye.shoot(mesh, cloud, axes, zoom), turns)
-
-    axes = _read_stance(shoot(FIRST_GLANCES, GLANCE), SQUARE[0]).axes
-    for _ in range(MOST_GLANCES - 1):  # the network knows upright pictures best
-        before, axes = axes, _read_stance(glances := shoot(ROUND[1::2] @ axes, GLANCE), SQUARE[1]).axes
-        if axes[1] @ before[1] > SETTLED:
-            break
-    shots = shoot(ROUND @ axes, CLOSE)
-    axes, facing, subject = _read_stance(glances + shots, SQUARE[1])
-
-    weights = np.zeros((len(shots), POINTS), np.float32)
+    weights = np.zeros((len(shots), len(cloud.points)), np.float32)
     for row, shot in zip(weights, shots, strict=True):
         row[shot.shown] = shot.squareness + GRAZING
     seen = np.flatnonzero(weights.any(axis=0))
     weights /= weights.sum(axis=0) + 1e-9
 
     def mean(values: list[Floats]) -> Floats:
-        sums = np.zeros((POINTS, values[0].shape[1]), np.float32)
+        sums = np.zeros((len(cloud.points), values[0].shape[1]), np.float32)
         for row, shot, own in zip(weights, shots, values, strict=True):
             sums[shot.shown] += row[shot.shown, None] * own
         return sums[seen]
@@ -94,26 +75,16 @@ def look(mesh: Mesh, eye: Eye) -> Sight:
     def read_sites(axes: Floats) -> Floats:
         return softmax(mean(in_parallel(lambda shot: heads.sites(shot.cues(axes)), shots)), axis=1)
 
-    _, height, depth = np.ptp(cloud.points[seen] @ axes.T, axis=0)
-    subject = "person" if subject == "animal" and height > BIPED * depth else subject
     chances = read_sites(axes)
     if subject == "person" and facing < PLAIN_FRONT:
         turned = read_sites(axes * TURN_ROUND)
         facing += TOES * _toes_ahead(cloud.points[seen] @ axes[2], chances + turned)
-        if facing + CUSTOM * (axes[2] @ np.cross((1, 0, 0), axes[1])) * (axes[1, 1:] == 1).any() < 0:
+        if facing + CUSTOM * (axes[2] @ np.cross((1, 0, 0), axes[1])) * stance.is_usual < 0:
             axes, chances, facing = axes * TURN_ROUND, turned, -facing
     descriptors = mean([unit(shot.descriptors) for shot in shots])
     descriptors = unit(descriptors - descriptors.mean(axis=0))
     normals = unit(mean([cloud.facing(shot.view)[shot.shown] for shot in shots]))
     return Sight(cloud.on_mesh[seen], cloud.points[seen], normals, axes, max(facing, 0), subject, descriptors, chances)
-
-
-def recognise(mesh: Mesh, eye: Eye) -> str:
-    """Which of the ``SUBJECTS`` it seems to be at a glance."""
-    cloud = Cloud.of(mesh, POINTS, np.random.default_rng(0))
-    return _read_stance(
-        in_parallel(lambda axes: eye.shoot(mesh, cloud, axes, GLANCE), FIRST_GLANCES), SQUARE[0]
-    ).subject
 
 
 def _toes_ahead(depths: Floats, chances: Floats) -> float:
@@ -126,26 +97,3 @@ def _toes_ahead(depths: Floats, chances: Floats) -> float:
         (middle - np.average(depths, weights=ankles))
         / np.sqrt(np.average((depths - middle) ** 2, weights=feet) + 1e-30)
     )
-
-
-class _Stance(NamedTuple):
-    axes: Floats
-    facing: float
-    subject: str
-
-
-def _read_stance(shots: list[Shot], square: float) -> _Stance:
-    found = [load_heads().stance(shot.cues(shot.view.axes)[:VOTES]) for shot in shots]
-    votes, views = np.array([x[:, :STANCE].mean(axis=0) for x in found]), np.array([shot.view.axes for shot in shots])
-    up, front = (votes[:, :6].reshape(-1, 2, 3) @ views).sum(axis=0)
-    up = _snap(unit(up), square)
-    level = views - (views @ up)[..., None] * up
-    across = (level.swapaxes(1, 2) @ votes[:, 6:].reshape(-1, 3, 3) @ level).sum(axis=0)
-    left = np.linalg.eigh(across + across.T - np.outer(up, up))[1][:, -1]
-    left = (_snap(left, square) if np.abs(up).max() == 1 else left) * np.copysign(1, np.cross(left, up) @ front)
-    axes, subjects = np.array([left, up, np.cross(left, up)]), softmax(np.concatenate(found)[:, STANCE:], axis=1)
-    return _Stance(axes, float(axes[2] @ front) / len(shots), SUBJECTS[subjects.mean(axis=0).argmax()])
-
-
-def _snap(direction: Floats, square: float) -> Floats:
-    return np.sign(direction) * (np.abs(direction) > square) if np.abs(direction).max() > square else direction

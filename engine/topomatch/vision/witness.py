@@ -31,7 +31,7 @@ class People:
     figures: Pair[Figure]
     leads: bool = True
 
-    guidance = 0.15  # sqrt(area) that a metre between marks counts for in the joint space
+    guidance = 0.1  # sqrt(area) that a metre between marks counts for in the joint space
     tolerances = 0.12, 0.35  # between the marks of partners: no dispute up to the first, and a full one from the second
 
     of_one_kind = True

@@ -7,7 +7,7 @@ from scipy.ndimage import convolve1d
 
 from shapes import sheet, sphere, torus
 from topomatch.mesh.cameras import Cameras
-from topomatch.mesh.raster import paint
+from topomatch.mesh.raster import nearest_faces
 from topomatch.silhouette.loss import Silhouettes
 
 HAS_CUDA = torch.cuda.is_available() and find_spec("nvdiffrast")
@@ -36,7 +36,7 @@ def test_the_loss_agrees_with_painted_triangles(mesh, device):
 
     def painted(vertices, axes):
         pixels = np.c_[((vertices - cameras.centre) @ axes.T + 1) * 64 - 0.5, np.zeros(len(vertices))]
-        image = paint(pixels, mesh.faces, np.zeros_like(vertices), np.ones(len(mesh.faces)), 128)[0][:, :, 0]
+        image = (nearest_faces(pixels, mesh.faces, 128)[0] < 0).astype(float)
         return convolve1d(convolve1d(image, cameras.blur, 0), cameras.blur, 1)
 
     expected = np.mean([abs(painted(bent, axes) - painted(mesh.vertices, axes)) for axes in cameras.axes])

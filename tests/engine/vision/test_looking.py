@@ -81,6 +81,13 @@ def test_a_rigged_staff_stays_rigid_in_the_hand(pair):
     assert norm(moved - model.vertices)[staff].mean() > 0.3
 
 
+def test_crossed_shins_are_no_prop():
+    a, b = make_human("man").remesh(), make_human("child", "cross-legged").fuse()
+    found = topomatch.match(a.mesh, b.mesh, settings=DRAFT)
+    assert found.report["seen"]["b"]["subject"] == "person"
+    assert not found.extras_b.any()
+
+
 def test_a_face_alone_with_its_mouth_open_is_found_on_the_face():
     a, b = (topomatch.base_human(None, build, head=True) for build in ("man", "woman"))
     points = b.vertices + next(x.values for x in b.with_role("offset") if x.name == "jawOpen")

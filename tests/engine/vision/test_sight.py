@@ -7,11 +7,13 @@ from scipy.spatial.transform import Rotation
 from figures import make_human
 from topomatch.files.data import data_folder
 from topomatch.skeleton.atlas import LIMBS
-from topomatch.vision import memory
-from topomatch.vision.describe import Eye
+from topomatch.vision import memory, stance
+from topomatch.vision.describe import Eye, Studio
 from topomatch.vision.figure import Figure
 from topomatch.vision.sight import look
 from topomatch.vision.weights import weights_file
+from training.people import random_person
+from training.shapes import Dice
 
 pytestmark = pytest.mark.slow
 
@@ -35,6 +37,20 @@ def test_a_turned_toy_shows_its_up_its_front_and_its_limbs(eye):
     found = LIMBS[Figure.of(sight).weights(sight.points, sight.normals).argmax(axis=1)]
     truth = np.array([NAMES[part] for part in toy.parts[sight.on_mesh.nearest_vertices(toy.mesh)]])
     assert min((found[truth == part] == part).mean() for part in set(truth)) > 0.7
+
+
+def test_a_misled_first_glance_does_not_settle_the_stance(eye, monkeypatch):
+    lying = stance.Stance([], np.roll(np.eye(3), 1, axis=0), 0.3, 0.0, "animal")
+    monkeypatch.setattr(stance, "first_glance", lambda _: lying)
+    monkeypatch.setattr(stance, "MOST_GLANCES", 0)
+    assert stance.find_stance(Studio(make_human().mesh, eye)).axes[1, 1] > 0.95
+
+
+def test_round_mascots_are_people_however_they_are_turned(eye):
+    for seed in range(4):  # no batch of training has the first number
+        mesh, turn = random_person(Dice([1, seed]), "plump").mesh, Rotation.random(rng=seed)
+        found = stance.find_stance(Studio(mesh.with_vertices(turn.apply(mesh.vertices)), eye))
+        assert (found.subject, found.axes[1] @ turn.apply([0, 1, 0]) > 0.8) == ("person", True)
 
 
 def test_a_lasting_sight_is_read_from_disk_and_a_damaged_one_is_seen_again(eye, tmp_path, monkeypatch):
