@@ -22,6 +22,7 @@ from benchmarks.baseline.rigs import score_rig
 from benchmarks.baseline.sets import SETS, Data
 from benchmarks.baseline.turns import turn_matrix
 from devtools.environments import ROOT, blender_python
+from topomatch.result.doubts import warnings_for_rig
 
 BLENDER = "4.5"
 
@@ -65,7 +66,8 @@ class Runner:
             human, found = topomatch.match_human(target, settings=self._settings)
             model = topomatch.rig(human, target, match=found)
         seconds = time.process_time() - began
-        found.report["warnings"] += [str(x.message) for x in caught if x.category is topomatch.TopoMatchWarning]
+        of_rig = [str(x.message) for x in caught if x.category is topomatch.TopoMatchWarning]
+        found.report["warnings"] = warnings_for_rig(found.report) + of_rig
         figures = score_rig(model, np.load(path.parent / "truth" / f"{path.stem}.npz"), turn_matrix(self._turn))
         return Result.of(case, self._turn, figures, found.report, seconds)
 

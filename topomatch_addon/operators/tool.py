@@ -9,7 +9,7 @@ from .. import engine, selection, storage
 from ..character import Character
 from ..human import lone
 from ..jobs import JobOperator, Status, Steps, UserError, warn
-from ..places import named_warnings
+from ..places import named_warnings, warned_regions
 from ..transfer.pair import Pair
 from .match import engine_options, matched
 
@@ -60,6 +60,9 @@ class UsesMatch(JobOperator):
         with lone.lent(made) as (human, stored):
             pair = Pair(human, made.inputs.find()[0], match_of_two, stored)
             doubts = named_warnings(storage.arrays(made.match), [pair[0], pair[1]], made.displayed)
+            if self.with_human == "rigged":  # its rigs move a face as one piece
+                report = storage.stored_report(stored)
+                doubts = [x for x in doubts if {y["reason"] for y in warned_regions(report, x)} != {"face"}]
             for warning in [*doubts, *["To see and pin this, select B alone and click Match."] * bool(doubts)]:
                 warn(warning)
             message = yield from self.use_human(bpy.context, pair)

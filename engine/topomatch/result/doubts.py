@@ -78,6 +78,12 @@ def too_few(found: int, candidate: int) -> list[str]:
     return [f"The search found only {found} different answers. This is the last; try pins."] * (candidate >= found)
 
 
+def warnings_for_rig(report: dict[str, Any]) -> list[str]:
+    """Those of a match that bear on the human's rigs, which move a face as one piece."""
+    of_faces = region_warnings([region for region in report["doubtful_regions"] if region["reason"] == "face"])
+    return [warning for warning in report["warnings"] if warning not in of_faces]
+
+
 def region_warnings(regions: list[dict[str, Any]]) -> list[str]:
     """One warning per reason and mesh, from the report's entries. "mitten" gets none, as the user cannot mend it."""
     groups: dict[tuple[str, str], list[dict[str, Any]]] = {}

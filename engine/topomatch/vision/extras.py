@@ -7,7 +7,7 @@ from topomatch.compute.arrays import Floats, Ints, Mask, components, least_in_ea
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.manifold import weld_seams
-from topomatch.skeleton.atlas import EXTRAS, RIGID, SIDELESS
+from topomatch.skeleton.atlas import BONES, EXTRAS, RIGID, SIDELESS
 from topomatch.vision.figure import Figure
 from topomatch.vision.sight import Sight
 
@@ -74,17 +74,20 @@ def anchor_extras(mesh: Mesh, kinds: Ints, body: Mask, figure: Figure) -> Ints:
     candidates = np.flatnonzero(body & (whole.vertex_areas > 0))
     candidates = np.union1d(candidates[:: 1 + len(candidates) // CANDIDATES], rim)
     bones = np.array(SIDELESS)[figure.weights(mesh.vertices[candidates], whole.normals[candidates]).argmax(axis=1)]
+    middle = figure.frame.in_units(figure.mannequin.joints[BONES.index("waist")] @ figure.sight.axes)
 
-    def find_carriers(vertices: Ints, parts: tuple[str, ...]) -> tuple[Floats, Ints]:
+    def find_carriers(points: Floats, parts: tuple[str, ...]) -> tuple[Floats, Ints]:
         chosen = candidates[np.isin(bones, parts)] if np.isin(bones, parts).any() else candidates
-        gaps, nearest = cKDTree(mesh.vertices[chosen]).query(mesh.vertices[vertices], eps=0.2)
+        gaps, nearest = cKDTree(mesh.vertices[chosen]).query(points, eps=0.2)
         return gaps, chosen[nearest]
 
     for number, kind in enumerate(EXTRAS, 1):
         own = np.flatnonzero(kinds == number)
-        gaps, anchors[own] = find_carriers(own, CARRIERS[kind])
+        # A base goes with the body's middle. What lies nearest to it may be a hand, on a sword that stands on it.
+        points = np.tile(middle, (len(own), 1)) if kind == "base" else mesh.vertices[own]
+        gaps, anchors[own] = find_carriers(points, CARRIERS[kind])
         if kind == "prop":
-            to_hand, hands = find_carriers(own, ("hand", "forearm"))
+            to_hand, hands = find_carriers(points, ("hand", "forearm"))
             held = (to_hand := to_hand - GRIP * figure.size) < gaps
             gaps[held], anchors[own[held]] = to_hand[held], hands[held]
         if kind in RIGID:
