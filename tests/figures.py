@@ -62,8 +62,8 @@ POSES: dict[str, dict[str, tuple[float, float, float]]] = {
         "upperarm_r": (-0.15, -0.95, 0.35), "lowerarm_r": (0.9, -0.1, 0.4),
     },
     "cross-legged": {
-        "thigh": (0.75, -0.05, 0.65), "calf_l": (-0.95, -0.25, 0.1), "calf_r": (0.95, -0.25, -0.2),
-        "upperarm": (0.3, -0.9, 0.3), "lowerarm": (0.3, -0.5, 0.8),
+        "spine_01": (0, 1, 0.6), "thigh": (0.7, 0.1, 0.7), "calf_l": (-0.9, -0.3, 0.1), "calf_r": (0.9, -0.2, -0.3),
+        "upperarm": (0.15, -0.9, 0.4), "lowerarm": (-0.4, -0.5, 0.7),
     },
     "squatting": {
         "spine_01": (0, 1, 0.4), "thigh": (0.35, 0.25, 1), "calf": (-0.15, -0.72, -0.7), "foot": (0.2, -0.4, 1),

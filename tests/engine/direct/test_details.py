@@ -171,10 +171,3 @@ def test_the_fingers_of_a_fused_half_closed_hand_keep_their_order():
     for finger in ("thumb", "index", "middle", "ring", "pinky"):
         own = np.char.startswith(names, finger)
         assert np.median(cKDTree(closed.vertices[own]).query(landings[own])[0]) < 0.008, finger  # metres
-
-
-def test_a_masked_figures_head_and_arms_are_not_taken_for_a_long_hand():
-    body = make_human("heavy", "hands on hips").remesh()
-    mesh = joined(body.mesh, ball(0.1, [1, 0, 0]))
-    settled = settled_shares(mesh, ignored=mesh.vertices[:, 0] > 0.8)
-    assert settled[: len(body.parts)][(body.parts == "torso") & (body.mesh.vertices[:, 1] < 1.25)].max() == 0

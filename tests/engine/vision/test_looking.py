@@ -82,7 +82,7 @@ def test_a_rigged_staff_stays_rigid_in_the_hand(pair):
 
 
 def test_crossed_shins_are_no_prop():
-    a, b = make_human("man").remesh(), make_human("child", "cross-legged").fuse()
+    a, b = make_human("man").remesh(), make_human("heavy", "cross-legged").fuse()
     found = topomatch.match(a.mesh, b.mesh, settings=DRAFT)
     assert found.report["seen"]["b"]["subject"] == "person"
     assert not found.extras_b.any()

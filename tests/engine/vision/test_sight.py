@@ -6,9 +6,10 @@ from scipy.spatial.transform import Rotation
 
 from figures import make_human
 from topomatch.files.data import data_folder
-from topomatch.skeleton.atlas import LIMBS
+from topomatch.skeleton.atlas import EXTRAS, LIMBS
 from topomatch.vision import memory, stance
 from topomatch.vision.describe import Eye, Studio
+from topomatch.vision.extras import anchor_extras
 from topomatch.vision.figure import Figure
 from topomatch.vision.sight import look
 from topomatch.vision.weights import weights_file
@@ -51,6 +52,15 @@ def test_round_mascots_are_people_however_they_are_turned(eye):
         mesh, turn = random_person(Dice([1, seed]), "plump").mesh, Rotation.random(rng=seed)
         found = stance.find_stance(Studio(mesh.with_vertices(turn.apply(mesh.vertices)), eye))
         assert (found.subject, found.axes[1] @ turn.apply([0, 1, 0]) > 0.8) == ("person", True)
+
+
+def test_a_base_goes_with_the_middle_of_the_body_even_if_a_staff_leads_up_from_it(eye):
+    figure = make_human().wear("staff")
+    base, mesh = figure.offsets > 0, figure.mesh
+    anchors = anchor_extras(mesh, base * (1 + EXTRAS.index("base")), ~base, Figure.of(look(mesh, eye)))
+    (anchor,) = np.unique(anchors[base])
+    assert figure.parts[anchor] == "torso"
+    assert abs(mesh.vertices[anchor, 0]) < 0.06  # metres
 
 
 def test_a_lasting_sight_is_read_from_disk_and_a_damaged_one_is_seen_again(eye, tmp_path, monkeypatch):

@@ -91,8 +91,7 @@ def _vertex_colours(fit: Fit, surfaces: Pair[Surface]) -> Pair[Floats] | None:
 def _find_regions(fit: Fit, surfaces: Pair[Surface], people: bool) -> tuple[list[Pair[Mask]], list[Pair[Mask]]]:
     """The hands, which are slim and have digits, and the heads. A compact shape without hands is all one head."""
     hands = _cut_hands(fit, HAND_LENGTH)
-    masked = not people and any(surface.ignored.any() for surface in surfaces)
-    if masked and len(list(cut_extremities(fit, 2 * HAND_LENGTH))) <= 2:  # for its area, a lone arm has a long hand
+    if not people and any(surface.ignored.any() for surface in surfaces):  # for its area, a lone arm has a long hand
         choices = hands, _cut_hands(fit, 2 * HAND_LENGTH)
         hands = max(choices, key=lambda each: sum(count_shared_digits(crop_pair(fit, x)) for x in each))
     if not hands and all(compactness(surface.mesh) > COMPACT for surface in surfaces):
