@@ -14,6 +14,7 @@ from topomatch.vision.witness import People, Witness, find_disputes
 
 BORNE_OUT, DISPUTED = 0.2, 0.3  # the mean dispute of a region that bears out a doubt, and of a part that raises one
 SMALLEST_DISPUTE = 0.04  # share of the area; on an animal, a smaller region is only an ear or a horn
+SMALLEST_UNMATCHED = 0.02  # the same; a smaller region with no partner is only a collar or a pouch
 MISFIT = 0.07  # sqrt(area); a limb that lies this far from its partner is not where it was seen to be
 UNSURE_FRONT = 0.1  # see ``Sight.facing``
 
@@ -35,6 +36,7 @@ def cross_examine(fit: Fit, patches: Pair[Graph], doubts: list[Doubt], witness: 
     kept = [x for x in doubts if x.reason in unsettled or _mean(fit, x.side, disputes[x.side], x.vertices) > BORNE_OUT]
     if not witness.leads:
         return kept
+    kept = [x for x in kept if x.reason != "unmatched" or fit.graphs[x.side].areas @ x.vertices > SMALLEST_UNMATCHED]
     if isinstance(witness, People):
         return [*kept, *_doubt_people(fit, patches, disputes, witness)]
     for side in SIDES:

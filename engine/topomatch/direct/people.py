@@ -7,7 +7,7 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
-from topomatch.deform.score import score
+from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.disputes import measure_dispute
 from topomatch.direct.opening import Opening, open_search
 from topomatch.direct.problems.cropped.detect import Comparison
@@ -58,7 +58,8 @@ def match_people(
     if unclear:
         return replace(opening, extras=Pair(*map(anchor, SIDES, kinds)))
     loose = [own * ~surface.in_skin for own, surface in zip(kinds, whole, strict=True)]
-    bare = all(np.average(kinds[k] > loose[k], weights=whole[k].given.vertex_areas) < FEW_EXTRAS for k in SIDES)
+    in_skin = max(np.average(kinds[k] > loose[k], weights=whole[k].given.vertex_areas) for k in SIDES)
+    bare = in_skin < FEW_EXTRAS or score(best) < NEAR_ISOMETRIC  # then all of each skin has found a partner
     agreed = close and bare and not cropped and measure_dispute(best, _witness(figures, whole)) < SLIGHT_DISPUTE
     if agreed or (not cropped and score(best) < FOLDED_SCORE and any(x.is_folded for x in figures)):
         opening.pool.context.witness = replace(_witness(figures, whole), leads=False)
