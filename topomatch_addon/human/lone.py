@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import bpy
 import numpy as np
 
-from .. import engine, extras, human_data, loans, rollback, selection, storage
+from .. import engine, human_data, loans, rollback, selection, storage
 from ..character import Character
 from ..framing import GAP
 from ..geometry import Shape
 from ..jobs import Status
+from ..transfer import extras
 from ..transfer.joined import Joined
 from . import rigify
 from .objects import Human

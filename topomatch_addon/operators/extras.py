@@ -3,9 +3,10 @@
 import bpy
 import numpy as np
 
-from .. import extras, jobs, selection, storage
+from .. import jobs, selection, storage
 from ..character import Character
 from ..painting import extras_of
+from ..transfer import extras
 from ..transfer.model import Layer
 from ..transfer.pair import A, B, Pair
 from .tool import match_of_two

@@ -8,12 +8,13 @@ import bpy
 import numpy as np
 from bpy.props import BoolProperty
 
-from .. import engine, extras, pins, rollback, selection, storage
+from .. import engine, pins, rollback, selection, storage
 from ..character import Character
 from ..geometry import Shape
 from ..human import lone
 from ..jobs import JobOperator, Status, Steps, UserError, quoted
 from ..results import show_match
+from ..transfer import extras
 from ..transfer.joined import Joined
 from ..transfer.model import Layer, Model
 from ..transfer.shading import check_coloured, surfaces_of, vertex_colours

@@ -8,8 +8,8 @@ from mathutils import Vector
 
 from .. import results, rollback, storage
 from ..character import Character
-from ..extras import mask_of
 from ..geometry import Array
+from ..transfer.extras import mask_of
 from ..transfer.joined import Joined
 from .figure import Figure
 from .side import Side

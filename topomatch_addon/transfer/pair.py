@@ -11,13 +11,13 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from .. import animation, edits, engine, extras, mirror, rollback, selection, stock, storage
+from .. import animation, edits, engine, mirror, rollback, selection, stock, storage
 from ..character import Character, followers_of
 from ..copies import copy_character, new_collection
 from ..framing import GAP, look_at
 from ..geometry import Array, Shape, world_box
 from ..jobs import Status, UserError, warn
-from . import actions
+from . import actions, extras
 from .joined import Joined
 from .model import Model
 

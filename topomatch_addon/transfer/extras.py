@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .character import Character
-from .geometry import Array
-from .transfer import layers
-from .transfer.joined import Joined
-from .transfer.model import Layer
+from ..character import Character
+from ..geometry import Array
+from . import layers
+from .joined import Joined
+from .model import Layer
 
 GROUP = "TopoMatch No Partner"
 
