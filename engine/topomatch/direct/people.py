@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
-from topomatch.deform.score import NEAR_ISOMETRIC, score
+from topomatch.deform.fit import Fit
+from topomatch.deform.score import score
 from topomatch.direct.disputes import measure_dispute
 from topomatch.direct.opening import Opening, open_search
 from topomatch.direct.problems.cropped.detect import Comparison
@@ -23,6 +25,7 @@ from topomatch.vision.witness import People
 # Geometry follows a folded limb better than sight does. So its fit with less than this score is only overruled if all
 # limbs were seen, and if this share of it is in dispute or a skin has this share of extras.
 CLOSE_SCORE, SLIGHT_DISPUTE, FEW_EXTRAS = 0.045, 0.22, 0.05
+NEAR_PARTNER = 0.045  # sqrt(area); the mean gap of a shin that looks like a prop is less, and a tail's is more
 FOLDED_SCORE = 0.052  # the same for a folded figure, which is not overruled at all: its crossed shins look like a prop
 
 
@@ -58,8 +61,7 @@ def match_people(
     if unclear:
         return replace(opening, extras=Pair(*map(anchor, SIDES, kinds)))
     loose = [own * ~surface.in_skin for own, surface in zip(kinds, whole, strict=True)]
-    in_skin = max(np.average(kinds[k] > loose[k], weights=whole[k].given.vertex_areas) for k in SIDES)
-    bare = in_skin < FEW_EXTRAS or score(best) < NEAR_ISOMETRIC  # then all of each skin has found a partner
+    bare = not any(_is_burdened(best, side, whole[side], kinds[side] > loose[side]) for side in SIDES)
     agreed = close and bare and not cropped and measure_dispute(best, _witness(figures, whole)) < SLIGHT_DISPUTE
     if agreed or (not cropped and score(best) < FOLDED_SCORE and any(x.is_folded for x in figures)):
         opening.pool.context.witness = replace(_witness(figures, whole), leads=False)
@@ -68,6 +70,15 @@ def match_people(
         opening = open_search(Comparison(surfaces), pins, settings, proposers=PROPOSERS[:1] if pinned else PROPOSERS)
     opening.pool.context.witness = pinned and _witness(figures, surfaces)
     return replace(opening, extras=Pair(*map(anchor, SIDES, kinds)))
+
+
+def _is_burdened(fit: Fit, side: int, surface: Surface, extras: Mask) -> bool:
+    """Whether a skin has large ``extras``, and the fit bears that out by finding no near partner for them."""
+    areas = surface.given.vertex_areas[extras]
+    if areas.sum() < FEW_EXTRAS * surface.given.area:
+        return False
+    nodes = cKDTree(fit.graphs[side].points).query(surface.given_points[extras])[1]
+    return bool(np.average(fit.partners[side].gaps[nodes], weights=areas) > NEAR_PARTNER)
 
 
 def _witness(figures: Pair[Figure], surfaces: Pair[Surface]) -> People:
