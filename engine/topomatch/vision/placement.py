@@ -9,7 +9,9 @@ from topomatch.vision.sight import Sight
 FACING = 0.4  # the weight of a normal beside a descriptor, which does not tell left from right
 MUTUAL, MISS = 0.1, 0.15  # radii of the part: how near to a point its match's match lies, and the deviation of a match
 TRIALS, ROUNDS = 400, 3
-LEAST_AGREEMENT = 0.16  # share of the part's points that bear a placement out: a face has 0.2 or more, and an arm 0.04
+# The share of the part's points that must bear a placement out: a face has 0.1 or more, and an arm 0.04. A part of
+# an animal can reach that on one that it does not fit rigidly.
+LEAST_AGREEMENT, ON_ANIMAL = 0.08, 0.16
 
 
 def place_by_looks(part: Sight, whole: Sight) -> Similarity | None:
@@ -28,7 +30,7 @@ def place_by_looks(part: Sight, whole: Sight) -> Similarity | None:
     weights = max(
         agreement(goals - goals[one, None] - scales[..., None] * (turned - turned[one, None]), scales), key=np.sum
     )
-    if weights.sum() < LEAST_AGREEMENT * len(part.points):
+    if weights.sum() < (ON_ANIMAL if whole.subject == "animal" else LEAST_AGREEMENT) * len(part.points):
         return None
     for _ in range(ROUNDS):
         move = fit_similarity(points, goals, weights)
