@@ -29,7 +29,8 @@ def heading(skinned: SkinnedMesh, posed: Floats, lateral: tuple[Floats, Floats] 
     for bone, parent in skinned.tree.items():
         trunk += [bone] * (parent in trunk and not _is_slender(skinned, bone))
     turn, up = _skin_rotation(skinned, posed, skinned.weights[:, trunk].sum(axis=1))[0], np.eye(3)[skinned.skeleton.up]
-    stands = np.round(turn @ up) if abs(turn @ up).max() > np.cos(UPRIGHT_SLACK) else turn @ up
+    along = abs(turn @ up) > np.cos(UPRIGHT_SLACK)
+    stands = np.sign(turn @ up) * along if along.any() else turn @ up
     turn = least_rotation(turn @ up, stands) @ turn
     if lateral:
         return least_rotation(turn @ lateral[0], lateral[1]) @ turn
