@@ -25,8 +25,8 @@ from topomatch.vision.witness import People
 # Geometry follows a folded limb better than sight does. So its fit with less than this score is only overruled if all
 # limbs were seen, and if this share of it is in dispute or a skin has this share of extras.
 CLOSE_SCORE, SLIGHT_DISPUTE, FEW_EXTRAS = 0.045, 0.22, 0.05
-NEAR_PARTNER = 0.045  # sqrt(area); the mean gap of a shin that looks like a prop is less, and a tail's is more
 FOLDED_SCORE = 0.052  # the same for a folded figure, which is not overruled at all: its crossed shins look like a prop
+NEAR_PARTNER = 0.045  # sqrt(area); the mean gap of a shin that looks like a prop is less, and a tail's is more
 
 
 def match_people(
@@ -61,9 +61,13 @@ def match_people(
     if unclear:
         return replace(opening, extras=Pair(*map(anchor, SIDES, kinds)))
     loose = [own * ~surface.in_skin for own, surface in zip(kinds, whole, strict=True)]
-    bare = not any(_is_burdened(best, side, whole[side], kinds[side] > loose[side]) for side in SIDES)
-    agreed = close and bare and not cropped and measure_dispute(best, _witness(figures, whole)) < SLIGHT_DISPUTE
-    if agreed or (not cropped and score(best) < FOLDED_SCORE and any(x.is_folded for x in figures)):
+
+    def agrees() -> bool:
+        burdened = any(_is_burdened(best, side, whole[side], kinds[side] > loose[side]) for side in SIDES)
+        return not burdened and measure_dispute(best, _witness(figures, whole)) < SLIGHT_DISPUTE
+
+    folded = score(best) < FOLDED_SCORE and any(x.is_folded for x in figures)
+    if not cropped and (folded or (close and agrees())):
         opening.pool.context.witness = replace(_witness(figures, whole), leads=False)
         return replace(opening, extras=Pair(*map(anchor, SIDES, loose)))
     if (surfaces := Pair(*in_parallel(leave_out, SIDES))) != opening.comparison.surfaces:

@@ -62,3 +62,9 @@ def _square(horn: Floats) -> None:
     store(horn, 7, c * c + f * f + h * h + i * i)
     store(horn, 8, c * d + f * g + h * i + i * j)
     store(horn, 9, d * d + g * g + i * i + j * j)
+
+
+def snap_to_axis(direction: Floats, cosine: float) -> Floats:
+    """The coordinate axis whose cosine with a unit ``direction`` is above this one, or else the direction itself."""
+    along = np.abs(direction) > cosine
+    return np.sign(direction) * along if along.any() else direction

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from scipy.special import softmax
 
 from topomatch.compute.arrays import Floats, unit
+from topomatch.mesh.rotations import snap_to_axis
 from topomatch.vision.describe import Shot, Studio
 from topomatch.vision.heads import STANCE, SUBJECTS, load_heads
 from topomatch.vision.views import GLANCE
@@ -65,11 +66,11 @@ def read_stance(shots: list[Shot], square: float = SQUARE) -> Stance:
     found = [load_heads().stance(shot.cues(shot.view.axes)[:VOTES]) for shot in shots]
     votes, views = np.array([x[:, :STANCE].mean(axis=0) for x in found]), np.array([shot.view.axes for shot in shots])
     upwards, front = (votes[:, :6].reshape(-1, 2, 3) @ views).mean(axis=0)
-    up = _snap(unit(upwards), square)
+    up = snap_to_axis(unit(upwards), square)
     level = views - (views @ up)[..., None] * up
     across = (level.swapaxes(1, 2) @ votes[:, 6:].reshape(-1, 3, 3) @ level).sum(axis=0)
     left = np.linalg.eigh(across + across.T - np.outer(up, up))[1][:, -1]
-    left = (_snap(left, square) if np.abs(up).max() == 1 else left) * np.copysign(1, np.cross(left, up) @ front)
+    left = (snap_to_axis(left, square) if np.abs(up).max() == 1 else left) * np.copysign(1, np.cross(left, up) @ front)
     axes, subjects = np.array([left, up, np.cross(left, up)]), softmax(np.concatenate(found)[:, STANCE:], axis=1)
     return Stance(shots, axes, float(up @ upwards), float(axes[2] @ front), SUBJECTS[subjects.mean(axis=0).argmax()])
 
@@ -85,7 +86,3 @@ def _settle(studio: Studio, stance: Stance) -> Stance:
 
 def _merit(stance: Stance) -> float:
     return stance.upright + PERSON * (stance.subject == "person")
-
-
-def _snap(direction: Floats, square: float) -> Floats:
-    return np.sign(direction) * (np.abs(direction) > square) if np.abs(direction).max() > square else direction

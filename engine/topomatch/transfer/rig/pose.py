@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from topomatch.compute.arrays import Floats, dot, norm, unit
 from topomatch.deform.articulate import least_rotation
-from topomatch.mesh.rotations import nearest_rotations
+from topomatch.mesh.rotations import nearest_rotations, snap_to_axis
 from topomatch.mesh.similarity import fit_similarity
 from topomatch.transfer.rig.skinned import FLOOR_HEIGHT, SkinnedMesh, segment_distances
 
@@ -29,9 +29,7 @@ def heading(skinned: SkinnedMesh, posed: Floats, lateral: tuple[Floats, Floats] 
     for bone, parent in skinned.tree.items():
         trunk += [bone] * (parent in trunk and not _is_slender(skinned, bone))
     turn, up = _skin_rotation(skinned, posed, skinned.weights[:, trunk].sum(axis=1))[0], np.eye(3)[skinned.skeleton.up]
-    along = abs(turn @ up) > np.cos(UPRIGHT_SLACK)
-    stands = np.sign(turn @ up) * along if along.any() else turn @ up
-    turn = least_rotation(turn @ up, stands) @ turn
+    turn = least_rotation(turn @ up, snap_to_axis(turn @ up, np.cos(UPRIGHT_SLACK))) @ turn
     if lateral:
         return least_rotation(turn @ lateral[0], lateral[1]) @ turn
     square = nearest_rotations(np.round(turn)[None])[0]
