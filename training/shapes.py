@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from trimesh.util import append_faces
 
 from topomatch.compute.arrays import Floats, unit
 from topomatch.mesh.core import Mesh
@@ -64,9 +65,7 @@ def taper(*radii: float, count: int = 12) -> Floats:
 
 
 def join(meshes: Sequence[Mesh]) -> Mesh:
-    starts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes)])
-    faces = [mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)]
-    return Mesh(np.concatenate([mesh.vertices for mesh in meshes]), np.concatenate(faces))
+    return Mesh(*append_faces([mesh.vertices for mesh in meshes], [mesh.faces for mesh in meshes]))
 
 
 def mirrored(mesh: Mesh) -> Mesh:

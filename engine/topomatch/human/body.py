@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from trimesh.util import append_faces
 
 from topomatch.compute.arrays import Floats, Mask, components
 from topomatch.errors import TopoMatchError
@@ -87,8 +88,7 @@ def _group(name: str, points: Floats, material: str, chosen: Mask | slice = slic
 
 
 def _join_pieces(pieces: list[Piece]) -> Model:
-    starts = np.cumsum([0, *(len(piece.points) for piece in pieces)])
-    quads = np.concatenate([piece.quads + start for piece, start in zip(pieces, starts, strict=False)])
+    points, quads = append_faces([piece.points for piece in pieces], [piece.quads for piece in pieces])
     uvs = Attribute("UVMap", "corner", np.concatenate([piece.uvs for piece in pieces]).reshape(-1, 2), "uv")
     names = Attribute("material", "face", np.concatenate([piece.materials for piece in pieces]))
     materials = tuple(
@@ -105,8 +105,7 @@ def _join_pieces(pieces: list[Piece]) -> Model:
         )
         for name, (*colour, rough) in MATERIALS.items()
     )
-    model = Model.of(np.concatenate([piece.points for piece in pieces]), quads)
-    return replace(model, attributes=(uvs, names), materials=materials)
+    return replace(Model.of(points, quads), attributes=(uvs, names), materials=materials)
 
 
 @cache

@@ -14,6 +14,7 @@ from topomatch.compute.simd import load, store, total
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # torch-geometric's import uses parts of torch that are deprecated
     from torch_geometric.nn import FeaStConv
+    from torch_geometric.utils import scatter
 
 STEEPEST = 15.0  # of a head's logit at one vertex, so that ratios of exponentials stay finite
 
@@ -35,9 +36,7 @@ class FastFeaSt(FeaStConv):
         source, receiver = links
         shares = (steering[source] - steering[receiver] + self.c).softmax(dim=1)
         messages = (shares[:, :, None] * x.index_select(0, source)[:, None]).flatten(1)
-        degrees = x.new_zeros(len(x)).index_add(0, receiver, x.new_ones(len(receiver)))
-        means = x.new_zeros(len(x), messages.shape[1]).index_add(0, receiver, messages) / degrees[:, None]
-        return torch.addmm(self.bias, means, weights)
+        return torch.addmm(self.bias, scatter(messages, receiver, dim_size=len(x), reduce="mean"), weights)
 
 
 class _Compiled(torch.autograd.Function):

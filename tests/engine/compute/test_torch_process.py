@@ -49,10 +49,10 @@ def test_the_process_ends_with_its_input(launch):
 def test_the_command_gives_the_same_map_without_loading_torch_itself(example_files, matched, tmp_path):
     script = (
         "import os, sys; from topomatch.cli import run as cli; cli.core_count = lambda: 2; "
-        "os._exit = lambda code: print(code, 'torch' in sys.modules); cli.run_and_exit()"
+        "os._exit = lambda code: print(code, 'torch' in sys.modules, 'trimesh' in sys.modules); cli.run_and_exit()"
     )
     arguments = ["match", *example_files, "--out", tmp_path, "--progress", "none"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     said = subprocess.check_output([sys.executable, "-c", script, *arguments], env=environment, text=True)
-    assert said.splitlines()[-1] == "0 False"
+    assert said.splitlines()[-1] == "0 False False"
     assert np.array_equal(np.loadtxt(tmp_path / "a_to_b.txt"), matched.a_to_b)
