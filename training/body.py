@@ -16,10 +16,11 @@ from topomatch.compute.arrays import Floats, Ints, Mask, sum_by
 from topomatch.compute.caching import cached_property
 from topomatch.files.load import triangles
 from topomatch.human.builds import BUILDS
+from topomatch.human.makehuman import MIRROR
 from topomatch.mesh.cavities import cavities, count_views
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import largest_piece
-from topomatch.skeleton.atlas import BONES, MIRROR, SIDELESS, Atlas
+from topomatch.skeleton.atlas import BONES, SIDELESS, Atlas
 from topomatch.skeleton.kinematics import Chain, blend_motions, move_points
 from training.shapes import Dice, X, Y, Z, onto_blob
 

@@ -12,7 +12,7 @@ from topomatch.mesh.closest import closest_points
 pytestmark = pytest.mark.slow
 
 REST, POSED = pose_figure({}), pose_figure(STRIDING)
-X, Y, Z = REST.vertices.T
+X, _, Z = REST.vertices.T
 ALL = np.arange(len(X))
 
 

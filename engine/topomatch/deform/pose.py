@@ -126,11 +126,6 @@ class Pose:
         """The nodes of the pieces that are far smaller than a hand."""
         return _part_shares(self.graph, self.pieces) <= SMALLEST_ISLAND
 
-    @property
-    def torn_faces(self) -> Mask:
-        """For a pose of a vertex graph: the faces with a torn edge."""
-        return self.graph.mesh.faces_with(self.torn[self.graph.mesh.edge_of])
-
 
 def relax(
     pose: Pose,

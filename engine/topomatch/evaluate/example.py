@@ -93,9 +93,9 @@ class Example:
     truth: Points
 
 
-def make_example(pose_a: dict[str, Vector] = STRIDING, pose_b: dict[str, Vector] = HAND_ON_HIP) -> Example:
-    b, truth = scan_figure(pose_b)
-    return Example(pose_figure(pose_a), b, truth)
+def make_example() -> Example:
+    b, truth = scan_figure(HAND_ON_HIP)
+    return Example(pose_figure(STRIDING), b, truth)
 
 
 def scan_figure(pose: dict[str, Vector]) -> tuple[Mesh, Points]:

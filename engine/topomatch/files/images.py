@@ -24,10 +24,6 @@ STRIP_ROWS = 256  # rows that are converted at a time, so that a large image is 
 _LIMIT_LOCK = threading.RLock()
 
 
-def load_image(source: Path | bytes) -> Floats:
-    return load_pixels(source)[:, :, :3]
-
-
 def load_pixels(source: Path | bytes) -> Floats:
     """With alpha as a fourth number, if the image has any."""
     texels = load_texels(source)

@@ -32,7 +32,6 @@ LIMBS = np.array(
 # Hair stands for all that sticks out from the head, as hats and horns do, and a tail for all that does from the back.
 EXTRAS = ("prop", "base", "cape", "hair", "tail")
 RIGID = "prop", "base"  # things of their own, which only touch the figure
-MIRROR = np.array([-1.0, 1, 1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from PIL import Image
 from gltf_files import SQUARE, character, png
 from shapes import layer
 from topomatch import Attribute, Model, TopoMatchError, TopoMatchWarning, load_model, save_model
-from topomatch.files.images import load_image
+from topomatch.files.images import load_pixels
 from topomatch.files.load import triangles
 
 OBJ = "v 0 0 0{0}\nv 1 0 0{0}\nv 1 1 0{0}\nv 0 1 0{0}\n"
@@ -108,7 +108,7 @@ def test_obj_materials_are_read_and_written_with_their_images(tmp_path):
     )
     green, skin = again.materials
     assert (green.base_colour.tolist(), skin.mtl) == ([0, 1, 0, 1], (("Ns 96", -1), ("map_Kd -s 2 2 1", 0)))
-    assert load_image(skin.textures[0].source).tolist() == [[[1, 0, 0]]]
+    assert load_pixels(skin.textures[0].source).tolist() == [[[1, 0, 0]]]
 
 
 def test_off_without_its_keyword_and_stl_with_trailing_bytes(tmp_path):
@@ -123,14 +123,14 @@ def test_off_without_its_keyword_and_stl_with_trailing_bytes(tmp_path):
 )
 def test_deep_images_keep_their_brightness(name, pixel, tmp_path):
     Image.fromarray(np.full((2, 2), pixel)).save(tmp_path / name)
-    assert load_image(tmp_path / name) == pytest.approx(np.full((2, 2, 3), 0.2))
+    assert load_pixels(tmp_path / name) == pytest.approx(np.full((2, 2, 3), 0.2))
 
 
 @given(st.integers(0, 70), st.binary(max_size=3), st.booleans())
 def test_a_damaged_image_is_refused_or_read(place, junk, cut):
     whole = png([[(255, 0, 0)]])
     try:
-        assert load_image(whole[:place] + junk + whole[place + 2 :] * (not cut)).shape[2] == 3
+        assert load_pixels(whole[:place] + junk + whole[place + 2 :] * (not cut)).shape[2] in (3, 4)
     except TopoMatchError:
         return
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from gltf_files import SQUARE, TWO_FACES, Gltf, character
 from shapes import layer
 from topomatch import Attribute, Model, TopoMatchError, load_model, save_model
-from topomatch.files.images import load_image
+from topomatch.files.images import load_pixels
 from topomatch.files.load import triangles
 
 
@@ -30,7 +30,7 @@ def test_a_skinned_mesh_is_placed_by_its_joints_and_keeps_all_its_data(tmp_path)
         {"Body"},
         ("the animations (Walk)",),
     )
-    assert load_image(model.materials[0].textures[0].source).tolist() == [[[1, 0, 0], [0, 0, 1]]]
+    assert load_pixels(model.materials[0].textures[0].source).tolist() == [[[1, 0, 0], [0, 0, 1]]]
 
 
 @pytest.mark.parametrize("name", ["out.glb", "out.npz"])

@@ -16,7 +16,7 @@ from gltf_files import SQUARE, png
 from topomatch import Attribute, Match, Model, TopoMatchWarning, load_model, save_model
 from topomatch.cli import main
 from topomatch.files.atomic import scratch_folder
-from topomatch.files.images import load_image, save_tiles
+from topomatch.files.images import load_pixels, save_tiles
 from topomatch.files.material import Material, Texture
 from topomatch.files.record import RECORD, checksum
 from topomatch.result.match import FILE_NAMES
@@ -36,7 +36,7 @@ def painted(colour):
 
 
 def colour_of(path):
-    return tuple(255 * load_image(load_model(path).materials[0].textures[0].source)[0, 0])
+    return tuple(255 * load_pixels(load_model(path).materials[0].textures[0].source)[0, 0])
 
 
 def names(folder):

@@ -130,6 +130,7 @@ def test_a_cut_that_helps_stands_in_for_a_likelier_one_that_does_not(example, mo
     nodes = cKDTree(opened.points).query(free.vertices)[1]
     fit, editor = Fit(opened, pose_at(vertex_graph(free), glued.vertices[nodes])), Editor(glued, free)
     on_head = np.linalg.norm(example.b.face_centres - example.b.vertices[example.b.vertices[:, 2].argmax()], axis=1)
-    cuts = [Cut.through(glued, on_head < 0.1, 1.0), Cut.through(glued, opened.torn_faces, 2.0)]
+    torn = glued.faces_with(opened.torn[glued.edge_of])
+    cuts = [Cut.through(glued, on_head < 0.1, 1.0), Cut.through(glued, torn, 2.0)]
     assert editor._try(fit, Bridge("seam", cuts), 0).a.graph.mesh.genus == 0
     assert [(edit.length, edit.kept) for edit in editor.edits] == [(2.0, True)]

@@ -26,9 +26,9 @@ SIZE, SLOPE = 32, 0.04
 FLAT = [128, 128, 255]
 
 
-def ramp(count=21):
+def ramp():
     """A sheet that rises along X."""
-    flat = sheet(count)
+    flat = sheet(21)
     return flat.with_vertices(flat.vertices + SLOPE * (flat.vertices[:, :1] - 0.5) * [0, 0, 1])
 
 
@@ -45,8 +45,8 @@ def maps(wrap, scan, uvs=None, materials=0, textured=False, matrix=(1, 1, 1)):
     )
 
 
-def heights(found, tile=1001):
-    return (found.tiles[tile]["displacement"][..., 0] / 65535 - MIDLEVEL) * found.scale
+def heights(found):
+    return (found.tiles[1001]["displacement"][..., 0] / 65535 - MIDLEVEL) * found.scale
 
 
 def test_lines_find_the_nearest_front():

@@ -103,7 +103,7 @@ def test_a_thick_handle_is_not_cut_blindly_but_named_with_its_place():
 
 
 @pytest.mark.slow
-def test_clean_cuts_fills_and_sweeps_and_keeps_the_rest(example, truth):
+def test_clean_cuts_fills_and_sweeps_and_keeps_the_rest(example):
     small, hole = sphere(1), np.linalg.norm(example.b.face_centres - [0, -0.1, 1.3], axis=1) < 0.05
     scan = joined(Mesh(example.b.vertices, example.b.faces[~hole]), small.with_vertices(small.vertices * 0.02 + 0.6))
     marks = Attribute("place", "corner", scan.vertices[scan.faces.ravel()])

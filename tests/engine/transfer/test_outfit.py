@@ -29,8 +29,8 @@ def found():
     return topomatch.match(REST, B)
 
 
-def shell(body, gap, faces=TRUNK):
-    return body.with_vertices(body.vertices + gap * body.normals).part(faces)[0]
+def shell(body, gap):
+    return body.with_vertices(body.vertices + gap * body.normals).part(TRUNK)[0]
 
 
 def outfit(**pieces):

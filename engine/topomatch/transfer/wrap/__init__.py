@@ -41,11 +41,6 @@ class Wrap:
     leaders: Ints
 
 
-def wrap_vertices(match: Match) -> Floats:
-    """Positions in B's coordinates for all of A's vertices."""
-    return wrap_of(match).vertices
-
-
 def wrap_of(match: Match, smoothness: float = 0.0) -> Wrap:
     """A on B, without what is masked out of B."""
     target = Mesh(match.b.vertices, match.b.faces[(match.confidence_b > 0)[match.b.faces].any(axis=1)])
