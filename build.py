@@ -3,6 +3,7 @@
 python build.py          write the add-on's zip to dist/
 python build.py --bundle write one that carries the engine's libraries, and sets up with no network
 python build.py demo     in headless Blender: match, wrap and rig a made-up scan; leave the result in demo/
+python build.py pictures take the manual's pictures in a Blender window; BLENDER names the program
 python build.py test     ruff, mypy, import-linter, and the tests of the engine, the add-on and a pip install
 python build.py test --quick     the same without the slow tests
 """
@@ -29,7 +30,7 @@ def build_zip(folder: Path = ROOT / "dist", wheels: Sequence[Path] = (), label: 
     entries = {name: ROOT / name for name in ("blender_manifest.toml", "LICENSE")}
     entries |= {f"bundle/{wheel.name}": wheel for wheel in wheels}
     for source, prefix in ((ROOT / "topomatch_addon", ""), (ROOT / "engine", "engine/")):
-        files = (path for pattern in ("*.py", "*.txt", "*.npz") for path in source.rglob(pattern))
+        files = (path for path in source.rglob("[!.]*") if path.is_file() and "__pycache__" not in path.parts)
         entries |= {prefix + path.relative_to(source).as_posix(): path for path in files}
     folder.mkdir(parents=True, exist_ok=True)
     target = folder / f"{manifest['id']}-{manifest['version']}{label}.zip"
@@ -49,6 +50,13 @@ def bundle(platform: str, python: str, torch_index: str) -> Path:
 def demo(blender: str) -> None:
     os.environ["TOPOMATCH_PYTHON"] = str(engine_python())
     run(blender_python(blender), "-m", "devtools.demo", build_zip(), ROOT / "demo")
+
+
+def pictures() -> None:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
+        os.environ |= {"TOPOMATCH_PYTHON": str(engine_python()), "BLENDER_USER_RESOURCES": home}
+        script = ROOT / "devtools" / "pictures.py"
+        run(os.environ.get("BLENDER", "blender"), "--window-fullscreen", "--python", script, "--", build_zip())
 
 
 def test(blenders: list[str], quick: bool) -> None:
@@ -72,7 +80,7 @@ def test(blenders: list[str], quick: bool) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("task", nargs="?", choices=("zip", "demo", "test"), default="zip")
+    parser.add_argument("task", nargs="?", choices=("zip", "demo", "pictures", "test"), default="zip")
     usual = "4.5" if sys.version_info < (3, 13) else max(BLENDERS)
     parser.add_argument("--blender", choices=(*BLENDERS, "all"), default=usual, help="the version of bpy to use")
     parser.add_argument("--quick", action="store_true", help="leave out the slow tests")
@@ -90,6 +98,8 @@ def main() -> None:
         test(blenders, options.quick)
     elif options.task == "demo":
         demo(blenders[-1])
+    elif options.task == "pictures":
+        pictures()
     elif not options.bundle:
         print(build_zip())
     elif options.platform in PLATFORMS:

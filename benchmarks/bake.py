@@ -37,11 +37,13 @@ def detailed(bpy: Any, addon: Any, scan: Any) -> Any:
     levels = int(np.ceil(np.log(VERTICES / len(scan.data.vertices)) / np.log(4)))
     scan.modifiers.new("Dense", "SUBSURF").levels = max(levels, 0)
     scan.modifiers.new("Triangles", "TRIANGULATE")
-    scan.modifiers.new("Count", "DECIMATE").ratio = min(1, VERTICES / len(addon.geometry.displayed_mesh(scan).vertices))
+    scan.modifiers.new("Count", "DECIMATE").ratio = min(
+        1, VERTICES / len(addon.scene.geometry.displayed_mesh(scan).vertices)
+    )
     relief, size = scan.modifiers.new("Relief", "DISPLACE"), float(np.ptp(np.array(scan.bound_box), axis=0).max())
     relief.texture, relief.strength = bpy.data.textures.new("Relief", "CLOUDS"), size / 400
     relief.texture.noise_scale, relief.texture.noise_depth = size / 80, 0
-    copy = addon.copies.copy_of(scan, "Scan", displayed=True)
+    copy = addon.scene.copies.copy_of(scan, "Scan", displayed=True)
     copy.data.shade_smooth()
     bpy.data.objects.remove(scan)
     return copy
@@ -80,7 +82,7 @@ def renders(bpy: Any, addon: Any, item: Any, scan: Any, stem: Path) -> Any:
     """sRGB and alpha (views, pixels, 4), from 0 to 255, of one object alone."""
     from mathutils import Euler, Vector
 
-    scene, (low, high) = bpy.context.scene, addon.geometry.world_box(scan)
+    scene, (low, high) = bpy.context.scene, addon.scene.geometry.world_box(scan)
     scene.render.engine, scene.render.film_transparent, scene.view_settings.view_transform = "CYCLES", True, "Standard"
     scene.render.resolution_x = scene.render.resolution_y = PIXELS
     scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.max_bounces = SAMPLES, False, 0
@@ -118,7 +120,7 @@ def timed(addon: Any, operator: Any) -> tuple[float, float]:
     """Seconds on the clock; and those of the processor, in Blender and, on Linux, in the engine."""
 
     def used() -> float:
-        stat = Path(f"/proc/{addon.engine._worker().child._process.pid}/stat")
+        stat = Path(f"/proc/{addon.worker.engine._worker().child._process.pid}/stat")
         ticks = sum(map(int, stat.read_text().rpartition(")")[2].split()[11:13])) if stat.exists() else 0
         return time.process_time() + (ticks and ticks / os.sysconf("SC_CLK_TCK"))
 
@@ -130,12 +132,11 @@ def timed(addon: Any, operator: Any) -> tuple[float, float]:
 def main(base_path: Path, scan_path: Path, folder: Path, size: int) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
         addon = install(build_zip(Path(home)), Path(home))
-        addon.child.ENGINE_SOURCE = Path(__file__).parents[1] / "engine"
         import bpy
 
         bpy.ops.wm.read_homefile(use_empty=True)
         base, scan = imported(bpy, base_path), detailed(bpy, addon, imported(bpy, scan_path))
-        addon.selection.select_only(base, scan)
+        addon.scene.selecting.select_only(base, scan)
         bpy.ops.topomatch.match()
         bpy.ops.topomatch.wrap(select=True)
         bpy.context.scene.topomatch.texture_size = 16
@@ -147,9 +148,9 @@ def compare(bpy: Any, addon: Any, folder: Path, size: int) -> None:
     scan = bpy.context.object
     bpy.context.scene.topomatch.beside, bpy.context.scene.topomatch.texture_size = False, size
     for case, paint in (("images", with_images), ("procedural", with_noise)):
-        material, shader = addon.painting.new_material(case)
+        material, shader = addon.scene.materials.new_material(case)
         paint(bpy, material.node_tree, shader, max(scan.dimensions))
-        addon.transfer.layers.set_materials(scan, [material])
+        addon.meshes.layers.set_materials(scan, [material])
         before = set(bpy.data.objects)
         seconds = timed(addon, bpy.ops.topomatch.bake_wrap)
         (baked,) = set(bpy.data.objects) - before

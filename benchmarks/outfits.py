@@ -47,21 +47,21 @@ def poking(body: Any, piece: Any, points: Any) -> float:
 
 def shown(addon: Any, item: Any) -> Any:
     """The vertices as displayed."""
-    return table(addon.geometry.displayed_mesh(item).vertices, "co", 3)
+    return table(addon.scene.geometry.displayed_mesh(item).vertices, "co", 3)
 
 
 def surface_deform(addon: Any, piece: Any, base: Any, shape: Any) -> Any:
     """Where Blender's modifier puts the piece's vertices when those of ``base`` move to those of ``shape``."""
     import bpy
 
-    body, copy = (addon.copies.copy_of(item, "Surface Deform", displayed=True) for item in (base, piece))
+    body, copy = (addon.scene.copies.copy_of(item, "Surface Deform", displayed=True) for item in (base, piece))
     body.modifiers.new("Triangulate", "TRIANGULATE").quad_method = "FIXED"  # it refuses concave faces
     copy.modifiers.new("Deform", "SURFACE_DEFORM").target = body
     with bpy.context.temp_override(object=copy):
         bpy.ops.object.surfacedeform_bind(modifier="Deform")
     shown(addon, copy)
     assert copy.modifiers[0].is_bound
-    addon.geometry.set_rest_points(body.data, shown(addon, shape))
+    addon.scene.geometry.set_rest_points(body.data, shown(addon, shape))
     return shown(addon, copy)
 
 

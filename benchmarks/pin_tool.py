@@ -55,7 +55,7 @@ def run_case(bpy: Any, addon: Any, cuts: int) -> None:
         start, own = time.perf_counter(), time.process_time()
         editor.release(board)
         while not (outcome := editor.updates.step()):
-            time.sleep(addon.operators.pin_tool.POLL_SECONDS)
+            time.sleep(addon.pins.tool.POLL_SECONDS)
         assert outcome.finished, outcome.message
         bpy.context.view_layer.update()
         waits.append(time.perf_counter() - start)

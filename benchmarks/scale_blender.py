@@ -59,7 +59,7 @@ def add_action(addon: Any, rig: Any, frames: int) -> None:
     rig.animation_data_create().action = None
     for bone in rig.pose.bones:
         bone.keyframe_insert("rotation_quaternion", frame=0)
-    for curve in addon.animation.curve_sets(rig.animation_data.action)[0]:
+    for curve in addon.scene.animation.curve_sets(rig.animation_data.action)[0]:
         curve.keyframe_points.add(frames - 1)
         values = (curve.array_index == 0) + 0.01 * np.sin(np.arange(frames))
         curve.keyframe_points.foreach_set("co", np.c_[np.arange(frames), values].ravel())
@@ -75,7 +75,7 @@ def measure(bpy: Any, addon: Any, axis: str, count: int) -> list[float]:
     bodies = bpy.data.objects["Figure"], bpy.data.objects["Scan"]
     for body in bodies:
         body.modifiers.new("Coarse", "DECIMATE").ratio = 0.29
-        body.data = addon.copies.applied_mesh(body)
+        body.data = addon.scene.copies.applied_mesh(body)
         body.modifiers.clear()
     bpy.ops.object.empty_add(location=bodies[1].location)
     holder = bpy.context.object
@@ -87,12 +87,12 @@ def measure(bpy: Any, addon: Any, axis: str, count: int) -> list[float]:
     for _ in range(count if axis == "actions" else 1):
         add_action(addon, roots[0], count if axis == "frames" else 25)
     bpy.context.view_layer.update()
-    addon.selection.select_only(*roots)
+    addon.scene.selecting.select_only(*roots)
     bpy.ops.topomatch.match(replace=True)
     seconds = []
     for tool in TOOLS:
-        addon.selection.select_only(*roots)
-        with addon.rollback.temporary():
+        addon.scene.selecting.select_only(*roots)
+        with addon.jobs.rollback.temporary():
             start = time.process_time()
             getattr(bpy.ops.topomatch, tool)()
             seconds.append(time.process_time() - start)
@@ -102,7 +102,6 @@ def measure(bpy: Any, addon: Any, axis: str, count: int) -> list[float]:
 def main(axes: list[str]) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
         addon = install(build_zip(Path(home)), Path(home))
-        addon.child.ENGINE_SOURCE = Path(__file__).parents[1] / "engine"
         import bpy
 
         rows = [f"| seconds | {' | '.join(TOOLS)} |", "|---" * (1 + len(TOOLS)) + "|"]

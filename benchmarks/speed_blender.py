@@ -15,7 +15,6 @@ from benchmarks.makehuman import MakeHuman
 from benchmarks.outfits import shown
 from benchmarks.transfer import CASES, MAKEHUMAN, VERTICES, make_scene, run_operator
 from build import build_zip
-from devtools.environments import ROOT
 from devtools.headless import install
 
 # Each one's operator, and the boxes that are ticked.
@@ -40,13 +39,12 @@ def dense_suit(addon: Any, folder: Path) -> Any:
     suit.modifiers.new("Subdivide", "SUBSURF").levels = 2
     ratio = VERTICES / len(shown(addon, suit))
     suit.modifiers.new("Decimate", "DECIMATE").ratio = ratio
-    return addon.copies.copy_of(suit, "Dense", displayed=True)
+    return addon.scene.copies.copy_of(suit, "Dense", displayed=True)
 
 
 def main(assets: Path) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
         addon = install(build_zip(Path(home)), Path(home))
-        addon.child.ENGINE_SOURCE = ROOT / "engine"
         import bpy
 
         def time_operator(label: str, name: str, *pieces: Any, ticks: tuple[str, ...] = ()) -> str:

@@ -125,10 +125,10 @@ def make_scene(addon: Any, assets: Path, body: tuple[Any, Any], turn: Any) -> tu
     root = actor.find_armature().pose.bones[0]
     root.matrix = Matrix(turn).to_4x4() @ root.matrix
     bpy.context.view_layer.update()
-    truth = addon.copies.copy_of(actor, "Truth", displayed=True)
+    truth = addon.scene.copies.copy_of(actor, "Truth", displayed=True)
     area = table(truth.data.polygons, "area", 1).sum()
     truth.modifiers.new("Remesh", "REMESH").voxel_size = (area * 1.4 / VERTICES) ** 0.5
-    scan = addon.copies.copy_of(truth, "Scan", displayed=True)
+    scan = addon.scene.copies.copy_of(truth, "Scan", displayed=True)
     truth.modifiers.clear()
     scan.vertex_groups.clear()
     scan.data.shade_smooth()
@@ -141,7 +141,7 @@ def run_operator(addon: Any, name: str, *selected: Any, ticks: tuple[str, ...] =
 
     for box in TICKS if ticks else ():
         setattr(bpy.context.scene.topomatch, box, box in ticks)
-    addon.selection.select_only(*selected)
+    addon.scene.selecting.select_only(*selected)
     before = set(bpy.data.objects)
     getattr(bpy.ops.topomatch, name)()
     return sorted(set(bpy.data.objects) - before, key=lambda item: (item.type, item.name))
@@ -151,7 +151,7 @@ def data_transfer(addon: Any, giver: Any, scan: Any) -> Any:
     """A copy of the scan with the weights and UVs that Blender's modifier gives it."""
     import bpy
 
-    taker = addon.copies.copy_of(scan, "Data Transfer", displayed=True)
+    taker = addon.scene.copies.copy_of(scan, "Data Transfer", displayed=True)
     modifier = taker.modifiers.new("Transfer", "DATA_TRANSFER")
     modifier.object, modifier.use_vert_data, modifier.use_loop_data = giver, True, True
     modifier.data_types_verts, modifier.vert_mapping = {"VGROUP_WEIGHTS"}, "POLYINTERP_NEAREST"

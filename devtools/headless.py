@@ -2,9 +2,12 @@
 
 import importlib
 import os
+import shutil
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+from devtools.environments import ROOT
 
 ADDON = "bl_ext.user_default.topomatch"
 
@@ -14,9 +17,26 @@ def install(archive: Path, home: Path) -> ModuleType:
     os.environ["BLENDER_USER_RESOURCES"] = str(home)
     import bpy
 
-    bpy.ops.extensions.package_install_files(filepath=str(archive), repo="user_default", enable_on_install=True)
+    addon = enable(archive)
     bpy.ops.wm.read_homefile(use_empty=True)
-    return importlib.import_module(ADDON)
+    return addon
+
+
+def enable(archive: Path) -> ModuleType:
+    """Install the zip in the running Blender."""
+    import bpy
+
+    bpy.ops.extensions.package_install_files(filepath=str(archive), repo="user_default", enable_on_install=True)
+    addon = importlib.import_module(ADDON)
+    _lend_kernels(addon.worker.child.ENGINE_SOURCE)
+    return addon
+
+
+def _lend_kernels(engine: Path) -> None:
+    """Spare the zip's engine compiling what the checkout's has. It checks each kernel against its own source."""
+    for kernel in (ROOT / "engine").rglob("__pycache__/*.nbc"):
+        (copy := engine / kernel.relative_to(ROOT / "engine")).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(kernel, copy)
 
 
 def render(objects: list[Any], path: Path, width: int = 1600, samples: int = 12) -> None:

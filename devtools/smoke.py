@@ -23,16 +23,16 @@ def run(addon: Any, operator: Any) -> None:
 
 def bake_height(bpy: Any, addon: Any) -> None:
     """The scan is coloured by height, and both stand upright. So each face of the figure should show its own height."""
-    figure, scan, read = bpy.data.objects["Figure"], bpy.data.objects["Scan"], addon.geometry.read
-    addon.selection.select_only(figure)
+    figure, scan, read = bpy.data.objects["Figure"], bpy.data.objects["Scan"], addon.scene.geometry.read
+    addon.scene.selecting.select_only(figure)
     bpy.ops.object.mode_set(mode="EDIT")
     bpy.ops.mesh.select_all(action="SELECT")
     bpy.ops.uv.smart_project(island_margin=0.01)
     bpy.ops.object.mode_set(mode="OBJECT")
-    heights = addon.geometry.rest_points(scan.data)[:, 2] / 2
+    heights = addon.scene.geometry.rest_points(scan.data)[:, 2] / 2
     colours = np.c_[heights, heights, heights, np.ones_like(heights)]
     scan.data.color_attributes.new("Height", "FLOAT_COLOR", "POINT").data.foreach_set("color_srgb", colours.ravel())
-    addon.selection.select_pair(*map(addon.character.Character.of, (figure, scan)))
+    addon.selection.select_pair(*map(addon.scene.character.Character.of, (figure, scan)))
     run(addon, bpy.ops.topomatch.bake)
 
     image = bpy.data.objects["Figure baked"].active_material.node_tree.nodes["Image Texture"].image
@@ -44,7 +44,7 @@ def bake_height(bpy: Any, addon: Any) -> None:
 
 
 def rig_scan(bpy: Any, addon: Any) -> None:
-    addon.selection.select_only(bpy.data.objects["Scan"])
+    addon.scene.selecting.select_only(bpy.data.objects["Scan"])
     bpy.ops.topomatch.rig()  # which warns, since the example has no face and no fingers
     rigged = bpy.data.objects["Scan rigged"]
     assert np.allclose([sum(each.weight for each in vertex.groups) for vertex in rigged.data.vertices], 1, atol=1e-3)
@@ -64,7 +64,7 @@ def main() -> None:
     import bpy
 
     bpy.context.preferences.system.use_online_access = options.online
-    if addon.engine.obstacle():
+    if addon.worker.engine.obstacle():
         run(addon, bpy.ops.topomatch.set_up)
     settings = bpy.context.scene.topomatch
     settings.texture_size, settings.human_rig = SIZE, "game_engine"

@@ -1,6 +1,7 @@
 """Reading Blender's state in tests."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -65,3 +66,14 @@ def sculpt(bpy, item, depth=0.05):
         with bpy.context.temp_override(selected_editable_objects=[model, item]):
             bpy.ops.object.multires_reshape(modifier="Multires")
     bpy.data.batch_remove([model, clay])
+
+
+def warned(addon):
+    """The sentences of the last job's warnings."""
+    return [warning.text for warning in addon.jobs.Job.last.warnings]
+
+
+def with_doubts(addon, match, *regions):
+    """The match, warning of these doubtful regions alone."""
+    regions = [{"radius": 0.06} | region | {"centre": list(map(float, region["centre"]))} for region in regions]
+    return replace(match, report=match.report.with_warnings(addon.exchange.region_warnings(regions)))

@@ -21,7 +21,9 @@ class Layout:
             assert "icon" not in named or named["icon"] in parameters["icon"].enum_items
             if name == "operator":
                 group, operator = first[0].split(".")
-                known = getattr(getattr(self.bpy.ops, group), operator).get_rna_type().properties.keys()
+                described = getattr(getattr(self.bpy.ops, group), operator).get_rna_type()
+                known = described.properties.keys()
+                self.drawn["buttons"].append(named.get("text", described.name))
                 return self.drawn["operators"].setdefault(operator, type("Button", (), {"__slots__": known})())
             if name == "prop":
                 self.drawn[first[1]] = first[0].bl_rna.properties[first[1]]
@@ -45,5 +47,7 @@ def draw(bpy, panels, drawn):
 
 def sidebar(bpy, addon):
     return draw(
-        bpy, [panel for panel in addon.panels.CLASSES if panel.bl_region_type == "UI"], {"operators": {}, "text": ""}
+        bpy,
+        [panel for panel in addon.ui.CLASSES if getattr(panel, "bl_region_type", None) == "UI"],
+        {"operators": {}, "buttons": [], "text": ""},
     )

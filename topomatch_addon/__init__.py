@@ -6,9 +6,15 @@ import sys
 
 import bpy
 
-from . import engine, jobs, operators, overlay, panels, preferences, properties
+from . import jobs, preferences, properties, tools, ui
+from .pins import operators as pin_operators
+from .pins import overlay
+from .view import operators as view_operators
+from .worker import engine
+from .worker import operators as worker_operators
 
-_CLASSES = (*preferences.CLASSES, *properties.CLASSES, *operators.CLASSES, *panels.CLASSES)
+_PARTS = preferences, properties, worker_operators, view_operators, pin_operators, tools, ui
+_CLASSES = [cls for part in _PARTS for cls in part.CLASSES]
 _registered = False
 
 

@@ -3,7 +3,9 @@
 import bpy
 from bpy.props import BoolProperty, StringProperty
 
-from . import environment, installer, widgets
+from .ui import widgets
+from .ui.warnings import draw_job_warnings
+from .worker import environment, installer
 
 
 class TopoMatchPreferences(bpy.types.AddonPreferences):
@@ -27,6 +29,7 @@ class TopoMatchPreferences(bpy.types.AddonPreferences):
     def draw(self, context: bpy.types.Context) -> None:
         widgets.draw_setup(self.layout, context)
         widgets.draw_job(self.layout, context)
+        draw_job_warnings(self.layout, context)
         if environment.venv().exists():
             self._draw_folder(context)
         header, body = self.layout.panel("topomatch_advanced", default_closed=True)

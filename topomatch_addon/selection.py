@@ -1,17 +1,12 @@
-"""What is A and what is B, and finding them again after the user has gone on working."""
-
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
-from typing import TypeVar
+"""What is A and what is B."""
 
 import bpy
 
-from . import edits, rollback, storage
-from .character import HOLDERS, Character, armature_of, linked_objects
-from .figures import TEMPLATES, figures_of
-from .jobs import Status, UserError
-
-Result = TypeVar("Result")
+from . import storage
+from .jobs import rollback
+from .scene.character import HOLDERS, Character
+from .scene.selecting import select_only
+from .storage.figures import TEMPLATES, figures_of
 
 
 def selected_pair(context: bpy.types.Context) -> tuple[Character, Character]:
@@ -126,120 +121,3 @@ def select_pair(a: Character | None, b: Character | None) -> None:
         if each and not picked:
             chosen += each.pieces if each.root in results else [each.root]
     select_only(*chosen)
-
-
-def select_only(*objects: bpy.types.Object) -> None:
-    """The last one becomes active."""
-    layer = bpy.context.view_layer
-    for item in list(filter(None, layer.objects.selected)):  # a removed object lingers as None
-        item.select_set(False)
-    for item in objects:
-        item.select_set(True)
-    if objects:
-        layer.objects.active = objects[-1]
-
-
-@contextmanager
-def working_on(item: bpy.types.Object) -> Iterator[None]:
-    """For Blender's own operators: select only this, and afterwards what was selected before, in Object Mode."""
-    objects = bpy.context.view_layer.objects
-    selected, active = list(filter(None, objects.selected)), objects.active
-    select_only(item)
-    try:
-        yield
-    finally:
-        leave_edit_mode()
-        select_only(*selected)
-        objects.active = active
-
-
-def reached(through: Callable[[bpy.types.LayerCollection], bool]) -> list[bpy.types.Collection]:
-    """Those that the view layer holds by way of collections that all pass this test."""
-    layers = [bpy.context.view_layer.layer_collection]
-    for layer in layers:
-        layers += filter(through, layer.children)
-    return [layer.collection for layer in layers]
-
-
-def is_reached(item: bpy.types.Object, through: Callable[[bpy.types.LayerCollection], bool]) -> bool:
-    return not set(item.users_collection).isdisjoint(reached(through))
-
-
-def check_enabled(*items: bpy.types.Object) -> None:
-    """Blender keeps a hidden object's place and modifiers up to date, but not a disabled one's."""
-    homes = reached(lambda layer: not (layer.exclude or layer.collection.hide_viewport))
-    enabled = {item for home in homes for item in home.objects if not item.hide_viewport}
-    for item in (item for item in items if item not in enabled):
-        raise UserError(f"“{item.name}” is in the match, but is disabled in viewports. Enable it, or match again.")
-
-
-def leave_edit_mode() -> None:
-    """Edits reach the mesh only then, and only Object Mode's undo knows about new objects."""
-    if bpy.context.mode != "OBJECT":
-        bpy.ops.object.mode_set(mode="OBJECT")
-
-
-class Inputs:
-    """What a job works on. Undo makes references stale, so it is looked up again in each step.
-
-    A match depends on the pieces' shapes alone. A tool depends on further ``aspects``, and on their armatures' bones.
-    """
-
-    def __init__(self, characters: Iterable[Character], aspects: edits.Aspects = edits.SHAPE) -> None:
-        self._names = [[(x.session_uid, x.name) for x in (each.root, *each.pieces)] for each in characters]
-        self._aspects, self._of_tool, self._home = aspects, aspects != edits.SHAPE, _home()
-        self._snapshots: list[edits.Snapshot] = []
-        self._found: list[Character] = []
-
-    def find(self) -> list[Character]:
-        if self._found:
-            return list(self._found)
-        wanted = dict(entry for names in self._names for entry in names)
-        alive = {x.session_uid: x for x in (*bpy.data.objects, *bpy.data.collections) if x.session_uid in wanted}
-        present = linked_objects()
-        for uid, name in wanted.items():
-            if not (alive.get(uid) in present or isinstance(alive.get(uid), bpy.types.Collection)):
-                raise UserError(f"“{name}” was deleted while TopoMatch was working. Undo that, and start again.")
-        found = [Character(alive[root], tuple(alive[uid] for uid, _ in pieces)) for (root, _), *pieces in self._names]
-        if rollback.is_open():
-            self._found += found
-            rollback.afterwards(self._found.clear)
-        return found
-
-    def watching(self, steps: Generator[Status, None, Result]) -> Generator[Status, None, Result]:
-        """The same steps, during which the user may go on working. They fail if an input has changed by then."""
-        if not self._snapshots:
-            pieces = [item for each in self.find() for item in each.pieces]
-            rigs = set(filter(None, map(armature_of, pieces))) if self._of_tool else ()
-            self._snapshots = [edits.Snapshot(pieces, self._aspects), edits.Snapshot(rigs, edits.RIG)]
-        counts = 0, 0  # a deletion ends the job at once; all else is seen at its end
-        with closing(steps):
-            while True:
-                if counts != (counts := (len(bpy.data.objects), len(bpy.context.scene.objects))):
-                    self.find()
-                try:
-                    status = next(steps)
-                except StopIteration as end:
-                    self.check_unedited()
-                    return end.value
-                except UserError:
-                    raise
-                except Exception:  # a step that reads the inputs may have stumbled over an edit
-                    self.check_unedited()
-                    raise
-                yield status
-
-    def check_unedited(self) -> None:
-        if _home() != self._home:
-            raise UserError("Another scene was opened while TopoMatch was working. Go back, and start again.")
-        leave_edit_mode()
-        check_enabled(*(item for each in self.find() for item in each.pieces if self._of_tool))
-        for name, aspect in filter(None, (snapshot.change() for snapshot in self._snapshots)):
-            raise UserError(
-                f"“{name}” was edited while TopoMatch was working: its {aspect}. "
-                "Your edit stays, and nothing else was changed. Start again."
-            )
-
-
-def _home() -> int:
-    return int(bpy.context.scene.session_uid)

@@ -1,4 +1,4 @@
-"""The child that runs cases in ``bpy``: python -m benchmarks.baseline.blender DATA_FOLDER ENGINE_FOLDER
+"""The child that runs cases in ``bpy``: python -m benchmarks.baseline.blender DATA_FOLDER
 
 It reads a JSON line [set, name, turn] for each case, and answers with a line [figures, the match's report].
 """
@@ -22,12 +22,11 @@ SCORERS = {
 }
 
 
-def serve(data: Path, engine: Path) -> None:
+def serve(data: Path) -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Blender prints as it works
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
         addon = install(build_zip(Path(home)), Path(home))
-        addon.child.ENGINE_SOURCE = engine
         import bpy
 
         for kind, name, turn in map(json.loads, sys.stdin):
@@ -40,4 +39,4 @@ def serve(data: Path, engine: Path) -> None:
 
 
 if __name__ == "__main__":
-    serve(*map(Path, sys.argv[1:]))
+    serve(Path(sys.argv[1]))

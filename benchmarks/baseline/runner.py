@@ -22,7 +22,8 @@ from benchmarks.baseline.rigs import score_rig
 from benchmarks.baseline.sets import SETS, Data
 from benchmarks.baseline.turns import turn_matrix
 from devtools.environments import ROOT, blender_python
-from topomatch.result.doubts import warnings_for_rig
+from topomatch_exchange.doubts import warnings_for_rig
+from topomatch_exchange.report import Report
 
 BLENDER = "4.5"
 
@@ -67,7 +68,7 @@ class Runner:
             model = topomatch.rig(human, target, match=found)
         seconds = time.process_time() - began
         of_rig = [str(x.message) for x in caught if x.category is topomatch.TopoMatchWarning]
-        found.report["warnings"] = warnings_for_rig(found.report) + of_rig
+        found.report["warnings"] = [x.text for x in warnings_for_rig(Report(found.report).warnings)] + of_rig
         figures = score_rig(model, np.load(path.parent / "truth" / f"{path.stem}.npz"), turn_matrix(self._turn))
         return Result.of(case, self._turn, figures, found.report, seconds)
 
@@ -92,9 +93,8 @@ class Runner:
     def _run_in_blender(self, case: Case) -> Result:
         """Its seconds are those of Blender and the engine together, with the making and scoring of the scene."""
         if not self._blender:
-            engine = Path(topomatch.__file__).parents[1]
             self._blender = subprocess.Popen(
-                [blender_python(BLENDER), "-m", "benchmarks.baseline.blender", self._data.root, engine],
+                [blender_python(BLENDER), "-m", "benchmarks.baseline.blender", self._data.root],
                 cwd=ROOT,
                 env={"TOPOMATCH_PYTHON": sys.executable} | os.environ,
                 stdin=subprocess.PIPE,

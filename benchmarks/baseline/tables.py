@@ -52,6 +52,8 @@ def fill_page(text: str, results: Iterable[Result]) -> str:
             return _proposer_rows(each for own in sets.values() for each in own)
         if table == "headline":
             return _headline_rows({name: sets[name] for name in HEADLINE_SETS if name in sets})
+        if table == "good_rigs":
+            return [_good_rigs_row(name, own) for name, own in sets.items() if SETS[name].kind == "human"]
         if table in SETS:
             return _case_rows(sets.get(table, []))
         return [_set_row(name, own, COLUMNS[table]) for name, own in sets.items() if SETS[name].kind == table]
@@ -93,6 +95,10 @@ def _headline_rows(sets: Mapping[str, list[Result]]) -> list[Row]:
     errors = {name: _mean(own, "error") for name, own in sets.items()}
     losses = {name: f"{sum(each.lost for each in own)} of {len(own)}" for name, own in sets.items()}
     return [{" ": "Error", **errors}, {" ": "Pairs lost", **losses}] if sets else []
+
+
+def _good_rigs_row(name: str, results: list[Result]) -> Row:
+    return {"Figures": SETS[name].about, "Good": f"{sum(x > 0 for x in _values(results, 'good'))} of {len(results)}"}
 
 
 def _proposer_rows(results: Iterable[Result]) -> list[Row]:

@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from topomatch_exchange.warning import WarningRecord
+
 
 class TopoMatchError(Exception):
     """Something the user can put right. The message names the cause and the remedy."""
@@ -12,10 +14,14 @@ class TopoMatchError(Exception):
 class TopoMatchWarning(UserWarning):
     """The work was done, but something was left out or is in doubt."""
 
+    record: WarningRecord
 
-def warn(message: str) -> None:
+
+def warn(record: WarningRecord) -> None:
     """Tell the user: through Python's warnings, which the command prints in its own form."""
-    warnings.warn(message, TopoMatchWarning, stacklevel=2)
+    warning = TopoMatchWarning(record.text)
+    warning.record = record
+    warnings.warn(warning, stacklevel=2)
 
 
 class BadMeshError(TopoMatchError):

@@ -12,7 +12,7 @@ from topomatch.direct.problems.cropped.detect import Comparison
 from topomatch.direct.solver import solve
 from topomatch.errors import name_mesh_errors
 from topomatch.files.indices import IndicesLike, load_mask, load_pins
-from topomatch.files.load import MeshLike, load_mesh, load_model, name_of
+from topomatch.files.load import MeshLike, load_mesh, load_model, name_of, short_name
 from topomatch.files.shading import Shading
 from topomatch.mesh.repair import Surface, prepare_cached
 from topomatch.progress import Progress, Tracker
@@ -21,9 +21,22 @@ from topomatch.result.lift import enforce_pins
 from topomatch.result.match import Match, assemble
 from topomatch.settings import Settings
 from topomatch.version import __version__
+from topomatch_exchange.report import Report
+from topomatch_exchange.warning import WarningRecord
 
-NO_COLOURS = "Colours were not used, since there are none on {}. Both meshes need vertex colours or a texture."
-FINISHED_EARLY = "The run was stopped early. This is the best result up to then."
+NO_COLOURS = WarningRecord(
+    "no_colours",
+    "note",
+    "Colours were not used, since there are none on $object.",
+    "Give both meshes vertex colours or a texture.",
+)
+FINISHED_EARLY = WarningRecord(
+    "finished_early",
+    "note",
+    "The match of $object was stopped early, and is the best up to then.",
+    "Let it run to its end for a better one.",
+    mesh="b",
+)
 
 
 def match(
@@ -102,20 +115,18 @@ def match_prepared(
         "doubtful_regions": [],
         **solution.report,
         **comparison.report,
-        "warnings": [
-            *warnings,
-            *solution.warnings,
-            *[FINISHED_EARLY] * (tracker.finish_early and "neural" in solution.report),
-        ],
     }
+    warnings += [*solution.warnings, *[FINISHED_EARLY] * (tracker.finish_early and "neural" in solution.report)]
+    a, b = map(short_name, inputs)
+    report = Report(report).with_warnings(warning.named(a, b) for warning in warnings)
     found = assemble(surfaces, solution, report)
     return replace(found, extras_a=extras.a.kinds, extras_b=extras.b.kinds) if extras else found
 
 
-def _add_colours(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surface], list[str]]:
-    """The surfaces with their colours, or else a warning."""
+def _add_colours(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surface], list[WarningRecord]]:
+    """The surfaces with their colours, or else a warning for each that has none."""
     models = (load_model(given, f"Mesh {letter}") for given, letter in zip(inputs, "AB", strict=True))
     shadings = [Shading(model, model.triangle_corners()) for model in models]
-    if bare := [letter for letter, shading in zip("AB", shadings, strict=True) if not shading.has_colours]:
-        return surfaces, [NO_COLOURS.format(" and ".join(bare))]
+    if bare := [letter for letter, shading in zip("ab", shadings, strict=True) if not shading.has_colours]:
+        return surfaces, [NO_COLOURS.about(mesh=letter) for letter in bare]
     return Pair(*(replace(x, paint=shading.colours) for x, shading in zip(surfaces, shadings, strict=True))), []

@@ -1,4 +1,7 @@
-"""The zip, installed in real bpy. ``TOPOMATCH_PYTHON`` names the engine's interpreter; `build.py test` sets it."""
+"""The zip, installed in real bpy, with the engine that it holds.
+
+``TOPOMATCH_PYTHON`` names the engine's interpreter; `build.py test` sets it.
+"""
 
 import os
 import subprocess
@@ -8,7 +11,6 @@ import pytest
 
 from blender import values
 from build import build_zip
-from devtools.environments import ROOT
 from devtools.headless import install
 
 
@@ -19,9 +21,7 @@ def archive(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def addon(archive, tmp_path_factory):
-    addon = install(archive, tmp_path_factory.mktemp("Blender ü's home"))
-    addon.child.ENGINE_SOURCE = ROOT / "engine"  # whose kernels are compiled already; set-up's tests use the zip's
-    return addon
+    return install(archive, tmp_path_factory.mktemp("Blender ü's home"))
 
 
 @pytest.fixture(scope="module")
@@ -33,12 +33,14 @@ def data(addon):
         "-c",
         f"{imports}; print(weights_file(wheel(data_folder()).parent).parent)",
     ]
-    folder = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(ROOT / "engine")}, text=True)
+    folder = subprocess.check_output(
+        command, env=os.environ | {"PYTHONPATH": str(addon.worker.child.ENGINE_SOURCE)}, text=True
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TOPOMATCH_DATA", folder.strip())
-        addon.engine.shut_down()
+        addon.worker.engine.shut_down()
         yield
-    addon.engine.shut_down()
+    addon.worker.engine.shut_down()
 
 
 @pytest.fixture(scope="session")

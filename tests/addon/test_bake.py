@@ -223,9 +223,9 @@ def test_use_colours_gives_the_engine_what_the_materials_show(bpy, addon):
         item.data.color_attributes.new("Paint", "FLOAT_COLOR", "POINT").data.foreach_set(
             "color", np.where(red[:, None], [1.0, 0, 0, 1], [0, 0, 1.0, 1]).ravel()
         )
-    with addon.rollback.temporary():
-        joined = addon.transfer.joined.Joined(addon.character.Character.of(b), displayed=False)
-        colours = addon.operators.match._with_colours(joined).layers[0].values
+    with addon.jobs.rollback.temporary():
+        joined = addon.meshes.joined.Joined(addon.scene.character.Character.of(b), displayed=False)
+        colours = addon.tools.match.matching._with_colours(joined).layers[0].values
     assert ((colours[:, 0] > colours[:, 2]) == red).all()
     assert bpy.ops.topomatch.match() == {"FINISHED"}
     report = addon.storage.stored_report(bpy.data.collections["Match Figure - Scan"])

@@ -1,12 +1,11 @@
 """Characters of several pieces, made by splitting the example."""
 
-import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from blender import census, set_uvs, shown_points, values, weights, world_points
+from blender import census, set_uvs, shown_points, values, weights, with_doubts, world_points
 
 pytestmark = pytest.mark.slow
 
@@ -88,7 +87,7 @@ def saved(addon, scenes):
     bpy.context.scene.collection.objects.link(twin)
     twin.location = TWIN_AT
     split(bpy, figure, "Twin", twin)
-    addon.selection.select_only(hero(bpy, figure), twin)
+    addon.scene.selecting.select_only(hero(bpy, figure), twin)
     bpy.data.objects.remove(figure)
     settings = bpy.context.scene.topomatch
     settings.quality, settings.aligned, settings.beside, settings.texture_size = "draft", True, False, 32
@@ -124,7 +123,7 @@ def test_what_a_selection_stands_for(bpy, addon, objects):
     assert sides(bpy, addon) == [("Hero", 4), ("Twin", 4)]
     bpy.ops.topomatch.swap()
     assert sides(bpy, addon) == [("Twin", 4), ("Hero", 4)]
-    addon.selection.select_only(objects["Hero"], objects["Hero Legs"], objects["Twin Legs"])
+    addon.scene.selecting.select_only(objects["Hero"], objects["Hero Legs"], objects["Twin Legs"])
     assert sides(bpy, addon) == [("Hero Legs", 1), ("Twin Legs", 1)]
     bpy.ops.topomatch.whole_character(side=0)
     assert sides(bpy, addon) == [("Hero", 4), ("Twin Legs", 1)]
@@ -139,19 +138,19 @@ def test_what_a_selection_stands_for(bpy, addon, objects):
 
 def test_a_root_that_cannot_be_selected_is_explained(bpy, addon, objects):
     bpy.context.scene.collection.objects.unlink(objects["Twin"])
-    addon.copies.new_collection("Rigs").objects.link(objects["Twin"])
+    addon.scene.copies.new_collection("Rigs").objects.link(objects["Twin"])
     bpy.data.collections["Rigs"].hide_viewport = True
-    addon.selection.select_only(objects["Hero"], objects["Twin Legs"])
+    addon.scene.selecting.select_only(objects["Hero"], objects["Twin Legs"])
     with pytest.raises(RuntimeError, match="“Twin” is in a hidden or locked collection"):
         bpy.ops.topomatch.whole_character(side=1)
     assert sides(bpy, addon) == [("Hero", 4), ("Twin Legs", 1)]
 
 
 def test_a_collection_stands_for_its_meshes_and_finds_their_match(bpy, addon, objects):
-    stored, picked = newest_match(bpy, addon), addon.copies.new_collection("Picked")
+    stored, picked = newest_match(bpy, addon), addon.scene.copies.new_collection("Picked")
     for item in pieces_of(objects, "Twin"):
         picked.objects.link(item)
-    addon.selection.select_only(objects["Hero"])
+    addon.scene.selecting.select_only(objects["Hero"])
     bpy.context.scene.topomatch.collection_b = picked
     assert (sides(bpy, addon), newest_match(bpy, addon)) == ([("Hero", 4), ("Picked", 4)], stored)
     bpy.ops.topomatch.swap()
@@ -165,7 +164,7 @@ def test_characters_are_stored_as_format_2_and_at_rest(bpy, addon, objects):
     assert stored["_topomatch_format"] == 2
     assert [stored.topomatch.a, *(each.item for each in stored.topomatch.more_a)] == pieces_of(objects, "Hero")
     assert np.abs(world_points(objects["Hero Hat"]) - at_rest(objects, "Hat")).max() > 0.2
-    found = addon.storage.arrays(addon.storage.stored_match(stored))
+    found = addon.storage.load(stored).to_arrays()
     assert found["a_vertices"] == pytest.approx(found["b_vertices"] - TWIN_AT, abs=1e-5)
 
 
@@ -235,7 +234,7 @@ def test_a_key_of_several_pieces_keeps_each_ones_settings(bpy, objects):
 def test_a_failure_leaves_every_piece_as_it_was(bpy, addon, objects, monkeypatch):
     bpy.context.scene.topomatch.in_place = True
     set_uvs(objects["Twin Legs"], "UVMap", (0.5, 0.5))
-    monkeypatch.setattr(addon.transfer.pair, "look_at", lambda *_: 1 / 0)
+    monkeypatch.setattr(addon.tools.pair, "look_at", lambda *_: 1 / 0)
     before = census(bpy)
     with pytest.raises(RuntimeError, match="Nothing was changed"):
         bpy.ops.topomatch.transfer()
@@ -306,7 +305,7 @@ def test_as_displayed_the_pose_stays_in_every_piece(bpy, addon, objects):
 
 def test_pins_and_masks_reach_any_piece(bpy, addon, objects):
     scene, scan, torso = bpy.context.scene, objects["Scan"], objects["Hero Torso"]
-    addon.selection.select_only(objects["Hero"], scan)
+    addon.scene.selecting.select_only(objects["Hero"], scan)
     before_torso = sum(len(item.data.vertices) for item in pieces_of(objects, "Hero")[:3])
     top, scan_top = (int(world_points(item)[:, 2].argmax()) for item in (torso, scan))
     bpy.ops.topomatch.add_pin(vertex_a=before_torso + top, vertex_b=scan_top)
@@ -315,7 +314,7 @@ def test_pins_and_masks_reach_any_piece(bpy, addon, objects):
     scene.topomatch.ignore_a, scene.topomatch.ignore_b = "Prop", "Flor"
     bpy.ops.topomatch.match()
     assert "“Scan” has no vertex group “Flor”" in addon.jobs.Job.last.message
-    found = addon.storage.arrays(addon.storage.stored_match(newest_match(bpy, addon)))
+    found = addon.storage.load(newest_match(bpy, addon)).to_arrays()
     assert found["b_vertices"][found["a_to_b"][before_torso + top]] == pytest.approx(
         found["b_vertices"][scan_top], abs=0.05
     )
@@ -344,11 +343,9 @@ def test_mirrored_pieces_stay_mirrored_and_face_outwards(bpy, addon, objects):
 
 
 def test_a_warning_names_the_bone_at_its_place(bpy, addon, objects):
-    stored = dict(addon.storage.arrays(addon.storage.stored_match(newest_match(bpy, addon))))
-    centre = world_points(objects["Twin Eyes"])[0].tolist()
-    place = ", ".join(f"{value:.3g}" for value in centre)
-    stored["report"] = json.dumps(
-        {"warnings": [f"Odd, near ({place})."], "doubtful_regions": [{"mesh": "b", "centre": centre}]}
-    )
-    pair = addon.selection.selected_pair(bpy.context)
-    assert addon.places.named_warnings(stored, pair, False) == [f"Odd, at “eyes” ({place})."]
+    torn = {"mesh": "b", "reason": "torn", "centre": world_points(objects["Twin Eyes"])[0]}
+    match = with_doubts(addon, addon.storage.load(newest_match(bpy, addon)), torn)
+    (warning,) = addon.view.places.name_warnings(
+        match, addon.selection.selected_pair(bpy.context), False
+    ).report.warnings
+    assert warning.text.startswith("The match jumps on “Twin” at “eyes”, ")

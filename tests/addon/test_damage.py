@@ -27,8 +27,8 @@ def old_match(bpy, addon, version):
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_cut_or_a_flipped_bit_is_refused_or_changes_nothing(bpy, addon, version):
     collection = old_match(bpy, addon, version)
-    addon.storage.rewrite(collection, addon.storage.stored_match(collection))
-    whole, content = addon.storage.stored_arrays(collection), collection["_topomatch_match"]
+    addon.storage.rewrite(collection, addon.storage.load(collection))
+    whole, content = addon.storage.load(collection).to_arrays(), collection["_topomatch_match"]
     random, refused = np.random.default_rng(version), 0
     places = [*random.integers(0, 3000, 25), *random.integers(-2000, 0, 25), *random.integers(0, len(content), 10)]
     for k, place in enumerate(places):
@@ -36,7 +36,7 @@ def test_a_cut_or_a_flipped_bit_is_refused_or_changes_nothing(bpy, addon, versio
         damaged[place] ^= 1 << k % 8
         overwrite(collection, "_topomatch_match", bytes(damaged if k % 6 else content[:place]))
         try:
-            found = addon.storage.stored_arrays(collection)
+            found = addon.storage.load(collection).to_arrays()
         except addon.jobs.UserError:
             refused += 1
         else:
@@ -69,7 +69,7 @@ def test_a_property_of_the_wrong_kind_is_named_by_tools_and_panels(bpy, addon, m
     ],
 )
 def test_arrays_that_disagree_are_refused(bpy, addon, matched, name, change, message):
-    stored, file = addon.storage.stored_arrays(matched), io.BytesIO()
+    stored, file = addon.storage.load(matched).to_arrays(), io.BytesIO()
     np.savez(file, **stored | {name: change(stored[name])})
     overwrite(matched, "_topomatch_match", file.getvalue())
     with pytest.raises(RuntimeError, match=message):
@@ -94,7 +94,7 @@ def test_match_replaces_a_damaged_match(bpy, addon, matched):
     bpy.context.scene.topomatch.quality = "draft"
     bpy.ops.topomatch.match(replace=True)
     assert addon.storage.matches() == [matched]
-    assert len(addon.storage.stored_arrays(matched)["a_to_b"]) == len(bpy.data.objects["Figure"].data.vertices)
+    assert len(addon.storage.load(matched).to_arrays()["a_to_b"]) == len(bpy.data.objects["Figure"].data.vertices)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_a_pin_without_its_object_does_not_count(bpy, addon, matched):
 
 @pytest.mark.parametrize(("place", "scale"), [((5e5, 5.4e6, 300), 1), ((0, 0, 0), 1e-9), ((0, 0, 0), 1e9)])
 def test_the_nearest_point_is_found_at_any_place_and_scale(addon, matched, place, scale):
-    stored = addon.storage.stored_arrays(matched)
+    stored = addon.storage.load(matched).to_arrays()
     surface = addon.pins.surface.Surface(scale * stored["a_vertices"] + place, stored["a_faces"])
     for point in surface.points[surface.faces[::997]].mean(axis=1):
         assert np.linalg.norm(surface.at(surface.nearest(point)) - point) < 1e-5 * scale

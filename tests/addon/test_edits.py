@@ -43,7 +43,7 @@ def undo_a_move(bpy, item):
 
 def watched(bpy, addon, act):
     def steps():
-        inputs = addon.selection.Inputs(addon.selection.selected_pair(bpy.context), addon.edits.CONTENTS)
+        inputs = addon.scene.watching.Inputs(addon.selection.selected_pair(bpy.context), addon.scene.edits.CONTENTS)
         yield from inputs.watching(status for status in [addon.jobs.Status("Working", 0)])
         return f"At frame {bpy.context.scene.frame_current}."
 
@@ -76,7 +76,7 @@ def test_an_edit_is_noticed_and_named(bpy, addon, pair, aspect, edit):
 def test_a_multires_stroke_is_noticed(bpy, addon):
     bpy.ops.mesh.primitive_cube_add()
     sculpt(bpy, cube := bpy.context.object)
-    addon.selection.select_only(bpy.data.objects["Figure"], cube)
+    addon.scene.selecting.select_only(bpy.data.objects["Figure"], cube)
     assert watched(bpy, addon, lambda: None) == "At frame 1."
     assert "its Multires sculpt" in watched(bpy, addon, lambda: sculpt(bpy, cube, 0.001))
 

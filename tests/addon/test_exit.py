@@ -22,7 +22,7 @@ import os, pathlib, signal
 if hasattr(signal, "SIGPIPE"):
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
 log = pathlib.Path(os.environ["BLENDER_USER_RESOURCES"], "log")
-child = sys.modules["bl_ext.user_default.topomatch.child"].Child([os.environ["TOPOMATCH_PYTHON"], "-c", ""], log)
+child = sys.modules["bl_ext.user_default.topomatch.worker.child"].Child([os.environ["TOPOMATCH_PYTHON"], "-c", ""], log)
 while child.exit_code is None:
     pass
 child.send("too late")

@@ -17,9 +17,9 @@ def spear(bpy, addon):
     points = world_points(scan)
     hand = points[np.abs(points[:, 0] - np.median(points[:, 0])).argmax()]
     bpy.ops.mesh.primitive_uv_sphere_add(location=(*hand[:2], 1), scale=(0.04, 0.04, 1), ring_count=40, segments=12)
-    addon.selection.select_only(bpy.context.object, scan)
+    addon.scene.selecting.select_only(bpy.context.object, scan)
     bpy.ops.object.join()
-    addon.selection.select_only(figure, scan)
+    addon.scene.selecting.select_only(figure, scan)
     bpy.context.scene.topomatch.quality = "draft"
     return np.arange(len(scan.data.vertices)) >= len(points)
 
@@ -52,10 +52,10 @@ def test_a_tool_matches_again_only_after_the_paint_has_changed(bpy, addon, spear
     group = scan.vertex_groups.new(name=GROUP)
 
     def extras_of_wrap():
-        addon.selection.select_only(figure, scan)
+        addon.scene.selecting.select_only(figure, scan)
         bpy.ops.topomatch.wrap()
-        addon.selection.select_only(figure, scan)
-        return addon.storage.stored_arrays(addon.selection.selected_match(bpy.context))["b_extras"] > 0
+        addon.scene.selecting.select_only(figure, scan)
+        return addon.storage.load(addon.selection.selected_match(bpy.context)).to_arrays()["b_extras"] > 0
 
     assert not extras_of_wrap().any()
     group.add(np.flatnonzero(spear).tolist(), 1, "REPLACE")

@@ -33,7 +33,7 @@ def test_the_engines_failures(addon, monkeypatch, system, code, line, remedy):
     lines = ["A harmless PermissionError", TRACEBACK, line] if line else []
     with monkeypatch.context() as patch:
         patch.setattr(sys, "platform", system)
-        message = addon.failures.of_engine(code, lines)
+        message = addon.worker.failures.of_engine(code, lines)
     assert remedy in message
     assert line in message
 
@@ -53,7 +53,7 @@ def test_the_engines_failures(addon, monkeypatch, system, code, line, remedy):
     ],
 )
 def test_pips_failures(addon, lines, remedy):
-    message = addon.failures.of_installer(1, lines)
+    message = addon.worker.failures.of_installer(1, lines)
     assert remedy in message
     assert ("Check the connection" in message) == (remedy == "Check the connection")
 
@@ -64,15 +64,15 @@ def test_blenders_runtime_is_lent_only_until_windows_has_all_of_its_own(addon, t
     for name in (*parts, "api-ms-win-core-file-l1-1-0.dll"):
         (blenders / name).touch()
     for name in parts:
-        assert addon.child._runtime_variables(blenders, system)["TOPOMATCH_C_RUNTIME"] == str(blenders)
+        assert addon.worker.child._runtime_variables(blenders, system)["TOPOMATCH_C_RUNTIME"] == str(blenders)
         (system / name).touch()
-    ((name, path),) = addon.child._runtime_variables(blenders, system).items()
+    ((name, path),) = addon.worker.child._runtime_variables(blenders, system).items()
     assert (name, path.endswith(str(blenders))) == ("PATH", True)
 
 
 def test_a_library_that_does_not_load_is_named(bpy, addon, tmp_path, monkeypatch):
     (tmp_path / "topomatch.py").write_text("raise ImportError('libgomp.so.1: cannot open shared object file')")
-    monkeypatch.setattr(addon.child, "ENGINE_SOURCE", tmp_path)
-    addon.engine.shut_down()
+    monkeypatch.setattr(addon.worker.child, "ENGINE_SOURCE", tmp_path)
+    addon.worker.engine.shut_down()
     with pytest.raises(RuntimeError, match=r"libraries do not load.*libgomp.*Nothing was changed"):
         bpy.ops.topomatch.match()

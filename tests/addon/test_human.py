@@ -13,7 +13,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("data")]
 def scan(bpy, addon):
     """The example's scan, alone in the scene and selected."""
     bpy.data.objects.remove(bpy.data.objects["Figure"])
-    addon.selection.select_only(scan := bpy.data.objects["Scan"])
+    addon.scene.selecting.select_only(scan := bpy.data.objects["Scan"])
     bpy.context.scene.topomatch.quality, bpy.context.scene.topomatch.texture_size = "draft", 128
     return scan
 
@@ -66,8 +66,8 @@ def anatomy_of(body):
 
 def skinned(bpy, addon, body):
     bpy.context.view_layer.update()
-    points = addon.geometry.read(addon.geometry.displayed_mesh(body).vertices, "co", 3, np.float32)
-    return addon.geometry.transformed(points, body.matrix_world)
+    points = addon.scene.geometry.read(addon.scene.geometry.displayed_mesh(body).vertices, "co", 3, np.float32)
+    return addon.scene.geometry.transformed(points, body.matrix_world)
 
 
 def turning_faults(bpy, addon, body, names, anatomy):
@@ -81,7 +81,7 @@ def turning_faults(bpy, addon, body, names, anatomy):
         posed = skinned(bpy, addon, body)
         motion = rig.matrix_world @ bone.matrix @ (rig.matrix_world @ bone.bone.matrix_local).inverted()
         # Rigify spreads the turn of these over several bones.
-        rigid = None if control in {"chest", "neck"} else addon.geometry.transformed(rest, motion)
+        rigid = None if control in {"chest", "neck"} else addon.scene.geometry.transformed(rest, motion)
         if found := anatomy.faults(names.index(name), rest, posed, rigid):
             faults[control] = found
         bone.rotation_euler = (0, 0, 0)
@@ -179,8 +179,8 @@ def test_the_lent_human_outlasts_its_job_in_no_scene_undo_step_or_file(bpy, addo
     bpy.data.orphans_purge()
     before = census(bpy)
     bpy.ops.ed.undo_push()
-    tool = addon.operators.rig.TOPOMATCH_OT_rig
-    stand_in = type("Tool", (addon.operators.tool.UsesMatch,), {"with_human": "rigged", "use": tool.use})()
+    tool = addon.tools.rig.operators.TOPOMATCH_OT_rig
+    stand_in = type("Tool", (addon.tools.using.UsesMatch,), {"with_human": "rigged", "use": tool.use})()
     step_until(addon.jobs.Job(stand_in.steps(bpy.context)), lambda: "Base Human" in bpy.data.objects)
     bpy.data.collections["Base Human"].objects.link(bpy.data.objects.new("Mine", None))
     before["objects"].insert(0, "Mine")

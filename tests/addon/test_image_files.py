@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from blender import census, set_uvs, values
+from blender import census, set_uvs, values, warned
 
 pytestmark = pytest.mark.slow
 GREEN = (0, 1, 0, 1)
@@ -32,9 +32,7 @@ def bake(bpy, addon):
     """The mean colour, and the warnings about images."""
     bpy.ops.topomatch.bake()
     image = bpy.data.objects["Figure baked"].data.materials[0].node_tree.nodes["Image Texture"].image
-    return tuple(np.reshape(image.pixels, (-1, 4)).mean(axis=0)), [
-        x for x in addon.jobs.Job.last.warnings if "image" in x
-    ]
+    return tuple(np.reshape(image.pixels, (-1, 4)).mean(axis=0)), [x for x in warned(addon) if "image" in x]
 
 
 @pytest.mark.parametrize(
@@ -68,9 +66,9 @@ def test_a_cut_off_jpeg_is_told_from_a_whole_one(bpy, addon, tmp_path):
     file, made = tmp_path / "Skin.jpg", bpy.data.images.new("Skin", 64, 64)
     made.generated_type, made.filepath_raw, made.file_format = "COLOR_GRID", str(file), "JPEG"
     made.save()
-    assert addon.transfer.image_files.fault_of(image := bpy.data.images.load(str(file))) is None
+    assert addon.shading.image_files.fault_of(image := bpy.data.images.load(str(file))) is None
     file.write_bytes(file.read_bytes()[:-100])
-    assert "ends too early" in addon.transfer.image_files.fault_of(image)
+    assert "ends too early" in addon.shading.image_files.fault_of(image).text
 
 
 def test_a_missing_tile_is_named(bpy, addon, node):
@@ -80,6 +78,6 @@ def test_a_missing_tile_is_named(bpy, addon, node):
 
 
 def test_a_huge_image_is_left_to_cycles(bpy, addon, node, monkeypatch):
-    monkeypatch.setattr(addon.transfer.pictures, "MOST_PIXELS", 63)
-    assert not addon.transfer.pictures._is_plain(node)
+    monkeypatch.setattr(addon.tools.bake.pictures, "MOST_PIXELS", 63)
+    assert not addon.tools.bake.pictures._is_plain(node)
     assert bake(bpy, addon) == (GREEN, [])

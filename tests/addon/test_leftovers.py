@@ -7,7 +7,7 @@ from devtools.environments import ROOT
 
 
 def delete(bpy, addon, *items):
-    addon.selection.select_only(*items)
+    addon.scene.selecting.select_only(*items)
     bpy.ops.object.delete()
 
 
@@ -20,7 +20,7 @@ def reopen(bpy, path):
 def test_deleted_results_take_their_meshes_matches_and_actions_along(bpy, addon, pair, tmp_path):
     had = census(bpy)
     for operator in (bpy.ops.topomatch.wrap, bpy.ops.topomatch.transfer):
-        addon.selection.select_only(*pair)
+        addon.scene.selecting.select_only(*pair)
         operator()
     delete(bpy, addon, *(item for item in bpy.data.objects if item.name not in had["objects"]))
     bpy.data.orphans_purge(do_recursive=True)
@@ -66,16 +66,16 @@ def test_an_input_may_pass_through_no_collection_on_its_way_to_another(bpy, addo
 def test_what_an_earlier_release_has_kept_alive_goes_when_the_file_is_opened(bpy, addon, tmp_path):
     bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests" / "data" / "format-1.blend"))
     (old,), had = addon.storage.matches(), census(bpy)
-    addon.leftovers.detach()
+    addon.storage.leftovers.detach()
     try:
-        home, wrap = addon.copies.new_collection("Match Wrap"), linked(bpy, "Wrap", old.topomatch.a.data)
-        sides = map(addon.character.Character.of, (wrap, old.topomatch.b))
-        addon.storage.store(home, addon.storage.stored_match(old), *sides, False)
+        home, wrap = addon.scene.copies.new_collection("Match Wrap"), linked(bpy, "Wrap", old.topomatch.a.data)
+        sides = map(addon.scene.character.Character.of, (wrap, old.topomatch.b))
+        addon.storage.store(home, addon.storage.load(old), *sides, False)
         delete(bpy, addon, wrap)
         bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "old.blend"))
         assert "Wrap" in bpy.data.objects
     finally:
-        addon.leftovers.attach()
+        addon.storage.leftovers.attach()
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "old.blend"))
     assert census(bpy) == had
 
@@ -86,7 +86,7 @@ def test_a_result_of_several_pieces_is_selected_without_a_setting(bpy, addon, pa
     a.parent = root = linked(bpy, "Hero")
     bpy.ops.mesh.primitive_cube_add(size=0.03, location=(-0.8, 0, 1.78))
     bpy.context.object.parent, bpy.context.scene.topomatch.quality = root, "draft"
-    addon.selection.select_only(root, b)
+    addon.scene.selecting.select_only(root, b)
     bpy.ops.topomatch.wrap(select=True)
     assert [(x.name, len(x.pieces)) for x in addon.selection.selected_pair(bpy.context)] == [
         ("Hero on Scan", 2),

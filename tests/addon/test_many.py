@@ -37,6 +37,6 @@ def test_frames_become_one_animated_mesh_that_exports(bpy, addon, third, with_ba
         assert np.r_[shown.min(axis=0), shown.max(axis=0)] == pytest.approx(
             np.r_[world_points(frame).min(axis=0), world_points(frame).max(axis=0)], abs=0.05
         )
-    addon.selection.select_only(item)
+    addon.scene.selecting.select_only(item)
     bpy.ops.export_scene.gltf(filepath=str(tmp_path / "take.glb"), use_selection=True)
     assert b'"path":"weights"' in (tmp_path / "take.glb").read_bytes()

@@ -38,7 +38,7 @@ def test_the_copies_carry_the_map_and_matching_colours(bpy, matched):
 
 
 def test_the_match_survives_save_and_reopen(addon, matched):
-    stored = addon.storage.arrays(addon.storage.stored_match(matched))
+    stored = addon.storage.load(matched).to_arrays()
     assert np.array_equal(
         stored["a_to_b"], values(matched.objects[0].data.attributes["topomatch_partner"].data, "value")
     )
@@ -78,7 +78,7 @@ def test_inputs_are_untouched_and_one_undo_removes_the_result(bpy):
 def test_swap_and_the_reason_for_a_grey_button(bpy, addon):
     bpy.ops.topomatch.swap()
     assert [item.name for item in addon.selection.selected_pair(bpy.context)] == ["Scan", "Figure"]
-    addon.selection.select_only()
+    addon.scene.selecting.select_only()
     with pytest.raises(RuntimeError, match="Select two meshes"):
         bpy.ops.topomatch.match()
 
@@ -102,11 +102,11 @@ MISHAPS = {
 @pytest.mark.parametrize("message", MISHAPS)
 @pytest.mark.slow
 def test_a_mishap_gives_a_message_and_leaves_nothing(bpy, addon, message, tmp_path, monkeypatch):
-    addon.engine.shut_down()
+    addon.worker.engine.shut_down()
     monkeypatch.setattr(tempfile, "tempdir", os.fspath(tmp_path))
-    job = addon.jobs.Job(addon.operators.match.match_steps(bpy.context))
+    job = addon.jobs.Job(addon.tools.match.operators.match_steps(bpy.context))
     step_until(job, lambda: job.status.fraction > 0)
-    process = addon.engine._Worker.current.child._process
+    process = addon.worker.engine._Worker.current.child._process
     MISHAPS[message](bpy, process)
     assert re.search(message, step_until(job).message)
     assert process.poll() is not None

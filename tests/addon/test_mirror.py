@@ -55,9 +55,7 @@ def halves(bpy, halves_file):
 
 def test_the_wholes_are_matched_with_their_pins_and_masks(bpy, addon, halves):
     a, b = halves
-    found = addon.storage.arrays(
-        addon.storage.stored_match(addon.storage.match_of(*map(addon.character.Character.of, (a, b))))
-    )
+    found = addon.storage.load(addon.storage.match_of(*map(addon.scene.character.Character.of, (a, b)))).to_arrays()
     points = [shown_points(bpy, item) for item in halves]
     assert (found["a_vertices"], found["b_vertices"]) == tuple(pytest.approx(each, abs=1e-5) for each in points)
     assert found["b_confidence"][points[1][:, 2] < 0.1].max() == 0
@@ -166,13 +164,13 @@ def test_bisect_and_two_axes_lead_back_to_the_meshs_own_elements(bpy, addon):
     key.data.foreach_set("co", 2 * values(item.data.vertices).ravel())
     key.value = 0
     bpy.context.view_layer.update()
-    subject = addon.transfer.subject.Subject(item, displayed=False)
+    subject = addon.meshes.subject.Subject(item, displayed=False)
     whole, kept = subject.shape.vertices, (values(item.data.vertices)[:, :2] * (1, -1) > 0.01).all(axis=1)
     assert whole == pytest.approx(shown_points(bpy, item), abs=1e-5)
     assert subject.keys[0].values == pytest.approx(whole - item.location, abs=1e-3)
     assert whole[subject.half.rows["point"]][kept] == pytest.approx(world_points(item)[kept], abs=1e-5)
     (uvs,), corners = (
-        subject.own(addon.transfer.layers.uv_layers(subject.mesh)),
+        subject.own(addon.meshes.layers.uv_layers(subject.mesh)),
         values(item.data.loops, "vertex_index"),
     )
     assert uvs.values[kept[corners]] == pytest.approx(values(item.data.uv_layers[0].uv, "vector")[kept[corners]])
@@ -207,6 +205,6 @@ def test_a_half_with_shape_keys_is_read_at_rest_and_leaves_nothing_behind(bpy, a
     key.data.foreach_set("co", 2 * values(item.data.vertices).ravel())
     key.value = item.active_shape_key_index = 1
     before = census(bpy)
-    with addon.rollback.temporary():
-        assert addon.transfer.subject.Subject(item, displayed=False).shape.vertices == pytest.approx(rest)
+    with addon.jobs.rollback.temporary():
+        assert addon.meshes.subject.Subject(item, displayed=False).shape.vertices == pytest.approx(rest)
     assert census(bpy) == before

@@ -40,7 +40,7 @@ def height_over(bpy, body, piece):
 
 
 def fit(bpy, addon, *selected):
-    addon.selection.select_only(*selected)
+    addon.scene.selecting.select_only(*selected)
     assert bpy.ops.topomatch.fit_pieces() == {"FINISHED"}
 
 
@@ -87,7 +87,7 @@ def test_the_original_follows_a_b_that_was_matched_in_a_pose(bpy, addon, pair):
     shirt, settings = shirt_on(bpy, a), bpy.context.scene.topomatch
     bpy.context.scene.frame_set(11)
     settings.as_displayed, settings.in_place, settings.quality = True, True, "draft"
-    addon.selection.select_only(b, a)
+    addon.scene.selecting.select_only(b, a)
     bpy.ops.topomatch.match()
     had = census(bpy)
     fit(bpy, addon, shirt, b)
@@ -102,7 +102,7 @@ def test_a_dressed_character_gives_all_but_its_body(bpy, addon, pair):
     shirt, rig = shirt_on(bpy, a), a.find_armature()
     shirt.modifiers.new("Armature", "ARMATURE").object = rig
     bpy.context.scene.topomatch.quality = "draft"
-    addon.selection.select_only(rig, b)
+    addon.scene.selecting.select_only(rig, b)
     bpy.ops.topomatch.match()
     fit(bpy, addon, rig, b)
     (copy,) = bpy.data.collections["Pieces on Scan"].objects
@@ -112,7 +112,7 @@ def test_a_dressed_character_gives_all_but_its_body(bpy, addon, pair):
 def test_a_body_that_is_selected_with_its_pieces_is_matched_and_a_piece_is_no_body(bpy, addon):
     a, b = bpy.data.objects["Figure"], bpy.data.objects["Scan"]
     shirt, vest = shirt_on(bpy, a), shirt_on(bpy, a)
-    addon.selection.select_only(shirt, vest, b)
+    addon.scene.selecting.select_only(shirt, vest, b)
     assert not bpy.ops.topomatch.fit_pieces.poll()
     fit(bpy, addon, shirt, a, b)
     assert height_over(bpy, b, bpy.data.objects["Shirt on Scan"]) == pytest.approx(GAP, abs=0.002)
@@ -126,17 +126,17 @@ def test_a_body_that_is_selected_with_its_pieces_is_matched_and_a_piece_is_no_bo
 
 def test_what_is_amiss_is_named_and_a_failure_changes_nothing(bpy, addon, pair, monkeypatch):
     a, b = pair
-    obstacle = addon.operators.pieces.TOPOMATCH_OT_fit_pieces.obstacle
+    obstacle = addon.tools.pieces.operators.TOPOMATCH_OT_fit_pieces.obstacle
     assert "Select the pieces that “Figure” wears" in obstacle(bpy.context)
     shirt = shirt_on(bpy, a, half=True)
-    addon.selection.select_only(b, shirt)
+    addon.scene.selecting.select_only(b, shirt)
     assert "and the body that wears them" in obstacle(bpy.context)
     shirt.location.y += 1
     fit(bpy, addon, shirt, b)
     assert "“Shirt” does not lie on “Figure”" in addon.jobs.Job.last.message
 
     had, points, bpy.context.scene.topomatch.in_place = census(bpy), shown_points(bpy, shirt), True
-    monkeypatch.setattr(addon.operators.pieces, "look_at", lambda _: 1 / 0)
+    monkeypatch.setattr(addon.tools.pieces.operators, "look_at", lambda _: 1 / 0)
     with pytest.raises(RuntimeError):
         fit(bpy, addon, shirt, b)
     assert [census(bpy)[kind] for kind in ("objects", "meshes")] == [had["objects"], had["meshes"]]

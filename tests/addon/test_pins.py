@@ -77,7 +77,7 @@ def twins(bpy, addon):
     bpy.ops.object.convert(target="MESH")
     a.data, b.data = bpy.context.object.data.copy(), bpy.context.object.data.copy()
     b.rotation_euler.z, b.scale, b.location.x = 0.5, (-2, 2, 2), 6
-    addon.selection.select_only(a, b)
+    addon.scene.selecting.select_only(a, b)
     return a, b
 
 
@@ -125,7 +125,7 @@ def test_pins_on_a_posed_mesh_lie_where_it_is_seen(bpy, addon, tool, twins, modi
     if "MIRROR" in modifiers:
         a.modifiers.new("Mirror", "MIRROR")
         bpy.context.view_layer.update()
-        addon.transfer.whole.cut_to_half(a, np.add(a.location, (1, 0, 0)))
+        addon.meshes.whole.cut_to_half(a, np.add(a.location, (1, 0, 0)))
     pose = a.modifiers.new("Pose", "DISPLACE")
     pose.direction, pose.mid_level, pose.strength = "Z", 0, 0.5
     if "SUBSURF" in modifiers:
@@ -137,8 +137,8 @@ def test_pins_on_a_posed_mesh_lie_where_it_is_seen(bpy, addon, tool, twins, modi
     assert [tool.place(tool.hits(pin)[0])[::2] for pin in tool.pins] == [
         pytest.approx((x, 1.1), abs=2e-3) for x in (-0.45, 0.45)
     ]
-    with addon.rollback.temporary():
-        sides = [addon.transfer.joined.Joined(side, displayed) for side in tool.board.characters]
+    with addon.jobs.rollback.temporary():
+        sides = [addon.meshes.joined.Joined(side, displayed) for side in tool.board.characters]
         row = addon.pins.engine_pins(bpy.context.scene, *sides)[0]
     assert (row[:3] - a.location)[::2] == pytest.approx((-0.45, 0.6 + 0.5 * displayed), abs=4e-3)
     pose.strength = 0.2
@@ -150,10 +150,10 @@ def test_a_twin_is_found_in_any_plane_and_leaves_a_running_job_alone(bpy, addon,
 
     a, b = twins
     a.data.transform(Matrix.Translation((0.3, 0, 0)) @ Matrix.Rotation(0.4, 4, "Y"))
-    with addon.engine.scratch() as folder:
+    with addon.worker.engine.scratch() as folder:
 
         def steps():
-            yield from addon.engine.run("example", f"--out={folder}")
+            yield from addon.worker.engine.run("example", f"--out={folder}")
             return "Done."
 
         job = addon.jobs.Job(steps())
@@ -175,11 +175,11 @@ def test_without_an_engine_a_pin_has_no_twin_and_the_tool_says_why(tool, twins, 
 
 
 def test_an_engine_that_does_not_give_the_plane_in_time_is_stopped(addon, tool, twins, monkeypatch):
-    monkeypatch.setattr(addon.engine, "PATIENCE_SECONDS", -1)
+    monkeypatch.setattr(addon.worker.engine, "PATIENCE_SECONDS", -1)
     tool.drag(*(tool.aim(each, *BROW) for each in twins))
     assert len(tool.pins) == 1
     assert tool.editor.notice.startswith("The pin was not mirrored. The engine did not answer in time")
-    assert addon.engine._Worker.current is None
+    assert addon.worker.engine._Worker.current is None
 
 
 def test_without_an_engine_a_moved_pin_keeps_the_twin_that_it_has(tool, twins, monkeypatch):
@@ -200,19 +200,19 @@ def test_a_twin_may_be_on_another_piece(bpy, addon, tool, twins):
     for name, x in (("Left", 1.6), ("Right", -1.6)):
         bpy.ops.mesh.primitive_cube_add(size=0.1, location=(a.location.x + x, 0, 1), rotation=(0, 0, x))
         bpy.context.object.name, bpy.context.object.parent = name, root
-    addon.selection.select_only(root, b)
+    addon.scene.selecting.select_only(root, b)
     tool.drag(tool.aim(bpy.data.objects["Right"], 0.01, 0.02), tool.aim(b, *BROW))
     assert [pin.ends[0].item.name for pin in tool.pins] == ["Right", "Left"]
     assert tool.place(tool.hits(tool.pins[1])[0]) == pytest.approx((-0.01, -0.05, 0.02), abs=1e-3)
 
 
 def test_a_pin_starts_at_the_partner_and_a_drag_updates_the_match(bpy, addon, matched, tool):
-    a, copy = matched.topomatch.a, addon.results.copies_of(matched)[0]
+    a, copy = matched.topomatch.a, addon.view.results.copies_of(matched)[0]
     before = values(copy.data.attributes["topomatch_partner"].data, "value")
     hit = tool.aim(copy, a.location.x + BELLY[0], BELLY[1])
     assert tool.place(hit)[::2] == pytest.approx(BELLY, abs=1e-5)
     a.location.y, a.scale = 3, (2, 2, 2)  # after the match
-    addon.selection.select_only(matched.topomatch.b, a)  # and the other way round
+    addon.scene.selecting.select_only(matched.topomatch.b, a)  # and the other way round
     tool.drag(hit)
     assert (tool.settle(), tool.miss(tool.pins[0])) == ([], pytest.approx(0, abs=1e-5))
     tool.drag(None, tool.beside_partner(hit, (0, 0, 0.04)), grabbed=(tool.pins[0], 1))
@@ -258,11 +258,11 @@ def test_a_script_refines(bpy, addon, matched):
     with pytest.raises(RuntimeError, match="no pins"):
         bpy.ops.topomatch.refine()
     vertex = int(values(a.data.vertices)[:, 2].argmax())
-    partner = shown_points(bpy, b)[addon.storage.stored_arrays(matched)["a_to_b"][vertex]]
+    partner = shown_points(bpy, b)[addon.storage.load(matched).to_arrays()["a_to_b"][vertex]]
     wanted = int(np.linalg.norm(shown_points(bpy, b) - partner - (0.05, 0, 0), axis=1).argmin())
     bpy.ops.topomatch.add_pin(vertex_a=vertex, vertex_b=wanted)
     assert bpy.ops.topomatch.refine() == {"FINISHED"}
-    assert addon.storage.stored_arrays(matched)["a_to_b"][vertex] == wanted
+    assert addon.storage.load(matched).to_arrays()["a_to_b"][vertex] == wanted
     assert addon.storage.stored_report(matched)["refined"] == "neighbourhood"
     a.data.vertices.add(1)
     with pytest.raises(RuntimeError, match="edited after it was matched"):

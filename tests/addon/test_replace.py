@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 
-from blender import census, values, world_points
+from blender import census, values, with_doubts, world_points
 from devtools.environments import ROOT
 
 FIVE = ["Figure matched", "Scan matched", "Template", "Template on A", "Template on B"]
@@ -24,13 +24,13 @@ def saved_size(bpy, path):
 @pytest.fixture
 def again(bpy, addon, matched):
     """The last step of ``match(replace=True)``, with the stored match as the new one."""
-    match = addon.storage.stored_match(matched)
+    match = addon.storage.load(matched)
 
     def show():
         pair = list(addon.selection.selected_pair(bpy.context))
-        shapes = [addon.geometry.shape_of(side.root, side.root.data) for side in pair]
-        with addon.rollback.atomic():
-            addon.results.show_match(match, pair, shapes, displayed=False, replace=True)
+        shapes = [addon.scene.geometry.shape_of(side.root, side.root.data) for side in pair]
+        with addon.jobs.rollback.atomic():
+            addon.view.results.show_match(match, pair, shapes, displayed=False, replace=True)
 
     return show
 
@@ -71,7 +71,7 @@ def test_what_is_the_users_stays(bpy, addon, matched, again):
     matched.objects["Scan matched"].name = "Renamed"
     matched.objects["Template"].modifiers.new("Mine", "WIREFRAME")
     again()
-    assert [item.name for item in addon.results.copies_of(matched)] == ["Figure matched", "Renamed"]
+    assert [item.name for item in addon.view.results.copies_of(matched)] == ["Figure matched", "Renamed"]
     assert (twin.data, len(matched.objects), matched.objects["Template"].modifiers.keys()) == (mesh, 6, ["Mine"])
     assert all(mesh.users for mesh in bpy.data.meshes)
 
@@ -92,7 +92,7 @@ def test_a_tools_result_keeps_its_collection_and_only_its_match_is_replaced(bpy,
 def test_a_failure_leaves_the_earlier_result(bpy, addon, matched, again, monkeypatch):
     bpy.data.meshes.remove(matched.objects[0].data)
     had, match = census(bpy), addon.storage.stored_match(matched)
-    monkeypatch.setattr(addon.results, "look_at", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(addon.view.results, "look_at", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         again()
     assert (census(bpy), addon.storage.stored_match(matched)) == (had, match)
@@ -100,44 +100,42 @@ def test_a_failure_leaves_the_earlier_result(bpy, addon, matched, again, monkeyp
 
 @pytest.mark.parametrize("names", [*([name] for name in FIVE), FIVE, ["Scan matched", "Figure", "Scan"]])
 def test_a_figure_stands_for_its_pair(bpy, addon, matched, names):
-    addon.selection.select_only(*(bpy.data.objects[name] for name in names))
+    addon.scene.selecting.select_only(*(bpy.data.objects[name] for name in names))
     assert [side.name for side in addon.selection.selected_pair(bpy.context)] == ["Figure", "Scan"]
     assert addon.selection.selected_match(bpy.context) == matched
 
 
 def test_a_template_and_an_input_are_a_pair_of_their_own(bpy, addon, matched):
-    addon.selection.select_only(bpy.data.objects["Template"], bpy.data.objects["Scan"])
+    addon.scene.selecting.select_only(bpy.data.objects["Template"], bpy.data.objects["Scan"])
     assert [side.name for side in addon.selection.selected_pair(bpy.context)] == ["Template", "Scan"]
 
 
 def test_an_update_repaints_the_figures_and_names_its_warnings(bpy, addon, matched):
-    stored, had = dict(addon.storage.stored_arrays(matched)), census(bpy)
+    stored, had = addon.storage.load(matched).to_arrays(), census(bpy)
     bpy.data.objects["Figure"].vertex_groups.new(name="toe").add([7], 1, "REPLACE")
-    centre = stored["a_vertices"][7].tolist()
-    place = ", ".join(f"{x:.3g}" for x in centre)
-    region = f'{{"mesh": "a", "reason": "torn", "centre": {centre}, "radius": 0.1}}'
-    stored["report"] = f'{{"warnings": ["Odd, near ({place})."], "doubtful_regions": [{region}]}}'
     stored["b_to_a"], stored["b_colours"] = stored["b_to_a"][::-1], stored["b_colours"][::-1]
     for name in stored:
         if name.startswith("template") and name != "template_faces":
             stored[name] = np.concatenate([stored[name], stored[name][:1]])
-    addon.results.update_match(matched, as_bytes(stored))
-    assert addon.storage.stored_match(matched) == as_bytes(stored)
-    attributes = addon.results.copies_of(matched)[1].data.attributes
+    torn = {"mesh": "a", "reason": "torn", "centre": stored["a_vertices"][7]}
+    addon.view.results.update_match(matched, with_doubts(addon, addon.exchange.MatchFile.from_arrays(stored), torn))
+    found = np.load(io.BytesIO(addon.storage.stored_match(matched)))
+    assert [name for name in stored if not np.array_equal(found[name], stored[name])] == ["report"]
+    attributes = addon.view.results.copies_of(matched)[1].data.attributes
     assert np.array_equal(values(attributes["topomatch_partner"].data, "value"), stored["b_to_a"])
     colours = values(attributes["topomatch_colour"].data, "color_srgb")[:, :3]
-    assert np.quantile(np.abs(colours - stored["b_colours"]), 0.8) < 1e-3  # digits have colours of their own
+    assert np.abs(colours - stored["b_colours"]).max() < 1e-3
     assert np.abs(values(matched.objects[4].data.vertices) - stored["template_on_b_vertices"]).max() < 1e-6
-    assert addon.storage.stored_report(matched)["warnings"] == [f"Odd, at “toe” ({place})."]
-    assert (census(bpy), len(addon.figures.figures_of(matched))) == (had, 5)
+    assert addon.storage.stored_report(matched)["warnings"][0].startswith("The match jumps on “Figure” at “toe”, ")
+    assert (census(bpy), len(addon.storage.figures.figures_of(matched))) == (had, 5)
 
 
 @pytest.mark.parametrize("offset", [0, 1e6])
 def test_the_slim_form_keeps_every_array(addon, matched, offset):
-    stored = dict(addon.storage.stored_arrays(matched))
+    stored = addon.storage.load(matched).to_arrays()
     stored["b_vertices"] = stored["b_vertices"] + offset
-    slim = addon.packing.packed(stored)
-    found = addon.packing.unpacked(slim)
+    slim = addon.storage.packing.packed(stored)
+    found = addon.storage.packing.unpacked(slim)
     assert len(slim) < 0.3 * len(as_bytes(stored))
     assert {k: (x.dtype, x.shape) for k, x in found.items()} == {k: (x.dtype, x.shape) for k, x in stored.items()}
     for name, array in stored.items():
@@ -153,8 +151,11 @@ def test_a_saved_match_opens_whole_and_is_found_through_its_copies(bpy, addon, v
     (collection,) = addon.storage.matches()
     assert collection["_topomatch_format"] == version
     pair = addon.selection.selected_pair(bpy.context)
-    copies, stored = addon.results.copies_of(collection), addon.storage.arrays(addon.storage.stored_match(collection))
-    addon.selection.select_only(copies[1])
+    copies, stored = (
+        addon.view.results.copies_of(collection),
+        addon.storage.load(collection).to_arrays(),
+    )
+    addon.scene.selecting.select_only(copies[1])
     assert [side.pieces for side in addon.selection.selected_pair(bpy.context)] == [side.pieces for side in pair]
     assert set(stored) >= set(np.load(ROOT / "tests" / "data" / "format-1.npz"))
     for item, side, way in zip(copies, "ab", ("a_to_b", "b_to_a"), strict=True):
@@ -166,9 +167,9 @@ def test_a_character_saved_in_format_2_is_replaced_whole(bpy, addon):
     bpy.ops.wm.open_mainfile(filepath=str(ROOT / "tests" / "data" / "format-2.blend"))
     (collection,), pair = addon.storage.matches(), list(addon.selection.selected_pair(bpy.context))
     assert [side.pieces for side in addon.storage.stored_pair(collection)] == [side.pieces for side in pair]
-    with addon.rollback.temporary():
-        shapes = [addon.transfer.joined.Joined(side, displayed=False).shape for side in pair]
-    with addon.rollback.atomic():
-        addon.results.show_match(addon.storage.stored_match(collection), pair, shapes, displayed=False, replace=True)
-    addon.selection.select_only(addon.results.copies_of(collection)[0])
+    with addon.jobs.rollback.temporary():
+        shapes = [addon.meshes.joined.Joined(side, displayed=False).shape for side in pair]
+    with addon.jobs.rollback.atomic():
+        addon.view.results.show_match(addon.storage.load(collection), pair, shapes, displayed=False, replace=True)
+    addon.scene.selecting.select_only(addon.view.results.copies_of(collection)[0])
     assert (addon.storage.matches(), list(addon.selection.selected_pair(bpy.context))) == ([collection], pair)

@@ -20,7 +20,7 @@ def play(rig, action):
 
 
 def curves_of(addon, action):
-    return addon.animation.curve_sets(action)[0]
+    return addon.scene.animation.curve_sets(action)[0]
 
 
 def test_old_weights_and_the_old_modifier_make_way(bpy, pair):
@@ -115,7 +115,7 @@ def test_free_normals_turn_with_the_wrap(bpy, addon, pair, as_shape_key):
     a.data.attributes.new("custom_normal", "FLOAT_VECTOR", "POINT").data.foreach_set("vector", normals.ravel())
     b.rotation_euler.z = 2
     bpy.ops.topomatch.wrap(as_shape_key=as_shape_key)
-    mesh = addon.geometry.displayed_mesh(a if as_shape_key else bpy.data.objects["Figure on Scan"])
+    mesh = addon.scene.geometry.displayed_mesh(a if as_shape_key else bpy.data.objects["Figure on Scan"])
     flat = np.repeat(values(mesh.polygons, "normal"), 3, axis=0)
     assert (values(mesh.corner_normals, "vector") * flat).sum(axis=1).mean() > 0.95
 

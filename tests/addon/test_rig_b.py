@@ -139,7 +139,7 @@ def test_without_a_match_one_is_made_and_kept(bpy, addon, pair, matched):
     had = set(bpy.data.objects)
     _, rig = rigged(bpy, "B")
     assert set(bpy.data.objects) - had == {rig}
-    assert addon.storage.match_of(*map(addon.character.Character.of, pair)).name == "Match Figure - Scan"
+    assert addon.storage.match_of(*map(addon.scene.character.Character.of, pair)).name == "Match Figure - Scan"
     assert rig.animation_data.action.name == "Wave on Scan"
     skin, again = rigged(bpy)  # its cut has outdated that match
     assert (again != rig, skin.parent, skin.modifiers.keys()) == (True, again, ["Armature"])
@@ -152,7 +152,7 @@ def test_b_is_unposed_and_an_action_puts_it_back(bpy, addon, limbs):
     a, b = (world_points(bpy.data.objects[name]) for name in ("Figure", "Scan"))
     assert gaps(world_points(skin) - (1.6, 0, 0), a).mean() < 0.03
     assert (*rig.scale, *rig.rotation_euler) == pytest.approx((0.01, 0.01, 0.01, np.pi / 2, 0, 0), abs=1e-5)
-    addon.transfer.actions.play(rig, bpy.data.actions["Scan rigged Own Pose"])
+    addon.tools.rig.actions.play(rig, bpy.data.actions["Scan rigged Own Pose"])
     assert gaps(shown_points(bpy, skin), b).mean() < 0.004
 
 
@@ -249,12 +249,9 @@ def test_a_rigify_rig_is_at_rest_and_its_controls_work(bpy, addon, matched, fate
         metarig.pose.bones["toe.L"].rigify_type = "limbs.arm"
     had = set(bpy.data.armatures.keys())
     skin, rig = rigged(bpy, rest_pose)
-    points, outcome = world_points(skin), addon.jobs.Job.last
-    left = points[:, 0] > np.median(points[:, 0])
-    uneven = rest_pose == "A" and abs(points[left, 2].min() - points[~left, 2].min()) > 0.021  # metres
-    assert ("one foot stands above" in outcome.message) == uneven
-    assert ("Rigify could not generate" in outcome.message) == (fate == "broken")
-    assert outcome.level == ("WARNING" if uneven or fate == "broken" else "INFO")
+    # The figure strides, with one sole 3.6 cm above the other. So even a result that does the same needs no warning.
+    assert [warning.code for warning in addon.jobs.Job.last.warnings] == ["rigify_failed"] * (fate == "broken")
+    assert world_points(skin)[:, 2].min() == pytest.approx(world_points(b)[:, 2].min(), abs=0.005)
     made = ["Scan rigged Rig", "Scan rigged Rig Metarig"][: 1 + (fate == "kept")]
     assert (sorted(set(bpy.data.armatures.keys()) - had), rig.name) == (made, made[0])
     assert (rig.data["rig_id"] != old.data["rig_id"]) == (fate == "kept")
@@ -296,7 +293,7 @@ def test_a_turned_half_is_unposed_with_its_mirror(bpy, pair):
 def test_a_failure_at_the_very_end_leaves_nothing(bpy, addon, pair, monkeypatch, in_place):
     b, bpy.context.scene.topomatch.in_place = pair[1], in_place
     had, points = census(bpy), world_points(b)
-    monkeypatch.setattr(addon.transfer.pair, "look_at", lambda *_: 1 / 0)
+    monkeypatch.setattr(addon.tools.pair, "look_at", lambda *_: 1 / 0)
     with pytest.raises(RuntimeError, match="Nothing was changed"):
         bpy.ops.topomatch.rig()
     bpy.context.view_layer.update()

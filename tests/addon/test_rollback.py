@@ -44,7 +44,7 @@ def test_a_failure_at_the_very_end_leaves_nothing(bpy, addon, pair, monkeypatch,
     bpy.context.scene.topomatch.in_place, bpy.context.scene.topomatch.texture_size = bool(in_place), 16
     bpy.context.view_layer.update()
     before = state(bpy)
-    monkeypatch.setattr(addon.transfer.pair, "look_at", lambda *_: 1 / 0)
+    monkeypatch.setattr(addon.tools.pair, "look_at", lambda *_: 1 / 0)
     with pytest.raises(RuntimeError, match=r"^Error: TopoMatch stopped unexpectedly\. Nothing was changed"):
         getattr(bpy.ops.topomatch, operator)()
     bpy.context.view_layer.update()
@@ -59,7 +59,7 @@ def test_an_operator_that_is_no_job_fails_plainly_too(bpy, addon, monkeypatch):
 
 
 def test_library_overrides_give_local_results_that_survive_reopening(bpy, addon, pair, tmp_path):
-    match = addon.storage.stored_match(addon.storage.match_of(*addon.selection.selected_pair(bpy.context)))
+    match = addon.storage.load(addon.storage.match_of(*addon.selection.selected_pair(bpy.context)))
     set_uvs(pair[1], "Own", (0, 0))
     pair[1].data.materials.append(bpy.data.materials["Skin"])
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "library.blend"), copy=True)
@@ -72,12 +72,14 @@ def test_library_overrides_give_local_results_that_survive_reopening(bpy, addon,
     a.modifiers[0].object = rig
     for item in (a, b, rig):
         item.data = item.data.override_create()
-    addon.storage.store(addon.copies.new_collection("Match"), match, *map(addon.character.Character.of, (a, b)), False)
+    addon.storage.store(
+        addon.scene.copies.new_collection("Match"), match, *map(addon.scene.character.Character.of, (a, b)), False
+    )
     bpy.context.scene.topomatch.texture_size = 16
     for operator in ("transfer", "wrap", "bake", "clean"):
-        addon.selection.select_only(a, b)
+        addon.scene.selecting.select_only(a, b)
         assert getattr(bpy.ops.topomatch, operator)() == {"FINISHED"}
-    addon.selection.select_only(a, b)
+    addon.scene.selecting.select_only(a, b)
     with pytest.raises(RuntimeError, match="“Figure” is linked from another file"):
         bpy.ops.topomatch.wrap(as_shape_key=True)
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
@@ -88,12 +90,9 @@ def test_library_overrides_give_local_results_that_survive_reopening(bpy, addon,
     assert made[1].data.shape_keys.override_library is None
 
 
-def test_the_engines_warnings_are_shown_in_the_objects_names(bpy, addon, pair, monkeypatch):
-    def warning(*arguments, **options):
-        return [*(yield from run(*arguments, **options)), "Part of the source is hidden on the target."]
-
-    run = addon.engine.run
-    monkeypatch.setattr(addon.engine, "run", warning)
+def test_the_engines_warnings_are_shown_in_the_objects_names(bpy, addon, pair):
+    pair[0].name, pair[1].name = "$other {0}", "The source"
+    pair[1].scale.x = -1
     bpy.ops.topomatch.wrap()
     assert addon.jobs.Job.last.level == "WARNING"
-    assert addon.jobs.Job.last.message.endswith("Part of “Figure” is hidden on “Scan”.")
+    assert "so the wrap of “$other {0}” is inside out." in addon.jobs.Job.last.message

@@ -20,9 +20,7 @@ def match(bpy, addon):
 
 
 def stored(bpy, addon):
-    return addon.storage.arrays(
-        addon.storage.stored_match(addon.storage.match_of(*addon.selection.selected_pair(bpy.context)))
-    )
+    return addon.storage.load(addon.storage.match_of(*addon.selection.selected_pair(bpy.context))).to_arrays()
 
 
 def misses(a, found, usual):
@@ -37,7 +35,7 @@ def test_scale_parent_shared_data_names_and_edit_mode(bpy, addon, matched):
     a.parent.scale, a.scale, b.scale = (-40, 40, 40), (1, 1, 1), (0.011, 0.01, 0.0105)
     a.name, b.name = '../“ü” $(x) "名"', "--out"
     bpy.context.scene.collection.objects.link(bpy.data.objects.new("Twin", b.data))
-    addon.selection.select_only(a, b)
+    addon.scene.selecting.select_only(a, b)
     bpy.ops.object.mode_set(mode="EDIT")
     found = match(bpy, addon)
     assert found["b_vertices"] == pytest.approx(world_points(b), abs=1e-4)
@@ -65,7 +63,7 @@ def test_linked_objects(bpy, addon, scenes):
         linked.objects = ["Figure", "Scan"]
     for item in linked.objects:
         bpy.context.scene.collection.objects.link(item)
-    addon.selection.select_only(*linked.objects)
+    addon.scene.selecting.select_only(*linked.objects)
     assert np.median(match(bpy, addon)["a_confidence"]) > 0.7
 
 

@@ -97,7 +97,7 @@ def test_a_cut_keeps_all_of_bs_own_data_and_its_match(bpy, addon, pair, in_place
     assert np.isin(np.arange(len(points), len(now)), lines(cut, "use_seam")).mean() > 0.9
     assert set(map(tuple, lines(cut, "use_seam"))) >= set(map(tuple, island_borders(cut)))
 
-    addon.selection.select_only(a, cut)
+    addon.scene.selecting.select_only(a, cut)
     settings.cut_seams, settings.in_place, settings.rig = False, True, False
     bpy.ops.topomatch.transfer()
     assert np.quantile(np.abs(values(cut.data.uv_layers["Front"].uv, "vector") - uvs), 0.99) < 0.005
@@ -132,7 +132,7 @@ def test_a_character_with_a_half_is_cut_piece_by_piece_against_the_stored_direct
         a.data.materials.append(bpy.data.materials.new(name))
     settings = bpy.context.scene.topomatch
     settings.quality, settings.aligned, settings.cut_seams, settings.beside = "draft", True, True, False
-    addon.selection.select_only(root, a)
+    addon.scene.selecting.select_only(root, a)
     bpy.ops.topomatch.match()
     bpy.ops.topomatch.swap()
     bpy.ops.topomatch.transfer()
@@ -146,7 +146,7 @@ def test_a_character_with_a_half_is_cut_piece_by_piece_against_the_stored_direct
     assert values(legs.data.vertices)[island_borders(legs), 2] == pytest.approx(WAIST, abs=0.04)
     assert (legs.data.materials.keys(), cut.data.materials.keys()) == (["Trousers"], ["Trousers", "Shirt"])
     assert shown_points(bpy, legs)[:, 0].min() < -0.05
-    addon.selection.select_only(a, legs.parent)
+    addon.scene.selecting.select_only(a, legs.parent)
     assert bpy.ops.topomatch.transfer() == {"FINISHED"}
 
 

@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 
 from blender import step_until
-from devtools.environments import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -38,8 +37,7 @@ def offline_index(bpy, addon, tmp_path, monkeypatch):
     link = f"import site; site.addsitedir({libraries.rpartition('site-packages')[0] + 'site-packages'!r})"
     write_wheel(tmp_path, "torch", "1" if sys.platform != "linux" else "1+cpu", "libraries.pth", link)
     (tmp_path / "requirements.txt").write_text("torch==1\n")
-    monkeypatch.setattr(addon.installer, "REQUIREMENTS", tmp_path / "requirements.txt")
-    monkeypatch.setattr(addon.child, "ENGINE_SOURCE", addon.installer.BUNDLE.with_name("engine"))
+    monkeypatch.setattr(addon.worker.installer, "REQUIREMENTS", tmp_path / "requirements.txt")
     monkeypatch.delenv("TOPOMATCH_PYTHON")
     monkeypatch.setenv("PIP_NO_INDEX", "1")
     monkeypatch.setenv("PIP_FIND_LINKS", tmp_path.as_uri())
@@ -66,76 +64,79 @@ def said(python, code):
 
 
 def test_set_up_recovers_from_an_interruption_and_notices_a_new_blender(bpy, addon, offline_index, monkeypatch):
-    job = addon.jobs.Job(addon.installer.install(False, ""))
+    job = addon.jobs.Job(addon.worker.installer.install(False, ""))
     step_until(job, lambda: job.status.stage == "Making an environment")
     bpy.ops.topomatch.cancel()
     with pytest.raises(RuntimeError, match=r"set the engine up again|run it again"):
         bpy.ops.topomatch.match()
 
+    for lent in list(addon.worker.child.ENGINE_SOURCE.rglob("*.nbc")):  # a user's set-up has to compile them
+        lent.unlink()
     assert bpy.ops.topomatch.set_up() == {"FINISHED"}
-    assert "Successfully installed torch" in addon.installer.log_file().read_text()
-    assert (addon.human_data.folder() / "dinov2-small.safetensors").is_file()
+    assert "Successfully installed torch" in addon.worker.installer.log_file().read_text()
+    assert (addon.worker.human_data.folder() / "dinov2-small.safetensors").is_file()
     assert bpy.ops.topomatch.match() == {"FINISHED"}
-    assert addon.engine._Worker.current.python == addon.installer.interpreter()
+    assert addon.worker.engine._Worker.current.python == addon.worker.installer.interpreter()
 
     monkeypatch.setattr("sys.version", "3.99")
-    assert "Blender has changed" in addon.engine.obstacle()
+    assert "Blender has changed" in addon.worker.engine.obstacle()
 
 
 def test_an_earlier_releases_engine_outlasts_updates_of_blender_and_the_addon(bpy, addon, offline_index, monkeypatch):
-    monkeypatch.setattr(addon.child, "ENGINE_SOURCE", ROOT / "engine")
     bpy.context.scene.topomatch.quality = "draft"
     # As the first release left it: in the extension's folder, on the Python of one revision of a Snap.
-    earlier, name = addon.environment.extension_folder(), copy_python(first := offline_index / "101")
+    earlier, name = addon.worker.environment.extension_folder(), copy_python(first := offline_index / "101")
     subprocess.run([first / name, "-m", "venv", earlier / "env"], check=True)
     stamp = {"python": [str(first / name), sys.version, str(earlier)], "version": "a hash", "complete": True}
     (earlier / "setup.json").write_text(json.dumps(stamp))
-    subprocess.run([addon.installer.interpreter(), "-m", "pip", "install", "--quiet", "torch"], check=True)
+    subprocess.run([addon.worker.installer.interpreter(), "-m", "pip", "install", "--quiet", "torch"], check=True)
     next(offline_index.glob("*.whl")).unlink()  # torch cannot be downloaded again
 
     monkeypatch.setattr(sys, "executable", str(first.rename(offline_index / "102") / name))
     monkeypatch.setattr(sys, "version", f"3.{sys.version_info.minor}.99")
     assert bpy.ops.topomatch.match() == {"FINISHED"}
-    assert addon.engine._Worker.current.python.is_relative_to(earlier.resolve())
-    assert Path(said(addon.installer.interpreter(), "import sys; print(sys._base_executable)")) == Path(sys.executable)
+    assert addon.worker.engine._Worker.current.python.is_relative_to(earlier.resolve())
+    assert Path(said(addon.worker.installer.interpreter(), "import sys; print(sys._base_executable)")) == Path(
+        sys.executable
+    )
 
     (earlier / "extras" / "own_library.py").write_text("print('found')")
     (earlier / "extras" / "numpy.py").write_text("raise ImportError('the pinned libraries come first')")
     write_wheel(offline_index, "New_Library", "2", "new_library.py", "")
     (pins := offline_index / "next.txt").write_text("# The next release's\ntorch==1\nnew-library==2\n")
-    monkeypatch.setattr(addon.installer, "REQUIREMENTS", pins)
-    assert "TopoMatch was updated" in addon.engine.obstacle()
-    assert addon.installer.download_size(cuda=False) == "only what is new"
-    assert addon.installer.download_size(cuda=True) == "about 3 GB, once"
+    monkeypatch.setattr(addon.worker.installer, "REQUIREMENTS", pins)
+    assert "TopoMatch was updated" in addon.worker.engine.obstacle()
+    assert addon.worker.installer.download_size(cuda=False) == "only what is new"
+    assert addon.worker.installer.download_size(cuda=True) == "about 3 GB, once"
     assert bpy.ops.topomatch.set_up() == {"FINISHED"}
-    assert addon.installer.describe_engine().startswith("The engine is ready, on the ")
-    folder = addon.environment.folder()
+    assert addon.worker.installer.describe_engine().startswith("The engine is ready, on the ")
+    folder = addon.worker.environment.folder()
     assert folder.parent == (offline_index / "Zoë 山田").resolve()
     assert {x.name for x in earlier.iterdir()} == {"dinov2-small.safetensors"}  # data is no part of the engine
-    assert said(addon.installer.interpreter(), "import new_library, own_library") == "found"
+    assert said(addon.worker.installer.interpreter(), "import new_library, own_library") == "found"
 
     assert bpy.ops.topomatch.remove_engine() == {"FINISHED"}
     assert [path.name for path in folder.iterdir()] == ["extras"]
-    assert addon.engine.obstacle() == "The engine is not set up yet."
+    assert addon.worker.engine.obstacle() == "The engine is not set up yet."
 
 
 def test_the_real_libraries_are_found_to_be_the_pinned_ones(addon, monkeypatch):
     numpy = said(os.environ["TOPOMATCH_PYTHON"], "import importlib.util as u; print(u.find_spec('numpy').origin)")
-    monkeypatch.setattr(addon.environment, "libraries", lambda: Path(numpy).parents[1])
-    assert addon.installer._has_pinned_libraries()
+    monkeypatch.setattr(addon.worker.environment, "libraries", lambda: Path(numpy).parents[1])
+    assert addon.worker.installer._has_pinned_libraries()
 
 
 def test_a_failed_download_names_its_cause(bpy, addon, offline_index):
     next(offline_index.glob("*.whl")).unlink()
     with pytest.raises(RuntimeError, match=r"Installing torch.*torch==1"):
         bpy.ops.topomatch.set_up()
-    assert addon.engine.obstacle() == "Set-up did not finish: run it again."
+    assert addon.worker.engine.obstacle() == "Set-up did not finish: run it again."
     bpy.ops.topomatch.remove_engine()
     assert list((offline_index / "Zoë 山田").iterdir()) == []
 
 
 def test_a_bundle_needs_no_online_access_on_the_python_it_was_made_for(bpy, addon, tmp_path, monkeypatch):
-    monkeypatch.setattr(addon.installer, "BUNDLE", tmp_path)
+    monkeypatch.setattr(addon.worker.installer, "BUNDLE", tmp_path)
     for version, allowed in (("27", False), (f"3{sys.version_info.minor}", True)):
         for system in ("win_amd64", "macosx_14_0_arm64", "manylinux_2_28_x86_64", "manylinux_2_28_aarch64"):
             (tmp_path / f"torch-1-cp{version}-cp{version}-{system}.whl").touch()
@@ -143,7 +144,7 @@ def test_a_bundle_needs_no_online_access_on_the_python_it_was_made_for(bpy, addo
 
 
 def test_each_systems_torch_is_asked_for_in_the_chosen_build(addon):
-    assert addon.installer.torch_requirements("cpu") == [
+    assert addon.worker.installer.torch_requirements("cpu") == [
         'torch==2.13.0+cpu; sys_platform != "win32"',
         'torch==2.12.1+cpu; sys_platform == "win32"',
     ]

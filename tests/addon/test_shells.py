@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from blender import values
+from blender import values, warned
 
 pytestmark = pytest.mark.slow
 RED, BLUE, BLACK = (1, 0, 0, 1), (0, 0, 1, 1), (0, 0, 0, 1)
@@ -45,18 +45,18 @@ def add_ball(bpy, name, radius=1):
 def baked_colours(bpy, addon, a, b):
     """The mean base colour that each of the two bakes gives, and their warnings."""
     colours, said = [], []
-    addon.selection.select_only(a, b)
+    addon.scene.selecting.select_only(a, b)
     if not addon.selection.selected_match(bpy.context):
         bpy.ops.topomatch.match()  # which doubts the way round of two balls
     for tool in (bpy.ops.topomatch.bake, bpy.ops.topomatch.bake_wrap):
-        addon.selection.select_only(a, b)
+        addon.scene.selecting.select_only(a, b)
         before = set(bpy.data.objects)
         tool()
         (result,) = (x for x in set(bpy.data.objects) - before if x.type == "MESH")
         socket = result.data.materials[0].node_tree.nodes["Principled BSDF"].inputs[0]
         pixels = socket.links[0].from_node.image.pixels[:] if socket.is_linked else socket.default_value
         colours.append(tuple(np.reshape(pixels, (-1, 4)).mean(axis=0).round(3)))
-        said += addon.jobs.Job.last.warnings
+        said += warned(addon)
     return colours, said
 
 
@@ -102,7 +102,7 @@ def test_a_shell_that_is_an_object_of_its_own_counts_as_its_material_shows_it(bp
 
 
 def test_the_sides_of_a_material_are_read_through_groups_and_maths(bpy, addon):
-    sides, material = addon.transfer.sides, paint(bpy, "Outline", BLUE)
+    sides, material = addon.tools.bake.sides, paint(bpy, "Outline", BLUE)
     assert sides.sides_of(material) == sides.BOTH
     assert sides.sides_of(hide_one_side(paint(bpy, "Front culled", BLUE), back=False)) == sides.BACK
     group = bpy.data.node_groups.new("One minus", "ShaderNodeTree")

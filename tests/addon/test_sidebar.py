@@ -14,27 +14,24 @@ def test_every_tool_and_setting_is_reached_and_match_replaces(bpy, addon, matche
     drawn, settings = sidebar(bpy, addon), bpy.context.scene.topomatch
     assert all(drawn["operators"][name].replace for name in ("match", "next_candidate"))
     assert "Cuts: 0 in A, 1 in B" in drawn["text"]
-    addon.selection.select_only()
+    addon.scene.selecting.select_only()
     for settings.frames_from in ("COLLECTION", "FOLDER"):
         drawn |= sidebar(bpy, addon)
     assert [name for name in sidebar(bpy, addon)["operators"] if name in TOOLS.split()] == TOOLS.split()
-    addon.jobs.Job(addon.operators.match.match_steps(bpy.context))
+    addon.jobs.Job(addon.tools.match.operators.match_steps(bpy.context))
     drawn |= sidebar(bpy, addon)
     assert set(settings.bl_rna.properties.keys()) - set(drawn) == {"rna_type", "name", "pins"}
     assert "cancel" in drawn["operators"]
 
 
-def test_a_warning_of_the_match_is_shown_once_and_a_newer_format_is_named(bpy, addon, matched):
-    addon.storage.set_warnings(matched, ["Unsure."])
-    addon.jobs.Job.last = addon.jobs.Outcome("WARNING", "Done. Unsure. Stretched.", True, ("Unsure.", "Stretched."))
-    assert [sidebar(bpy, addon)["text"].count(word) for word in ("Unsure.", "Stretched.")] == [1, 1]
+def test_a_newer_format_is_named(bpy, addon, matched):
     matched["_topomatch_format"] = addon.storage.FORMAT_VERSION + 1
     assert "newer TopoMatch" in sidebar(bpy, addon)["text"]
 
 
 @pytest.mark.slow
 def test_the_engine_is_loaded_early_once_and_only_with_a_window(bpy, addon, monkeypatch):
-    engine, worker = addon.engine, addon.engine._Worker
+    engine, worker = addon.worker.engine, addon.worker.engine._Worker
     engine.shut_down()
     monkeypatch.setattr(worker, "may_preload", True)
     sidebar(bpy, addon)
@@ -53,5 +50,5 @@ def test_the_engine_is_loaded_early_once_and_only_with_a_window(bpy, addon, monk
     worker.may_preload = True
     engine._preload()
     early, bpy.context.scene.topomatch.quality = worker.current, "draft"
-    assert step_until(addon.jobs.Job(addon.operators.match.match_steps(bpy.context))).finished
+    assert step_until(addon.jobs.Job(addon.tools.match.operators.match_steps(bpy.context))).finished
     assert worker.current is early is not dead

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from blender import census, linked, sculpt, shown_points, values, world_points
+from blender import census, linked, sculpt, shown_points, values, warned, world_points
 
 pytestmark = pytest.mark.slow
 
@@ -11,9 +11,9 @@ pytestmark = pytest.mark.slow
 def run(bpy, addon, operator, *items):
     """Returns the warnings."""
     bpy.context.view_layer.update()
-    addon.selection.select_only(*items)
+    addon.scene.selecting.select_only(*items)
     assert getattr(bpy.ops.topomatch, operator)() == {"FINISHED"}
-    return " ".join(addon.jobs.Job.last.warnings)
+    return " ".join(warned(addon))
 
 
 def drive(owner, path, source, bone="", read=""):
@@ -94,7 +94,7 @@ def test_drivers_go_to_the_new_rig_and_those_that_cannot_are_named(bpy, addon, p
     badge.parent_type, badge.parent_bone = "BONE", "arm"
     lashes = drive(linked(bpy, "Lashes"), "pass_index", b.data.shape_keys, read='key_blocks["Bulge"].value')
     assert run(bpy, addon, "rig", a, b) == (
-        "Still following the old rig “Former”: driver “Scan: Gulp”; object “Sword”. Point them at the new one."
+        "Still following the old rig “Former”: driver “Scan: Gulp”, object “Sword”. Point them at the new one."
     )
     b.find_armature().animation_data.action = None
     b.find_armature().pose.bones["arm"].rotation_euler = 0.5, 0, 0
@@ -109,7 +109,7 @@ def test_travel_on_the_armature_object_nla_strips_and_actions_with_dead_curves_c
     source, scene.topomatch.beside, b.scale = a.find_armature(), True, (2, 2, 2)
     wave = source.animation_data.action
     source.pose.bones["neck"].keyframe_insert("location", frame=1)
-    addon.animation.curve_sets(wave)[0][-1].data_path = 'pose.bones["gone"].location'
+    addon.scene.animation.curve_sets(wave)[0][-1].data_path = 'pose.bones["gone"].location'
     source.animation_data.nla_tracks.new().strips.new("Wave", 1, wave)
     source.animation_data.action = None
     for frame, y, turn in ((11, -2, 1), (1, 0, 0)):
@@ -131,7 +131,7 @@ def test_travel_on_the_armature_object_nla_strips_and_actions_with_dead_curves_c
 
 def test_the_rig_joins_b_in_every_collection_and_scene(bpy, addon, pair):
     (a, b), bpy.context.scene.topomatch.in_place = pair, True
-    archive, other = addon.copies.new_collection("Archive"), bpy.data.scenes.new("Other")
+    archive, other = addon.scene.copies.new_collection("Archive"), bpy.data.scenes.new("Other")
     archive.objects.link(b), other.collection.objects.link(b)
     bpy.context.view_layer.layer_collection.children["Archive"].exclude = True
     assert run(bpy, addon, "transfer", a, b) == ""
@@ -155,7 +155,8 @@ def test_a_new_rig_keeps_bs_parent_and_the_groups_that_it_reads_and_names_its_ac
     old.animation_data.action.name = "Row"
     before = world_points(b).min(axis=0)
     assert run(bpy, addon, operator, a, b) == (
-        "These actions stay with the old rig “Former”, and no longer move the result: “Row”."
+        "These actions stay with the old rig “Former”, and no longer move the result: “Row”. "
+        "Retarget them to the new rig if you need them."
     )
     assert set(b.vertex_groups.keys()) == {"old arm", "arm", "hips", "neck"}
     kept = [
@@ -194,8 +195,8 @@ def test_new_faces_keep_what_they_can_and_what_was_bound_to_the_old_ones_is_name
     b.shape_key_add(name="Basis")
     b.shape_key_add(name="Done").lock_shape = True
     assert run(bpy, addon, "clean", a, b) == (
-        "Not carried over from “Scan”: edges without faces. "
-        "Made for “Scan” as it was, and to be bound, baked or made again: modifier “Pull”; parent vertices “Mole”."
+        "Not carried over from “Scan”: edges without faces. Add them to the result again if you need them. "
+        "Made for “Scan” as it was: modifier “Pull”, parent vertices “Mole”. Bind, bake or make them again."
     )
     assert (b.data["artist"], b.data.use_mirror_x, b.vertex_groups["Mask"].lock_weight) == ("Ann", True, True)
     assert not values(b.data.polygons, "use_smooth").any()
@@ -211,8 +212,9 @@ def test_a_wrap_names_what_stays_with_a(bpy, addon, pair):
         bpy.ops.object.correctivesmooth_bind(modifier="Relax")
     drive(a.modifiers["Relax"], "factor", a, read="pass_index")
     assert run(bpy, addon, "wrap", a, b) == (
-        "Not carried over from “Figure”: constraint “Limit Scale”. Not carried over with “Figure”: object “Ponytail”. "
-        "Made for “Figure” as it was, and to be bound, baked or made again: modifier “Relax”."
+        "Not carried over from “Figure”: constraint “Limit Scale”. Add them to the result again if you need them. "
+        "Not carried over with “Figure”: object “Ponytail”. Copy them to the result if you need them. "
+        "Made for “Figure” as it was: modifier “Relax”. Bind, bake or make them again."
     )
     copy = bpy.data.objects["Figure on Scan"]
     assert copy.animation_data.drivers[0].driver.variables[0].targets[0].id == copy
@@ -222,7 +224,7 @@ def test_a_failure_puts_the_followers_back(bpy, addon, pair, monkeypatch):
     (a, b), bpy.context.scene.topomatch.in_place = pair, True
     lamp = linked(bpy, "Lamp", parent=b, location=crown_of(world_points(b)))
     inverse = lamp.matrix_parent_inverse.copy()
-    monkeypatch.setattr(addon.transfer.pair, "look_at", lambda *_: 1 / 0)
+    monkeypatch.setattr(addon.tools.pair, "look_at", lambda *_: 1 / 0)
     with pytest.raises(RuntimeError, match="stopped unexpectedly"):
         run(bpy, addon, "transfer", a, b)
     assert (lamp.parent, lamp.parent_type, lamp.matrix_parent_inverse, b.parent) == (b, "OBJECT", inverse, None)

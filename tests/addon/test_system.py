@@ -75,7 +75,7 @@ def test_a_system_without_wheels_is_named_at_once(bpy, addon, home, monkeypatch,
 def test_a_system_with_wheels_passes(addon, monkeypatch, machine):
     with monkeypatch.context() as patch:
         imitate(patch, *machine)
-        assert addon.system.obstacle() is None
+        assert addon.worker.system.obstacle() is None
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="builds a stand-in for libcuda.so")
@@ -95,18 +95,18 @@ def test_the_card_is_checked_before_anything_is_made(addon, home, tmp_path, monk
     build = ["cc", "-shared", "-fPIC", "-x", "c", "-", *values, "-o", tmp_path / "libcuda.so.1"]
     subprocess.run(build, input=DRIVER, text=True, check=True)
     monkeypatch.setenv("LD_LIBRARY_PATH", str(tmp_path), prepend=os.pathsep)
-    steps = addon.installer.install(True, "")
+    steps = addon.worker.installer.install(True, "")
     if words is None:
         assert any(status.stage == "Making an environment" for status in steps)
         steps.close()
     else:
         with pytest.raises(addon.jobs.UserError, match=words):
             list(steps)
-        assert (addon.environment.stamp(), addon.environment.venv().exists()) == ({}, False)
+        assert (addon.worker.environment.stamp(), addon.worker.environment.venv().exists()) == ({}, False)
 
 
 def test_a_missing_driver_is_named(addon):
-    assert addon.system.card_obstacle({}).startswith("No NVIDIA driver was found.")
+    assert addon.worker.system.card_obstacle({}).startswith("No NVIDIA driver was found.")
 
 
 def test_on_windows_the_engine_lies_outside_appdata_and_its_paths_fit(addon, home, monkeypatch):
@@ -117,11 +117,11 @@ def test_on_windows_the_engine_lies_outside_appdata_and_its_paths_fit(addon, hom
             for name in ("HOME", "USERPROFILE"):
                 patch.setenv(name, str(profile))
             imitate(patch, "win32", "win-amd64", "AMD64")
-            assert addon.environment.folder().parent == profile / ".topomatch"
-            assert ("TOPOMATCH_HOME" not in addon.engine.obstacle()) == fits
+            assert addon.worker.environment.folder().parent == profile / ".topomatch"
+            assert ("TOPOMATCH_HOME" not in addon.worker.engine.obstacle()) == fits
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="making a link needs a privilege")
 def test_the_engine_is_started_by_its_real_path(addon, home, tmp_path):
     home.symlink_to(real := tmp_path.resolve() / "real")
-    assert addon.installer.interpreter().is_relative_to(real)
+    assert addon.worker.installer.interpreter().is_relative_to(real)

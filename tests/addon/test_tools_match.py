@@ -21,13 +21,15 @@ def unmatched(bpy, pair, matched):
 @pytest.fixture
 def commands(addon, monkeypatch):
     """The names of those that the engine has been given."""
-    given, run = [], addon.engine.run
-    monkeypatch.setattr(addon.engine, "run", lambda *words, **more: given.append(words[0]) or run(*words, **more))
+    given, run = [], addon.worker.engine.run
+    monkeypatch.setattr(
+        addon.worker.engine, "run", lambda *words, **more: given.append(words[0]) or run(*words, **more)
+    )
     return given
 
 
 def match_of(addon, objects):
-    return addon.storage.match_of(*map(addon.character.Character.of, objects))
+    return addon.storage.match_of(*map(addon.scene.character.Character.of, objects))
 
 
 @pytest.mark.parametrize(
@@ -55,7 +57,7 @@ def test_an_edited_mesh_is_matched_again_and_the_match_of_its_cut_is_the_newest(
     bpy.ops.topomatch.transfer()
     assert len(pair[1].data.vertices) > count
     bpy.ops.topomatch.wrap(as_shape_key=True)
-    assert commands == ["match", "transfer", "wrap"]
+    assert commands == ["match", "transfer", "recut", "wrap"]
 
 
 def test_the_new_matchs_warnings_are_passed_on_and_stored(bpy, addon, unmatched):
@@ -76,13 +78,13 @@ def test_a_refusal_comes_before_the_match(bpy, commands, tool, why):
 
 
 def test_neither_a_failure_nor_esc_after_the_match_leaves_it(bpy, addon, unmatched, commands, monkeypatch):
-    had, operator = census(bpy), addon.operators.transfer.TOPOMATCH_OT_transfer
-    monkeypatch.setattr(addon.transfer.pair, "look_at", lambda *_: 1 / 0)
+    had, operator = census(bpy), addon.tools.transfer.operators.TOPOMATCH_OT_transfer
+    monkeypatch.setattr(addon.tools.pair, "look_at", lambda *_: 1 / 0)
     with pytest.raises(RuntimeError, match="Nothing was changed"):
         bpy.ops.topomatch.transfer()
     assert (commands, census(bpy)) == (["match", "transfer"], had)
 
-    tool = type("Transfer", (addon.operators.tool.UsesMatch,), {"use": operator.use})()
+    tool = type("Transfer", (addon.tools.using.UsesMatch,), {"use": operator.use})()
     assert step_until(addon.jobs.Job(tool.steps(bpy.context)), lambda: len(commands) == 4) is None
     bpy.ops.topomatch.cancel()
     assert (commands[2:], census(bpy)) == (["match", "transfer"], had)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from blender import census, set_uvs, values, weights, world_points
+from blender import census, set_uvs, values, warned, weights, world_points
 
 pytestmark = pytest.mark.slow
 
@@ -65,7 +65,7 @@ def test_a_locked_shape_key_that_is_replaced_is_named(bpy, addon, pair):
         pair[1].shape_key_add(name=name).lock_shape = name != "More"
     bpy.context.scene.topomatch.in_place = True
     bpy.ops.topomatch.transfer()
-    assert "A's shape keys have replaced these locked ones of “Scan”: “Swell”." in addon.jobs.Job.last.warnings
+    assert "have replaced these locked ones of “Scan”: “Swell”." in " ".join(warned(addon))
 
 
 def test_wrap_as_object_and_as_shape_key(bpy, pair):
@@ -114,7 +114,7 @@ def test_a_cleaned_scan_is_rigged_at_once_and_lifts_its_arm_without_a_web(bpy, a
     item = bpy.data.objects["Scan cleaned transferred"]
     assert world_points(item)[:, 0].min() > world_points(bpy.data.objects["Scan cleaned"])[:, 0].max() > 2
     item.find_armature().pose.bones["arm"].rotation_euler.z = 1.2
-    lifted, edges = values(addon.geometry.displayed_mesh(item).vertices), values(item.data.edges, "vertices")
+    lifted, edges = values(addon.scene.geometry.displayed_mesh(item).vertices), values(item.data.edges, "vertices")
     rest = values(item.data.vertices)
     assert np.linalg.norm(lifted - rest, axis=1).max() > 0.4
     assert np.linalg.norm(np.subtract(*lifted[edges[rest[edges[:, 0], 2] < 1.2].T]), axis=1).max() < 0.08

@@ -28,7 +28,7 @@ def test_a_symmetric_wrap_is_a_mirror_image_in_its_own_x(bpy, addon):
         points = values(item.data.vertices) * [width, 1, 1]
         item.data.vertices.foreach_set("co", (points + (width - 1) * 0.1 * points[:, [2, 0, 1]] ** 2).ravel())
     b.rotation_euler = 0.2, 0.3, 0.8
-    addon.selection.select_only(a, b)
+    addon.scene.selecting.select_only(a, b)
     bpy.context.scene.topomatch.quality, bpy.context.scene.topomatch.symmetric = "draft", True
     bpy.ops.topomatch.match()
     bpy.ops.topomatch.wrap()

@@ -58,7 +58,7 @@ def test_a_wrong_answer_is_warned_of_with_its_places_and_low_confidence():
     assert np.quantile(found.confidence_a[::10][wrong], 0.9) < 0.4
     region = found.report["doubtful_regions"][0]
     assert np.linalg.norm(REST.vertices - region["centre"], axis=1).min() < 0.02
-    assert f"near ({region['centre'][0]:.3g}, " in found.report["warnings"][0]
+    assert found.report["warning_records"][0]["places"][0]["centre"] == region["centre"]
     assert found.reversed().report["doubtful_regions"][0]["mesh"] == "b"
 
 

@@ -63,7 +63,7 @@ def test_a_part_that_fits_in_many_places_is_warned_of_until_a_pin_decides():
     box = from_trimesh(trimesh.creation.box([2, 2, 2]).subdivide().subdivide().subdivide().subdivide())
     corner, kept = box.part(box.face_centres.sum(axis=1) > 1.5)
     surfaces = Pair(prepare(box), prepare(corner))
-    assert "another part may fit" in detect_overlap(surfaces, Pair(*np.empty((2, 0, 3))), Settings()).warnings[0]
+    assert "another part may fit" in detect_overlap(surfaces, Pair(*np.empty((2, 0, 3))), Settings()).warnings[0].text
     ends = corner.vertices.argmin(axis=0)
     pinned = detect_overlap(surfaces, Pair(*[corner.vertices[ends]] * 2), Settings())
     masked = pinned.surfaces.a

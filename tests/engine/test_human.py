@@ -105,7 +105,7 @@ def test_a_head_gets_the_head_alone_and_other_things_are_told_that_they_are_no_p
         human, found = topomatch.match_human((head.vertices, head.faces), settings=draft)
     assert (found.report["human"], len(human.vertices)) == ("head", len(head.vertices))
     ring = topomatch.match_human((torus().vertices, torus().faces), settings=draft)[1]
-    assert "If B is no person" in ring.report["warnings"][-1]
+    assert "fits mesh B poorly" in ring.report["warnings"][-1]
     box = trimesh.creation.box().subdivide_to_size(0.1)
     with pytest.raises(TopoMatchError, match="does not look like a person"):
         topomatch.match_human((box.vertices, box.faces), settings=draft)

@@ -29,7 +29,7 @@ def test_the_manifest_has_the_engines_version():
 
 
 def test_the_add_on_and_the_docs_name_the_engines_file_of_the_humans_data():
-    for name in ("topomatch_addon/human_data.py", "docs/human.md"):
+    for name in ("topomatch_addon/worker/human_data.py", "docs/human.md"):
         assert re.findall(r"anny-\S+\.whl", (ROOT / name).read_text(encoding="utf-8")) == [WHEEL]
 
 
@@ -44,7 +44,7 @@ def imported_modules(path):
 def test_the_engine_declares_just_the_libraries_that_it_imports():
     modules = {name.partition(".")[0] for path in ROOT.glob("engine/**/*.py") for name in imported_modules(path)}
     assert modules >= set(UNDECLARED)
-    modules -= {"topomatch", *sys.stdlib_module_names, *UNDECLARED}
+    modules -= {"topomatch", "topomatch_exchange", *sys.stdlib_module_names, *UNDECLARED}
     owners = packages_distributions()
     imported = {canonicalize_name(owner) for module in modules for owner in owners.get(module, [module])}
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]

@@ -6,17 +6,18 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
-from .. import results, rollback, storage
-from ..character import Character
-from ..geometry import Array
-from ..transfer.extras import mask_of
-from ..transfer.joined import Joined
+from .. import storage
+from ..exchange import MatchFile, MatchSide
+from ..jobs import rollback
+from ..meshes.extras import mask_of
+from ..meshes.joined import Joined
+from ..scene.character import Character
+from ..view import results
 from .figure import Figure
 from .side import Side
 from .surface import Spot, Surface
 
 TORN = 4  # times a triangle's longest edge; corners whose partners lie farther apart are on two sides of a cut
-MAP_KEYS = ("{0}_to_{1}_face", "{0}_to_{1}_barycentric", "{0}_confidence")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,7 @@ class Board:
     def __init__(self, scene: bpy.types.Scene, pair: list[Character]) -> None:
         self.collection = storage.match_of(*pair)
         self.matched: list[Surface] = []
-        self._match = b""
-        self._maps: dict[int, list[Array]] = {}
+        self._match: MatchFile | None = None
         self._copies: dict[int, Figure] = {}
         self._report: object = None
         displayed = scene.topomatch.as_displayed
@@ -52,11 +52,11 @@ class Board:
 
     def _as_matched(self, pair: list[Character]) -> list[Joined]:
         """Both sides as they were matched, or nothing if one has been edited since."""
-        stored, displayed = storage.arrays(self.match()), self.collection.topomatch.as_displayed
-        matched = [Surface(stored[f"{side}_vertices"], stored[f"{side}_faces"]) for side in "ab"]
+        match, displayed = self.match(), self.collection.topomatch.as_displayed
+        matched = [Surface(side.vertices, side.faces) for side in (match.a, match.b)]
         sides = [
-            _fitting(Character(character.root, pieces), displayed, surface)
-            for character, pieces, surface in zip(pair, storage.stored_pieces(self.collection), matched, strict=True)
+            _fitting(Character(character.root, pieces), displayed, match[k])
+            for k, (character, pieces) in enumerate(zip(pair, storage.stored_pieces(self.collection), strict=True))
         ]
         self.matched = matched if all(sides) else []
         return list(filter(None, sides)) if self.matched else []
@@ -97,7 +97,8 @@ class Board:
             return None
         own, other = self.matched[hit.side], self.matched[1 - hit.side]
         corners, heaviest = own.faces[hit.spot.face], hit.spot.weights.argmax()
-        faces, weights, confidence = (values[corners] for values in self._map(hit.side))
+        side = self.match()[hit.side]
+        faces, weights, confidence = (x[corners] for x in (side.partner_faces, side.partner_weights, side.confidence))
         if confidence[heaviest] == 0:
             return None
         landings = np.einsum("kc,kcd->kd", weights, other.points[other.faces[faces]])
@@ -105,30 +106,24 @@ class Board:
         together = np.linalg.norm(landings - landings[heaviest], axis=1) <= TORN * edge * other.size / own.size
         return Hit(1 - hit.side, other.nearest(np.average(landings, axis=0, weights=hit.spot.weights * together)))
 
-    def match(self) -> bytes:
-        """The bytes of ``match.npz``, which are slow to unpack from the file for each drag."""
-        if storage.stored_report(self.collection) != self._report:
-            self.remember(storage.stored_match(self.collection))
+    def match(self) -> MatchFile:
+        """The stored one, which is slow to unpack from the file for each drag."""
+        if not self._match or storage.stored_report(self.collection) != self._report:
+            return self.remember(storage.load(self.collection))
         return self._match
 
-    def remember(self, match: bytes) -> None:
+    def remember(self, match: MatchFile) -> MatchFile:
         """The match that is now stored."""
-        self._match, self._report, self._maps = match, storage.stored_report(self.collection), {}
-
-    def _map(self, side: int) -> list[Array]:
-        """For each vertex: its partner's face and weights, and the confidence."""
-        match = self.match()
-        if side not in self._maps:
-            self._maps[side] = [storage.arrays(match)[key.format(*("ab", "ba")[side])] for key in MAP_KEYS]
-        return self._maps[side]
+        self._match, self._report = match, storage.stored_report(self.collection)
+        return match
 
 
-def _fitting(character: Character, displayed: bool, matched: Surface) -> Joined | None:
+def _fitting(character: Character, displayed: bool, matched: MatchSide) -> Joined | None:
     """Like ``Joined.as_matched``, but quick where the triangles are the very same, and None where nothing fits."""
     for mirrored in (False, True):
         joined = Joined(character, displayed, mirrored)
-        shape, count = joined.shape, len(matched.points)
+        shape, count = joined.shape, len(matched.vertices)
         same = len(shape.vertices) == count and np.array_equal(shape.corners[shape.triangles], matched.faces)
-        if same or joined.fits(count, matched.faces):
+        if same or joined.fits(matched):
             return joined
     return None

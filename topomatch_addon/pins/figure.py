@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
-from ..geometry import displayed_mesh, read
+from ..scene.geometry import displayed_mesh, read
 from .surface import Spot, Surface
 
 # Modifiers that renumber vertices. The others, such as Subdivision and Mirror, add theirs after those they are given.

@@ -6,6 +6,7 @@ import bpy
 from bpy_extras.view3d_utils import location_3d_to_region_2d, region_2d_to_origin_3d, region_2d_to_vector_3d
 from mathutils import Vector
 
+from ..view.framing import ui_scale
 from .board import Board, Hit
 from .editor import hits_of
 from .stored import Pin, pins_of
@@ -23,10 +24,11 @@ class Mark:
 
 
 class View:
-    """One region's view of a board, good for one event or one drawing."""
+    """The context's view of a board, good for one event or one drawing."""
 
-    def __init__(self, board: Board, region: bpy.types.Region) -> None:
-        self.board, self._region, self._figures = board, region, board.figures()
+    def __init__(self, board: Board, context: bpy.types.Context) -> None:
+        self.board, self._figures = board, board.figures()
+        self._region, self._data = context.region, context.region_data
 
     def under(self, pixel: Vector) -> Hit | None:
         return self.board.under(*self._ray(pixel))
@@ -36,7 +38,7 @@ class View:
         found = []
         for figure in (figure for side, figure in self._figures if side == hit.side and figure.holds(hit.spot)):
             point = figure.place(hit.spot)
-            if (pixel := location_3d_to_region_2d(self._region, self._region.data, point)) is not None:
+            if (pixel := location_3d_to_region_2d(self._region, self._data, point)) is not None:
                 origin, direction = self._ray(pixel)
                 covers = (x for _, each in self._figures if (x := each.hit(origin, direction)) is not None)
                 slack = GRAZING * figure.item.dimensions.length
@@ -50,7 +52,7 @@ class View:
 
     def pin_at(self, pixel: Vector) -> tuple[Pin, int] | None:
         """The pin whose mark is there, and the side of that end. One in plain sight comes before a hidden one."""
-        reach = (RADIUS + 2) * (bpy.context.preferences.system.ui_scale or 1)
+        reach = (RADIUS + 2) * ui_scale()
         near = [
             ((mark.hidden, gap), (pin, hit.side))
             for _, pin in self.pins()
@@ -62,7 +64,7 @@ class View:
 
     def _ray(self, pixel: Vector) -> tuple[Vector, Vector]:
         """In an orthographic view the ray starts just outside the figures, since a far start would cost precision."""
-        region, data = self._region, self._region.data
+        region, data = self._region, self._data
         origin, direction = region_2d_to_origin_3d(region, data, pixel), region_2d_to_vector_3d(region, data, pixel)
         if not data.is_perspective and self._figures:
             corners = (x.item.matrix_world @ Vector(corner) for _, x in self._figures for corner in x.item.bound_box)

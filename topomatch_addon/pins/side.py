@@ -5,14 +5,15 @@ from functools import cached_property
 import bpy
 import numpy as np
 
-from .. import mirror
-from ..geometry import Array, Shape, rest_points, transformed
+from ..exchange import Array, Mirror
 from ..jobs import UserError
-from ..spaces import inverse_of, to_local
-from ..transfer.joined import Joined
-from ..transfer.subject import Subject
+from ..meshes.joined import Joined
+from ..meshes.subject import Subject
+from ..scene import mirror
+from ..scene.geometry import Shape, rest_points, transformed
+from ..scene.spaces import inverse_of, to_local
 from .figure import Figure
-from .plane import Plane, request_plane
+from .plane import request_plane
 from .stored import End, Pin, pins_of
 from .surface import Spot, Surface
 
@@ -81,14 +82,14 @@ class Side:
 
     def mirrored(self, end: End) -> End | None:
         """The end's mirror image, unless the side is not symmetric at rest or the end is on the plane."""
-        if self.plane is None or abs(self.plane.height(point := self.rest_point(end))) < ON_PLANE * self.rest.size:
+        if self.plane is None or abs(self.plane.heights(point := self.rest_point(end))) < ON_PLANE * self.rest.size:
             return None
-        spot = self.rest.nearest(self.plane.image(point))
+        spot = self.rest.nearest(self.plane(point))
         k = int(np.cumsum([len(cage.rest.faces) for cage in self.cages]).searchsorted(spot.face, "right"))
         return _end(self.cages[k].item, to_local(self.rest.at(spot), self._motions[k]))
 
     @cached_property
-    def plane(self) -> Plane | None:
+    def plane(self) -> Mirror | None:
         return request_plane(self.rest, self._motions[0])
 
     @cached_property

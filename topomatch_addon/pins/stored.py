@@ -11,8 +11,8 @@ from typing import Any
 import bpy
 from bpy.props import FloatVectorProperty, IntProperty, PointerProperty
 
-from .. import mirror
-from ..character import Character
+from ..scene import mirror
+from ..scene.character import Character
 
 FARTHEST = 1e15  # a longer offset cannot be squared in single precision
 

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from mathutils.geometry import closest_point_on_tri
 
-from ..geometry import Array
+from ..exchange import Array
+from ..scene.geometry import face_areas
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +50,7 @@ class Surface:
     @cached_property
     def size(self) -> float:
         """sqrt(area)"""
-        first, second, third = self.points[self.faces.T]
-        return float(np.sqrt(np.linalg.norm(np.cross(second - first, third - first), axis=1).sum(dtype=np.float64) / 2))
+        return float(np.sqrt(face_areas(self.points[self.faces]).sum(dtype=np.float64)))
 
     @cached_property
     def _origin(self) -> Array:

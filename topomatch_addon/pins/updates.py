@@ -6,9 +6,14 @@ from dataclasses import dataclass
 import bpy
 import numpy as np
 
-from .. import engine, results, selection, storage
-from ..character import Character
+from .. import storage
+from ..exchange import MatchFile
 from ..jobs import Job, Outcome, Steps, UserError, warn
+from ..scene import watching
+from ..scene.character import Character
+from ..scene.selecting import leave_edit_mode
+from ..view import results
+from ..worker import engine
 from .side import pin_rows
 from .stored import Pin, all_pins, between, restore_pins
 from .watch import Kept, board_of
@@ -16,7 +21,7 @@ from .watch import Kept, board_of
 STOPPED = "The update was stopped. The pins stay, and the match is as it was."
 
 
-def refine_steps(inputs: selection.Inputs, pins: list[Pin], wanted: Callable[[], bool] = lambda: True) -> Steps:
+def refine_steps(inputs: watching.Inputs, pins: list[Pin], wanted: Callable[[], bool] = lambda: True) -> Steps:
     """Those of the ``pins`` count that join the two inputs. A result that is no longer ``wanted`` is dropped."""
     board, rewinds = board_of(bpy.context.scene, inputs.find()), Kept.rewinds
     if not board.matched:
@@ -26,21 +31,21 @@ def refine_steps(inputs: selection.Inputs, pins: list[Pin], wanted: Callable[[],
     uid = board.collection.session_uid
     rows = pin_rows(pins, board.sides, [surface.points for surface in board.matched])
     with engine.scratch() as folder:
-        (folder / "match.npz").write_bytes(board.match())
+        board.match().write(folder / "match.npz")
         lists = {"pins": rows, "ignore-a": board.masks[0], "ignore-b": board.masks[1]}
         for name, values in lists.items():
             np.savetxt(folder / f"{name}.txt", values, fmt="%.17g")
         options = [f"--{name}={folder / name}.txt" for name in lists]
         yield from inputs.watching(engine.run("refine", folder / "match.npz", *options, f"--out={folder / 'out.npz'}"))
-        match = (folder / "out.npz").read_bytes()
+        match = MatchFile.read(folder / "out.npz")
     if rewinds != Kept.rewinds or not wanted():
         return "The update was undone."
     if not (collection := next((each for each in storage.matches() if each.session_uid == uid), None)):
         raise UserError("The match was deleted while TopoMatch was working. Match again.")
-    selection.leave_edit_mode()
-    known = storage.stored_report(collection)["warnings"]
+    leave_edit_mode()
+    known = storage.stored_report(collection).warnings
     results.update_match(collection, match)
-    for warning in storage.stored_report(collection)["warnings"]:
+    for warning in storage.stored_report(collection).warnings:
         if warning not in known:
             warn(warning)
     if board is Kept.board:
@@ -55,7 +60,7 @@ class Edit:
     name: str
     before: list[Pin]
     after: list[Pin]
-    inputs: selection.Inputs | None
+    inputs: watching.Inputs | None
 
 
 class Updates:
@@ -72,7 +77,7 @@ class Updates:
         return bool(self.job or self._waiting())
 
     def add(self, name: str, before: list[Pin], pair: list[Character] | None) -> None:
-        inputs = selection.Inputs(pair) if pair else None
+        inputs = watching.Inputs(pair) if pair else None
         self._waiting().append(Edit(name, before, all_pins(bpy.context.scene), inputs))
 
     def take_back(self) -> bool:
@@ -121,7 +126,7 @@ class Updates:
         restore_pins(scene, latest)
 
 
-def _has_match(inputs: selection.Inputs) -> bool:
+def _has_match(inputs: watching.Inputs) -> bool:
     try:
         return storage.match_of(*inputs.find()) is not None
     except UserError:  # an input was deleted

@@ -5,9 +5,11 @@ from typing import Any, ClassVar
 import bpy
 import numpy as np
 
-from .. import mirror, selection, storage
-from ..character import Character
+from .. import selection, storage
 from ..jobs import UserError
+from ..scene import mirror
+from ..scene.character import Character
+from ..view.framing import redraw_views
 from .board import Board
 
 
@@ -41,13 +43,6 @@ def ready_board(context: bpy.types.Context) -> Board | None:
     if not (context.screen.is_animation_playing or bpy.app.timers.is_registered(_read)):
         bpy.app.timers.register(_read)
     return None
-
-
-def redraw_views() -> None:
-    for window in bpy.context.window_manager.windows:
-        for area in window.screen.areas:
-            if area.type == "VIEW_3D":
-                area.tag_redraw()
 
 
 def attach() -> None:

@@ -14,7 +14,6 @@ from topomatch.batch.fingerprint import Fingerprint, fingerprint
 from topomatch.batch.names import safe_names
 from topomatch.batch.pool import Pool
 from topomatch.errors import TopoMatchError, warn
-from topomatch.files.contents import describe_names
 from topomatch.files.load import load_model
 from topomatch.files.material import Texture
 from topomatch.files.model import Model
@@ -25,8 +24,16 @@ from topomatch.progress import Tracker
 from topomatch.result.match import FILE_NAMES, Match, match_output
 from topomatch.settings import Settings
 from topomatch.version import __version__
+from topomatch_exchange.report import Report
+from topomatch_exchange.warning import WarningRecord
 
 COLUMNS = ("a", "b", "folder", "status", "seconds", "residual", "cuts", "message")
+UNLISTED_RESULTS = WarningRecord(
+    "unlisted_results",
+    "note",
+    "$object still holds the earlier results $names, which summary.csv no longer vouches for.",
+    "Delete them if no other list needs them.",
+)
 
 
 def read_pairs(path: Path) -> list[tuple[str, str]]:
@@ -133,7 +140,7 @@ def _finished_report(folder: Path, mark: Fingerprint) -> dict[str, Any] | None:
 def _warn_of_unlisted(out: Path, folders: set[str]) -> None:
     """Warn of results in ``out`` that this list does not name. They stay, since they may be another list's."""
     if others := sorted(each.name for each in out.iterdir() if each.name not in folders and _report(each)):
-        warn(f"{out} still holds {describe_names('earlier results', others)}, which summary.csv no longer vouches for.")
+        warn(UNLISTED_RESULTS.about(str(out), names=others))
 
 
 def _recognise_table(file: Path) -> set[str]:
@@ -144,7 +151,7 @@ def _recognise_table(file: Path) -> set[str]:
 
 def _summary(report: dict[str, Any]) -> dict[str, Any]:
     return {
-        "seconds": round(sum(report["seconds"].values()), 1),
+        "seconds": round(Report(report).seconds, 1),
         "residual": report["scores"].get("residual", ""),
         "cuts": sum(cut["kept"] for cut in report["cuts"]),
         "message": " ".join(report["warnings"]),

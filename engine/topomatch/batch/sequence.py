@@ -16,6 +16,7 @@ from topomatch.errors import TopoMatchError, warn
 from topomatch.files.load import READERS, load_mesh, load_model
 from topomatch.progress import Tracker
 from topomatch.settings import Settings
+from topomatch_exchange.warning import WarningRecord
 
 SURVEYED = 8  # frames among which the least glued is sought
 CUT_AGAINST = 2  # frames that the template is cut against
@@ -24,6 +25,12 @@ POOR_FIT = "The template fits this frame badly. Check it for missing or extra pa
 FINGERPRINT_VERSION = "0.1.0"  # part of format 1. It is not the release's version, so that a later one can resume
 
 Label = tuple[int, Fingerprint]  # a frame's number, and the fingerprint of all that its result depends on
+SHAPE_ALONE = WarningRecord(
+    "shape_alone",
+    "note",
+    "Colours were not used, since a sequence is followed by its shape alone.",
+    "Turn that option off.",
+)
 
 
 def frame_files(paths: list[Path]) -> list[Path]:
@@ -45,7 +52,7 @@ class Sequence:
         if settings.quality not in {"draft", "standard"}:
             raise TopoMatchError(f"A sequence cannot use the quality {settings.quality}. Use standard or draft.")
         if settings.colours:
-            warn("Colours were not used: a sequence is followed by its shape alone.")
+            warn(SHAPE_ALONE)
         self.files, self.reference, self.settings, self.pool, self.tracker = files, reference, settings, pool, tracker
         self.store = Store(out, [*files, *filter(None, [reference])])
         self.names = safe_names(file.stem for file in files)

@@ -12,7 +12,6 @@ from topomatch.batch.fingerprint import Fingerprint
 from topomatch.batch.tracking import FrameScore, SharedTemplate
 from topomatch.compute.arrays import Floats
 from topomatch.errors import TopoMatchError, warn
-from topomatch.files.archive import read_arrays
 from topomatch.files.load import load_mesh
 from topomatch.files.model import Model
 from topomatch.files.outputs import Output, check_writable
@@ -21,8 +20,16 @@ from topomatch.files.record import read_record
 from topomatch.files.save import write_model
 from topomatch.mesh.core import Frame, Mesh
 from topomatch.mesh.graph import vertex_graph
+from topomatch_exchange.archive import read_arrays
+from topomatch_exchange.warning import WarningRecord
 
 FORMAT_VERSION = 1
+TEMPLATE_LACKS = WarningRecord(
+    "not_written",
+    "note",
+    "$object was written without $details.",
+    "The reference mesh has the same vertices, and still has them.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +68,7 @@ class Store:
         self._template.discard()
         model = base or Model.of(shared.units.from_unit(mesh).vertices, mesh.faces)
         if lost := [*model.left_out, *write_model(self._folder / "template.obj", model)]:
-            warn(f"{self._folder / 'template.obj'} was written without {', '.join(dict.fromkeys(lost))}.")
+            warn(TEMPLATE_LACKS.about(str(self._folder / "template.obj"), details=lost))
         with self._template.stage() as scratch:
             shape = {"points": mesh.vertices, "faces": mesh.faces, "origins": shared.graph.origins}
             units = {"origin": shared.units.origin, "own_size": shared.units.size, "size": shared.size}

@@ -85,6 +85,7 @@ def make_parser() -> argparse.ArgumentParser:
     bake_wrap = use("bake-wrap", "wrap A on B, and bake B's look and detail onto it", "source target", group="bake")
     for each in (bake, bake_wrap, *(use(f"bake-{step}", "", group="bake_steps") for step in BAKE_STEPS)):
         each.add_argument("--size", type=int, default=2048, metavar="PIXELS", help="default: 2048")
+    use("recut", "", needs="target").add_argument("--cut", type=Path, required=True)
     command("mirror-plane", "mirror_plane", "", out="FILE").add_argument("mesh", type=Path)
     clean = use("clean", "cut B's false bridges, fill its holes and drop its debris")
     clean.add_argument("--match-out", type=Path, metavar="DIR", help="also write the match between A and the result")

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any, TextIO
 
 from topomatch.progress import Progress
+from topomatch_exchange.warning import WarningRecord
 
 
 class Console:
@@ -23,8 +24,8 @@ class Console:
     def _show(self, progress: Progress) -> None:
         pass
 
-    def warning(self, message: str) -> None:
-        self._say(f"warning: {message}", sys.stderr)
+    def warning(self, record: WarningRecord) -> None:
+        self._say(f"warning: {record.text}", sys.stderr)
 
     def error(self, message: str) -> None:
         self._say(f"topomatch: {message}", sys.stderr)
@@ -62,8 +63,8 @@ class JsonConsole(Console):
     def _show(self, progress: Progress) -> None:
         self._emit("progress", **asdict(progress))
 
-    def warning(self, message: str) -> None:
-        self._emit("warning", message=message)
+    def warning(self, record: WarningRecord) -> None:
+        self._emit("warning", message=record.text, record=record.to_json())
 
     def error(self, message: str) -> None:
         self._emit("error", message=message)

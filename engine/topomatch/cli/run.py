@@ -15,6 +15,7 @@ from topomatch.cli.console import Console, make_console
 from topomatch.compute.threads import core_count, tune_process
 from topomatch.compute.torch_process import torch_process
 from topomatch.errors import TopoMatchError, TopoMatchWarning
+from topomatch_exchange.warning import HUMAN
 
 FAILED, INTERRUPTED = 1, 130
 
@@ -36,7 +37,7 @@ def _run(options: argparse.Namespace) -> int:
     usual = signal.signal(signal.SIGINT, on_ctrl_c)
     try:
         commands = import_module(f"topomatch.cli.commands.{options.group}")
-        with _warnings_to(console):
+        with _warnings_to(console, options):
             message = getattr(commands, f"run_{options.command.replace('-', '_')}")(options, console)
         console.done(message)
     except TopoMatchError as error:
@@ -54,15 +55,17 @@ def _run(options: argparse.Namespace) -> int:
 
 
 @contextmanager
-def _warnings_to(console: Console) -> Iterator[None]:
-    """Show each ``TopoMatchWarning`` on the console. Other warnings go their usual way."""
+def _warnings_to(console: Console, options: argparse.Namespace) -> Iterator[None]:
+    """Show each ``TopoMatchWarning`` on the console, with the files' names. Other warnings go their usual way."""
+    a, b = (getattr(getattr(options, role, None), "name", "") for role in ("source", "target"))
+    a = HUMAN if options.command == "human" else a
     with warnings.catch_warnings():
         warnings.simplefilter("always", TopoMatchWarning)
         usual = warnings.showwarning
 
         def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-            if issubclass(category, TopoMatchWarning):
-                console.warning(str(message))
+            if isinstance(message, TopoMatchWarning):
+                console.warning(message.record.named(a, b))
             else:
                 usual(message, category, *where, **more)
 

@@ -25,9 +25,13 @@ from topomatch.transfer.api import clean, transfer_data
 from topomatch.transfer.bake import bake, bake_wrap
 from topomatch.transfer.bake.samples import between_points
 from topomatch.vision.weights import weights_file
+from topomatch_exchange.warning import WarningRecord
 
 BESIDE = np.array([0, 0.2, 0])  # metres; two copies of the example this far apart overlap
 FRONT = -0.03  # metres
+NO_VISION = WarningRecord(
+    "no_vision", "note", "The engine will match by shapes alone, which often fails on characters.", "$details"
+)
 
 
 def warm_up() -> None:
@@ -55,12 +59,12 @@ def warm_up() -> None:
     carve_skin(*[Frame.of(example.a).to_unit(example.a)] * 2)
 
 
-def fetch_vision() -> list[str]:
+def fetch_vision() -> list[WarningRecord]:
     """A warning if it cannot be had. The engine works without it."""
     try:
         weights_file(data_folder())
     except TopoMatchError as error:
-        return [f"The engine will match by shapes alone, which often fails on characters. {error}"]
+        return [NO_VISION.about(details=[str(error)])]
     return []
 
 
@@ -68,4 +72,5 @@ if __name__ == "__main__":
     missing = fetch_vision()
     warm_up()
     device = device_in_use("auto")
-    print(json.dumps({"device": device._replace(warnings=device.warnings + missing)._asdict()}))  # the add-on shows it
+    records = [warning.to_json() for warning in device.warnings + missing]
+    print(json.dumps({"device": {"label": device.label, "warnings": records}}))  # the add-on shows it

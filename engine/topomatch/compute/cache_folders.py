@@ -14,9 +14,16 @@ from numba.core import config
 from numba.misc.appdirs import user_cache_dir
 
 from topomatch.errors import warn
+from topomatch_exchange.warning import WarningRecord
 
 # The length of a kernel's file or lock name. Windows limits a whole path, so a deep folder may take only short names.
 LONGEST_NAME = 64
+NO_CACHE = WarningRecord(
+    "no_cache",
+    "note",
+    "No folder can be written, so the engine is compiled in every run.",
+    "Set NUMBA_CACHE_DIR to one that can.",
+)
 
 
 def cache_folders(source: Path) -> Iterator[Path]:
@@ -60,4 +67,4 @@ def _private_folder() -> Path | None:
 
 @cache
 def _warn_once() -> None:
-    warn("No folder can be written, so the engine is compiled in every run. Set NUMBA_CACHE_DIR to one that can.")
+    warn(NO_CACHE)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from topomatch_exchange.warning import WarningRecord
+
 LONGEST_CAUSE = 200
 
 
@@ -10,7 +12,7 @@ class Device(NamedTuple):
 
     name: str
     label: str
-    warnings: list[str]
+    warnings: list[WarningRecord]
 
     @property
     def report(self) -> dict[str, object]:

@@ -10,14 +10,20 @@ import torch
 from topomatch.compute.arrays import Floats
 from topomatch.compute.device_report import Device, first_line
 from topomatch.errors import TopoMatchError
+from topomatch_exchange.warning import WarningRecord
 
-NO_GPU = (
-    "The GPU could not be used ({cause}), so this ran on the CPU. The result is as good. Check the GPU's driver and "
-    "its free memory, or set the device to the CPU."
+NO_GPU = WarningRecord(
+    "no_gpu",
+    "note",
+    "The GPU could not be used ($details), so this ran on the CPU, with as good a result.",
+    "Check the GPU's driver and its free memory, or set the device to the CPU.",
 )
-NO_CUDA_BUILD = (
-    "NVIDIA GPU is ticked, but the engine was set up without it, so this ran on the CPU. Click Set Up Again in the "
-    "add-on's preferences."
+NO_CUDA_BUILD = WarningRecord(
+    "no_cuda_build",
+    "note",
+    "NVIDIA GPU is ticked, but the engine was set up without it, so this ran on the CPU.",
+    "Click Set Up Again in the add-on's preferences.",
+    action="set_up",
 )
 
 _GPU = threading.RLock()  # MPS aborts the process when two threads use it at once
@@ -48,7 +54,7 @@ def _first_that_works() -> Device:
         if not (cause := _probe(name)):
             return _describe(name)
         causes.append(cause)
-    return Device("cpu", "CPU", [NO_GPU.format(cause=causes[0])] if causes else [NO_CUDA_BUILD] * expected)
+    return Device("cpu", "CPU", [NO_GPU.about(details=causes[:1])] if causes else [NO_CUDA_BUILD] * expected)
 
 
 def _probe(name: str) -> str | None:

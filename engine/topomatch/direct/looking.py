@@ -29,8 +29,15 @@ from topomatch.vision.sight import Sight
 from topomatch.vision.stance import first_glance
 from topomatch.vision.weights import weights_file
 from topomatch.vision.witness import Lookalikes
+from topomatch_exchange.warning import WarningRecord
 
-BLIND = "The meshes are unlike, and were matched by their shapes alone, which often fails. {}"
+BLIND = WarningRecord(
+    "no_vision",
+    "doubt",
+    "$other and $object are unlike, and were matched by their shapes alone, which often fails.",
+    "$details",
+    mesh="b",
+)
 STANDING_OFF, SMALLEST_LOOSE = 0.04, 0.005  # sqrt(area) from the skin; the share of the area there that is worth a look
 SAMPLES = 200
 
@@ -52,7 +59,7 @@ def search_and_look(
         try:
             eye = _open_eye(settings)
         except TopoMatchError as error:
-            failures.append(BLIND.format(error))
+            failures.append(BLIND.about(details=[str(error)]))
             return None
         return Pair(*(_look_at(whole[side], eye, masked, lasting and not side) for side in SIDES))
 

@@ -18,6 +18,7 @@ from topomatch.mesh.graph import Graph
 from topomatch.result.extras import Extras
 from topomatch.settings import Settings
 from topomatch.topology.editor import Edit
+from topomatch_exchange.warning import WarningRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Opening:
     pool: Pool
     extras: Pair[Extras] | None = None
 
-    def reporting(self, warnings: list[str], **entries: Any) -> "Opening":
+    def reporting(self, warnings: list[WarningRecord], **entries: Any) -> "Opening":
         """With more warnings, and more entries for the report."""
         old = self.comparison
         return replace(self, comparison=replace(old, warnings=warnings + old.warnings, report=old.report | entries))

@@ -11,13 +11,24 @@ from topomatch.deform.score import UNRELATED, score
 from topomatch.direct.details.finish import Details
 from topomatch.direct.reruns import Run
 from topomatch.mesh.repair import Surface
-from topomatch.result.doubts import Doubt, describe_doubt, region_warnings, too_few, uncertain_vertices
+from topomatch.result.doubts import Doubt, describe_doubt, too_few, uncertain_vertices
 from topomatch.result.lift import lift
 from topomatch.result.report import describe_edit
 from topomatch.result.solution import Solution
 from topomatch.result.symmetry import symmetrise_solution
 from topomatch.result.template import choose_source, template_of
 from topomatch.topology.editor import Edit
+from topomatch_exchange.doubts import region_warnings
+from topomatch_exchange.warning import WarningRecord
+
+POOR_FIT = WarningRecord(
+    "poor_fit",
+    "wrong",
+    "$other and $object fit badly, and may not show the same kind of thing.",
+    "Check the colours, and add pins.",
+    mesh="b",
+    action="pin",
+)
 
 
 def make_solution(
@@ -52,10 +63,9 @@ def _report(run: Run, fit: Fit, source: int) -> dict[str, Any]:
     }
 
 
-def _warnings(run: Run, regions: list[dict[str, Any]]) -> list[str]:
+def _warnings(run: Run, regions: list[dict[str, Any]]) -> list[WarningRecord]:
     """Places are not named if the whole fit is bad. Two that were seen to be people, or animals, are of one kind."""
     answers, witness = run.ranking.answers, run.context.witness
     unrelated = score(answers[0].fit) > UNRELATED and not (witness and witness.of_one_kind)
-    bad = "The meshes fit badly: they may not show the same kind of thing. Check the colours, and add pins."
-    doubts = [bad] if unrelated else region_warnings(regions)
+    doubts = [POOR_FIT] if unrelated else region_warnings(regions)
     return doubts + too_few(len(answers), run.context.settings.candidate)

@@ -7,7 +7,6 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints
 from topomatch.errors import TopoMatchError, warn
-from topomatch.files.colours import to_linear, to_srgb
 from topomatch.files.material import DAMAGE, Material, slot_layout, texture_slots
 from topomatch.files.model import Model
 from topomatch.files.mtl import GREY, mtl_maps, mtl_roughness
@@ -15,10 +14,22 @@ from topomatch.files.shading import RGB, Shading
 from topomatch.mesh.core import Points
 from topomatch.mesh.tangents import from_tangent_space, tangents
 from topomatch.mesh.texels import at_points
+from topomatch_exchange.colours import to_linear, to_srgb
+from topomatch_exchange.warning import WarningRecord
 
 MTL_MAPS = {"map_pr": "roughness", "map_pm": "metallic", "map_d": "alpha"}
 UNPAINTED: dict[str, Any] = {"pbrMetallicRoughness": {"metallicFactor": 0.0, "roughnessFactor": 0.5}}
 PLAIN_GREY = 0.8  # linear; the colour of a mesh that has none, as in Blender
+PARTS_NOT_BAKED = WarningRecord(
+    "not_baked",
+    "note",
+    "The bake lacks these parts of the materials of $object: $details.",
+    "Bake in Blender to keep them.",
+    mesh="b",
+)
+MAPS_NOT_BAKED = WarningRecord(
+    "not_baked", "note", "These maps of the material $object were not baked: $names.", "Bake in Blender to keep them."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,11 +149,11 @@ def _settings(materials: list[Material], see_through: bool) -> dict[str, Any]:
         else:
             lost.append(name)
     if lost:
-        warn(f"The bake lacks these parts of the target's materials: {', '.join(lost)}. Bake in Blender to keep them.")
+        warn(PARTS_NOT_BAKED.about(details=lost))
     return settings | ({"extensions": extensions} if extensions else {})
 
 
 def _warn_of_unread(material: Material, channels: dict[str, Channel]) -> None:
     read = {material.textures[each.slot["index"]].source for each in channels.values() if each.slot}
     if names := [texture.name for texture in material.textures if texture.source not in read]:
-        warn(f"These maps of {material.name} were not baked: {', '.join(names)}. Bake in Blender to keep them.")
+        warn(MAPS_NOT_BAKED.about(material.name, names=names))

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 
 from topomatch.errors import warn
 from topomatch.files.model import Attribute, Model
+from topomatch_exchange.warning import WarningRecord
 
 MOST_NAMED = 6  # of one kind
 _KINDS = {
@@ -15,6 +16,12 @@ _KINDS = {
     "offset": "shape keys",
     "plain": "attributes",
 }
+LEFT_OUT = WarningRecord(
+    "left_out",
+    "note",
+    "The result lacks these parts of $object: $details.",
+    "Take them from the original if you need them.",
+)
 
 
 def missing_from(
@@ -35,10 +42,10 @@ def missing_from(
     return [word for word in words if word]
 
 
-def warn_of_left_out(*models: Model) -> None:
-    """Name what their files held that was not read, and so is not in a result."""
-    if words := [word for model in models for word in model.left_out]:
-        warn(f"The result lacks {', '.join(words)}.")
+def warn_of_left_out(model: Model, mesh: str = "") -> None:
+    """Name what its file held that was not read, and so is not in a result. ``mesh`` is its side in a pair."""
+    if model.left_out:
+        warn(LEFT_OUT.about(mesh=mesh, details=model.left_out))
 
 
 def describe_names(kind: str, names: Iterable[str]) -> str:

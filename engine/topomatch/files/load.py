@@ -98,6 +98,11 @@ def name_of(source: MeshLike, otherwise: str) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else otherwise
 
 
+def short_name(source: MeshLike) -> str:
+    """For a warning: its file's name without the folder, or nothing."""
+    return os.path.basename(name_of(source, ""))
+
+
 def _read(path: Path) -> Model:
     try:
         if path.is_dir():

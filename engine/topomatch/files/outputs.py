@@ -13,6 +13,11 @@ from pathlib import Path
 from topomatch.errors import TopoMatchError, warn
 from topomatch.files.atomic import LOCK, defer_interrupts, move_all, scratch_folder, sweep
 from topomatch.files.record import checksum, read_record, write_record
+from topomatch_exchange.warning import WarningRecord
+
+MOVED_ASIDE = WarningRecord(
+    "moved_aside", "note", "$object was in the way, and may hold your work.", "It is now $names."
+)
 
 
 def check_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
@@ -92,7 +97,7 @@ class Output:
             move_all(moves)
             write_record(folder, self.name, new, scratch)
         for name, backup in aside.items():
-            warn(f"{self.folder / name} was in the way, and may hold your work. It is now {backup.name}.")
+            warn(MOVED_ASIDE.about(str(self.folder / name), names=[backup.name]))
 
 
 def _check_no_folder(folder: Path, name: str) -> None:

@@ -13,6 +13,14 @@ from topomatch.errors import warn
 from topomatch.files.contents import describe_names, missing_from
 from topomatch.files.model import Attribute, Model
 from topomatch.files.ply import COLOURS, FACE_NAMES, INDEX_NAMES, NORMALS
+from topomatch_exchange.warning import WarningRecord
+
+TEXCOORD_LISTS = WarningRecord(
+    "texcoord_lists",
+    "note",
+    "$object holds its UVs as texcoord lists, which MeshLab reads and Blender does not.",
+    "For Blender, write .obj or .glb.",
+)
 
 
 def write_model_ply(path: Path, model: Model) -> list[str]:
@@ -32,10 +40,7 @@ def write_model_ply(path: Path, model: Model) -> list[str]:
         if np.allclose(uvs[model.corners], layer.values, atol=1e-5):
             points |= {"s": uvs[:, 0], "t": uvs[:, 1]}
         else:
-            warn(
-                f"{path.name} holds its UVs as texcoord lists, which MeshLab reads and Blender does not. "
-                "For Blender, write .obj or .glb."
-            )
+            warn(TEXCOORD_LISTS.about(path.name))
     lengths = dict.fromkeys(faces, "u1" if model.sizes.max() < 128 else "u4")
     for attribute in model.attributes:
         columns = {"point": points, "face": faces}.get(attribute.domain)

@@ -11,11 +11,13 @@ from topomatch.files.contents import warn_of_left_out
 from topomatch.files.gltf.write import write_glb
 from topomatch.files.model import Model
 from topomatch.files.normals import refresh_normals
-from topomatch.files.npz import holds_model, write_npz
+from topomatch.files.npz import write_npz
 from topomatch.files.obj import library_name, write_obj
 from topomatch.files.outputs import Output, check_writable
 from topomatch.files.paths import names_any
 from topomatch.files.ply_model import write_model_ply
+from topomatch_exchange.model_file import holds_model
+from topomatch_exchange.warning import WarningRecord
 
 # Each writes a model to a path, with any side files beside it, and returns in words what its format cannot hold.
 WRITERS: dict[str, Callable[[Path, Model], list[str]]] = {
@@ -24,6 +26,12 @@ WRITERS: dict[str, Callable[[Path, Model], list[str]]] = {
     ".glb": write_glb,
     ".vrm": write_glb,
     ".npz": write_npz,
+}
+NOT_WRITTEN = WarningRecord(
+    "not_written", "note", "$object was written without $details.", "Write .glb or .npz to keep more."
+)
+REMEDIES = dict.fromkeys((".glb", ".vrm"), "Write .npz to keep more.") | {
+    ".npz": "Mend the original, and write it again."
 }
 
 
@@ -40,9 +48,8 @@ def save_model(path: str | os.PathLike[str], model: Model) -> None:
     path = Path(path)
     warn_of_left_out(model)
     if lost := write_model(path, model):
-        more = ".npz" if WRITERS[path.suffix.lower()] is write_glb else ".glb or .npz"
-        remedy = "" if path.suffix.lower() == ".npz" else f" Write {more} to keep more."
-        warn(f"{path} was written without {', '.join(dict.fromkeys(lost))}.{remedy}")
+        remedy = REMEDIES.get(path.suffix.lower(), NOT_WRITTEN.remedy)
+        warn(replace(NOT_WRITTEN, remedy=remedy).about(str(path), details=lost))
 
 
 def write_model(path: Path, model: Model) -> list[str]:

@@ -12,14 +12,27 @@ from topomatch.compute.arrays import Floats, Ints
 from topomatch.compute.caching import cached_property
 from topomatch.compute.kernels import inline_kernel, kernel
 from topomatch.errors import warn
-from topomatch.files.colours import to_linear, to_srgb
 from topomatch.files.images import FIRST_TILE, UDIM, load_texels, tile_path
 from topomatch.files.material import CLAMP, MIRROR, REPEAT, Material, slot_layout
 from topomatch.files.model import Model
 from topomatch.mesh.core import Points
 from topomatch.mesh.texels import at_points
+from topomatch_exchange.colours import to_linear, to_srgb
+from topomatch_exchange.warning import WarningRecord
 
 RGB = (0, 1, 2)
+TEXTURE_COUNT = WarningRecord(
+    "texture_count",
+    "doubt",
+    "$details textures were given for the materials $names.",
+    "Give one for each, in that order.",
+)
+UNDEFINED_MATERIALS = WarningRecord(
+    "undefined_materials",
+    "note",
+    "No library defines the materials $names, so any textures of theirs were not read.",
+    "Put their .mtl file beside the mesh.",
+)
 
 
 class Shading:
@@ -42,10 +55,10 @@ class Shading:
         plain = source.with_role("colour") or any(material.gltf for material in self.materials)
         self.has_colours = self.has_uvs if textured else bool(plain)
         if len(textures) > 1 and not numbers and len(textures) != len(self.materials):
-            names = ", ".join(material.name or "none" for material in self.materials)
-            warn(f"{len(textures)} textures were given for these materials: {names}. Give one for each, in that order.")
+            names = [material.name or "none" for material in self.materials]
+            warn(TEXTURE_COUNT.about(names=names, details=[str(len(textures))]))
         if self.has_colours and not textures and (unknown := [m.name for m in self.materials if m.name and not m.gltf]):
-            warn(f"No library defines the materials {', '.join(unknown)}, so any textures of theirs were not read.")
+            warn(UNDEFINED_MATERIALS.about(names=unknown))
 
     def by_material(self, points: Points) -> list[tuple[int, Any]]:
         """The points grouped by material, as pairs of a material's number and an index into the points."""

@@ -1,6 +1,7 @@
 """Match one mesh with the human that suits it: the head or the whole body, in the nearest build."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -19,7 +20,7 @@ from topomatch.direct.proposers import PROPOSERS
 from topomatch.direct.search import search
 from topomatch.errors import TopoMatchError, name_mesh_errors
 from topomatch.files.indices import IndicesLike, load_mask
-from topomatch.files.load import MeshLike, load_mesh, name_of, triangles
+from topomatch.files.load import MeshLike, load_mesh, name_of, short_name, triangles
 from topomatch.files.model import Model
 from topomatch.human.body import base_human, check_choices
 from topomatch.human.builds import BUILDS
@@ -27,8 +28,11 @@ from topomatch.human.makehuman import base_mesh
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.repair import Surface, prepare_cached
 from topomatch.progress import Progress, Tracker
+from topomatch.result.doubts import move_doubts_to_b
 from topomatch.result.match import Match
 from topomatch.settings import Settings
+from topomatch_exchange.report import Report
+from topomatch_exchange.warning import HUMAN, WarningRecord
 
 HEAD_SCORE = 0.043  # a head, a face or a bust scores under 0.039 against the human's; other round things over 0.047
 PERSON_SCORE = 0.045  # a right fit to a person scores under 0.042, a cartoon up to 0.063, and an animal over 0.05
@@ -38,9 +42,12 @@ NO_PERSON = (
     "{} does not look like a person or a head, so the built-in human does not suit it. "
     "Match it with a mesh of its own kind. If it is a person, hide or mask its props and its base."
 )
-DOUBT_WARNING = (
-    "The built-in human fits B poorly. If B is no person, match it with a mesh of its own kind. "
-    "If it is one, check the result, and hide or mask its props."
+UNLIKE_PERSON = WarningRecord(
+    "unlike_person",
+    "wrong",
+    "The built-in human fits $object poorly.",
+    "Match it with a mesh of its own kind, or if it is a person, hide or mask its props.",
+    mesh="b",
 )
 
 
@@ -74,17 +81,23 @@ def match_human(
     if compactness(surface.mesh) > COMPACT and not looks_like_person(surface, settings):
         head = base_human(head=True, up=up)
         if _score(found := match_build(head, prepare_cached(triangles(head)), "head")) < HEAD_SCORE:
-            return head, found
+            return head, _tell_of_target(found, target)
     with tracker.stage("Choosing a build", 0.1):
         body = prepare_cached(triangles(human := base_human(rig, up=up)))
         if (build := _nearest_build(body, surface, settings)) != "average":
             body = prepare_cached(triangles(human := base_human(rig, build, up=up)))
     found = match_build(human, body, build)
-    if (subject := found.report.get("seen", {}).get("b", {}).get("subject")) != "person":
-        if _score(found) > HOPELESS_SCORE:
-            raise TopoMatchError(NO_PERSON.format(name))
-        found.report["warnings"] += [DOUBT_WARNING] * (_score(found) > PERSON_SCORE or subject == "animal")
-    return human, found
+    subject = found.report.get("seen", {}).get("b", {}).get("subject")
+    if subject != "person" and _score(found) > HOPELESS_SCORE:
+        raise TopoMatchError(NO_PERSON.format(name))
+    unlike = subject == "animal" or (subject != "person" and _score(found) > PERSON_SCORE)
+    return human, _tell_of_target(found, target, *[UNLIKE_PERSON] * unlike)
+
+
+def _tell_of_target(match: Match, target: MeshLike, *more: WarningRecord) -> Match:
+    """The user has only the target, so the warnings point at that."""
+    records = (x.named(HUMAN, short_name(target)) for x in (*move_doubts_to_b(match), *more))
+    return replace(match, report=Report(match.report).with_warnings(records))
 
 
 def _score(match: Match) -> float:

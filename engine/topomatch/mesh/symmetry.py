@@ -1,36 +1,17 @@
 """The plane in which a mesh is its own mirror image, if it has one."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from topomatch.compute.arrays import Floats, dot, norm, unit
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, random_points
+from topomatch_exchange.mirror import Mirror
 
 SAMPLES, ROUNDS = 400, 6  # points whose mirror images are measured, and Gauss-Newton steps
 # In sqrt(area): how far the mirror image may lie from the surface.
 PLAUSIBLE = 0.035  # for nine tenths of it, if a plane is to be refined
 SYMMETRIC = 0.005  # for a plane of symmetry
 ROUNDING = 1e-6  # for the gap to count as none
-
-
-@dataclass(frozen=True, eq=False)
-class Mirror:
-    """The plane of the points x with ``normal . x == offset``."""
-
-    normal: Floats
-    offset: float
-
-    @property
-    def matrix(self) -> Floats:
-        return np.eye(3) - 2 * np.outer(self.normal, self.normal)
-
-    def heights(self, points: Floats) -> Floats:
-        return points @ self.normal - self.offset
-
-    def __call__(self, points: Floats) -> Floats:
-        return points - 2 * self.heights(points)[:, None] * self.normal
 
 
 def find_mirror(

@@ -16,10 +16,17 @@ from topomatch.result.lift import lift_through_template
 from topomatch.result.solution import Solution
 from topomatch.result.template import Skin, Template
 from topomatch.settings import Settings
+from topomatch_exchange.warning import WarningRecord
 
 BOX_REACH = 0.47  # how far the template reaches in the field's box, whose walls are at 0.5
 FIELD_STEP_COST = 0.06  # of an iteration, for the progress bar
-NO_GUIDANCE = "The published method has no pins and no candidates: they were not used."
+NO_GUIDANCE = WarningRecord(
+    "no_guidance",
+    "note",
+    "The published method has no pins and no candidates, so those of $object were not used.",
+    "Choose another quality to use them.",
+    mesh="b",
+)
 
 
 def solve_published(surfaces: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker) -> Solution:
@@ -46,7 +53,7 @@ def solve_published(surfaces: Pair[Surface], pins: Pair[Floats], settings: Setti
 
 def _solve(
     template: Mesh, other: Mesh, settings: Settings, device: torch.device, tracker: Tracker
-) -> tuple[Alignment, dict[str, object], list[str]]:
+) -> tuple[Alignment, dict[str, object], list[WarningRecord]]:
     """Scale into the box, run with progress, and scale back. Also gives a summary of the run, and its warnings."""
     scale = BOX_REACH / np.abs(template.vertices).max()
     template, other = (mesh.with_vertices(mesh.vertices * scale) for mesh in (template, other))

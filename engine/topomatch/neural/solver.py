@@ -24,6 +24,7 @@ from topomatch.neural.patched import Deformable, Patches, crease_depths, patch_s
 from topomatch.neural.topology import TopologyUpdates, successor
 from topomatch.settings import Settings
 from topomatch.silhouette.loss import Silhouettes
+from topomatch_exchange.warning import WarningRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,7 @@ class NeuralSolver:
         return self._shape.patches.mesh
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[WarningRecord]:
         return [goal.warning for goal in self._silhouettes if goal.warning][:1]
 
     def run(self, go_on: Callable[[bool], bool]) -> Alignment:

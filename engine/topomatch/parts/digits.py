@@ -25,7 +25,7 @@ def digits(graph: Graph, depths: Floats, shortest: float = SHORTEST) -> list[Mas
     """
     lowest = depths[graph.edges].min(axis=1)
     falling, found = np.argsort(-lowest), []
-    for tip, level in _junctions(graph.edges[falling], lowest[falling], depths, shortest):
+    for tip, level in find_junctions(graph.edges[falling], lowest[falling], depths, shortest):
         parts = components(len(graph), graph.edges[lowest > level + ROOT_MARGIN])
         found.append(parts == parts[tip])
     slender = [each for each in found if np.ptp(depths[each]) ** 2 > STOUTEST * (graph.areas @ each)]
@@ -44,7 +44,7 @@ def as_mitten(graph: Graph, depths: Floats, found: list[Mask]) -> list[Mask]:
 
 
 @kernel
-def _junctions(edges: Ints, levels: Floats, depths: Floats, shortest: float) -> list[tuple[int, float]]:
+def find_junctions(edges: Ints, levels: Floats, depths: Floats, shortest: float) -> list[tuple[int, float]]:
     """The tip of each long part, and the level at which it first joins another, for edges by falling level."""
     tips, joined, found = np.arange(len(depths)), np.zeros(len(depths), np.bool_), [(0, 0.0)]
     for k in range(len(edges)):

@@ -15,10 +15,11 @@ from topomatch.progress import Progress, Tracker
 from topomatch.repin.limb import refit_limbs
 from topomatch.repin.misses import Misses
 from topomatch.repin.slide import slide_to_pins
-from topomatch.result.doubts import describe_place
 from topomatch.result.lift import enforce_pins
 from topomatch.result.match import Match
 from topomatch.settings import Settings
+from topomatch_exchange.report import Report
+from topomatch_exchange.warning import Place, WarningRecord
 
 # Lengths are along B's skin, in sqrt(area).
 SLIDE_RADIUS = 0.07  # a pin that is missed by less is met by sliding the map near it
@@ -26,7 +27,14 @@ SLIDE_RADIUS = 0.07  # a pin that is missed by less is met by sliding the map ne
 LONGEST_DETOUR = (2.0, 0.01)
 LIMB = 0.25  # a pin that is missed by more lies on another limb, or the match is flipped
 MET = 2e-4  # a pin that is missed by less counts as met
-STRANDED = ("The surface has not followed the pin on B ", ". Check that no other pin asks for the opposite.")
+STRANDED = WarningRecord(
+    "stranded_pin",
+    "doubt",
+    "The surface has not followed the pin on $place.",
+    "Check that no other pin asks for the opposite.",
+    mesh="b",
+    action="pin",
+)
 
 
 def refine(
@@ -59,15 +67,16 @@ def refine(
             ways = misses.along(new & (misses.straight > MET), LIMB)
             match = slide_to_pins(match, misses, ways * _pins_with_direct_paths(misses, ways))
         match = match.with_maps(enforce_pins(match.maps, given, Pair(places.a[new], places.b[new])))
-    stranded = " and ".join(map(describe_place, places.b[~_pins_with_direct_paths(misses, ways)]))
-    warnings = [each for each in match.report["warnings"] if not each.startswith(STRANDED[0])]
+    stranded = places.b[~_pins_with_direct_paths(misses, ways)].tolist()
+    warnings = [each for each in Report(match.report).warnings if each.code != STRANDED.code]
+    if stranded:
+        warnings.append(STRANDED.about(places=(Place(tuple(x), SLIDE_RADIUS * misses.frame.size) for x in stranded)))
     report = {
         "refined": "limb" if far.any() else "neighbourhood" if new.any() else "nothing",
         "pins": {"a": places.a.tolist(), "b": places.b.tolist()},
-        "warnings": warnings + [stranded.join(STRANDED)] * bool(stranded),
         "seconds": tracker.seconds,
     }
-    return replace(match, report=match.report | report)
+    return replace(match, report=Report(match.report | report).with_warnings(warnings))
 
 
 def _pins_with_direct_paths(misses: Misses, ways: Floats) -> Mask:

@@ -19,11 +19,13 @@ from topomatch.mesh.core import Frame, Mesh, Origin
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.repair import Surface
-from topomatch.result.doubts import describe_doubt, region_warnings, uncertain_vertices
+from topomatch.result.doubts import describe_doubt, uncertain_vertices
 from topomatch.result.lift import lift
 from topomatch.result.match import Match
 from topomatch.result.solution import DenseMap
 from topomatch.result.template import Skin
+from topomatch_exchange.doubts import DOUBTS, region_warnings
+from topomatch_exchange.report import Report
 
 # Lengths are in sqrt(area).
 DRIFT = 0.025  # a new fit drifts from the old by up to this, even where no pin acts
@@ -116,5 +118,7 @@ def _report(match: Match, details: Details, surfaces: Pair[Surface], shares: Pai
     regions = [x for x in old if not is_replaced(x)] + [
         describe_doubt(x, details.fit, surfaces) for x in details.doubts
     ]
-    others = [warning for warning in match.report["warnings"] if warning not in region_warnings(old)]
-    return match.report | {"doubtful_regions": regions, "warnings": others + region_warnings(regions)}
+    report = Report(match.report, doubtful_regions=regions)
+    return report.with_warnings(
+        [x for x in Report(match.report).warnings if x.code not in DOUBTS] + region_warnings(regions)
+    )

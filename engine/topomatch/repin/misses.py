@@ -7,13 +7,13 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Mask, norm
 from topomatch.compute.pair import Pair
 from topomatch.mesh.closest import closest_nearby, faces_near
-from topomatch.mesh.core import Frame, Mesh, Points
+from topomatch.mesh.core import Frame, Mesh
 from topomatch.mesh.geodesic import distances
 from topomatch.mesh.graph import surface_paths
+from topomatch.result.lift import landings
 from topomatch.result.match import Match
 
 OFF_SKIN = 0.1  # sqrt(area); the farthest that a pin on hair or a prop is followed to the skin
-CONTACT_SPREAD = 0.1  # sqrt(area); a face whose corners land farther apart than this spans a contact
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +51,3 @@ class Misses:
                     break
             ways[k] = min(way, limit)
         return ways
-
-
-def landings(points: Points, own: Mesh, partners: Points, other: Mesh, size: float) -> Floats:
-    """Where a map takes any points of its ``own`` mesh. On a face across a contact, each goes with its nearest corner.
-
-    ``size`` is the other mesh's sqrt(area).
-    """
-    ends = partners[own.faces[points.faces].ravel()].positions(other).reshape(-1, 3, 3)
-    nearest = ends[np.arange(len(ends)), points.weights.argmax(axis=1)]
-    torn = norm(ends - nearest[:, None]) > CONTACT_SPREAD * size
-    return np.einsum("kc,kcd->kd", points.weights, np.where(torn[:, :, None], nearest[:, None], ends))

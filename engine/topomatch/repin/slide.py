@@ -18,7 +18,8 @@ from topomatch.mesh.closest import closest_nearby, closest_points, faces_near, w
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.graph import TINY_AREA, surface_paths
-from topomatch.repin.misses import Misses, landings
+from topomatch.repin.misses import Misses
+from topomatch.result.lift import landings
 from topomatch.result.match import Match
 
 # Lengths are in sqrt(area) of B's skin.

@@ -8,7 +8,7 @@ from topomatch.compute.pair import SIDES, Pair
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.mesh.closest import closest_in_features, closest_nearby, closest_points
-from topomatch.mesh.core import Mesh, Origin
+from topomatch.mesh.core import Mesh, Origin, Points
 from topomatch.mesh.geodesic import nearest_sources
 from topomatch.mesh.repair import Surface
 from topomatch.result.solution import DenseMap
@@ -23,6 +23,7 @@ DOUBTED_ERROR = 0.07
 ERROR_RINGS = 6
 # Shares of a mesh's longest side within which a pin is on a vertex, and on the mesh at all.
 AT_VERTEX, PIN_REACH = 1e-6, 0.05
+CONTACT_SPREAD = 0.1  # sqrt(area); a face whose corners land farther apart than this spans a contact
 
 
 def lift(fit: Fit, source: Surface, target: Surface, doubted: Mask) -> DenseMap:
@@ -91,3 +92,14 @@ def _visible(pose: Pose, margin: float) -> Mesh:
     near = nearest_sources(graph.paths(), parted)[1] <= margin if len(parted) else made_up
     choices = (~mesh.faces_with(marked[mesh.faces.ravel()]) for marked in (made_up | near, made_up))
     return Mesh(mesh.vertices, mesh.faces[next((keep for keep in choices if keep.any()), slice(None))])
+
+
+def landings(points: Points, own: Mesh, partners: Points, other: Mesh, size: float) -> Floats:
+    """Where a map takes any points of its ``own`` mesh. On a face across a contact, each goes with its nearest corner.
+
+    ``size`` is the other mesh's sqrt(area).
+    """
+    ends = partners[own.faces[points.faces].ravel()].positions(other).reshape(-1, 3, 3)
+    nearest = ends[np.arange(len(ends)), points.weights.argmax(axis=1)]
+    torn = norm(ends - nearest[:, None]) > CONTACT_SPREAD * size
+    return np.einsum("kc,kcd->kd", points.weights, np.where(torn[:, :, None], nearest[:, None], ends))

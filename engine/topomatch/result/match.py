@@ -9,24 +9,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.compute.caching import cached_property
 from topomatch.compute.pair import Pair
-from topomatch.compute.threads import core_count
 from topomatch.errors import TopoMatchError
-from topomatch.files.archive import read_arrays
 from topomatch.files.outputs import Output, check_writable
 from topomatch.files.ply import write_ply
 from topomatch.mesh.core import Mesh, Origin, Points
 from topomatch.mesh.repair import Surface
+from topomatch.result.digits import colour_digits
 from topomatch.result.preview import matching_colours, write_preview
 from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import Skin
-from topomatch.result.validate import check_arrays
+from topomatch_exchange.match_file import MATCH_FORMAT, MatchFile, MatchSide, NewerFormatError
+from topomatch_exchange.report import Report
 
-FORMAT_VERSION = 1
 TEMPLATE_NAMES = ("template", "template_on_a", "template_on_b")
 FILE_NAMES = (
     "a_to_b.txt",
@@ -94,16 +92,7 @@ class Match:
 
     def reversed(self) -> "Match":
         """The same match with A and B exchanged."""
-        other = {"a": "b", "b": "a"}
-        report = self.report | {
-            "template_from": other[self.report["template_from"]],
-            "repairs": {other[side]: repairs for side, repairs in self.report["repairs"].items()},
-            "pins": {other[side]: places for side, places in self.report.get("pins", {}).items()},
-            "cuts": [cut | {"mesh": other[cut["mesh"]]} for cut in self.report["cuts"]],
-            "doubtful_regions": [x | {"mesh": other[x["mesh"]]} for x in self.report.get("doubtful_regions", ())],
-        }
-        if seen := self.report.get("seen"):
-            report["seen"] = {other[side]: sight for side, sight in seen.items()}
+        report = Report(self.report).reversed()
         maps = self.points_on_a, self.points_on_b, self.confidence_b, self.confidence_a
         return Match(
             self.b, self.a, *maps, self.template, self.skin_b, self.skin_a, report, self.extras_b, self.extras_a
@@ -128,20 +117,18 @@ class Match:
     def save_arrays(self, file: Path) -> None:
         """Write what ``match.npz`` holds, and nothing else."""
         with match_output(file.parent, file.name).stage() as scratch, (scratch / file.name).open("wb") as stream:
-            np.savez(stream, **self._arrays(matching_colours(self.a, self.points_on_a, self.template_on_a)))
+            self._to_file().write(stream)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Match":
         """Read ``match.npz``, or the folder that holds it."""
         file = Path(path) / "match.npz" if Path(path).is_dir() else Path(path)
         try:
-            stored = read_arrays(file)
-            if (version := int(stored["format_version"])) > FORMAT_VERSION:
-                raise TopoMatchError(
-                    f"{file} has format {version}, newer than {FORMAT_VERSION}. Update TopoMatch to open it."
-                )
-            check_arrays(stored)
-            return cls._from_arrays(stored)
+            return cls._from_file(MatchFile.read(file))
+        except NewerFormatError as error:
+            raise TopoMatchError(
+                f"{file} has format {error}, newer than {MATCH_FORMAT}. Update TopoMatch to open it."
+            ) from error
         except OSError as error:
             raise TopoMatchError(
                 f"{file} cannot be read: {error.strerror}. Name the folder that a match wrote."
@@ -151,66 +138,71 @@ class Match:
             raise TopoMatchError(f"{file} is damaged, or is not a TopoMatch result: {cause}. Match again.") from error
 
     def _write(self, folder: Path, preview: bool) -> None:
-        colours = matching_colours(self.a, self.points_on_a, self.template_on_a)
         for name in ("a_to_b", "b_to_a"):
             (folder / f"{name}.txt").write_text("\n".join(map(str, getattr(self, name).tolist())) + "\n")
         for name in TEMPLATE_NAMES:
             write_ply(folder / f"{name}.ply", getattr(self, name))
         (folder / "report.json").write_text(json.dumps(self.report, indent=2) + "\n")
-        np.savez(folder / "match.npz", **self._arrays(colours))
+        self._to_file().write(folder / "match.npz")
         if preview:
-            write_preview(folder / "preview.png", (self.a, self.b), (self.template_on_a, self.template_on_b), colours)
+            write_preview(
+                folder / "preview.png", (self.a, self.b), (self.template_on_a, self.template_on_b), self._rainbow
+            )
 
-    def _arrays(self, colours: tuple[Floats, Floats, Floats]) -> dict[str, Any]:
-        arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "report": json.dumps(self.report)}
-        for (own, other), tint in zip((("a", "b"), ("b", "a")), colours, strict=False):
-            mesh, points = getattr(self, own), getattr(self, f"points_on_{other}")
-            skin = getattr(self, f"skin_{own}")
-            arrays |= {
-                f"{own}_skin_vertices": skin.rest.vertices,
-                f"{own}_skin_faces": skin.rest.faces.astype(np.int32),
-                f"{own}_skin_posed": skin.posed,
-                f"{own}_skin_origins": skin.origins.astype(np.uint8),
-                f"{own}_cuts": _beside_cuts(skin, mesh.vertices),
-                f"{own}_vertices": mesh.vertices,
-                f"{own}_faces": mesh.faces.astype(np.int32),
-                f"{own}_to_{other}": getattr(self, f"{own}_to_{other}").astype(np.int32),
-                f"{own}_to_{other}_face": points.faces.astype(np.int32),
-                f"{own}_to_{other}_barycentric": points.weights.astype(np.float32),
-                f"{own}_confidence": getattr(self, f"confidence_{own}").astype(np.float32),
-                f"{own}_extras": getattr(self, f"extras_{own}"),
-                f"{own}_colours": tint.astype(np.float32),
-            }
-        arrays |= {f"{name}_vertices": getattr(self, name).vertices for name in TEMPLATE_NAMES}
-        return arrays | {
-            "template_faces": self.template.faces.astype(np.int32),
-            "template_cuts": self.template_cuts,
-            "template_colours": colours[2].astype(np.float32),
-        }
+    @cached_property
+    def _rainbow(self) -> tuple[Floats, Floats, Floats]:
+        return matching_colours(self.a, self.points_on_a, self.template_on_a)
+
+    def _to_file(self) -> MatchFile:
+        on_a = colour_digits(self.skin_a, self.a.vertices) * (self.confidence_a > 0)[:, None]
+        digits = on_a, self.points_on_a.read(self.a, on_a)
+
+        def side(k: int) -> MatchSide:
+            mesh, skin, dense = (self.a, self.b)[k], (self.skin_a, self.skin_b)[k], self.maps[k]
+            return MatchSide(
+                vertices=mesh.vertices,
+                faces=mesh.faces,
+                partners=self.b_to_a if k else self.a_to_b,
+                partner_faces=dense.points.faces,
+                partner_weights=dense.points.weights,
+                confidence=dense.confidence,
+                extras=(self.extras_a, self.extras_b)[k],
+                colours=(1 - digits[k][:, 3:]) * self._rainbow[k] + digits[k][:, :3],
+                cuts=skin.beside_cuts(mesh.vertices),
+                skin_vertices=skin.rest.vertices,
+                skin_faces=skin.rest.faces,
+                skin_posed=skin.posed,
+                skin_origins=skin.origins,
+                template_vertices=(self.template_on_a, self.template_on_b)[k].vertices,
+            )
+
+        template = self.template.vertices, self.template.faces, self.template_cuts, self._rainbow[2]
+        return MatchFile(side(0), side(1), *template, Report(self.report))
 
     @classmethod
-    def _from_arrays(cls, stored: Any) -> "Match":
-        def mesh(vertices: str, faces: str) -> Mesh:
-            return Mesh(stored[f"{vertices}_vertices"].astype(np.float64), stored[f"{faces}_faces"].astype(np.int64))
+    def _from_file(cls, file: MatchFile) -> "Match":
+        def mesh(vertices: Floats, faces: Ints) -> Mesh:
+            return Mesh(vertices.astype(np.float64), faces.astype(np.int64))
 
-        def points(way: str) -> Points:
-            return Points(stored[f"{way}_face"].astype(np.int64), stored[f"{way}_barycentric"].astype(np.float64))
+        def points(side: MatchSide) -> Points:
+            return Points(side.partner_faces.astype(np.int64), side.partner_weights.astype(np.float64))
 
-        def skin(name: str) -> Skin:
-            return Skin(mesh(name, name), stored[f"{name}_posed"], stored[f"{name}_origins"])
+        def skin(side: MatchSide) -> Skin:
+            return Skin(mesh(side.skin_vertices, side.skin_faces), side.skin_posed, side.skin_origins)
 
         return cls(
-            a=mesh("a", "a"),
-            b=mesh("b", "b"),
-            points_on_b=points("a_to_b"),
-            points_on_a=points("b_to_a"),
-            confidence_a=stored["a_confidence"].astype(np.float64),
-            confidence_b=stored["b_confidence"].astype(np.float64),
-            report=json.loads(str(stored["report"])),
-            template=mesh("template", "template"),
-            skin_a=skin("a_skin"),
-            skin_b=skin("b_skin"),
-            **{f"extras_{side}": stored[f"{side}_extras"] for side in "ab" if f"{side}_extras" in stored},
+            a=mesh(file.a.vertices, file.a.faces),
+            b=mesh(file.b.vertices, file.b.faces),
+            points_on_b=points(file.a),
+            points_on_a=points(file.b),
+            confidence_a=file.a.confidence.astype(np.float64),
+            confidence_b=file.b.confidence.astype(np.float64),
+            template=mesh(file.template_vertices, file.template_faces),
+            skin_a=skin(file.a),
+            skin_b=skin(file.b),
+            report=file.report,
+            extras_a=file.a.extras,
+            extras_b=file.b.extras,
         )
 
 
@@ -229,14 +221,6 @@ def _files_of_match(file: Path) -> set[str]:
     with tempfile.TemporaryDirectory() as again:
         found._write(Path(again), preview=file.with_name("preview.png").exists())
         return {file.name, *filecmp.cmpfiles(file.parent, again, FILE_NAMES, shallow=False)[0]}
-
-
-def _beside_cuts(skin: Skin, vertices: Floats) -> Mask:
-    caps = skin.origins == Origin.CAP
-    if not caps.any():
-        return np.zeros(len(vertices), bool)
-    rims = skin.rest.smooth(caps * 1.0, 1) > 0
-    return rims[cKDTree(skin.rest.vertices).query(vertices, workers=core_count())[1]]
 
 
 def _as_stored(dense: DenseMap) -> Points:

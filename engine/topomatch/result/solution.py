@@ -7,6 +7,7 @@ from topomatch.compute.arrays import Floats, Ints
 from topomatch.compute.pair import Pair
 from topomatch.mesh.core import Points
 from topomatch.result.template import Template
+from topomatch_exchange.warning import WarningRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,4 +31,4 @@ class Solution:
     template: Template
     maps: Pair[DenseMap]
     report: dict[str, Any]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[WarningRecord] = field(default_factory=list)

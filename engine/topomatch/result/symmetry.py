@@ -11,9 +11,10 @@ from topomatch.deform.fit import Fit
 from topomatch.mesh.closest import closest_in_features, closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.repair import Surface
-from topomatch.mesh.symmetry import Mirror, find_mirror
+from topomatch.mesh.symmetry import find_mirror
 from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import NORMAL_LENGTH, Skin
+from topomatch_exchange.mirror import Mirror
 
 BLEND_WIDTH = 0.04  # sqrt(area) on each side of the plane over which the two halves are mixed
 LONE = 0.008  # sqrt(area); a vertex whose mirror image lies farther from the surface has no twin

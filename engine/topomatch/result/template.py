@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.compute.caching import cached_property
 from topomatch.compute.pair import SIDES, Pair
-from topomatch.compute.threads import in_parallel
+from topomatch.compute.threads import core_count, in_parallel
 from topomatch.deform.fit import Fit
 from topomatch.deform.pose import Pose
 from topomatch.deform.wrap import wrap_onto
@@ -31,6 +32,14 @@ class Skin:
         points = self.posed.copy()
         points[vertices] = posed
         return replace(self, posed=points)
+
+    def nearest_vertices(self, points: Floats) -> Ints:
+        return cKDTree(self.rest.vertices).query(points, workers=core_count())[1]
+
+    def beside_cuts(self, points: Floats) -> Mask:
+        if not (caps := self.origins == Origin.CAP).any():
+            return np.zeros(len(points), bool)
+        return (self.rest.smooth(caps * 1.0, 1) > 0)[self.nearest_vertices(points)]
 
     @cached_property
     def seen(self) -> Mesh:

@@ -13,13 +13,16 @@ from topomatch.compute.devices import to_array
 from topomatch.mesh.cameras import Cameras
 from topomatch.mesh.core import Mesh
 from topomatch.silhouette.cpu import CpuSilhouettes
+from topomatch_exchange.warning import WarningRecord
 
 if TYPE_CHECKING:
     from topomatch.silhouette.cuda import CudaSilhouettes
 
-BROKEN = (
-    "nvdiffrast is installed but does not work ({cause}), so silhouettes were drawn on the CPU, which is slower. "
-    "Build it again for torch {torch}, or remove it."
+BROKEN = WarningRecord(
+    "broken_nvdiffrast",
+    "note",
+    "The nvdiffrast that is installed does not work ($details), so silhouettes were drawn on the slower CPU.",
+    "Build it again for torch $names, or remove it.",
 )
 
 
@@ -27,7 +30,7 @@ class Silhouettes:
     """A goal's silhouettes. nvdiffrast draws them until it fails; from then on the compiled back end does."""
 
     def __init__(self, goal: Mesh, device: torch.device, cameras: Cameras | None = None) -> None:
-        self.warning: str | None = None
+        self.warning: WarningRecord | None = None
         self._goal, self._cameras, self._device = goal, cameras or Cameras.around(goal), device
         self._tries_nvdiffrast = device.type == "cuda" and find_spec("nvdiffrast") is not None
 
@@ -41,7 +44,7 @@ class Silhouettes:
                 return _WithGradient.apply(vertices, *self._cuda.loss_and_gradient(vertices, mesh, views))
             except Exception as error:  # it is built on the user's machine, and can fail in any way
                 self._tries_nvdiffrast = False
-                self.warning = BROKEN.format(cause=first_line(error), torch=torch.__version__)
+                self.warning = BROKEN.about(names=[torch.__version__], details=[first_line(error)])
         return _WithGradient.apply(vertices, *self._cpu.loss_and_gradient(to_array(vertices), mesh, views))
 
     @cached_property

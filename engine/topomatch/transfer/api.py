@@ -5,8 +5,8 @@
 
 from topomatch import pipeline
 from topomatch.errors import TopoMatchError, warn
-from topomatch.files.contents import warn_of_left_out
-from topomatch.files.load import MeshLike, load_model, name_of
+from topomatch.files.contents import LEFT_OUT, warn_of_left_out
+from topomatch.files.load import MeshLike, load_model, name_of, short_name
 from topomatch.files.model import Model
 from topomatch.result.match import Match
 from topomatch.transfer.attributes import transfer_attributes
@@ -15,6 +15,7 @@ from topomatch.transfer.link import Link
 from topomatch.transfer.rigged import has_bridges, rig_target
 from topomatch.transfer.wrap import Wrapping
 from topomatch.transfer.wrapped import wrapped_model
+from topomatch_exchange.report import Report
 
 
 def transfer_data(
@@ -25,13 +26,14 @@ def transfer_data(
     ``cut_seams`` splits B's polygons along A's UV seams and material borders. B's vertices keep their numbers.
     """
     link = Link.of(match, source, target)
-    warn_of_left_out(link.source, link.target)
+    warn_of_left_out(link.source, "a")
+    warn_of_left_out(link.target, "b")
     if not (link.source.attributes or link.source.skeleton):
         raise TopoMatchError(
             "The source has nothing to transfer. Use a file with UVs or colours, or swap the direction."
         )
     if link.source.document and (left := link.source.document.list_uncarried(bool(link.source.skeleton))):
-        warn(f"The result lacks {', '.join(left)} of the source.")
+        warn(LEFT_OUT.about(mesh="a", details=left))
     return transfer_attributes(link, influences, cut_seams=cut_seams)
 
 
@@ -55,10 +57,11 @@ def rig(
         raise TopoMatchError(f"{name_of(source, 'The source')} has no skeleton with weights. Use a rigged file as A.")
     if match is None:
         match = pipeline.match(given, target)
-        for warning in match.report["warnings"]:
-            warn(warning)
+        for warning in Report(match.report).warnings:
+            warn(warning.named(short_name(source), short_name(target)))
     link = Link.of(match, source, target)
-    warn_of_left_out(link.source, link.target)
+    warn_of_left_out(link.source, "a")
+    warn_of_left_out(link.target, "b")
     if cut and has_bridges(link):
         model, match = clean_target(link, strict="seen" not in match.report)  # straps and locks are handles too
         link = Link.of(match, given, model)
@@ -78,5 +81,5 @@ def wrap(
 def clean(match: Match, target: MeshLike = None) -> tuple[Model, Match]:
     """B with its false bridges cut, its holes filled and its debris gone, and the match between A and that."""
     link = Link.of(match, None, target)
-    warn_of_left_out(link.target)
+    warn_of_left_out(link.target, "b")
     return clean_target(link)

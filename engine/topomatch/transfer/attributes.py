@@ -16,6 +16,15 @@ from topomatch.transfer.overlay import Overlay
 from topomatch.transfer.rig.fit import FittedRig, fit_rig
 from topomatch.transfer.rig.weights import inpaint_weights, normalise_weights
 from topomatch.transfer.uvs import corner_points, read_corners
+from topomatch_exchange.warning import WarningRecord
+
+STALE_TEXTURES = WarningRecord(
+    "stale_textures",
+    "wrong",
+    "The textures of $object do not fit the UVs that it got.",
+    "Bake them, or give $other a material.",
+    mesh="b",
+)
 
 
 def transfer_attributes(
@@ -92,5 +101,5 @@ def _kept(source: Model, target: Model) -> list[Attribute]:
     if source.skeleton and target.skeleton:
         replaced |= {(name, False) for name in target.skeleton.names}
     if source.with_role("uv") and not source.face_attribute("material") and any(m.textures for m in target.materials):
-        warn("The target's textures do not fit the UVs that it got. Bake them, or give the source a material.")
+        warn(STALE_TEXTURES)
     return [each for each in target.attributes if (each.name, each.role == "offset") not in replaced]

@@ -14,8 +14,12 @@ from topomatch.transfer.knife import Knife
 from topomatch.transfer.marks import are_separated
 from topomatch.transfer.overlay import Overlay
 from topomatch.transfer.uvs import uv_seams
+from topomatch_exchange.warning import WarningRecord
 
 CONVEX = 0.1  # least sine of the turn at each corner of two triangles that are joined into a quad
+NO_SEAMS = WarningRecord(
+    "no_seams", "note", "$object has no UV map, so there were no seams to cut along.", "Unwrap it first.", mesh="a"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,7 @@ def cut_along_seams(overlay: Overlay) -> tuple[Overlay, Split]:
     """
     link, old, seams = overlay.link, overlay.model, _seams(overlay)
     if not (link.source.with_role("uv") or seams.any()):
-        warn("The source has no UV map, so there were no seams to cut along.")
+        warn(NO_SEAMS)
     knife = Knife(overlay, seams)
     knife.cut()
     mesh, parents, count = knife.pieces.mesh, knife.pieces.parents, len(old.vertices)

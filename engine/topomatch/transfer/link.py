@@ -10,13 +10,22 @@ from topomatch.errors import TopoMatchError, warn
 from topomatch.files.load import MeshLike, load_model, name_of
 from topomatch.files.model import Model
 from topomatch.mesh.core import Mesh, Points
-from topomatch.mesh.symmetry import Mirror
 from topomatch.result.match import Match
 from topomatch.transfer.wrap import Wrap, Wrapping, wrap_of
 from topomatch.transfer.wrap.inverse import points_under
 from topomatch.transfer.wrap.symmetry import symmetrise_wrap
+from topomatch_exchange.mirror import Mirror
+from topomatch_exchange.warning import WarningRecord
 
 RESHAPED = 0.02  # sqrt(area); how far the target may have changed other than by moving, turning and scaling
+RESHAPED_TARGET = WarningRecord(
+    "reshaped",
+    "wrong",
+    "$object has another shape or pose than when it was matched, so the result may lie off it.",
+    "Match again.",
+    mesh="b",
+    action="match",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +89,7 @@ class Link:
         if np.quantile(norm(moves - moves.mean(axis=0) - (then - centre) @ change), 0.99) > RESHAPED * np.sqrt(
             self.match.b.with_vertices(now).area
         ):
-            warn("The target has another shape or pose than at the match, so the result may lie off it. Match again.")
+            warn(RESHAPED_TARGET)
         return points + moves.mean(axis=0) + (points - centre) @ change
 
     @cached_property

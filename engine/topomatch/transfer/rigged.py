@@ -13,12 +13,13 @@ from topomatch.transfer.moving import move_model
 from topomatch.transfer.rig.checks import warn_of_idle_bones, warn_of_uneven_feet
 from topomatch.transfer.rig.fit import fit_rig
 from topomatch.transfer.rig.unpose import unpose_vertices
+from topomatch_exchange.report import Report
 
 
 def has_bridges(link: Link) -> bool:
     """Whether the target is a scan whose false bridges the match has cut. Left in, they would stretch into webs."""
     report = link.match.report
-    was_cut = any(cut["kept"] and cut["mesh"] == "b" for cut in report["cuts"])
+    was_cut = Report(report).count_cuts(1) > 0
     return was_cut and FUSED not in report["repairs"]["b"] and bool(link.contact_edges(link.match.b.edges).any())
 
 

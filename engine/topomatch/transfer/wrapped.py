@@ -15,21 +15,47 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
 from topomatch.mesh.manifold import weld_seams
 from topomatch.result.carry import carry_points
+from topomatch.result.doubts import move_doubts_to_b
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
 from topomatch.transfer.keys import keys_on_wrap
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.fit import fit_rig
 from topomatch.transfer.wrap.surface import torn_edges
+from topomatch_exchange.report import Report
+from topomatch_exchange.warning import WarningRecord
 
 WEBS = 0.01  # share of the wrap's area
 # In sqrt(area); a mouth has opened if a slit widens by the first, with a buried solid within the second.
 GAPING = (0.03, 0.04)
+INSIDE_OUT = WarningRecord(
+    "inside_out",
+    "wrong",
+    "One mesh was mirrored since the match, so the wrap of $object is inside out.",
+    "Flip its normals, or match again.",
+    mesh="a",
+    action="match",
+)
+WEBBED = WarningRecord(
+    "webs",
+    "wrong",
+    "$object is glued to itself where $other is not, so its wrap has stretched faces there.",
+    "Swap the two, and clean it up or wrap the other.",
+    mesh="a",
+    action="swap",
+)
+OPEN_MOUTH = WarningRecord(
+    "open_mouth",
+    "wrong",
+    "The mouth of $other is open and that of $object is not, so the teeth have stayed together.",
+    "Open its jaw as far, and match it in that pose.",
+    mesh="a",
+)
 
 
 def wrapped_model(link: Link) -> Model:
     source = link.source
-    warn_of_left_out(source)
+    warn_of_left_out(source, "a")
     for warning in _doubts(link):
         warn(warning)
     keys = keys_on_wrap(link, source.with_role("offset"))
@@ -53,9 +79,9 @@ def wrapped_match(link: Link) -> Match:
     places = {
         name: [x for x in match.report.get(name, ()) if x["mesh"] == "b"] for name in ("cuts", "doubtful_regions")
     }
+    report = {key: value for key, value in match.report.items() if key != "mirror"}
     if link.wrapping.symmetric:
-        mirror = link.symmetric_wrap[1]
-        places["mirror"] = [*mirror.normal.tolist(), mirror.offset]
+        places["mirror"] = link.symmetric_wrap[1].to_row()
     return replace(
         match,
         a=a,
@@ -65,29 +91,21 @@ def wrapped_match(link: Link) -> Match:
         template=(skin_a if match.report["template_from"] == "a" else skin_b).rest,
         skin_a=skin_a,
         skin_b=skin_b,
-        report={key: value for key, value in match.report.items() if key != "mirror"} | places,
+        report=Report(report | places).with_warnings(move_doubts_to_b(match)),
     )
 
 
-def _doubts(link: Link) -> list[str]:
+def _doubts(link: Link) -> list[WarningRecord]:
     anatomy, found = link.wrap.anatomy, []
     rest, match = anatomy.mesh, link.match
     laid = rest.with_vertices(link.wrap.vertices / np.sqrt(match.skin_a.seen.with_vertices(match.skin_a.posed).area))
     if link.source_mirrored != link.target_mirrored:
-        found.append(
-            "One mesh was mirrored since the match, so the wrap is inside out. Flip its normals, or match again."
-        )
+        found.append(INSIDE_OUT)
     if laid.face_areas @ rest.faces_with(torn_edges(rest, laid.vertices)[rest.edge_of]) > WEBS * laid.area:
-        found.append(
-            "The source is joined to itself where the target is not, so its wrap has webs. "
-            "Clean the source up first, or swap A and B."
-        )
+        found.append(WEBBED)
     if teeth := [piece for piece in anatomy.solids if anatomy.buried[piece].mean() > 0.9]:
         pairs = anatomy.slits
         opened = pairs[norm(edge_spans(pairs, laid.vertices)) > norm(edge_spans(pairs, rest.vertices)) + GAPING[0], 0]
         if (cKDTree(rest.vertices[np.concatenate(teeth)]).query(rest.vertices[opened])[0] < GAPING[1]).any():
-            found.append(
-                "The target's mouth is open and the source's is not, so the teeth have stayed together. "
-                "Open the source's jaw as far, and match it in that pose."
-            )
+            found.append(OPEN_MOUTH)
     return found

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from topomatch.compute.caching import Recent
-from topomatch.files.archive import read_arrays
 from topomatch.mesh.core import Mesh, Points
 from topomatch.vision.describe import Eye
 from topomatch.vision.sight import Sight, look
+from topomatch_exchange.archive import read_arrays
 
 FOLDER = "seen"  # beside the weights
 

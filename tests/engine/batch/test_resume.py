@@ -150,7 +150,7 @@ def test_a_result_that_the_summary_no_longer_lists_is_named(run):
     for pair in ("a.ply a.ply", "a.ply b.ply"):
         Path("pairs.txt").write_text(pair)
         said = run("batch pairs.txt --out out")
-    assert "earlier results (a--a)" in said
+    assert "earlier results “a--a”" in said
 
 
 def test_a_new_setting_changes_a_fingerprint_only_when_it_is_used():

@@ -35,9 +35,9 @@ def test_no_gpu_is_no_cause_for_a_warning_unless_one_was_asked_for(monkeypatch):
     monkeypatch.setattr(torch.backends.cuda, "is_built", lambda: True)  # as PyPI's torch for Linux is
     assert check_device("auto") == ("cpu", "CPU", [])
     monkeypatch.setenv("TOPOMATCH_EXPECT_CUDA", "1")
-    assert "The GPU could not be used" in check_device("auto").warnings[0]
+    assert "The GPU could not be used" in check_device("auto").warnings[0].text
     monkeypatch.setattr(torch.backends.cuda, "is_built", lambda: False)
-    assert "Set Up Again" in check_device("auto").warnings[0]
+    assert "Set Up Again" in check_device("auto").warnings[0].text
 
 
 def test_the_first_card_that_works_is_taken(monkeypatch):
@@ -49,7 +49,7 @@ def test_the_first_card_that_works_is_taken(monkeypatch):
 
 def test_a_card_whose_driver_is_too_old_is_named(monkeypatch):
     imitate_cards(monkeypatch, "The NVIDIA driver on your system is too old.", is_available=False)
-    assert "(The NVIDIA driver on your system is too old)" in check_device("auto").warnings[0]
+    assert "(The NVIDIA driver on your system is too old)" in check_device("auto").warnings[0].text
     assert check_device("cpu").warnings == []
 
 

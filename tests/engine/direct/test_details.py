@@ -158,7 +158,7 @@ def test_colours_guide_the_last_fit_only_when_asked():
 
 def test_missing_colours_are_named():
     found = topomatch.match(striped(BODY, 1.1), BODY, settings=Settings(colours=True, quality="draft"))
-    assert "there are none on B" in found.report["warnings"][0]
+    assert "there are none on mesh B" in found.report["warnings"][0]
 
 
 @pytest.mark.slow

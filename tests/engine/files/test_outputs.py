@@ -49,7 +49,7 @@ def test_a_match_moves_the_users_files_aside_and_replaces_its_own(matched, tmp_p
         (tmp_path / name).write_text(text)
     with pytest.warns(TopoMatchWarning) as said:
         matched.save(tmp_path)
-    assert sorted(str(each.message).split()[-1] for each in said) == ["report.json.bak.", "template.ply.bak."]
+    assert sorted(each.message.record.names for each in said) == [("report.json.bak",), ("template.ply.bak",)]
     matched.reversed().save(tmp_path)
     assert names(tmp_path) == {*FILE_NAMES, "template.ply.bak", "report.json.bak"}
     kept = [(tmp_path / name).read_text() for name in ("template.ply.bak", "report.json.bak", "preview.png")]

@@ -74,7 +74,7 @@ def test_a_flipped_bit_is_refused_or_harmless(tmp_path_factory, share, bit):
         ("a_to_b_face", lambda x: x + 10**6, "a_to_b_face has an index out of range"),
         ("b_confidence", lambda x: x[1:], "b_confidence has the shape"),
         ("a_skin_posed", lambda x: x * np.nan, "a_skin_posed is not finite"),
-        ("report", lambda _: "{}", "it lacks 'template_from'"),
+        ("report", lambda _: "{}", "its report is not a match's"),
     ],
 )
 def test_arrays_that_do_not_fit_are_named(name, spoil, cause, tmp_path):

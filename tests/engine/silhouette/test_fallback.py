@@ -62,7 +62,7 @@ def test_the_cpu_takes_over_with_a_warning(install, stage, error):
     install(stage, error)
     (loss, gradient, warning), expected = measure("cuda"), measure("cpu")
     assert (loss, gradient.tolist(), expected[2]) == (expected[0], expected[1].tolist(), None)
-    assert f"nvdiffrast is installed but does not work ({stage} failed)" in warning
+    assert f"does not work ({stage} failed)" in warning.text
 
 
 def test_one_that_works_is_used(install):

@@ -1,6 +1,5 @@
 """What Clean Up puts where a contact was, and which handles it leaves."""
 
-import re
 import warnings
 from dataclasses import replace
 
@@ -95,11 +94,11 @@ def test_thin_handles_go_and_the_one_that_a_has_too_stays():
 
 
 def test_a_thick_handle_is_not_cut_blindly_but_named_with_its_place():
-    with pytest.warns(TopoMatchWarning, match="B keeps 1 handle that A lacks") as said:
+    with pytest.warns(TopoMatchWarning, match="A loop or a tunnel is left on mesh B") as said:
         result = topomatch.clean(in_place(sphere(2), torus()))[1].b
     assert np.array_equal(result.faces, torus().faces)
-    place = np.array(re.search(r"near \((.*?)\)", str(said[0].message))[1].split(","), float)
-    assert norm(place) == pytest.approx(1, abs=0.2)  # inside the ring's tube
+    (place,) = said[0].message.record.places
+    assert norm(np.array(place.centre)) == pytest.approx(1, abs=0.2)  # inside the ring's tube
 
 
 @pytest.mark.slow

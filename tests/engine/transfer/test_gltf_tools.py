@@ -94,7 +94,7 @@ def test_an_animated_armature_travels_to_scale(found, a, b, write):
 
 
 def test_transfer_brings_the_animation_of_a_key_and_names_the_variants(found, a, write):
-    with pytest.warns(topomatch.TopoMatchWarning, match="lacks the material variants of the source"):
+    with pytest.warns(topomatch.TopoMatchWarning, match="of mesh A: the material variants"):
         model = topomatch.transfer_data(found, a())
     out = write(replace(model, objects=np.full(len(model.sizes), "Head")), r"other things than bones \(Scene\)")
     assert out.curves("Squash")["Head", "weights"][1].ravel().tolist() == [0, 1]

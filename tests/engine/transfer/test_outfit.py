@@ -116,7 +116,7 @@ def test_a_lone_stud_and_a_dense_inside_out_shirt_with_a_loose_vertex(found):
 
 def test_what_may_be_wrong_is_named(found):
     shirt = shell(REST, 0.005)
-    with pytest.warns(TopoMatchWarning, match="“hat” does not lie on the source"):
+    with pytest.warns(TopoMatchWarning, match="“hat” does not lie on mesh A"):
         fit_pieces(found, outfit(shirt=shirt, hat=ball(0.1, [0, 0, 2.3], 1)))
     with pytest.warns(TopoMatchWarning, match="“shirt” has no body beneath it"):
         fit_pieces(found, outfit(shirt=shell(REST, 0)))

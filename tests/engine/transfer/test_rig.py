@@ -202,7 +202,7 @@ def test_a_bone_without_skin_and_a_foot_in_the_air_are_named():
         warn_of_idle_bones(skinned, skinned.weights, sure)
         warn_of_idle_bones(skinned, shinless, sure * (skinned.weights[:, SHIN] < 0.1))  # the target lacks that shin
         warn_of_uneven_feet(skinned, skinned.weights, REST.vertices)
-    with pytest.warns(TopoMatchWarning, match=r"unlike their twins: left shin\. Pin"):
+    with pytest.warns(TopoMatchWarning, match=r"of the other side do: “left shin”\. Pin"):
         warn_of_idle_bones(skinned, shinless, sure)
     lifted = REST.vertices + np.outer(REST.vertices[:, 0] > 0, (0, 0, 0.035))
     with pytest.warns(TopoMatchWarning, match="one foot stands above the other, by 2%"):

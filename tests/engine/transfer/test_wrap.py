@@ -118,13 +118,13 @@ def test_a_key_opens_a_mouth_that_the_target_has_and_is_warned_of_on_a_sealed_on
     truth = other_build(source.vertices + layer(source, "opening"))[:SKIN]
     assert norm(moved.vertices + layer(moved, "opening") - truth)[OUTER].max() < 0.08
     assert width(moved.vertices + layer(moved, "opening")) == pytest.approx(width(truth), rel=0.1)
-    with pytest.warns(TopoMatchWarning, match="sealed skin.*: “opening”. Wrap is the tool"):
+    with pytest.warns(TopoMatchWarning, match="closed lips.*: “opening”. Use Wrap"):
         topomatch.transfer_data(on_scan, source)
 
 
 def test_a_sealed_mouth_is_warned_of_in_a_transfer_from_the_wrap_too(on_scan):
     link = Link.of(on_scan, MOUTH.keyed(opening=jaw(MOUTH.model.vertices)), None)
-    with pytest.warns(TopoMatchWarning, match="sealed skin.*: “opening”"):
+    with pytest.warns(TopoMatchWarning, match="closed lips.*: “opening”"):
         topomatch.transfer_data(again := wrapped_match(link), wrapped_model(link))
     assert gaps(again.skin_a.rest.vertices, again.a).max() < 1e-6
 
@@ -138,17 +138,17 @@ def test_keys_are_the_same_after_a_mesh_was_mirrored(on_scan, side):
     target = topomatch.Model.of(on_scan.b.vertices * other, on_scan.b.faces)
     with pytest.warns(TopoMatchWarning, match="inside out"):
         assert layer(topomatch.wrap(on_scan, source, target), "opening") == pytest.approx(wanted * other, abs=0.005)
-    with pytest.warns(TopoMatchWarning, match="sealed skin"):
+    with pytest.warns(TopoMatchWarning, match="closed lips"):
         topomatch.transfer_data(on_scan, source, target)
 
 
 def test_teeth_left_together_in_an_open_mouth_are_warned_of():
-    with pytest.warns(TopoMatchWarning, match="mouth is open"):
+    with pytest.warns(TopoMatchWarning, match="mouth of mesh B is open"):
         topomatch.wrap(roughly(MOUTH, sealed(0.12), rings(0.12).vertices))
 
 
 def test_webs_are_warned_of(matched):
-    with pytest.warns(TopoMatchWarning, match="has webs"):
+    with pytest.warns(TopoMatchWarning, match="has stretched faces"):
         topomatch.wrap(matched.reversed())
 
 

@@ -60,7 +60,7 @@ def test_a_wrong_answer_is_disputed_by_the_names_of_its_parts(pair):
     named = {x["part"] for x in wrong.report["doubtful_regions"] if x["reason"] == "disputed"}
     assert lost & {"arm L", "leg L"}
     assert {f"left {part[:3]}" for part in lost & {"arm L", "leg L"}} <= named
-    assert any("disagrees with what is seen, on the" in warning for warning in wrong.report["warnings"])
+    assert any("looks wrong on the" in warning for warning in wrong.report["warnings"])
 
 
 def test_pins_overrule_what_is_seen(pair):

@@ -12,6 +12,10 @@ from topomatch.cli.commands.options import settings_of
 from topomatch.cli.console import Console
 from topomatch.errors import TopoMatchError
 from topomatch.progress import Tracker
+from topomatch_exchange.warning import WarningRecord
+
+FAILED_PAIR = WarningRecord("failed_pair", "wrong", "$other and $object could not be matched.", "$details")
+FLAGGED_FRAME = WarningRecord("flagged_frame", "wrong", "The frame $object could not be followed.", "$details")
 
 
 def run_batch(options: Namespace, console: Console) -> str:
@@ -21,7 +25,7 @@ def run_batch(options: Namespace, console: Console) -> str:
     _check_not_cut_short(pool, rows, "pairs", options.out)
     failed = [row for row in rows if row["status"] == "failed"]
     for row in failed:
-        console.warning(f"{row['a']} with {row['b']}: {row['message']}")
+        console.warning(FAILED_PAIR.about(row["b"], other=row["a"], details=[row["message"]]))
     if failed:
         raise TopoMatchError(
             f"{len(failed)} of {len(rows)} pairs failed. The rest are in {options.out}; run again to redo these."
@@ -36,7 +40,7 @@ def run_sequence(options: Namespace, console: Console) -> str:
     _check_not_cut_short(pool, rows, "frames", options.out)
     for row in rows:
         if row["flagged"]:
-            console.warning(row["message"] if row["input"] in row["message"] else f"{row['input']}: {row['message']}")
+            console.warning(FLAGGED_FRAME.about(row["input"], details=[row["message"]]))
     return f"{sum(not row['flagged'] for row in rows)} of {len(rows)} frames are in {options.out}"
 
 

@@ -9,9 +9,10 @@ from topomatch.files.load import load_model
 from topomatch.human.body import base_human
 from topomatch.human.choice import FETCHING, match_human
 from topomatch.progress import Tracker
-from topomatch.result.doubts import warnings_for_rig
 from topomatch.transfer.api import clean, rig, wrap
 from topomatch.transfer.bake import bake_wrap
+from topomatch_exchange.doubts import warnings_for_rig
+from topomatch_exchange.report import Report
 
 
 def run_human(options: Namespace, console: Console) -> str:
@@ -25,7 +26,8 @@ def run_human(options: Namespace, console: Console) -> str:
         return save_result(options, human)
     choices = {"rig": kind, "up": options.up, "ignore": options.ignore, "settings": settings_of(options)}
     model, found = match_human(options.target, progress=console.progress, **choices)
-    for warning in warnings_for_rig(found.report) if options.job == "rig" else found.report["warnings"]:
+    warnings = Report(found.report).warnings
+    for warning in warnings_for_rig(warnings) if options.job == "rig" else warnings:
         console.warning(warning)
     target = load_model(options.target)
     if options.job == "rig":

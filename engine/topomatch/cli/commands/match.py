@@ -8,6 +8,7 @@ from topomatch.files.outputs import check_writable
 from topomatch.pipeline import match
 from topomatch.repin.api import refine
 from topomatch.result.match import FILE_NAMES
+from topomatch_exchange.report import Report
 
 
 def run_match(options: Namespace, console: Console) -> str:
@@ -23,7 +24,7 @@ def run_match(options: Namespace, console: Console) -> str:
         progress=console.progress,
     )
     found.save(options.out, preview=options.preview)
-    for warning in found.report["warnings"]:
+    for warning in Report(found.report).warnings:
         console.warning(warning)
     device = found.report["device_label"]
     return f"Matched in {sum(found.report['seconds'].values()):.1f} s on the {device}. The result is in {options.out}"
@@ -39,6 +40,6 @@ def run_refine(options: Namespace, console: Console) -> str:
     masks = {"ignore_a": options.ignore_a, "ignore_b": options.ignore_b}
     found = refine(found, options.pins, progress=console.progress, **masks)
     (found.save_arrays if alone else found.save)(out)
-    for warning in found.report["warnings"]:
+    for warning in Report(found.report).warnings:
         console.warning(warning)
     return f"Refined in {sum(found.report['seconds'].values()):.1f} s. The result is in {options.out}"

@@ -7,7 +7,8 @@ import numpy as np
 from topomatch.cli.console import Console
 from topomatch.compute.arrays import unit
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.symmetry import Mirror, find_mirror
+from topomatch.mesh.symmetry import find_mirror
+from topomatch_exchange.mirror import Mirror
 
 SYMMETRIC_SHARE = 0.95  # of the surface; a small prop on one side does not stop the mirroring
 
@@ -19,5 +20,5 @@ def run_mirror_plane(options: Namespace, console: Console) -> str:
     normal = unit(frame[:3, 0])
     guess = Mirror(normal, float(normal @ frame[:3, 3])) if normal.any() else None
     found = find_mirror(mesh, SYMMETRIC_SHARE, guess)
-    np.save(options.out, np.r_[found.normal, found.offset] if found else np.empty(0))
+    np.save(options.out, found.to_row() if found else [])
     return "Found" if found else "Not symmetric"

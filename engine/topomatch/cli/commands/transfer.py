@@ -1,10 +1,12 @@
-"""``transfer``, ``rig`` and ``clean``"""
+"""``transfer``, ``rig``, ``clean`` and ``recut``"""
 
 from argparse import Namespace
 
-from topomatch.cli.commands.options import check_outputs, save_match_of_result, save_result, stored_match
+from topomatch.cli.commands.options import check_outputs, match_of, save_match_of_result, save_result, stored_match
 from topomatch.cli.console import Console
+from topomatch.files.load import load_mesh, load_model
 from topomatch.transfer.api import clean, rig, transfer_data
+from topomatch.transfer.recut import recut_match
 
 
 def run_transfer(options: Namespace, console: Console) -> str:
@@ -26,3 +28,10 @@ def run_clean(options: Namespace, console: Console) -> str:
     if options.match_out:
         save_match_of_result(options, found)
     return save_result(options, model)
+
+
+def run_recut(options: Namespace, console: Console) -> str:
+    """The match for a --target that the add-on has --cut along A's seams. This command is not public."""
+    cut = load_mesh(options.cut, "The cut mesh")
+    recut_match(match_of(options), load_model(options.target).vertices, cut).save_arrays(options.out)
+    return "Matched"

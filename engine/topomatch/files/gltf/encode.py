@@ -9,7 +9,6 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, rotate
 from topomatch.compute.caching import cached_property
-from topomatch.files.colours import to_linear
 from topomatch.files.gltf.builder import INDICES, Builder, assign, copy_json, drop_extension
 from topomatch.files.gltf.directions import Directions, turn
 from topomatch.files.gltf.document import DRACO
@@ -20,6 +19,7 @@ from topomatch.files.gltf.split import Piece
 from topomatch.files.gltf.tree import matrices_agree
 from topomatch.files.model import Attribute
 from topomatch.files.sparse import Sparse, Table
+from topomatch_exchange.colours import to_linear
 
 SAME_SPACE = 1e-5  # relative; bind matrices have single precision
 ROUNDED = 5e-5  # share of the model's size; to move a vertex farther in writing it is worth a warning

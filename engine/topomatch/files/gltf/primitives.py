@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, rotate, unit
-from topomatch.files.colours import to_srgb
 from topomatch.files.gltf.document import DRACO, Document
 from topomatch.files.gltf.part import Part
 from topomatch.files.gltf.scene import Scene
@@ -15,6 +14,7 @@ from topomatch.files.model import Attribute, truncation_error, unique_names
 from topomatch.files.polygons import strip_triangles
 from topomatch.files.sparse import Sparse, Table, group_by
 from topomatch.mesh.bending import cofactors
+from topomatch_exchange.colours import to_srgb
 
 TRIANGLES, STRIP, FAN = 4, 5, 6  # a primitive's modes
 LINE_CHAINS = (2, 3)  # modes that are no part of a model. Points and lines count as vertices without faces

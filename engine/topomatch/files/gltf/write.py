@@ -20,9 +20,16 @@ from topomatch.files.gltf.skin import Skins, add_neutral_bone, find_loose
 from topomatch.files.gltf.split import Object, Splitter
 from topomatch.files.model import Attribute, Model
 from topomatch.files.sparse import Sparse
+from topomatch_exchange.warning import WarningRecord
 
 VRM = {"VRM", "VRMC_vrm"}
 DAMAGED = "the rest of its glTF, which is damaged ({!s:.100})"
+STALE_REFERENCES = WarningRecord(
+    "stale_references",
+    "doubt",
+    "$object keeps $details, but what they refer to has changed.",
+    "Check them, or set them up again.",
+)
 
 
 def write_glb(path: Path, model: Model) -> list[str]:
@@ -38,8 +45,8 @@ def write_glb(path: Path, model: Model) -> list[str]:
     path.write_bytes(data)
     if path.suffix.lower() == ".vrm" and VRM.isdisjoint(builder.json.get("extensions", ())):
         builder.lost.append("the VRM extension, which only a mesh that came from a VRM has")
-    if doubts := ", ".join(dict.fromkeys(filter(None, builder.doubts))):
-        warn(f"{path.name} keeps {doubts}, but what they refer to has changed. Check them, or set them up again.")
+    if doubts := list(filter(None, builder.doubts)):
+        warn(STALE_REFERENCES.about(path.name, details=doubts))
     return [words for words in builder.lost if words]
 
 

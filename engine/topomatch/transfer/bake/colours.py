@@ -1,13 +1,14 @@
 """Bake the source's base colour into the target's UV layout."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.errors import TopoMatchError, warn
-from topomatch.files.images import FIRST_TILE, UDIM, as_rgb
+from topomatch.files.images import FIRST_TILE, as_rgb
 from topomatch.files.load import MeshLike
 from topomatch.files.shading import Shading
 from topomatch.mesh.closest import closest_points
@@ -18,8 +19,16 @@ from topomatch.result.match import Match
 from topomatch.transfer.bake.layout import Layout
 from topomatch.transfer.bake.shells import Coats, seen_faces
 from topomatch.transfer.link import Link
+from topomatch_exchange.warning import WarningRecord
 
 NEAR_SURFACE = 0.001  # sqrt(area); within this, a ray along the normal replaces the closest-point search
+TILES_NOT_BAKED = WarningRecord(
+    "tiles_not_baked",
+    "note",
+    "Only the UDIM tile 1001 was baked, and the UVs of $object also lie on $details.",
+    "To bake each tile, put <UDIM> in the name of the command's --out.",
+    mesh="b",
+)
 
 
 def bake(
@@ -37,19 +46,17 @@ def bake_tiles(
 ) -> dict[int, Floats]:
     """``bake`` by UDIM tile: for all that B's UVs lie on, or for the first alone."""
     link = Link.of(match, source, target)
-    layout, faces = Layout.of(link.target, link.target_corners, size), np.arange(len(match.b.faces))
+    layout = replace(Layout.of(link.target, link.target_corners, size), mesh="b")
+    faces = np.arange(len(match.b.faces))
     tiles = layout.tiles(faces)
     if not every_tile and (others := [str(tile) for tile in tiles if tile != FIRST_TILE]):
-        warn(
-            f"Only the UDIM tile {FIRST_TILE} was baked, and the UVs also lie on {', '.join(others)}. "
-            f"To bake each tile, put {UDIM} in the name of the command's --out."
-        )
+        warn(TILES_NOT_BAKED.about(details=others))
     if not (shading := Shading(link.source, link.source_corners, textures)).has_colours:
         lacks = f" It lacks {', '.join(link.source.left_out)}." if link.source.left_out else ""
         raise TopoMatchError(
             f"The mesh to bake from has no colours. It needs vertex colours, or a texture and a UV map.{lacks}"
         )
-    landed = landings(match, seen_faces(link.source, link.source_corners, Coats.of(link.source)))
+    landed = landings(match, seen_faces(link.source, link.source_corners, Coats.of(link.source), "a"))
     images = layout.paint_tiles(
         faces, lambda points: {"colour": shading.colours(landed(points))}, tiles if every_tile else [FIRST_TILE]
     )

@@ -1,7 +1,7 @@
 """A UV layout as texels: its UDIM tiles, its overlaps, and painting one tile."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from topomatch.files.model import Model
 from topomatch.files.shading import tile_numbers
 from topomatch.mesh.core import Points
 from topomatch.mesh.texels import nearest_covered, owners, texel_weights
+from topomatch_exchange.warning import WarningRecord
 
 SIZES = (16, 8192)  # pixels
 STRIP_TEXELS = 65_536  # texels that one thread paints at a time; few enough to stay in the processor's cache
@@ -21,15 +22,25 @@ STRIP_TEXELS = 65_536  # texels that one thread paints at a time; few enough to 
 TEXEL_OVERLAP = 0.005
 MOST_TEXELS = 2e9  # on one tile; more would take minutes, and only a mesh that is not unwrapped has them
 COARSE = 256  # pixels; the size at which groups of faces are tested for overlap
+OVERLAPPING_UVS = WarningRecord(
+    "overlapping_uvs",
+    "doubt",
+    "$details of the UV layout of $object lies on top of other faces, and shows their picture.",
+    "Unless that is meant, pack the islands so that none overlap.",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The ``uvs`` (m, 3, 2) of triangles in tiles of ``size`` pixels. With ``repeat``, all tiles are the first."""
+    """The ``uvs`` (m, 3, 2) of triangles in tiles of ``size`` pixels. With ``repeat``, all tiles are the first.
+
+    ``mesh`` is the side of the pair that it belongs to.
+    """
 
     uvs: Floats
     size: int
     repeat: bool = False
+    mesh: str = "a"
 
     @classmethod
     def of(cls, model: Model, corners: Ints, size: int) -> "Layout":
@@ -68,7 +79,7 @@ class Layout:
 
     def wrap_to_grid(self, faces: Ints) -> "Layout":
         """The layout with ``repeat`` set if these faces cover a texel or more outside the UDIM grid."""
-        return Layout(self.uvs, self.size, self.counts[faces][self.tile_of[faces] == 0].sum() >= 1)
+        return replace(self, repeat=self.counts[faces][self.tile_of[faces] == 0].sum() >= 1)
 
     def pixels(self, tile: int) -> Floats:
         """The corners as columns and rows of a tile, bottom row first."""
@@ -89,10 +100,7 @@ class Layout:
             if count := int((owner >= 0).sum()):
                 images[tile], covered, overlaps = _paint_tile(pixels, owner, paint), covered + count, overlaps + twice
         if overlaps > TEXEL_OVERLAP * covered:
-            warn(
-                f"{overlaps / (covered + overlaps):.0%} of the baked UV layout lies on top of other faces, and shows "
-                "their picture. Unless that is meant, pack the islands so that none overlap."
-            )
+            warn(OVERLAPPING_UVS.about(mesh=self.mesh, details=[f"{overlaps / (covered + overlaps):.0%}"]))
         return images
 
     def texture_sets(self, groups: Ints) -> Ints:

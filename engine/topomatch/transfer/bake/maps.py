@@ -16,6 +16,7 @@ from topomatch.mesh.tangents import tangents
 from topomatch.mesh.texels import at_points
 from topomatch.transfer.bake.layout import Layout
 from topomatch.transfer.bake.projection import Projection
+from topomatch_exchange.warning import WarningRecord
 
 MIDLEVEL = 32768 / 65535  # the value of a 16-bit displacement map at which the surface stays put
 MEAN_PULL = 1e-9  # towards the mean colour, where an edge has 1; it fills a part that shows nothing at all
@@ -24,6 +25,21 @@ LEAST_SHOWN = 0.25  # share of the smaller mesh's area; if less of the wrap proj
 
 # For points of B: the values (k, c) of its channels by name, from 0 to 1, and as "normal" the shading normal in space.
 Look: TypeAlias = Callable[[Points], dict[str, Floats]]
+BLANK_MAPS = WarningRecord(
+    "blank_maps",
+    "wrong",
+    "Little of $object lies under the wrap, so the maps are mostly blank.",
+    "Check the match, and wrap again.",
+    mesh="b",
+    action="pin",
+)
+NOT_UNWRAPPED = WarningRecord(
+    "not_unwrapped",
+    "note",
+    "Some materials of $object cover no pixel of its UV map, and were not baked.",
+    "Unwrap their faces.",
+    mesh="a",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +79,11 @@ def bake_maps(canvas: Canvas, scan: Mesh, scan_normals: Floats, look: Look) -> l
     seen = projection.probed.faces >= 0
     shown = canvas.mesh.face_areas @ seen.reshape(len(canvas.mesh.faces), -1).mean(axis=1)
     if shown < LEAST_SHOWN * min(scan.area, canvas.mesh.area):
-        warn("Little of the target lies under the wrap, so the maps are mostly blank. Check the match, and wrap again.")
+        warn(BLANK_MAPS)
     unwrapped = np.bincount(canvas.materials, canvas.layout.counts)[canvas.materials] >= 1
     baked = ~projection.unbaked_faces(canvas.materials, canvas.textured) & unwrapped
     if (~unwrapped & seen.reshape(len(unwrapped), -1).any(axis=1)).any():
-        warn("Some materials of the source cover no pixel of its UV map, and were not baked. Unwrap their faces.")
+        warn(NOT_UNWRAPPED)
     painter, found = _Painter(canvas, projection, scan_normals, look), list[TextureSet]()
     sets = canvas.layout.texture_sets(np.where(baked, canvas.materials, -1))
     for faces in (np.flatnonzero(sets == number) for number in range(sets.max() + 1)):

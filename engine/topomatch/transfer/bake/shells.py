@@ -17,6 +17,7 @@ from topomatch.files.model import Model
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import weld_seams, wrongly_wound
 from topomatch.mesh.rays import RayTree
+from topomatch_exchange.warning import WarningRecord
 
 DEPTH = 0.03  # sqrt(area); how far from a shell the skin may lie
 COINCIDENT = 1e-4  # sqrt(area); surfaces this close are one, such as the two sides of a skirt
@@ -26,6 +27,12 @@ EXPOSED = 0.2  # least share of a shell with nothing above it; a lining or an ey
 SCRAP = 5e-4  # share of the area; a smaller patch, such as a scan's debris, is no shell by itself
 CLEAR = 0.02  # a material with a lower alpha is invisible
 DARK = 0.05  # an outline's colour has no linear channel above this
+OUTLINE_SHELL = WarningRecord(
+    "outline_shell",
+    "doubt",
+    "An inside-out shell ($names) of $object was taken for an outline, and the surface under it was baked.",
+    "If it should show, flip its normals.",
+)
 
 
 class Sides(IntEnum):
@@ -52,10 +59,10 @@ class Coats:
         return cls(slots[model.polygon_of_triangle], [x.name for x in materials], sides, np.array(ink))
 
 
-def seen_faces(model: Model, corners: Ints, coats: Coats) -> Mask:
+def seen_faces(model: Model, corners: Ints, coats: Coats, side: str = "b") -> Mask:
     """Which of the triangles with these ``corners`` (m, 3) a bake takes. Warns of a choice that may surprise."""
     mesh = weld_seams(Mesh(model.vertices, model.corners[np.sort(corners, axis=1)]))[0]  # wound as the polygons are
-    layers = _Layers(mesh, coats)
+    layers = _Layers(mesh, coats, side)
     seen = ~layers.covers()
     return seen & ~layers.inner_walls(seen)
 
@@ -63,7 +70,8 @@ def seen_faces(model: Model, corners: Ints, coats: Coats) -> Mask:
 class _Layers:
     """A mesh as patches, each of one piece and one material. All arrays have a row for each face."""
 
-    def __init__(self, mesh: Mesh, coats: Coats) -> None:
+    def __init__(self, mesh: Mesh, coats: Coats, side: str) -> None:
+        self._side = side
         self._mesh, self._coats, split = mesh, coats, _split(mesh, coats.slots)
         self._sides, self._ink = coats.sides[coats.slots], coats.ink[coats.slots]
         self._patches, inward = split.pieces, wrongly_wound(split)
@@ -96,11 +104,8 @@ class _Layers:
         toon = hull | ink | (self._share(hull, coats.slots) > 0.5)
         expected = np.select([sides == Sides.FRONT, sides == Sides.UNKNOWN], [toon, ink], sides != Sides.BOTH)
         if (odd := shell & ~expected & (self._share(heights < -COINCIDENT) > 0.5)).any():
-            names = ", ".join(f"“{coats.names[k] or 'no material'}”" for k in np.unique(coats.slots[odd]))
-            warn(
-                f"An inside-out shell ({names}) was taken for an outline, and the surface under it was baked. "
-                "If it should show, flip its normals."
-            )
+            names = [coats.names[k] or "no material" for k in np.unique(coats.slots[odd])]
+            warn(OUTLINE_SHELL.about(mesh=self._side, names=names))
         # The scraps and the hidden parts of an outline go with the rest of its material.
         outline = self._share(shell | (under >= 0) & (hull | ink), coats.slots) > NEARLY_ALL
         unseen = shell | outline & (self._share(shell, coats.slots) > 0)

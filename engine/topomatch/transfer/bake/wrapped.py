@@ -9,7 +9,7 @@ from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.compute.threads import in_parallel
 from topomatch.errors import warn
 from topomatch.files.channels import Channels
-from topomatch.files.contents import warn_of_left_out
+from topomatch.files.contents import LEFT_OUT, warn_of_left_out
 from topomatch.files.images import png_bytes
 from topomatch.files.load import MeshLike
 from topomatch.files.material import Material, Texture
@@ -35,9 +35,9 @@ def bake_wrap(match: Match, source: MeshLike, target: MeshLike, *, size: int = 2
     if motion is None:
         motion, model = np.eye(4), wrapped_model(link)
     else:
-        warn_of_left_out(model)
+        warn_of_left_out(model, "a")
     if lost := [words for words in link.target.left_out if "animations" not in words]:
-        warn(f"The bake lacks {', '.join(lost)}.")
+        warn(LEFT_OUT.about(mesh="b", details=lost))
     model, normals = _with_normals(model), _corner_normals(link.target)[link.target_corners]
     rows = np.flatnonzero(seen := seen_faces(link.target, link.target_corners, Coats.of(link.target)))
     channels = Channels(_without_unseen_materials(link.target, seen), link.target_corners, normals)

@@ -16,9 +16,17 @@ from topomatch.mesh.tangents import smooth_normals
 from topomatch.result.match import Match
 from topomatch.transfer.clean.surface import Remeshed, close_surface
 from topomatch.transfer.link import Link
+from topomatch_exchange.warning import WarningRecord
 
 ON_GRAFT = 0.001  # sqrt(area); a vertex of A this near to a graft's place on A is part of it
 CUT_AWAY = 0.2  # share of an object's area; a cut at a contact takes far less
+CUT_PIECE = WarningRecord(
+    "cut_piece",
+    "doubt",
+    "Cleaning $object has cut away $details of $names.",
+    "To keep such a piece whole, leave it out of the match.",
+    mesh="b",
+)
 
 
 def clean_target(link: Link, strict: bool = True) -> tuple[Model, Match]:
@@ -79,8 +87,8 @@ def _warn_of_cut_objects(link: Link, result: Remeshed, objects: Labels) -> None:
     gone = ~np.isin(polygons, owners[result.corners[~result.new_faces, 0]]) & ~masked
     names, numbers = np.unique(objects[polygons], return_inverse=True)
     lost, whole = (np.bincount(numbers, given.face_areas * weights) for weights in (gone, 1))
-    if cut := [f"{lost[k] / whole[k]:.0%} of “{names[k]}”" for k in np.flatnonzero(lost > CUT_AWAY * whole)]:
-        warn(f"Cleaning has cut away {', '.join(cut)}. To keep such a piece whole, leave it out of the match.")
+    for k in np.flatnonzero(lost > CUT_AWAY * whole):
+        warn(CUT_PIECE.about(names=[names[k]], details=[f"{lost[k] / whole[k]:.0%}"]))
 
 
 def _carry_normals(target: Model, result: Remeshed, vertices: Floats) -> Floats | None:

@@ -29,9 +29,19 @@ from topomatch.transfer.clean.graft import graft_holes
 from topomatch.transfer.clean.handles import spare_handles
 from topomatch.transfer.clean.mould import CONTACT_REACH, fit_mould, within
 from topomatch.transfer.link import Link
+from topomatch_exchange.doubts import MOST_PLACES
+from topomatch_exchange.warning import Place, WarningRecord
 
 ON_SKIN = 0.01  # sqrt(area); a piece that is mostly farther from the skin is debris, or was masked
 PATCH_REACH = 0.04  # sqrt(area) within which a lid takes the other mesh's shape
+HANDLE_RADIUS = 0.04  # of the mesh's size; what a warning marks round a handle
+STILL_GLUED = WarningRecord(
+    "still_glued",
+    "doubt",
+    "A loop or a tunnel is left on $place, where the match does not show how to cut.",
+    "If parts are glued there, delete a ring of faces between them and match again.",
+    mesh="b",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +115,9 @@ def close_surface(link: Link, strict: bool = True) -> Remeshed:
         cut, homes = outline_cut(mould, scan, homes, cut)
     kept, stuck = _without_handles(kept.without(tangled_faces(scan) | cut), homes, a)
     if stuck and strict:
-        _warn_of_handles(link.to_present(np.array(stuck) * frame.size + frame.origin))
+        centres = link.to_present(np.array(stuck) * frame.size + frame.origin).tolist()
+        radius = HANDLE_RADIUS * np.ptp(link.target.vertices, axis=0).max()
+        warn(STILL_GLUED.about(places=[Place(tuple(x), float(radius)) for x in centres[:MOST_PLACES]]))
 
     mesh, homes, count = kept.mesh, homes[kept.sources], len(kept.sources)
     if mould:
@@ -147,14 +159,6 @@ def _without_handles(kept: _Kept, homes: Floats, a: Mesh) -> tuple[_Kept, list[F
             return kept, stuck
         kept = kept.without(removed)
     return kept, []
-
-
-def _warn_of_handles(places: Floats) -> None:
-    near = " and ".join("({:.3g}, {:.3g}, {:.3g})".format(*place) for place in places[:3])
-    warn(
-        f"B keeps {len(places)} handle{'s' * (len(places) > 1)} that A lacks, near {near}: the match does not show "
-        "where to cut. If parts are glued there, delete a ring of faces between them and match again."
-    )
 
 
 def _shape_lids(match: Match, frame: Frame, mesh: Mesh, new: Mask) -> Mesh:

@@ -20,6 +20,7 @@ from topomatch.mesh.laplace import factorise, laplacian
 from topomatch.mesh.manifold import weld_seams
 from topomatch.transfer.keys.on_wrap import keys_on_wrap
 from topomatch.transfer.link import Link
+from topomatch_exchange.warning import WarningRecord
 
 # Share of a key's largest offset. An edge spans a slit if its ends' offsets differ by this much more than on the wrap.
 SLIT_JUMP = 0.15
@@ -27,9 +28,12 @@ SLIT_RINGS = 2  # rings round such edges, in which a vertex may have been read o
 OPENING = 0.2  # share of a key's largest offset; a slit that widens by more counts as opened
 FLESH = 0.08  # share of the path round a slit; each lip is probed at this depth, where it cannot be taken for the other
 FACET = 0.3  # offsets are smoothed over this share of the wrap's edges, so that a fine target does not show its facets
-SEALED = (
-    "These shape keys open what is one sealed skin on the target, such as a scan's lips or lids, and stretch it: {}. "
-    "Wrap is the tool for that: it gives the source's own mouth and eyes the target's shape."
+SEALED = WarningRecord(
+    "sealed_skin",
+    "doubt",
+    "These shape keys stretch the closed lips or lids of $object: $names.",
+    "Use Wrap instead, which keeps the mouth and eyes of $other.",
+    mesh="b",
 )
 
 
@@ -80,7 +84,7 @@ def keys_on_target(link: Link, keys: list[Attribute]) -> dict[Attribute, Sparse]
     moved = {key: carry(own) for key, own in keys_on_wrap(link, keys).items()}
     sealed = [key.name for key in keys if _opens_sealed_skin(link, key, target)]
     if sealed:
-        warn(SEALED.format(", ".join(f"“{name.removeprefix('KEY:')}”" for name in sealed)))
+        warn(SEALED.about(names=sealed))
     return moved
 
 

@@ -21,6 +21,7 @@ from topomatch.transfer.outfit.proxy import Proxy
 from topomatch.transfer.rig.pieces import stiffen_pieces
 from topomatch.transfer.rig.skinned import SkinnedMesh
 from topomatch.transfer.rig.weights import head_bones, normalise_weights
+from topomatch_exchange.warning import WarningRecord
 
 # In sqrt(area) of the body.
 SNUG = 0.003  # a vertex this near to the skin takes the body's values unsmoothed
@@ -30,6 +31,13 @@ DENSE = 40_000  # vertices; the weights of more are worked out on a coarse stand
 FAINT_WEIGHT = 0.005  # a smaller weight is dropped
 # A vertex whose normal's cosine with the skin's is below FACING, as in an armpit, has the weight ASKEW.
 FACING, ASKEW = 0.5, 0.03
+OFF_BODY = WarningRecord(
+    "off_body",
+    "wrong",
+    "$object does not lie on $other, so it may follow the wrong bones.",
+    "Put both in one place and pose.",
+    mesh="b",
+)
 
 
 def bind_pieces(body: Model, pieces: Model, influences: int) -> Model:
@@ -39,7 +47,7 @@ def bind_pieces(body: Model, pieces: Model, influences: int) -> Model:
         raise TopoMatchError(
             "The source has no weights and no shape keys. Rig it first, or pick the body as the source."
         )
-    warn_of_left_out(pieces)
+    warn_of_left_out(pieces, "b")
     skin, (mesh, leaders) = triangles(body), weld_seams(triangles(pieces))
     size, count, keys = np.sqrt(skin.area), len(mesh.vertices), body.with_role("offset")
     proxy = Proxy.of(mesh.with_vertices(mesh.vertices / size)) if count > DENSE and not keys else None
@@ -74,7 +82,7 @@ def _spreader(skin: Mesh, mesh: Mesh) -> Callable[[Floats], Floats]:
     feet, size = closest_points(skin, mesh.vertices), np.sqrt(skin.area)
     gaps = norm(mesh.vertices - feet.positions(skin))
     if gaps.min() > FARTHEST * size:
-        warn("The target does not lie on the source, so it may follow the wrong bones. Put both in one place and pose.")
+        warn(OFF_BODY)
     facing = np.abs(dot(mesh.normals, feet.read(skin, skin.normals))) > FACING
     pulls = (
         (mesh.vertex_areas + 1e-12 * size**2) * np.where(facing, 1, ASKEW) / np.maximum(BLUR * gaps, SNUG * size) ** 2

@@ -24,9 +24,17 @@ from topomatch.transfer.outfit.clearance import Wearer
 from topomatch.transfer.outfit.follow import refit_nodes
 from topomatch.transfer.outfit.proxy import Proxy
 from topomatch.transfer.outfit.worn import Worn
+from topomatch_exchange.warning import WarningRecord
 
 # In sqrt(area); a piece that was matched with the body has skin beneath it if most of it lies this near to some.
 BENEATH = 0.03
+NO_RIG = WarningRecord(
+    "no_rig",
+    "note",
+    "$object has no rig, so the pieces have lost their skeleton.",
+    "Rig it first to keep them animated.",
+    mesh="b",
+)
 
 
 def fit_pieces(
@@ -63,7 +71,7 @@ def fit_pieces(
         return bind_pieces(replace(link.target, attributes=tuple(weights)), model, influences)
     warn_of_left_out(given)
     if given.skeleton:
-        warn("The target has no rig, so the pieces have lost their skeleton. Rig it first to keep them animated.")
+        warn(NO_RIG)
     return replace(model, skeleton=None, left_out=())
 
 

@@ -13,7 +13,8 @@ from topomatch.files.skeleton import Skeleton
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph
 from topomatch.mesh.manifold import weld_seams
-from topomatch.mesh.symmetry import Mirror, find_mirror
+from topomatch.mesh.symmetry import find_mirror
+from topomatch_exchange.mirror import Mirror
 
 LEAST_WEIGHT = 0.15  # a bone that has no heavier weight moves no skin of its own
 SAME_JOINT = 1e-4  # sqrt(area) within which the ends of bones are one joint

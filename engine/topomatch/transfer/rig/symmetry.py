@@ -9,8 +9,9 @@ from topomatch.compute.arrays import Floats, Ints, Mask, norm, unit
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.rotations import nearest_rotations
-from topomatch.mesh.symmetry import Mirror, find_mirror
+from topomatch.mesh.symmetry import find_mirror
 from topomatch.transfer.rig.skinned import SYMMETRIC_SHARE, SkinnedMesh
+from topomatch_exchange.mirror import Mirror
 
 TWIN_GAP = 0.002  # sqrt(area) between a bone or a vertex and the mirror image of its twin
 NO_POSE = 0.012  # sqrt(area); twin joints that differ by less are alike, whatever is worn on them

@@ -7,8 +7,10 @@ from topomatch.compute.arrays import Floats, Ints, Mask, components, members_of,
 from topomatch.errors import TopoMatchError, warn
 from topomatch.files.model import Model
 from topomatch.mesh.core import Frame, Mesh
-from topomatch.mesh.symmetry import Mirror, find_mirror
+from topomatch.mesh.symmetry import find_mirror
 from topomatch.transfer.wrap import Wrap
+from topomatch_exchange.mirror import Mirror
+from topomatch_exchange.warning import WarningRecord
 
 # Lengths are in sqrt(area).
 EXACT = 1e-4  # a vertex this near to another's mirror image is its twin
@@ -17,6 +19,13 @@ SEEDS = 40  # edges of a piece from which such a pairing is tried
 FEWEST_TWINS = 0.9  # of the skin's vertices
 LOPSIDED = 0.02  # a wrap is warned of if a hundredth of its skin has to move farther
 NOT_SYMMETRIC = "The source is not its own mirror image, so its wrap cannot be. Symmetrize it, or untick Symmetric."
+UNLIKE_SIDES = WarningRecord(
+    "unlike_sides",
+    "wrong",
+    "The two sides of $object differ much in shape or pose, so the symmetric wrap lies off it.",
+    "Untick Symmetric.",
+    mesh="b",
+)
 
 
 def symmetrise_wrap(source: Model, wrap: Wrap, points: Floats) -> tuple[Floats, Mirror]:
@@ -41,9 +50,7 @@ def symmetrise_wrap(source: Model, wrap: Wrap, points: Floats) -> tuple[Floats, 
         if len(piece) and not paired[piece].any():
             shifts[piece] = shifts[piece].mean(axis=0)
     if np.quantile(norm(shifts[skin]), 0.99) > LOPSIDED * np.sqrt(mesh.with_vertices(points).area):
-        warn(
-            "The target's two sides differ much in shape or pose, so the symmetric wrap lies off it. Untick Symmetric."
-        )
+        warn(UNLIKE_SIDES)
     return points + shifts, mirror
 
 

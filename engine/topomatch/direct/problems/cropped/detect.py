@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask
+from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
@@ -27,10 +27,11 @@ from topomatch.mesh.graph import Graph, surface_paths, vertex_graph
 from topomatch.mesh.manifold import largest_piece
 from topomatch.mesh.repair import Surface
 from topomatch.mesh.similarity import fit_similarity
-from topomatch.result.doubts import describe_place, too_few
+from topomatch.result.doubts import too_few
 from topomatch.settings import Settings
 from topomatch.vision.placement import place_by_looks
 from topomatch.vision.sight import Sight
+from topomatch_exchange.warning import Place, WarningRecord
 
 # Openings are measured by their lid's share of the area.
 SMALLEST_OPENING = 0.001  # a smaller one is a hole
@@ -40,6 +41,14 @@ SHELL_OPENING = 0.25  # a shell, such as a face, has a wider one
 CUT_CURVATURE = 2.6  # radians of Gaussian curvature; a lid with more closes a cut
 SCORE_NOISE = 0.015  # share of an overlap's score by which two legs of one shape differ, beyond a close call
 RAGGED = 0.04  # sqrt(area) of the part over which the border is smoothed, since spikes would warp its lid
+UNSURE_PART = WarningRecord(
+    "unsure_part",
+    "doubt",
+    "$other was taken for a part of $place, but another part may fit as well.",
+    "If it is the wrong one, or turned round, try the next candidate or add a pin.",
+    action="next_candidate",
+)
+UNSURE_MASK = replace(UNSURE_PART, remedy="If it is the wrong one, add a pin or mask out the rest.", action="pin")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +59,7 @@ class Comparison:
     """
 
     surfaces: Pair[Surface]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[WarningRecord] = field(default_factory=list)
     start: Fit | None = None
     report: dict[str, Any] = field(default_factory=dict)
 
@@ -105,11 +114,9 @@ def _mask_whole(
     if not missing.any():
         return Comparison(surfaces)
     masked = crop_surface(whole, missing[nearest_sources(surface_paths(whole.mesh), opened[1 - side][1])[0]])
-    cropped, place = Pair(part, masked).seen_from(side), describe_place(masked.frame.origin)
-    warnings = [
-        f"{'AB'[side]} was taken for the part of {'BA'[side]} {place}, but another part may fit as well, or this one "
-        f"turned round. If that is wrong, {'try the next candidate, ' * (not afresh)}add a pin, or mask out the rest."
-    ] * bool(_find_rivals(overlap, overlaps))
+    cropped, unsure = Pair(part, masked).seen_from(side), UNSURE_MASK if afresh else UNSURE_PART
+    place = Place(tuple(masked.frame.origin.tolist()), float(masked.frame.size * norm(masked.mesh.vertices).max()))
+    warnings = [unsure.about(mesh="ba"[side], places=[place])] * bool(_find_rivals(overlap, overlaps))
     if afresh:
         return Comparison(cropped, warnings)
     before = Pair(whole.frame.then(overlap.crop.frame), part.frame.then(overlap.part.crop.frame))

@@ -1,0 +1,81 @@
+"""A model in Blender's terms: polygons, named layers of data, and bones."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..exchange import Array, Bones, Column, ModelFile
+from ..scene.geometry import Shape, runs
+
+_BONE = "GROUP:"  # a bone has the label of the vertex group that it moves
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """``kind`` is UV, GROUP, KEY, or the type of a Blender attribute. ``role`` tells the engine how to move it."""
+
+    kind: str
+    name: str
+    domain: str
+    role: str
+    values: Array
+
+    @property
+    def label(self) -> str:
+        """Its name in the file, where a UV map and a vertex group of one name must differ."""
+        return self.name if self.name == "material_index" and self.kind == "INT" else f"{self.kind}:{self.name}"
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        """Equal for two layers that one mesh could not hold side by side."""
+        return self.kind if self.kind in {"GROUP", "KEY"} else "", self.name
+
+    def turned(self, motion: Array) -> "Layer":
+        """The layer of a mesh that has been moved by a matrix (4, 4)."""
+        if self.kind != "KEY":
+            return self
+        return replace(self, values=self.values @ motion[:3, :3].T.astype(self.values.dtype))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """``pieces`` gives each polygon's piece of a character, by number."""
+
+    shape: Shape
+    layers: list[Layer] = field(default_factory=list)
+    bones: Bones | None = None
+    pieces: Array | None = None
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The name of each layer and bone, by its label in the file."""
+        bones = {_BONE + name: name for name in self.bones.names} if self.bones else {}
+        return {layer.label: layer.name for layer in self.layers} | bones
+
+    def save(self, path: Path) -> Path:
+        columns = [Column(layer.label, layer.domain, layer.role, layer.values) for layer in self.layers]
+        bones = self.bones and replace(self.bones, names=[_BONE + name for name in self.bones.names])
+        objects = None if self.pieces is None else self.pieces.astype(str)
+        ModelFile(self.shape.vertices, self.shape.corners, self.shape.sizes, columns, bones, objects).write(path)
+        return path
+
+    @classmethod
+    def load(cls, path: Path) -> "Model":
+        file, layers = ModelFile.read(path), []
+        for column in file.columns:
+            kind, name = column.name.split(":", 1) if ":" in column.name else ("INT", column.name)
+            layers.append(Layer(kind, name, column.domain, column.role, column.values))
+        bones = file.bones and replace(file.bones, names=[name.removeprefix(_BONE) for name in file.bones.names])
+        return cls(Shape.of_file(file), layers, bones, None if file.objects is None else file.objects.astype(int))
+
+    def split(self, count: int) -> list["Model"]:
+        """Each of so many ``pieces``, which share no vertices."""
+        order, starts, found = np.argsort(np.asarray(self.pieces), kind="stable"), self.shape.starts, []
+        for faces in np.split(order, np.cumsum(np.bincount(np.asarray(self.pieces), minlength=count))[:-1]):
+            corners = runs(starts[faces], self.shape.sizes[faces])
+            points, renumbered = np.unique(self.shape.corners[corners], return_inverse=True)
+            rows = {"point": points, "corner": corners, "face": faces}
+            shape = Shape(self.shape.vertices[points], renumbered, self.shape.sizes[faces], np.empty((0, 3)))
+            found.append(Model(shape, [replace(x, values=x.values[rows[x.domain]]) for x in self.layers]))
+        return found

@@ -1,0 +1,1 @@
+"""What materials show, as Cycles evaluates them."""

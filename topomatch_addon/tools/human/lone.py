@@ -1,0 +1,81 @@
+"""Match a lone mesh or character with the human, and lend that to a tool."""
+
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+
+from ... import selection, storage
+from ...exchange import MatchFile, ModelFile
+from ...jobs import Status, rollback
+from ...meshes import extras
+from ...meshes.joined import Joined
+from ...scene import watching
+from ...scene.character import Character
+from ...scene.geometry import Shape
+from ...scene.selecting import leave_edit_mode
+from ...storage import loans
+from ...view.framing import GAP
+from ...worker import engine, human_data
+from . import rigify
+from .objects import add_human
+
+HALF_SPAN = 0.9  # metres from the human's middle to its fingertips
+
+
+def obstacle(context: bpy.types.Context, rigged: bool) -> str | None:
+    """Why the human cannot be had, if there is a reason."""
+    return human_data.obstacle() or (rigify.obstacle(context) if rigged else None)
+
+
+@dataclass(frozen=True, eq=False)
+class HumanMatch:
+    """The ``human`` that suits the one input, their ``match``, and that input's matched shape."""
+
+    human: ModelFile
+    rig: str
+    match: MatchFile
+    inputs: watching.Inputs
+    shape: Shape
+    displayed: bool
+
+    def add(self, beside: bool) -> Character:
+        """Put the human in the scene: where the input stands, or ``beside`` it."""
+        low, high = self.shape.vertices.min(axis=0), self.shape.vertices.max(axis=0)
+        x = low[0] - HALF_SPAN - GAP * (high - low).max() if beside else (low[0] + high[0]) / 2
+        return Character.of(add_human(self.human, np.array([x, (low[1] + high[1]) / 2, low[2]]), self.rig))
+
+
+def matched_with_human(context: bpy.types.Context, rig: str, *options: str) -> Generator[Status, None, HumanMatch]:
+    """Match the lone selected character, and change nothing yet. ``options`` are the engine's settings."""
+    leave_edit_mode()
+    context.view_layer.update()
+    settings, inputs = context.scene.topomatch, watching.Inputs([selection.lone(context)])
+    displayed = settings.as_displayed
+    with engine.scratch() as folder:
+        with rollback.temporary():
+            b = Joined(inputs.find()[0], displayed)
+            np.savetxt(folder / "mask.txt", extras.mask_of(b, settings.ignore_b), fmt="%d")
+        names = {b.shape.save(folder / "b.npz"): b.character.name}
+        files = f"--ignore={folder / 'mask.txt'}", f"--out={folder / 'a.npz'}", f"--match-out={folder / 'found'}"
+        options = *options, *extras.options_for(b.character)
+        yield from inputs.watching(
+            engine.run("human", "match", *names, f"--rig={rig}", "--up=z", *files, *options, names=names)
+        )
+        human, match = ModelFile.read(folder / "a.npz"), MatchFile.read(folder / "found" / "match.npz")
+    return HumanMatch(human, rig, match, inputs, b.shape, displayed)
+
+
+@contextmanager
+def lent(made: HumanMatch) -> Iterator[tuple[Character, bpy.types.Collection]]:
+    """The human and its stored match, hidden in the scene while a tool works. What the tool has taken of it stays."""
+    with rollback.noting() as new:
+        human = made.add(beside=False)
+        collection = human.root.users_collection[0]
+        storage.store(collection, made.match, human, made.inputs.find()[0], made.displayed)
+        for item in collection.objects:
+            item.hide_set(True)
+    with loans.lending(collection, new):
+        yield human, collection

@@ -1,0 +1,62 @@
+"""One panel for each job that is done with a match."""
+
+import bpy
+
+from ..jobs import Job
+from ..tools.sequence.operators import TOPOMATCH_OT_match_sequence
+from . import widgets
+from .popovers import with_options
+from .sidebar import Sidebar
+
+
+class TOPOMATCH_PT_rig(Sidebar, bpy.types.Panel):
+    bl_label = "Rig"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        with_options(self.layout, "rig").operator("topomatch.rig", icon="ARMATURE_DATA")
+
+
+class TOPOMATCH_PT_wrap(Sidebar, bpy.types.Panel):
+    bl_label = "Wrap"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        row = with_options(self.layout, "wrap").split(factor=0.7, align=True)
+        row.operator("topomatch.wrap", icon="MOD_SHRINKWRAP")
+        row.operator("topomatch.wrap", text="Key", icon="SHAPEKEY_DATA").as_shape_key = True
+        with_options(self.layout, "bake").operator("topomatch.bake_wrap", icon="NORMALS_FACE")
+
+
+class TOPOMATCH_PT_transfer(Sidebar, bpy.types.Panel):
+    bl_label = "Transfer"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        with_options(self.layout, "transfer").operator("topomatch.transfer", icon="MOD_DATA_TRANSFER")
+        with_options(self.layout, "bake").operator("topomatch.bake", icon="TEXTURE")
+        with_options(self.layout, "pieces").operator("topomatch.fit_pieces", icon="MATCLOTH")
+        with_options(self.layout, "weights").operator("topomatch.weights_to_pieces", icon="MOD_CLOTH")
+
+
+class TOPOMATCH_PT_clean(Sidebar, bpy.types.Panel):
+    bl_label = "Clean Up"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        with_options(self.layout, "clean").operator("topomatch.clean", icon="BRUSH_DATA")
+
+
+class TOPOMATCH_PT_sequence(Sidebar, bpy.types.Panel):
+    bl_label, bl_options = "Capture Sequence", {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, settings = self.layout, context.scene.topomatch
+        layout.use_property_split, layout.use_property_decorate = True, False
+        layout.prop(settings, "frames_from")
+        if settings.frames_from != "SELECTED":
+            layout.prop(settings, f"frames_{settings.frames_from.lower()}")
+        layout.prop(settings, "base_mesh")
+        layout.prop(settings, "workers")
+        layout.operator("topomatch.match_sequence", icon="RENDER_ANIMATION")
+        if not Job.running and (reason := TOPOMATCH_OT_match_sequence.obstacle(context)):
+            widgets.draw_text(layout, context, reason, "INFO")
+
+
+CLASSES = (TOPOMATCH_PT_rig, TOPOMATCH_PT_wrap, TOPOMATCH_PT_transfer, TOPOMATCH_PT_clean, TOPOMATCH_PT_sequence)

@@ -1,0 +1,1 @@
+"""Show a match in the 3D view: its figures, its patterns and the places of its warnings."""

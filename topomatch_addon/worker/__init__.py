@@ -1,0 +1,1 @@
+"""The engine's process: setting it up, starting it and talking to it."""
