@@ -29,7 +29,7 @@ class TopoMatchPreferences(bpy.types.AddonPreferences):
     def draw(self, context: bpy.types.Context) -> None:
         widgets.draw_setup(self.layout, context)
         widgets.draw_job(self.layout, context)
-        draw_job_warnings(self.layout, context)
+        draw_job_warnings(self.layout, context, of_objects=False)
         if environment.venv().exists():
             self._draw_folder(context)
         header, body = self.layout.panel("topomatch_advanced", default_closed=True)

@@ -34,20 +34,21 @@ _FORMS = _REQUIRED | {
     "settings": dict,
     "mirror": (_NUMBER,) * 4,
 }
-_SENTENCE = WarningRecord("other", "doubt", "$details", "")
+_OLD_STRANDED_PIN = "The surface has not followed the pin on B "  # which the next refinement must be able to drop
 
 
 class Report(dict[str, Any]):
     """A side is 0 for A and 1 for B."""
 
     @classmethod
-    def parse(cls, text: object) -> "Report":
-        """From JSON, without the entries that have the wrong form. Anything else gives an empty one."""
+    def parse(cls, text: object, strict: bool = False) -> "Report":
+        """From JSON, without the entries of the wrong form; or if ``strict``, empty if there is one."""
         entries = None
         with suppress(ValueError):
             entries = json.loads(text.encode()) if isinstance(text, str) else None
         found = entries.items() if isinstance(entries, dict) else ()
-        return cls({name: value for name, value in found if _conforms(value, _FORMS.get(name, object))})
+        sound = {name: value for name, value in found if _conforms(value, _FORMS.get(name, object))}
+        return cls({} if strict and len(sound) < len(found) else sound)
 
     @property
     def is_whole(self) -> bool:
@@ -55,15 +56,32 @@ class Report(dict[str, Any]):
 
     @property
     def warnings(self) -> list[WarningRecord]:
-        """A record for each sentence in ``warnings``. Earlier releases wrote the sentences alone."""
-        known = {f"{x['cause']} {x['remedy']}".strip(): x for x in self.get("warning_records", ())}
-        sentences = self.get("warnings", ())
-        return [WarningRecord.from_json(known[x]) if x in known else self._record_of(x) for x in sentences]
+        """A record for each sentence in ``warnings``.
+
+        Earlier releases wrote the sentences alone. They are known by the centre of their first region, to three digits.
+        """
+        clues = [
+            (f"{x['cause']} {x['remedy']}".strip(), WarningRecord.from_json(x)) for x in self.get("warning_records", ())
+        ]
+        for record in region_warnings(self.get("doubtful_regions", ())):
+            clues.append(("({:.3g}, {:.3g}, {:.3g})".format(*record.places[0].centre), record))
+
+        def take(sentence: str) -> WarningRecord:
+            if (found := next((k for k, (clue, _) in enumerate(clues) if clue in sentence), None)) is not None:
+                return clues.pop(found)[1]
+            code = "stranded_pin" if sentence.startswith(_OLD_STRANDED_PIN) else "other"
+            return WarningRecord(code, "doubt", "$details", "", details=(sentence,))
+
+        return list(map(take, self.get("warnings", ())))
 
     def with_warnings(self, records: Iterable[WarningRecord]) -> "Report":
         records = list(records)
         sentences = [record.text for record in records]
         return Report(self, warnings=sentences, warning_records=[record.to_json() for record in records])
+
+    def named(self, a: str, b: str) -> "Report":
+        """With these names for the meshes in its warnings."""
+        return self.with_warnings(record.named(a, b) for record in self.warnings)
 
     def reversed(self) -> "Report":
         """That of the same match with A and B exchanged."""
@@ -109,12 +127,6 @@ class Report(dict[str, Any]):
     def extras(self, side: int) -> list[str]:
         """The kinds of things on that side that have no partner."""
         return list(self["seen"]["ab"[side]]["extras"]) if "seen" in self else []
-
-    def _record_of(self, sentence: str) -> WarningRecord:
-        """Earlier releases gave the centre of each region that a sentence spoke of, to three digits."""
-        regions = self.get("doubtful_regions", ())
-        meant = [x for x in regions if "({:.3g}, {:.3g}, {:.3g})".format(*x["centre"]) in sentence]
-        return next(iter(region_warnings(meant)), _SENTENCE.about(details=[sentence]))
 
 
 def _conforms(value: Any, form: Any) -> bool:

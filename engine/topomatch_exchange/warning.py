@@ -22,13 +22,24 @@ class Place:
 
     def contains(self, points: Any) -> Any:
         """For an array of points (n, 3). The nearest one always counts."""
-        distances = ((points - self.centre) ** 2).sum(axis=1) ** 0.5
+        distances = self._distances(points)
         return distances <= max(self.radius, distances.min())
+
+    def nearest(self, points: Any) -> int:
+        return int(self._distances(points).argmin())
+
+    def moved(self, before: Any, after: Any) -> "Place":
+        """Where it is once a mesh's vertices (n, 3) have gone from ``before`` to ``after``."""
+        scale = (after.var(axis=0).sum() / before.var(axis=0).sum()) ** 0.5
+        return replace(self, centre=tuple(after[self.nearest(before)].tolist()), radius=float(scale * self.radius))
 
     def format_centre(self) -> str:
         """To about a tenth of the radius."""
         digits = max(0, 1 - math.floor(math.log10(self.radius))) if 0 < self.radius < math.inf else 3
         return f"({', '.join(f'{round(x, digits) + 0.0:.{digits}f}' for x in self.centre)})"
+
+    def _distances(self, points: Any) -> Any:
+        return ((points - self.centre) ** 2).sum(axis=1) ** 0.5
 
 
 @dataclass(frozen=True)
@@ -78,6 +89,14 @@ class WarningRecord:
         """The same warning once A and B have been exchanged."""
         return replace(self, mesh=_opposite(self.mesh))
 
+    def moved(self, before: Any, after: Any) -> "WarningRecord":
+        """With its places on a mesh whose vertices have moved. See ``Place.moved``."""
+        return replace(self, places=tuple(place.moved(before, after) for place in self.places))
+
+    @property
+    def names_human(self) -> bool:
+        return HUMAN in (self.object, self.other)
+
     @property
     def side(self) -> int:
         """That of its places: 0 for A, and 1 for B."""
@@ -97,8 +116,7 @@ class WarningRecord:
             "names": _join([f"“{name}”" for name in self.names], most),
             "details": _join(self.details, most),
         }
-        filled = (Template(sentence).safe_substitute(terms) for sentence in (self.cause, self.remedy))
-        return [sentence[:1].upper() + sentence[1:] for sentence in filled]
+        return [_fill(sentence, terms) for sentence in (self.cause, self.remedy)]
 
     def to_json(self) -> dict[str, Any]:
         """The sentences are filled in. ``wording`` has what is needed to fill them in with other names."""
@@ -131,6 +149,12 @@ class WarningRecord:
             return f"{own} at {' and '.join(names)}"
         centres = [] if brief else [place.format_centre() for place in self.places]
         return f"{own} near {' and '.join(centres)}" if centres else own
+
+
+def _fill(sentence: str, terms: dict[str, str]) -> str:
+    """Details keep their case, as they may begin with a path."""
+    filled = Template(sentence).safe_substitute(terms)
+    return filled if sentence.startswith("$details") else filled[:1].upper() + filled[1:]
 
 
 def _opposite(mesh: str) -> str:

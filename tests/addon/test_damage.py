@@ -78,7 +78,10 @@ def test_arrays_that_disagree_are_refused(bpy, addon, matched, name, change, mes
 
 def test_a_damaged_report_is_restored_from_the_match(bpy, addon, matched):
     text, report = matched["_topomatch_report"], addon.storage.stored_report(matched)
-    wrong = [json.dumps(report | field) for field in ({"cuts": [3]}, {"seconds": {"x": "y"}}, {"warnings": None})]
+    wrong = [
+        json.dumps(report | field)
+        for field in ({"cuts": [3]}, {"seconds": {"x": "y"}}, {"warnings": None}, {"candidates": "2"})
+    ]
     for value in (None, 5, b"\xff", "[]", "{}", text[:100], *wrong):
         overwrite(matched, "_topomatch_report", value)
         assert addon.storage.stored_report(matched) == report

@@ -52,9 +52,9 @@ def test_a_warning_of_the_match_is_shown_once_and_a_long_list_is_cut_short(bpy, 
 
 
 def test_every_remedy_is_an_operator(bpy, addon):
-    for operator, _ in addon.ui.warnings.REMEDIES.values():
-        group, name = operator.split(".")
-        assert getattr(getattr(bpy.ops, group), name).get_rna_type().name
+    for remedy in addon.view.remedies.REMEDIES.values():
+        group, name = remedy.operator.split(".")
+        assert set(getattr(getattr(bpy.ops, group), name).get_rna_type().properties.keys()) >= set(remedy.arguments)
 
 
 def test_the_button_brings_each_place_together_on_the_copies_and_then_puts_the_copy_back(bpy, addon, matched, hands):
@@ -97,7 +97,35 @@ def test_the_view_turns_only_to_a_place_that_it_does_not_show(bpy, addon, matche
     assert addon.view.closeup.facing(a, back, front).to_matrix().col[2].y > 0.5
 
 
-def test_the_mark_goes_with_its_warning(bpy, addon, matched, hands):
+@pytest.mark.slow
+def test_a_remedy_acts_on_the_pair_of_its_warning_and_not_on_the_result(bpy, addon, matched):
+    bpy.ops.topomatch.swap()
+    bpy.ops.topomatch.wrap(select=True)
+    assert [x.code for x in addon.view.marking.listed_warnings(bpy.context)] == ["webs"]
+    assert "Swap" in sidebar(bpy, addon)["buttons"]
+    bpy.ops.topomatch.remedy(warning=0)
+    assert [side.name for side in addon.selection.selected_pair(bpy.context)] == ["Figure", "Scan"]
+
+
+@pytest.mark.slow
+def test_a_wrap_inherits_the_warning_with_its_place_though_b_was_moved(bpy, addon, matched, hands):
+    b, partner = matched.topomatch.b, addon.storage.load(matched).a.partners[hands[0]]
+    b.location.y = 3
+    bpy.ops.topomatch.wrap(select=True)
+    addon.jobs.Job.last = addon.jobs.Outcome("WARNING", "", True, tuple(addon.storage.stored_report(matched).warnings))
+    assert (text(bpy, addon).count("Fingers may be"), "on “Figure on Scan”" in text(bpy, addon)) == (1, True)
+    bpy.ops.topomatch.show_place(warning=0)
+    assert marked(bpy, addon) == dict.fromkeys(
+        ("Figure on Scan", "Scan"), pytest.approx(world_points(b)[partner], abs=0.06)
+    )
+
+
+def test_the_mark_goes_with_its_warning_and_with_its_file(bpy, addon, matched, hands, tmp_path):
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "warned.blend"))
+    bpy.ops.topomatch.show_place(warning=0)
+    bpy.ops.wm.revert_mainfile()
+    assert addon.view.marking.Marking.current(bpy.context) is None
+    matched = addon.storage.matches()[0]
     bpy.ops.topomatch.show_place(warning=0)
     addon.view.results.update_match(matched, with_doubts(addon, addon.storage.load(matched)))
     assert marked(bpy, addon) == {}
@@ -116,7 +144,7 @@ def test_with_the_built_in_human_a_warning_is_about_b_and_a_button_makes_the_mat
     bpy.ops.topomatch.show_place(warning=0)
     assert marked(bpy, addon) == {"Scan": pytest.approx(np.add(scan.location, (0, 0, 1.63)), abs=0.12)}
     assert "Match to Fix" in sidebar(bpy, addon)["buttons"]
-    bpy.ops.topomatch.match_to_fix(warning=0)
+    bpy.ops.topomatch.remedy(warning=0)
     assert [side.name for side in addon.selection.selected_pair(bpy.context)] == ["Base Human", "Scan"]
     assert text(bpy, addon).count("Eyes and lips may be off on “Scan”") == 1
     assert "Match to Fix" not in sidebar(bpy, addon)["buttons"]

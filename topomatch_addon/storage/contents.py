@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 import bpy
@@ -27,7 +28,7 @@ def store(
         for item in character.pieces[1:]:
             getattr(sources, f"more_{side}").add().item = item
     collection[_VERSION] = SLIM if slim else OF_CHARACTERS if sources.more_a or sources.more_b else PLAIN
-    rewrite(collection, match)
+    rewrite(collection, replace(match, report=match.report.named(a.name, b.name)))
     sources.as_displayed = displayed
     sources.number = 1 + max(other.topomatch.number for other in bpy.data.collections)
 
@@ -83,13 +84,13 @@ def load(collection: bpy.types.Collection) -> MatchFile:
 
 
 def stored_report(collection: bpy.types.Collection) -> Report:
-    """What is damaged in the panel's copy of the report is taken from the match itself."""
-    version, report = _version(collection), Report.parse(collection.get(_REPORT))
+    """If the panel's copy of the report is damaged, that within the match is taken."""
+    version, report = _version(collection), Report.parse(collection.get(_REPORT), strict=True)
     if report.is_whole:
         return report
     if not (original := _report_within(_content(collection), version)):
         raise _damaged(collection)
-    return Report(original | report)
+    return original
 
 
 def _version(collection: bpy.types.Collection) -> int:

@@ -79,7 +79,7 @@ class Pair:
         if not self._match:
             made = yield from self.inputs.watching(matched(bpy.context, [(self[A], self[B])]))
             self._match, self._unkept = name_warnings(made.matches[0], self.inputs.find(), made.displayed), True
-            self.tell(self._match.report.warnings, self._match)
+            self.tell(self._match.report.warnings)
 
     def keep(self) -> None:
         """In a job's last step: store a match that was made on the way, once, without coloured copies."""
@@ -87,12 +87,10 @@ class Pair:
             collection, self._unkept = new_collection(f"Match {self[A].name} - {self[B].name}"), False
             storage.store(collection, self.match, self[A], self[B], self.as_displayed)
 
-    def tell(
-        self, warnings: list[WarningRecord], match: MatchFile | None = None, labels: dict[str, str] | None = None
-    ) -> None:
+    def tell(self, warnings: list[WarningRecord], labels: dict[str, str] | None = None) -> None:
         """Pass on the engine's warnings, with the user's names for the pair and for what is in ``labels``."""
         names = HUMAN if self._lent else self[A].name, self[B].name
-        tell([x.named(*names, labels) for x in warnings], self.inputs.find(), self.as_displayed, match)
+        tell([x.named(*names, labels) for x in warnings], self.inputs.find(), self.as_displayed, self.match)
 
     def __getitem__(self, side: int) -> Character:
         return self.inputs.find()[side]
@@ -136,7 +134,10 @@ class Pair:
         flags = [f"--{role}={file}" for role, file in files.items()]
         run = engine.run(command, *arguments, *flags, *options, names=owners)
         labels = {label: name for model in models.values() for label, name in model.labels.items()}
-        self.tell((yield from self.inputs.watching(run)), labels=labels | (names or {}))
+        warnings = yield from self.inputs.watching(run)
+        if "target" in models:  # the engine's places are where that is now
+            warnings = [x.moved(models["target"].shape.vertices, self.match.b.vertices) for x in warnings]
+        self.tell(warnings, labels | (names or {}))
 
     def check_changeable(self, joined: Joined) -> None:
         """Refuse now what ``receiver`` could not change later."""

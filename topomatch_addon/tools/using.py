@@ -62,7 +62,7 @@ class UsesMatch(JobOperator):
         with lone.lent(made) as (human, stored):
             pair = Pair(human, made.inputs.find()[0], stored, lent=True)
             warnings = name_warnings(made.match, pair.inputs.find(), made.displayed).report.warnings
-            pair.tell(warnings_for_rig(warnings) if self.with_human == "rigged" else warnings, made.match)
+            pair.tell(warnings_for_rig(warnings) if self.with_human == "rigged" else warnings)
             message = yield from self.use_human(bpy.context, pair)
         if pair.result:
             _select_whole(pair.result)

@@ -3,60 +3,59 @@
 import bpy
 
 from .. import storage
-from ..exchange import HUMAN, MOST_LISTED, WarningRecord
-from ..jobs import Job
+from ..exchange import MOST_LISTED, WarningRecord
 from ..view import closeup
-from ..view.marking import Marking, listed_warnings, match_warnings
+from ..view.marking import Marking, job_warnings, match_warnings
+from ..view.places import told
+from ..view.remedies import Remedy, remedy_of
 from . import widgets
 
 ICONS = {"wrong": "CANCEL", "doubt": "ERROR", "note": "INFO"}  # the worst first
-# For each action: its operator, and the button's text.
-REMEDIES = {
-    "pin": ("topomatch.pin_tool", "Pin Tool"),
-    "next_candidate": ("topomatch.next_candidate", "Next Candidate"),
-    "match": ("topomatch.match", "Match Again"),
-    "swap": ("topomatch.swap", "Swap"),
-    "set_up": ("topomatch.set_up", "Set Up Again"),
-    "find_files": ("file.find_missing_files", "Find Missing Files"),
-    "unpack": ("file.unpack_all", "Unpack Resources"),
-}
-REPLACING = {"next_candidate", "match"}
-NEED_A_PAIR = {"pin", "next_candidate", "match", "swap"}
 
 
 def draw_match_warnings(
     layout: bpy.types.UILayout, context: bpy.types.Context, collection: bpy.types.Collection
 ) -> None:
     """With the names that the objects have now."""
-    names = [storage.stored_name(collection, side) for side in "ab"]
-    _draw_all(layout, context, {x: x.named(names[0], names[1]) for x in storage.stored_report(collection).warnings})
+    a, b = (storage.stored_name(collection, side) for side in "ab")
+    for number, warning in _worst_first(storage.stored_report(collection).warnings, 0):
+        _draw(layout.box(), context, warning, number, warning.named(a, b), of_selection=True)
     if closeup.is_shown(collection) and not Marking.current(context):
         layout.operator("topomatch.show_whole", icon="ZOOM_OUT")
 
 
-def draw_job_warnings(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
-    """Those that the selected match does not have."""
-    if Job.last and Job.last.warnings:
-        stored = match_warnings(context)
-        _draw_all(layout, context, {x: x for x in Job.last.warnings if x not in stored})
+def draw_job_warnings(layout: bpy.types.UILayout, context: bpy.types.Context, of_objects: bool = True) -> None:
+    """Those that the selected match does not have. Without those ``of_objects``, the engine's own remain."""
+    own = job_warnings(context)
+    for number, warning in _worst_first(own, len(match_warnings(context))) if own else ():
+        if of_objects or not warning.object:
+            _draw(layout.box(), context, warning, number, warning, of_selection=warning not in told)
 
 
-def _draw_all(
-    layout: bpy.types.UILayout, context: bpy.types.Context, worded: dict[WarningRecord, WarningRecord]
+def _worst_first(warnings: list[WarningRecord], start: int) -> list[tuple[int, WarningRecord]]:
+    """Each with its number among the ``listed_warnings``."""
+    return sorted(enumerate(warnings, start), key=lambda each: list(ICONS).index(each[1].severity))
+
+
+def _draw(
+    box: bpy.types.UILayout,
+    context: bpy.types.Context,
+    warning: WarningRecord,
+    number: int,
+    worded: WarningRecord,
+    of_selection: bool,
 ) -> None:
-    listed, marking = listed_warnings(context), Marking.current(context)
-    for warning in sorted(worded, key=lambda each: list(ICONS).index(each.severity)):
-        box, number = layout.box(), listed.index(warning)
-        widgets.draw_text(box, context, " ".join(worded[warning].sentences(brief=True)), ICONS[warning.severity])
-        place = marking.number if marking and marking.warning == warning else None
-        if warning.places or warning.action in REMEDIES:
-            row = box.row(align=True)
-            _draw_place(row, warning, number, place)
-            _draw_remedy(row, warning, number)
-        if place is not None:
-            box.operator("topomatch.show_whole", icon="ZOOM_OUT")
-        if max(len(warning.names), len(warning.details)) > MOST_LISTED:
-            box.operator("topomatch.copy_warning", icon="COPYDOWN").warning = number
+    marking, remedy = Marking.latest, remedy_of(warning)
+    widgets.draw_text(box, context, " ".join(worded.sentences(brief=True)), ICONS[warning.severity])
+    place = marking.number if marking and marking.warning == warning else None
+    if warning.places or remedy:
+        _draw_place(row := box.row(align=True), warning, number, place)
+        if remedy:
+            _draw_remedy(row, remedy, number, of_selection)
+    if place is not None:
+        box.operator("topomatch.show_whole", icon="ZOOM_OUT")
+    if max(len(warning.names), len(warning.details)) > MOST_LISTED:
+        box.operator("topomatch.copy_warning", icon="COPYDOWN").warning = number
 
 
 def _draw_place(row: bpy.types.UILayout, warning: WarningRecord, number: int, shown: int | None) -> None:
@@ -65,11 +64,10 @@ def _draw_place(row: bpy.types.UILayout, warning: WarningRecord, number: int, sh
         row.operator("topomatch.show_place", text=text, icon="VIEWZOOM", depress=shown is not None).warning = number
 
 
-def _draw_remedy(row: bpy.types.UILayout, warning: WarningRecord, number: int) -> None:
-    if warning.action in NEED_A_PAIR and HUMAN in (warning.object, warning.other):  # which has left the scene
-        row.operator("topomatch.match_to_fix").warning = number
-    elif warning.action in REMEDIES:
-        operator, text = REMEDIES[warning.action]
-        button = row.operator(operator, text=text)
-        if warning.action in REPLACING:
-            button.replace = True
+def _draw_remedy(row: bpy.types.UILayout, remedy: Remedy, number: int, is_selected: bool) -> None:
+    if remedy.on_pair and not is_selected:
+        row.operator("topomatch.remedy", text=remedy.text).warning = number
+        return
+    button = row.operator(remedy.operator, text=remedy.text)
+    for name, value in remedy.arguments.items():
+        setattr(button, name, value)

@@ -57,7 +57,7 @@ def bring_together(
     points = [transformed(read(item.data.vertices, "co", 3, np.float32), item.matrix_world) for item in copies]
     places = [x[members] for x, members in zip(points, match.members(own, place), strict=True)]
     partners = match.at_partners(own, points[1 - own])
-    middle = np.linalg.norm(match[own].vertices - place.centre, axis=1).argmin()
+    middle = place.nearest(match[own].vertices)
     heart = partners[middle]
     apart = np.linalg.norm(places[1 - own] - heart, axis=1)
     reach = apart.min() + np.linalg.norm(np.ptp(places[own], axis=0))

@@ -2,13 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import bpy
 
 from .. import selection, storage
 from ..exchange import WarningRecord
 from ..jobs import Job, UserError
+from .places import told
 from .region import Region
 
 
@@ -34,9 +35,21 @@ def match_warnings(context: bpy.types.Context) -> list[WarningRecord]:
     return []
 
 
+def job_warnings(context: bpy.types.Context) -> list[WarningRecord]:
+    """Those of the last job, but for what the selected match says too. A result's match inherits its warnings."""
+    if not (Job.last and Job.last.warnings):
+        return []
+    stored = match_warnings(context)
+
+    def is_stored(warning: WarningRecord) -> bool:
+        names = {warning.object, warning.other}
+        return any(x.code == warning.code and not names.isdisjoint((x.object, x.other)) for x in stored)
+
+    return [warning for warning in Job.last.warnings if not is_stored(warning)]
+
+
 def listed_warnings(context: bpy.types.Context) -> list[WarningRecord]:
-    """Those of the selected match, and then the last job's others."""
-    return list(dict.fromkeys([*match_warnings(context), *(Job.last.warnings if Job.last else ())]))
+    return match_warnings(context) + job_warnings(context)
 
 
 def draw_mark() -> None:
@@ -44,3 +57,42 @@ def draw_mark() -> None:
         for region in marking.regions:
             if region.item:
                 region.draw()
+
+
+def attach() -> None:
+    for handlers, handler in _handlers():
+        handlers.append(handler)
+
+
+def detach() -> None:
+    for handlers, handler in _handlers():
+        handlers.remove(handler)
+    _on_load()
+
+
+def _handlers() -> list[tuple[list[Any], Any]]:
+    lists = bpy.app.handlers
+    return [
+        (lists.depsgraph_update_post, _on_update),
+        (lists.frame_change_post, _on_update),
+        (lists.undo_post, _on_undo),
+        (lists.redo_post, _on_undo),
+        (lists.load_pre, _on_load),
+    ]
+
+
+@bpy.app.handlers.persistent
+def _on_update(*_: Any) -> None:
+    for region in Marking.latest.regions if Marking.latest else ():
+        region.forget_pose()
+
+
+@bpy.app.handlers.persistent
+def _on_undo(*_: Any) -> None:
+    Marking.latest = None
+
+
+@bpy.app.handlers.persistent
+def _on_load(*_: Any) -> None:
+    Marking.latest = None
+    told.clear()

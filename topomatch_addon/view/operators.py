@@ -1,5 +1,7 @@
 """The buttons of a warning."""
 
+from operator import attrgetter
+
 import bpy
 import numpy as np
 from bpy.props import IntProperty
@@ -15,6 +17,7 @@ from .marking import Marking, listed_warnings, match_warnings
 from .painting import fits
 from .places import locate, told
 from .region import Region
+from .remedies import remedy_of
 
 CONTEXT = 1.5  # times a place's radius is framed, to show what it is joined to
 
@@ -83,21 +86,29 @@ class TOPOMATCH_OT_copy_warning(OnWarning, bpy.types.Operator):
         return {"FINISHED"}
 
 
-class TOPOMATCH_OT_match_to_fix(OnWarning, bpy.types.Operator):
-    """Match the original with the built-in human, which stays in the scene. Then add pins, and run the tool again"""
+class TOPOMATCH_OT_remedy(OnWarning, bpy.types.Operator):
+    """Select the objects that this warning is about, and start its remedy"""
 
-    bl_idname, bl_label, bl_options = "topomatch.match_to_fix", "Match to Fix", {"INTERNAL"}
+    bl_idname, bl_label, bl_options = "topomatch.remedy", "Remedy", {"INTERNAL"}
+
+    @classmethod
+    def description(cls, context: bpy.types.Context, properties: bpy.types.OperatorProperties) -> str:
+        if any(each.names_human for each in listed_warnings(context)[properties.warning : properties.warning + 1]):
+            return "Add the built-in human, and match it with the original. Then place pins, and run the tool again"
+        return str(cls.__doc__)
 
     @guarded
     def execute(self, context: bpy.types.Context) -> set[str]:
-        if not (known := told.get(self.chosen(context))):
-            raise UserError("This warning is about no mesh. Select one, and click Match.")
+        if not (remedy := remedy_of(warning := self.chosen(context))) or warning not in told:
+            raise UserError("This warning has no remedy that a button can apply. Do what it says.")
         leave_edit_mode()
-        (b,) = known.b.find()
-        if not all(item.visible_get() for item in b.pieces):
-            raise UserError(f"“{b.name}” is hidden. Show it, and click again.")
-        selection.select_pair(None, b)
-        rollback.afterwards(lambda: bpy.ops.topomatch.match("INVOKE_DEFAULT", True))
+        a, b = told[warning].pair()
+        for hidden in (x for x in (a, b) if x and not any(item.visible_get() for item in x.pieces)):
+            raise UserError(f"“{hidden.name}” is hidden. Show it, and click again.")
+        selection.select_pair(a, b)
+        if not (operator := attrgetter(remedy.operator)(bpy.ops)).poll():
+            raise UserError(f"{remedy.text} cannot start now. Wait for any job to end, or select the objects yourself.")
+        rollback.afterwards(lambda: operator("INVOKE_DEFAULT", True, **remedy.arguments))
         return {"FINISHED"}
 
 
@@ -119,20 +130,22 @@ def _show_on_copies(context: bpy.types.Context, warning: WarningRecord, number: 
 
 def _show_on_inputs(context: bpy.types.Context, warning: WarningRecord, number: int) -> list[Region]:
     """The view frames the place on the warning's own mesh, or its partner if only that can be seen."""
-    places = told[warning].regions if warning in told else []
-    if warning in match_warnings(context) and (
-        pair := storage.matched_pair(collection := selection.selected_match(context))
-    ):
-        (places,) = locate([warning], pair, collection.topomatch.as_displayed, storage.load(collection))
-    if not places:
-        raise UserError("A mesh was edited after it was matched, so the place cannot be found. Match again.")
-    if not (first := next((region for region in places[number] if region.item), None)):
-        raise UserError(f"“{warning.object}” is hidden or deleted. Show it, and click again.")
+    if warning in match_warnings(context):
+        collection = selection.selected_match(context)
+        if not (pair := storage.matched_pair(collection)):
+            raise UserError("A piece was deleted after it was matched. Match again to see the place.")
+        regions = locate(warning, number, pair, collection.topomatch.as_displayed, storage.load(collection))
+    elif (known := told.get(warning)) and known.match:
+        regions = locate(warning, number, known.pair(), known.displayed, known.match)
+    else:
+        regions = []
+    if not (first := next((region for region in regions if region.item), None)):
+        raise UserError("The object with this place is hidden. Show it, and click again.")
     points, least = first.world_points(), closeup.SMALLEST * first.item.dimensions.length
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
     radius = max(least, CONTEXT * np.linalg.norm(points - middle, axis=1).max())
     frame(middle + radius * np.r_[np.eye(3), -np.eye(3)], closeup.facing(first.item, points, view_rotation()))
-    return places[number]
+    return regions
 
 
 def _show_whole(context: bpy.types.Context) -> None:
@@ -147,4 +160,4 @@ def _show_whole(context: bpy.types.Context) -> None:
     redraw_views()
 
 
-CLASSES = (TOPOMATCH_OT_show_place, TOPOMATCH_OT_show_whole, TOPOMATCH_OT_copy_warning, TOPOMATCH_OT_match_to_fix)
+CLASSES = (TOPOMATCH_OT_show_place, TOPOMATCH_OT_show_whole, TOPOMATCH_OT_copy_warning, TOPOMATCH_OT_remedy)

@@ -1,11 +1,10 @@
 """The places that warnings point to: their names, and their regions on the objects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..exchange import MatchFile, Place, WarningRecord
-from ..jobs import Job, rollback, warn
+from ..jobs import Job, UserError, rollback, warn
 from ..meshes.joined import Joined
 from ..scene import watching
 from ..scene.character import Character, carrying_bone
@@ -14,10 +13,20 @@ from .region import Region, regions_of
 
 @dataclass(frozen=True, eq=False)
 class Told:
-    """What is remembered of a job's warning, whose match may not be in the file: B, and each place's regions."""
+    """The pair that a job's warning is about, which may no longer be selected, and its match if the warning has places.
 
-    b: watching.Inputs
-    regions: list[list[Region]]
+    A is left out if it is the built-in human, which leaves the scene with the job.
+    """
+
+    inputs: watching.Inputs
+    displayed: bool
+    match: MatchFile | None
+
+    def pair(self) -> list[Character | None]:
+        try:
+            return [None, *self.inputs.find()][-2:]
+        except UserError as error:
+            raise UserError("An object that this warning is about was deleted. Undo that, and click again.") from error
 
 
 told: dict[WarningRecord, Told] = {}  # of the latest job that had any
@@ -25,55 +34,49 @@ told: dict[WarningRecord, Told] = {}  # of the latest job that had any
 
 def name_warnings(match: MatchFile, pair: list[Character], displayed: bool) -> MatchFile:
     """With the objects' names in its warnings. A place is named by its bone or group, on either mesh, or its piece."""
-    warnings = [warning.named(pair[0].name, pair[1].name) for warning in match.report.warnings]
+    report = match.report.named(pair[0].name, pair[1].name)
+    if not any(warning.places for warning in report.warnings):
+        return replace(match, report=report)
+
+    def named(place: Place, own: int) -> Place:
+        vertex = place.nearest(match[own].vertices)
+        partner = match[own].partners[vertex]
+        name = _bone_at(sides[own], vertex) or _bone_at(sides[1 - own], partner) or _piece_at(sides[own], vertex)
+        return replace(place, name=name)
+
     with rollback.temporary():
-        if sides := _read_sides(warnings, pair, displayed, match):
-            warnings = [
-                replace(x, places=tuple(_name_place(y, x.side, sides, match) for y in x.places)) for x in warnings
-            ]
-    return replace(match, report=match.report.with_warnings(warnings))
+        sides = [Joined(character, displayed) for character in pair]
+        if all(len(x.shape.vertices) == len(match[k].vertices) for k, x in enumerate(sides)):  # else one was edited
+            report = report.with_warnings(
+                replace(x, places=tuple(named(place, x.side) for place in x.places)) for x in report.warnings
+            )
+    return replace(match, report=report)
 
 
-def tell(warnings: list[WarningRecord], pair: list[Character], displayed: bool, match: MatchFile | None = None) -> None:
-    """Pass on the warnings about a pair. Their places are those of the ``match``, or else in the world as it is."""
+def tell(warnings: list[WarningRecord], pair: list[Character], displayed: bool, match: MatchFile) -> None:
+    """Pass on the warnings about a pair, whose places are those of this match, and remember them for their buttons."""
     for old in told.keys() - set(Job.running.warnings if Job.running else ()):
         del told[old]
-    for warning, regions in zip(warnings, locate(warnings, pair, displayed, match), strict=True):
-        told[warning] = Told(watching.Inputs(pair[1:]), regions)
+    for warning in warnings:
+        inputs = watching.Inputs(pair[1:] if warning.names_human else pair)
+        told[warning] = Told(inputs, displayed, match if warning.places else None)
         warn(warning)
 
 
 def locate(
-    warnings: list[WarningRecord], pair: list[Character], displayed: bool, match: MatchFile | None
-) -> list[list[list[Region]]]:
-    """For each place of each warning, the regions on its own mesh and then their partners. None on an edited pair."""
-
-    def regions(place: Place, own: int) -> list[Region]:
-        if not match:
-            return regions_of(sides[own], place.contains(sides[own].shape.vertices))
-        members = match.members(own, place)
-        return [region for side in (own, 1 - own) for region in regions_of(sides[side], members[side])]
-
+    warning: WarningRecord, number: int, pair: Sequence[Character | None], displayed: bool, match: MatchFile
+) -> list[Region]:
+    """The regions of one of its places: those on its own mesh, and then their partners."""
+    members, regions = match.members(warning.side, warning.places[number]), []
     with rollback.temporary():
-        sides = _read_sides(warnings, pair, displayed, match)
-        return [[regions(place, x.side) for place in x.places if sides] for x in warnings]
-
-
-def _read_sides(
-    warnings: list[WarningRecord], pair: list[Character], displayed: bool, match: MatchFile | None
-) -> list[Joined]:
-    """Nothing if no warning has a place, or if a mesh no longer has the vertices of the match."""
-    if not any(warning.places for warning in warnings):
-        return []
-    sides = [Joined(character, displayed) for character in pair]
-    return [] if match and any(len(x.shape.vertices) != len(match[k].vertices) for k, x in enumerate(sides)) else sides
-
-
-def _name_place(place: Place, own: int, sides: list[Joined], match: MatchFile) -> Place:
-    vertex = np.linalg.norm(match[own].vertices - place.centre, axis=1).argmin()
-    partner = match[own].partners[vertex]
-    name = _bone_at(sides[own], vertex) or _bone_at(sides[1 - own], partner) or _piece_at(sides[own], vertex)
-    return replace(place, name=name)
+        for side in (warning.side, 1 - warning.side):
+            if character := pair[side]:
+                if len((joined := Joined(character, displayed)).shape.vertices) != len(members[side]):
+                    raise UserError(
+                        f"“{character.name}” was edited after it was matched. Match again to see the place."
+                    )
+                regions += regions_of(joined, members[side])
+    return regions
 
 
 def _bone_at(joined: Joined, vertex: int) -> str:

@@ -15,9 +15,8 @@ from .. import storage
 from ..jobs import UserError
 from ..scene.geometry import read, world_box
 from ..storage.figures import COLOUR, COPIES, figures_of, stamp_of
-from . import closeup, patterns
+from . import closeup, marking, patterns
 from .framing import ui_scale
-from .marking import draw_mark
 from .painting import TEMPLATE_NAMES, fits
 
 VERTEX_SHADER = """
@@ -52,13 +51,15 @@ _batches: dict[tuple[int, int, str], Any] = {}  # by the copy's mesh, its stamp 
 
 
 def attach() -> None:
-    for draw, stage in ((_draw_view, "POST_VIEW"), (draw_mark, "POST_VIEW"), (_draw_labels, "POST_PIXEL")):
+    marking.attach()
+    for draw, stage in ((_draw_view, "POST_VIEW"), (marking.draw_mark, "POST_VIEW"), (_draw_labels, "POST_PIXEL")):
         _handlers.append(bpy.types.SpaceView3D.draw_handler_add(draw, (), "WINDOW", stage))
 
 
 def detach() -> None:
     while _handlers:
         bpy.types.SpaceView3D.draw_handler_remove(_handlers.pop(), "WINDOW")
+    marking.detach()
     _batches.clear()
     _shader.cache_clear()
 

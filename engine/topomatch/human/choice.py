@@ -28,11 +28,11 @@ from topomatch.human.makehuman import base_mesh
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.repair import Surface, prepare_cached
 from topomatch.progress import Progress, Tracker
-from topomatch.result.doubts import move_doubts_to_b
 from topomatch.result.match import Match
 from topomatch.settings import Settings
+from topomatch_exchange.doubts import DOUBTS, merge_doubts
 from topomatch_exchange.report import Report
-from topomatch_exchange.warning import HUMAN, WarningRecord
+from topomatch_exchange.warning import HUMAN, Place, WarningRecord
 
 HEAD_SCORE = 0.043  # a head, a face or a bust scores under 0.039 against the human's; other round things over 0.047
 PERSON_SCORE = 0.045  # a right fit to a person scores under 0.042, a cartoon up to 0.063, and an animal over 0.05
@@ -96,8 +96,21 @@ def match_human(
 
 def _tell_of_target(match: Match, target: MeshLike, *more: WarningRecord) -> Match:
     """The user has only the target, so the warnings point at that."""
-    records = (x.named(HUMAN, short_name(target)) for x in (*move_doubts_to_b(match), *more))
+    records = (x.named(HUMAN, short_name(target)) for x in (*_doubts_on_b(match), *more))
     return replace(match, report=Report(match.report).with_warnings(records))
+
+
+def _doubts_on_b(match: Match) -> list[WarningRecord]:
+    """The match's warnings, with each doubtful region of A at its partner."""
+    scale = np.sqrt(match.skin_b.rest.area / match.skin_a.rest.area)
+
+    def on_b(place: Place) -> Place:
+        partner = match.a_to_b[place.nearest(match.a.vertices)]
+        return Place(tuple(match.b.vertices[partner].tolist()), float(scale * place.radius), place.part)
+
+    records = Report(match.report).warnings
+    moved = (x.about(mesh="b", places=map(on_b, x.places)) if x.mesh == "a" else x for x in records if x.code in DOUBTS)
+    return merge_doubts(moved) + [x for x in records if x.code not in DOUBTS]
 
 
 def _score(match: Match) -> float:

@@ -9,10 +9,7 @@ from topomatch.compute.arrays import Mask, norm
 from topomatch.compute.pair import Pair
 from topomatch.deform.fit import Fit
 from topomatch.mesh.repair import Surface
-from topomatch.result.match import Match
-from topomatch_exchange.doubts import DOUBTS, merge_doubts
-from topomatch_exchange.report import Report
-from topomatch_exchange.warning import Place, WarningRecord
+from topomatch_exchange.warning import WarningRecord
 
 LAST_CANDIDATE = WarningRecord(
     "last_candidate",
@@ -60,16 +57,3 @@ def describe_doubt(doubt: Doubt, fit: Fit, surfaces: Pair[Surface]) -> dict[str,
 def too_few(found: int, candidate: int) -> list[WarningRecord]:
     """A warning, if there is no answer of the rank that was asked for."""
     return [LAST_CANDIDATE.about(details=[str(found)])] * (candidate >= found)
-
-
-def move_doubts_to_b(match: Match) -> list[WarningRecord]:
-    """The match's warnings, with each doubtful region of A at its partner. For a result that lacks A as it was."""
-    scale = np.sqrt(match.skin_b.rest.area / match.skin_a.rest.area)
-
-    def on_b(place: Place) -> Place:
-        partner = match.a_to_b[norm(match.a.vertices - place.centre).argmin()]
-        return Place(tuple(match.b.vertices[partner].tolist()), float(scale * place.radius), place.part)
-
-    records = Report(match.report).warnings
-    moved = (x.about(mesh="b", places=map(on_b, x.places)) if x.mesh == "a" else x for x in records if x.code in DOUBTS)
-    return merge_doubts(moved) + [x for x in records if x.code not in DOUBTS]

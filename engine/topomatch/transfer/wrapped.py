@@ -15,7 +15,6 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
 from topomatch.mesh.manifold import weld_seams
 from topomatch.result.carry import carry_points
-from topomatch.result.doubts import move_doubts_to_b
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
 from topomatch.transfer.keys import keys_on_wrap
@@ -80,6 +79,12 @@ def wrapped_match(link: Link) -> Match:
         name: [x for x in match.report.get(name, ()) if x["mesh"] == "b"] for name in ("cuts", "doubtful_regions")
     }
     report = {key: value for key, value in match.report.items() if key != "mirror"}
+
+    def on_wrap(warning: WarningRecord) -> WarningRecord:
+        """Another candidate would replace this match, and not the one that made the wrap."""
+        moved = warning.moved((match.a, match.b)[warning.side].vertices, (a, b)[warning.side].vertices)
+        return replace(moved, action="pin") if warning.action == "next_candidate" else moved
+
     if link.wrapping.symmetric:
         places["mirror"] = link.symmetric_wrap[1].to_row()
     return replace(
@@ -91,7 +96,7 @@ def wrapped_match(link: Link) -> Match:
         template=(skin_a if match.report["template_from"] == "a" else skin_b).rest,
         skin_a=skin_a,
         skin_b=skin_b,
-        report=Report(report | places).with_warnings(move_doubts_to_b(match)),
+        report=Report(report | places).with_warnings(map(on_wrap, Report(match.report).warnings)),
     )
 
 

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from topomatch import Match
-from topomatch.result.doubts import move_doubts_to_b
+from topomatch.human.choice import _doubts_on_b
+from topomatch.repin.api import STRANDED
 from topomatch_exchange.doubts import DOUBTS, region_warnings, warnings_for_rig
 from topomatch_exchange.report import Report
 from topomatch_exchange.warning import Place, WarningRecord
@@ -30,7 +31,7 @@ def defined_warnings():
 
 
 def test_each_warning_is_two_short_sentences_that_name_no_letter():
-    warnings = [each for each in defined_warnings() if each.code != "other"]
+    warnings = list(defined_warnings())
     assert len(warnings) > 80
     for warning in warnings:
         for sentence in (warning.cause, warning.remedy):
@@ -92,9 +93,16 @@ def test_an_earlier_releases_sentences_become_records_with_their_places():
     assert (other.code, other.text) == ("other", sentence)
 
 
-def test_a_doubt_moves_to_its_partner_on_b():
+def test_two_warnings_in_the_same_words_stay_two_and_an_old_one_about_a_pin_is_known():
+    twins = [DOUBTS["backwards"].about("model.glb", mesh=mesh) for mesh in "ab"]
+    assert Report().with_warnings(twins).warnings == twins
+    (old,) = Report(warnings=["The surface has not followed the pin on B near (1, 2, 3). Check that…"]).warnings
+    assert old.code == STRANDED.code
+
+
+def test_a_doubt_about_the_human_moves_to_its_partner_on_b():
     found = Match.load(WARNED).reversed()
-    ((before,), (after,)) = Report(found.report).warnings, move_doubts_to_b(found)
+    ((before,), (after,)) = Report(found.report).warnings, _doubts_on_b(found)
     vertex = ((found.a.vertices - before.places[0].centre) ** 2).sum(axis=1).argmin()
     assert (before.mesh, after.mesh, after.code) == ("a", "b", "unmatched")
     assert after.places[0].centre == tuple(found.b.vertices[found.a_to_b[vertex]])
