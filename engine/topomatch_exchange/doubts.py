@@ -28,7 +28,7 @@ DOUBTS = {
         ("backwards", "$object looks alike from both sides, and may be back to front.", "If it is, pin a hand.", "pin"),
         (
             "unmatched",
-            "The two meshes do not seem to have the same parts on $place.",
+            "$place does not seem to have the same parts as $other.",
             "Pin a part that both have, and mask one that only one has.",
             "pin",
         ),

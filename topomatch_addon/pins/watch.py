@@ -9,6 +9,7 @@ from .. import selection, storage
 from ..jobs import UserError
 from ..scene import mirror
 from ..scene.character import Character
+from ..scene.handlers import Handlers
 from ..view.framing import redraw_views
 from .board import Board
 
@@ -46,17 +47,11 @@ def ready_board(context: bpy.types.Context) -> Board | None:
 
 
 def attach() -> None:
-    bpy.app.handlers.depsgraph_update_post.append(_changed)
-    bpy.app.handlers.frame_change_post.append(_changed)
-    for handlers in (bpy.app.handlers.undo_pre, bpy.app.handlers.redo_pre, bpy.app.handlers.load_pre):
-        handlers.append(_rewound)
+    _HANDLERS.attach()
 
 
 def detach() -> None:
-    bpy.app.handlers.depsgraph_update_post.remove(_changed)
-    bpy.app.handlers.frame_change_post.remove(_changed)
-    for handlers in (bpy.app.handlers.undo_pre, bpy.app.handlers.redo_pre, bpy.app.handlers.load_pre):
-        handlers.remove(_rewound)
+    _HANDLERS.detach()
     if bpy.app.timers.is_registered(_read):
         bpy.app.timers.unregister(_read)
     _rewound()
@@ -93,7 +88,6 @@ def _piece_key(item: bpy.types.Object) -> object:
     return item.session_uid, item.data.session_uid, len(item.data.vertices), len(item.data.loops), modifiers, planes
 
 
-@bpy.app.handlers.persistent
 def _changed(_: bpy.types.Scene, graph: bpy.types.Depsgraph) -> None:
     for update in graph.updates if Kept.key and graph else ():
         block = update.id.original
@@ -103,7 +97,11 @@ def _changed(_: bpy.types.Scene, graph: bpy.types.Depsgraph) -> None:
             Kept.key = Kept.board = None
 
 
-@bpy.app.handlers.persistent
 def _rewound(*_: Any) -> None:
     Kept.key = Kept.board = None
     Kept.rewinds += 1
+
+
+_HANDLERS = Handlers(
+    depsgraph_update_post=_changed, frame_change_post=_changed, undo_pre=_rewound, redo_pre=_rewound, load_pre=_rewound
+)

@@ -15,6 +15,7 @@ import bpy
 
 from ..jobs import rollback
 from ..scene.animation import RIG
+from ..scene.handlers import Handlers
 from . import loans
 from .contents import forget, is_match, stored_pieces
 from .figures import figures_of
@@ -34,47 +35,30 @@ _cleared: set[Cleared] = set()
 
 
 def attach() -> None:
-    for handlers, handler in _handlers():
-        handlers.append(handler)
+    _HANDLERS.attach()
 
 
 def detach() -> None:
-    for handlers, handler in _handlers():
-        handlers.remove(handler)
+    _HANDLERS.detach()
     _cleared.clear()
 
 
-def _handlers() -> list[tuple[list[Any], Any]]:
-    lists = bpy.app.handlers
-    return [
-        (lists.depsgraph_update_post, _on_update),
-        (lists.undo_post, _on_undo),
-        (lists.redo_post, _on_undo),
-        (lists.save_pre, _on_save),
-        (lists.load_post, _on_load),
-    ]
-
-
-@bpy.app.handlers.persistent
 def _on_update(_: bpy.types.Scene, graph: bpy.types.Depsgraph) -> None:
     if not rollback.is_open() and (graph.id_type_updated("COLLECTION") or graph.id_type_updated("SCENE")):
         _follow_deletions()
 
 
-@bpy.app.handlers.persistent
 def _on_save(*_: Any) -> None:
     if _drop_useless() and bpy.ops.ed.undo_push.poll():
         bpy.ops.ed.undo_push(message="Drop Unused Matches")  # undo brings back only what differs between its steps
 
 
-@bpy.app.handlers.persistent
 def _on_load(*_: Any) -> None:
     _cleared.clear()
     loans.drop_ended()
     _drop_useless()
 
 
-@bpy.app.handlers.persistent
 def _on_undo(*_: Any) -> None:
     loans.drop_ended()
     _follow_deletions()
@@ -172,3 +156,8 @@ def _drop_actions() -> bool:
     for action in lost:
         action.use_fake_user = False
     return bool(lost)
+
+
+_HANDLERS = Handlers(
+    depsgraph_update_post=_on_update, undo_post=_on_undo, redo_post=_on_undo, save_pre=_on_save, load_post=_on_load
+)

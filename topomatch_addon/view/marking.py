@@ -9,6 +9,7 @@ import bpy
 from .. import selection, storage
 from ..exchange import WarningRecord
 from ..jobs import Job, UserError
+from ..scene.handlers import Handlers
 from .places import told
 from .region import Region
 
@@ -60,39 +61,32 @@ def draw_mark() -> None:
 
 
 def attach() -> None:
-    for handlers, handler in _handlers():
-        handlers.append(handler)
+    _HANDLERS.attach()
 
 
 def detach() -> None:
-    for handlers, handler in _handlers():
-        handlers.remove(handler)
+    _HANDLERS.detach()
     _on_load()
 
 
-def _handlers() -> list[tuple[list[Any], Any]]:
-    lists = bpy.app.handlers
-    return [
-        (lists.depsgraph_update_post, _on_update),
-        (lists.frame_change_post, _on_update),
-        (lists.undo_post, _on_undo),
-        (lists.redo_post, _on_undo),
-        (lists.load_pre, _on_load),
-    ]
-
-
-@bpy.app.handlers.persistent
 def _on_update(*_: Any) -> None:
     for region in Marking.latest.regions if Marking.latest else ():
         region.forget_pose()
 
 
-@bpy.app.handlers.persistent
 def _on_undo(*_: Any) -> None:
     Marking.latest = None
 
 
-@bpy.app.handlers.persistent
 def _on_load(*_: Any) -> None:
     Marking.latest = None
     told.clear()
+
+
+_HANDLERS = Handlers(
+    depsgraph_update_post=_on_update,
+    frame_change_post=_on_update,
+    undo_post=_on_undo,
+    redo_post=_on_undo,
+    load_pre=_on_load,
+)
