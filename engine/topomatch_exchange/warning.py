@@ -123,7 +123,9 @@ class WarningRecord:
         cause, remedy = self.sentences()
         return {
             **{name: getattr(self, name) for name in ("code", "severity", "mesh", "object")},
-            "places": [asdict(place) | {"centre": list(place.centre)} for place in self.places],
+            "places": [
+                asdict(x) | {"centre": list(map(float, x.centre)), "radius": float(x.radius)} for x in self.places
+            ],
             "cause": cause,
             "remedy": remedy,
             "action": self.action,

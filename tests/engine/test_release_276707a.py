@@ -115,7 +115,7 @@ def test_warnings_are_sentences_in_the_report_in_json_and_in_python(folder):
 
 def test_a_match_with_warnings_that_the_release_stored_opens_whole(tmp_path):
     stored, found = np.load(DATA / "warned-276707a.npz"), topomatch.Match.load(DATA / "warned-276707a.npz")
-    assert found.report == json.loads(str(stored["report"]))
+    assert (type(found.report), found.report) == (dict, json.loads(str(stored["report"])))
     assert {"mesh", "reason", "centre", "radius", "share"} <= set(found.report["doubtful_regions"][0])
     assert len(found.reversed().report["warnings"]) == len(found.report["warnings"]) > 0
     found.save(tmp_path)

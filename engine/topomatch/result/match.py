@@ -59,6 +59,7 @@ class Match:
     extras_b: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "report", dict(self.report))  # a plain one, which any serialiser takes
         for name, mesh in (("extras_a", self.a), ("extras_b", self.b)):
             if not len(getattr(self, name)):
                 object.__setattr__(self, name, np.zeros(len(mesh.vertices), np.uint8))
