@@ -6,7 +6,7 @@ from typing import Any
 from .warning import Place, WarningRecord
 
 MOST_PLACES = 3  # in one warning
-_PIN = "If the colours differ there, add pins."
+_PIN = "Look there, and add pins if it is wrong."
 # By code, which is a region's reason. "mitten" gets no warning, as the user cannot mend it.
 DOUBTS = {
     code: WarningRecord(code, "doubt", cause, remedy, action=action)
@@ -14,13 +14,13 @@ DOUBTS = {
         (
             "ambiguous",
             "The match may be flipped on $place, as another fits about as well.",
-            "If the colours differ there, try the next candidate or add a pin.",
+            "If it is, try the next candidate or add a pin.",
             "next_candidate",
         ),
         (
             "swapped",
             "Left and right seem to be swapped on $place.",
-            "If the colours differ there, pin a hand and a foot.",
+            "If they are, pin a hand and a foot.",
             "pin",
         ),
         ("disputed", "The match looks wrong on $place.", _PIN, "pin"),
@@ -36,7 +36,7 @@ DOUBTS = {
         (
             "digits",
             "Fingers may be mixed up on $place, as some are fused or missing.",
-            "If their colours differ, pin their tips.",
+            "If they are, pin their tips.",
             "pin",
         ),
         (
@@ -48,7 +48,7 @@ DOUBTS = {
         (
             "strained",
             "A folded or glued limb may be twisted on $place.",
-            "If the colours differ there, pin its joint and its tip.",
+            "If it is, pin its joint and its tip.",
             "pin",
         ),
         ("torn", "The match jumps on $place, where nothing is glued.", "Add a pin on each side of the jump.", "pin"),

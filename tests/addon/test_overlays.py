@@ -103,9 +103,14 @@ def test_a_warnings_place_is_outlined_until_the_whole_is_shown(bpy, addon, match
     picture = view.picture(handler)
     for place in (point, world_points(matched.topomatch.a)[match.b.partners[vertex]]):
         x, y = view.pixel(place)
-        assert 0 < picture[x, y, 3] < 64  # the colours show through
+        assert 0 < picture[x, y, 3] < 64  # its texture shows through
         assert (near(picture, (x, y), 40) > 200).all(axis=1).sum() > 100  # its white outline
         picture[x - 40 : x + 41, y - 40 : y + 41] = 0
     assert not picture.any()
     bpy.ops.topomatch.show_whole()
     assert not view.picture(handler).any()
+    for item in matched.objects[:2]:
+        item.hide_set(False)
+    bpy.ops.topomatch.show_place(warning=0)
+    picture, (x, y) = view.picture(handler), view.pixel(world_points(matched.objects[1])[vertex])
+    assert (picture[x, y, 3], near(picture, (x, y), 40).any()) == (0, True)  # a copy's colours stay true

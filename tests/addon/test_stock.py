@@ -195,7 +195,7 @@ def test_new_faces_keep_what_they_can_and_what_was_bound_to_the_old_ones_is_name
     b.shape_key_add(name="Basis")
     b.shape_key_add(name="Done").lock_shape = True
     assert run(bpy, addon, "clean", a, b) == (
-        "Not carried over from “Scan”: edges without faces. Add them to the result again if you need them. "
+        "Not carried over from “Scan”: edges without faces. Check whether the result needs them. "
         "Made for “Scan” as it was: modifier “Pull”, parent vertices “Mole”. Bind, bake or make them again."
     )
     assert (b.data["artist"], b.data.use_mirror_x, b.vertex_groups["Mask"].lock_weight) == ("Ann", True, True)
@@ -212,7 +212,7 @@ def test_a_wrap_names_what_stays_with_a(bpy, addon, pair):
         bpy.ops.object.correctivesmooth_bind(modifier="Relax")
     drive(a.modifiers["Relax"], "factor", a, read="pass_index")
     assert run(bpy, addon, "wrap", a, b) == (
-        "Not carried over from “Figure”: constraint “Limit Scale”. Add them to the result again if you need them. "
+        "Not carried over from “Figure”: constraint “Limit Scale”. Check whether the result needs them. "
         "Not carried over with “Figure”: object “Ponytail”. Copy them to the result if you need them. "
         "Made for “Figure” as it was: modifier “Relax”. Bind, bake or make them again."
     )

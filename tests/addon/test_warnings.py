@@ -29,9 +29,7 @@ def text(bpy, addon):
 
 def test_a_warning_has_the_objects_present_name_no_coordinates_and_two_buttons(bpy, addon, matched, hands):
     matched.topomatch.a.name = "Knight"
-    sentences = (
-        "Fingers may be mixed up on “Knight”, as some are fused or missing. If their colours differ, pin their tips."
-    )
+    sentences = "Fingers may be mixed up on “Knight”, as some are fused or missing. If they are, pin their tips."
     assert sentences in text(bpy, addon)
     assert sidebar(bpy, addon)["buttons"].count("Pin Tool") == 2
     assert "Show Place" in sidebar(bpy, addon)["buttons"]
@@ -42,7 +40,7 @@ def test_a_warning_of_the_match_is_shown_once_and_a_long_list_is_cut_short(bpy, 
     warnings = *addon.storage.stored_report(matched).warnings, lost
     addon.jobs.Job.last = addon.jobs.Outcome("WARNING", "Done.", True, warnings)
     assert text(bpy, addon).count("Fingers may be") == 1
-    assert "from “Scan”: driver “0”, driver “1”, driver “2” and 47 more. Add" in text(bpy, addon)
+    assert "from “Scan”: driver “0”, driver “1”, driver “2” and 47 more. Check" in text(bpy, addon)
     button = sidebar(bpy, addon)["operators"]["copy_warning"]
     assert "driver “49”" in addon.view.operators.TOPOMATCH_OT_copy_warning.description(bpy.context, button)
     with pytest.raises(RuntimeError, match="names no place"):
@@ -147,4 +145,23 @@ def test_with_the_built_in_human_a_warning_is_about_b_and_a_button_makes_the_mat
     bpy.ops.topomatch.remedy(warning=0)
     assert [side.name for side in addon.selection.selected_pair(bpy.context)] == ["Base Human", "Scan"]
     assert text(bpy, addon).count("Eyes and lips may be off on “Scan”") == 1
+    assert "Match to Fix" not in sidebar(bpy, addon)["buttons"]
+    human, figure = (addon.scene.geometry.world_box(bpy.data.objects[name]) for name in ("Base Human", "Figure"))
+    assert human[1, 0] < figure[0, 0]  # which stands where the human would
+
+
+@pytest.mark.slow
+def test_what_a_rig_asked_to_be_pinned_is_still_listed_once_the_human_has_joined(bpy, addon, data):
+    scan = bpy.data.objects["Scan"]
+    low = world_points(scan)[:, 2].min()
+    for vertex in (x for x in scan.data.vertices if x.co.x > 0):
+        vertex.co.z += 0.12 * max(0, 1 - (vertex.co.z - low) / 0.7)  # a shorter leg
+    addon.scene.selecting.select_only(scan)
+    bpy.ops.topomatch.rig()
+    scan.name = "Limper"
+    assert "of the height of “Limper”" in text(bpy, addon)
+    bpy.ops.topomatch.remedy(warning=[x.code for x in addon.jobs.Job.last.warnings].index("uneven_feet"))
+    listed = addon.view.marking.listed_warnings(bpy.context)
+    bpy.ops.topomatch.show_place(warning=[x.code for x in listed].index("uneven_feet"))
+    assert {name: point[2] < 0.35 for name, point in marked(bpy, addon).items()} == {"Limper": True, "Base Human": True}
     assert "Match to Fix" not in sidebar(bpy, addon)["buttons"]

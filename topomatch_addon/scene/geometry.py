@@ -1,5 +1,6 @@
 """Blender meshes to arrays, and back."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -120,6 +121,16 @@ def world_box(item: bpy.types.Object) -> Array:
     """The lowest and the highest corner (2, 3)."""
     corners = transformed(np.array(item.bound_box), item.matrix_world)
     return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def clear_shift(points: Array, step: float, own: Container[bpy.types.Object] = ()) -> float:
+    """A move along X, of ``step`` or further, that takes the points clear of all visible meshes but their ``own``."""
+    low, high, shift = points.min(axis=0), points.max(axis=0), step
+    boxes = [world_box(x) for x in bpy.context.visible_objects if x.type == "MESH" and x not in own]
+    small = np.reshape([x for x in boxes if x[1, 0] - x[0, 0] < 4 * abs(step)], (-1, 2, 3))  # not floors and backdrops
+    while ((small[:, 0] - (shift, 0, 0) < high) & (small[:, 1] - (shift, 0, 0) > low)).all(axis=1).any():
+        shift += step / 4
+    return shift
 
 
 def displayed_mesh(item: bpy.types.Object) -> bpy.types.Mesh:

@@ -49,7 +49,7 @@ def inventory_of(item: bpy.types.Object) -> dict[Path, Entry]:
     if item.parent and item.parent_type.startswith("VERTEX"):
         found["object", "parent"] = Entry("parent vertices", "", {item.parent.session_uid}, {"faces"})
     if getattr(item.data, "has_custom_normals", False):
-        found["data", "normals"] = Entry("attribute", "custom_normal")
+        found["data", "normals"] = Entry("custom normals")
     if item.type == "MESH" and read(item.data.edges, "is_loose", 1, np.bool_).any():
         found[LOOSE_EDGES] = Entry("edges without faces")
     return found

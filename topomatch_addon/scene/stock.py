@@ -28,7 +28,7 @@ NOT_COMPARED = WarningRecord(
     "The system console has the details.",
 )
 LOST = WarningRecord(
-    "not_carried", "note", "Not carried over from $names: $details.", "Add them to the result again if you need them."
+    "not_carried", "note", "Not carried over from $names: $details.", "Check whether the result needs them."
 )
 LEFT_BEHIND = WarningRecord(
     "left_behind", "note", "Not carried over with $names: $details.", "Copy them to the result if you need them."

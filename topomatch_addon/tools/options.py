@@ -3,6 +3,8 @@
 import bpy
 from bpy.props import BoolProperty, IntProperty
 
+from .. import selection
+
 RESULT = ("in_place", "beside")
 
 
@@ -38,7 +40,8 @@ class Options:
 
     def draw(self, context: bpy.types.Context) -> None:
         settings = context.scene.topomatch
-        idle = {"cut_seams": not settings.uvs, "beside": settings.in_place}
+        has_own_a = "rest_pose" in self.groups[0] and not selection.obstacle(context)  # Rig B then takes A's rig
+        idle = {"cut_seams": not settings.uvs, "beside": settings.in_place, "human_rig": has_own_a}
         self.layout.label(text=self.bl_label)  # type: ignore[attr-defined]
         for group in self.groups:
             self.layout.separator(factor=0.3)

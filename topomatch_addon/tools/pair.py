@@ -18,7 +18,7 @@ from ..meshes.model import Model
 from ..scene import animation, edits, mirror, stock, watching
 from ..scene.character import Character, followers_of
 from ..scene.copies import copy_character, new_collection
-from ..scene.geometry import Shape, world_box
+from ..scene.geometry import Shape, clear_shift
 from ..scene.selecting import check_enabled
 from ..view.framing import GAP, look_at
 from ..view.places import name_warnings, tell
@@ -184,13 +184,8 @@ class Pair:
         mirror.attach_planes(result.pieces)
         bpy.context.view_layer.update()
         made = {*result.with_holders(), *result.followers} - self[side].with_holders()
-        boxes = [world_box(x) for x in bpy.context.visible_objects if x.type == "MESH" and x not in made]
-        low, high = own.min(axis=0), own.max(axis=0)
-        step = shift = (1 + GAP) * (high[0] - low[0]) + GAP * np.ptp(own, axis=0).max()
-        boxes = [x for x in boxes if x[1, 0] - x[0, 0] < 4 * step]  # not floors and backdrops
-        small = np.reshape(boxes, (-1, 2, 3))
-        while ((small[:, 0] - (shift, 0, 0) < high) & (small[:, 1] - (shift, 0, 0) > low)).all(axis=1).any():
-            shift += step / 4
+        size = np.ptp(own, axis=0)
+        shift = clear_shift(own, (1 + GAP) * size[0] + GAP * size.max(), made)
         for item in [item for item in made if item.parent not in made]:
             before = item.location.copy()
             item.matrix_world = Matrix.Translation((shift, 0, 0)) @ item.matrix_world

@@ -6,7 +6,7 @@ from .. import storage
 from ..exchange import MOST_LISTED, WarningRecord
 from ..view import closeup
 from ..view.marking import Marking, job_warnings, match_warnings
-from ..view.places import told
+from ..view.places import told, with_present_names
 from ..view.remedies import Remedy, remedy_of
 from . import widgets
 
@@ -29,7 +29,7 @@ def draw_job_warnings(layout: bpy.types.UILayout, context: bpy.types.Context, of
     own = job_warnings(context)
     for number, warning in _worst_first(own, len(match_warnings(context))) if own else ():
         if of_objects or not warning.object:
-            _draw(layout.box(), context, warning, number, warning, of_selection=warning not in told)
+            _draw(layout.box(), context, warning, number, with_present_names(warning), of_selection=warning not in told)
 
 
 def _worst_first(warnings: list[WarningRecord], start: int) -> list[tuple[int, WarningRecord]]:

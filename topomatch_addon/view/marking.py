@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import bpy
+from mathutils import Quaternion
 
 from .. import selection, storage
 from ..exchange import WarningRecord
@@ -16,11 +17,12 @@ from .region import Region
 
 @dataclass(frozen=True, eq=False)
 class Marking:
-    """Place ``number`` of a warning. It lasts for as long as that is listed."""
+    """Place ``number`` of a warning. It lasts while that is listed. ``before`` is the view's earlier rotation."""
 
     warning: WarningRecord
     number: int
     regions: list[Region]
+    before: Quaternion
 
     latest: ClassVar["Marking | None"] = None
 

@@ -1,5 +1,6 @@
 """The buttons of a warning."""
 
+from dataclasses import replace
 from operator import attrgetter
 
 import bpy
@@ -50,11 +51,12 @@ class TOPOMATCH_OT_show_place(OnWarning, bpy.types.Operator):
         if (number := shown.number + 1 if shown and shown.warning == warning else 0) == len(warning.places):
             _show_whole(context)
             return {"FINISHED"}
+        before = shown.before if shown else view_rotation()
         for view in (area.spaces.active.region_3d for area in views()):
             if view.view_perspective == "CAMERA":
                 view.view_perspective = "PERSP"
         regions = _show_on_copies(context, warning, number) or _show_on_inputs(context, warning, number)
-        Marking.latest = Marking(warning, number, regions)
+        Marking.latest = Marking(warning, number, regions, before)
         redraw_views()
         return {"FINISHED"}
 
@@ -123,7 +125,7 @@ def _show_on_copies(context: bpy.types.Context, warning: WarningRecord, number: 
     turn, points = closeup.bring_together(copies, match, warning.side, place, view_rotation())
     frame(points, turn)
     return [
-        Region.of(item, rest_points(item.data), match[k].faces, members)
+        replace(Region.of(item, rest_points(item.data), match[k].faces, members), tinted=False)
         for k, (item, members) in enumerate(zip(copies, match.members(warning.side, place), strict=True))
     ]
 
@@ -150,10 +152,11 @@ def _show_on_inputs(context: bpy.types.Context, warning: WarningRecord, number: 
 
 def _show_whole(context: bpy.types.Context) -> None:
     marked, Marking.latest = Marking.latest, None
-    items, turn = [*(x.item for x in (marked.regions if marked else ())), *selection.selected_meshes(context)], None
+    items, turn = ([x.item for x in marked.regions], marked.before) if marked else ([], None)
+    items += selection.selected_meshes(context)
     if collection := selection.selected_match(context):
         copies = results.copies_of(collection)
-        turn = closeup.put_back(copies[1]) if copies[1] else None
+        turn = (copies[1] and closeup.put_back(copies[1])) or turn
         items += [*copies, *(item for side in selection.selected_pair(context) for item in side.pieces)]
     if shown := list(filter(None, items)):
         look_at(shown, turn=turn)

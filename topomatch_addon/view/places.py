@@ -1,9 +1,10 @@
 """The places that warnings point to: their names, and their regions on the objects."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ..exchange import MatchFile, Place, WarningRecord
+from ..exchange import HUMAN, MatchFile, Place, WarningRecord
 from ..jobs import Job, UserError, rollback, warn
 from ..meshes.joined import Joined
 from ..scene import watching
@@ -61,6 +62,24 @@ def tell(warnings: list[WarningRecord], pair: list[Character], displayed: bool, 
         inputs = watching.Inputs(pair[1:] if warning.names_human else pair)
         told[warning] = Told(inputs, displayed, match if warning.places else None)
         warn(warning)
+
+
+def retell(pair: list[Character]) -> None:
+    """Now that the built-in human has joined the scene as A, repeat what the last tool asked to be pinned on this B."""
+    for warning, known in list(told.items()):
+        if warning.names_human and warning.action == "pin" and known.match:
+            with suppress(UserError):
+                is_tools = all(x.code != warning.code for x in known.match.report.warnings)
+                if is_tools and known.pair()[1] == pair[1]:
+                    tell([warning.named(pair[0].name, pair[1].name)], pair, known.displayed, known.match)
+
+
+def with_present_names(warning: WarningRecord) -> WarningRecord:
+    """A job's warning, whose objects may have been renamed since."""
+    with suppress(KeyError, UserError):
+        a, b = (side.name if side else HUMAN for side in told[warning].pair())
+        return warning.named(a, b)
+    return warning
 
 
 def locate(

@@ -16,7 +16,7 @@ from ..scene.geometry import displayed_mesh, pair_keys, read, transformed
 from ..scene.spaces import to_local
 from .framing import ui_scale
 
-TINT = (1, 0.12, 0.08, 0.18)  # so faint that the colours show through
+TINT = (1, 0.12, 0.08, 0.18)  # so faint that a texture shows through
 # The outline: each stroke's depth test, colour and pixels. It shows faintly where it is hidden.
 STROKES = ("NONE", (1, 1, 1, 0.12), 1.5), ("LESS_EQUAL", (0, 0, 0, 1), 5), ("LESS_EQUAL", (1, 1, 1, 1), 2.5)
 LIFT = 0.004  # of the object's size; it is drawn this much nearer than the surface
@@ -35,6 +35,7 @@ class Region:
     points: Array
     faces: Array
     outline: Array
+    tinted: bool = True  # not where colours are to be compared
 
     @classmethod
     def of(cls, item: bpy.types.Object, points: Array, faces: Array, members: Array) -> "Region":
@@ -64,9 +65,10 @@ class Region:
         gpu.state.depth_test_set("LESS_EQUAL")
         with gpu.matrix.push_pop():
             gpu.matrix.multiply_matrix(Matrix.Translation(lift) @ item.matrix_world)
-            fill.bind()
-            fill.uniform_float("color", TINT)
-            faces.draw(fill)
+            if self.tinted or not len(self.outline):
+                fill.bind()
+                fill.uniform_float("color", TINT)
+                faces.draw(fill)
             for depth_test, colour, width in STROKES if len(self.outline) else ():
                 gpu.state.depth_test_set(depth_test)
                 lines.bind()

@@ -25,7 +25,7 @@ POOR_FIT = WarningRecord(
     "poor_fit",
     "wrong",
     "$other and $object fit badly, and may not show the same kind of thing.",
-    "Check the colours, and add pins.",
+    "Pin a few parts that both have.",
     mesh="b",
     action="pin",
 )

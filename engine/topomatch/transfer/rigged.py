@@ -33,9 +33,9 @@ def rig_target(link: Link, skeleton: Skeleton, unpose: bool, influences: int) ->
     model = transfer_attributes(replace(link, source=replace(link.source, attributes=weights)), influences, rig)
     named = {each.name: each.values for each in model.with_role("weight")}
     table = np.column_stack([named.get(name, np.zeros(len(model.vertices), np.float32)) for name in skeleton.names])
-    warn_of_idle_bones(rig.skinned, table, link.match.confidence_a)
+    warn_of_idle_bones(rig.skinned, table, link.match.confidence_a, link.wrapped)
     if not unpose:
         return model
     vertices, turns = unpose_vertices(link.match.b.with_vertices(model.vertices), table, rig.motions)
-    warn_of_uneven_feet(rig.skinned, table, vertices)
+    warn_of_uneven_feet(rig.skinned, table, vertices, link.wrapped)
     return replace(move_model(model, vertices, turns), skeleton=rig.at_rest())

@@ -198,12 +198,18 @@ def test_a_bone_without_skin_and_a_foot_in_the_air_are_named():
     given = source()
     skinned = SkinnedMesh.of(given, given.skeleton, REST)
     sure, shinless = np.ones(len(REST.vertices)), skinned.weights * (np.arange(len(NAMES)) != SHIN)
+    posed = REST.vertices + np.array([0, 5, 0])
     with warnings.catch_warnings(action="error"):
-        warn_of_idle_bones(skinned, skinned.weights, sure)
-        warn_of_idle_bones(skinned, shinless, sure * (skinned.weights[:, SHIN] < 0.1))  # the target lacks that shin
-        warn_of_uneven_feet(skinned, skinned.weights, REST.vertices)
-    with pytest.warns(TopoMatchWarning, match=r"of the other side do: “left shin”\. Pin"):
-        warn_of_idle_bones(skinned, shinless, sure)
+        warn_of_idle_bones(skinned, skinned.weights, sure, posed)
+        warn_of_idle_bones(skinned, shinless, sure * (skinned.weights[:, SHIN] < 0.1), posed)  # the target lacks it
+        warn_of_uneven_feet(skinned, skinned.weights, REST.vertices, posed)
+    with pytest.warns(TopoMatchWarning, match=r"on its other side did: “left shin”\. Pin") as idle:
+        warn_of_idle_bones(skinned, shinless, sure, posed)
     lifted = REST.vertices + np.outer(REST.vertices[:, 0] > 0, (0, 0, 0.035))
-    with pytest.warns(TopoMatchWarning, match="one foot stands above the other, by 2%"):
-        warn_of_uneven_feet(skinned, skinned.weights, lifted)
+    with pytest.warns(TopoMatchWarning, match="one foot stands above the other, by 2%") as uneven:
+        warn_of_uneven_feet(skinned, skinned.weights, lifted, posed)
+    (shin,), (foot,) = (caught[0].message.record.places for caught in (idle, uneven))
+    assert shin.centre == pytest.approx(
+        given.skeleton.heads[SHIN] / 2 + given.skeleton.tails[SHIN] / 2 + (0, 5, 0), abs=0.06
+    )
+    assert (foot.centre[0] > 0, round(foot.centre[1]), foot.centre[2] < 0.3) == (True, 5, True)

@@ -14,7 +14,7 @@ from ...meshes import extras
 from ...meshes.joined import Joined
 from ...scene import watching
 from ...scene.character import Character
-from ...scene.geometry import Shape
+from ...scene.geometry import Shape, clear_shift
 from ...scene.selecting import leave_edit_mode
 from ...storage import loans
 from ...view.framing import GAP
@@ -22,7 +22,7 @@ from ...worker import engine, human_data
 from . import rigify
 from .objects import add_human
 
-HALF_SPAN = 0.9  # metres from the human's middle to its fingertips
+BOX = np.array([(-0.9, -0.3, 0), (0.9, 0.3, 1.9)])  # metres; the room that the human takes in a T-pose
 
 
 def obstacle(context: bpy.types.Context, rigged: bool) -> str | None:
@@ -44,8 +44,10 @@ class HumanMatch:
     def add(self, beside: bool) -> Character:
         """Put the human in the scene: where the input stands, or ``beside`` it."""
         low, high = self.shape.vertices.min(axis=0), self.shape.vertices.max(axis=0)
-        x = low[0] - HALF_SPAN - GAP * (high - low).max() if beside else (low[0] + high[0]) / 2
-        return Character.of(add_human(self.human, np.array([x, (low[1] + high[1]) / 2, low[2]]), self.rig))
+        place = np.r_[(low[:2] + high[:2]) / 2, low[2]]
+        if beside:
+            place[0] += clear_shift(BOX + place, low[0] - place[0] + BOX[0, 0] - GAP * (high - low).max())
+        return Character.of(add_human(self.human, place, self.rig))
 
 
 def matched_with_human(context: bpy.types.Context, rig: str, *options: str) -> Generator[Status, None, HumanMatch]:

@@ -24,6 +24,7 @@ def add_human(human: ModelFile, place: Array, rig: str) -> bpy.types.Object:
     own = [Layer(KINDS[x.role], x.name, x.domain, x.role, x.values) for x in human.columns if x.role in KINDS]
     names, slots = np.unique(next(x.values for x in human.columns if x.name == "material"), return_inverse=True)
     layers.set_materials(body, [_material(human, name) for name in names.tolist()])
+    body.active_material_index = int(np.bincount(slots).argmax())  # the skin
     layers.write_layers(body, [*own, Layer("INT", "material_index", "face", "plain", slots)])
     for key in body.data.shape_keys.key_blocks:
         key.value = 0

@@ -6,6 +6,7 @@ from bpy.props import BoolProperty
 from ... import selection, storage
 from ...jobs import JobOperator, Steps, UserError, quoted, rollback
 from ...meshes.joined import Joined
+from ...view.places import retell
 from ...view.results import show_match
 from ...worker import engine
 from ..human import lone
@@ -65,6 +66,7 @@ def _human_steps(context: bpy.types.Context) -> Steps:
     pair = [made.add(beside=True), *made.inputs.find()]
     with rollback.temporary():
         shapes = [Joined(pair[0], displayed=False).shape, made.shape]
+    retell(pair)
     show_match(made.match, pair, shapes, made.displayed, replace=True)
     selection.select_pair(*pair)
     return f"Added “{pair[0].name}”, and matched it with “{pair[1].name}”."

@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats
+from topomatch.compute.arrays import Floats, norm
 from topomatch.errors import warn
 from topomatch.transfer.rig.pose import LEAST_TRUST
 from topomatch.transfer.rig.skinned import LEAST_WEIGHT, SkinnedMesh
 from topomatch.transfer.rig.symmetry import twin_ends
-from topomatch_exchange.warning import WarningRecord
+from topomatch_exchange.doubts import MOST_PLACES
+from topomatch_exchange.warning import Place, WarningRecord
 
 KNUCKLE = 0.005  # share of the skin
 UNEVEN = 0.012  # share of the height by which one sole may stand above the other
 IDLE_BONES = WarningRecord(
     "idle_bones",
     "doubt",
-    "These bones move no skin of $object, though those of the other side do: $names.",
+    "These bones of $object got no weights, though the same bones on its other side did: $names.",
     "Pin those parts, or paint their weights.",
     mesh="b",
     action="pin",
@@ -23,17 +24,18 @@ UNEVEN_FEET = WarningRecord(
     "uneven_feet",
     "doubt",
     "At rest one foot stands above the other, by $details of the height of $object.",
-    "Pin both knees and heels and rig again, or keep its own pose as the rest pose.",
+    "Pin both knees and heels and rig again, or change Rest Pose in the rig's options.",
     mesh="b",
     action="pin",
 )
 
 
-def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats, trust: Floats) -> None:
+def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats, trust: Floats, posed: Floats) -> None:
     """Warn of bones that move no skin under the target's ``weights`` (n, b), although their twins do.
 
     If both twins are idle, the target simply lacks that part. So it does if the match has little ``trust`` in the
     source's vertices there, as in the fingers of a fist. A knuckle is not missed if the bones beyond it move skin.
+    ``posed`` is where the source's vertices land on the target.
     """
     if not skinned.mirror:
         return
@@ -42,20 +44,31 @@ def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats, trust: Floats) -> 
     small = skinned.mesh.vertex_areas @ skinned.weights < KNUCKLE * skinned.mesh.area
     idle &= ~(small & skinned.ancestors[heaviest > 0.5].any(axis=0))
     idle[idle] = [np.median(trust[skinned.skin(bone)]) > LEAST_TRUST for bone in np.flatnonzero(idle).tolist()]
-    if names := [skinned.skeleton.names[bone] for bone in np.flatnonzero(idle)]:
-        warn(IDLE_BONES.about(names=names))
+    if bones := np.flatnonzero(idle).tolist():
+        places = [_place_of(posed[skinned.skin(bone)]) for bone in bones[:MOST_PLACES]]
+        warn(IDLE_BONES.about(names=[skinned.skeleton.names[bone] for bone in bones], places=places))
 
 
-def warn_of_uneven_feet(skinned: SkinnedMesh, weights: Floats, vertices: Floats) -> None:
+def warn_of_uneven_feet(skinned: SkinnedMesh, weights: Floats, vertices: Floats, posed: Floats) -> None:
     """Warn if one sole stands higher, more than on the source. ``vertices`` are the target's, in the source's pose."""
-    step = _step_between_soles(skinned, weights, vertices)
-    if step > UNEVEN + _step_between_soles(skinned, skinned.weights, skinned.mesh.vertices):
-        warn(UNEVEN_FEET.about(details=[f"{step:.0%}"]))
+    soles, given = _soles(skinned, weights, vertices), _soles(skinned, skinned.weights, skinned.mesh.vertices)
+    if (step := _step(soles)) > UNEVEN + _step(given):
+        higher = _place_of(posed[skinned.skin(max(soles, key=soles.__getitem__))])
+        warn(UNEVEN_FEET.about(details=[f"{step:.0%}"], places=[higher]))
 
 
-def _step_between_soles(skinned: SkinnedMesh, weights: Floats, vertices: Floats) -> float:
-    """As a share of the height; 0 unless there are two."""
+def _soles(skinned: SkinnedMesh, weights: Floats, vertices: Floats) -> dict[int, float]:
+    """For the first bone of each foot, the level of its sole as a share of the height."""
     levels, owners = vertices[:, skinned.skeleton.up], weights.argmax(axis=1)
-    feet = [(owners == ankle) | skinned.ancestors[owners, ankle] for ankle in skinned.legs]
-    soles = [levels[foot].min() for foot in feet if foot.any()]
-    return float(np.ptp(soles) / np.ptp(levels)) if len(soles) == 2 else 0.0
+    feet = {ankle: (owners == ankle) | skinned.ancestors[owners, ankle] for ankle in skinned.legs}
+    return {ankle: float(levels[foot].min() / np.ptp(levels)) for ankle, foot in feet.items() if foot.any()}
+
+
+def _step(soles: dict[int, float]) -> float:
+    """0 unless there are two."""
+    return max(soles.values()) - min(soles.values()) if len(soles) == 2 else 0.0
+
+
+def _place_of(points: Floats) -> Place:
+    centre = points.mean(axis=0)
+    return Place(tuple(centre.tolist()), float(norm(points - centre).max()))
