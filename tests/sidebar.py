@@ -40,7 +40,7 @@ def draw(bpy, panels, drawn):
     context = SimpleNamespace(**bpy.context.copy() | {"region": SimpleNamespace(width=280)})
     for panel in panels:
         if not hasattr(panel, "poll") or panel.poll(context):
-            own = {name: getattr(panel, name) for name in ("bl_label", "groups") if hasattr(panel, name)}
+            own = {name: getattr(panel, name) for name in ("bl_label", "groups", "idle") if hasattr(panel, name)}
             panel.draw(SimpleNamespace(layout=Layout(bpy, drawn), **own), context)
     return drawn
 

@@ -17,12 +17,7 @@ DOUBTS = {
             "If it is, try the next candidate or add a pin.",
             "next_candidate",
         ),
-        (
-            "swapped",
-            "Left and right seem to be swapped on $place.",
-            "If they are, pin a hand and a foot.",
-            "pin",
-        ),
+        ("swapped", "Left and right seem to be swapped on $place.", "If they are, pin a hand and a foot.", "pin"),
         ("disputed", "The match looks wrong on $place.", _PIN, "pin"),
         ("unseen", "The match is a guess on $place, which is hidden or was not recognised.", _PIN, "pin"),
         ("backwards", "$object looks alike from both sides, and may be back to front.", "If it is, pin a hand.", "pin"),
@@ -45,12 +40,7 @@ DOUBTS = {
             "If they are, pin the corners of the eyes and the mouth.",
             "pin",
         ),
-        (
-            "strained",
-            "A folded or glued limb may be twisted on $place.",
-            "If it is, pin its joint and its tip.",
-            "pin",
-        ),
+        ("strained", "A folded or glued limb may be twisted on $place.", "If it is, pin its joint and its tip.", "pin"),
         ("torn", "The match jumps on $place, where nothing is glued.", "Add a pin on each side of the jump.", "pin"),
     )
 }

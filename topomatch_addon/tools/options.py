@@ -3,8 +3,6 @@
 import bpy
 from bpy.props import BoolProperty, IntProperty
 
-from .. import selection
-
 RESULT = ("in_place", "beside")
 
 
@@ -38,10 +36,14 @@ class Options:
     groups: tuple[tuple[str, ...], ...]
     layout: bpy.types.UILayout
 
+    @staticmethod
+    def idle(context: bpy.types.Context) -> dict[str, bool]:
+        """Whether an option has no effect now, and is greyed out."""
+        return {}
+
     def draw(self, context: bpy.types.Context) -> None:
         settings = context.scene.topomatch
-        has_own_a = "rest_pose" in self.groups[0] and not selection.obstacle(context)  # Rig B then takes A's rig
-        idle = {"cut_seams": not settings.uvs, "beside": settings.in_place, "human_rig": has_own_a}
+        idle = self.idle(context) | {"beside": settings.in_place}
         self.layout.label(text=self.bl_label)  # type: ignore[attr-defined]
         for group in self.groups:
             self.layout.separator(factor=0.3)

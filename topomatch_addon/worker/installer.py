@@ -115,13 +115,8 @@ def relink() -> Generator[Status, None, None]:
 def _check_card() -> Generator[Status, None, None]:
     """Before anything is downloaded, and before a working engine is touched."""
     environment.folder().mkdir(parents=True, exist_ok=True)
-    lines = yield from _run(
-        [sys.executable, Path(__file__).resolve().with_name("cuda_probe.py")],
-        "Checking the GPU",
-        0,
-        0,
-        failures.of_driver,
-    )
+    probe = Path(__file__).resolve().with_name("cuda_probe.py")
+    lines = yield from _run([sys.executable, probe], "Checking the GPU", 0, 0, failures.of_driver)
     if reason := system.card_obstacle(_answer("driver", lines)):
         raise UserError(f"{reason} Nothing was downloaded.")
 

@@ -118,7 +118,5 @@ def _report(match: Match, details: Details, surfaces: Pair[Surface], shares: Pai
     regions = [x for x in old if not is_replaced(x)] + [
         describe_doubt(x, details.fit, surfaces) for x in details.doubts
     ]
-    report = Report(match.report, doubtful_regions=regions)
-    return report.with_warnings(
-        [x for x in Report(match.report).warnings if x.code not in DOUBTS] + region_warnings(regions)
-    )
+    others = [x for x in Report(match.report).warnings if x.code not in DOUBTS]
+    return Report(match.report, doubtful_regions=regions).with_warnings(others + region_warnings(regions))

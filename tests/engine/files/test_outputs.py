@@ -56,7 +56,7 @@ def test_a_match_moves_the_users_files_aside_and_replaces_its_own(matched, tmp_p
     assert kept == list(theirs.values())
 
     (tmp_path / "template.ply").write_text("sculpted")
-    with pytest.warns(TopoMatchWarning, match=r"template\.ply was in the way.*template\.ply\.2\.bak"):
+    with pytest.warns(TopoMatchWarning, match=r"template\.ply” was in the way.*template\.ply\.2\.bak"):
         matched.save(tmp_path)
     assert (tmp_path / "template.ply.2.bak").read_text() == "sculpted"
 

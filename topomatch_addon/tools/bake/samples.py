@@ -62,9 +62,8 @@ def write_samples(
             if name == GLOW or not (name == ALPHA or inputs.is_colour(name)):
                 scales[name] = max(1.0, float(levels[np.where(samples < FINITE, samples, 0).max()]))
             levels = (levels / scales[name]).clip(max=1)
-            samples = np.rint(65535 * (to_srgb(levels[:, None])[:, 0] if inputs.is_colour(name) else levels)).astype(
-                np.uint16
-            )[samples]
+            levels = to_srgb(levels[:, None])[:, 0] if inputs.is_colour(name) else levels
+            samples = np.rint(65535 * levels).astype(np.uint16)[samples]
         np.save(folder / f"{channel_of(name)}.samples.npy", samples)
     return scales
 

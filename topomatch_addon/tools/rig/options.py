@@ -3,6 +3,7 @@
 import bpy
 from bpy.props import EnumProperty
 
+from ... import selection
 from ..options import RESULT, Options
 
 
@@ -21,3 +22,7 @@ class RigSettings:
 
 class TOPOMATCH_PT_rig_options(Options, bpy.types.Panel):
     bl_label, groups = "Rig Options", (("rest_pose", "influences", "human_rig"), RESULT)
+
+    @staticmethod
+    def idle(context: bpy.types.Context) -> dict[str, bool]:
+        return {"human_rig": not selection.obstacle(context)}  # a selected A brings its own rig

@@ -92,9 +92,8 @@ class TOPOMATCH_OT_transfer(UsesMatch, bpy.types.Operator):
             successors = {giver.armature: fitted, giver.armature.data: fitted.data}
             pair.reselect(fitted)
         if keyed:
-            _copy_key_settings(
-                giver, taker, a.piece_of("point")[pair.match.b.partners], b.piece_of("point"), successors
-            )
+            sources = a.piece_of("point")[pair.match.b.partners]
+            _copy_key_settings(giver, taker, sources, b.piece_of("point"), successors)
         if recut:
             storage.store(home, recut, giver, taker, pair.as_displayed)
         pair.present(taker, B, b.shape, "TEXTURE" if materials else None)

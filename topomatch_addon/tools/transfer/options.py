@@ -31,3 +31,7 @@ class TransferSettings:
 class TOPOMATCH_PT_transfer_options(Options, bpy.types.Panel):
     bl_label = "What to Transfer"
     groups = (("uvs", "cut_seams", "weights", "rig", "shape_keys", "attributes"), ("influences",), RESULT)
+
+    @staticmethod
+    def idle(context: bpy.types.Context) -> dict[str, bool]:
+        return {"cut_seams": not context.scene.topomatch.uvs}
