@@ -11,6 +11,9 @@ from devtools.figures import GREETING, aim, scanned, with_wires
 from devtools.headless import install, render
 
 SPACING = 1.1  # metres
+# The cut leaves a fingertip on the hip. Unless the scan is cleaned first, the rig drags that along in a web.
+JOBS = ("wrap", "Scan"), ("clean", "Scan"), ("rig", "Scan cleaned"), ("match", "Scan")
+SHOWN = "Scan", "Scan matched", "Base Human on Scan", "Scan cleaned rigged"
 
 
 def main(archive: Path, folder: Path) -> None:
@@ -22,14 +25,14 @@ def main(archive: Path, folder: Path) -> None:
         bpy.context.preferences.system.use_online_access = True  # for the human's data
         settings = bpy.context.scene.topomatch
         settings.human_rig, settings.beside, settings.texture_size = "game_engine", False, 1024
-        scan = scanned(bpy, addon)
-        for job in (bpy.ops.topomatch.wrap, bpy.ops.topomatch.rig, bpy.ops.topomatch.match):
-            addon.scene.selecting.select_only(scan)
-            job()
+        scanned(bpy, addon)
+        for job, name in JOBS:
+            addon.scene.selecting.select_only(bpy.data.objects[name])
+            getattr(bpy.ops.topomatch, job)()
         assert any(
             cut["kept"] for cut in addon.storage.stored_report(addon.selection.selected_match(bpy.context))["cuts"]
         )
-        row = [bpy.data.objects[name] for name in ("Scan", "Scan matched", "Base Human on Scan", "Scan rigged")]
+        row = [bpy.data.objects[name] for name in SHOWN]
         aim(bpy, row[-1].parent, GREETING)
         for item in set(bpy.context.scene.objects) - {*row, row[-1].parent}:
             item.hide_render = True
