@@ -84,10 +84,10 @@ def match_prepared(
     pinned: Pair[Floats],
     settings: Settings,
     tracker: Tracker,
-    lasting: bool = False,
+    human: bool = False,
 ) -> Match:
-    """The rest of a match, once the ``inputs`` have been repaired. What is seen of a ``lasting`` A is kept on disk."""
-    opening = None if settings.quality == "paper" else search_and_look(surfaces, pinned, settings, tracker, lasting)
+    """The rest of a match, once the ``inputs`` have been repaired. ``human`` says that A is the built-in one."""
+    opening = None if settings.quality == "paper" else search_and_look(surfaces, pinned, settings, tracker, human)
     comparison = opening.comparison if opening else Comparison(surfaces)
     surfaces, warnings = comparison.surfaces, list(comparison.warnings)
     if settings.colours:

@@ -77,7 +77,7 @@ def run_and_exit() -> None:
     """The command's entry point. It skips tearing down torch, which takes a tenth of a match."""
     tune_process()
     options = make_parser().parse_args()
-    brief = options.command == "match" and options.quality in ("draft", "standard")
+    brief = (options.command == "match" or getattr(options, "job", None)) and options.quality in ("draft", "standard")
     with torch_process() if brief and core_count() > 1 else nullcontext():
         code = _run(options)
     sys.stdout.flush()

@@ -9,12 +9,15 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES, Pair
+from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
 from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.diagnosis import are_unlike
 from topomatch.direct.opening import Opening, open_search
 from topomatch.direct.people import match_people
-from topomatch.direct.problems.cropped.detect import detect_overlap
+from topomatch.direct.problems.cropped.detect import Comparison, detect_overlap
+from topomatch.direct.proposers import PROPOSERS
+from topomatch.direct.search import search
 from topomatch.errors import TopoMatchError
 from topomatch.files.data import data_folder
 from topomatch.mesh.repair import Surface
@@ -23,10 +26,10 @@ from topomatch.progress import Tracker
 from topomatch.result.extras import Extras
 from topomatch.settings import Settings
 from topomatch.skeleton.atlas import EXTRAS
-from topomatch.vision.describe import Eye, Studio
+from topomatch.vision.describe import Eye
+from topomatch.vision.figure import Figure
 from topomatch.vision.memory import look_cached
 from topomatch.vision.sight import Sight
-from topomatch.vision.stance import first_glance
 from topomatch.vision.weights import weights_file
 from topomatch.vision.witness import Lookalikes
 from topomatch_exchange.warning import WarningRecord
@@ -43,12 +46,12 @@ SAMPLES = 200
 
 
 def search_and_look(
-    whole: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, lasting: bool
+    whole: Pair[Surface], pins: Pair[Floats], settings: Settings, tracker: Tracker, human: bool
 ) -> Opening:
     """Settle which surfaces are to be matched: one may be only a part of the other, or have props.
 
     Geometry alone serves two poses of like bodies, so those are not looked at unless they wear or hold something.
-    What is seen of A is kept on disk if it is ``lasting``.
+    If A is the built-in ``human``, B is looked at first. A mannequin that is plain to see in it saves most of the search.
     """
     failures, masked = [], settings.extras == "masked"
 
@@ -61,31 +64,40 @@ def search_and_look(
         except TopoMatchError as error:
             failures.append(BLIND.about(details=[str(error)]))
             return None
-        return Pair(*(_look_at(whole[side], eye, masked, lasting and not side) for side in SIDES))
+        return Pair(*(_look_at(whole[side], eye, masked, human and not side) for side in SIDES))
+
+    @cache
+    def find_figures() -> Pair[Figure] | None:
+        people = (sights := look()) and all(sight.subject == "person" for sight in sights)
+        return Pair(*in_parallel(Figure.of, sights)) if sights and people else None
 
     with tracker.stage("Comparing", 0.1):
-        comparison = detect_overlap(whole, pins, settings, look)
+        plain = bool(human and (figures := find_figures()) and figures.b.is_plain)
+        comparison = Comparison(whole) if plain else detect_overlap(whole, pins, settings, look)
     with tracker.stage("Searching", 0.35):
-        opening = open_search(comparison, pins, settings, tracker.advance)
+        opening = open_search(comparison, pins, settings, tracker.advance, PROPOSERS[:1] if plain else PROPOSERS)
+        if plain and score(opening.pool.best) < NEAR_ISOMETRIC:
+            opening, plain = replace(opening, pool=search(opening.pool, PROPOSERS[1:])), False
     hard = (by_shapes := score(opening.pool.best)) > NEAR_ISOMETRIC or are_unlike(opening.pool.best)
     if not (settings.vision and (hard or any((masked and x.ignored.any()) or _has_loose_things(x) for x in whole))):
         return opening.reporting(failures)
     with tracker.stage("Looking", 0.5):
         if not (sights := look()):
             return opening.reporting(failures * hard)
-        if all(sight.subject == "person" for sight in sights):
-            opening = match_people(opening, whole, sights, pins, settings)
+        if figures := find_figures():
+            opening = match_people(opening, whole, figures, pins, settings, plain)
         elif hard and not comparison.start and not len(pins.a):
             opening.pool.context.witness = Lookalikes(sights, Pair(*(x.frame for x in comparison.surfaces)))
     seen = {letter: _describe(sights[k], opening.extras and opening.extras[k]) for k, letter in enumerate("ab")}
     return opening.reporting([], seen=seen, shape_score=by_shapes)
 
 
-def looks_like_person(surface: Surface, settings: Settings) -> bool:
-    """At a glance. A toy with a huge head is as round as a bust. False if the engine cannot look."""
+def see_subject(surface: Surface, settings: Settings) -> str | None:
+    """One of the ``SUBJECTS``, or None if the engine cannot look. The sight is remembered for the match."""
     with suppress(TopoMatchError):
-        return settings.vision and first_glance(Studio(surface.given_skin, _open_eye(settings))).subject == "person"
-    return False
+        if settings.vision:
+            return _look_at(surface, _open_eye(settings), settings.extras == "masked", lasting=False).subject
+    return None
 
 
 def _has_loose_things(surface: Surface) -> bool:

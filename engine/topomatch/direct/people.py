@@ -19,7 +19,6 @@ from topomatch.result.extras import Extras
 from topomatch.settings import Settings
 from topomatch.vision.extras import anchor_extras, find_extras, name_extras
 from topomatch.vision.figure import Figure, obey_pins
-from topomatch.vision.sight import Sight
 from topomatch.vision.witness import People
 
 # Geometry follows a folded limb better than sight does. So its fit with less than this score is only overruled if all
@@ -30,14 +29,15 @@ NEAR_PARTNER = 0.045  # sqrt(area); the mean gap of a shin that looks like a pro
 
 
 def match_people(
-    opening: Opening, whole: Pair[Surface], sights: Pair[Sight], pins: Pair[Floats], settings: Settings
+    opening: Opening, whole: Pair[Surface], figures: Pair[Figure], pins: Pair[Floats], settings: Settings, plain: bool
 ) -> Opening:
     """The search to go on with. ``whole`` are the surfaces before any was cropped.
 
+    Sight leads if they are ``plain`` to see.
     Pins overrule what is seen. If they contradict it, only the extras are taken from it.
     """
-    figures, best = Pair(*in_parallel(Figure.of, sights)), opening.pool.best
-    close, cropped = score(best) < CLOSE_SCORE, opening.comparison.surfaces != whole
+    sights, best = Pair(*(x.sight for x in figures)), opening.pool.best
+    close, cropped = not plain and score(best) < CLOSE_SCORE, opening.comparison.surfaces != whole
     unclear = (close and any(x.unseen_limbs for x in figures)) or (cropped and not all(x.is_whole for x in figures))
     if unclear and settings.extras == "seen":
         return opening

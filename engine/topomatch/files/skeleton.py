@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, norm, unit
+from topomatch.compute.arrays import Floats, Ints, dot, norm, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,19 @@ class Track:
     values: Floats
     stepped: bool = False
     slopes: Floats | None = None
+
+    def sample(self, times: Floats) -> Floats:
+        """Its values at these times. Rotations are not normalised."""
+        before = (np.searchsorted(self.times, times, "right") - 1).clip(0)
+        after = np.minimum(before + 1, len(self.times) - 1)
+        first, second, spans = self.values[before], self.values[after], (self.times[after] - self.times[before])[:, None]
+        t = ((times - self.times[before])[:, None] / np.where(spans > 0, spans, np.inf)).clip(0) * (not self.stepped)
+        if self.slopes is not None:
+            bends = t * (1 - t) * spans * ((1 - t) * self.slopes[before, 1] - t * self.slopes[after, 0])
+            return first + t**2 * (3 - 2 * t) * (second - first) + bends
+        if self.path == "rotation":
+            second = second * np.where(dot(first, second) < 0, -1, 1)[:, None]
+        return first + t * (second - first)
 
     def transform(self, matrix: Floats, shift: Floats | float = 0.0) -> "Track":
         """With an affine map applied to its whole curve."""

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from trimesh.util import append_faces
 
 from topomatch.compute.arrays import Floats, Mask, components
 from topomatch.errors import TopoMatchError
@@ -88,7 +87,8 @@ def _group(name: str, points: Floats, material: str, chosen: Mask | slice = slic
 
 
 def _join_pieces(pieces: list[Piece]) -> Model:
-    points, quads = append_faces([piece.points for piece in pieces], [piece.quads for piece in pieces])
+    points, starts = np.concatenate([x.points for x in pieces]), np.cumsum([0, *(len(x.points) for x in pieces[:-1])])
+    quads = np.concatenate([piece.quads + start for piece, start in zip(pieces, starts, strict=True)])
     uvs = Attribute("UVMap", "corner", np.concatenate([piece.uvs for piece in pieces]).reshape(-1, 2), "uv")
     names = Attribute("material", "face", np.concatenate([piece.materials for piece in pieces]))
     materials = tuple(

@@ -23,6 +23,9 @@ HINGES = {  # of left bones whose roll in the file is askew
 }
 OPPOSITE_SIDE = {"Left": "Right", "Right": "Left", "_l": "_r", "_r": "_l", ".L": ".R", ".R": ".L"}
 SIDE = re.compile(r"Left|Right|(_[lr]|\.[LR])\b")
+# Riggers put these joints elsewhere than MakeHuman does: so far outwards, backwards and up, as a share of the height.
+# They are the medians over the rigs of 21 characters by different makers.
+SHIFTS = {"upper-leg": (-0.005, -0.011, 0.005), "knee": (0, 0, 0.006), "ankle": (0, 0, 0.012), "shoulder": (0, 0, 0.005)}
 ROOT, ROOT_LENGTH = "Root", 0.1  # share of the body's height
 
 
@@ -42,7 +45,7 @@ class Bones:
 
     def fit(self, points: Floats) -> Skeleton:
         """The skeleton of the base mesh at ``points``."""
-        names = tuple(self.entries)
+        names, points = tuple(self.entries), _shift_joints(points)
         parents = np.array([names.index(x["parent"]) if x["parent"] else -1 for x in self.entries.values()])
         heads, tails = (
             self._symmetrise(np.array([_locate(x[end], points) for x in self.entries.values()]))
@@ -103,6 +106,15 @@ def twin_name(name: str) -> str:
 
 def twin_rows(names: tuple[str, ...]) -> list[int]:
     return [names.index(twin_name(name)) for name in names]
+
+
+def _shift_joints(points: Floats) -> Floats:
+    """The base mesh's points with the cubes that mark its joints moved by the ``SHIFTS``."""
+    shifted = points.copy()
+    for joint, shift in SHIFTS.items():
+        for side, signs in (("l", 1), ("r", MIRROR)):
+            shifted[base_mesh().vertices_of(f"joint-{side}-{joint}")] += np.multiply(shift, signs) * points[:, 2].max()
+    return shifted
 
 
 def _locate(end: dict[str, Any], points: Floats) -> Floats:

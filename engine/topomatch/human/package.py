@@ -1,5 +1,6 @@
 """The wheel that the human's data is read from. It is only opened as a zip: none of its code is installed or run."""
 
+import io
 import subprocess
 import sys
 import tempfile
@@ -18,14 +19,18 @@ BY_HAND = f"Or put {WHEEL} (48 MB, from `pip download --no-deps {HUMAN_DATA}` or
 
 def read(name: str) -> bytes:
     """A file of the package's data folder."""
-    with zipfile.ZipFile(wheel(data_folder())) as archive:
-        return archive.read(f"anny/data/{name}")
+    return _open(data_folder()).read(f"anny/data/{name}")
 
 
 def list_folder(folder: str) -> list[str]:
     """The names of the files in one of its folders."""
-    with zipfile.ZipFile(wheel(data_folder())) as archive:
-        return sorted(Path(name).name for name in archive.namelist() if name.startswith(f"anny/data/{folder}/"))
+    return sorted(Path(name).name for name in _open(data_folder()).namelist() if name.startswith(f"anny/data/{folder}/"))
+
+
+@cache
+def _open(folder: Path) -> zipfile.ZipFile:
+    """Once, since its list of files is long, and in memory, so that the file is not held."""
+    return zipfile.ZipFile(io.BytesIO(wheel(folder).read_bytes()))
 
 
 @cache

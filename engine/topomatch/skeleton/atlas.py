@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.arrays import Ints, norm
 from topomatch.compute.caching import cached_property
-from topomatch.skeleton.kinematics import Chain
+from topomatch.skeleton.mannequin import Prior, Sites
 
 _MIDDLE = {"hips": "", "waist": "hips", "chest": "waist", "neck": "chest", "head": "neck"}
 _SIDE = {
@@ -33,27 +33,53 @@ LIMBS = np.array(
 EXTRAS = ("prop", "base", "cape", "hair", "tail")
 RIGID = "prop", "base"  # things of their own, which only touch the figure
 
+# For each bone of the middle and the left, about X, Y and Z of the T-pose, in degrees: its usual turn, how far that
+# varies, and its limits. A knee and an elbow are hinges.
+FREE = (-180,) * 3, (180,) * 3
+TURNS = {
+    "hips": ((0, 0, 0), (12, 12, 7), *FREE),
+    "waist": ((0, 0, 0), (8, 8, 5), *FREE),
+    "chest": ((0, 0, 0), (8, 8, 5), *FREE),
+    "neck": ((0, 0, 0), (9, 12, 6), *FREE),
+    "head": ((0, 0, 0), (9, 18, 7), *FREE),
+    "shoulder": ((0, 0, 0), (2, 5, 5), *FREE),
+    "upper arm": ((0, -5, -50), (30, 35, 50), *FREE),
+    "forearm": ((0, -20, 0), (20, 50, 4), (-180, -160, -180), (180, 0, 180)),
+    "hand": ((0, 0, 0), (20, 12, 15), *FREE),
+    "thigh": ((0, 0, 3), (35, 12, 18), *FREE),
+    "shin": ((5, 0, 0), (35, 5, 3), (-3, -180, -180), (165, 180, 180)),
+    "foot": ((0, 0, 0), (14, 14, 8), *FREE),
+}
+PARTS = tuple(TURNS)
+# For each part: how far the logarithm of its size varies, and that of its stretch along each axis beside that.
+STRETCHES = {
+    "hips": (0.15, 0.2), "waist": (0.15, 0.2), "chest": (0.15, 0.2), "neck": (0.3, 0.25), "head": (0.7, 0.2),
+    "shoulder": (0.15, 0.1), "upper arm": (0.25, 0.25), "forearm": (0.25, 0.25), "hand": (0.35, 0.2),
+    "thigh": (0.25, 0.25), "shin": (0.25, 0.25), "foot": (0.3, 0.2),
+}  # fmt: skip
+# Bones whose lengths go together, the axis that they lie along, and how far the logarithm of their ratio varies.
+ALIKE = (
+    ("upper arm", "forearm", 0, 0.1),
+    ("thigh", "shin", 1, 0.1),
+    ("hips", "waist", 1, 0.12),
+    ("waist", "chest", 1, 0.12),
+)
+PERSON = Prior(
+    PARENTS,
+    np.array([np.diag([-1.0 if bone.startswith("right") else 1.0, 1, 1]) for bone in BONES]),
+    np.array([PARTS.index(part) for part in SIDELESS]),
+    np.radians([TURNS[part] for part in SIDELESS]).swapaxes(0, 1),
+    np.array([*STRETCHES.values()]).T,
+    tuple((PARTS.index(a), PARTS.index(b), axis, spread) for a, b, axis, spread in ALIKE),
+)
+
 
 @dataclass(frozen=True, eq=False)
-class Atlas:
-    """An adult in a T-pose, in metres, with Y up and facing Z, as k sites: patches of skin of about a palm's size.
+class Atlas(Sites):
+    """An adult in a T-pose, in metres, with Y up and facing Z. Its bones are the ``BONES``.
 
-    Each has its middle, its mean normal, its area and its ``weights`` (k, b) on the ``BONES``, whose ``heads`` are at
-    the joints. The first half are on the left, and the second half are their mirror images.
+    Its sites are of about a palm's size. The first half are on the left, and the second half are their mirror images.
     """
-
-    heads: Floats
-    points: Floats
-    normals: Floats
-    areas: Floats
-    weights: Floats
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    @cached_property
-    def chain(self) -> Chain:
-        return Chain(self.heads, PARENTS)
 
     @cached_property
     def bones(self) -> Ints:

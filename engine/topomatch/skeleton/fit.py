@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from topomatch.compute.arrays import Floats, dot, norm, unit
-from topomatch.skeleton.atlas import BONES, Atlas
+from topomatch.skeleton.atlas import BONES, PERSON, Atlas
 from topomatch.skeleton.kinematics import blend_motions, move_points
 from topomatch.skeleton.mannequin import Mannequin
 
@@ -27,8 +27,6 @@ MISS = 0.7  # radii of a site; the deviation of its middle from that of its poin
 NORMAL_MISS = 0.5  # the same for its normal
 NORMAL_PULL = 2.0  # a point that faces a right angle away from a site is less likely by this logarithm
 HOLD_PULL = 4.0  # beside a site; a hold outweighs all those of a forearm
-STEP = 1e-4  # of the finite differences
-DAMPING = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +78,12 @@ def _fill_head(atlas: Atlas, points: Floats, chances: Floats) -> Floats:
 
 def _place(atlas: Atlas, points: Floats, masses: Floats) -> Mannequin:
     centre = masses @ points / masses.sum()
-    usual = Mannequin.usual(atlas, np.zeros(3), 1)
+    usual = Mannequin.of(atlas, PERSON, np.zeros(3), 1)
     middle = atlas.areas @ usual.points / atlas.areas.sum()
     size = np.average(norm(points - centre), weights=masses) / np.average(
         norm(usual.points - middle), weights=atlas.areas
     )
-    return Mannequin.usual(atlas, centre - size * middle, size)
+    return Mannequin.of(atlas, PERSON, centre - size * middle, size)
 
 
 def _nearness(mannequin: Mannequin, points: Floats, normals: Floats, looseness: float) -> Floats:
@@ -111,11 +109,8 @@ def _improve(
     )
     turning = weights * norm(facings)[:, None] / NORMAL_MISS
 
-    count = len(mannequin.values)
-    many = Mannequin(mannequin.atlas, mannequin.values + STEP * np.eye(count + 1, count))
-    terms = [pulls * (many.points - goals), turning * (many.normals - unit(facings)), many.oddities]
-    terms += [holds.misses(many) * HOLD_PULL / misses.mean()] if holds else []
-    residuals = np.concatenate([term.reshape(count + 1, -1) for term in terms], axis=1)
-    slopes = (residuals[:-1] - residuals[-1]) / STEP
-    step = np.linalg.solve(slopes @ slopes.T + DAMPING * np.eye(count), slopes @ residuals[-1])
-    return Mannequin(mannequin.atlas, mannequin.values - step)
+    def find_misses(many: Mannequin) -> list[Floats]:
+        terms = [pulls * (many.points - goals), turning * (many.normals - unit(facings))]
+        return [*terms, holds.misses(many) * HOLD_PULL / misses.mean()] if holds else terms
+
+    return mannequin.improve(find_misses)

@@ -9,24 +9,30 @@ from topomatch.compute.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Each bone's head at rest (b, 3), and its parent, which comes before it. The first bone is the root."""
+    """Each bone's head at rest (b, 3), and its parent, which comes before it. The first bone is the root.
+
+    The columns of ``axes`` (b, 3, 3) are each bone's own, which may be mirrored. By default they are the world's.
+    """
 
     heads: Floats
     parents: Ints
+    axes: Floats | None = None
 
     def motions(self, turns: Floats, stretches: Floats) -> Floats:
         """Each bone's affine map (..., b, 3, 4). The root's head stays where it is.
 
         A bone is scaled about its head by its ``stretches`` (..., b, 3), and then turned (..., b, 3, 3) against its
-        parent, both in the axes of the rest pose. A child takes on its parent's turn, but not its stretch.
+        parent, both in its axes at rest. A child takes on its parent's turn, but not its stretch.
         """
-        turns, motions = turns.copy(), np.empty((*turns.shape[:-1], 4))
+        axes = np.eye(3) if self.axes is None else self.axes
+        turns, scalings = (x @ axes.swapaxes(-1, -2) for x in (axes @ turns, axes * stretches[..., None, :]))
+        motions = np.empty((*turns.shape[:-1], 4))
         for bone, (head, parent) in enumerate(zip(self.heads, self.parents, strict=True)):
             place = head
             if parent >= 0:
                 turns[..., bone, :, :] = turns[..., parent, :, :] @ turns[..., bone, :, :]
                 place = motions[..., parent, :, :] @ np.append(head, 1)
-            motions[..., bone, :, :3] = linear = turns[..., bone, :, :] * stretches[..., bone, None, :]
+            motions[..., bone, :, :3] = linear = turns[..., bone, :, :] @ scalings[..., bone, :, :]
             motions[..., bone, :, 3] = place - linear @ head
         return motions
 

@@ -1,95 +1,104 @@
-"""The atlas as a model with few unknowns: a place, a size, a turn for each bone, and stretches alike on both sides."""
+"""A body as a model with few unknowns: a place, a size, a turn for each bone, and stretches alike on both sides."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from topomatch.compute.arrays import Floats, norm, unit
+from topomatch.compute.arrays import Floats, Ints, norm, unit
 from topomatch.compute.caching import cached_property
-from topomatch.skeleton.atlas import BONES, SIDELESS, Atlas
-from topomatch.skeleton.kinematics import blend_motions, move_points
+from topomatch.skeleton.kinematics import Chain, blend_motions, move_points
 
-# For each bone of the middle and the left, about X, Y and Z of the T-pose, in degrees: its usual turn, how far that
-# varies, and its limits. A knee and an elbow are hinges.
-FREE = (-180,) * 3, (180,) * 3
-TURNS = {
-    "hips": ((0, 0, 0), (12, 12, 7), *FREE),
-    "waist": ((0, 0, 0), (8, 8, 5), *FREE),
-    "chest": ((0, 0, 0), (8, 8, 5), *FREE),
-    "neck": ((0, 0, 0), (9, 12, 6), *FREE),
-    "head": ((0, 0, 0), (9, 18, 7), *FREE),
-    "shoulder": ((0, 0, 0), (2, 5, 5), *FREE),
-    "upper arm": ((0, -5, -50), (30, 35, 50), *FREE),
-    "forearm": ((0, -20, 0), (20, 50, 4), (-180, -160, -180), (180, 0, 180)),
-    "hand": ((0, 0, 0), (20, 12, 15), *FREE),
-    "thigh": ((0, 0, 3), (35, 12, 18), *FREE),
-    "shin": ((5, 0, 0), (35, 5, 3), (-3, -180, -180), (165, 180, 180)),
-    "foot": ((0, 0, 0), (14, 14, 8), *FREE),
-}
-PARTS = tuple(TURNS)
-# For each part: how far the logarithm of its size varies, and that of its stretch along each axis beside that.
-STRETCHES = {
-    "hips": (0.15, 0.2), "waist": (0.15, 0.2), "chest": (0.15, 0.2), "neck": (0.3, 0.25), "head": (0.7, 0.2),
-    "shoulder": (0.15, 0.1), "upper arm": (0.25, 0.25), "forearm": (0.25, 0.25), "hand": (0.35, 0.2),
-    "thigh": (0.25, 0.25), "shin": (0.25, 0.25), "foot": (0.3, 0.2),
-}  # fmt: skip
-# Bones whose lengths go together, the axis that they lie along, and how far the logarithm of their ratio varies.
-ALIKE = (
-    ("upper arm", "forearm", 0, 0.1),
-    ("thigh", "shin", 1, 0.1),
-    ("hips", "waist", 1, 0.12),
-    ("waist", "chest", 1, 0.12),
-)
 LIMIT_SLACK = np.radians(3)
+STEP = 1e-4  # of the finite differences
+DAMPING = 3.0
 
-_PART = np.array([PARTS.index(part) for part in SIDELESS])
-_FLIPS = np.array([(1, -1, -1) if bone.startswith("right") else (1, 1, 1) for bone in BONES])
-_USUAL, _SPREADS, _LEAST, _MOST = np.radians([TURNS[part] for part in SIDELESS]).swapaxes(0, 1)
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """A body as k patches of skin, and the ``heads`` of its bones.
+
+    Each site has its middle, its mean normal, its area and its ``weights`` (k, b) on the bones.
+    """
+
+    heads: Floats
+    points: Floats
+    normals: Floats
+    areas: Floats
+    weights: Floats
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """How the bones hang together, and how they may turn and stretch, each in its own ``axes``: see ``Chain``.
+
+    Twin bones have mirrored axes, and are one of the ``parts``. ``turns`` (4, b, 3) has each bone's usual rotation
+    vector, how far that varies, and its least and its most. ``stretches`` (2, parts) has how far the logarithm of a
+    part's size varies, and that of its stretch along each axis beside that. Each row of ``alike`` has two parts whose
+    stretches go together, the axis, and how far the logarithm of their ratio varies.
+    """
+
+    parents: Ints
+    axes: Floats
+    parts: Ints
+    turns: Floats
+    stretches: Floats
+    alike: tuple[tuple[int, int, int, float], ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Mannequin:
-    """``values`` (..., p) are the hips' place, the logarithm of the size, each bone's rotation vector as it would be on
-    the left, and the logarithms of each part's stretches. With leading axes it is many mannequins at once."""
+    """``values`` (..., p) are the hips' place, the logarithm of the size, each bone's rotation vector, and the
+    logarithms of each part's stretches. With leading axes it is many mannequins at once."""
 
-    atlas: Atlas
+    sites: Sites
+    prior: Prior
     values: Floats
 
     @classmethod
-    def usual(cls, atlas: Atlas, hips: Floats, size: float) -> "Mannequin":
-        return cls(atlas, np.r_[hips, np.log(size), _USUAL.ravel(), np.zeros(3 * len(PARTS))])
+    def of(cls, sites: Sites, prior: Prior, hips: Floats, size: float, turns: Floats | None = None) -> "Mannequin":
+        """With no stretch, and by default in its usual pose."""
+        turns = prior.turns[0] if turns is None else turns
+        return cls(sites, prior, np.r_[hips, np.log(size), turns.ravel(), np.zeros(3 * prior.stretches.shape[1])])
+
+    @property
+    def chain(self) -> Chain:
+        return Chain(self.sites.heads, self.prior.parents, self.prior.axes)
 
     @property
     def turns(self) -> Floats:
-        return self.values[..., 4 : 4 + 3 * len(BONES)].reshape(*self.values.shape[:-1], -1, 3)
+        return self.values[..., 4 : 4 + self.sites.heads.size].reshape(*self.values.shape[:-1], -1, 3)
 
     @property
     def log_stretches(self) -> Floats:
-        return self.values[..., 4 + 3 * len(BONES) :].reshape(*self.values.shape[:-1], -1, 3)
+        return self.values[..., 4 + self.sites.heads.size :].reshape(*self.values.shape[:-1], -1, 3)
 
     @cached_property
     def motions(self) -> Floats:
-        """From the atlas to this figure, (..., b, 3, 4)."""
-        turns = Rotation.from_rotvec((self.turns * _FLIPS).reshape(-1, 3)).as_matrix().reshape(*self.turns.shape, 3)
-        stretches = np.exp(self.log_stretches[..., _PART, :] + self.values[..., 3, None, None])
-        motions = self.atlas.chain.motions(turns, stretches)
-        motions[..., 3] += self.values[..., None, :3] - self.atlas.heads[0]
+        """From the sites at rest to this figure, (..., b, 3, 4)."""
+        turns = Rotation.from_rotvec(self.turns.reshape(-1, 3)).as_matrix().reshape(*self.turns.shape, 3)
+        stretches = np.exp(self.log_stretches[..., self.prior.parts, :] + self.values[..., 3, None, None])
+        motions = self.chain.motions(turns, stretches)
+        motions[..., 3] += self.values[..., None, :3] - self.sites.heads[0]
         return motions
 
     @cached_property
     def site_motions(self) -> Floats:
-        return blend_motions(self.atlas.weights, self.motions)
+        return blend_motions(self.sites.weights, self.motions)
 
     @cached_property
     def points(self) -> Floats:
-        return move_points(self.site_motions, self.atlas.points)
+        return move_points(self.site_motions, self.sites.points)
 
     @cached_property
     def area_vectors(self) -> Floats:
         """Each site's normal, times the factor by which its area has grown."""
         x, y, z = np.moveaxis(self.site_motions[..., :3], -1, 0)
-        a, b, c = unit(self.atlas.normals).T[..., None]
+        a, b, c = unit(self.sites.normals).T[..., None]
         return a * np.cross(y, z) + b * np.cross(z, x) + c * np.cross(x, y)
 
     @property
@@ -98,7 +107,7 @@ class Mannequin:
 
     @property
     def areas(self) -> Floats:
-        return self.atlas.areas * norm(self.area_vectors)
+        return self.sites.areas * norm(self.area_vectors)
 
     @property
     def radii(self) -> Floats:
@@ -107,14 +116,23 @@ class Mannequin:
 
     @property
     def joints(self) -> Floats:
-        return self.atlas.chain.joints(self.motions)
+        return self.chain.joints(self.motions)
 
     @property
     def oddities(self) -> Floats:
         """How far it is from the usual figure, in standard deviations: the residuals (..., r) of its prior."""
-        turns, logs = self.turns, self.log_stretches
-        sizes, (size_spreads, spreads) = logs.mean(axis=-1, keepdims=True), np.array([*STRETCHES.values()]).T[..., None]
-        terms = [(turns - _USUAL) / _SPREADS, (turns - turns.clip(_LEAST, _MOST)) / LIMIT_SLACK]
-        terms += [sizes / size_spreads, (logs - sizes) / spreads]
-        terms += [(logs[..., PARTS.index(a), k] - logs[..., PARTS.index(b), k]) / spread for a, b, k, spread in ALIKE]
+        turns, logs, (usual, spreads, least, most) = self.turns, self.log_stretches, self.prior.turns
+        sizes, (size_spreads, shape_spreads) = logs.mean(axis=-1, keepdims=True), self.prior.stretches[..., None]
+        terms = [(turns - usual) / spreads, (turns - turns.clip(least, most)) / LIMIT_SLACK]
+        terms += [sizes / size_spreads, (logs - sizes) / shape_spreads]
+        terms += [(logs[..., a, k] - logs[..., b, k]) / spread for a, b, k, spread in self.prior.alike]
         return np.concatenate([term.reshape(*self.values.shape[:-1], -1) for term in terms], axis=-1)
+
+    def improve(self, misses: Callable[["Mannequin"], list[Floats]]) -> "Mannequin":
+        """One damped Gauss-Newton step on the oddities, and on the ``misses`` of many mannequins, in deviations."""
+        count = len(self.values)
+        many = replace(self, values=self.values + STEP * np.eye(count + 1, count))
+        residuals = np.concatenate([x.reshape(count + 1, -1) for x in (*misses(many), many.oddities)], axis=1)
+        slopes = (residuals[:-1] - residuals[-1]) / STEP
+        step = np.linalg.solve(slopes @ slopes.T + DAMPING * np.eye(count), slopes @ residuals[-1])
+        return replace(self, values=self.values - step)

@@ -13,7 +13,8 @@ from topomatch.transfer.keys import keys_on_target
 from topomatch.transfer.link import Link
 from topomatch.transfer.marks import transfer_marks
 from topomatch.transfer.overlay import Overlay
-from topomatch.transfer.rig.fit import FittedRig, fit_rig
+from topomatch.transfer.rig.fit import Fitting
+from topomatch.transfer.rig.fitted import FittedRig
 from topomatch.transfer.rig.weights import inpaint_weights, normalise_weights
 from topomatch.transfer.uvs import corner_points, read_corners
 from topomatch_exchange.warning import WarningRecord
@@ -36,7 +37,7 @@ def transfer_attributes(
     """
     source = link.source
     if source.skeleton and not rig:
-        rig = fit_rig(link, source.skeleton)
+        rig = Fitting.of(link, source.skeleton).finish()
     moved, kept = _deformations(link, rig), _kept(source, link.target)
     target = replace(link.target, attributes=tuple(kept), left_out=())
     if source.with_role("uv", "mark", "plain", "colour"):

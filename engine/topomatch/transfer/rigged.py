@@ -11,7 +11,7 @@ from topomatch.transfer.attributes import transfer_attributes
 from topomatch.transfer.link import Link
 from topomatch.transfer.moving import move_model
 from topomatch.transfer.rig.checks import warn_of_idle_bones, warn_of_uneven_feet
-from topomatch.transfer.rig.fit import fit_rig
+from topomatch.transfer.rig.fit import Fitting
 from topomatch.transfer.rig.unpose import unpose_vertices
 from topomatch_exchange.report import Report
 
@@ -29,13 +29,14 @@ def rig_target(link: Link, skeleton: Skeleton, unpose: bool, influences: int) ->
     With ``unpose`` it takes the source's rest pose, and its keys and normals follow.
     """
     weights = tuple(each for each in link.source.with_role("weight") if each.name in skeleton.names)
-    rig = fit_rig(link, skeleton)
+    fitting = Fitting.of(link, skeleton)
+    rig = fitting.finish()
     model = transfer_attributes(replace(link, source=replace(link.source, attributes=weights)), influences, rig)
     named = {each.name: each.values for each in model.with_role("weight")}
     table = np.column_stack([named.get(name, np.zeros(len(model.vertices), np.float32)) for name in skeleton.names])
-    warn_of_idle_bones(rig.skinned, table, link.match.confidence_a, link.wrapped)
+    warn_of_idle_bones(rig.skinned, table, link.match.confidence_a, fitting.posed)
     if not unpose:
         return model
     vertices, turns = unpose_vertices(link.match.b.with_vertices(model.vertices), table, rig.motions)
-    warn_of_uneven_feet(rig.skinned, table, vertices, link.wrapped)
+    warn_of_uneven_feet(rig.skinned, table, vertices, fitting.posed)
     return replace(move_model(model, vertices, turns), skeleton=rig.at_rest())

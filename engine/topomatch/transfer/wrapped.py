@@ -19,7 +19,7 @@ from topomatch.result.match import Match
 from topomatch.result.template import Skin
 from topomatch.transfer.keys import keys_on_wrap
 from topomatch.transfer.link import Link
-from topomatch.transfer.rig.fit import fit_rig
+from topomatch.transfer.rig.fit import Fitting
 from topomatch.transfer.wrap.surface import torn_edges
 from topomatch_exchange.report import Report
 from topomatch_exchange.warning import WarningRecord
@@ -61,7 +61,7 @@ def wrapped_model(link: Link) -> Model:
     return replace(
         bend_model(source, link.wrapped),
         attributes=tuple(replace(each, values=keys.get(each, each.stored)) for each in source.attributes),
-        skeleton=source.skeleton and fit_rig(link, source.skeleton).as_it_stands(),
+        skeleton=source.skeleton and Fitting.of(link, source.skeleton, link.wrapped).finish().as_it_stands(),
         left_out=(),
     )
 

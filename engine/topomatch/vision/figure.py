@@ -65,12 +65,12 @@ class Figure:
     @cached_property
     def on_body(self) -> Floats:
         """For each point of the sight, the chance that it is no extra."""
-        return self.chances[:, : len(self.mannequin.atlas)].sum(axis=1)
+        return self.chances[:, : len(self.mannequin.sites)].sum(axis=1)
 
     @property
     def extras(self) -> Floats:
         """For each point of the sight, the chance of each of the ``EXTRAS``."""
-        return self.chances[:, len(self.mannequin.atlas) :]
+        return self.chances[:, len(self.mannequin.sites) :]
 
     @property
     def size(self) -> float:
@@ -80,7 +80,7 @@ class Figure:
     @cached_property
     def support(self) -> Floats:
         """For each bone, how many points lie on it, as a share of those that its area should have."""
-        atlas, areas = self.mannequin.atlas, self.mannequin.areas
+        atlas, areas = self.mannequin.sites, self.mannequin.areas
         masses = self.chances[:, : len(atlas)].sum(axis=0)
         return (masses / masses.sum()) @ atlas.weights / ((areas / areas.sum()) @ atlas.weights)
 
@@ -95,6 +95,11 @@ class Figure:
         return bool(dot(ups[joints], ups[PARENTS[joints]]).min() < 0)
 
     @property
+    def is_plain(self) -> bool:
+        """Whether all its limbs were found, and none is folded."""
+        return self.is_whole and not self.unseen_limbs and not self.is_folded
+
+    @property
     def unseen_limbs(self) -> set[str]:
         """Those of the ``LIMBS`` in which a large bone was not found."""
         return set(LIMBS[(self.support < LEAST_SUPPORT) & ~np.isin(SIDELESS, SMALL_BONES)].tolist())
@@ -106,7 +111,7 @@ class Figure:
 
     def weights(self, points: Floats, normals: Floats) -> Floats:
         """The bones' weights (n, b) at points of the skin. Where nothing was seen, the sites stand in."""
-        sight, mannequin, atlas, body = self.sight, self.mannequin, self.mannequin.atlas, self.on_body > 0.5
+        sight, mannequin, atlas, body = self.sight, self.mannequin, self.mannequin.sites, self.on_body > 0.5
         known = np.r_[self.chances[body, : len(atlas)] @ atlas.weights / self.on_body[body, None], atlas.weights]
         places = self.frame.in_units(np.r_[sight.points[body], mannequin.points @ sight.axes])
         length = NORMAL_LENGTH * self.size

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from topomatch import base_human
 from topomatch.files.load import triangles
 from topomatch.transfer.rig.pose import heading
-from topomatch.transfer.rig.skinned import SkinnedMesh
+from topomatch.skeleton.skinned import SkinnedMesh
 
 
 @pytest.mark.parametrize("degrees", [20, 33])

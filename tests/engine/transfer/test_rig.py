@@ -18,7 +18,7 @@ from topomatch.files.skeleton import Action, Track
 from topomatch.transfer.outfit.bind import bind_pieces
 from topomatch.transfer.rig.checks import warn_of_idle_bones, warn_of_uneven_feet
 from topomatch.transfer.rig.pieces import hold_whole
-from topomatch.transfer.rig.skinned import SkinnedMesh
+from topomatch.skeleton.skinned import SkinnedMesh
 from topomatch.transfer.rig.symmetry import Symmetry
 from topomatch.transfer.rig.unpose import unpose_vertices
 

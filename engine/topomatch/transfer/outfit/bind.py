@@ -17,9 +17,9 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.graph import vertex_graph
 from topomatch.mesh.laplace import factorise
 from topomatch.mesh.manifold import weld_seams
+from topomatch.skeleton.skinned import SkinnedMesh
 from topomatch.transfer.outfit.proxy import Proxy
 from topomatch.transfer.rig.pieces import stiffen_pieces
-from topomatch.transfer.rig.skinned import SkinnedMesh
 from topomatch.transfer.rig.weights import head_bones, normalise_weights
 from topomatch_exchange.warning import WarningRecord
 

@@ -4,9 +4,8 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, norm
 from topomatch.errors import warn
+from topomatch.skeleton.skinned import LEAST_WEIGHT, SkinnedMesh
 from topomatch.transfer.rig.pose import LEAST_TRUST
-from topomatch.transfer.rig.skinned import LEAST_WEIGHT, SkinnedMesh
-from topomatch.transfer.rig.symmetry import twin_ends
 from topomatch_exchange.doubts import MOST_PLACES
 from topomatch_exchange.warning import Place, WarningRecord
 
@@ -39,7 +38,7 @@ def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats, trust: Floats, pos
     """
     if not skinned.mirror:
         return
-    twins, heaviest = twin_ends(skinned, skinned.mirror)[: len(skinned.deforms)], weights.max(axis=0)
+    twins, heaviest = skinned.twins[: len(skinned.deforms)], weights.max(axis=0)
     idle = skinned.deforms & (twins >= 0) & (heaviest < LEAST_WEIGHT) & (heaviest[twins] > 0.5)
     small = skinned.mesh.vertex_areas @ skinned.weights < KNUCKLE * skinned.mesh.area
     idle &= ~(small & skinned.ancestors[heaviest > 0.5].any(axis=0))

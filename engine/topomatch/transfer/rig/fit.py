@@ -1,17 +1,27 @@
-"""Fit a skeleton to the target: its joints and proportions, and the pose that it stands in."""
+"""Fit a skeleton to the target: its joints and proportions, the pose that it stands in, and its weights."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, norm, rotate
+from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.compute.caching import cached_property
 from topomatch.files.skeleton import Skeleton
+from topomatch.mesh.core import Mesh
+from topomatch.mesh.rotations import nearest_rotations
+from topomatch.result.carry import carry_points
+from topomatch.skeleton.kinematics import move_points
+from topomatch.skeleton.mannequin import Mannequin
+from topomatch.skeleton.puppet import LOST, Puppet
+from topomatch.skeleton.skinned import SkinnedMesh, segment_distances
 from topomatch.transfer.link import Link
-from topomatch.transfer.rig.actions import own_pose, retarget_actions
+from topomatch.transfer.rig.controls import find_hosts, place_followers, place_root
+from topomatch.transfer.rig.fitted import FittedRig
+from topomatch.transfer.rig.hands import Hand, find_hands
 from topomatch.transfer.rig.joints import place_ends
 from topomatch.transfer.rig.pose import bone_turns, heading
-from topomatch.transfer.rig.skinned import SkinnedMesh, segment_distances
+from topomatch.transfer.rig.remap import map_to_pose, slide_map
+from topomatch.transfer.rig.stance import Stance, find_feet
 from topomatch.transfer.rig.symmetry import Symmetry
 from topomatch.transfer.rig.weights import skin_weights
 
@@ -19,78 +29,112 @@ from topomatch.transfer.rig.weights import skin_weights
 BASE_CONFIDENCE = 0.05
 LONG = 0.15  # sqrt(area); a bone is long from about a forearm's length
 REACH = 2.0  # radii of the skin nearest to a long bone; skin farther off does not count for its pose
-HEAD_WEIGHT = 0.05  # of the distance between heads in choosing a host: a hand's control takes the hand, not the forearm
-MIDLINE = 0.05  # share of the height; a bone on the floor is a root if it is this near to the point beneath the hips
 
 
 @dataclass(frozen=True, eq=False)
-class FittedRig:
-    """The bones' ``ends`` (2b, 3) in the source's rest pose, with the target's proportions, standing where it does.
-
-    ``motions`` (b, 4, 4) take each bone from there to the target's own pose. ``placed`` (4, 4) takes the source's
-    world to the ends', scaled by the length of the legs. ``heading`` is how the target is turned as a whole.
-    """
+class Fitting:
+    """The source's skeleton and its vertices, ``posed`` on the target, with all that no handle changes."""
 
     link: Link
     skinned: SkinnedMesh
-    symmetry: Symmetry | None
-    ends: Floats
-    motions: Floats
-    placed: Floats
-    heading: Floats
+    posed: Floats
+
+    @classmethod
+    def of(cls, link: Link, skeleton: Skeleton, posed: Floats | None = None) -> "Fitting":
+        skinned = SkinnedMesh.of(link.source, skeleton, link.match.a.with_vertices(link.source.vertices))
+        if posed is None:
+            posed = link.to_present(carry_points(link.match.skin_a, link.match.a.vertices)[0])
+        return cls(link, skinned, posed)
+
+    def finish(self, handles: dict[int, Floats] | None = None, fingers: int | None = None) -> FittedRig:
+        """With the heads of some bones at their ``handles``, and with at most so many ``fingers`` on a hand."""
+        skinned, handles = self.skinned, handles or {}
+        link, posed, mapped, mannequin = self.link, self.posed, self._mapped, self._mannequin
+        if main := {bone: place for bone, place in handles.items() if bone in skinned.main_bones}:
+            mannequin = self._puppet.hold(mannequin, posed, self._skin, main)
+            free, moved = (self._puppet.skin_vertices(x) for x in (self._mannequin, mannequin))
+            if (lost := norm(moved - posed) > norm(free - posed) + LOST * np.sqrt(self._skin.area)).any():
+                posed = np.where(lost[:, None], moved, posed)
+                link = map_to_pose(link, skinned.mesh.with_vertices(moved), lost)
+                mapped = place_ends(skinned, posed, self._trust, self._wanted)
+        ends, held = self._place_joints(mannequin, mapped), np.isin(skinned.joints, skinned.joints[list(handles)])
+        symmetry = self._symmetry if posed is self.posed else Symmetry.of(skinned, posed, ends, self._target)
+        symmetry = symmetry and symmetry.without(held)
+        ends = symmetry.ends(ends) if symmetry else ends
+        for bone, place in handles.items():
+            ends[skinned.joints == skinned.joints[bone]] = place
+
+        weights = skin_weights(link, slide_map(link, self._puppet, mapped, ends), skinned)
+        weights = symmetry.weights(self._target, weights) if symmetry else weights
+        hands = find_hands(skinned, self._target, ends, weights)
+        hands = hands if fingers is None else [hand.with_at_most(fingers) for hand in hands]
+        for hand in hands:
+            ends = np.where(held[:, None], ends, hand.centre_joints(skinned, ends))
+            hand.merge_weights(self._target.vertices, ends, weights)
+
+        near = self._puppet.skinned
+        whole = heading(near, posed, (symmetry.source.normal, symmetry.target.normal) if symmetry else None)
+        fitted = dict(zip(skinned.main_bones, nearest_rotations(mannequin.motions[..., :3].copy()), strict=True))
+        turns = bone_turns(near, posed, self._trust, ends, whole, fitted)
+        turns = symmetry.turns(turns) if symmetry else turns
+        turns |= {bone: turns[hand.bone] for hand in hands for bone in hand.merged}
+        return self._stand(Stance(skinned, ends, turns, held), whole, weights, hands)
 
     @cached_property
-    def weights(self) -> Floats:
-        """The target's, (n, b)."""
-        target = self.link.match.b.with_vertices(self.link.target.vertices)
-        weights = skin_weights(self.link, self.skinned)
-        return self.symmetry.weights(target, weights) if self.symmetry else weights
+    def _target(self) -> Mesh:
+        return self.link.match.b.with_vertices(self.link.target.vertices)
 
-    def at_rest(self) -> Skeleton:
-        """In the source's rest pose. Each bone is turned exactly as the source's, so that any action fits."""
-        given, (heads, tails) = self.skinned.skeleton, np.split(self.ends, 2)
-        tails = (
-            heads
-            + given.frames[:, :3, 1] * np.maximum(norm(tails - heads), 1e-3 * norm(np.ptp(heads, axis=0)))[:, None]
-        )
-        bones = replace(given, heads=heads, tails=tails, placed=self.placed, other_pose=self.motions)
-        return replace(bones, actions=(*retarget_actions(bones, np.eye(4)), own_pose(bones)))
+    @cached_property
+    def _skin(self) -> Mesh:
+        skin = self.link.match.skin_b.rest
+        return skin.with_vertices(self.link.to_present(skin.vertices))
 
-    def as_it_stands(self) -> Skeleton:
-        """At rest in the target's pose. Its other pose is the source's rest pose, facing as the target does."""
-        rest, facing = self.at_rest(), np.eye(4)
-        ground = self.placed[:3] @ np.r_[self.skinned.ground(self.skinned.ends[self.skinned.hips]), 1]
-        facing[:3] = np.c_[self.heading, ground - self.heading @ ground]
-        turns, shifts = self.motions[:, :3, :3], self.motions[:, :3, 3]
-        heads, tails = (rotate(turns, ends) + shifts for ends in (rest.heads, rest.tails))
-        other = facing @ np.linalg.inv(self.motions)
-        bones = replace(rest, heads=heads, tails=tails, rolls=rotate(turns, rest.rolls), placed=facing @ self.placed)
-        bones = replace(bones, other_pose=other, actions=self.skinned.skeleton.actions)
-        return replace(bones, actions=retarget_actions(bones, other))
+    @property
+    def _trust(self) -> Floats:
+        return self.link.match.confidence_a + BASE_CONFIDENCE
 
+    @cached_property
+    def _puppet(self) -> Puppet:
+        return Puppet(_near_bones(self.skinned), self._trust)
 
-def fit_rig(link: Link, skeleton: Skeleton) -> FittedRig:
-    skinned = SkinnedMesh.of(link.source, skeleton, link.match.a.with_vertices(link.source.vertices))
-    target, near = link.match.b.with_vertices(link.target.vertices), _near_bones(skinned)
-    posed, trust, bones = link.wrapped, link.match.confidence_a + BASE_CONFIDENCE, list(skinned.tree)
-    wanted = np.array([*bones, *(len(skinned.deforms) + k for k in bones), *map(skinned.aim, bones)])
-    ends = place_ends(skinned, posed, trust, wanted)
-    symmetry = Symmetry.of(skinned, posed, ends, target)
-    ends = symmetry.ends(ends) if symmetry else ends
-    whole = heading(near, posed, (symmetry.source.normal, symmetry.target.normal) if symmetry else None)
-    turns = bone_turns(near, posed, trust, ends, whole)
-    turns = symmetry.turns(turns) if symmetry else turns
+    @cached_property
+    def _mannequin(self) -> Mannequin:
+        return self._puppet.fit(self.posed, self._skin)
 
-    motions, rest = _unpose_bones(skinned, ends, turns)
-    lift = _lift(skinned, posed, motions)
-    rest, motions[:, :3, 3] = rest + lift, motions[:, :3, 3] - motions[:, :3, :3] @ lift
-    placed = _root_placement(skinned, rest, posed[skinned.mesh.vertex_areas > 0, skeleton.up].min())
-    hosts = _hosts(skinned)
-    known = np.isin(skinned.joints, skinned.joints[wanted])
-    rest = _with_followers(skinned, rest, known, hosts, placed)
-    ground = placed[:3] @ np.r_[skinned.ground(skinned.ends[skinned.hips]), 1]
-    level = np.r_[np.c_[whole, ground - whole @ ground], [[0, 0, 0, 1]]]
-    return FittedRig(link, skinned, symmetry, rest, np.r_[motions, level[None]][hosts], placed, whole)
+    @cached_property
+    def _wanted(self) -> Ints:
+        """The ends of the deforming bones."""
+        skinned, bones = self.skinned, list(self.skinned.tree)
+        return np.array([*bones, *(len(skinned.deforms) + k for k in bones), *map(skinned.aim, bones)])
+
+    @cached_property
+    def _mapped(self) -> Floats:
+        """The ends where the map alone has them."""
+        return place_ends(self.skinned, self.posed, self._trust, self._wanted)
+
+    @cached_property
+    def _symmetry(self) -> Symmetry | None:
+        return Symmetry.of(self.skinned, self.posed, self._mapped, self._target)
+
+    def _place_joints(self, mannequin: Mannequin, mapped: Floats) -> Floats:
+        """The ends of the main bones are the mannequin's. Those of lesser ones, such as fingers, stay as ``mapped``."""
+        skinned, ends, bones = self.skinned, mapped.copy(), self._puppet.bones
+        tails, lesser = len(skinned.deforms) + bones, np.setdiff1d(list(skinned.tree), bones)
+        places = np.r_[move_points(mannequin.motions, skinned.ends[tails]), mapped[lesser], mannequin.joints]
+        for end, place in zip(np.r_[tails, lesser, bones], places, strict=True):
+            ends[skinned.joints == skinned.joints[end]] = place
+        return ends
+
+    def _stand(self, stance: Stance, whole: Floats, weights: Floats, hands: list[Hand]) -> FittedRig:
+        skinned, up = self.skinned, self.skinned.skeleton.up
+        feet = find_feet(skinned, self._target, weights * (self.link.match.extras_b == 0)[:, None])
+        floor = min(x[:, up].min() for x in [x.points for x in feet.values()] or [self._skin.vertices])
+        rest, motions = stance.settle(feet, floor)
+        placed, hosts = place_root(skinned, rest, floor), find_hosts(skinned)
+        rest = place_followers(skinned, rest, np.isin(skinned.joints, skinned.joints[self._wanted]), hosts, placed)
+        ground = placed[:3] @ np.r_[skinned.ground(skinned.ends[skinned.hips]), 1]
+        level = np.r_[np.c_[whole, ground - whole @ ground], [[0, 0, 0, 1]]]
+        return FittedRig(skinned, rest, np.r_[motions, level[None]][hosts], placed, whole, weights, feet, hands)
 
 
 def _near_bones(skinned: SkinnedMesh) -> SkinnedMesh:
@@ -106,72 +150,6 @@ def _near_bones(skinned: SkinnedMesh) -> SkinnedMesh:
             heaviest = gaps[weights[:, bone] == weights[:, bone].max()].min()
             reach = max(REACH * np.quantile(gaps[skinned.skin(bone)], 0.25), heaviest)
             weights[gaps > reach, bone] = 0
-    return replace(skinned, weights=weights)
-
-
-def _unpose_bones(skinned: SkinnedMesh, ends: Floats, turns: dict[int, Floats]) -> tuple[Floats, Floats]:
-    """The deforming bones' motions (b, 4, 4), and their ends with each turn undone. The hips stay where they are."""
-    motions, rest = np.tile(np.eye(4), (len(skinned.deforms), 1, 1)), ends.copy()
-    for bone, parent in skinned.tree.items():
-        head = ends[bone] if parent < 0 else (ends[bone] - motions[parent, :3, 3]) @ turns[parent]
-        motions[bone, :3] = np.c_[turns[bone], ends[bone] - turns[bone] @ head]
-        for end in (len(motions) + bone, skinned.aim(bone), bone):
-            rest[skinned.joints == skinned.joints[end]] = (ends[end] - motions[bone, :3, 3]) @ turns[bone]
-    return motions, rest
-
-
-def _lift(skinned: SkinnedMesh, posed: Floats, motions: Floats) -> Floats:
-    """The shift that stands the unposed target on the floor that it has now."""
-    up, used = skinned.skeleton.up, (skinned.mesh.vertex_areas > 0) & skinned.weights.any(axis=1)
-    owners = motions[np.where(skinned.deforms, skinned.weights[used], -1).argmax(axis=1)]
-    levels = np.einsum("nj,nj->n", posed[used] - owners[:, :3, 3], owners[:, :3, up])
-    return np.eye(3)[up] * (posed[skinned.mesh.vertex_areas > 0, up].min() - levels.min())
-
-
-def _root_placement(skinned: SkinnedMesh, rest: Floats, floor: float) -> Floats:
-    """The scale and shift (4, 4) from the source's world to the fitted rig's.
-
-    The legs set the scale, so feet stay put.
-    """
-    up, count = skinned.skeleton.up, len(skinned.deforms)
-    bones = [bone for leg in skinned.legs.values() for bone in leg]
-    old, new = (sum(abs(ends[k, up] - ends[skinned.aim(k), up]) for k in bones) for ends in (skinned.ends, rest))
-    if old < 0.05 * np.ptp(skinned.heights):  # it has no legs
-        old, new = (
-            norm(np.ptp(ends[[*skinned.tree, *(count + k for k in skinned.tree)]], axis=0))
-            for ends in (skinned.ends, rest)
-        )
-    scale, ground = new / old, np.where(np.arange(3) == up, floor, rest[skinned.hips])
-    return np.r_[np.c_[scale * np.eye(3), ground - scale * skinned.ground(skinned.ends[skinned.hips])], [[0, 0, 0, 1]]]
-
-
-def _hosts(skinned: SkinnedMesh) -> list[int]:
-    """For each bone, the deforming one that it sits on, or -1 for a root, which stays level on the floor."""
-    heads, tails, bones = skinned.skeleton.heads, skinned.skeleton.tails, np.array(list(skinned.tree))
-    middles = (heads + tails) / 2
-    gaps = np.array([sum(segment_distances(x, heads[k], tails[k]) for x in (heads, heads, middles)) for k in bones])
-    gaps += HEAD_WEIGHT * norm(heads - heads[bones, None])
-    gaps -= 1e-3 * skinned.size * (skinned.skeleton.parents == bones[:, None])
-    beneath = norm(heads - skinned.ground(heads[skinned.hips])) < 2 * MIDLINE * np.ptp(skinned.heights)
-    roots = skinned.is_low(heads) & (skinned.ancestors[skinned.hips] | beneath & (skinned.skeleton.parents < 0))
-    return np.where(skinned.deforms, np.arange(len(heads)), np.where(roots, -1, bones[gaps.argmin(axis=0)])).tolist()
-
-
-def _with_followers(skinned: SkinnedMesh, rest: Floats, known: Floats, hosts: list[int], placed: Floats) -> Floats:
-    """The ends (2b, 3), with those not yet ``known`` placed beside their hosts as before.
-
-    Ends on the floor stay on it.
-    """
-    rest, up, scale = rest.copy(), skinned.skeleton.up, placed[0, 0]
-    for end in np.flatnonzero(~known):
-        host, point = hosts[end % len(hosts)], skinned.ends[end]
-        level = placed[:3] @ np.r_[point, 1]
-        if host < 0:
-            rest[end] = level
-            continue
-        (start, stop), (new_start, new_stop) = (ends[[host, skinned.aim(host)]] for ends in (skinned.ends, rest))
-        along = np.clip((point - start) @ (stop - start) / ((stop - start) @ (stop - start) + 1e-300), 0, 1)
-        rest[end] = new_start + along * (new_stop - new_start) + scale * (point - start - along * (stop - start))
-        if point[up] < skinned.heights[0] + 0.005 * skinned.size:
-            rest[end, up] = level[up]
-    return rest[np.unique(skinned.joints, return_index=True)[1][skinned.joints]]
+    near = replace(skinned, weights=weights)
+    vars(near).update(vars(skinned) | {"weights": weights})  # its bones are the same
+    return near

@@ -7,7 +7,7 @@ from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.similarity import fit_similarity
 from topomatch.mesh.volume import winding_numbers
-from topomatch.transfer.rig.skinned import SkinnedMesh
+from topomatch.skeleton.skinned import SkinnedMesh
 
 STRAY_WEIGHT = 1e-3  # weight of skin that a joint's bones do not move; it matters only if they move no skin at all
 # A joint outside its limb tries these shares of the way to the middle of its ring of skin.

@@ -11,7 +11,7 @@ from topomatch.compute.arrays import Floats, dot, norm, unit
 from topomatch.deform.articulate import least_rotation
 from topomatch.mesh.rotations import nearest_rotations, snap_to_axis
 from topomatch.mesh.similarity import fit_similarity
-from topomatch.transfer.rig.skinned import FLOOR_HEIGHT, SkinnedMesh, segment_distances
+from topomatch.skeleton.skinned import FLOOR_HEIGHT, SkinnedMesh, segment_distances
 
 # Dead zones: smaller rotations are ignored. A bone on the plane of symmetry can differ in shape only by its pitch.
 PITCH_SLACK, TWIST_SLACK, MIDDLE_SLACK = np.radians([10, 22, 3])
@@ -36,10 +36,10 @@ def heading(skinned: SkinnedMesh, posed: Floats, lateral: tuple[Floats, Floats] 
     return square if norm(_rotation_between(square, turn)) < SQUARE_SLACK else turn
 
 
-def bone_turns(skinned: SkinnedMesh, posed: Floats, trust: Floats, ends: Floats, whole: Floats) -> dict[int, Floats]:
+def bone_turns(skinned: SkinnedMesh, posed: Floats, trust: Floats, ends: Floats, whole: Floats, fitted: dict[int, Floats]) -> dict[int, Floats]:
     """Each deforming bone's rotation (3, 3), from the skin ``posed`` on the target and the ``ends`` placed there.
 
-    ``whole`` is the figure's ``heading``.
+    ``whole`` is the figure's ``heading``, and ``fitted`` has the turns of the mannequin's bones.
     """
     turns, planted = {-1: whole}, _planted_bones(skinned, posed)
     for bone, parent in skinned.tree.items():
@@ -47,6 +47,7 @@ def bone_turns(skinned: SkinnedMesh, posed: Floats, trust: Floats, ends: Floats,
         if len(skin) < 4 or (parent >= 0 and trust[skin].mean() < LEAST_TRUST and not _is_limb(skinned, bone)):
             continue
         turn, misfit = _skin_rotation(skinned, posed, skinned.weights[:, bone] ** 2 * trust)
+        turn = fitted.get(bone, turn)
         if _is_slender(skinned, bone) and bone not in skinned.feet:
             old, new = (unit(points[skinned.aim(bone)] - points[bone]) for points in (skinned.ends, ends))
             aimed, untwisted = (least_rotation(each @ old, new) @ each for each in (turn, turns[parent]))

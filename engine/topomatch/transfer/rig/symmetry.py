@@ -1,6 +1,6 @@
 """Left and right of a rig, and the plane in which they are alike on the target."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -10,10 +10,9 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.rotations import nearest_rotations
 from topomatch.mesh.symmetry import find_mirror
-from topomatch.transfer.rig.skinned import SYMMETRIC_SHARE, SkinnedMesh
+from topomatch.skeleton.skinned import SYMMETRIC_SHARE, TWIN_GAP, SkinnedMesh
 from topomatch_exchange.mirror import Mirror
 
-TWIN_GAP = 0.002  # sqrt(area) between a bone or a vertex and the mirror image of its twin
 NO_POSE = 0.012  # sqrt(area); twin joints that differ by less are alike, whatever is worn on them
 SAME_PART = 0.5  # sqrt(area) along the bones; a mirror image that lands farther from its twin is on another part
 SAME_PLANE = 0.95  # the least cosine between the normals of the target's plane and of that between its joints
@@ -39,7 +38,7 @@ class Symmetry:
         """For the source's vertices ``posed`` on the target, and the ``ends`` placed there."""
         if not (own := skinned.mirror):
             return None
-        twins, bones = twin_ends(skinned, own), np.array(list(skinned.tree))
+        twins, bones = skinned.twins, np.array(list(skinned.tree))
         left = bones[(twins[bones] >= 0) & (own.heights(skinned.ends[bones]) > TWIN_GAP * skinned.size)]
         if not left.size:
             return None
@@ -58,6 +57,10 @@ class Symmetry:
             mirrored[[bone, count + bone, skinned.aim(bone)]] |= (has_image & near[twin, landings])[skin].mean() > 0.5
         mirrored |= ~(mirrored | mirrored[twins]) & (norm(other(ends[twins]) - ends) < NO_POSE * np.sqrt(target.area))
         return cls(own, other, twins, (np.bincount(skinned.joints, mirrored) > 0)[skinned.joints], near)
+
+    def without(self, held: Mask) -> "Symmetry":
+        """With the ``held`` ends and their twins left as they are."""
+        return replace(self, mirrored=self.mirrored & ~held & ~held[self.twins])
 
     @property
     def _shares(self) -> Floats:
@@ -93,9 +96,3 @@ class Symmetry:
         return shared
 
 
-def twin_ends(skinned: SkinnedMesh, mirror: Mirror) -> Ints:
-    bones = np.c_[skinned.skeleton.heads, skinned.skeleton.tails, skinned.deforms * skinned.size]
-    images = np.c_[mirror(bones[:, :3]), mirror(bones[:, 3:6]), bones[:, 6]]
-    gaps, twins = cKDTree(bones).query(images)
-    twins = np.where(norm(bones - images) <= gaps + 1e-9, np.arange(len(bones)), twins)
-    return np.where(np.tile(gaps, 2) < TWIN_GAP * skinned.size, np.r_[twins, twins + len(bones)], -1)

@@ -3,19 +3,21 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints, components, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, components, norm
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, Origin
 from topomatch.mesh.graph import creases
 from topomatch.mesh.holes import fair
 from topomatch.mesh.manifold import weld_seams
 from topomatch.result.attachments import ON_SKIN
+from topomatch.skeleton.skinned import SkinnedMesh
+from topomatch.transfer.rig.symmetry import SAME_PART
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.pieces import drape_weights, hold_whole, stiffen_pieces
-from topomatch.transfer.rig.skinned import SkinnedMesh
 
 SURE_CONFIDENCE = 0.3  # confidence below which a vertex takes its neighbours' weights instead of its partner's
 CONTACT_RADIUS = 0.06  # sqrt(area) from a cut within which a jump of the map is a contact, and no cloth
+ISLAND = 0.004  # share of the area; a finger has 0.003
 NEGLIGIBLE = 1e-4
 
 
@@ -40,11 +42,11 @@ def normalise_weights(weights: Floats, limit: int, taken: Floats) -> Floats:
     return weights * (np.maximum(1 - taken, 0) / np.maximum(weights.sum(axis=1), 1e-30))[:, None].astype(np.float32)
 
 
-def skin_weights(link: Link, skinned: SkinnedMesh) -> Floats:
-    """The target's weights (n, b) on the source's bones."""
+def skin_weights(link: Link, slid: Link, skinned: SkinnedMesh) -> Floats:
+    """The target's weights (n, b) on the source's bones. They are read where the map has been ``slid`` to."""
     match, size = link.match, np.sqrt(link.match.skin_b.rest.area)
     whole, leaders = weld_seams(match.b)
-    weights = inpaint_weights(link, skinned.weights)
+    weights = _without_islands(whole, inpaint_weights(slid, skinned.weights), skinned, match.extras_b > 0, size)
     torn = whole.edges[link.contact_edges(whole.edges)]
     if (caps := match.skin_b.rest.vertices[match.skin_b.origins == Origin.CAP]).size and len(torn):
         torn = torn[cKDTree(caps).query(whole.vertices[torn[:, 0]])[0] > CONTACT_RADIUS * size]
@@ -61,6 +63,16 @@ def skin_weights(link: Link, skinned: SkinnedMesh) -> Floats:
         present, weights, match.confidence_b, on_skin, ~from_skin, head_bones(skinned), skinned.skeleton.up, size
     )
     return hold_whole(present, weights, skinned.holders, size)[leaders]
+
+
+def _without_islands(mesh: Mesh, weights: Floats, skinned: SkinnedMesh, extras: Mask, size: float) -> Floats:
+    """A small patch of one part's skin on another, such as a fingertip that a cut has left on a hip, joins that one."""
+    owners = weights.argmax(axis=1)[mesh.edges]
+    breaks = (skinned.paths[owners[:, 0], owners[:, 1]] > SAME_PART) & ~extras[mesh.edges].any(axis=1)
+    patches, pieces = (components(len(weights), edges) for edges in (mesh.edges[~breaks], mesh.edges))
+    areas, of_pieces = (np.bincount(labels, mesh.vertex_areas)[labels] for labels in (patches, pieces))
+    islands = (areas < ISLAND * size**2) & (2 * areas < of_pieces) & ~extras
+    return fair(mesh, weights, islands & (np.bincount(pieces, ~islands) > 0)[pieces]).astype(np.float32)
 
 
 def head_bones(skinned: SkinnedMesh) -> Ints:

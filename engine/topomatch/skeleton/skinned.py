@@ -20,6 +20,8 @@ LEAST_WEIGHT = 0.15  # a bone that has no heavier weight moves no skin of its ow
 SAME_JOINT = 1e-4  # sqrt(area) within which the ends of bones are one joint
 # Least share of a character's surface that must be symmetric; hair, pouches and props often are not.
 SYMMETRIC_SHARE = 0.5
+TWIN_GAP = 0.002  # sqrt(area) between a bone or a vertex and the mirror image of its twin
+MAIN_SHARE, MOST_MAIN = 0.012, 48  # a hand has 0.025 of the skin, and a finger with its part of the palm 0.007
 FLOOR_HEIGHT = 0.04  # share of the height; what lies lower stands on the floor
 
 
@@ -99,7 +101,7 @@ class SkinnedMesh:
 
         That is its nearest deforming ancestor. In control rigs many have none, and hang on the nearest bone.
         """
-        heads, tails, depths = self.skeleton.heads, self.skeleton.tails, self.ancestors.sum(axis=1)
+        heads, tails, depths = self.skeleton.heads, self._tips, self.ancestors.sum(axis=1)
         above = self.ancestors & self.deforms
         parents = np.where(above.any(axis=1), (above * (depths + 1)).argmax(axis=1), -1)
         orphans = np.flatnonzero(self.deforms & (parents < 0)).tolist()
@@ -116,6 +118,63 @@ class SkinnedMesh:
             bone, parent = orphans[column], list(tree)[row]
 
     @cached_property
+    def _tips(self) -> Floats:
+        """The tails. A glTF's last bones have no length, so one that ends in no joint reaches as far as its skin."""
+        heads, tips, axes = self.skeleton.heads, self.skeleton.tails.copy(), self.skeleton.frames[:, :3, 1]
+        for bone in np.flatnonzero(self.deforms & (np.bincount(self.joints)[self.joints] == 1)[len(heads) :]).tolist():
+            reach = np.quantile((self.mesh.vertices[self.skin(bone)] - heads[bone]) @ axes[bone], 0.9)
+            tips[bone] = heads[bone] + max(reach, norm(tips[bone] - heads[bone])) * axes[bone]
+        return tips
+
+    @cached_property
+    def twins(self) -> Ints:
+        """For each end, that of the bone's mirror image, or -1. A bone in the middle is its own twin."""
+        if not (mirror := self.mirror):
+            return np.full(len(self.ends), -1)
+        bones = np.c_[self.skeleton.heads, self.skeleton.tails, self.deforms * self.size]
+        images = np.c_[mirror(bones[:, :3]), mirror(bones[:, 3:6]), bones[:, 6]]
+        gaps, twins = cKDTree(bones).query(images)
+        twins = np.where(norm(bones - images) <= gaps + 1e-9, np.arange(len(bones)), twins)
+        return np.where(np.tile(gaps, 2) < TWIN_GAP * self.size, np.r_[twins, twins + len(bones)], -1)
+
+    @cached_property
+    def below(self) -> Mask:
+        """(b, b): whether the second bone is the first, or is carried by it in the ``tree``."""
+        found = np.diag(self.deforms)
+        for bone, parent in [*self.tree.items()][:0:-1]:
+            found[parent] |= found[bone]
+        return found
+
+    @cached_property
+    def shares(self) -> Floats:
+        """For each bone, the share of the skin that it and those ``below`` it move, alike for twins. Props are none."""
+        areas = self.mesh.vertex_areas @ self.weights
+        areas = self.below @ np.where(self.holders & (self.below.sum(axis=1) == 1), 0, areas)
+        twins = self.twins[: len(areas)]
+        return np.where(twins >= 0, np.maximum(areas, areas[twins]), areas) / (areas.max() + 1e-300)
+
+    @cached_property
+    def main_bones(self) -> list[int]:
+        """Those of the trunk and the limbs, parents first, without the lesser ones of fingers, ears and the face."""
+        least = max(MAIN_SHARE, np.sort(np.r_[self.shares, np.zeros(MOST_MAIN)])[-MOST_MAIN])
+        main = self.below[:, [self.hips, *np.flatnonzero(self.shares > least), *self.legs]].any(axis=1)
+        return [bone for bone in self.tree if main[bone]]
+
+    @cached_property
+    def carriers(self) -> Ints:
+        """For each deforming bone, the nearest main one at or above it. The others have -1."""
+        below = self.below[self.main_bones[::-1]]
+        return np.where(below.any(axis=0), np.array(self.main_bones[::-1])[below.argmax(axis=0)], -1)
+
+    def is_central(self, bone: int) -> bool:
+        """Whether it lies in the middle of the body. Without a plane of symmetry only the hips do."""
+        return bool(bone == self.hips or self.twins[bone] == bone)
+
+    def children(self, bone: int) -> list[int]:
+        """In the ``tree``."""
+        return [child for child, parent in self.tree.items() if parent == bone]
+
+    @cached_property
     def paths(self) -> Floats:
         """(b, b): the way along the ``tree`` between the heads of two bones, in sqrt(area)."""
         links, heads = np.array([*self.tree.items()])[1:], self.skeleton.heads
@@ -127,12 +186,17 @@ class SkinnedMesh:
 
     def aim(self, bone: int) -> int:
         """The end that a bone points at: its tail, unless that is no joint and it has one child."""
-        tail, children = len(self.deforms) + bone, np.flatnonzero(self.skeleton.parents == bone)
+        tail, children = len(self.deforms) + bone, np.flatnonzero(self.skeleton.parents == bone).tolist()
+        children = children or self.children(bone)
         return int(children[0]) if len(children) == 1 and (self.joints == self.joints[tail]).sum() == 1 else tail
 
     def skin(self, bone: int) -> Ints:
         """The vertices that are mostly the bone's."""
         return np.flatnonzero(self.weights[:, bone] >= min(0.5, 0.7 * self.weights[:, bone].max()))
+
+    def skin_below(self, bone: int) -> Ints:
+        """The vertices that are mostly the bone's, or those of the bones that it carries."""
+        return np.union1d(self.skin(bone), np.flatnonzero(self.weights @ self.below[bone] > 0.5))
 
     @cached_property
     def heights(self) -> tuple[float, float]:

@@ -1,0 +1,56 @@
+"""The limbs of any rigged mesh and their hinges, found from its shape. Names of bones are not read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from topomatch.compute.arrays import Floats, norm, unit
+from topomatch.skeleton.skinned import SkinnedMesh
+
+MIDDLE_JOINT = 0.45  # share of the way along a limb at which an elbow or a knee is looked for
+BENT = np.radians(15)  # a hinge that is bent more at rest shows which way it folds
+FARTHEST_FOLD = np.radians(160)
+
+
+@dataclass(frozen=True, eq=False)
+class Hinge:
+    """A knee or an elbow. It folds by a positive turn about its ``axis``, and has folded by ``bend`` at rest."""
+
+    axis: Floats
+    bend: float
+
+
+def find_limbs(skinned: SkinnedMesh) -> list[list[int]]:
+    """The runs of main bones that leave the middle of the body, each down to its end or to where it branches."""
+    main, limbs = skinned.main_bones, []
+    for bone in (x for x in main[1:] if not skinned.is_central(x) and skinned.is_central(skinned.tree[x])):
+        limbs.append(limb := [bone])
+        while len(children := [x for x in skinned.children(limb[-1]) if x in main]) == 1:
+            limb += children
+    return limbs
+
+
+def find_arms(skinned: SkinnedMesh) -> list[list[int]]:
+    """The two largest limbs that are no legs, on a figure that has two of those."""
+    others = [x for x in find_limbs(skinned) if len(x) > 2 and not skinned.below[x[0], list(skinned.feet)].any()]
+    return sorted(others, key=lambda limb: -skinned.shares[limb[0]])[:2] if len(skinned.legs) == 2 else []
+
+
+def find_hinges(skinned: SkinnedMesh) -> dict[int, Hinge]:
+    """By the lower bone: the knees and elbows of a figure on two legs. Straight ones fold by where its toes point."""
+    if len(skinned.legs) != 2 or not skinned.mirror:
+        return {}
+    heads, up, hinges = skinned.skeleton.heads, np.eye(3)[skinned.skeleton.up], {}
+    front = np.cross(skinned.mirror.normal, up)
+    toes = sum(skinned.mesh.vertices[skinned.skin_below(x)].mean(axis=0) - heads[x] for x in skinned.legs)
+    front = front * np.sign(front @ toes)
+    legs = [[*leg[::-1], ankle] for ankle, leg in skinned.legs.items() if len(leg) > 1]
+    for limb, fold in (*((x, -front) for x in legs), *((x, front) for x in find_arms(skinned))):
+        tip = norm(skinned.mesh.vertices[skinned.skin_below(limb[-1])] - heads[limb[-1]]).max()
+        ways = np.cumsum(np.r_[norm(np.diff(heads[limb], axis=0)), tip])
+        k = 1 + int(np.abs(ways[:-2] / ways[-1] - MIDDLE_JOINT).argmin())
+        upper, lower = unit(np.diff(heads[limb[k - 1 : k + 2]], axis=0))
+        bend = np.arccos(np.clip(upper @ lower, -1, 1))
+        axis = unit(np.cross(upper, lower) if bend > BENT else np.cross(lower, fold))
+        hinges[limb[k]] = Hinge(axis, float(np.arctan2(np.cross(upper, lower) @ axis, upper @ lower)))
+    return hinges

@@ -1,0 +1,55 @@
+"""Bring the map in line with a fitted skeleton, so that the skin bends where the joints are."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from topomatch.compute.arrays import Floats, Mask, dot, norm, unit
+from topomatch.mesh.closest import closest_points, walk_towards
+from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.manifold import weld_seams
+from topomatch.result.solution import DenseMap
+from topomatch.skeleton.puppet import Puppet
+from topomatch.transfer.link import Link
+
+# Lengths are in sqrt(area).
+SLACK = 0.006  # a joint that lies this near to where the map has it moves no weights
+NEAR_BODY = 0.03  # a point that lies this near to the posed source is part of the body, though it was taken for a prop
+
+
+def slide_map(link: Link, puppet: Puppet, mapped: Floats, fitted: Floats) -> Link:
+    """The link with the target's map slid along the limbs, from the ``mapped`` ends of the bones to the ``fitted``."""
+    skinned, match, bones = puppet.skinned, link.match, puppet.bones
+    aims = [skinned.aim(bone) for bone in bones.tolist()]
+    scale = link.scale * np.sqrt(match.b.area / match.b.with_vertices(link.target.vertices).area)
+    scale *= np.sqrt(skinned.mesh.area / match.a.area)
+    moves = scale * dot(fitted[bones] - mapped[bones], unit(fitted[aims] - fitted[bones]))
+    moves -= moves.clip(-SLACK * skinned.size, SLACK * skinned.size)
+    if not moves.any():
+        return link
+    tips = (puppet.sites.heads + puppet.spans)[~np.isin(np.arange(len(bones)), puppet.prior.parents)]
+    centres, shifts = np.r_[puppet.sites.heads, tips], np.r_[moves[:, None] * unit(puppet.spans), 0 * tips]
+    landings = goals = match.points_on_a.positions(skinned.mesh)
+    for _ in range(2):  # Shepard's interpolation, inverted
+        shares = (cdist(goals, centres, "sqeuclidean") / skinned.size**2 + 1e-9) ** -2
+        goals = landings - shares @ shifts / shares.sum(axis=1, keepdims=True)
+    moved = np.flatnonzero((norm(goals - landings) > SLACK / 10 * skinned.size) & (match.extras_b == 0))
+    found = walk_towards(weld_seams(skinned.mesh)[0], match.points_on_a.faces[moved], goals[moved])
+    return _with_map(link, match.maps.b.with_values(moved, found, match.confidence_b[moved]))
+
+
+def map_to_pose(link: Link, source: Mesh, lost: Mask) -> Link:
+    """The link with a new map wherever the ``source``, posed by its skeleton, has or had its ``lost`` vertices."""
+    match, points = link.match, link.target.vertices
+    nearest = closest_points(source, points)
+    gaps, old = (norm(x.positions(source) - points) for x in (nearest, match.points_on_a))
+    was, now = (x.read(source, lost * 1.0) > 0.5 for x in (match.points_on_a, nearest))
+    on_body = (match.extras_b == 0) | (gaps < NEAR_BODY * np.sqrt(source.area))
+    moved = np.flatnonzero((was | now & (2 * gaps < old)) & on_body)
+    return _with_map(link, match.maps.b.with_values(moved, nearest[moved], 1.0))
+
+
+def _with_map(link: Link, dense: DenseMap) -> Link:
+    return replace(link, match=replace(link.match, points_on_a=dense.points, confidence_b=dense.confidence))
