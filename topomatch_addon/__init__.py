@@ -9,6 +9,7 @@ import bpy
 from . import jobs, preferences, properties, tools, ui
 from .pins import operators as pin_operators
 from .pins import overlay
+from .tools.joints import handles
 from .view import operators as view_operators
 from .worker import engine
 from .worker import operators as worker_operators
@@ -24,6 +25,7 @@ def register() -> None:
         bpy.utils.register_class(cls)
     properties.attach()
     overlay.attach()
+    handles.attach()
     bpy.app.handlers.load_pre.append(jobs.stop_for_load)
     _registered = True
 
@@ -36,6 +38,7 @@ def unregister() -> None:
     jobs.stop("Stopped: the add-on was disabled.")
     engine.shut_down()
     bpy.app.handlers.load_pre.remove(jobs.stop_for_load)
+    handles.detach()
     overlay.detach()
     properties.detach()
     for cls in reversed(_CLASSES):

@@ -11,6 +11,7 @@ from bpy.props import (
 
 from .pins import TopoMatchPin
 from .storage import leftovers
+from .storage.rigs import TopoMatchJoint, TopoMatchRig
 from .tools.bake.options import BakeSettings
 from .tools.human.options import HumanSettings
 from .tools.match.options import MatchSettings
@@ -44,6 +45,7 @@ class TopoMatchSettings(
         name="Collection B", description="Take this collection's visible meshes as B", type=bpy.types.Collection
     )
     pins: CollectionProperty(name="Pins", description="Points that belong together", type=TopoMatchPin)
+    rigs: CollectionProperty(name="Rigs", description="The joints of what has been rigged", type=TopoMatchRig)
     mirror_pins: BoolProperty(
         name="Mirror Pins", description="On symmetric meshes, give each pin a twin on the other side", default=True
     )
@@ -82,7 +84,7 @@ class TopoMatchSources(bpy.types.PropertyGroup):
     number: IntProperty(name="Number", description="Rises with each match in the file, so that the newest is known")
 
 
-CLASSES = (TopoMatchPin, TopoMatchSettings, TopoMatchPiece, TopoMatchSources)
+CLASSES = (TopoMatchPin, TopoMatchJoint, TopoMatchRig, TopoMatchSettings, TopoMatchPiece, TopoMatchSources)
 
 
 def attach() -> None:

@@ -9,7 +9,8 @@ from .archive import Array
 
 # Shares of the height:
 TOLERANCE = 0.006  # an action whose feet miss by less is left as it is
-PLANTED = 0.04, 0.15  # a sole is held to the floor up to the first of these above it, and not at all from the second
+SLACK = 0.01  # the source's own sole may miss the floor by this; one that misses by more at its lowest is put right
+PLANTED = 0.05, 0.15  # a sole is held to the floor up to the first of these above it, and not at all from the second
 DAMPING = 0.02  # of the sum of a leg's squared lengths; keeps a straight leg from snapping
 ROUNDS = 12
 UNCHANGED = 1e-5
@@ -58,9 +59,12 @@ class Footing:
         for bone, carrier in self.links[1:]:
             own[bone] = own[carrier] + theirs[bone] - theirs[carrier] + turns[carrier] @ (gains[bone] - gains[carrier])
 
+        slack = SLACK * self.height
         goals, planted, miss = [], [], np.linalg.norm(own - played[..., :3, 3], axis=2).max()
         for (*_, foot), given, sole in zip(self.legs, self.source_soles, self.soles, strict=True):
             level = self._lowest(given, self.frames[:, :3, 3], theirs, turns)
+            stray = level.min() - self.floor
+            level -= (abs(stray) < PLANTED[0] * self.height) * (stray - np.clip(stray, -slack, slack))
             gap = level - self._lowest(sole, self.heads, own, turns)
             planted.append(np.interp(level - self.floor, np.multiply(PLANTED, self.height), (1, 0)))
             goals.append(goal := theirs[foot] + turns[self.links[0][0]] @ gains[foot])

@@ -8,7 +8,7 @@ import numpy as np
 from ..exchange import Array, Bones, Column, ModelFile
 from ..scene.geometry import Shape, runs
 
-_BONE = "GROUP:"  # a bone has the label of the vertex group that it moves
+BONE = "GROUP:"  # a bone has the label of the vertex group that it moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +50,12 @@ class Model:
     @property
     def labels(self) -> dict[str, str]:
         """The name of each layer and bone, by its label in the file."""
-        bones = {_BONE + name: name for name in self.bones.names} if self.bones else {}
+        bones = {BONE + name: name for name in self.bones.names} if self.bones else {}
         return {layer.label: layer.name for layer in self.layers} | bones
 
     def save(self, path: Path) -> Path:
         columns = [Column(layer.label, layer.domain, layer.role, layer.values) for layer in self.layers]
-        bones = self.bones and replace(self.bones, names=[_BONE + name for name in self.bones.names])
+        bones = self.bones and replace(self.bones, names=[BONE + name for name in self.bones.names])
         objects = None if self.pieces is None else self.pieces.astype(str)
         ModelFile(self.shape.vertices, self.shape.corners, self.shape.sizes, columns, bones, objects).write(path)
         return path
@@ -66,7 +66,7 @@ class Model:
         for column in file.columns:
             kind, name = column.name.split(":", 1) if ":" in column.name else ("INT", column.name)
             layers.append(Layer(kind, name, column.domain, column.role, column.values))
-        bones = file.bones and replace(file.bones, names=[name.removeprefix(_BONE) for name in file.bones.names])
+        bones = file.bones and replace(file.bones, names=[name.removeprefix(BONE) for name in file.bones.names])
         return cls(Shape.of_file(file), layers, bones, None if file.objects is None else file.objects.astype(int))
 
     def split(self, count: int) -> list["Model"]:

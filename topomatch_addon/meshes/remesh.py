@@ -90,6 +90,8 @@ def remesh(item: bpy.types.Object, cleaned: Model, halved: bool) -> None:
 
 
 def _faces_outwards(shape: Shape) -> bool:
-    """Whether the triangles enclose a volume that is positive beyond rounding."""
+    """Whether the polygons enclose a volume that is positive beyond rounding."""
     points = shape.vertices - shape.vertices.mean(axis=0)
-    return bool(np.linalg.det(points[shape.corners.reshape(-1, 3)]).sum() > 1e-6 * np.abs(points).max() ** 3)
+    firsts, ends = np.repeat(shape.starts, shape.sizes), np.repeat(shape.starts + shape.sizes - 1, shape.sizes)
+    fans = np.c_[firsts, : len(firsts), np.minimum(np.arange(len(firsts)) + 1, ends)]
+    return bool(np.linalg.det(points[shape.corners[fans]]).sum() > 1e-6 * np.abs(points).max() ** 3)

@@ -106,6 +106,11 @@ class Board:
         together = np.linalg.norm(landings - landings[heaviest], axis=1) <= TORN * edge * other.size / own.size
         return Hit(1 - hit.side, other.nearest(np.average(landings, axis=0, weights=hit.spot.weights * together)))
 
+    @property
+    def is_pinned(self) -> bool:
+        """Whether there is a match that fits, and pins have had a say in it."""
+        return bool(self.matched and self.match().report.get("pins", {}).get("a"))
+
     def match(self) -> MatchFile:
         """The stored one, which is slow to unpack from the file for each drag."""
         if not self._match or storage.stored_report(self.collection) != self._report:

@@ -82,7 +82,9 @@ class Editor:
             before = all_pins(bpy.context.scene)
             remove_pins(bpy.context.scene, [pin, *_twins_of(board, pin)])
             self.draft = None
-            self.updates.add("Delete Pin", before, None)
+            self.updates.add(
+                "Delete Pin", before, board.characters[:: -1 if board.swapped else 1] if board.is_pinned else None
+            )
 
     def prompt(self, board: Board) -> str:
         """What comes next."""

@@ -13,6 +13,7 @@ from . import overlay, stored
 from .editor import Editor
 from .tool import OnPair, TOPOMATCH_OT_pin_tool
 from .updates import refine_steps
+from .watch import board_of
 
 
 class TOPOMATCH_OT_add_pin(OnPair, bpy.types.Operator):
@@ -35,36 +36,31 @@ class TOPOMATCH_OT_add_pin(OnPair, bpy.types.Operator):
         return {"FINISHED"}
 
 
-class TOPOMATCH_OT_delete_pin(bpy.types.Operator):
+class TOPOMATCH_OT_delete_pin(JobOperator, bpy.types.Operator):
     """Delete this pin"""
 
     bl_idname, bl_label, bl_options = "topomatch.delete_pin", "Delete Pin", {"UNDO", "INTERNAL"}
 
     index: IntProperty(name="Pin", description="The pin's place in the scene's list", min=0)
 
-    @guarded
-    def execute(self, context: bpy.types.Context) -> set[str]:
-        if self.index >= len(context.scene.topomatch.pins):
+    def steps(self, context: bpy.types.Context) -> Steps:
+        if self.index >= len(pins := stored.all_pins(context.scene)):
             raise UserError(f"The scene has no pin at index {self.index}. Its pins count from 0.")
-        context.scene.topomatch.pins.remove(self.index)
-        redraw_views()
-        return {"FINISHED"}
+        return (yield from _delete(context, [pins[self.index]]))
 
 
-class TOPOMATCH_OT_clear_pins(bpy.types.Operator):
-    """Delete all pins of these two. The match stays as it is until the next Match"""
+class TOPOMATCH_OT_clear_pins(JobOperator, bpy.types.Operator):
+    """Delete all pins of these two, and take back what they did to the match"""
 
     bl_idname, bl_label, bl_options = "topomatch.clear_pins", "Clear Pins", {"UNDO", "INTERNAL"}
 
     @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        return not selection.obstacle(context) and bool(_pins(context))
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        reason = super().obstacle(context) or selection.obstacle(context)
+        return reason or (None if _pins(context) else "These two have no pins.")
 
-    @guarded
-    def execute(self, context: bpy.types.Context) -> set[str]:
-        stored.remove_pins(context.scene, _pins(context))
-        redraw_views()
-        return {"FINISHED"}
+    def steps(self, context: bpy.types.Context) -> Steps:
+        return _delete(context, _pins(context))
 
 
 class TOPOMATCH_OT_refine(JobOperator, bpy.types.Operator):
@@ -80,6 +76,18 @@ class TOPOMATCH_OT_refine(JobOperator, bpy.types.Operator):
     def steps(self, context: bpy.types.Context) -> Steps:
         leave_edit_mode()
         return refine_steps(watching.Inputs(selection.selected_pair(context)), stored.all_pins(context.scene))
+
+
+def _delete(context: bpy.types.Context, pins: list[stored.Pin]) -> Steps:
+    """The selected pair's match follows, if the pins that it has left can be applied."""
+    gone = {pin.index for pin in pins}
+    if selection.selected_match(context) and not engine.obstacle() and gone & {pin.index for pin in _pins(context)}:
+        pair, left = list(selection.selected_pair(context)), [pin for pin in _pins(context) if pin.index not in gone]
+        if board_of(context.scene, pair).is_pinned and not any(end.is_lost for pin in left for end in pin.ends):
+            yield from refine_steps(watching.Inputs(pair), left, released=True)
+    stored.remove_pins(bpy.context.scene, pins)
+    redraw_views()
+    return "Deleted the pin." if len(pins) == 1 else "Deleted the pins."
 
 
 def _pins(context: bpy.types.Context) -> list[stored.Pin]:

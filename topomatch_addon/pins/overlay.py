@@ -3,19 +3,18 @@
 import colorsys
 from typing import Any, ClassVar
 
-import blf
 import bpy
 from mathutils import Vector
 
 from .. import selection
-from ..view.framing import redraw_views, ui_scale
+from ..view.framing import redraw_views
+from ..view.glyphs import BLACK, WHITE, draw_glyph
 from . import watch
 from .board import Board, Hit
 from .editor import Editor, hits_of
 from .marks import RADIUS, Mark, View
 from .stored import pins_of
 
-BLACK, WHITE = (0, 0, 0), (1, 1, 1)
 DIMMED = 0.35  # the opacity of a mark that is hidden behind a mesh
 UNASKED = 400_000  # vertices of A and B together; reading more would stall Blender for over a second, unasked
 _handlers: list[Any] = []
@@ -88,16 +87,11 @@ def _draw() -> None:
     for mark, number in sorted(marks, key=lambda each: not each[0].hidden):
         _glyph(mark, "●", 2.7 * RADIUS, BLACK)
         _glyph(mark, "●", 2.35 * RADIUS, colorsys.hsv_to_rgb(0.382 * number % 1, 0.6, 1))
-        _glyph(mark, str(number), 1.25 * RADIUS, BLACK, rise=0.36)
+        _glyph(mark, str(number), 1.25 * RADIUS, BLACK)
     for mark in view.marks(Hover.partner[1]) if Hover.partner and Hover.partner[0] is board else ():
         _glyph(mark, "●", 1.9 * RADIUS, BLACK)
         _glyph(mark, "●", 1.35 * RADIUS, WHITE)
 
 
-def _glyph(mark: Mark, text: str, size: float, colour: tuple[float, ...], rise: float = 0.26) -> None:
-    """``rise`` is the way from the baseline to the glyph's middle, as a share of its size."""
-    size *= ui_scale()
-    blf.size(0, size)
-    blf.color(0, *colour, DIMMED if mark.hidden else 1)
-    blf.position(0, mark.pixel.x - blf.dimensions(0, text)[0] / 2, mark.pixel.y - rise * size, 0)
-    blf.draw(0, text)
+def _glyph(mark: Mark, text: str, size: float, colour: tuple[float, ...]) -> None:
+    draw_glyph(mark.pixel, text, size, colour, DIMMED if mark.hidden else 1)

@@ -19,23 +19,32 @@ from .stored import Pin, all_pins, between, restore_pins
 from .watch import Kept, board_of
 
 STOPPED = "The update was stopped. The pins stay, and the match is as it was."
+_UNPINNED: dict[tuple[int, int], MatchFile] = {}  # the match that pins last changed, by its collection and number
 
 
-def refine_steps(inputs: watching.Inputs, pins: list[Pin], wanted: Callable[[], bool] = lambda: True) -> Steps:
-    """Those of the ``pins`` count that join the two inputs. A result that is no longer ``wanted`` is dropped."""
+def refine_steps(
+    inputs: watching.Inputs, pins: list[Pin], wanted: Callable[[], bool] = lambda: True, released: bool = False
+) -> Steps:
+    """Those of the ``pins`` count that join the two inputs. A result that is no longer ``wanted`` is dropped.
+
+    Once a pin is ``released``, the rest are applied to the match as it was before any pin changed it.
+    """
     board, rewinds = board_of(bpy.context.scene, inputs.find()), Kept.rewinds
     if not board.matched:
         raise UserError("A mesh was edited after it was matched, so pins cannot update the match. Match again.")
-    if not (pins := between(pins, *board.characters)):
+    if not (pins := between(pins, *board.characters)) and not released:
         raise UserError("These two have no pins. Place one with the pin tool.")
-    uid = board.collection.session_uid
+    uid, start = board.collection.session_uid, board.match()
+    if (key := (uid, board.collection.topomatch.number)) not in _UNPINNED:
+        _UNPINNED.clear()
+    unpinned = _UNPINNED.setdefault(key, start)
     rows = pin_rows(pins, board.sides, [surface.points for surface in board.matched])
     with engine.scratch() as folder:
-        board.match().write(folder / "match.npz")
+        (unpinned if released else start).write(folder / "match.npz")
         lists = {"pins": rows, "ignore-a": board.masks[0], "ignore-b": board.masks[1]}
         for name, values in lists.items():
             np.savetxt(folder / f"{name}.txt", values, fmt="%.17g")
-        options = [f"--{name}={folder / name}.txt" for name in lists]
+        options = [f"--{name}={folder / name}.txt" for name in lists] + ["--release"] * released
         yield from inputs.watching(engine.run("refine", folder / "match.npz", *options, f"--out={folder / 'out.npz'}"))
         match = MatchFile.read(folder / "out.npz")
     if rewinds != Kept.rewinds or not wanted():
@@ -94,7 +103,9 @@ class Updates:
             if edit.inputs and Job.running:  # such as the pair's first match
                 return None
             if edit.inputs and _has_match(edit.inputs):
-                steps = refine_steps(edit.inputs, edit.after, lambda: self._running in self._edits)
+                steps = refine_steps(
+                    edit.inputs, edit.after, lambda: self._running in self._edits, len(edit.after) < len(edit.before)
+                )
                 self.job, self._running = Job(steps), edit
             else:
                 self._push()

@@ -90,6 +90,7 @@ def _pointers() -> Iterator[tuple[Any, str]]:
     for settings in (scene.topomatch for scene in _local(bpy.data.scenes)):
         yield settings, "base_mesh"  # Blender deletes a picked collection in spite of its pointer
         yield from ((pin, side) for pin in settings.pins for side in "ab")
+        yield from ((entry, name) for entry in settings.rigs for name in ("a", "b", "mesh", "rig"))
     for sources in (collection.topomatch for collection in _matches()):
         yield from ((sources, name) for name in ("a", "b", "root_a", "root_b"))
         yield from ((piece, "item") for piece in (*sources.more_a, *sources.more_b))
@@ -119,7 +120,7 @@ def _matches() -> list[bpy.types.Collection]:
 def _drop_useless() -> bool:
     """Returns whether there was anything to drop."""
     _follow_deletions()
-    return any([_drop_objects(), _drop_matches(), _drop_pins(), _drop_actions()])
+    return any([_drop_objects(), _drop_matches(), _drop_entries(), _drop_actions()])
 
 
 def _drop_objects() -> bool:
@@ -140,11 +141,17 @@ def _drop_matches() -> bool:
     return bool(lost)
 
 
-def _drop_pins() -> bool:
-    lists = [scene.topomatch.pins for scene in _local(bpy.data.scenes)]
-    lost = [(pins, k) for pins in lists for k, pin in enumerate(pins) if not (pin.a and pin.b)]
-    for pins, index in reversed(lost):
-        pins.remove(index)
+def _drop_entries() -> bool:
+    """Pins that have lost an end, and joints that have lost their B."""
+    lost = [
+        (entries, k)
+        for settings in (scene.topomatch for scene in _local(bpy.data.scenes))
+        for entries, needed in ((settings.pins, ("a", "b")), (settings.rigs, ("b", "mesh")))
+        for k, entry in enumerate(entries)
+        if not all(getattr(entry, name) for name in needed)
+    ]
+    for entries, index in reversed(lost):
+        entries.remove(index)
     return bool(lost)
 
 

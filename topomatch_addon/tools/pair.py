@@ -7,7 +7,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from mathutils import Matrix
+from mathutils import Matrix, Vector
 
 from .. import selection, storage
 from ..exchange import HUMAN, Array, MatchFile, WarningRecord
@@ -36,7 +36,7 @@ class Pair:
     """
 
     def __init__(self, a: Character, b: Character, stored: bpy.types.Collection = None, lent: bool = False) -> None:
-        settings, self._lent = bpy.context.scene.topomatch, lent
+        settings, self.is_lent = bpy.context.scene.topomatch, lent
         self.result: Character | None = None  # what the tool has made or changed
         self._match: MatchFile | None = None
         self._unkept = False  # whether the match is not in the file yet
@@ -89,7 +89,7 @@ class Pair:
 
     def tell(self, warnings: list[WarningRecord], labels: dict[str, str] | None = None) -> None:
         """Pass on the engine's warnings, with the user's names for the pair and for what is in ``labels``."""
-        names = HUMAN if self._lent else self[A].name, self[B].name
+        names = HUMAN if self.is_lent else self[A].name, self[B].name
         tell([x.named(*names, labels) for x in warnings], self.inputs.find(), self.as_displayed, self.match)
 
     def __getitem__(self, side: int) -> Character:
@@ -172,22 +172,29 @@ class Pair:
         if self.in_place and not self[B].is_mesh:
             selection.select_pair(self[A], Character.of(rig))
 
-    def present(self, result: Character, side: int, shape: Shape, colours: str | None = None) -> None:
-        """Bring a result into view. ``shape`` is that of the side that it was made from."""
-        self.result = result
-        if not self.in_place and self._beside:
-            self._set_beside(result, side, shape.vertices)
-        look_at([*result.pieces, *self[A].pieces, *self[B].pieces], colours)
+    def present(
+        self, result: Character, side: int, shape: Shape, colours: str | None = None, shift: Vector | None = None
+    ) -> None:
+        """Bring a result into view. ``shape`` is that of the side that it was made from.
 
-    def _set_beside(self, result: Character, side: int, own: Array) -> None:
+        One that replaces another is given that one's ``shift``, and the view stays.
+        """
+        self.result = result
+        if shift is not None or (self._beside and not self.in_place):
+            self._set_beside(result, side, shape.vertices, shift)
+        if shift is None:
+            look_at([*result.pieces, *self[A].pieces, *self[B].pieces], colours)
+
+    def _set_beside(self, result: Character, side: int, own: Array, shift: Vector | None) -> None:
         """Move a copy, with all that was made to hold it, clear of the meshes that it would otherwise flicker in."""
         mirror.attach_planes(result.pieces)
         bpy.context.view_layer.update()
         made = {*result.with_holders(), *result.followers} - self[side].with_holders()
-        size = np.ptp(own, axis=0)
-        shift = clear_shift(own, (1 + GAP) * size[0] + GAP * size.max(), made)
+        if shift is None:
+            size = np.ptp(own, axis=0)
+            shift = Vector((clear_shift(own, (1 + GAP) * size[0] + GAP * size.max(), made), 0, 0))
         for item in [item for item in made if item.parent not in made]:
             before = item.location.copy()
-            item.matrix_world = Matrix.Translation((shift, 0, 0)) @ item.matrix_world
+            item.matrix_world = Matrix.Translation(shift) @ item.matrix_world
             if animation.is_keyed(item, "location") or animation.travels(item):  # or its keys would put it back
                 item.delta_location, item.location = item.delta_location + item.location - before, before

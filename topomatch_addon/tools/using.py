@@ -35,7 +35,7 @@ class UsesMatch(JobOperator):
         return selection.obstacle(context)
 
     def pair(self, context: bpy.types.Context) -> Pair:
-        return Pair(*selection.selected_pair(context))
+        return Pair(*self.sides(context))  # type: ignore[arg-type]
 
     def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
         raise NotImplementedError
@@ -44,9 +44,16 @@ class UsesMatch(JobOperator):
         """The same when A is the built-in human, which leaves the scene afterwards."""
         return self.use(context, pair)
 
+    def sides(self, context: bpy.types.Context) -> tuple[Character | None, Character]:
+        """A and B. A is None for the built-in human."""
+        return (
+            (None, only) if self.with_human and (only := selection.lone(context)) else selection.selected_pair(context)
+        )
+
     def steps(self, context: bpy.types.Context) -> Steps:
-        if self.with_human and selection.lone(context):
-            return (yield from self._steps_with_human(context))
+        a, b = self.sides(context)
+        if not a:
+            return (yield from self._steps_with_human(context, b))
         leave_edit_mode()
         context.view_layer.update()
         pair = self.pair(context)
@@ -54,12 +61,12 @@ class UsesMatch(JobOperator):
         pair.keep()
         return f"Matched “{pair[0].name}” and “{pair[1].name}”. " * pair.is_new + message
 
-    def _steps_with_human(self, context: bpy.types.Context) -> Steps:
+    def _steps_with_human(self, context: bpy.types.Context, b: Character) -> Steps:
         rig = context.scene.topomatch.human_rig if self.with_human == "rigged" else "none"
-        made = yield from lone.matched_with_human(context, rig, *engine_options(context))
+        made = yield from lone.matched_with_human(context, b, rig, *engine_options(context))
         if self.with_human == "rigged" and not made.human.bones:
             raise UserError(f"“{made.inputs.find()[0].name}” is a head, which gets no rig. Wrap gives it face shapes.")
-        with lone.lent(made) as (human, stored):
+        with lone.lent(made.without_keys() if self.with_human == "rigged" else made) as (human, stored):
             pair = Pair(human, made.inputs.find()[0], stored, lent=True)
             warnings = name_warnings(made.match, pair.inputs.find(), made.displayed).report.warnings
             pair.tell(warnings_for_rig(warnings) if self.with_human == "rigged" else warnings)

@@ -3,6 +3,7 @@
 import bpy
 
 from ..jobs import Job
+from ..storage.rigs import shown_entry
 from ..tools.sequence.operators import TOPOMATCH_OT_match_sequence
 from . import widgets
 from .popovers import with_options
@@ -14,6 +15,15 @@ class TOPOMATCH_PT_rig(Sidebar, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         with_options(self.layout, "rig").operator("topomatch.rig", icon="ARMATURE_DATA")
+        row, entry = self.layout.row(align=True), shown_entry(context.scene)
+        row.operator("topomatch.joint_tool", icon="BONE_DATA", depress=bool(entry))
+        row.prop(context.scene.topomatch, "mirror_joints", text="", icon="MOD_MIRROR")
+        held = list(entry.places(held=True)) if entry else []
+        (trash := row.row(align=True)).enabled = bool(held)
+        trash.operator("topomatch.free_joint", text="", icon="TRASH")
+        column = self.layout.column(align=True)
+        for name in held:
+            column.operator("topomatch.free_joint", text=name.rpartition(":")[2], icon="X", translate=False).bone = name
 
 
 class TOPOMATCH_PT_wrap(Sidebar, bpy.types.Panel):

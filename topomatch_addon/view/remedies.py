@@ -18,6 +18,7 @@ class Remedy:
 
 REMEDIES = {  # by a warning's action
     "pin": Remedy("topomatch.pin_tool", "Pin Tool", on_pair=True),
+    "joints": Remedy("topomatch.joint_tool", "Joint Tool", arguments={"show": True}),
     "next_candidate": Remedy("topomatch.next_candidate", "Next Candidate", True, {"replace": True}),
     "match": Remedy("topomatch.match", "Match Again", True, {"replace": True}),
     "swap": Remedy("topomatch.swap", "Swap", on_pair=True),

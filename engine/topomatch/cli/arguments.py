@@ -32,6 +32,7 @@ def make_parser() -> argparse.ArgumentParser:
     refine = command("refine", "match", "bring a stored match in line with pins", out="DIR|FILE.npz")
     refine.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
     refine.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")
+    refine.add_argument("--release", action="store_true", help=argparse.SUPPRESS)  # for the add-on: see `release_pins`
     for guided in (match, refine):
         about = "one a line: a vertex of A and one of B, or x y z on A and x y z on B"
         guided.add_argument("--pins", type=Path, required=guided is refine, metavar="FILE", help=about)
@@ -54,13 +55,12 @@ def make_parser() -> argparse.ArgumentParser:
     )
     transfer.add_argument("--influences", type=int, default=0, metavar="N", help="at most N weights on a vertex")
     transfer.add_argument("--cut-seams", action="store_true", help="cut B's faces along A's UV seams")
-    rig = command("rig", "transfer", "give B the skeleton, weights and actions of A, and nothing else", out="FILE")
+    rig = command("rig", "rig", "give B the skeleton, weights and actions of A, and nothing else", out="FILE")
     rig.add_argument("source", type=Path, metavar="A", help="a rigged glTF or GLB file")
     rig.add_argument("target", type=Path, metavar="B", help="the mesh to rig")
     rig.add_argument("--match", type=Path, metavar="MATCH", help="their match; one is made if none is given")
     rig.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")
-    rig.add_argument("--rest-pose", type=str.upper, choices=("A", "B"), default="A", help="default: A")
-    rig.add_argument("--influences", type=int, default=4, metavar="N", help="weights on a vertex; 0 for any number")
+    rig.add_argument("--plan", type=Path, help=argparse.SUPPRESS)  # for the add-on
     rig.add_argument("--keep-bridges", action="store_true", help="leave a scan's glued parts joined")
     pieces = command("pieces", "pieces", "give clothes or hair the weights and shape keys of the body", out="FILE")
     pieces.add_argument("source", type=Path, metavar="BODY", help="the rigged body")
@@ -101,6 +101,8 @@ def make_parser() -> argparse.ArgumentParser:
     human.add_argument("--size", type=int, default=2048, metavar="PIXELS", help="of a wrap's textures; default: 2048")
     human.add_argument("--match-out", type=Path, metavar="DIR", help="also write the match between the human and B")
     _add_settings(human)
+    for each in (rig, human):
+        _add_rigging(each)
 
     evaluate = command("evaluate", "evaluate", "score a match against ground truth, as JSON", out="FILE")
     evaluate.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
@@ -121,6 +123,15 @@ def make_parser() -> argparse.ArgumentParser:
 
     command("example", "evaluate", "write an example pair with its true map")
     return parser
+
+
+def _add_rigging(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rest-pose", type=str.upper, choices=("A", "B"), default="A", help="of a rig; default: A")
+    parser.add_argument("--influences", type=int, default=4, metavar="N", help="weights on a vertex; 0 for any number")
+    parser.add_argument("--joints", type=Path, metavar="FILE", help='places on B, as JSON: {"LeftHand": [x, y, z]}')
+    parser.add_argument("--joints-out", type=Path, metavar="FILE", help="also write the main joints in that form")
+    parser.add_argument("--fingers", type=int, metavar="N", help="keep the bones of N fingers: 0, or 2 to 5")
+    parser.add_argument("--twist-bones", action="store_true", help="add one to each upper arm and forearm")
 
 
 def _add_settings(parser: argparse.ArgumentParser) -> None:

@@ -31,7 +31,7 @@ from topomatch.vision.figure import Figure
 from topomatch.vision.memory import look_cached
 from topomatch.vision.sight import Sight
 from topomatch.vision.weights import weights_file
-from topomatch.vision.witness import Lookalikes
+from topomatch.vision.witness import Lookalikes, People
 from topomatch_exchange.warning import WarningRecord
 
 BLIND = WarningRecord(
@@ -51,7 +51,7 @@ def search_and_look(
     """Settle which surfaces are to be matched: one may be only a part of the other, or have props.
 
     Geometry alone serves two poses of like bodies, so those are not looked at unless they wear or hold something.
-    If A is the built-in ``human``, B is looked at first. A mannequin that is plain to see in it saves most of the search.
+    If A is the built-in ``human``, B is looked at first. If it is plainly a person, most of the search is left out.
     """
     failures, masked = [], settings.extras == "masked"
 
@@ -89,6 +89,9 @@ def search_and_look(
         elif hard and not comparison.start and not len(pins.a):
             opening.pool.context.witness = Lookalikes(sights, Pair(*(x.frame for x in comparison.surfaces)))
     seen = {letter: _describe(sights[k], opening.extras and opening.extras[k]) for k, letter in enumerate("ab")}
+    if isinstance(witness := opening.pool.context.witness, People) and witness.leads:
+        for entry, figure in zip(seen.values(), find_figures() or (), strict=True):
+            entry["mannequin"] = figure.motions.tolist()
     return opening.reporting([], seen=seen, shape_score=by_shapes)
 
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from topomatch.compute.arrays import Floats, Ints, dot, norm, unit
+from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,11 @@ class Track:
         """Its values at these times. Rotations are not normalised."""
         before = (np.searchsorted(self.times, times, "right") - 1).clip(0)
         after = np.minimum(before + 1, len(self.times) - 1)
-        first, second, spans = self.values[before], self.values[after], (self.times[after] - self.times[before])[:, None]
+        first, second, spans = (
+            self.values[before],
+            self.values[after],
+            (self.times[after] - self.times[before])[:, None],
+        )
         t = ((times - self.times[before])[:, None] / np.where(spans > 0, spans, np.inf)).clip(0) * (not self.stepped)
         if self.slopes is not None:
             bends = t * (1 - t) * spans * ((1 - t) * self.slopes[before, 1] - t * self.slopes[after, 0])
@@ -45,6 +50,19 @@ class Track:
 class Action:
     name: str
     tracks: tuple[Track, ...]
+
+    def sample(self, bones: list[int], times: Floats) -> Floats:
+        """The poses (bones, times, 4, 4) of these bones, each relative to its rest."""
+        bases = np.tile(np.eye(4), (len(bones), len(times), 1, 1))
+        for track in sorted((x for x in self.tracks if x.bone in bones), key=lambda x: x.path):  # turned, then scaled
+            basis, values = bases[bones.index(track.bone)], track.sample(times)
+            if track.path == "rotation":
+                basis[:, :3, :3] = Rotation.from_quat(values + np.array([0, 0, 0, 1e-12])).as_matrix()
+            elif track.path == "scale":
+                basis[:, :3, :3] *= values[:, None]
+            else:
+                basis[:, :3, 3] = values
+        return bases
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +91,23 @@ class Skeleton:
     def frames(self) -> Floats:
         """Each bone's matrix (b, 4, 4): at its head, with Y towards its tail and Z along its roll."""
         return bone_frames(self.heads, self.tails - self.heads, self.rolls)
+
+    def without(self, dropped: Mask) -> "Skeleton":
+        """Without some bones, none of whose children stay."""
+        kept, rows = np.flatnonzero(~dropped), np.r_[np.cumsum(~dropped) - 1, -1]
+        tracks = (
+            [replace(x, bone=int(rows[x.bone])) for x in each.tracks if not dropped[x.bone]] for each in self.actions
+        )
+        return replace(
+            self.take(kept, tuple(self.names[k] for k in kept)),
+            parents=rows[self.parents[kept]],
+            actions=tuple(Action(each.name, tuple(own)) for each, own in zip(self.actions, tracks, strict=True)),
+        )
+
+    def take(self, bones: Ints, names: tuple[str, ...]) -> "Skeleton":
+        """These bones under these names. Their parents and actions still count as before."""
+        arrays = {name: getattr(self, name) for name in ("heads", "tails", "rolls", "parents", "other_pose")}
+        return replace(self, names=names, **{name: x[bones] for name, x in arrays.items() if x is not None})
 
     def in_parents(self, frames: Floats) -> Floats:
         """Matrices (b, 4, 4) of the bones, each relative to its parent's."""

@@ -25,7 +25,12 @@ OPPOSITE_SIDE = {"Left": "Right", "Right": "Left", "_l": "_r", "_r": "_l", ".L":
 SIDE = re.compile(r"Left|Right|(_[lr]|\.[LR])\b")
 # Riggers put these joints elsewhere than MakeHuman does: so far outwards, backwards and up, as a share of the height.
 # They are the medians over the rigs of 21 characters by different makers.
-SHIFTS = {"upper-leg": (-0.005, -0.011, 0.005), "knee": (0, 0, 0.006), "ankle": (0, 0, 0.012), "shoulder": (0, 0, 0.005)}
+SHIFTS = {
+    "upper-leg": (-0.005, -0.011, 0.005),
+    "knee": (0, 0, 0.006),
+    "ankle": (0, 0, 0.012),
+    "shoulder": (0, 0, 0.005),
+}
 ROOT, ROOT_LENGTH = "Root", 0.1  # share of the body's height
 
 

@@ -111,5 +111,3 @@ def _doubts_on_b(match: Match) -> list[WarningRecord]:
 def _score(match: Match) -> float:
     """The best by shapes. A fit that follows what is seen lies less close."""
     return float(min(match.report.get("shape_score", np.inf), *match.report["scores"].get("candidates") or [0]))
-
-

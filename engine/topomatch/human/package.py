@@ -24,7 +24,9 @@ def read(name: str) -> bytes:
 
 def list_folder(folder: str) -> list[str]:
     """The names of the files in one of its folders."""
-    return sorted(Path(name).name for name in _open(data_folder()).namelist() if name.startswith(f"anny/data/{folder}/"))
+    return sorted(
+        Path(name).name for name in _open(data_folder()).namelist() if name.startswith(f"anny/data/{folder}/")
+    )
 
 
 @cache

@@ -56,8 +56,7 @@ def refine(
         new = ~_original_pins(match, places) & (misses.straight > MET)
         ways = misses.along(new, LIMB)
     if (ways >= LIMB).any():
-        found = _search_again(match, places, Pair(ignore_a, ignore_b), progress)
-        return replace(found, report=found.report | {"refined": "whole", "files": match.report.get("files", [])})
+        return _search_again(match, places, Pair(ignore_a, ignore_b), progress)
     with tracker.stage("Refining", 1):
         match = slide_to_pins(match, misses, ways * _pins_with_direct_paths(misses, ways))
         if (far := (ways > SLIDE_RADIUS) | ~_pins_with_direct_paths(misses, ways)).any():
@@ -77,6 +76,21 @@ def refine(
         "seconds": tracker.seconds,
     }
     return replace(match, report=Report(match.report | report).with_warnings(warnings))
+
+
+def release_pins(
+    match: Match,
+    pins: IndicesLike,
+    *,
+    ignore_a: IndicesLike,
+    ignore_b: IndicesLike,
+    progress: Callable[[Progress], object],
+) -> Match:
+    """``refine`` once a pin has been deleted. A match that still follows that one is searched for again."""
+    places = load_pins(pins, Pair(match.a, match.b))
+    if _original_pins(match, places).sum() >= len(match.report.get("pins", {}).get("a", ())):
+        return refine(match, pins, ignore_a=ignore_a, ignore_b=ignore_b, progress=progress) if len(places.a) else match
+    return _search_again(match, places, Pair(ignore_a, ignore_b), progress)
 
 
 def _pins_with_direct_paths(misses: Misses, ways: Floats) -> Mask:
@@ -109,4 +123,5 @@ def _search_again(
     )
     a, b = ((mesh.vertices, mesh.faces) for mesh in (match.a, match.b))
     guides = {"pins": np.c_[pins], "ignore_a": ignore_a, "ignore_b": ignore_b}
-    return pipeline.match(a, b, settings=Settings(quality=quality, **kept), progress=progress, **guides)
+    found = pipeline.match(a, b, settings=Settings(quality=quality, **kept), progress=progress, **guides)
+    return replace(found, report=found.report | {"refined": "whole", "files": match.report.get("files", [])})

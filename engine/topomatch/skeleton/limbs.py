@@ -54,3 +54,12 @@ def find_hinges(skinned: SkinnedMesh) -> dict[int, Hinge]:
         axis = unit(np.cross(upper, lower) if bend > BENT else np.cross(lower, fold))
         hinges[limb[k]] = Hinge(axis, float(np.arctan2(np.cross(upper, lower) @ axis, upper @ lower)))
     return hinges
+
+
+def has_collar(skinned: SkinnedMesh, arm: list[int]) -> bool:
+    """Whether an arm's first bone is a collar bone, which starts far nearer to the middle than the next one."""
+    return bool(
+        skinned.mirror
+        and 2 * abs(skinned.mirror.heights(skinned.ends[arm[0]])) < abs(skinned.mirror.heights(skinned.ends[arm[1]]))
+        and len(arm) > 3
+    )

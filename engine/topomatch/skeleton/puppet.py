@@ -26,6 +26,7 @@ SIZE, END_SIZE, SHAPE = 0.3, 0.7, 0.3
 ALIKE = 0.08  # the same for the ratio of its length to that of the next bone
 SLICES = 3  # of a bone's skin along it; each has four sites round it
 MISS = 0.012  # sqrt(area); the deviation of a site from where the match puts it
+SEEN_MISS, SEEN_REACH = 0.007, 0.08  # the same for a joint from where it was seen; from the second it counts little
 OUTLIER = 2.0  # deviations from which a site counts less and less
 DEPTH, DEPTH_MISS = 0.6, 0.004  # share of its depth at rest that a bone keeps under the skin; the deviation from that
 HANDLE_MISS, STAY_MISS = 0.001, 0.01  # sqrt(area); the deviations of a joint that is dragged, and of one that is not
@@ -55,7 +56,9 @@ class Puppet:
             children = [x for x in skinned.children(bone) if x in skinned.main_bones]
             children = [x for x in children if skinned.is_central(x)] or children
             skin = skinned.mesh.vertices[skinned.skin_below(bone)] - skinned.ends[bone]
-            spans.append(skinned.ends[children].mean(axis=0) - skinned.ends[bone] if children else 2 * skin.mean(axis=0))
+            spans.append(
+                skinned.ends[children].mean(axis=0) - skinned.ends[bone] if children else 2 * skin.mean(axis=0)
+            )
         return np.array(spans)
 
     @cached_property
@@ -73,7 +76,11 @@ class Puppet:
             k, beneath = rows[bone], skinned.below[bone, list(skinned.feet)].any()
             turns[k, 1] = np.radians(LEG if beneath and len(skinned.legs) > 2 else BALL)
             if hinge := hinges.get(bone):
-                across[k], turns[k, 1], turns[k, 2:, 0] = hinge.axis, np.radians(HINGE), (-max(hinge.bend, 0), FARTHEST_FOLD - hinge.bend)
+                across[k], turns[k, 1], turns[k, 2:, 0] = (
+                    hinge.axis,
+                    np.radians(HINGE),
+                    (-max(hinge.bend, 0), FARTHEST_FOLD - hinge.bend),
+                )
             elif hinges and unit(spans[k]) @ unit(spans[parents[k]]) > STRAIGHT:
                 turns[k, 1] = np.radians(SEGMENT)
         axes = bone_frames(0 * spans, spans, np.cross(across, spans))[:, :3, :3]
@@ -105,7 +112,10 @@ class Puppet:
                 slices = np.digitize(y, np.linspace(y.min(), y.max(), SLICES + 1)[1:-1])
                 labels[own] = 4 * (SLICES * k + slices) + 2 * x + z
         used = np.flatnonzero(masses)
-        return csr_matrix((masses[used], (np.unique(labels[used], return_inverse=True)[1], used)), (len(np.unique(labels[used])), len(masses)))
+        return csr_matrix(
+            (masses[used], (np.unique(labels[used], return_inverse=True)[1], used)),
+            (len(np.unique(labels[used])), len(masses)),
+        )
 
     def means(self, values: Floats) -> Floats:
         """Of the vertices' values (n, d) in each site."""
@@ -118,8 +128,8 @@ class Puppet:
         weights /= weights.sum(axis=1, keepdims=True)
         return Sites(self.skinned.ends[self.bones], self.means(mesh.vertices), self.means(mesh.normals), areas, weights)
 
-    def fit(self, posed: Floats, skin: Mesh) -> Mannequin:
-        """To the vertices as they are ``posed``, with the bones inside the closed ``skin``."""
+    def fit(self, posed: Floats, skin: Mesh, seen: Floats) -> Mannequin:
+        """To the vertices as they are ``posed`` and the joints where they were ``seen``, inside the closed ``skin``."""
         sites, prior, goals = self.sites, self.prior, self.means(posed)
         moves = fit_similarity(sites.points, goals, (sites.weights.T**2 + 1e-6) * sites.areas)
         turns = np.r_[moves.rotation, np.eye(3)[None]]
@@ -127,7 +137,9 @@ class Puppet:
         hips, size = moves[0].apply(sites.heads[:1])[0], np.median(moves.scale)
         mannequin = Mannequin.of(sites, prior, hips, size, Rotation.from_matrix(turns).as_rotvec())
         for turn in range(ROUNDS):
-            mannequin = self._improve(mannequin, goals, skin, turn > 1, np.zeros(len(self.bones)), sites.heads)
+            misses = np.nan_to_num(norm(mannequin.joints - seen) / np.sqrt(skin.area), nan=np.inf)
+            holds = (turn > 0) / SEEN_MISS / (1 + (misses / SEEN_REACH) ** 2)
+            mannequin = self._improve(mannequin, goals, skin, turn > 1, holds, np.nan_to_num(seen))
         return mannequin
 
     def hold(self, mannequin: Mannequin, posed: Floats, skin: Mesh, handles: dict[int, Floats]) -> Mannequin:
@@ -160,7 +172,9 @@ class Puppet:
 
         def find_misses(many: Mannequin) -> list[Floats]:
             shallows = dot(self._marrow(many) - feet, outwards) * near / DEPTH_MISS
-            return [x / size for x in (pulls * (many.points - goals), shallows, holds[:, None] * (many.joints - places))]
+            return [
+                x / size for x in (pulls * (many.points - goals), shallows, holds[:, None] * (many.joints - places))
+            ]
 
         return mannequin.improve(find_misses)
 

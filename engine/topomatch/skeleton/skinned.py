@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm, unit
 from topomatch.compute.caching import cached_property
 from topomatch.files.model import Model
 from topomatch.files.skeleton import Skeleton
@@ -208,18 +208,29 @@ class SkinnedMesh:
         return points[..., self.skeleton.up] < self.heights[0] + FLOOR_HEIGHT * np.ptp(self.heights)
 
     @cached_property
+    def head_bones(self) -> list[int]:
+        """The head bone, then those that it carries. It is the one named so with the most skin, or else the highest."""
+        shares = self.mesh.vertex_areas @ self.weights * ["head" in name.lower() for name in self.skeleton.names]
+        heights = self.mesh.vertices[:, self.skeleton.up]
+        top = np.argsort(np.where(self.mesh.vertex_areas > 0, -heights, np.inf))[:20]
+        head = int(shares.argmax() if shares.any() else self.weights[top].sum(axis=0).argmax())
+        return [head, *(bone for bone in self.tree if bone != head and self.below[head, bone])]
+
+    @cached_property
     def feet(self) -> set[int]:
         """The bones whose skin stands on the floor."""
         return {bone for bone in self.tree if self.is_low(self.mesh.vertices[self.skin(bone)]).mean() > 0.2}
 
     @cached_property
     def legs(self) -> dict[int, list[int]]:
-        """For the first bone of each foot, the bones from there up to the trunk."""
+        """For the first bone of each foot, those from there up to the trunk, but for a level one of the pelvis."""
         carried, legs = list(self.tree.values()), {}
         for bone in sorted(bone for bone in self.feet if self.tree[bone] not in self.feet):
             leg = legs[bone] = list[int]()
             while (bone := self.tree[bone]) not in (-1, self.hips) and carried.count(bone) == 1:
                 leg.append(bone)
+            if len(leg) > 2 and abs(unit(self.ends[leg[-2]] - self.ends[leg[-1]])[self.skeleton.up]) < np.sqrt(0.5):
+                leg.pop()
         return legs
 
     def ground(self, point: Floats) -> Floats:

@@ -12,7 +12,8 @@ from topomatch.result.match import Match
 from topomatch.transfer.attributes import transfer_attributes
 from topomatch.transfer.clean import clean_target
 from topomatch.transfer.link import Link
-from topomatch.transfer.rigged import has_bridges, rig_target
+from topomatch.transfer.rig.handles import JointsLike
+from topomatch.transfer.rigged import Rigger, Rigging
 from topomatch.transfer.wrap import Wrapping
 from topomatch.transfer.wrapped import wrapped_model
 from topomatch_exchange.report import Report
@@ -45,13 +46,21 @@ def rig(
     rest_pose: str = "A",
     influences: int = 4,
     cut: bool = True,
+    joints: JointsLike = None,
+    fingers: int | None = None,
+    twist_bones: bool = False,
 ) -> Model:
     """B with A's skeleton, weights and actions, and with all its own data. Without a ``match`` it makes one.
 
     At rest it stands in A's rest pose or, with ``rest_pose="B"``, as it does now. A scan's false bridges are ``cut``.
+    ``joints`` has places on B by the names of bones, or is a JSON file of them. A hand keeps the bones of so many
+    ``fingers``, and by default all.
     """
-    if rest_pose.upper() not in ("A", "B"):
-        raise TopoMatchError(f"There is no rest pose {rest_pose!r}. Use A or B.")
+    options = Rigging(rest_pose, influences, joints, fingers, twist_bones)
+    return make_rigger(source, target, match, cut).rig(options).model
+
+
+def make_rigger(source: MeshLike, target: MeshLike, match: Match | None, cut: bool) -> Rigger:
     given = load_model(source, "The source")
     if not (given.skeleton and given.with_role("weight")):
         raise TopoMatchError(f"{name_of(source, 'The source')} has no skeleton with weights. Use a rigged file as A.")
@@ -62,10 +71,7 @@ def rig(
     link = Link.of(match, source, target)
     warn_of_left_out(link.source, "a")
     warn_of_left_out(link.target, "b")
-    if cut and has_bridges(link):
-        model, match = clean_target(link, strict="seen" not in match.report)  # straps and locks are handles too
-        link = Link.of(match, given, model)
-    return rig_target(link, given.skeleton, rest_pose.upper() == "A", influences)
+    return Rigger(link, given.skeleton, cut)
 
 
 def wrap(

@@ -28,17 +28,14 @@ STALE_TEXTURES = WarningRecord(
 )
 
 
-def transfer_attributes(
-    link: Link, influences: int = 0, rig: FittedRig | None = None, cut_seams: bool = False
-) -> Model:
+def transfer_attributes(link: Link, influences: int = 0, cut_seams: bool = False) -> Model:
     """The target with the source's attributes, in place of its own of the same name, and a fitted skeleton.
 
     Weights that the target keeps use up their share of each vertex's total. Those of its old skeleton go with it.
     """
     source = link.source
-    if source.skeleton and not rig:
-        rig = Fitting.of(link, source.skeleton).finish()
-    moved, kept = _deformations(link, rig), _kept(source, link.target)
+    rig = Fitting.of(link, source.skeleton).finish() if source.skeleton else None
+    moved, kept = _deformations(link, rig), keep_attributes(source, link.target)
     target = replace(link.target, attributes=tuple(kept), left_out=())
     if source.with_role("uv", "mark", "plain", "colour"):
         overlay = Overlay.of(link, target)
@@ -96,7 +93,7 @@ def _surface_data(overlay: Overlay) -> dict[Attribute, Floats]:
     return moved
 
 
-def _kept(source: Model, target: Model) -> list[Attribute]:
+def keep_attributes(source: Model, target: Model) -> list[Attribute]:
     """The target's attributes that the transfer does not replace."""
     replaced = {(attribute.name, attribute.role == "offset") for attribute in source.attributes}
     if source.skeleton and target.skeleton:

@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from topomatch import base_human
 from topomatch.files.load import triangles
-from topomatch.transfer.rig.pose import heading
 from topomatch.skeleton.skinned import SkinnedMesh
+from topomatch.transfer.rig.pose import heading
 
 
 @pytest.mark.parametrize("degrees", [20, 33])

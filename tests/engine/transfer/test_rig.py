@@ -15,10 +15,10 @@ from topomatch.cli import main
 from topomatch.compute.arrays import norm
 from topomatch.evaluate.example import BONES, STRIDING, _figure, pose_figure
 from topomatch.files.skeleton import Action, Track
+from topomatch.skeleton.skinned import SkinnedMesh
 from topomatch.transfer.outfit.bind import bind_pieces
 from topomatch.transfer.rig.checks import warn_of_idle_bones, warn_of_uneven_feet
 from topomatch.transfer.rig.pieces import hold_whole
-from topomatch.skeleton.skinned import SkinnedMesh
 from topomatch.transfer.rig.symmetry import Symmetry
 from topomatch.transfer.rig.unpose import unpose_vertices
 

@@ -26,7 +26,7 @@ def add_human(human: ModelFile, place: Array, rig: str) -> bpy.types.Object:
     layers.set_materials(body, [_material(human, name) for name in names.tolist()])
     body.active_material_index = int(np.bincount(slots).argmax())  # the skin
     layers.write_layers(body, [*own, Layer("INT", "material_index", "face", "plain", slots)])
-    for key in body.data.shape_keys.key_blocks:
+    for key in getattr(body.data.shape_keys, "key_blocks", ()):
         key.value = 0
     if given := human.bones:
         ends = zip(given.names, given.heads, given.tails, given.rolls, strict=True)

@@ -22,7 +22,7 @@ class HumanSettings:
     )
     human_build: EnumProperty(
         name="Build",
-        description="That of the human that Add Base Human adds. A match chooses its own",
+        description="That of the human that Add Base Human adds. A match uses the average one",
         items=[(name, name.title(), f"MakeHuman's {name} build", k) for k, name in enumerate(BUILDS)],
     )
 

@@ -62,7 +62,8 @@ def match_steps(context: bpy.types.Context, candidate: int = 0, replace: bool = 
 
 def _human_steps(context: bpy.types.Context) -> Steps:
     """The human joins the scene as A, so that the match can be checked and pinned like any other."""
-    made = yield from lone.matched_with_human(context, context.scene.topomatch.human_rig, *engine_options(context))
+    rig = context.scene.topomatch.human_rig
+    made = yield from lone.matched_with_human(context, selection.lone(context), rig, *engine_options(context))
     pair = [made.add(beside=True), *made.inputs.find()]
     with rollback.temporary():
         shapes = [Joined(pair[0], displayed=False).shape, made.shape]

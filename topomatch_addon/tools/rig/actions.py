@@ -7,14 +7,16 @@ from itertools import groupby
 from typing import Any
 
 import bpy
-from mathutils import Euler, Matrix, Quaternion, Vector
+from mathutils import Matrix, Quaternion, Vector
 
-from ...exchange import Bones, WarningRecord
+from ...exchange import Bones, Footing, WarningRecord
 from ...jobs import warn
 from ...meshes.settings import copy_track
 from ...scene.animation import OBJECT_PATHS, RIG, bags_of, curve_sets, played_by, varies
 from ...scene.copies import local_copy
-from .curves import resample
+from .curves import resample, rewrite
+from .feet import plant_feet
+from .rotations import quaternion_of, rotation_of, turn_rows
 
 KEEP_POSE = ("LIMIT_", "IK", "STRETCH_TO", "DAMPED_TRACK")  # constraints that add nothing to a pose that meets them
 BONE_PATH = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]')
@@ -54,16 +56,17 @@ class Travel:
 
     @property
     def turn(self) -> Quaternion:
-        return _quaternion_of(self.rig) @ _quaternion_of(self.source).inverted()
+        return quaternion_of(self.rig) @ quaternion_of(self.source).inverted()
 
 
 def carry_actions(
-    source: bpy.types.Object, rig: bpy.types.Object, bones: Bones, unposed: bool, name: str
+    source: bpy.types.Object, rig: bpy.types.Object, bones: Bones, unposed: bool, name: str, footing: Footing
 ) -> dict[Any, Any]:
     """For each of the source's actions, the one that does the same on the rig. That also gets the NLA tracks.
 
-    If the rig was ``unposed`` it rests as the source does, and only an action that keys the object needs a copy,
-    "<action> on <name>". Otherwise the bones' other pose is the source's rest pose, and every action is corrected.
+    If the rig was ``unposed`` it rests as the source does, and only an action that keys the object, or whose feet
+    would miss the floor, needs a copy, "<action> on <name>".
+    Otherwise the bones' other pose is the source's rest pose, and every action is corrected.
     """
     bases = {} if unposed else _bases(rig, bones)
     corrections = {bone: Correction(basis.to_quaternion(), basis.translation) for bone, basis in bases.items()}
@@ -71,10 +74,17 @@ def carry_actions(
     travel, found = Travel(source, rig, Matrix(bones.placed[:3, :3].tolist()) @ parent.to_3x3()), {}
     for action, numbers in _actions_of(source, rig).items():
         found[action], sets = action, curve_sets(action)
-        if corrections or any(curve.data_path.startswith(OBJECT_PATHS) for k in numbers for curve in sets[k]):
+        steps = {k: plant_feet(sets[k], source, footing) for k in numbers}
+        if (
+            corrections
+            or any(steps.values())
+            or any(curve.data_path.startswith(OBJECT_PATHS) for k in numbers for curve in sets[k])
+        ):
             found[action] = copy = local_copy(action)
             copy.name, copy.use_fake_user, copy[RIG] = f"{action.name} on {name}", True, rig
-            for curves in (curve_sets(copy)[k] for k in numbers):
+            for k, curves in ((k, curve_sets(copy)[k]) for k in numbers):
+                for step in steps[k]:
+                    rewrite(curves, *step)
                 _rewrite_travel(curves, travel, action.name)
                 _rewrite_poses(curves, rig, corrections)
     for track in getattr(source.animation_data, "nla_tracks", ()):
@@ -110,7 +120,7 @@ def own_pose(rig: bpy.types.Object, bones: Bones, name: str) -> bpy.types.Action
     action = animation.action = bpy.data.actions.new(f"{name} Own Pose")
     action.use_fake_user, action[RIG] = True, rig
     for bone in free:
-        for path in ("location", _rotation_of(bone)[0]):
+        for path in ("location", rotation_of(bone)[0]):
             bone.keyframe_insert(path, frame=bpy.context.scene.frame_start, group=bone.name)
         bone.matrix_basis = Matrix()
     animation.action = None
@@ -164,28 +174,12 @@ def _bases(rig: bpy.types.Object, bones: Bones) -> dict[str, Matrix]:
     return bases
 
 
-def _rotation_of(bone: bpy.types.PoseBone | bpy.types.Object) -> tuple[str, tuple[float, ...]]:
-    """The property that holds it, and its value at rest."""
-    kinds = {"QUATERNION": ("rotation_quaternion", (1, 0, 0, 0)), "AXIS_ANGLE": ("rotation_axis_angle", (0, 0, 1, 0))}
-    return kinds.get(bone.rotation_mode, ("rotation_euler", (0, 0, 0)))
-
-
-def _quaternion_of(item: bpy.types.Object) -> Quaternion:
-    return _quaternion(getattr(item, _rotation_of(item)[0])[:], item.rotation_mode).normalized()
-
-
-def _quaternion(row: list[float], mode: str) -> Quaternion:
-    if mode in {"QUATERNION", "AXIS_ANGLE"}:
-        return Quaternion(row) if mode == "QUATERNION" else Quaternion(row[1:], row[0])
-    return Euler(row, mode).to_quaternion()
-
-
 def _rewrite_travel(curves: Any, travel: Travel, name: str) -> None:
     """The object's channels that do not change are dropped, so that the rig stands where its character does."""
-    field, mode = _rotation_of(travel.source)[0], travel.source.rotation_mode
+    field, mode = rotation_of(travel.source)[0], travel.source.rotation_mode
     conversions: dict[str, Any] = {
         "location": travel.locations,
-        field: partial(_turned, turn=travel.turn, mode=mode),
+        field: partial(turn_rows, turn=travel.turn, mode=mode),
         "scale": travel.scales,
     }
     own = [curve for curve in curves if curve.data_path.startswith(OBJECT_PATHS)]
@@ -205,25 +199,13 @@ def _rewrite_poses(curves: Any, rig: bpy.types.Object, corrections: dict[str, Co
     first = min((curve.range()[0] for curve in curves if curve.keyframe_points), default=1.0)
     for name, fix in corrections.items():
         bone = rig.pose.bones[name]
-        (field, rest), mode = _rotation_of(bone), bone.rotation_mode
+        (field, rest), mode = rotation_of(bone), bone.rotation_mode
         resample(curves, bone.path_from_id("location"), (0, 0, 0), fix.locations, True, first)
         resample(
             curves,
             bone.path_from_id(field),
             rest,
-            partial(_turned, turn=fix.turn, mode=mode),
+            partial(turn_rows, turn=fix.turn, mode=mode),
             mode == "QUATERNION",
             first,
         )
-
-
-def _turned(rows: list[list[float]], turn: Quaternion, mode: str) -> list[Any]:
-    turns = [turn @ _quaternion(row, mode) for row in rows]
-    if mode == "QUATERNION":
-        return turns
-    if mode == "AXIS_ANGLE":
-        return [(angle, *axis) for axis, angle in (each.to_axis_angle() for each in turns)]
-    eulers = [Euler((0, 0, 0), mode)]
-    for each in turns:
-        eulers.append(each.to_euler(mode, eulers[-1]))
-    return eulers[1:]

@@ -17,6 +17,7 @@ from ...scene.geometry import transformed
 from ...scene.references import repoint
 from ...scene.selecting import editing
 from ...scene.spaces import inverse_of
+from .extra_bones import add_missing
 
 MEETS = 1e-3  # of a bone's length
 LEAST_BEND, STRAIGHT = 0.01, 0.06  # how far a knee lies off the line from hip to ankle, in lengths of that line
@@ -99,6 +100,7 @@ def _place_bones(rig: bpy.types.Object, bones: Bones) -> None:
     chains = [ik_chain(bone, each) for bone in rig.pose.bones for each in bone.constraints if each.type == "IK"]
     hinges = [[bones.names.index(bone.name) for bone in pair] for chain in chains for pair in pairwise(chain)]
     with editing(rig) as edit_bones:
+        add_missing(edit_bones, bones)
         own = [edit_bones[name] for name in bones.names]
         old_heads, old_tails = (np.array([getattr(bone, end) for bone in own]) for end in ("head", "tail"))
         lengths = np.array([bone.length for bone in own])

@@ -1,7 +1,7 @@
 """The options of Rig B."""
 
 import bpy
-from bpy.props import EnumProperty
+from bpy.props import BoolProperty, EnumProperty
 
 from ... import selection
 from ..options import RESULT, Options
@@ -18,10 +18,27 @@ class RigSettings:
             ("B", "B's", "Leave B as it stands, and make corrected copies of A's actions", 1),
         ),
     )
+    fingers: EnumProperty(
+        name="Fingers",
+        description="How many fingers of each hand get bones",
+        items=(
+            ("FOUND", "As Found", "Keep all of A's finger bones, and let those move that B has fingers for", 6),
+            *((str(k), str(k), f"A thumb and {k - 1} fingers", k) for k in (5, 4, 3)),
+            ("2", "Mitten", "A thumb, and one finger for the rest", 2),
+            ("0", "None", "The hand moves as one piece", 0),
+        ),
+        default="FOUND",
+    )
+    twist_bones: BoolProperty(
+        name="Twist Bones", description="Add a bone to each upper arm and forearm that spreads its roll along it"
+    )
+    mirror_joints: BoolProperty(
+        name="Mirror Joints", description="Where B is posed alike on both sides, drag a joint's twin too", default=True
+    )
 
 
 class TOPOMATCH_PT_rig_options(Options, bpy.types.Panel):
-    bl_label, groups = "Rig Options", (("rest_pose", "influences", "human_rig"), RESULT)
+    bl_label, groups = "Rig Options", (("rest_pose", "influences", "human_rig"), ("fingers", "twist_bones"), RESULT)
 
     @staticmethod
     def idle(context: bpy.types.Context) -> dict[str, bool]:

@@ -3,13 +3,14 @@
 from argparse import Namespace
 
 from topomatch.cli.commands.options import check_outputs, save_match_of_result, save_result, settings_of
+from topomatch.cli.commands.rig import rigging_of, save_rigged
 from topomatch.cli.console import Console
 from topomatch.errors import TopoMatchError
 from topomatch.files.load import load_model
 from topomatch.human.body import base_human
 from topomatch.human.choice import FETCHING, match_human
 from topomatch.progress import Tracker
-from topomatch.transfer.api import clean, rig, wrap
+from topomatch.transfer.api import clean, make_rigger, wrap
 from topomatch.transfer.bake import bake_wrap
 from topomatch_exchange.doubts import warnings_for_rig
 from topomatch_exchange.report import Report
@@ -20,6 +21,7 @@ def run_human(options: Namespace, console: Console) -> str:
     if bool(options.job) != bool(options.target):
         raise TopoMatchError("Name a job and a mesh, as in `topomatch human rig scan.glb`, or neither.")
     check_outputs(options)
+    rigging = rigging_of(options)
     if not options.job:
         with Tracker(console.progress).stage(FETCHING, 1):
             human = base_human(kind, options.build, head=options.head, up=options.up)
@@ -33,7 +35,7 @@ def run_human(options: Namespace, console: Console) -> str:
     if options.job == "rig":
         if not model.skeleton:
             raise TopoMatchError("A head, or a human with no rig, has no skeleton to give. Use `wrap` for face shapes.")
-        model = rig(model, target, match=found)
+        rigged = make_rigger(model, target, found, cut=True).rig(rigging)
     elif options.job == "wrap":
         painted = options.out.suffix.lower() != ".ply" and bool(target.materials or target.with_role("colour"))
         model = bake_wrap(found, model, target, size=options.size) if painted else wrap(found, model, target)
@@ -43,4 +45,5 @@ def run_human(options: Namespace, console: Console) -> str:
         save_match_of_result(options, found)
     elif options.match_out:
         found.save(options.match_out)
-    return f"Matched on the {found.report['device_label']}. {save_result(options, model)}"
+    saved = save_rigged(options, rigged) if options.job == "rig" else save_result(options, model)
+    return f"Matched on the {found.report['device_label']}. {saved}"

@@ -6,7 +6,7 @@ from topomatch.cli.commands.options import inputs_of, match_of, originals_of, se
 from topomatch.cli.console import Console
 from topomatch.files.outputs import check_writable
 from topomatch.pipeline import match
-from topomatch.repin.api import refine
+from topomatch.repin.api import refine, release_pins
 from topomatch.result.match import FILE_NAMES
 from topomatch_exchange.report import Report
 
@@ -38,7 +38,7 @@ def run_refine(options: Namespace, console: Console) -> str:
     folder, names = (out.parent, [out.name]) if alone else (out, FILE_NAMES)
     check_writable(folder, names, inputs_of(options, "match") + originals_of(found))
     masks = {"ignore_a": options.ignore_a, "ignore_b": options.ignore_b}
-    found = refine(found, options.pins, progress=console.progress, **masks)
+    found = (release_pins if options.release else refine)(found, options.pins, progress=console.progress, **masks)
     (found.save_arrays if alone else found.save)(out)
     for warning in Report(found.report).warnings:
         console.warning(warning)

@@ -1,11 +1,11 @@
-"""``transfer``, ``rig``, ``clean`` and ``recut``"""
+"""``transfer``, ``clean`` and ``recut``"""
 
 from argparse import Namespace
 
-from topomatch.cli.commands.options import check_outputs, match_of, save_match_of_result, save_result, stored_match
+from topomatch.cli.commands.options import match_of, save_match_of_result, save_result, stored_match
 from topomatch.cli.console import Console
 from topomatch.files.load import load_mesh, load_model
-from topomatch.transfer.api import clean, rig, transfer_data
+from topomatch.transfer.api import clean, transfer_data
 from topomatch.transfer.recut import recut_match
 
 
@@ -13,14 +13,6 @@ def run_transfer(options: Namespace, console: Console) -> str:
     found = stored_match(options, console, "Transferring")
     choices = {"influences": options.influences, "cut_seams": options.cut_seams}
     return save_result(options, transfer_data(found, options.source, options.target, **choices))
-
-
-def run_rig(options: Namespace, console: Console) -> str:
-    found = stored_match(options, console, "Rigging") if options.match else None
-    if not found:
-        check_outputs(options)
-    choices = {"rest_pose": options.rest_pose, "influences": options.influences, "cut": not options.keep_bridges}
-    return save_result(options, rig(options.source, options.target, match=found, **choices))
 
 
 def run_clean(options: Namespace, console: Console) -> str:

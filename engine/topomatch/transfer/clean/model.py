@@ -14,6 +14,7 @@ from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.manifold import weld_seams
 from topomatch.mesh.tangents import smooth_normals
 from topomatch.result.match import Match
+from topomatch.transfer.clean.polygons import find_whole_polygons
 from topomatch.transfer.clean.surface import Remeshed, close_surface
 from topomatch.transfer.link import Link
 from topomatch_exchange.warning import WarningRecord
@@ -29,12 +30,16 @@ CUT_PIECE = WarningRecord(
 )
 
 
-def clean_target(link: Link, strict: bool = True) -> tuple[Model, Match]:
-    """The target as closed triangles with its attributes, and the match between the source and that."""
+def clean_target(link: Link, strict: bool = True, keep_polygons: bool = False) -> tuple[Model, Match]:
+    """The target as closed triangles with its attributes, and the match between the source and that.
+
+    With ``keep_polygons``, those that no cut has touched stay whole.
+    """
     match, target, result = link.match, link.target, _restore_extras(link, close_surface(link, strict))
     if target.objects is not None and len(np.unique(target.objects)) > 1:
         result = _split_into_objects(link, result, target.objects)
         _warn_of_cut_objects(link, result, target.objects)
+    result, outlines = find_whole_polygons(target, result) if keep_polygons else (result, None)
     mesh = result.mesh
     polygons = target.polygon_of_corner[result.corners[:, 0]]
     origins = {"point": result.sources, "corner": result.corners.ravel(), "face": polygons}
@@ -58,7 +63,10 @@ def clean_target(link: Link, strict: bool = True) -> tuple[Model, Match]:
         objects=None if target.objects is None else target.objects[polygons],
         document=target.document,
     )
-    return with_corner_normals(model, _carry_normals(target, result, model.vertices)), _carry_match(match, result)
+    normals = _carry_normals(target, result, model.vertices)
+    if outlines:
+        model, normals = outlines.join(model), None if normals is None else normals[outlines.sides]
+    return with_corner_normals(model, normals), _carry_match(match, result)
 
 
 def _restore_extras(link: Link, body: Remeshed) -> Remeshed:

@@ -20,7 +20,7 @@ from topomatch.mesh.manifold import weld_seams
 from topomatch.skeleton.skinned import SkinnedMesh
 from topomatch.transfer.outfit.proxy import Proxy
 from topomatch.transfer.rig.pieces import stiffen_pieces
-from topomatch.transfer.rig.weights import head_bones, normalise_weights
+from topomatch.transfer.rig.weights import normalise_weights
 from topomatch_exchange.warning import WarningRecord
 
 # In sqrt(area) of the body.
@@ -66,7 +66,7 @@ def bind_pieces(body: Model, pieces: Model, influences: int) -> Model:
             names, nowhere = [group.name for group in groups], np.zeros(count, bool)
             skinned = SkinnedMesh.of(body, body.skeleton, skin)
             head = np.array(
-                [names.index(body.skeleton.names[k]) for k in head_bones(skinned) if body.skeleton.names[k] in names]
+                [names.index(body.skeleton.names[k]) for k in skinned.head_bones if body.skeleton.names[k] in names]
             )
             weights = stiffen_pieces(mesh, weights, np.ones(count), nowhere, nowhere, head, body.skeleton.up, size)
         moved |= dict(zip(groups, normalise_weights(weights[leaders], influences, np.zeros(count)).T, strict=True))

@@ -5,12 +5,13 @@ import numpy as np
 from topomatch.compute.arrays import Floats, norm
 from topomatch.errors import warn
 from topomatch.skeleton.skinned import LEAST_WEIGHT, SkinnedMesh
+from topomatch.transfer.rig.motion import Trial
 from topomatch.transfer.rig.pose import LEAST_TRUST
 from topomatch_exchange.doubts import MOST_PLACES
 from topomatch_exchange.warning import Place, WarningRecord
 
-KNUCKLE = 0.005  # share of the skin
 UNEVEN = 0.012  # share of the height by which one sole may stand above the other
+MOST_TORN, MOST_ADRIFT, MOST_POKING = 0.01, 0.005, 0.015  # shares of the surface
 IDLE_BONES = WarningRecord(
     "idle_bones",
     "doubt",
@@ -23,25 +24,49 @@ UNEVEN_FEET = WarningRecord(
     "uneven_feet",
     "doubt",
     "At rest one foot stands above the other, by $details of the height of $object.",
-    "Pin both knees and heels and rig again, or change Rest Pose in the rig's options.",
+    "Drag its knee and its ankle into place, or change Rest Pose in the rig's options.",
     mesh="b",
-    action="pin",
+    action="joints",
+)
+_DRAG = "Drag the joints there if they are off, or paint the weights."
+TEARS, STRAYS, POKES = (
+    WarningRecord(code, "doubt", cause, _DRAG, mesh="b", action="joints")
+    for code, cause in (
+        ("tears", "In motion, the surface tears on $place."),
+        ("floats", "In motion, a piece floats away from $place."),
+        ("pokes_through", "In motion, a layer pokes through the one over it on $place."),
+    )
 )
 
 
+def warn_of_motion(trial: Trial, names: tuple[str, ...], weights: Floats) -> None:
+    """Warn of what goes wrong over much of the surface. Each place is named for the bone that has most of it."""
+    mesh = trial.own
+    owners = weights.argmax(axis=1)[mesh.faces[:, 0]]
+    findings = (
+        (TEARS, trial.find_tears(), MOST_TORN),
+        (STRAYS, trial.find_strays(), MOST_ADRIFT),
+        (POKES, trial.find_pokes(), MOST_POKING),
+    )
+    for warning, shares, most in findings:
+        if shares.sum() > most:
+            totals = np.bincount(owners, shares)
+            bones = [bone for bone in np.argsort(-totals)[:MOST_PLACES] if 3 * totals[bone] > totals.max()]
+            places = (_place_of(mesh.face_centres[(owners == bone) & (shares > 0)], names[bone]) for bone in bones)
+            warn(warning.about(places=places))
+
+
 def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats, trust: Floats, posed: Floats) -> None:
-    """Warn of bones that move no skin under the target's ``weights`` (n, b), although their twins do.
+    """Warn of main bones that move no skin under the target's ``weights`` (n, b), although their twins do.
 
     If both twins are idle, the target simply lacks that part. So it does if the match has little ``trust`` in the
-    source's vertices there, as in the fingers of a fist. A knuckle is not missed if the bones beyond it move skin.
-    ``posed`` is where the source's vertices land on the target.
+    source's vertices there. ``posed`` is where the source's vertices land on the target.
     """
     if not skinned.mirror:
         return
     twins, heaviest = skinned.twins[: len(skinned.deforms)], weights.max(axis=0)
     idle = skinned.deforms & (twins >= 0) & (heaviest < LEAST_WEIGHT) & (heaviest[twins] > 0.5)
-    small = skinned.mesh.vertex_areas @ skinned.weights < KNUCKLE * skinned.mesh.area
-    idle &= ~(small & skinned.ancestors[heaviest > 0.5].any(axis=0))
+    idle &= np.isin(np.arange(len(idle)), skinned.main_bones)
     idle[idle] = [np.median(trust[skinned.skin(bone)]) > LEAST_TRUST for bone in np.flatnonzero(idle).tolist()]
     if bones := np.flatnonzero(idle).tolist():
         places = [_place_of(posed[skinned.skin(bone)]) for bone in bones[:MOST_PLACES]]
@@ -68,6 +93,6 @@ def _step(soles: dict[int, float]) -> float:
     return max(soles.values()) - min(soles.values()) if len(soles) == 2 else 0.0
 
 
-def _place_of(points: Floats) -> Place:
+def _place_of(points: Floats, name: str = "") -> Place:
     centre = points.mean(axis=0)
-    return Place(tuple(centre.tolist()), float(norm(points - centre).max()))
+    return Place(tuple(centre.tolist()), float(norm(points - centre).max()), name=name)

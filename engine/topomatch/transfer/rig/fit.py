@@ -18,7 +18,7 @@ from topomatch.transfer.link import Link
 from topomatch.transfer.rig.controls import find_hosts, place_followers, place_root
 from topomatch.transfer.rig.fitted import FittedRig
 from topomatch.transfer.rig.hands import Hand, find_hands
-from topomatch.transfer.rig.joints import place_ends
+from topomatch.transfer.rig.joints import place_ends, see_joints
 from topomatch.transfer.rig.pose import bone_turns, heading
 from topomatch.transfer.rig.remap import map_to_pose, slide_map
 from topomatch.transfer.rig.stance import Stance, find_feet
@@ -47,30 +47,30 @@ class Fitting:
         return cls(link, skinned, posed)
 
     def finish(self, handles: dict[int, Floats] | None = None, fingers: int | None = None) -> FittedRig:
-        """With the heads of some bones at their ``handles``, and with at most so many ``fingers`` on a hand."""
+        """With the heads of some bones at their ``handles``, and perhaps with so many ``fingers`` on a hand."""
         skinned, handles = self.skinned, handles or {}
-        link, posed, mapped, mannequin = self.link, self.posed, self._mapped, self._mannequin
+        link, posed, mapped, mannequin = self.link, self.posed, self.mapped, self._mannequin
         if main := {bone: place for bone, place in handles.items() if bone in skinned.main_bones}:
             mannequin = self._puppet.hold(mannequin, posed, self._skin, main)
             free, moved = (self._puppet.skin_vertices(x) for x in (self._mannequin, mannequin))
-            if (lost := norm(moved - posed) > norm(free - posed) + LOST * np.sqrt(self._skin.area)).any():
+            if (lost := norm(moved - posed) > norm(free - posed) + LOST * self.size).any():
                 posed = np.where(lost[:, None], moved, posed)
                 link = map_to_pose(link, skinned.mesh.with_vertices(moved), lost)
                 mapped = place_ends(skinned, posed, self._trust, self._wanted)
         ends, held = self._place_joints(mannequin, mapped), np.isin(skinned.joints, skinned.joints[list(handles)])
-        symmetry = self._symmetry if posed is self.posed else Symmetry.of(skinned, posed, ends, self._target)
+        symmetry = self._symmetry if posed is self.posed else Symmetry.of(skinned, posed, ends, self.target)
         symmetry = symmetry and symmetry.without(held)
         ends = symmetry.ends(ends) if symmetry else ends
         for bone, place in handles.items():
             ends[skinned.joints == skinned.joints[bone]] = place
 
-        weights = skin_weights(link, slide_map(link, self._puppet, mapped, ends), skinned)
-        weights = symmetry.weights(self._target, weights) if symmetry else weights
-        hands = find_hands(skinned, self._target, ends, weights)
-        hands = hands if fingers is None else [hand.with_at_most(fingers) for hand in hands]
+        weights = skin_weights(link, slide_map(link, self._puppet, mapped, ends), skinned, ends)
+        weights = symmetry.weights(self.target, weights) if symmetry else weights
+        hands = find_hands(skinned, self.target, ends, weights)
+        hands = hands if fingers is None else [hand.with_count(fingers) for hand in hands]
         for hand in hands:
             ends = np.where(held[:, None], ends, hand.centre_joints(skinned, ends))
-            hand.merge_weights(self._target.vertices, ends, weights)
+            hand.merge_weights(self.target.vertices, ends, weights)
 
         near = self._puppet.skinned
         whole = heading(near, posed, (symmetry.source.normal, symmetry.target.normal) if symmetry else None)
@@ -78,16 +78,23 @@ class Fitting:
         turns = bone_turns(near, posed, self._trust, ends, whole, fitted)
         turns = symmetry.turns(turns) if symmetry else turns
         turns |= {bone: turns[hand.bone] for hand in hands for bone in hand.merged}
+        head, *face = skinned.head_bones
+        turns |= dict.fromkeys(face if head != skinned.hips else (), turns[head])  # an open jaw is not pressed shut
         return self._stand(Stance(skinned, ends, turns, held), whole, weights, hands)
 
     @cached_property
-    def _target(self) -> Mesh:
+    def target(self) -> Mesh:
         return self.link.match.b.with_vertices(self.link.target.vertices)
 
     @cached_property
     def _skin(self) -> Mesh:
         skin = self.link.match.skin_b.rest
         return skin.with_vertices(self.link.to_present(skin.vertices))
+
+    @property
+    def size(self) -> float:
+        """The root of the area of the target's skin."""
+        return float(np.sqrt(self._skin.area))
 
     @property
     def _trust(self) -> Floats:
@@ -99,7 +106,7 @@ class Fitting:
 
     @cached_property
     def _mannequin(self) -> Mannequin:
-        return self._puppet.fit(self.posed, self._skin)
+        return self._puppet.fit(self.posed, self._skin, see_joints(self.link, self._puppet.sites.heads))
 
     @cached_property
     def _wanted(self) -> Ints:
@@ -108,13 +115,13 @@ class Fitting:
         return np.array([*bones, *(len(skinned.deforms) + k for k in bones), *map(skinned.aim, bones)])
 
     @cached_property
-    def _mapped(self) -> Floats:
+    def mapped(self) -> Floats:
         """The ends where the map alone has them."""
         return place_ends(self.skinned, self.posed, self._trust, self._wanted)
 
     @cached_property
     def _symmetry(self) -> Symmetry | None:
-        return Symmetry.of(self.skinned, self.posed, self._mapped, self._target)
+        return Symmetry.of(self.skinned, self.posed, self.mapped, self.target)
 
     def _place_joints(self, mannequin: Mannequin, mapped: Floats) -> Floats:
         """The ends of the main bones are the mannequin's. Those of lesser ones, such as fingers, stay as ``mapped``."""
@@ -127,7 +134,7 @@ class Fitting:
 
     def _stand(self, stance: Stance, whole: Floats, weights: Floats, hands: list[Hand]) -> FittedRig:
         skinned, up = self.skinned, self.skinned.skeleton.up
-        feet = find_feet(skinned, self._target, weights * (self.link.match.extras_b == 0)[:, None])
+        feet = find_feet(skinned, self.target, weights * (self.link.match.extras_b == 0)[:, None])
         floor = min(x[:, up].min() for x in [x.points for x in feet.values()] or [self._skin.vertices])
         rest, motions = stance.settle(feet, floor)
         placed, hosts = place_root(skinned, rest, floor), find_hosts(skinned)

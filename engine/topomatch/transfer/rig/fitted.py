@@ -38,6 +38,11 @@ class FittedRig:
         soles = {ankle: Foot(foot.unpose(self.motions), foot.bones) for ankle, foot in self.feet.items()}
         return plan_footing(self.skinned, self.ends, soles, self.placed)
 
+    @property
+    def sideways(self) -> Floats:
+        """The normal of the target's plane of symmetry in its own pose, or zero."""
+        return self.heading @ self.skinned.mirror.normal if self.skinned.mirror else np.zeros(3)
+
     def at_rest(self) -> Skeleton:
         """In the source's rest pose. Each bone is turned exactly as the source's, so that any action fits."""
         return replace(bones := self._bones, actions=(*retarget_actions(bones, np.eye(4)), own_pose(bones)))

@@ -26,12 +26,15 @@ def plan_footing(skinned: SkinnedMesh, ends: Floats, feet: dict[int, Foot], plac
     rows = np.full(len(linked) + 1, -1)
     rows[bones] = np.arange(len(bones))
 
+    deforming = np.tile(skinned.deforms, 2)
+
     def take_back(points: Floats) -> Floats:
         return (points - placed[:3, 3]) / placed[0, 0]
 
     def list_sole(points: Floats, foot: Foot) -> Floats:
         outer = hull_of(points).vertices
-        return np.c_[points, rows[foot.bones]][outer[:: 1 + len(outer) // SOLE_POINTS].tolist() + [points[:, given.up].argmin()]]
+        kept = np.r_[outer[:: 1 + len(outer) // SOLE_POINTS], points[:, given.up].argmin()]
+        return np.c_[points, rows[foot.bones]][kept]
 
     return Footing(
         [given.names[bone] for bone in bones],
@@ -44,7 +47,10 @@ def plan_footing(skinned: SkinnedMesh, ends: Floats, feet: dict[int, Foot], plac
         [list_sole(take_back(feet[ankle].points), feet[ankle]) for ankle in ankles],
         given.up,
         skinned.heights[0],
-        float(np.ptp(skinned.heights)),
+        float(
+            np.ptp(skinned.heights)
+            * min(1, np.ptp(take_back(ends)[deforming, given.up]) / np.ptp(skinned.ends[deforming, given.up]))
+        ),
     )
 
 
@@ -57,16 +63,7 @@ def plant_feet(action: Action, footing: Footing, names: tuple[str, ...]) -> Acti
     times = np.unique(np.concatenate([track.times for track in own]))
     if (count := min(int(RATE * np.ptp(times)), MOST_ADDED)) > 2 * len(times):
         times = np.union1d(times, np.linspace(times[0], times[-1], count + 1).astype(np.float32))
-    bases = np.tile(np.eye(4), (len(bones), len(times), 1, 1))
-    for track in sorted(own, key=lambda track: track.path):  # turned before it is scaled
-        basis, values = bases[bones.index(track.bone)], track.sample(times)
-        if track.path == "rotation":
-            basis[:, :3, :3] = Rotation.from_quat(values + (0, 0, 0, 1e-12)).as_matrix()
-        elif track.path == "scale":
-            basis[:, :3, :3] *= values[:, None]
-        else:
-            basis[:, :3, 3] = values
-    for row, basis in footing.correct(bases).items():
+    for row, basis in footing.correct(action.sample(bones, times)).items():
         turns = Rotation.from_matrix(nearest_rotations(basis[:, :3, :3].copy())).as_quat()
         turns[1:] *= np.cumprod(np.where(norm(np.diff(turns, axis=0)) > np.sqrt(2), -1, 1))[:, None]
         for path, values in (("translation", basis[:, :3, 3]), ("rotation", turns)):

@@ -35,20 +35,17 @@ class Hand:
         return len(set(self.heirs) - {-1})
 
     @property
-    def idle(self) -> list[int]:
-        """The bones that move no skin."""
-        return [bone for k, finger in enumerate(self.fingers) if self.heirs[k] != k for bone in finger]
-
-    @property
     def merged(self) -> list[int]:
         """The bones of the fingers that are not matched one to one."""
         alone = [heir == k and self.heirs.count(k) == 1 for k, heir in enumerate(self.heirs)]
         return [bone for finger, own in zip(self.fingers, alone, strict=True) if not own for bone in finger]
 
-    def with_at_most(self, count: int) -> "Hand":
-        """Only the first so many fingers are left. The last of those moves the rest."""
-        heirs = [min(heir, count - 1) for heir in self.heirs]
-        return replace(self, heirs=[k if k in heirs else heir for k, heir in enumerate(heirs)])
+    def with_count(self, count: int) -> "Hand":
+        """With the first so many fingers, whatever was found. The last of those moves the rest."""
+        found, heirs = sorted({0, *self.heirs} - {-1}), range(len(self.fingers))
+        if len(found) >= count:
+            return replace(self, heirs=[min(found.index(x), count - 1) if x >= 0 else -1 for x in self.heirs])
+        return replace(self, heirs=[min(heir, count - 1) for heir in heirs])
 
     def centre_joints(self, skinned: SkinnedMesh, ends: Floats) -> Floats:
         """The ends with each finger that moves several in their middle."""
@@ -56,18 +53,22 @@ class Hand:
         for k in set(self.heirs) - {-1}:
             runs = [x for x, heir in zip(self.fingers, self.heirs, strict=True) if heir == k]
             runs = [[*x, count + x[-1]] for x in runs if len(x) == len(self.fingers[k])]
-            for end, place in zip([*self.fingers[k], count + self.fingers[k][-1]], ends[runs].mean(axis=0), strict=True):
+            if not runs:
+                continue
+            for end, place in zip(
+                [*self.fingers[k], count + self.fingers[k][-1]], ends[runs].mean(axis=0), strict=True
+            ):
                 centred[skinned.joints == skinned.joints[end]] = place
         return centred
 
     def merge_weights(self, points: Floats, ends: Floats, weights: Floats) -> None:
         """Hand the weights (n, b) on to the heirs, in place. On a merged finger they change only along its length."""
-        for k in set(self.heirs):
-            bones = [bone for x, heir in zip(self.fingers, self.heirs, strict=True) if heir == k for bone in x]
-            if k >= 0 and bones == self.fingers[k]:
-                continue
-            own = np.flatnonzero(pooled := weights[:, bones].sum(axis=1))
-            weights[:, bones], run = 0, [self.bone, *(self.fingers[k] if k >= 0 else ())]
+        merged, pools = self.merged, dict[int, Floats]()
+        for finger, heir in zip(self.fingers, self.heirs, strict=True):
+            if finger[0] in merged:
+                pools[heir], weights[:, finger] = pools.get(heir, 0) + weights[:, finger].sum(axis=1), 0
+        for k, pooled in pools.items():
+            own, run = np.flatnonzero(pooled), [self.bone, *(self.fingers[k] if k >= 0 else ())]
             passed = np.ones((len(own), 1))
             if k >= 0:
                 joints = ends[[*run[1:], weights.shape[1] + run[-1]]]

@@ -1,14 +1,19 @@
 """Where a skeleton's joints lie in the target, as it stands."""
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from topomatch.associate.patches import gaussian_falloff
 from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.similarity import fit_similarity
 from topomatch.mesh.volume import winding_numbers
+from topomatch.skeleton.kinematics import move_points
 from topomatch.skeleton.skinned import SkinnedMesh
+from topomatch.transfer.link import Link
+from topomatch.vision.heads import load_heads
 
+SEEN_JOINT = 0.05  # sqrt(area); a joint this near to one of the mannequin's goes with that one
 STRAY_WEIGHT = 1e-3  # weight of skin that a joint's bones do not move; it matters only if they move no skin at all
 # A joint outside its limb tries these shares of the way to the middle of its ring of skin.
 INWARD_STEPS = (0.3, 0.6, 1.0)
@@ -40,3 +45,19 @@ def _keep_inside(points: Floats, middles: Floats, was_inside: Floats, mesh: Mesh
     trials = points + np.array([0, *INWARD_STEPS])[:, None, None] * (middles - points)
     inside = winding_numbers(mesh, trials.reshape(-1, 3)).reshape(len(trials), -1) > 0.5
     return trials[inside.argmax(axis=0) * was_inside, np.arange(len(points))]
+
+
+def see_joints(link: Link, joints: Floats) -> Floats:
+    """Where the source's joints (k, 3) were seen to be in the target, through both mannequins. NaN if they were not.
+
+    Pins overrule what is seen.
+    """
+    match, seen = link.match, link.match.report.get("seen", {})
+    if match.report.get("pins", {}).get("a") or not all("mannequin" in seen.get(side, ()) for side in "ab"):
+        return np.full_like(joints, np.nan)
+    own, other = (np.array(seen[side]["mannequin"]) for side in "ab")
+    joints = fit_similarity(link.source.vertices, match.a.vertices, match.a.vertex_areas).apply(joints)
+    gaps, bones = cKDTree(move_points(own, load_heads().atlas.heads)).query(joints)
+    on_atlas = np.linalg.solve(own[bones, :, :3], (joints - own[bones, :, 3])[..., None])[..., 0]
+    found = link.to_present(move_points(other[bones], on_atlas))
+    return np.where(gaps[:, None] < SEEN_JOINT * np.sqrt(match.skin_a.rest.area), found, np.nan)

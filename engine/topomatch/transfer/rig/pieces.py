@@ -17,6 +17,7 @@ RIGID_SHARE = 0.002  # share of the area; a smaller piece, such as an eye or a b
 PROP, UNSURE = 0.08, 0.35
 HEAD_SHARE = 0.6  # a piece with a larger share of its weight on the head is bound wholly to the head
 HAIR = 0.15  # share of the area; a smaller piece whose top is on the head is bound to the head too, unless it is skin
+SEEN_HAIR, WIG = 0.2, 0.35  # least share of a wig that is seen to be hair, and its greatest share of the area
 ANCHOR = 0.15  # share of a piece's vertices, the highest or the surest, that decide what it is bound to
 
 
@@ -29,6 +30,17 @@ def drape_weights(mesh: Mesh, weights: Floats, torn: Ints, size: float) -> Float
     return fair(mesh, weights, free & (np.bincount(pieces, ~free) > 0)[pieces]).astype(np.float32)
 
 
+def hang_hair(mesh: Mesh, weights: Floats, hair: Mask, head: list[int]) -> Floats:
+    """Weights (n, b) with a piece that was partly seen as ``hair`` wholly on the head, if another one has the face."""
+    pieces = components(len(weights), mesh.edges)
+    shares = (np.ones(len(hair)), hair, weights[:, head].sum(axis=1))
+    areas, of_hair, on_head = (np.bincount(pieces, mesh.vertex_areas * share) for share in shares)
+    wigs = (of_hair > SEEN_HAIR * areas) & (areas < WIG * areas.sum())
+    if not on_head[~wigs].sum() > SEEN_HAIR * on_head[wigs].sum():
+        return weights
+    return np.where(wigs[pieces, None], np.arange(weights.shape[1]) == head[0], weights).astype(np.float32)
+
+
 def hold_whole(mesh: Mesh, weights: Floats, holders: Mask, size: float) -> Floats:
     """Weights (n, b) in which a prop that is mostly bound to one of the ``holders`` (a hand's slot) is wholly so."""
     pieces = components(len(weights), mesh.edges)
@@ -39,7 +51,7 @@ def hold_whole(mesh: Mesh, weights: Floats, holders: Mask, size: float) -> Float
 
 
 def stiffen_pieces(
-    mesh: Mesh, weights: Floats, confidence: Floats, on_skin: Mask, settled: Mask, head: Ints, up: int, size: float
+    mesh: Mesh, weights: Floats, confidence: Floats, on_skin: Mask, settled: Mask, head: list[int], up: int, size: float
 ) -> Floats:
     """Weights (n, b) with hair and hats on the head, and with eyes and props rigid.
 

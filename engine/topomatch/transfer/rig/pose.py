@@ -36,15 +36,23 @@ def heading(skinned: SkinnedMesh, posed: Floats, lateral: tuple[Floats, Floats] 
     return square if norm(_rotation_between(square, turn)) < SQUARE_SLACK else turn
 
 
-def bone_turns(skinned: SkinnedMesh, posed: Floats, trust: Floats, ends: Floats, whole: Floats, fitted: dict[int, Floats]) -> dict[int, Floats]:
+def bone_turns(
+    skinned: SkinnedMesh, posed: Floats, trust: Floats, ends: Floats, whole: Floats, fitted: dict[int, Floats]
+) -> dict[int, Floats]:
     """Each deforming bone's rotation (3, 3), from the skin ``posed`` on the target and the ``ends`` placed there.
 
     ``whole`` is the figure's ``heading``, and ``fitted`` has the turns of the mannequin's bones.
     """
     turns, planted = {-1: whole}, _planted_bones(skinned, posed)
+    girdles = {skinned.tree[leg[-1]] for leg in skinned.legs.values() if leg and len(skinned.legs) > 2}
+    girdles = {bone for bone in girdles if not skinned.is_central(bone)}  # an animal's shoulder blades and pelvis
     for bone, parent in skinned.tree.items():
         skin, turns[bone] = skinned.skin(bone), turns[parent]
-        if len(skin) < 4 or (parent >= 0 and trust[skin].mean() < LEAST_TRUST and not _is_limb(skinned, bone)):
+        if (
+            len(skin) < 4
+            or bone in girdles
+            or (parent >= 0 and trust[skin].mean() < LEAST_TRUST and not _is_limb(skinned, bone))
+        ):
             continue
         turn, misfit = _skin_rotation(skinned, posed, skinned.weights[:, bone] ** 2 * trust)
         turn = fitted.get(bone, turn)
@@ -71,16 +79,18 @@ def bone_turns(skinned: SkinnedMesh, posed: Floats, trust: Floats, ends: Floats,
 def _planted_bones(skinned: SkinnedMesh, posed: Floats) -> set[int]:
     """The bones of each foot that is flat on the target's floor.
 
-    For an animal that stands, also its legs, which would not all reach the floor in another's stance.
+    For an animal that stands on all of them, also its legs, whose bends are its own.
     """
     up, animal, planted = skinned.skeleton.up, len(skinned.legs) > 2, set[int]()
     levels = posed[:, up] - posed[skinned.mesh.vertex_areas > 0, up].min()
-    for ankle, leg in skinned.legs.items():
-        foot = [bone for bone in skinned.feet if bone == ankle or skinned.ancestors[bone, ankle]]
+    for ankle in skinned.legs:
+        foot = [bone for bone in skinned.feet if skinned.below[ankle, bone]]
         skin = np.concatenate([skinned.skin(bone) for bone in foot])
         sole = skin[skinned.mesh.vertices[skin, up] <= np.quantile(skinned.mesh.vertices[skin, up], 0.2)]
         if np.quantile(levels[sole], 0.0 if animal else 0.7) < FLOOR_HEIGHT / 2 * levels.max():
-            planted |= {*foot, *leg * animal}
+            planted |= set(foot)
+    if animal:
+        return planted.union(*skinned.legs.values()) if planted.issuperset(skinned.legs) else set()
     return planted
 
 

@@ -1,16 +1,17 @@
 """Bring the map in line with a fitted skeleton, so that the skin bends where the joints are."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from topomatch.compute.arrays import Floats, Mask, dot, norm, unit
 from topomatch.mesh.closest import closest_points, walk_towards
-from topomatch.mesh.core import Mesh, Points
+from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import weld_seams
 from topomatch.result.solution import DenseMap
+from topomatch.skeleton.limbs import find_limbs, has_collar
 from topomatch.skeleton.puppet import Puppet
 from topomatch.transfer.link import Link
 
@@ -20,12 +21,26 @@ NEAR_BODY = 0.03  # a point that lies this near to the posed source is part of t
 
 
 def slide_map(link: Link, puppet: Puppet, mapped: Floats, fitted: Floats) -> Link:
-    """The link with the target's map slid along the limbs, from the ``mapped`` ends of the bones to the ``fitted``."""
+    """The link with the target's map slid along the limbs, from the ``mapped`` ends of the bones to the ``fitted``.
+
+    Within a limb, the map has a joint where the weights pass from one bone to the next.
+    """
     skinned, match, bones = puppet.skinned, link.match, puppet.bones
     aims = [skinned.aim(bone) for bone in bones.tolist()]
     scale = link.scale * np.sqrt(match.b.area / match.b.with_vertices(link.target.vertices).area)
     scale *= np.sqrt(skinned.mesh.area / match.a.area)
     moves = scale * dot(fitted[bones] - mapped[bones], unit(fitted[aims] - fitted[bones]))
+    shares = match.points_on_a.read(match.a, puppet.weights)
+    target, source = weld_seams(match.b)[0].with_vertices(link.target.vertices), weld_seams(skinned.mesh)[0]
+    for limb in find_limbs(skinned):
+        for above, bone in pairwise(limb[has_collar(skinned, limb) :]):
+            below, k = skinned.below[bone, bones], skinned.main_bones.index(bone)
+            own = _find_border(source, puppet.weights @ below, skinned.ends[[above, bone, aims[k]]])
+            theirs = _find_border(
+                target, np.where(match.extras_b > 0, np.nan, shares @ below), fitted[[above, bone, aims[k]]]
+            )
+            miss = (own - theirs) * norm(skinned.ends[bone] - skinned.ends[above])
+            moves[k] = miss if np.isfinite(miss) else moves[k]
     moves -= moves.clip(-SLACK * skinned.size, SLACK * skinned.size)
     if not moves.any():
         return link
@@ -38,6 +53,19 @@ def slide_map(link: Link, puppet: Puppet, mapped: Floats, fitted: Floats) -> Lin
     moved = np.flatnonzero((norm(goals - landings) > SLACK / 10 * skinned.size) & (match.extras_b == 0))
     found = walk_towards(weld_seams(skinned.mesh)[0], match.points_on_a.faces[moved], goals[moved])
     return _with_map(link, match.maps.b.with_values(moved, found, match.confidence_b[moved]))
+
+
+def _find_border(mesh: Mesh, shares: Floats, joints: Floats) -> float:
+    """How far beyond the second of three ``joints`` the ``shares`` pass a half, in lengths of the first bone."""
+    first, second = shares[mesh.edges.T] - 0.5
+    if not (crossing := first * second < 0).any():
+        return np.nan
+    starts, ends = mesh.vertices[mesh.edges[crossing].T]
+    points, spans = (
+        starts + (first / (first - second + 1e-30))[crossing, None] * (ends - starts),
+        np.diff(joints, axis=0),
+    )
+    return float(np.median((points - joints[1]) @ unit(unit(spans).sum(axis=0))) / (norm(spans[0]) + 1e-300))
 
 
 def map_to_pose(link: Link, source: Mesh, lost: Mask) -> Link:

@@ -9,14 +9,16 @@ from scipy.spatial.transform import Rotation
 from topomatch.compute.arrays import Floats, Ints, Mask, norm, rotate, unit
 from topomatch.deform.articulate import least_rotation
 from topomatch.mesh.core import Mesh
-from topomatch.skeleton.skinned import FLOOR_HEIGHT, SkinnedMesh
+from topomatch.skeleton.skinned import SkinnedMesh
 from topomatch_exchange.mirror import Mirror
 
 LIKE_TWINS = 0.012  # sqrt(area); lesser joints that differ by more, as those of a fist and an open hand, stay apart
 STEEPEST_SOLE, ONE_PLANE = np.cos(np.radians([35, 4]))  # how far a sole may be off level, and its faces off each other
 SOLE_SHARE = 0.07  # of the area of a foot's hull; a foot with a smaller flat side, such as a ball, has no sole
 LEVEL, POINTED = np.cos(np.radians([1, 10]))  # a sole is level within the first. A source's beyond the second is meant
-HIGHEST_STEP = 0.15  # share of the height; a foot that would rest higher than the others is no foot
+STEEPEST_BACK = 0.15  # radians by which an animal's trunk is tilted at most; its legs are drawn out for the rest
+TAIL_SWINGS = np.radians(np.arange(0, 90, 5))
+HIGHEST_STEP = 0.1  # share of the height; a foot that would rest higher than the others is no foot
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +56,12 @@ class Stance:
 
     def settle(self, feet: dict[int, Foot], floor: float) -> tuple[Floats, Floats]:
         """The ends at rest, on the ``floor``, and the deforming bones' motions (b, 4, 4) from there to the own pose."""
-        stance = self._turn_twins_alike(feet)._flatten(feet)
-        for _ in range(2 * (len(feet) > 2)):
-            stance = stance._pitch_trunk(feet)
-        rest, motions = stance._rest()
+        stance = self._turn_twins_alike()._plumb_legs()._flatten(feet)
+        rest, motions = (stance._pitch_trunk(feet)._lift_tail() if len(feet) > 2 else stance)._rest()
         skinned, up = self.skinned, np.eye(3)[self.skinned.skeleton.up]
         levels = {ankle: (foot.unpose(motions) @ up).min() for ankle, foot in feet.items()}
         usual, height = np.median([*levels.values()] or floor), np.ptp(rest @ up)
-        levels = {ankle: x for ankle, x in levels.items() if abs(x - usual) < HIGHEST_STEP / 2 * height}
+        levels = {ankle: x for ankle, x in levels.items() if abs(x - usual) < HIGHEST_STEP * height}
         level, rises = np.mean([*levels.values()] or usual), np.zeros(len(motions))
         for ankle in levels:  # the skin of a leg is drawn out evenly
             leg = skinned.legs[ankle][::-1]
@@ -116,21 +116,24 @@ class Stance:
         new, old = (norm(ends[bones] - ends[parents]).sum() + 1e-300 for ends in (self.ends, self.skinned.ends))
         return float(new / old)
 
-    def _turn_twins_alike(self, feet: dict[int, Foot]) -> "Stance":
-        """Twin main bones point alike at rest. A leg that stands on the floor has its way over a lifted one."""
-        skinned, turns, up = self.skinned, dict(self.turns), self.skinned.skeleton.up
-        if not skinned.mirror:
-            return self
-        say, levels = np.ones(len(skinned.deforms)), {ankle: x.points[:, up].min() for ankle, x in feet.items()}
-        for ankle, level in levels.items():
-            if level - min(levels.values()) > FLOOR_HEIGHT * np.ptp(self.ends[list(skinned.tree), up]):
-                say[[ankle, *skinned.legs[ankle]]] = 0.01
+    def _turn_twins_alike(self) -> "Stance":
+        """Twin main bones point alike at rest."""
+        skinned, turns = self.skinned, dict(self.turns)
         ways = {x: unit((self.ends[skinned.aim(x)] - self.ends[x]) @ turns[x]) for x in skinned.main_bones}
         for bone, way in ways.items():
-            if (twin := skinned.twins[bone]) != bone and twin in ways and way.any():
-                turn = least_rotation(unit(say[bone] * way + say[twin] * skinned.mirror.matrix @ ways[twin]), way)
+            if skinned.mirror and (twin := skinned.twins[bone]) != bone and twin in ways and way.any():
+                turn = least_rotation(unit(way + skinned.mirror.matrix @ ways[twin]), way)
                 for each in np.flatnonzero(skinned.carriers == bone).tolist():
                     turns[each] = turns[each] @ turn
+        return replace(self, turns=turns)
+
+    def _plumb_legs(self) -> "Stance":
+        """An animal's leg is swung as a whole, until its foot lies beneath it as the source's does."""
+        skinned, turns, rest = self.skinned, dict(self.turns), self._undo_turns()
+        for ankle, leg in skinned.legs.items() if len(skinned.legs) > 2 else ():
+            if leg:
+                turn = least_rotation(*(unit(ends[ankle] - ends[leg[-1]]) for ends in (skinned.ends, rest)))
+                turns |= {bone: turns[bone] @ turn for bone in leg}
         return replace(self, turns=turns)
 
     def _flatten(self, feet: dict[int, Foot]) -> "Stance":
@@ -154,9 +157,30 @@ class Stance:
         places = np.array([rest[[ankle, *skinned.legs[ankle]][-1]] @ along for ankle in feet])
         levels = np.array([(foot.unpose(motions) @ up).min() for foot in feet.values()])
         slope = (places - places.mean()) @ levels / (len(places) * places.var() + 1e-300)
-        turn = Rotation.from_rotvec(-np.arcsin(np.clip(slope, -0.5, 0.5)) * skinned.mirror.normal).as_matrix()
+        turn = Rotation.from_rotvec(
+            -np.arcsin(np.clip(slope, -STEEPEST_BACK, STEEPEST_BACK)) * skinned.mirror.normal
+        ).as_matrix()
         legs = skinned.below[[[ankle, *leg][-1] for ankle, leg in skinned.legs.items()]].any(axis=0)
         return replace(self, turns={k: x if k < 0 or legs[k] else x @ turn for k, x in self.turns.items()})
+
+    def _lift_tail(self) -> "Stance":
+        """A tail that is longer than the source's is swung up, until it hangs no lower between hips and feet."""
+        skinned, turns, rest, up = self.skinned, dict(self.turns), self._undo_turns(), self.skinned.skeleton.up
+        for root in skinned.children(skinned.hips):
+            bones = np.flatnonzero(skinned.below[root])
+            if skinned.mirror and skinned.is_central(root) and not np.isin(bones, list(skinned.legs)).any():
+                old, new = (x[root, up] - x[list(skinned.legs), up].min() for x in (skinned.ends, rest))
+                tips = len(skinned.deforms) + bones
+                lowest = (skinned.ends[tips, up].min() - skinned.ends[root, up]) * new / old
+                swings = Rotation.from_rotvec(np.outer(TAIL_SWINGS, skinned.mirror.normal)).as_matrix()
+                arms = rest[tips] - rest[root]
+                ahead = np.cross(skinned.mirror.normal, np.eye(3)[up])
+                swings = max(swings, swings.swapaxes(1, 2), key=lambda x: abs((arms @ x[1] @ ahead).mean()))
+                swing = next(
+                    (x for x in swings if (arms @ x)[:, up].min() > min(lowest, -new / 2) - 0.01 * new), swings[0]
+                )
+                turns |= {bone: turns[bone] @ swing for bone in bones.tolist()}
+        return replace(self, turns=turns)
 
 
 def hull_of(points: Floats) -> ConvexHull:

@@ -94,5 +94,3 @@ class Symmetry:
         shared = weights.astype(np.float32)
         shared[own[alike]] = (weights[own[alike]] + mirrored[alike]) / 2
         return shared
-
-

@@ -3,20 +3,23 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints, Mask, components, norm
-from topomatch.mesh.closest import closest_points
+from topomatch.compute.arrays import Floats, Ints, Mask, components, norm, sum_by
+from topomatch.mesh.closest import closest_points, walk_towards
 from topomatch.mesh.core import Frame, Mesh, Origin
 from topomatch.mesh.graph import creases
 from topomatch.mesh.holes import fair
 from topomatch.mesh.manifold import weld_seams
 from topomatch.result.attachments import ON_SKIN
+from topomatch.skeleton.atlas import EXTRAS
 from topomatch.skeleton.skinned import SkinnedMesh
-from topomatch.transfer.rig.symmetry import SAME_PART
 from topomatch.transfer.link import Link
-from topomatch.transfer.rig.pieces import drape_weights, hold_whole, stiffen_pieces
+from topomatch.transfer.rig.pieces import drape_weights, hang_hair, hold_whole, stiffen_pieces
+from topomatch.transfer.rig.symmetry import SAME_PART
 
 SURE_CONFIDENCE = 0.3  # confidence below which a vertex takes its neighbours' weights instead of its partner's
 CONTACT_RADIUS = 0.06  # sqrt(area) from a cut within which a jump of the map is a contact, and no cloth
+STRIDE_TEARS = 8.0  # an edge tears if its ends part by this many lengths for each radian that each leg swings
+LONG_FACE, COARSER = 0.04, 2.0  # a face is long from this side, in sqrt(area), and from so many times the source's
 ISLAND = 0.004  # share of the area; a finger has 0.003
 NEGLIGIBLE = 1e-4
 
@@ -42,27 +45,66 @@ def normalise_weights(weights: Floats, limit: int, taken: Floats) -> Floats:
     return weights * (np.maximum(1 - taken, 0) / np.maximum(weights.sum(axis=1), 1e-30))[:, None].astype(np.float32)
 
 
-def skin_weights(link: Link, slid: Link, skinned: SkinnedMesh) -> Floats:
+def skin_weights(link: Link, slid: Link, skinned: SkinnedMesh, ends: Floats) -> Floats:
     """The target's weights (n, b) on the source's bones. They are read where the map has been ``slid`` to."""
     match, size = link.match, np.sqrt(link.match.skin_b.rest.area)
     whole, leaders = weld_seams(match.b)
-    weights = _without_islands(whole, inpaint_weights(slid, skinned.weights), skinned, match.extras_b > 0, size)
+    weights = _without_islands(
+        whole,
+        _even_long_faces(slid, inpaint_weights(slid, skinned.weights), skinned.weights),
+        skinned,
+        match.extras_b > 0,
+        size,
+    )
     torn = whole.edges[link.contact_edges(whole.edges)]
     if (caps := match.skin_b.rest.vertices[match.skin_b.origins == Origin.CAP]).size and len(torn):
         torn = torn[cKDTree(caps).query(whole.vertices[torn[:, 0]])[0] > CONTACT_RADIUS * size]
     weights = drape_weights(
         whole, weights, torn[creases(Frame.of(whole).to_unit(whole))[torn].max(axis=1, initial=0) < 0.5], size
     )
+    present = whole.with_vertices(link.target.vertices)
+    weights = drape_weights(whole, weights, _edges_between_legs(present, weights, skinned, ends), size)
     on_skin, from_skin = (
         norm(closest_points(skin.rest, points).positions(skin.rest) - points) < ON_SKIN * np.sqrt(skin.rest.area)
         for skin, points in ((match.skin_b, match.b.vertices), (match.skin_a, link.landings))
     )
-    present = whole.with_vertices(link.target.vertices)
     size *= np.sqrt(present.area / whole.area)
     weights = stiffen_pieces(
-        present, weights, match.confidence_b, on_skin, ~from_skin, head_bones(skinned), skinned.skeleton.up, size
+        present, weights, match.confidence_b, on_skin, ~from_skin, skinned.head_bones, skinned.skeleton.up, size
     )
+    weights = hang_hair(present, weights, match.extras_b == 1 + EXTRAS.index("hair"), skinned.head_bones)
     return hold_whole(present, weights, skinned.holders, size)[leaders]
+
+
+def _even_long_faces(link: Link, weights: Floats, given: Floats) -> Floats:
+    """On a far coarser mesh than the source, a corner also stands for the middles of its faces.
+
+    So a limb with one ring of vertices beside a joint stays straight, on whichever side of it that lies.
+    """
+    match, (whole, leaders) = link.match, weld_seams(link.match.b)
+    own, theirs = (x.edge_lengths[x.edge_of].reshape(-1, 3).max(axis=1) for x in (whole, match.a))
+    least = np.maximum(COARSER * theirs[match.points_on_a.faces], LONG_FACE * np.sqrt(match.skin_a.rest.area))
+    long = (link.scale * own > least[whole.faces].max(axis=1)) & (match.confidence_b > SURE_CONFIDENCE)[
+        whole.faces
+    ].all(axis=1)
+    if not (faces := np.flatnonzero(long & ~whole.faces_with(link.contact_edges(whole.half_edges)))).size:
+        return weights
+    corners, areas = whole.faces[faces], whole.face_areas[faces, None] / 3
+    goals = (link.landings[corners] + link.landings[corners].mean(axis=1, keepdims=True)).reshape(-1, 3) / 2
+    found = walk_towards(weld_seams(match.a)[0], match.points_on_a.faces[corners.ravel()], goals).read(match.a, given)
+    changes = sum_by(corners.ravel(), np.repeat(areas, 3, axis=0) * (found - weights[corners.ravel()]), len(weights))
+    return (weights + changes / (whole.vertex_areas[:, None] + 1e-300)).clip(0)[leaders].astype(np.float32)
+
+
+def _edges_between_legs(mesh: Mesh, weights: Floats, skinned: SkinnedMesh, ends: Floats) -> Ints:
+    """The edges that a stride would tear, as down the middle of a skirt."""
+    if len(hips := [leg[-1] for leg in skinned.legs.values() if leg]) != 2:
+        return mesh.edges[:0]
+    first, second = (weights @ skinned.below[hips].T)[mesh.edges.T]
+    levers = norm(mesh.vertices[mesh.edges[:, 0]] - ends[hips].mean(axis=0))
+    return mesh.edges[
+        np.ptp(first - second, axis=1) * levers * ((first - second).prod(axis=1) < 0) > STRIDE_TEARS * mesh.edge_lengths
+    ]
 
 
 def _without_islands(mesh: Mesh, weights: Floats, skinned: SkinnedMesh, extras: Mask, size: float) -> Floats:
@@ -73,15 +115,3 @@ def _without_islands(mesh: Mesh, weights: Floats, skinned: SkinnedMesh, extras: 
     areas, of_pieces = (np.bincount(labels, mesh.vertex_areas)[labels] for labels in (patches, pieces))
     islands = (areas < ISLAND * size**2) & (2 * areas < of_pieces) & ~extras
     return fair(mesh, weights, islands & (np.bincount(pieces, ~islands) > 0)[pieces]).astype(np.float32)
-
-
-def head_bones(skinned: SkinnedMesh) -> Ints:
-    """The head bone, then its descendants. The head is the bone named so with the most skin, or else the highest."""
-    shares = skinned.mesh.vertex_areas @ skinned.weights * ["head" in name.lower() for name in skinned.skeleton.names]
-    heights = skinned.mesh.vertices[:, skinned.skeleton.up]
-    top = np.argsort(np.where(skinned.mesh.vertex_areas > 0, -heights, np.inf))[:20]
-    head = int(shares.argmax() if shares.any() else skinned.weights[top].sum(axis=0).argmax())
-    below = [head]
-    for bone, parent in skinned.tree.items():
-        below += [bone] * (parent in below)
-    return np.array(below)

@@ -1,0 +1,127 @@
+"""Show B's joints, and rig it again when one is moved or set free."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, FloatVectorProperty, StringProperty
+from mathutils import Vector
+
+from ...jobs import Job, Steps, UserError
+from ...scene.character import Character
+from ...storage.rigs import entry_of, selected_entry, shown_entry
+from ...view.framing import redraw_views
+from ...worker import engine
+from ..human import lone
+from ..pair import B, Pair
+from ..rig.operators import TOPOMATCH_OT_rig
+from ..rig.rigging import rig_steps
+from ..using import UsesMatch
+
+
+class TOPOMATCH_OT_joint_tool(UsesMatch, bpy.types.Operator):
+    """Show the rig's joints on the original, to drag them into place. Click again to hide them"""
+
+    bl_idname, bl_label = "topomatch.joint_tool", "Joint Tool"
+    with_human = "rigged"
+
+    show: BoolProperty(name="Show", description="Do not hide joints that are shown", options={"SKIP_SAVE"})
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        known = shown_entry(context.scene) or selected_entry(context)
+        return None if known and not Job.running else TOPOMATCH_OT_rig.obstacle(context)
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        """What has no rig yet gets one first."""
+        shown, chosen, message = shown_entry(context.scene), selected_entry(context), ""
+        if shown and not self.show:
+            chosen = None
+        elif not (chosen := chosen or shown):
+            message = yield from super().steps(context)
+            chosen = bpy.context.scene.topomatch.rigs[-1]
+        for entry in bpy.context.scene.topomatch.rigs:
+            entry.shown = entry == chosen
+        redraw_views()
+        return f"{message} Drag the joints on “{chosen.b.name}”.".strip() if chosen else "The joints are hidden."
+
+    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
+        pair.in_place = False
+        return rig_steps(context, pair, {})
+
+
+class Refits(UsesMatch):
+    """Mix-in for an operator that rigs the B again whose joints are shown or selected, with other ``handles``."""
+
+    with_human = "rigged"
+
+    @classmethod
+    def obstacle(cls, context: bpy.types.Context) -> str | None:
+        if Job.running or not (entry := _entry(context)):
+            return "TopoMatch is still working." if Job.running else "Select what has been rigged, or its rig."
+        if not (entry.human or (entry.a and Character.of(entry.a).armature)):
+            return f"The rig that “{entry.b.name}” was rigged from is gone. Select another as A, and click Rig B."
+        return engine.obstacle() or (lone.obstacle(context, rigged=True) if entry.human else None)
+
+    def handles(self, context: bpy.types.Context, entry: Any) -> dict[str, Vector]:
+        raise NotImplementedError
+
+    def sides(self, context: bpy.types.Context) -> tuple[Character | None, Character]:
+        entry = _entry(context)
+        if not (b := Character.of(entry.b)).pieces:
+            raise UserError(f"“{b.name}” holds no visible mesh. Show its meshes.")
+        return None if entry.human else Character.of(entry.a), b
+
+    def steps(self, context: bpy.types.Context) -> Steps:
+        self._handles = self.handles(context, _entry(context))
+        try:
+            return (yield from super().steps(context))
+        finally:
+            redraw_views()
+
+    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
+        pair.in_place, rig = False, entry_of(context.scene, pair[B]).rig
+        return rig_steps(context, pair, self._handles, rig.session_uid if rig else 0)
+
+
+class TOPOMATCH_OT_move_joint(Refits, bpy.types.Operator):
+    """Put a joint at a place on the original, and rig that again"""
+
+    bl_idname, bl_label = "topomatch.move_joint", "Move Joint"
+
+    bone: StringProperty(name="Bone", description="The bone whose head the joint is")
+    location: FloatVectorProperty(name="Location", description="In the world", subtype="TRANSLATION")
+
+    def handles(self, context: bpy.types.Context, entry: Any) -> dict[str, Vector]:
+        _check_joint(entry, self.bone)
+        return entry.places(held=True) | dragged(context, entry, self.bone, self.location.copy())
+
+
+class TOPOMATCH_OT_free_joint(Refits, bpy.types.Operator):
+    """Let the fit place what you have dragged again, and rig again"""
+
+    bl_idname, bl_label = "topomatch.free_joint", "Free Joint"
+
+    bone: StringProperty(
+        name="Bone", description="The bone whose head the joint is, or none for all", options={"SKIP_SAVE"}
+    )
+
+    def handles(self, context: bpy.types.Context, entry: Any) -> dict[str, Vector]:
+        if not self.bone:
+            return {}
+        _check_joint(entry, self.bone)
+        freed = dragged(context, entry, self.bone, Vector())
+        return {name: place for name, place in entry.places(held=True).items() if name not in freed}
+
+
+def dragged(context: bpy.types.Context, entry: Any, bone: str, place: Vector) -> dict[str, Vector]:
+    """The handles that a drag sets: one, or two while joints are mirrored."""
+    return entry.mirror(bone, place) if context.scene.topomatch.mirror_joints else {bone: place}
+
+
+def _entry(context: bpy.types.Context) -> Any:
+    return shown_entry(context.scene) or selected_entry(context)
+
+
+def _check_joint(entry: Any, bone: str) -> None:
+    if bone not in entry.joints:
+        raise UserError(f"“{entry.b.name}” has no joint “{bone}”. Name a main bone, such as “{entry.joints[0].name}”.")
