@@ -9,7 +9,7 @@ from .archive import Array
 
 # Shares of the height:
 TOLERANCE = 0.006  # an action whose feet miss by less is left as it is
-SLACK = 0.01  # the source's own sole may miss the floor by this; one that misses by more at its lowest is put right
+SLACK = 0.01  # the source's own sole may miss the floor by this; one that sinks or hovers more is put right
 PLANTED = 0.05, 0.15  # a sole is held to the floor up to the first of these above it, and not at all from the second
 DAMPING = 0.02  # of the sum of a leg's squared lengths; keeps a straight leg from snapping
 ROUNDS = 12
@@ -42,8 +42,9 @@ class Footing:
 
     @classmethod
     def from_json(cls, entry: dict[str, Any]) -> "Footing":
-        arrays = {name: np.array(entry[name]) for name in ("frames", "heads")}
-        return cls(**entry | arrays | {x: list(map(np.array, entry[x])) for x in ("source_soles", "soles")})
+        arrays: dict[str, Any] = {name: np.array(entry[name]) for name in ("frames", "heads")}
+        arrays |= {name: list(map(np.array, entry[name])) for name in ("source_soles", "soles")}
+        return cls(**entry | arrays)
 
     def correct(self, bases: Array) -> dict[int, Array]:
         """For each bone's poses relative to its rest (b, t, 4, 4): those of the bones that have to move otherwise.
@@ -63,8 +64,9 @@ class Footing:
         goals, planted, miss = [], [], np.linalg.norm(own - played[..., :3, 3], axis=2).max()
         for (*_, foot), given, sole in zip(self.legs, self.source_soles, self.soles, strict=True):
             level = self._lowest(given, self.frames[:, :3, 3], theirs, turns)
-            stray = level.min() - self.floor
-            level -= (abs(stray) < PLANTED[0] * self.height) * (stray - np.clip(stray, -slack, slack))
+            if slack < (hover := level.min() - self.floor) < PLANTED[0] * self.height:
+                level -= hover - slack
+            level = level.clip(self.floor - slack)
             gap = level - self._lowest(sole, self.heads, own, turns)
             planted.append(np.interp(level - self.floor, np.multiply(PLANTED, self.height), (1, 0)))
             goals.append(goal := theirs[foot] + turns[self.links[0][0]] @ gains[foot])

@@ -267,3 +267,20 @@ def test_a_script_refines(bpy, addon, matched):
     a.data.vertices.add(1)
     with pytest.raises(RuntimeError, match="edited after it was matched"):
         bpy.ops.topomatch.refine()
+
+
+@pytest.mark.parametrize("reopened", [False, True])
+def test_deleting_a_pin_takes_back_what_it_did(bpy, addon, matched, tool, reopened):
+    start = tool.aim(matched.topomatch.a, *BELLY)
+    before = tool.place(tool.board.partner(start))
+    tool.drag(start, tool.beside_partner(start, (0.04, 0, 0)))
+    tool.settle()
+    assert np.linalg.norm(tool.place(tool.board.partner(start)) - before) > 0.03
+    if reopened:
+        addon.pins.updates._UNPINNED.clear()
+        assert bpy.ops.topomatch.clear_pins() == {"FINISHED"}
+    else:
+        tool.editor.delete(tool.board, tool.pins[0])
+        tool.settle()
+    assert not tool.pins
+    assert tool.place(tool.board.partner(start)) == pytest.approx(before, abs=0.005 if reopened else 1e-6)

@@ -20,7 +20,7 @@ def test_every_tool_and_setting_is_reached_and_match_replaces(bpy, addon, matche
     assert [name for name in sidebar(bpy, addon)["operators"] if name in TOOLS.split()] == TOOLS.split()
     addon.jobs.Job(addon.tools.match.operators.match_steps(bpy.context))
     drawn |= sidebar(bpy, addon)
-    assert set(settings.bl_rna.properties.keys()) - set(drawn) == {"rna_type", "name", "pins"}
+    assert set(settings.bl_rna.properties.keys()) - set(drawn) == {"rna_type", "name", "pins", "rigs"}
     assert "cancel" in drawn["operators"]
 
 

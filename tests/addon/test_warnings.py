@@ -151,17 +151,21 @@ def test_with_the_built_in_human_a_warning_is_about_b_and_a_button_makes_the_mat
 
 
 @pytest.mark.slow
-def test_what_a_rig_asked_to_be_pinned_is_still_listed_once_the_human_has_joined(bpy, addon, data):
-    scan = bpy.data.objects["Scan"]
-    low = world_points(scan)[:, 2].min()
-    for vertex in (x for x in scan.data.vertices if x.co.x > 0):
-        vertex.co.z += 0.12 * max(0, 1 - (vertex.co.z - low) / 0.7)  # a shorter leg
+def test_what_a_tool_asked_to_be_pinned_is_still_listed_once_the_human_has_joined(bpy, addon, data, monkeypatch):
+    scan, exchange, run = bpy.data.objects["Scan"], addon.exchange, addon.worker.engine.run
+    foot = exchange.Place(tuple(min(world_points(scan).tolist(), key=lambda x: x[2])), 0.1)
+    doubt = exchange.WarningRecord("limp", "doubt", "$object limps.", "Pin it.", "b", "pin", places=(foot,))
+
+    def run_with_doubt(command, *arguments, **options):  # the example gives no tool a cause
+        return (yield from run(command, *arguments, **options)) + [doubt] * (command == "clean")
+
+    monkeypatch.setattr(addon.worker.engine, "run", run_with_doubt)
     addon.scene.selecting.select_only(scan)
-    bpy.ops.topomatch.rig()
+    bpy.ops.topomatch.clean()
     scan.name = "Limper"
-    assert "of the height of “Limper”" in text(bpy, addon)
-    bpy.ops.topomatch.remedy(warning=[x.code for x in addon.jobs.Job.last.warnings].index("uneven_feet"))
+    assert "“Limper” limps" in text(bpy, addon)
+    bpy.ops.topomatch.remedy(warning=[x.code for x in addon.jobs.Job.last.warnings].index("limp"))
     listed = addon.view.marking.listed_warnings(bpy.context)
-    bpy.ops.topomatch.show_place(warning=[x.code for x in listed].index("uneven_feet"))
+    bpy.ops.topomatch.show_place(warning=[x.code for x in listed].index("limp"))
     assert {name: point[2] < 0.35 for name, point in marked(bpy, addon).items()} == {"Limper": True, "Base Human": True}
     assert "Match to Fix" not in sidebar(bpy, addon)["buttons"]

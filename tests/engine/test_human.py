@@ -12,6 +12,8 @@ from topomatch.compute.arrays import norm
 from topomatch.files.load import triangles
 from topomatch.human import package
 from topomatch.human.makehuman import base_mesh
+from training.beasts import random_beast
+from training.shapes import Dice
 
 
 def bone(model, name):
@@ -83,14 +85,14 @@ def test_without_data_and_network_the_message_says_what_to_do(tmp_path, monkeypa
 
 @pytest.mark.slow
 @pytest.mark.parametrize("build", ["heavy", "toddler"])
-def test_one_mesh_is_rigged_from_its_own_build(build, tmp_path):
+def test_one_mesh_of_any_build_is_rigged_from_the_average_human(build, tmp_path):
     truth = base_human("game_engine", build)
     skin = triangles(truth).part(triangles(truth).faces[:, 0] < len(base_mesh().vertices_of("body")))[0]
     topomatch.save_model(tmp_path / "b.glb", topomatch.Model.of(3 * skin.vertices, skin.faces))
     options = ["--quality=draft", f"--match-out={tmp_path / 'found'}", f"--out={tmp_path / 'rigged.glb'}"]
     assert main(["human", "rig", str(tmp_path / "b.glb"), *options]) == 0
     rigged, straight = topomatch.load_model(tmp_path / "rigged.glb"), base_human("mixamo", build)
-    assert topomatch.Match.load(tmp_path / "found").report["human"] == build
+    assert topomatch.Match.load(tmp_path / "found").report["human"] == "average"
     heads = [
         bone(each, "mixamorig:LeftHand")[:3, 3] - bone(each, "mixamorig:Hips")[:3, 3] for each in (rigged, straight)
     ]
@@ -104,7 +106,12 @@ def test_a_head_gets_the_head_alone_and_other_things_are_told_that_they_are_no_p
         patch.delattr("topomatch.human.body.rig_of")  # a head needs no rigged body
         human, found = topomatch.match_human((head.vertices, head.faces), settings=draft)
     assert (found.report["human"], len(human.vertices)) == ("head", len(head.vertices))
-    ring = topomatch.match_human((torus().vertices, torus().faces), settings=draft)[1]
+    for thing in (torus(), random_beast(Dice([1, 3]))):
+        with pytest.raises(
+            TopoMatchError, match=r"does not look like a person.*Select a rigged mesh of its own kind as A"
+        ):
+            topomatch.match_human(thing, settings=draft)
+    ring = topomatch.match_human(torus(), settings=topomatch.Settings(quality="draft", vision=False))[1]
     assert "fits mesh B poorly" in ring.report["warnings"][-1]
     box = trimesh.creation.box().subdivide_to_size(0.1)
     with pytest.raises(TopoMatchError, match="does not look like a person"):

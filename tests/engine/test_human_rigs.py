@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from anatomy import BODY, Anatomy
 from topomatch import base_human
 from topomatch.compute.arrays import norm
-from topomatch.human.bones import twin_rows
+from topomatch.human.bones import SHIFTS, twin_rows
 from topomatch.human.builds import BUILDS
 from topomatch.human.makehuman import MIRROR, base_mesh
 from topomatch.human.rigify import deforming_weights
@@ -63,7 +63,8 @@ def test_bones_start_at_the_joints_that_their_names_say(rig):
         bones = rig_of(rig, points := build.points())[0]
         for joint, names in JOINTS.items():
             head = bones.heads[bones.names.index(names[list(FILES).index(rig)])]
-            assert norm(head - points[base_mesh().vertices_of(f"joint-{joint}")].mean(axis=0)) < 0.012
+            shift = np.multiply(SHIFTS.get(joint[2:], 0), MIRROR if joint.startswith("r-") else 1) * points[:, 2].max()
+            assert norm(head - shift - points[base_mesh().vertices_of(f"joint-{joint}")].mean(axis=0)) < 0.012
 
 
 @every_rig
@@ -76,7 +77,7 @@ def test_axes_do_not_depend_on_the_build_and_left_mirrors_right(rig):
         angles = degrees(bones.frames, average.frames)
         assert angles[middle].max() < 1.5
         assert (angles[:, [0, 2]].max(axis=1) < angles[:, 1] + 1.5).all()  # a limb leans as its build does, unrolled
-        assert angles.max() < 15
+        assert angles.max() < 16  # Rigify's short pelvis bones point at the hips, which SHIFTS moves by the height
         mirror = np.diag([*MIRROR, 1])
         assert mirror @ bones.frames[twins] @ mirror == pytest.approx(bones.frames, abs=1e-6)
         sums = weights[:, :BODY] @ points[:BODY]

@@ -54,6 +54,9 @@ def _doubt_people(fit: Fit, patches: Pair[Graph], disputes: list[Floats], people
         unseen = any(part in figure.unseen_limbs for figure in people.figures)
         disputed = max(_mean(fit, side, disputes[side], own[side]) for side in SIDES) > DISPUTED
         disputed |= min(_mean(fit, side, fit.partners[side].gaps, own[side]) for side in SIDES) > MISFIT
+        opposite = part.replace("left", "right") if "left" in part else part.replace("right", "left")
+        crossed = parts[1][fit.partners.a.nodes] == opposite  # two legs lie too near for their marks to tell
+        disputed |= opposite != part and _mean(fit, 0, crossed, own[0]) > 0.5
         side = int(own[1].any())
         if (unseen or disputed) and own[side].any():
             yield _doubt(fit, side, "unseen" if unseen else "disputed", own[side], part)

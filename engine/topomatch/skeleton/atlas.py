@@ -71,6 +71,7 @@ PERSON = Prior(
     np.radians([TURNS[part] for part in SIDELESS]).swapaxes(0, 1),
     np.array([*STRETCHES.values()]).T,
     tuple((PARTS.index(a), PARTS.index(b), axis, spread) for a, b, axis, spread in ALIKE),
+    np.radians(3),
 )
 
 

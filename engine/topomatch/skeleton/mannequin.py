@@ -10,7 +10,6 @@ from topomatch.compute.arrays import Floats, Ints, norm, unit
 from topomatch.compute.caching import cached_property
 from topomatch.skeleton.kinematics import Chain, blend_motions, move_points
 
-LIMIT_SLACK = np.radians(3)
 STEP = 1e-4  # of the finite differences
 DAMPING = 3.0
 
@@ -39,7 +38,8 @@ class Prior:
     Twin bones have mirrored axes, and are one of the ``parts``. ``turns`` (4, b, 3) has each bone's usual rotation
     vector, how far that varies, and its least and its most. ``stretches`` (2, parts) has how far the logarithm of a
     part's size varies, and that of its stretch along each axis beside that. Each row of ``alike`` has two parts whose
-    stretches go together, the axis, and how far the logarithm of their ratio varies.
+    stretches go together, the axis, and how far the logarithm of their ratio varies. ``slack`` is the deviation of
+    a turn from a limit that it has passed.
     """
 
     parents: Ints
@@ -48,6 +48,7 @@ class Prior:
     turns: Floats
     stretches: Floats
     alike: tuple[tuple[int, int, int, float], ...]
+    slack: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,16 +124,19 @@ class Mannequin:
         """How far it is from the usual figure, in standard deviations: the residuals (..., r) of its prior."""
         turns, logs, (usual, spreads, least, most) = self.turns, self.log_stretches, self.prior.turns
         sizes, (size_spreads, shape_spreads) = logs.mean(axis=-1, keepdims=True), self.prior.stretches[..., None]
-        terms = [(turns - usual) / spreads, (turns - turns.clip(least, most)) / LIMIT_SLACK]
+        terms = [(turns - usual) / spreads, (turns - turns.clip(least, most)) / self.prior.slack]
         terms += [sizes / size_spreads, (logs - sizes) / shape_spreads]
         terms += [(logs[..., a, k] - logs[..., b, k]) / spread for a, b, k, spread in self.prior.alike]
         return np.concatenate([term.reshape(*self.values.shape[:-1], -1) for term in terms], axis=-1)
 
-    def improve(self, misses: Callable[["Mannequin"], list[Floats]]) -> "Mannequin":
-        """One damped Gauss-Newton step on the oddities, and on the ``misses`` of many mannequins, in deviations."""
+    def improve(self, misses: Callable[["Mannequin"], list[Floats]], longest: float = np.inf) -> "Mannequin":
+        """One damped Gauss-Newton step on the oddities, and on the ``misses`` of many mannequins, in deviations.
+
+        No turn or logarithm changes by more than ``longest``.
+        """
         count = len(self.values)
         many = replace(self, values=self.values + STEP * np.eye(count + 1, count))
         residuals = np.concatenate([x.reshape(count + 1, -1) for x in (*misses(many), many.oddities)], axis=1)
         slopes = (residuals[:-1] - residuals[-1]) / STEP
         step = np.linalg.solve(slopes @ slopes.T + DAMPING * np.eye(count), slopes @ residuals[-1])
-        return replace(self, values=self.values - step)
+        return replace(self, values=self.values - step / max(np.abs(step[3:]).max() / longest, 1))

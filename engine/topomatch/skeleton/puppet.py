@@ -20,6 +20,7 @@ from topomatch.skeleton.skinned import SkinnedMesh
 
 # How far a bone's turn varies, in degrees about its X, its length and its Z. A hinge folds about its X.
 TRUNK, BALL, HINGE, SEGMENT, LEG = (14, 14, 10), (60, 30, 60), (70, 40, 4), (3, 25, 3), (40, 12, 12)
+LIMIT_SLACK = np.radians(0.5)
 STRAIGHT = 0.9999  # the least cosine between two bones that are segments of one, for its twist
 # How far the logarithms of a bone's size and of its stretches vary. One at an end, such as a head, may have any size.
 SIZE, END_SIZE, SHAPE = 0.3, 0.7, 0.3
@@ -29,9 +30,9 @@ MISS = 0.012  # sqrt(area); the deviation of a site from where the match puts it
 SEEN_MISS, SEEN_REACH = 0.007, 0.08  # the same for a joint from where it was seen; from the second it counts little
 OUTLIER = 2.0  # deviations from which a site counts less and less
 DEPTH, DEPTH_MISS = 0.6, 0.004  # share of its depth at rest that a bone keeps under the skin; the deviation from that
-HANDLE_MISS, STAY_MISS = 0.001, 0.01  # sqrt(area); the deviations of a joint that is dragged, and of one that is not
+HANDLE_MISS, STAY_MISS = 0.0003, 0.001  # sqrt(area); the deviations of a joint that is dragged, and of one that is not
 LOST = 0.07  # sqrt(area); skin that a drag moves farther from its partner had the wrong one
-ROUNDS = 6
+ROUNDS, LONGEST_STEP = 6, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ class Puppet:
         following = (k for k in firsts[1:] if not ends[k] and not first_of_limb[k])
         alike = tuple((parts[k], parts[parents[k]], 1, ALIKE) for k in following)
         stretches = np.array([np.where(ends[firsts], END_SIZE, SIZE), np.full(len(firsts), SHAPE)])
-        return Prior(parents, axes, parts, turns.swapaxes(0, 1), stretches, alike)
+        return Prior(parents, axes, parts, turns.swapaxes(0, 1), stretches, alike, LIMIT_SLACK)
 
     @cached_property
     def weights(self) -> Floats:
@@ -149,9 +150,10 @@ class Puppet:
         """
         held, places, size = np.isin(self.bones, list(handles)), mannequin.joints, np.sqrt(skin.area)
         places[held], goals = [handles[bone] for bone in self.bones[held].tolist()], self.means(posed)
+        follows = np.isin(self.skinned.twins[self.bones], list(handles))  # twins keep their lengths alike
         before, far = norm(mannequin.points - goals), norm(places - mannequin.joints).max() > LOST * size
-        for turn in range(ROUNDS * (1 + 2 * far)):
-            stays = 1 / (STAY_MISS + (turn > 0) * norm(mannequin.joints - places) ** 2 / (STAY_MISS * size**2))
+        for turn in range(2 * ROUNDS if far else ROUNDS // 2):
+            stays = ~follows / (STAY_MISS + (turn > 0) * norm(mannequin.joints - places) ** 2 / (LOST * size**2))
             lost = norm(mannequin.points - goals) > before + LOST * size
             own = np.where(lost[:, None], closest_points(skin, mannequin.points).positions(skin), goals)
             mannequin = self._improve(mannequin, own, skin, True, np.where(held, 1 / HANDLE_MISS, stays), places)
@@ -176,7 +178,7 @@ class Puppet:
                 x / size for x in (pulls * (many.points - goals), shallows, holds[:, None] * (many.joints - places))
             ]
 
-        return mannequin.improve(find_misses)
+        return mannequin.improve(find_misses, LONGEST_STEP)
 
     def _marrow(self, mannequin: Mannequin) -> Floats:
         """The head and the middle of each bone, (..., 2b, 3)."""
@@ -190,7 +192,8 @@ class Puppet:
     def _find_shallows(self, mannequin: Mannequin, skin: Mesh) -> tuple[Floats, Floats]:
         """For each point of the marrow, a plane that it should lie on, whose normal is zero if it lies deep enough."""
         points = self._marrow(mannequin)
-        feet, heights = closest_points(skin, points).positions(skin), signed_distances(skin, points)
+        feet = (found := closest_points(skin, points)).positions(skin)
+        heights = np.copysign(norm(points - feet), dot(points - feet, found.read(skin, skin.normals)))
         girths = np.exp(mannequin.log_stretches[self.prior.parts][:, ::2].min(axis=1) + mannequin.values[3])
         outwards, depths = unit(points - feet) * np.sign(heights)[:, None], DEPTH * self._depths * np.tile(girths, 2)
         return feet - depths[:, None] * outwards, outwards * ((depths > 0) & (heights > -depths))[:, None]

@@ -157,8 +157,8 @@ class SkinnedMesh:
     def main_bones(self) -> list[int]:
         """Those of the trunk and the limbs, parents first, without the lesser ones of fingers, ears and the face."""
         least = max(MAIN_SHARE, np.sort(np.r_[self.shares, np.zeros(MOST_MAIN)])[-MOST_MAIN])
-        main = self.below[:, [self.hips, *np.flatnonzero(self.shares > least), *self.legs]].any(axis=1)
-        return [bone for bone in self.tree if main[bone]]
+        large = [self.hips, *np.flatnonzero(self.shares > least), *self.legs]
+        return [bone for bone in self.tree if self.below[bone, large].any()]
 
     @cached_property
     def carriers(self) -> Ints:

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from topomatch.compute.arrays import norm
-from topomatch.skeleton.atlas import BONES, EXTRAS, LIMBS
+from topomatch.skeleton.atlas import BONES, EXTRAS, LIMBS, PARTS, PERSON
 from topomatch.skeleton.fit import fit_mannequin
-from topomatch.skeleton.mannequin import PARTS, Mannequin
+from topomatch.skeleton.mannequin import Mannequin
 from topomatch.vision.heads import load_heads
 
 ATLAS = load_heads().atlas
@@ -15,11 +15,11 @@ ATLAS = load_heads().atlas
 @pytest.fixture(scope="module")
 def toy():
     """A big head and short legs, with an elbow and a knee bent."""
-    toy = Mannequin.usual(ATLAS, np.array([5.0, 2, -1]), 1)
+    toy = Mannequin.of(ATLAS, PERSON, np.array([5.0, 2, -1]), 1)
     toy.turns[BONES.index("left forearm"), 1], toy.turns[BONES.index("right shin"), 0] = -1.4, 1
     toy.log_stretches[PARTS.index("head")] = 0.8
     toy.log_stretches[[PARTS.index("thigh"), PARTS.index("shin")], 1] = -0.3
-    return Mannequin(ATLAS, toy.values)
+    return Mannequin(ATLAS, PERSON, toy.values)
 
 
 def observe(toy):

@@ -9,11 +9,13 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import topomatch
-from shapes import ball, from_trimesh, joined, layer
+from shapes import ball, from_trimesh, is_sound, joined, layer
 from topomatch import Attribute, Model, Skeleton, TopoMatchError, TopoMatchWarning, load_model, save_model
 from topomatch.cli import main
 from topomatch.compute.arrays import norm
+from topomatch.compute.pair import Pair
 from topomatch.evaluate.example import BONES, STRIDING, _figure, pose_figure
+from topomatch.files.load import triangles
 from topomatch.files.skeleton import Action, Track
 from topomatch.skeleton.skinned import SkinnedMesh
 from topomatch.transfer.outfit.bind import bind_pieces
@@ -203,7 +205,7 @@ def test_a_bone_without_skin_and_a_foot_in_the_air_are_named():
         warn_of_idle_bones(skinned, skinned.weights, sure, posed)
         warn_of_idle_bones(skinned, shinless, sure * (skinned.weights[:, SHIN] < 0.1), posed)  # the target lacks it
         warn_of_uneven_feet(skinned, skinned.weights, REST.vertices, posed)
-    with pytest.warns(TopoMatchWarning, match=r"on its other side did: “left shin”\. Pin") as idle:
+    with pytest.warns(TopoMatchWarning, match=r"on its other side did: “left shin”\. Drag") as idle:
         warn_of_idle_bones(skinned, shinless, sure, posed)
     lifted = REST.vertices + np.outer(REST.vertices[:, 0] > 0, (0, 0, 0.035))
     with pytest.warns(TopoMatchWarning, match="one foot stands above the other, by 2%") as uneven:
@@ -213,3 +215,32 @@ def test_a_bone_without_skin_and_a_foot_in_the_air_are_named():
         given.skeleton.heads[SHIN] / 2 + given.skeleton.tails[SHIN] / 2 + (0, 5, 0), abs=0.06
     )
     assert (foot.centre[0] > 0, round(foot.centre[1]), foot.centre[2] < 0.3) == (True, 5, True)
+
+
+def test_a_glued_mesh_of_quads_stays_quads_away_from_the_cut(example):
+    mesh = example.b
+    count, edges = len(mesh.vertices), mesh.edge_of.reshape(-1, 3)
+    points = np.r_[mesh.vertices, mesh.vertices[mesh.edges].mean(axis=1), mesh.face_centres]
+    centres = np.repeat(count + len(mesh.edges) + np.arange(len(edges)), 3).reshape(-1, 3)
+    quads = Model.of(
+        points, np.stack([mesh.faces, count + edges, centres, count + np.roll(edges, 1, axis=1)], 2).reshape(-1, 4)
+    )
+    given = (Attribute("number", "face", np.arange(len(quads.sizes))), Attribute("corner", "corner", quads.corners))
+    rigged = topomatch.rig(source(), replace(quads, attributes=given), rest_pose="B")
+    whole, closed = rigged.sizes == 4, triangles(rigged)
+    assert (whole.sum() > 0.95 * len(quads.sizes), closed.genus, is_sound(closed)) == (True, 0, True)
+    corners = np.repeat(whole, rigged.sizes)
+    assert np.array_equal(
+        layer(rigged, "corner")[corners].reshape(-1, 4), quads.corners.reshape(-1, 4)[layer(rigged, "number")[whole]]
+    )
+    assert rigged.vertices[rigged.corners[corners]] == pytest.approx(points[layer(rigged, "corner")[corners]])
+
+
+def test_a_patch_of_a_hand_on_a_thigh_moves_with_the_thigh(striding):
+    target, found = striding
+    thigh, hand = (np.flatnonzero(WEIGHTS[:, list(BONES).index(f"left {x}")] > 0.99) for x in ("thigh", "hand"))
+    patch = np.flatnonzero(norm(REST.vertices - REST.vertices[thigh[0]]) < 0.03)
+    wrong = found.maps.b.with_values(patch, found.points_on_a[np.full(len(patch), hand[0])], 1.0)
+    rigged = topomatch.rig(source(), target, match=found.with_maps(Pair(found.maps.a, wrong)), cut=False)
+    assert layer(rigged, "left hand")[patch].max() < 0.01
+    assert layer(rigged, "left thigh")[patch].mean() > 0.8

@@ -1,13 +1,14 @@
 """Show B's joints, and rig it again when one is moved or set free."""
 
+from functools import partial
 from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, FloatVectorProperty, StringProperty
 from mathutils import Vector
 
-from ...jobs import Job, Steps, UserError
-from ...scene.character import Character
+from ...jobs import Job, Steps, UserError, rollback
+from ...scene.character import Character, Root
 from ...storage.rigs import entry_of, selected_entry, shown_entry
 from ...view.framing import redraw_views
 from ...worker import engine
@@ -33,20 +34,23 @@ class TOPOMATCH_OT_joint_tool(UsesMatch, bpy.types.Operator):
 
     def steps(self, context: bpy.types.Context) -> Steps:
         """What has no rig yet gets one first."""
-        shown, chosen, message = shown_entry(context.scene), selected_entry(context), ""
+        shown, message = shown_entry(context.scene), ""
         if shown and not self.show:
-            chosen = None
-        elif not (chosen := chosen or shown):
+            _show(None)
+            return "The joints are hidden."
+        if entry := selected_entry(context) or shown:
+            b = entry.b
+        else:
             message = yield from super().steps(context)
-            chosen = bpy.context.scene.topomatch.rigs[-1]
-        for entry in bpy.context.scene.topomatch.rigs:
-            entry.shown = entry == chosen
-        redraw_views()
-        return f"{message} Drag the joints on “{chosen.b.name}”.".strip() if chosen else "The joints are hidden."
+            b = self._rigged
+        rollback.on_success(partial(_show, b))  # after a new rig has been remembered
+        return f"{message} Drag the joints on “{b.name}”.".strip()
 
     def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
         pair.in_place = False
-        return rig_steps(context, pair, {})
+        message = yield from rig_steps(context, pair, {})
+        self._rigged = pair[B].root
+        return message
 
 
 class Refits(UsesMatch):
@@ -116,6 +120,12 @@ class TOPOMATCH_OT_free_joint(Refits, bpy.types.Operator):
 def dragged(context: bpy.types.Context, entry: Any, bone: str, place: Vector) -> dict[str, Vector]:
     """The handles that a drag sets: one, or two while joints are mirrored."""
     return entry.mirror(bone, place) if context.scene.topomatch.mirror_joints else {bone: place}
+
+
+def _show(b: Root | None) -> None:
+    for entry in bpy.context.scene.topomatch.rigs:
+        entry.shown = bool(b) and entry.b == b
+    redraw_views()
 
 
 def _entry(context: bpy.types.Context) -> Any:

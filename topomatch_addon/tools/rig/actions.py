@@ -60,7 +60,12 @@ class Travel:
 
 
 def carry_actions(
-    source: bpy.types.Object, rig: bpy.types.Object, bones: Bones, unposed: bool, name: str, footing: Footing
+    source: bpy.types.Object,
+    rig: bpy.types.Object,
+    bones: Bones,
+    unposed: bool,
+    name: str,
+    footing: Footing | None = None,
 ) -> dict[Any, Any]:
     """For each of the source's actions, the one that does the same on the rig. That also gets the NLA tracks.
 
@@ -74,7 +79,7 @@ def carry_actions(
     travel, found = Travel(source, rig, Matrix(bones.placed[:3, :3].tolist()) @ parent.to_3x3()), {}
     for action, numbers in _actions_of(source, rig).items():
         found[action], sets = action, curve_sets(action)
-        steps = {k: plant_feet(sets[k], source, footing) for k in numbers}
+        steps = {k: plant_feet(sets[k], source, footing) if footing else [] for k in numbers}
         if (
             corrections
             or any(steps.values())

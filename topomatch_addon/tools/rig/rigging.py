@@ -105,11 +105,11 @@ def rig_steps(context: bpy.types.Context, pair: Pair, handles: dict[str, Vector]
         _animate(giver.armature, fitted, result, unpose, taker.name, plan)
     origin = fitted.matrix_world.translation.copy()
     pair.present(taker, B, result.shape, shift=earlier and earlier.hand_over(fitted))
-    scene, a = bpy.context.scene, None if pair.is_lent else giver
+    scene, own_a = bpy.context.scene, None if pair.is_lent else giver
     if pair.in_place:  # B no longer stands where its joints were
         rollback.on_success(lambda: forget_rig(scene, given))
     else:
-        rollback.on_success(lambda: remember_rig(scene, a, given, fitted, plan.joints, plan.sideways, handles))
+        rollback.on_success(lambda: remember_rig(scene, own_a, given, fitted, plan.joints, plan.sideways, handles))
         Earlier.note(fitted, taker, made, origin)
     return f"Rigged “{taker.name}”. {plan.fingers}".strip()
 

@@ -65,9 +65,7 @@ def bind_pieces(body: Model, pieces: Model, influences: int) -> Model:
         if body.skeleton:
             names, nowhere = [group.name for group in groups], np.zeros(count, bool)
             skinned = SkinnedMesh.of(body, body.skeleton, skin)
-            head = np.array(
-                [names.index(body.skeleton.names[k]) for k in skinned.head_bones if body.skeleton.names[k] in names]
-            )
+            head = [names.index(x) for x in map(body.skeleton.names.__getitem__, skinned.head_bones) if x in names]
             weights = stiffen_pieces(mesh, weights, np.ones(count), nowhere, nowhere, head, body.skeleton.up, size)
         moved |= dict(zip(groups, normalise_weights(weights[leaders], influences, np.zeros(count)).T, strict=True))
     replaced = {(each.name, each.role) for each in given}

@@ -16,9 +16,9 @@ IDLE_BONES = WarningRecord(
     "idle_bones",
     "doubt",
     "These bones of $object got no weights, though the same bones on its other side did: $names.",
-    "Pin those parts, or paint their weights.",
+    "Drag their joints into those parts, or paint their weights.",
     mesh="b",
-    action="pin",
+    action="joints",
 )
 UNEVEN_FEET = WarningRecord(
     "uneven_feet",

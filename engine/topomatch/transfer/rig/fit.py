@@ -11,6 +11,7 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.rotations import nearest_rotations
 from topomatch.result.carry import carry_points
 from topomatch.skeleton.kinematics import move_points
+from topomatch.skeleton.limbs import find_limbs
 from topomatch.skeleton.mannequin import Mannequin
 from topomatch.skeleton.puppet import LOST, Puppet
 from topomatch.skeleton.skinned import SkinnedMesh, segment_distances
@@ -53,7 +54,9 @@ class Fitting:
         if main := {bone: place for bone, place in handles.items() if bone in skinned.main_bones}:
             mannequin = self._puppet.hold(mannequin, posed, self._skin, main)
             free, moved = (self._puppet.skin_vertices(x) for x in (self._mannequin, mannequin))
-            if (lost := norm(moved - posed) > norm(free - posed) + LOST * self.size).any():
+            limbs = [limb[0] for limb in find_limbs(skinned) if main.keys() & limb]
+            lost = skinned.weights @ skinned.below[limbs].sum(axis=0) > 0.5
+            if (lost := lost & (norm(moved - posed) > norm(free - posed) + LOST * self.size)).any():
                 posed = np.where(lost[:, None], moved, posed)
                 link = map_to_pose(link, skinned.mesh.with_vertices(moved), lost)
                 mapped = place_ends(skinned, posed, self._trust, self._wanted)
@@ -64,7 +67,9 @@ class Fitting:
         for bone, place in handles.items():
             ends[skinned.joints == skinned.joints[bone]] = place
 
-        weights = skin_weights(link, slide_map(link, self._puppet, mapped, ends), skinned, ends)
+        slid = slide_map(link, self._puppet, mapped, ends)
+        slid = slide_map(slid, self._puppet, ends, ends) if handles else slid  # a long slide falls short
+        weights = skin_weights(link, slid, skinned, ends)
         weights = symmetry.weights(self.target, weights) if symmetry else weights
         hands = find_hands(skinned, self.target, ends, weights)
         hands = hands if fingers is None else [hand.with_count(fingers) for hand in hands]

@@ -54,6 +54,9 @@ class FittedRig:
         facing[:3] = np.c_[self.heading, ground - self.heading @ ground]
         turns, shifts = self.motions[:, :3, :3], self.motions[:, :3, 3]
         heads, tails = (rotate(turns, ends) + shifts for ends in (rest.heads, rest.tails))
+        own = list(self.skinned.tree)
+        leaders = dict(zip(self.skinned.joints[own], own, strict=True))  # controls stay on the joints that they move
+        heads = heads[[leaders.get(joint, bone) for bone, joint in enumerate(self.skinned.joints[: len(heads)])]]
         other = facing @ np.linalg.inv(self.motions)
         bones = replace(rest, heads=heads, tails=tails, rolls=rotate(turns, rest.rolls), placed=facing @ self.placed)
         bones = replace(bones, other_pose=other)

@@ -19,8 +19,8 @@ def plan_footing(skinned: SkinnedMesh, ends: Floats, feet: dict[int, Foot], plac
     given, own = skinned.skeleton, find_feet(skinned, skinned.mesh, skinned.weights)
     ankles = [ankle for ankle in feet if ankle in own and skinned.legs[ankle]]
     loose = [bone for bone, carrier in skinned.tree.items() if carrier >= 0 and not skinned.ancestors[bone, carrier]]
-    linked = skinned.below[:, [skinned.hips, *loose]].any(axis=1) | skinned.below[ankles].any(axis=0)
-    linked = skinned.below[:, linked].any(axis=1)
+    linked = skinned.below[:, [skinned.hips, *loose]].max(axis=1) | skinned.below[ankles].any(axis=0)
+    linked = skinned.below[:, linked].max(axis=1)
     bones = np.flatnonzero(linked | skinned.ancestors[linked].any(axis=0))
     bones = bones[np.argsort(skinned.ancestors[bones].sum(axis=1), kind="stable")]
     rows = np.full(len(linked) + 1, -1)

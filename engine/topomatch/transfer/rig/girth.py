@@ -51,7 +51,7 @@ def _find_axes(rig: FittedRig) -> tuple[Floats, Floats, Mask]:
 
     A central one reaches on beyond its bone. A collar bone's skin is part of the trunk.
     """
-    skinned, bones = rig.skinned, np.arange(len(rig.motions))
+    skinned, bones = rig.skinned, [*range(len(rig.motions))]
     for collar in (arm[0] for arm in find_arms(skinned) if has_collar(skinned, arm)):
         bones[collar] = skinned.tree[collar]
     heads, tails = rig.ends[bones], rig.ends[[*map(skinned.aim, bones)]]

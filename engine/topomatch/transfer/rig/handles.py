@@ -22,7 +22,7 @@ JointsLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
 FARTHEST = 0.3  # of the mesh's longest side, from its surface
 ON_TWIN = 0.3  # a handle whose distance from the joint's twin is less than this share of that from the joint is on it
 ALIKE = 0.03  # sqrt(area) between a joint and its twin's mirror image
-APART = 0.1  # sqrt(area); twins that lie nearer together are only dragged past each other
+APART = 0.05  # sqrt(area); twins that lie nearer together are only dragged past each other
 
 
 def load_handles(source: JointsLike, skinned: SkinnedMesh, target: Mesh) -> dict[int, Floats]:

@@ -75,7 +75,7 @@ class Hand:
                 ways = (joints - joints[0]) @ (axis := unit(joints[-1] - joints[0]))
                 beyond = ((points[own] - joints[0]) @ axis)[:, None] - np.sort(ways[:-1])
                 passed = np.c_[passed, np.clip(0.5 + beyond * len(ways) / (1.5 * ways[-1] + 1e-300), 0, 1)]
-            weights[np.ix_(own, run)] -= pooled[own, None] * np.diff(passed, append=0)
+            weights[own[:, None], run] -= pooled[own, None] * np.diff(passed, append=0)
 
 
 def find_hands(skinned: SkinnedMesh, mesh: Mesh, ends: Floats, weights: Floats) -> list[Hand]:
@@ -120,10 +120,10 @@ def _count_fingers(hand: Hand, whole: Mesh, wrist: Floats, weights: Floats, insi
         heirs = [thumb, *[middle] * (len(hand.fingers) - 1)]
         return replace(hand, heirs=[-1] * len(heirs) if thickness > FIST * length else heirs)
     nearest = vertices[nearest_sources(paths, np.arange(len(vertices)))[0]]
-    shares = np.column_stack([weights[np.ix_(nearest, finger)].sum(axis=1) for finger in hand.fingers])
+    shares = np.column_stack([weights[nearest[:, None], finger].sum(axis=1) for finger in hand.fingers])
     overlaps = np.array([(mesh.vertex_areas * digit) @ shares for digit in found])
     owners, homes = overlaps.argmax(axis=1), overlaps.argmax(axis=0)
     nearest_owner = [min(owners, key=lambda x: (x == 0, abs(x - k))) if k else -1 for k in range(len(hand.fingers))]
-    heirs = np.where(overlaps.any(axis=0), owners[homes], nearest_owner)
-    heirs[owners] = owners
-    return replace(hand, heirs=heirs.tolist())
+    chosen = np.where(overlaps.any(axis=0), owners[homes], nearest_owner)
+    chosen[owners] = owners
+    return replace(hand, heirs=chosen.tolist())

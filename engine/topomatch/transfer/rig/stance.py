@@ -160,7 +160,7 @@ class Stance:
         turn = Rotation.from_rotvec(
             -np.arcsin(np.clip(slope, -STEEPEST_BACK, STEEPEST_BACK)) * skinned.mirror.normal
         ).as_matrix()
-        legs = skinned.below[[[ankle, *leg][-1] for ankle, leg in skinned.legs.items()]].any(axis=0)
+        legs = skinned.below[[[ankle, *leg][-1] for ankle, leg in skinned.legs.items()]].max(axis=0)
         return replace(self, turns={k: x if k < 0 or legs[k] else x @ turn for k, x in self.turns.items()})
 
     def _lift_tail(self) -> "Stance":
