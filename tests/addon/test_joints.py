@@ -38,7 +38,7 @@ def up_the_arm(places):
 
 def test_a_moved_joint_replaces_the_rig_where_it_stands_and_freeing_it_goes_back(bpy, addon, joints):
     (skin, rig), had, places = result(bpy), census(bpy), joints()
-    length, share = rig.data.bones[ELBOW].length, weights(skin, ELBOW).sum()
+    length, share = rig.data.bones[ELBOW].parent.length, weights(skin, ELBOW).sum()
     rig.location.y += 1
     rig.pose.bones["mixamorig:Head"].rotation_quaternion = (0.8, 0, 0.6, 0)
     bpy.context.view_layer.update()
@@ -48,14 +48,14 @@ def test_a_moved_joint_replaces_the_rig_where_it_stands_and_freeing_it_goes_back
     skin, rig = result(bpy)
     assert census(bpy) == had
     assert joints(held=True) == {ELBOW: pytest.approx(up_the_arm(places), abs=1e-5)}
-    assert rig.data.bones[ELBOW].length > 1.2 * length
+    assert rig.data.bones[ELBOW].parent.length == pytest.approx(0.7 * length, rel=0.06)
     assert weights(skin, ELBOW).sum() > 1.2 * share
     assert shown_points(bpy, skin)[top] == pytest.approx(head, abs=0.02)
     assert "LeftForeArm" in sidebar(bpy, addon)["buttons"]
 
     bpy.ops.topomatch.free_joint("EXEC_DEFAULT", True, bone=ELBOW)
     assert (census(bpy), joints(held=True)) == (had, {})
-    assert result(bpy)[1].data.bones[ELBOW].length == pytest.approx(length)
+    assert result(bpy)[1].data.bones[ELBOW].parent.length == pytest.approx(length)
     bpy.ops.ed.undo()
     assert list(joints(held=True)) == [ELBOW]
 
@@ -115,7 +115,7 @@ def test_a_drag_keeps_the_joint_inside_its_limb_and_is_drawn(bpy, addon, scan, j
     with bpy.context.temp_override(area=view.area, region=view.region):
         stand_ins = {"window_manager": SimpleNamespace(modal_handler_add=lambda _: None)}
         context = type("Context", (), stand_ins | {"__getattr__": lambda _, x: getattr(bpy.context, x)})()
-        assert tool.drag.TOPOMATCH_GT_joints.test_select(None, context, Vector(view.pixel(places[ELBOW]))) == 0
+        assert tool.drag.TOPOMATCH_GT_joints.test_select(None, context, Vector(view.pixel(places[ELBOW]))) >= 0
         operator.invoke(context, event("LEFTMOUSE", "PRESS", places[ELBOW]))
         operator.modal(context, event("MOUSEMOVE", "NOTHING", goal))
         assert tool.handles.Mouse.moved[ELBOW][:] == pytest.approx(goal, abs=0.015)

@@ -14,7 +14,7 @@ import bpy
 from ..exchange import WarningRecord
 from . import rollback
 
-POLL_SECONDS = 0.05
+POLL_SECONDS = 0.02
 MOST_NAMES = 12
 
 

@@ -18,12 +18,16 @@ class Inputs:
     """What a job works on. Undo makes references stale, so it is looked up again in each step.
 
     A match depends on the pieces' shapes alone. A tool depends on further ``aspects``, and on their armatures' bones.
+    The first ``unwatched`` characters are the job's own.
     """
 
-    def __init__(self, characters: Iterable[Character], aspects: edits.Aspects = edits.SHAPE) -> None:
+    def __init__(
+        self, characters: Iterable[Character], aspects: edits.Aspects = edits.SHAPE, unwatched: int = 0
+    ) -> None:
         self._names = [[(x.session_uid, x.name) for x in (each.root, *each.pieces)] for each in characters]
         self._aspects, self._of_tool, self._home = aspects, aspects != edits.SHAPE, _home()
         self._snapshots: list[edits.Snapshot] = []
+        self._unwatched = unwatched
         self._found: list[Character] = []
 
     def find(self) -> list[Character]:
@@ -44,7 +48,7 @@ class Inputs:
     def watching(self, steps: Generator[Status, None, Result]) -> Generator[Status, None, Result]:
         """The same steps, during which the user may go on working. They fail if an input has changed by then."""
         if not self._snapshots:
-            pieces = [item for each in self.find() for item in each.pieces]
+            pieces = [item for each in self.find()[self._unwatched :] for item in each.pieces]
             rigs = set(filter(None, map(armature_of, pieces))) if self._of_tool else ()
             self._snapshots = [edits.Snapshot(pieces, self._aspects), edits.Snapshot(rigs, edits.RIG)]
         counts = 0, 0  # a deletion ends the job at once; all else is seen at its end

@@ -55,6 +55,8 @@ class Pair:
         self._match, self.as_displayed = match, stored.topomatch.as_displayed
         self.inputs = self._watched([Character(a.root, pieces[A]), Character(b.root, pieces[B])])
         check_enabled(*pieces[A], *pieces[B])
+        if self.is_lent:  # the match has just been made
+            return True
         with self.subjects() as sides:
             return all(x.fits(match[k]) for k, x in enumerate(sides))
 
@@ -67,7 +69,7 @@ class Pair:
             return all(extras.is_obeyed(*x, self.match, k) for k, x in enumerate(groups))
 
     def _watched(self, sides: list[Character]) -> watching.Inputs:
-        return watching.Inputs(sides, edits.CONTENTS | (edits.DISPLAY if self.as_displayed else {}))
+        return watching.Inputs(sides, edits.CONTENTS | (edits.DISPLAY if self.as_displayed else {}), int(self.is_lent))
 
     @property
     def match(self) -> MatchFile:

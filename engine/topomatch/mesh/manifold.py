@@ -1,5 +1,7 @@
 """Turn any list of triangles into a consistently wound manifold, borders allowed."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -7,6 +9,8 @@ from topomatch.compute.arrays import Ints, Mask, components, dot
 from topomatch.mesh.core import Mesh
 
 WELD_DISTANCE = 1e-5  # sqrt(area)
+MOST_KEPT = 200_000  # faces of a mesh whose welded form is kept for as long as the mesh is
+_WELDED: WeakKeyDictionary[Mesh, tuple[Mesh | None, Ints]] = WeakKeyDictionary()
 
 
 def weld_seams(mesh: Mesh) -> tuple[Mesh, Ints]:
@@ -14,9 +18,13 @@ def weld_seams(mesh: Mesh) -> tuple[Mesh, Ints]:
 
     No vertex is renumbered.
     """
-    leaders = _leaders(mesh, WELD_DISTANCE * np.sqrt(mesh.area))
-    faces = leaders[mesh.faces]
-    return mesh if np.array_equal(faces, mesh.faces) else Mesh(mesh.vertices, faces), leaders
+    if not (known := _WELDED.get(mesh)):
+        leaders = _leaders(mesh, WELD_DISTANCE * np.sqrt(mesh.area))
+        faces = leaders[mesh.faces]
+        known = None if np.array_equal(faces, mesh.faces) else Mesh(mesh.vertices, faces), leaders
+        if len(faces) <= MOST_KEPT:
+            _WELDED[mesh] = known
+    return known[0] or mesh, known[1]
 
 
 def _leaders(mesh: Mesh, tolerance: float) -> Ints:

@@ -139,7 +139,7 @@ def _bind(fitting: Fitting, rig: FittedRig, options: Rigging) -> Rigged:
     warn_of_idle_bones(skinned, weights, link.match.confidence_a, fitting.posed)
     warn_of_motion(Trial.of(rig, own.with_vertices(vertices), weights), skinned.skeleton.names, weights)
     if options.rest_pose.upper() == "A":
-        warn_of_uneven_feet(skinned, weights, vertices, fitting.posed)
+        warn_of_uneven_feet(skinned, weights * (link.match.extras_b == 0)[:, None], vertices, fitting.posed)
         model, bones = move_model(model, vertices, turns), rig.at_rest()
     else:
         bones = rig.as_it_stands()

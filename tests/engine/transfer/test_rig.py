@@ -203,7 +203,9 @@ def test_a_bone_without_skin_and_a_foot_in_the_air_are_named():
     posed = REST.vertices + np.array([0, 5, 0])
     with warnings.catch_warnings(action="error"):
         warn_of_idle_bones(skinned, skinned.weights, sure, posed)
-        warn_of_idle_bones(skinned, shinless, sure * (skinned.weights[:, SHIN] < 0.1), posed)  # the target lacks it
+        warn_of_idle_bones(
+            skinned, shinless, sure * (skinned.weights[:, SHIN] < 0.1), posed
+        )  # it was masked, or cropped
         warn_of_uneven_feet(skinned, skinned.weights, REST.vertices, posed)
     with pytest.warns(TopoMatchWarning, match=r"on its other side did: “left shin”\. Drag") as idle:
         warn_of_idle_bones(skinned, shinless, sure, posed)

@@ -43,9 +43,11 @@ class HumanMatch:
     shape: Shape
     displayed: bool
 
-    def without_keys(self) -> "HumanMatch":
-        """A rig needs none, and they are slow to add."""
-        return replace(self, human=replace(self.human, columns=[x for x in self.human.columns if x.role != "offset"]))
+    def for_rig(self) -> "HumanMatch":
+        """Without the shape keys and UVs, which are slow to add."""
+        return replace(
+            self, human=replace(self.human, columns=[x for x in self.human.columns if x.role not in ("offset", "uv")])
+        )
 
     def add(self, beside: bool) -> Character:
         """Put the human in the scene: where the input stands, or ``beside`` it."""

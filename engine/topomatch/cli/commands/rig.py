@@ -55,9 +55,9 @@ def _describe_fingers(rigged: Rigged) -> str:
         return ""
     found = list(dict.fromkeys(kinds.get(hand.count, f"{hand.count} fingers") for hand in hands))
     return (
-        f"Each hand moves as {found[0]}."
+        f"Each hand is rigged as {found[0]}."
         if len(found) == 1
-        else f"One hand moves as {found[0]}, and one as {found[1]}."
+        else f"One hand is rigged as {found[0]}, and one as {found[1]}."
     )
 
 

@@ -6,7 +6,6 @@ from topomatch.compute.arrays import Floats, norm
 from topomatch.errors import warn
 from topomatch.skeleton.skinned import LEAST_WEIGHT, SkinnedMesh
 from topomatch.transfer.rig.motion import Trial
-from topomatch.transfer.rig.pose import LEAST_TRUST
 from topomatch_exchange.doubts import MOST_PLACES
 from topomatch_exchange.warning import Place, WarningRecord
 
@@ -59,7 +58,7 @@ def warn_of_motion(trial: Trial, names: tuple[str, ...], weights: Floats) -> Non
 def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats, trust: Floats, posed: Floats) -> None:
     """Warn of main bones that move no skin under the target's ``weights`` (n, b), although their twins do.
 
-    If both twins are idle, the target simply lacks that part. So it does if the match has little ``trust`` in the
+    If both twins are idle, the target simply lacks that part. So it does if the match has no ``trust`` in the
     source's vertices there. ``posed`` is where the source's vertices land on the target.
     """
     if not skinned.mirror:
@@ -67,7 +66,7 @@ def warn_of_idle_bones(skinned: SkinnedMesh, weights: Floats, trust: Floats, pos
     twins, heaviest = skinned.twins[: len(skinned.deforms)], weights.max(axis=0)
     idle = skinned.deforms & (twins >= 0) & (heaviest < LEAST_WEIGHT) & (heaviest[twins] > 0.5)
     idle &= np.isin(np.arange(len(idle)), skinned.main_bones)
-    idle[idle] = [np.median(trust[skinned.skin(bone)]) > LEAST_TRUST for bone in np.flatnonzero(idle).tolist()]
+    idle[idle] = [np.median(trust[skinned.skin(bone)]) > 0 for bone in np.flatnonzero(idle).tolist()]
     if bones := np.flatnonzero(idle).tolist():
         places = [_place_of(posed[skinned.skin(bone)]) for bone in bones[:MOST_PLACES]]
         warn(IDLE_BONES.about(names=[skinned.skeleton.names[bone] for bone in bones], places=places))
