@@ -28,9 +28,8 @@ def main(sets: Path, *figures: Path) -> None:
             rows.append(measured("-m", "topomatch", "human", "rig", figure, "--out", Path(out, "rigged.glb")))
             print(f"{figure.stem}: {rows[-1][0]:.1f} s, {rows[-1][1]:.2f} GB", flush=True)
     (seconds, gigabytes), pyfm = np.transpose(rows), np.median(yardstick)
-    print(
-        f"Median {np.median(seconds):.1f} s, {np.median(seconds) / pyfm:.2f} times pyFM's {pyfm:.1f} s; at most {gigabytes.max():.2f} GB"
-    )
+    median = np.median(seconds)
+    print(f"Median {median:.1f} s, {median / pyfm:.2f} times pyFM's {pyfm:.1f} s; at most {gigabytes.max():.2f} GB")
 
 
 if __name__ == "__main__":

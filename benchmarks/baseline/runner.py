@@ -64,7 +64,7 @@ class Runner:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", topomatch.TopoMatchWarning)
             target = self._load(path)
-            human, found = topomatch.match_human(target, settings=self._settings)
+            human, found = topomatch.match_human(target, settings=replace(self._settings, fine=False))
             model = topomatch.rig(human, target, match=found)
         seconds = time.process_time() - began
         of_rig = [str(x.message) for x in caught if x.category is topomatch.TopoMatchWarning]

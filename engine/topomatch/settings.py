@@ -27,6 +27,7 @@ class Settings:
     candidate: int = 0  # take the answer of this rank, 0 for the best
     colours: bool = False  # let vertex colours and textures guide the last fit
     vision: bool = True  # look at the meshes where their geometry is not enough
+    fine: bool = True  # fit faces and the relief of the skin too, which a rig does not need
     extras: str = "seen"  # a person's props, capes and hair: those that are seen, or just what is masked
     topology: bool = True  # edit the template's topology; off, it is the first of the five ablations
 

@@ -100,11 +100,9 @@ def test_one_mesh_of_any_build_is_rigged_from_the_average_human(build, tmp_path)
 
 
 @pytest.mark.slow
-def test_a_head_gets_the_head_alone_and_other_things_are_told_that_they_are_no_person(monkeypatch):
+def test_a_head_gets_the_head_alone_and_other_things_are_told_that_they_are_no_person():
     head, draft = triangles(base_human(None, "man", head=True)), topomatch.Settings(quality="draft")
-    with monkeypatch.context() as patch:
-        patch.delattr("topomatch.human.body.rig_of")  # a head needs no rigged body
-        human, found = topomatch.match_human((head.vertices, head.faces), settings=draft)
+    human, found = topomatch.match_human((head.vertices, head.faces), settings=draft)
     assert (found.report["human"], len(human.vertices)) == ("head", len(head.vertices))
     for thing in (torus(), random_beast(Dice([1, 3]))):
         with pytest.raises(

@@ -63,7 +63,8 @@ class UsesMatch(JobOperator):
 
     def _steps_with_human(self, context: bpy.types.Context, b: Character) -> Steps:
         rig = context.scene.topomatch.human_rig if self.with_human == "rigged" else "none"
-        made = yield from lone.matched_with_human(context, b, rig, *engine_options(context))
+        options = *["--set=fine=False"] * (self.with_human == "rigged"), *engine_options(context)
+        made = yield from lone.matched_with_human(context, b, rig, *options)
         if self.with_human == "rigged" and not made.human.bones:
             raise UserError(f"“{made.inputs.find()[0].name}” is a head, which gets no rig. Wrap gives it face shapes.")
         with lone.lent(made.for_rig() if self.with_human == "rigged" else made) as (human, stored):

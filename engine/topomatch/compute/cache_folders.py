@@ -25,6 +25,8 @@ NO_CACHE = WarningRecord(
     "Set NUMBA_CACHE_DIR to one that can.",
 )
 
+CHECKSUM_BYTES = 32  # at the start of each file
+
 
 def cache_folders(source: Path) -> Iterator[Path]:
     """For the kernels of the file ``source``, best first: numba's own three places, then the temporary folder."""
@@ -68,3 +70,15 @@ def _private_folder() -> Path | None:
 @cache
 def _warn_once() -> None:
     warn(NO_CACHE)
+
+
+def store(source: Path, name: str, data: bytes) -> None:
+    """Write a file of the cache whole, if it can be. A full disk costs only the next run's time."""
+    if folder := writable_folder(source):
+        scratch = folder / f"{os.urandom(8).hex()}.tmp"
+        with suppress(OSError):
+            try:
+                scratch.write_bytes(data)
+                scratch.replace(folder / name)
+            finally:
+                scratch.unlink(missing_ok=True)

@@ -6,7 +6,6 @@ of another. Here each signature has a file of its own, with a checksum, and ther
 """
 
 import hashlib
-import os
 import pickle
 import sys
 from contextlib import ExitStack, suppress
@@ -20,13 +19,12 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
-from topomatch.compute.cache_folders import cache_folders, writable_folder
+from topomatch.compute.cache_folders import CHECKSUM_BYTES, cache_folders, store, writable_folder
 from topomatch.compute.caching import cached_property
 from topomatch.compute.kernel_stamp import source_digest, stamp_of
 from topomatch.version import __version__
 
 WAIT_SECONDS = 120  # for another process that compiles the same kernel; after that it is taken to be stuck
-CHECKSUM_BYTES = 32
 
 
 class KernelCache(NullCache):
@@ -55,15 +53,9 @@ class KernelCache(NullCache):
         return CompileResult._rebuild(target_context, *pickle.loads(code)) if code else None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        if cres.library.has_dynamic_globals or not (folder := writable_folder(self._source)):
-            return
-        code, scratch = dumps(cres._reduce()), folder / f"{os.urandom(8).hex()}.tmp"
-        with suppress(OSError):  # a full disk costs only the next run's time
-            try:
-                scratch.write_bytes(self._checksum(code) + code)
-                scratch.replace(folder / self._file_name(sig, cres.codegen))
-            finally:
-                scratch.unlink(missing_ok=True)
+        if not cres.library.has_dynamic_globals:
+            code = dumps(cres._reduce())
+            store(self._source, self._file_name(sig, cres.codegen), self._checksum(code) + code)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         """Machines with different processors or libraries may share a folder."""

@@ -6,6 +6,7 @@ thread pool from fighting torch's.
 
 import gc
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 def tune_process() -> None:
     """Settings for a process that runs nothing but the engine. Call it before numpy loads."""
     gc.set_threshold(200_000)  # importing torch makes many objects and no garbage
+    sys.setswitchinterval(0.0005)  # a thread that is back from a short kernel would wait ten times as long for the lock
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the engine's cores
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from topomatch.compute.caching import cached_property
 from topomatch.compute.torch_process import device_name
-from topomatch.direct.presets import PRESETS, Preset
+from topomatch.direct.presets import Preset, preset_of
 from topomatch.settings import Settings
 from topomatch.vision.witness import Witness
 
@@ -32,7 +32,7 @@ class Context:
     def __init__(
         self, settings: Settings, clothed: bool = False, preset: Preset | None = None, witness: Witness | None = None
     ) -> None:
-        self.settings, self.clothed, self.preset = settings, clothed, preset or PRESETS[settings.quality]
+        self.settings, self.clothed, self.preset = settings, clothed, preset or preset_of(settings)
         self.witness = witness
         self.rng = np.random.default_rng(settings.seed)
         self.tallies = defaultdict[str, Tally](Tally)

@@ -1,25 +1,29 @@
 """Search a pair by geometry, and look at its meshes if that is not enough."""
 
+import zlib
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats
+from topomatch.compute.arrays import Floats, Mask
+from topomatch.compute.lasting import lasting
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.compute.torch_process import device_name
 from topomatch.deform.score import NEAR_ISOMETRIC, score
 from topomatch.direct.diagnosis import are_unlike
 from topomatch.direct.opening import Opening, open_search
-from topomatch.direct.people import match_people
+from topomatch.direct.people import match_people, witness_of
 from topomatch.direct.problems.cropped.detect import Comparison, detect_overlap
 from topomatch.direct.proposers import PROPOSERS
+from topomatch.direct.proposers.skeleton import propose_from
 from topomatch.direct.search import search
 from topomatch.errors import TopoMatchError
 from topomatch.files.data import data_folder
+from topomatch.mesh.core import Mesh
 from topomatch.mesh.repair import Surface
 from topomatch.mesh.volume import signed_distances
 from topomatch.progress import Tracker
@@ -51,7 +55,8 @@ def search_and_look(
     """Settle which surfaces are to be matched: one may be only a part of the other, or have props.
 
     Geometry alone serves two poses of like bodies, so those are not looked at unless they wear or hold something.
-    If A is the built-in ``human``, B is looked at first. If it is plainly a person, most of the search is left out.
+    If A is the built-in ``human``, B is looked at first. If it is plainly a person, the two mannequins give the
+    start, and shapes are searched only if that fits closely.
     """
     failures, masked = [], settings.extras == "masked"
 
@@ -64,20 +69,28 @@ def search_and_look(
         except TopoMatchError as error:
             failures.append(BLIND.about(details=[str(error)]))
             return None
-        return Pair(*(_look_at(whole[side], eye, masked, human and not side) for side in SIDES))
+        return Pair(
+            *(_look_at(whole[side].given, whole[side].ignored, eye, masked, human and not side) for side in SIDES)
+        )
 
     @cache
     def find_figures() -> Pair[Figure] | None:
         people = (sights := look()) and all(sight.subject == "person" for sight in sights)
-        return Pair(*in_parallel(Figure.of, sights)) if sights and people else None
+        if not (sights and people):
+            return None
+        if human:
+            name = f"figure-{zlib.crc32(sights.a.chances.tobytes()):08x}"
+            return Pair(lasting(name, partial(Figure.of, sights.a)), Figure.of(sights.b))
+        return Pair(*in_parallel(Figure.of, sights))
 
     with tracker.stage("Comparing", 0.1):
-        plain = bool(human and (figures := find_figures()) and figures.b.is_plain)
-        comparison = Comparison(whole) if plain else detect_overlap(whole, pins, settings, look)
+        figures = find_figures() if human else None
+        start = (propose_from(witness_of(figures, whole)),) if figures and figures.b.is_plain else ()
+        comparison = Comparison(whole) if start else detect_overlap(whole, pins, settings, look)
     with tracker.stage("Searching", 0.35):
-        opening = open_search(comparison, pins, settings, tracker.advance, PROPOSERS[:1] if plain else PROPOSERS)
-        if plain and score(opening.pool.best) < NEAR_ISOMETRIC:
-            opening, plain = replace(opening, pool=search(opening.pool, PROPOSERS[1:])), False
+        opening = open_search(comparison, pins, settings, tracker.advance, start or PROPOSERS)
+        if start and score(opening.pool.best) < NEAR_ISOMETRIC:
+            opening, start = replace(opening, pool=search(opening.pool, PROPOSERS)), ()
     hard = (by_shapes := score(opening.pool.best)) > NEAR_ISOMETRIC or are_unlike(opening.pool.best)
     if not (settings.vision and (hard or any((masked and x.ignored.any()) or _has_loose_things(x) for x in whole))):
         return opening.reporting(failures)
@@ -85,7 +98,7 @@ def search_and_look(
         if not (sights := look()):
             return opening.reporting(failures * hard)
         if figures := find_figures():
-            opening = match_people(opening, whole, figures, pins, settings, plain)
+            opening = match_people(opening, whole, figures, pins, settings, plain=bool(start))
         elif hard and not comparison.start and not len(pins.a):
             opening.pool.context.witness = Lookalikes(sights, Pair(*(x.frame for x in comparison.surfaces)))
     seen = {letter: _describe(sights[k], opening.extras and opening.extras[k]) for k, letter in enumerate("ab")}
@@ -95,11 +108,11 @@ def search_and_look(
     return opening.reporting([], seen=seen, shape_score=by_shapes)
 
 
-def see_subject(surface: Surface, settings: Settings) -> str | None:
+def see_subject(given: Mesh, ignored: Mask, settings: Settings) -> str | None:
     """One of the ``SUBJECTS``, or None if the engine cannot look. The sight is remembered for the match."""
     with suppress(TopoMatchError):
-        if settings.vision:
-            return _look_at(surface, _open_eye(settings), settings.extras == "masked", lasting=False).subject
+        if settings.vision and not ignored[given.faces].any(axis=1).all():  # repair refuses that
+            return _look_at(given, ignored, _open_eye(settings), settings.extras == "masked", on_disk=False).subject
     return None
 
 
@@ -118,14 +131,13 @@ def _open_eye(settings: Settings) -> Eye:
     return Eye(weights_file(data_folder()), device_name(settings.device))
 
 
-def _look_at(surface: Surface, eye: Eye, masked_extras: bool, lasting: bool) -> Sight:
+def _look_at(given: Mesh, ignored: Mask, eye: Eye, masked_extras: bool, on_disk: bool) -> Sight:
     """At the input's own triangles, without the masked ones unless those are its extras.
 
     The sight's points refer to the whole input.
     """
-    given = surface.given
-    in_mask = given.faces_with(surface.ignored[given.faces.ravel()])
-    sight = look_cached(given.part(shown := ~in_mask | masked_extras)[0], eye, lasting)
+    in_mask = given.faces_with(ignored[given.faces.ravel()])
+    sight = look_cached(given.part(shown := ~in_mask | masked_extras)[0], eye, on_disk)
     faces = np.flatnonzero(shown)[sight.on_mesh.faces]
     sight = replace(sight, on_mesh=replace(sight.on_mesh, faces=faces))
     return sight.with_extras(in_mask[faces]) if masked_extras else sight

@@ -1,6 +1,9 @@
 """Turn the finished fit into the solver's result: the template, the two maps, the report and the warnings."""
 
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
+from operator import call
 from typing import Any
 
 from topomatch.compute.pair import SIDES, Pair
@@ -38,17 +41,21 @@ def make_solution(
     fit, settings = details.fit, run.context.settings
     source, device = choose_source(run.fit, settings.template), device_in_use(settings.device)
     marks = [uncertain_vertices(doubts, side, len(fit.graphs[side])) for side in SIDES]
-    template = template_of(fit, source, run.context.preset.wraps, details.settled)
-    maps = in_parallel(lambda side: lift(fit.seen_from(side), *surfaces.seen_from(side), marks[side]), SIDES)
+    jobs: list[Callable[[], Any]] = [partial(lift, fit.seen_from(k), *surfaces.seen_from(k), marks[k]) for k in SIDES]
+    jobs += [
+        partial(_report, run, fit, source),
+        partial(template_of, fit, source, run.context.preset.wraps, details.settled),
+    ]
+    *maps, report, template = in_parallel(call, jobs)
     regions = [describe_doubt(doubt, fit, surfaces) for doubt in doubts]
     cuts = [describe_edit(edit, surfaces) for edit in (*thin_cuts, *run.editor.edits)]
-    report = device.report | _report(run, fit, source) | {"cuts": cuts, "doubtful_regions": regions}
+    report = device.report | report | {"cuts": cuts, "doubtful_regions": regions}
     solution = Solution(template, Pair(*maps), report, _warnings(run, regions) + device.warnings)
     return symmetrise_solution(solution, fit, surfaces)
 
 
 def _report(run: Run, fit: Fit, source: int) -> dict[str, Any]:
-    pose, ranking = fit.poses[source], run.ranking
+    pose, ranking, fine = fit.poses[source], run.ranking, run.context.settings.fine
     return {
         "candidate": ranking.chosen,
         "candidates": len(ranking.answers),
@@ -58,8 +65,8 @@ def _report(run: Run, fit: Fit, source: int) -> dict[str, Any]:
         "scores": {
             "candidates": [score(answer.fit, run.context.settings.aligned) for answer in ranking.answers],
             "residual": fit.residual,
-            "silhouette": run.editor.silhouette_loss(pose.graph.mesh, pose.points, source),
-        },
+        }
+        | ({"silhouette": run.editor.silhouette_loss(pose.graph.mesh, pose.points, source)} if fine else {}),
     }
 
 

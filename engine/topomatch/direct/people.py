@@ -14,6 +14,7 @@ from topomatch.direct.disputes import measure_dispute
 from topomatch.direct.opening import Opening, open_search
 from topomatch.direct.problems.cropped.detect import Comparison
 from topomatch.direct.proposers import PROPOSERS
+from topomatch.direct.proposers.skeleton import propose_from
 from topomatch.mesh.repair import Surface, prepare_cached
 from topomatch.result.extras import Extras
 from topomatch.settings import Settings
@@ -64,15 +65,16 @@ def match_people(
 
     def agrees() -> bool:
         burdened = any(_is_burdened(best, side, whole[side], kinds[side] > loose[side]) for side in SIDES)
-        return not burdened and measure_dispute(best, _witness(figures, whole)) < SLIGHT_DISPUTE
+        return not burdened and measure_dispute(best, witness_of(figures, whole)) < SLIGHT_DISPUTE
 
     folded = score(best) < FOLDED_SCORE and any(x.is_folded for x in figures)
     if not cropped and (folded or (close and agrees())):
-        opening.pool.context.witness = replace(_witness(figures, whole), leads=False)
+        opening.pool.context.witness = replace(witness_of(figures, whole), leads=False)
         return replace(opening, extras=Pair(*map(anchor, SIDES, loose)))
     if (surfaces := Pair(*in_parallel(leave_out, SIDES))) != opening.comparison.surfaces:
-        opening = open_search(Comparison(surfaces), pins, settings, proposers=PROPOSERS[:1] if pinned else PROPOSERS)
-    opening.pool.context.witness = pinned and _witness(figures, surfaces)
+        proposers = (propose_from(witness_of(figures, surfaces)),) if plain else PROPOSERS[:1] if pinned else PROPOSERS
+        opening = open_search(Comparison(surfaces), pins, settings, proposers=proposers)
+    opening.pool.context.witness = pinned and witness_of(figures, surfaces)
     return replace(opening, extras=Pair(*map(anchor, SIDES, kinds)))
 
 
@@ -85,5 +87,5 @@ def _is_burdened(fit: Fit, side: int, surface: Surface, extras: Mask) -> bool:
     return bool(np.average(fit.partners[side].gaps[nodes], weights=areas) > NEAR_PARTNER)
 
 
-def _witness(figures: Pair[Figure], surfaces: Pair[Surface]) -> People:
+def witness_of(figures: Pair[Figure], surfaces: Pair[Surface]) -> People:
     return People(Pair(*(figure.in_frame(x.frame) for figure, x in zip(figures, surfaces, strict=True))))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from topomatch.associate.problem import KernelScale
 from topomatch.deform.fit import Schedule
 from topomatch.deform.score import GOOD_SCORE
+from topomatch.settings import Settings
 
 COARSE_NODES, MIDDLE_NODES = 1000, 2500  # of the graphs that are searched, and of the first ones that are refined
 START_REACH = 0.3  # sqrt(area); how far an association looks for partners at first, after turning A
@@ -69,3 +70,11 @@ _THOROUGH = replace(
     crops=60, reruns=tuple(replace(_STANDARD, nodes=nodes, pairings=0) for nodes in (COARSE_NODES, 1300, 1600, 1900)),
 )  # fmt: skip
 PRESETS = {"draft": _DRAFT, "standard": _STANDARD, "thorough": _THOROUGH}
+
+
+def preset_of(settings: Settings) -> Preset:
+    """A match that need not be ``fine`` is refined for less long."""
+    preset = PRESETS[settings.quality]
+    if settings.fine or not preset.details:
+        return preset
+    return replace(preset, middle=Schedule(10, (0.02, 0.004), 30), fine=Schedule(5, (0.006, 0.002), 30), wraps=3)

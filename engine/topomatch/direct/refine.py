@@ -32,8 +32,9 @@ def refine(fit: Fit, graphs: Pair[Graph], context: Context, details: bool) -> Fi
     """
     was_cut = any((graph.origins == Origin.CAP).any() for graph in graphs)
     preset, glued = context.preset, details and not context.clothed and (was_cut or fit.is_glued)
-    if details:
+    if details and context.settings.fine:
         fit = _search_with_relief(fit, graphs, Proposer("twist", twist.propose), context)
+    if details:
         graphs = Pair(*map(with_relief, graphs))
     fit = on_graphs(fit, cluster_graphs(graphs, MIDDLE_NODES)).improve(replace(preset.middle, glued=glued))
     fit = on_graphs(fit, graphs)

@@ -28,7 +28,9 @@ def solve(opening: Opening, surfaces: Pair[Surface], tracker: Tracker) -> Soluti
     run = best_run(partial(_run, opening, tracker), context, (tracker.fraction, 0.9))
     with tracker.stage("Mapping", 1.0):
         people = isinstance(context.witness, People)
-        details = fit_details(run.fit, surfaces, people=people) if context.preset.details else Details.none(run.fit)
+        details = Details.none(run.fit)
+        if context.preset.details:
+            details = fit_details(run.fit, surfaces, people=people, faces=context.settings.fine)
         doubts = find_doubts(details.fit, run.ranking, context) + details.doubts
         return make_solution(run, details, doubts, surfaces, opening.thin_cuts)
 
@@ -41,7 +43,10 @@ def _run(opening: Opening, tracker: Tracker, context: Context, until: float) -> 
         graphs, overlap, pool = opening.graphs, opening.comparison.start, opening.pool
         pool = pool if context is pool.context else search_whole(graphs, overlap, context, tracker.advance)
         answer = (ranking := find_answers(graphs, pool, bool(overlap))).answer
-        fit, graphs = fuse_by_relief(ranking, context) if preset.details else answer.fit, answer.graphs
+        fit, graphs = (
+            fuse_by_relief(ranking, context) if preset.details and context.settings.fine else answer.fit,
+            answer.graphs,
+        )
     editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not preset.details)
     with tracker.stage("Cutting", cut):
         if topology:

@@ -13,5 +13,5 @@ def data_folder() -> Path:
 
 
 def has_checksum(file: Path, sha256: str) -> bool:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest() == sha256
+    """In one call, since a thread that hashes in pieces waits for the interpreter's lock after each."""
+    return hashlib.sha256(file.read_bytes()).hexdigest() == sha256

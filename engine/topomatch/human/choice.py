@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from topomatch import pipeline
+from topomatch.compute.lasting import lasting
 from topomatch.compute.pair import Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.direct.details.finish import COMPACT, compactness
@@ -18,8 +19,7 @@ from topomatch.files.indices import IndicesLike, load_mask
 from topomatch.files.load import MeshLike, load_mesh, name_of, short_name, triangles
 from topomatch.files.model import Model
 from topomatch.human.body import base_human, check_choices
-from topomatch.human.makehuman import base_mesh
-from topomatch.mesh.repair import prepare_cached
+from topomatch.mesh.repair import Surface, prepare_cached
 from topomatch.progress import Progress, Tracker
 from topomatch.result.match import Match
 from topomatch.settings import Settings
@@ -59,34 +59,34 @@ def match_human(
     with tracker.stage("Reading", 0.02):
         given = load_mesh(target, name)
     with tracker.stage(FETCHING, 0.03):
-        base_mesh()
-    with tracker.stage("Repairing", 0.05), name_mesh_errors(name):
-        surface = prepare_cached(given, load_mask(ignore, len(given.vertices), "B"))
+        human, body = lasting(f"human-{rig}-{up}", lambda: _with_surface(base_human(rig, up=up)))
+    ignored = load_mask(ignore, len(given.vertices), "B")
+    with tracker.stage("Looking", 0.08), name_mesh_errors(name):
+        jobs: list[Callable[[], Any]] = [
+            partial(see_subject, given, ignored, settings),
+            partial(prepare_cached, given, ignored),
+        ]
+        subject, surface = in_parallel(call, jobs)
 
-    def match_with(model: Model, build: str) -> Match:
-        surfaces, nowhere = Pair(prepare_cached(triangles(model)), surface), Pair(*np.empty((2, 0, 3)))
-        found = pipeline.match_prepared(surfaces, Pair(model, target), nowhere, settings, tracker, human=True)
-        found.report["human"] = build
+    def match_with(model: Model, own: Surface, kind: str) -> Match:
+        nowhere = Pair(*np.empty((2, 0, 3)))
+        found = pipeline.match_prepared(Pair(own, surface), Pair(model, target), nowhere, settings, tracker, human=True)
+        found.report["human"] = kind
         return found
 
-    if compactness(surface.mesh) > COMPACT and see_subject(surface, settings) != "person":
-        head = base_human(head=True, up=up)
-        if _score(found := match_with(head, "head")) < HEAD_SCORE:
+    if compactness(surface.mesh) > COMPACT and subject != "person":
+        head, own = _with_surface(base_human(head=True, up=up))
+        if _score(found := match_with(head, own, "head")) < HEAD_SCORE:
             return head, _tell_of_target(found, target)
-    with tracker.stage("Looking", 0.08):
-        jobs: tuple[Callable[[], Any], ...] = partial(_make_human, rig, up), partial(see_subject, surface, settings)
-        human, subject = in_parallel(call, jobs)
-    found = match_with(human, "average")
+    found = match_with(human, body, "average")
     if subject != "person" and _score(found) > (PERSON_SCORE if subject else HOPELESS_SCORE):
         raise TopoMatchError(NO_PERSON.format(name))
     unlike = subject == "animal" or (subject != "person" and _score(found) > PERSON_SCORE)
     return human, _tell_of_target(found, target, *[UNLIKE_PERSON] * unlike)
 
 
-def _make_human(rig: str | None, up: str) -> Model:
-    """Its repair is cached meanwhile."""
-    prepare_cached(triangles(human := base_human(rig, up=up)))
-    return human
+def _with_surface(model: Model) -> tuple[Model, Surface]:
+    return model, prepare_cached(triangles(model))
 
 
 def _tell_of_target(match: Match, target: MeshLike, *more: WarningRecord) -> Match:

@@ -112,7 +112,11 @@ def _search_again(
     """A new match with the old one's settings. A crop or an extra that was found, and not masked, is found anew."""
     old = match.report.get("settings", {})
     quality = "draft" if old.get("quality") == "draft" else "standard"
-    kept = {name: old[name] for name in ("template", "seed", "aligned", "topology", "vision", "extras") if name in old}
+    kept = {
+        name: old[name]
+        for name in ("template", "seed", "aligned", "topology", "vision", "extras", "fine")
+        if name in old
+    }
     cropped = (MISSING in match.report["repairs"][side] for side in "ab")
     masked = old.get("extras") == "masked"
     ignore_a, ignore_b = (

@@ -11,8 +11,7 @@ from topomatch.mesh.core import Mesh, Points
 from topomatch.skeleton.atlas import SIDELESS
 from topomatch.vision.describe import Eye, Studio
 from topomatch.vision.heads import load_heads
-from topomatch.vision.stance import ROUND, find_stance, read_stance
-from topomatch.vision.views import CLOSE
+from topomatch.vision.stance import view_upright
 
 PLAIN_FRONT = 0.3  # below this ``facing``, the feet are asked too
 TOES = 0.25  # what they add to it, if they lie one deviation ahead
@@ -55,9 +54,7 @@ class Sight:
 def look(mesh: Mesh, eye: Eye) -> Sight:
     """The mesh's triangles are drawn as they are, so pieces, holes and glue do not matter."""
     studio, heads = Studio(mesh, eye), load_heads()
-    cloud, glanced = studio.cloud, find_stance(studio)
-    shots = studio.shoot(ROUND @ glanced.axes, CLOSE)
-    stance = read_stance(glanced.shots + shots)
+    cloud, (stance, shots) = studio.cloud, view_upright(studio)
     axes, facing, subject = stance.axes, stance.facing, stance.subject
 
     weights = np.zeros((len(shots), len(cloud.points)), np.float32)

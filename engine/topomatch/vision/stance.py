@@ -10,7 +10,7 @@ from topomatch.compute.arrays import Floats, unit
 from topomatch.mesh.rotations import snap_to_axis
 from topomatch.vision.describe import Shot, Studio
 from topomatch.vision.heads import STANCE, SUBJECTS, load_heads
-from topomatch.vision.views import GLANCE
+from topomatch.vision.views import CLOSE, GLANCE
 
 VOTES = 300  # points of each view
 # Turns from a mesh's frame to the viewer's, by degrees about its Y and then its X axis.
@@ -21,6 +21,7 @@ FIRST_GLANCES = np.r_[ROUND[[1, 4]], ROUND[[2, 7]] @ np.array([[1, 0, 0], [0, 0,
 FIRST_SQUARE, SQUARE = np.cos(np.radians([35, 17]))
 SETTLED, MOST_GLANCES = np.cos(np.radians(15)), 3  # glances are repeated until up turns by less, or this often
 SURE = 0.55  # ``upright`` is above this on nearly all right stances, and below it on wrong ones
+PLAIN = 0.5  # the same at the first glance, of whose views only half are upright
 PERSON = 0.35  # added to that among unsure stances: a round mascot on its belly looks like an animal
 
 
@@ -47,12 +48,23 @@ def first_glance(studio: Studio) -> Stance:
     return read_stance(studio.shoot(FIRST_GLANCES, GLANCE), FIRST_SQUARE)
 
 
-def find_stance(studio: Studio) -> Stance:
+def view_upright(studio: Studio) -> tuple[Stance, list[Shot]]:
+    """The stance, and close views from all round. These bear out a sure first glance, which then needs no second."""
+    if (first := first_glance(studio)).is_usual and first.upright > PLAIN:
+        stance = read_stance(shots := studio.shoot(ROUND @ first.axes, CLOSE))
+        if stance.upright > SURE and stance.axes[1] @ first.axes[1] > SETTLED:
+            return stance, shots
+    glanced = find_stance(studio, first)
+    shots = studio.shoot(ROUND @ glanced.axes, CLOSE)
+    return read_stance(glanced.shots + shots), shots
+
+
+def find_stance(studio: Studio, first: Stance) -> Stance:
     """If the votes disagree, the mesh is also stood on each end of its principal axes.
 
     A usual stance only yields to a sure one.
     """
-    if (found := _settle(studio, first_glance(studio))).upright > SURE:
+    if (found := _settle(studio, first)).upright > SURE:
         return found
     frames = [
         np.roll(studio.mesh.principal_axes.T, k, axis=0) * [[sign], [sign], [1]] for k in range(3) for sign in (1, -1)

@@ -42,9 +42,8 @@ def test_a_turned_toy_shows_its_up_its_front_and_its_limbs(eye):
 
 def test_a_misled_first_glance_does_not_settle_the_stance(eye, monkeypatch):
     lying = stance.Stance([], np.roll(np.eye(3), 1, axis=0), 0.3, 0.0, "animal")
-    monkeypatch.setattr(stance, "first_glance", lambda _: lying)
     monkeypatch.setattr(stance, "MOST_GLANCES", 0)
-    assert stance.find_stance(Studio(make_human().mesh, eye)).axes[1, 1] > 0.95
+    assert stance.find_stance(Studio(make_human().mesh, eye), lying).axes[1, 1] > 0.95
 
 
 def test_round_mascots_are_people_however_they_are_turned(eye):

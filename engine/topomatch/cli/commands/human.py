@@ -26,7 +26,8 @@ def run_human(options: Namespace, console: Console) -> str:
         with Tracker(console.progress).stage(FETCHING, 1):
             human = base_human(kind, options.build, head=options.head, up=options.up)
         return save_result(options, human)
-    choices = {"rig": kind, "up": options.up, "ignore": options.ignore, "settings": settings_of(options)}
+    settings = settings_of(options, fine=options.job != "rig" or bool(options.match_out))
+    choices = {"rig": kind, "up": options.up, "ignore": options.ignore, "settings": settings}
     model, found = match_human(options.target, progress=console.progress, **choices)
     warnings = Report(found.report).warnings
     for warning in warnings_for_rig(warnings) if options.job == "rig" else warnings:

@@ -64,7 +64,7 @@ def save_match_of_result(options: Namespace, found: Match) -> None:
     found.save(options.match_out)
 
 
-def settings_of(options: Namespace) -> Settings:
+def settings_of(options: Namespace, fine: bool = True) -> Settings:
     names = ("quality", "template", "device", "seed", "aligned", "candidate", "colours")
-    named = Settings(**{name: getattr(options, name) for name in names})
+    named = Settings(fine=fine, **{name: getattr(options, name) for name in names})
     return with_assignments(named, options.set)

@@ -51,14 +51,16 @@ class Details:
         return replace(self, doubts=self.doubts + new)
 
 
-def fit_details(fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None, people: bool = False) -> Details:
+def fit_details(
+    fit: Fit, surfaces: Pair[Surface], wanted: Mask | None = None, people: bool = False, faces: bool = True
+) -> Details:
     """Fit the hands and heads of a finished fit between vertex graphs again, enlarged and in full detail.
 
     With a mask of A's ``wanted`` vertices, those that have none of them are left alone. ``people`` says that both were
-    seen to be whole people.
+    seen to be whole people. Without ``faces``, heads are left alone.
     """
     hands, heads = (
-        [x for x in each if wanted is None or wanted[x.a].any()] for each in _find_regions(fit, surfaces, people)
+        [x for x in each if wanted is None or wanted[x.a].any()] for each in _find_regions(fit, surfaces, people, faces)
     )
     if surfaces.a.paint:
         fit = add_colours(fit, _vertex_colours(fit, surfaces)).improve(replace(FINISH, plastic=False))
@@ -88,12 +90,16 @@ def _vertex_colours(fit: Fit, surfaces: Pair[Surface]) -> Pair[Floats] | None:
     return Pair(*found) if found else None
 
 
-def _find_regions(fit: Fit, surfaces: Pair[Surface], people: bool) -> tuple[list[Pair[Mask]], list[Pair[Mask]]]:
+def _find_regions(
+    fit: Fit, surfaces: Pair[Surface], people: bool, faces: bool
+) -> tuple[list[Pair[Mask]], list[Pair[Mask]]]:
     """The hands, which are slim and have digits, and the heads. A compact shape without hands is all one head."""
     hands = _cut_hands(fit, HAND_LENGTH)
     if not people and any(surface.ignored.any() for surface in surfaces):  # for its area, a lone arm has a long hand
         choices = hands, _cut_hands(fit, 2 * HAND_LENGTH)
         hands = max(choices, key=lambda each: sum(count_shared_digits(crop_pair(fit, x)) for x in each))
+    if not faces:
+        return hands, []
     if not hands and all(compactness(surface.mesh) > COMPACT for surface in surfaces):
         return [], [Pair(*(np.ones(len(graph), bool) for graph in fit.graphs))]
     return hands, [x for x in cut_extremities(fit, *HEAD_LENGTHS, slimmest=SLIMMEST_HEAD) if not _is_stump(fit, x)]

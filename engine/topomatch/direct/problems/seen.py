@@ -8,17 +8,17 @@ from scipy.special import softmax
 
 from topomatch.associate.problem import KernelScale
 from topomatch.associate.search import Search
-from topomatch.compute.arrays import Floats, norm, rotate
+from topomatch.compute.arrays import Floats
 from topomatch.compute.pair import SIDES, Pair
 from topomatch.compute.threads import in_parallel
 from topomatch.deform.fit import Fit
-from topomatch.deform.pose import Pose, regrow, relax
-from topomatch.deform.start import REGROW_RADIUS, ROUGHNESS, first_fit
+from topomatch.deform.start import first_fit
 from topomatch.direct.context import Context
 from topomatch.direct.disputes import measure_dispute
 from topomatch.direct.energy import energy
 from topomatch.direct.levels import cluster_graphs, on_graphs
 from topomatch.direct.presets import TRIAL
+from topomatch.direct.proposers.skeleton import fit_by_mannequins
 from topomatch.direct.ranking import Answer
 from topomatch.mesh.graph import Graph
 from topomatch.parts.reshape import reshape
@@ -28,10 +28,6 @@ GUIDED = 6  # of geometry's fits
 # Added to the logarithm of a fit's energy: since reshaping lowers any fit's, and if it is nowhere what is seen.
 RESHAPING_COST, DISPUTE_COST = 0.1, 2.0
 BLEND = 0.012  # sqrt(area) over which one bone's stretch passes into the next one's
-# In metres of the atlas:
-NORMAL_LENGTH = 0.06
-GLUED = 0.22  # neighbours that lie farther apart there only touch
-HALF_TRUST = 0.08  # a node whose partner lies this far off there pulls half as hard
 SPREAD = 0.25  # between marks; a node shares its area among those that lie about this much farther than its nearest
 GROWTH_BLUR = 0.05  # sqrt(area)
 MOST_GROWTH = 10.0  # of a region's area
@@ -56,7 +52,9 @@ def find_seen_answer(graphs: Pair[Graph], witness: Witness, context: Context) ->
         scalings = _grow_regions(graphs, witness)
     fine = with_marks(Pair(*in_parallel(lambda side: reshape(graphs[side], scalings[side]), SIDES)), witness)
     coarse = cluster_graphs(fine, context.preset.nodes)
-    start = _fit_by_atlas(coarse, witness) if isinstance(witness, People) else _fit_by_looks(coarse, witness, context)
+    start = (
+        fit_by_mannequins(coarse, witness) if isinstance(witness, People) else _fit_by_looks(coarse, witness, context)
+    )
     return replace(_make_answer(start, "seen", fine, witness, context), prior=RESHAPING_COST)
 
 
@@ -94,31 +92,3 @@ def _stretch_bones(side: int, graph: Graph, people: People) -> Floats:
     own, other = people.figures.seen_from(side)
     scalings = own.turns * np.sqrt(other.stretches / own.stretches)[:, None] @ own.turns.swapaxes(1, 2)
     return np.tensordot(graph.blur(people.locate(side, graph)[1], BLEND), scalings, 1)
-
-
-def _fit_by_atlas(graphs: Pair[Graph], people: People) -> Fit:
-    """A first fit between cluster graphs, which takes each node to the one that lies nearest to it on the atlas."""
-    located = [people.locate(side, graphs[side]) for side in SIDES]
-    places = [figure.unpose(*own) for figure, own in zip(people.figures, located, strict=True)]
-    turns = [figure.rotations(weights) for figure, (_, weights) in zip(people.figures, located, strict=True)]
-    gaps = cdist(*(np.c_[places[k], NORMAL_LENGTH * rotate(turns[k].swapaxes(1, 2), graphs[k].normals)] for k in SIDES))
-
-    def first_pose(side: int) -> Pose:
-        (graph, other), own = graphs.seen_from(side), (gaps, gaps.T)[side]
-        partners = own.argmin(axis=1)
-        pose = Pose(
-            graph,
-            other.points[partners],
-            turns[1 - side][partners] @ turns[side].swapaxes(1, 2),
-            np.ones(len(graph.edges)),
-        )
-        pose, kept = regrow(
-            pose, norm(np.subtract(*places[side][graph.edges.T])) > GLUED + 2 * graph.lengths, REGROW_RADIUS
-        )
-        pose = replace(pose, rigidity=np.where(pose.gaps > ROUGHNESS, pose.rigidity, 1))
-        goals, pulls = pose.points, graph.areas * (kept / (1 + (own.min(axis=1) / HALF_TRUST) ** 2) + 1e-3)
-        for _ in range(3):
-            pose = relax(pose, goals, pulls, stiffness=0.01, plastic=True)
-        return pose
-
-    return Fit(*map(first_pose, SIDES))

@@ -1,11 +1,13 @@
 """Fit a skeleton to the target: its joints and proportions, the pose that it stands in, and its weights."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.compute.caching import cached_property
+from topomatch.compute.threads import in_parallel
 from topomatch.files.skeleton import Skeleton
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.rotations import nearest_rotations
@@ -45,7 +47,9 @@ class Fitting:
         skinned = SkinnedMesh.of(link.source, skeleton, link.match.a.with_vertices(link.source.vertices))
         if posed is None:
             posed = link.to_present(carry_points(link.match.skin_a, link.match.a.vertices)[0])
-        return cls(link, skinned, posed)
+        fitting = cls(link, skinned, posed)
+        in_parallel(partial(getattr, fitting), ("_mannequin", "_symmetry"))
+        return fitting
 
     def finish(self, handles: dict[int, Floats] | None = None, fingers: int | None = None) -> FittedRig:
         """With the heads of some bones at their ``handles``, and perhaps with so many ``fingers`` on a hand."""
