@@ -31,7 +31,6 @@ def try_out(path: Path, folder: Path) -> str:
     middle = time.process_time()
     model = topomatch.rig(human, bare, match=found)
     words = [
-        found.report["human"],
         f"score {min(found.report['scores']['candidates']):.3f}",
         f"match {middle - began:.1f} s",
         f"rig {time.process_time() - middle:.1f} s",

@@ -11,9 +11,8 @@ from devtools.figures import GREETING, aim, scanned, with_wires
 from devtools.headless import install, render
 
 SPACING = 1.1  # metres
-# The cut leaves a fingertip on the hip. Unless the scan is cleaned first, the rig drags that along in a web.
-JOBS = ("wrap", "Scan"), ("clean", "Scan"), ("rig", "Scan cleaned"), ("match", "Scan")
-SHOWN = "Scan", "Scan matched", "Base Human on Scan", "Scan cleaned rigged"
+JOBS = "wrap", "rig", "match"
+SHOWN = "Scan", "Scan matched", "Base Human on Scan", "Scan rigged"
 
 
 def main(archive: Path, folder: Path) -> None:
@@ -26,8 +25,8 @@ def main(archive: Path, folder: Path) -> None:
         settings = bpy.context.scene.topomatch
         settings.human_rig, settings.beside, settings.texture_size = "game_engine", False, 1024
         scanned(bpy, addon)
-        for job, name in JOBS:
-            addon.scene.selecting.select_only(bpy.data.objects[name])
+        for job in JOBS:
+            addon.scene.selecting.select_only(bpy.data.objects["Scan"])
             getattr(bpy.ops.topomatch, job)()
         assert any(
             cut["kept"] for cut in addon.storage.stored_report(addon.selection.selected_match(bpy.context))["cuts"]

@@ -87,6 +87,9 @@ def rig_a_generated_figure(addon: Any) -> Iterator[str]:
     figures.aim(bpy, rigged.parent, figures.GREETING)
     show(addon, guard, rigged, gap=1.5)
     yield "rig-pose"
+    run(addon, bpy.ops.topomatch.joint_tool, guard)
+    yield "rig-joints"
+    bpy.ops.topomatch.joint_tool()
     run(addon, bpy.ops.topomatch.match, guard)
     show(addon, *(copies := addon.view.results.copies_of(addon.selection.selected_match(bpy.context))))
     addon.scene.selecting.select_only(*copies)

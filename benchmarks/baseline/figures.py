@@ -9,6 +9,7 @@ MISSES = {
     *("error", "mm"),  # matches
     *("joints", "worst joint", "torn"),  # rigs
     *("finger joints", "asymmetry", "feet", "feet, worst", "skin", "moved at rest"),  # Rig B
+    *("feet at rest", "feet in the walk"),  # animals
     *("smeared faces", "seam jump", "distorted hands", "distorted hands, cut"),  # UVs
     *("wrap gap", "flipped faces"),  # wrapped bodies
     *("face", "eyeballs", "teeth", "strained", "strained by keys", "blink"),  # wrapped heads

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 import topomatch
-from benchmarks import heads
+from benchmarks import animals, heads
 from benchmarks.baseline.faces import read_faces, score_face
 from benchmarks.baseline.matches import score_map
 from benchmarks.baseline.results import Case, Result
@@ -40,6 +40,7 @@ class Runner:
     def run(self, case: Case) -> Result:
         runs = dict.fromkeys(("aside", "points", "parts"), self._match)
         runs |= {"human": self._rig_human, "faces": self._wrap_human, "wrapped_heads": self._wrap_head}
+        runs["animals"] = self._rig_animal
         began = time.process_time()
         try:
             return runs.get(SETS[case.set].kind, self._run_in_blender)(case)
@@ -61,16 +62,19 @@ class Runner:
     def _rig_human(self, case: Case) -> Result:
         """As `topomatch human rig` does it."""
         path, began = self._data.folder(case.set) / case.name, time.process_time()
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", topomatch.TopoMatchWarning)
-            target = self._load(path)
-            human, found = topomatch.match_human(target, settings=replace(self._settings, fine=False))
-            model = topomatch.rig(human, target, match=found)
+        target = self._load(path)
+        human, found = topomatch.match_human(target, settings=replace(self._settings, fine=False))
+        model = _rig_with_warnings(human, target, found)
         seconds = time.process_time() - began
-        of_rig = [str(x.message) for x in caught if x.category is topomatch.TopoMatchWarning]
-        found.report["warnings"] = [x.text for x in warnings_for_rig(Report(found.report).warnings)] + of_rig
         figures = score_rig(model, np.load(path.parent / "truth" / f"{path.stem}.npz"), turn_matrix(self._turn))
         return Result.of(case, self._turn, figures, found.report, seconds)
+
+    def _rig_animal(self, case: Case) -> Result:
+        assets, (a, b), began = self._data.root / "assets", case.name.split(" onto "), time.process_time()
+        source, target = animals.load_source(assets, a), topomatch.load_model(assets / animals.FILES[b])
+        found = topomatch.match(source, target, settings=self._settings)  # not turned, since its feet are on the floor
+        model = _rig_with_warnings(source, target, found)
+        return Result.of(case, self._turn, animals.score_walk(model), found.report, time.process_time() - began)
 
     def _wrap_human(self, case: Case) -> Result:
         face, began = read_faces(self._data.folder(case.set))[case.name], time.process_time()
@@ -114,6 +118,16 @@ class Runner:
     def _load(self, path: Path, side: int = 1) -> topomatch.Model:
         model = topomatch.load_model(path)
         return replace(model, vertices=model.vertices @ turn_matrix(self._turn, side).T) if self._turn else model
+
+
+def _rig_with_warnings(source: topomatch.Model, target: topomatch.Model, found: topomatch.Match) -> topomatch.Model:
+    """The match's report is left with the warnings that a user of the rig gets."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", topomatch.TopoMatchWarning)
+        model = topomatch.rig(source, target, match=found)
+    of_rig = [str(x.message) for x in caught if x.category is topomatch.TopoMatchWarning]
+    found.report["warnings"] = [x.text for x in warnings_for_rig(Report(found.report).warnings)] + of_rig
+    return model
 
 
 def _tree_seconds(pid: int) -> float:

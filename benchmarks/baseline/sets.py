@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from benchmarks import heads, outfits, rig, transfer
+from benchmarks import animals, heads, outfits, rig, transfer
 from benchmarks.baseline.faces import read_faces
 from benchmarks.baseline.results import Case
 
@@ -47,6 +47,7 @@ SETS = {
     "faces": Set("faces"),
     "rig_b": Set("rig_b", quick=1),
     "rigify": Set("rigify"),
+    "animals": Set("animals", "Each rigged animal onto each other one, a dog and a deer", 1),
     "transfers": Set("transfers"),
     "outfits": Set("outfits"),
     "wrapped_heads": Set("wrapped_heads"),
@@ -54,6 +55,7 @@ SETS = {
 NAMED_CASES = {
     "rig_b": rig.CASES,
     "rigify": rig.RIGIFY_CASES,
+    "animals": animals.CASES,
     "transfers": tuple(transfer.CASES),
     "outfits": tuple(outfits.CASES),
     "wrapped_heads": heads.CASES,

@@ -19,6 +19,7 @@ COLUMNS = {
     "points": ("error", "mm"),
     "parts": ("right",),
     "human": ("joints", "worst joint", "right", "torn"),
+    "animals": ("feet in the walk", "feet at rest", "torn"),
 }
 HEADLINE_SETS = ("kids_aside", "folded_aside", "cuts_aside", "faust", "scape", "smal", "topkids_both")
 
@@ -54,7 +55,7 @@ def fill_page(text: str, results: Iterable[Result]) -> str:
             return _headline_rows({name: sets[name] for name in HEADLINE_SETS if name in sets})
         if table == "good_rigs":
             return [_good_rigs_row(name, own) for name, own in sets.items() if SETS[name].kind == "human"]
-        if table in SETS:
+        if table in SETS and table not in COLUMNS:
             return _case_rows(sets.get(table, []))
         return [_set_row(name, own, COLUMNS[table]) for name, own in sets.items() if SETS[name].kind == table]
 
