@@ -58,8 +58,7 @@ def find_hinges(skinned: SkinnedMesh) -> dict[int, Hinge]:
 
 def has_collar(skinned: SkinnedMesh, arm: list[int]) -> bool:
     """Whether an arm's first bone is a collar bone, which starts far nearer to the middle than the next one."""
-    return bool(
-        skinned.mirror
-        and 2 * abs(skinned.mirror.heights(skinned.ends[arm[0]])) < abs(skinned.mirror.heights(skinned.ends[arm[1]]))
-        and len(arm) > 3
-    )
+    if len(arm) < 4 or not skinned.mirror:
+        return False
+    first, second = np.abs(skinned.mirror.heights(skinned.ends[arm[:2]]))
+    return bool(2 * first < second)

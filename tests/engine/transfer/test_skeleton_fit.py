@@ -167,7 +167,9 @@ def test_fingers_are_counted_and_a_mitten_or_a_fist_moves_as_one(kind, heirs):
     weights = skinned.weights[[norm(mesh.vertices - x).argmin() for x in target.vertices]]
     hand = next(x for x in find_hands(skinned, target, skinned.ends, weights) if x.bone == bone("LeftHand"))
     assert hand.heirs == heirs
-    hand.merge_weights(target.vertices, hand.centre_joints(skinned, skinned.ends), weights)
+    hand.merge_weights(
+        target.vertices, hand.centre_joints(skinned, skinned.ends), weights, np.zeros(len(weights), bool)
+    )
     assert weights.sum(axis=1) == pytest.approx(1, abs=1e-5)
     assert [weights[:, finger].max() > 0.5 for finger in hand.fingers] == [k in heirs for k in range(5)]
 

@@ -79,7 +79,7 @@ class Fitting:
         hands = hands if fingers is None else [hand.with_count(fingers) for hand in hands]
         for hand in hands:
             ends = np.where(held[:, None], ends, hand.centre_joints(skinned, ends))
-            hand.merge_weights(self.target.vertices, ends, weights)
+            hand.merge_weights(self.target.vertices, ends, weights, link.match.extras_b > 0)
 
         near = self._puppet.skinned
         whole = heading(near, posed, (symmetry.source.normal, symmetry.target.normal) if symmetry else None)

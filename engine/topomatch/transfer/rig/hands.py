@@ -16,7 +16,7 @@ from topomatch.skeleton.skinned import SkinnedMesh
 
 ONE_PIECE = 0.6  # share of a hand's area; a hand with no piece so large, such as a robot's, is left as it was matched
 LONGEST_EDGE, MOST_VERTICES = 0.08, 1500  # a coarse hand is divided so far, in its own sqrt(area), to find its fingers
-FIST = 0.55  # thickness over length, above which a hand without free fingers is a fist or a paw, and no mitten
+FIST = 0.48  # thickness over length, above which a hand without free fingers is a fist or a paw, and no mitten
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +61,15 @@ class Hand:
                 centred[skinned.joints == skinned.joints[end]] = place
         return centred
 
-    def merge_weights(self, points: Floats, ends: Floats, weights: Floats) -> None:
-        """Hand the weights (n, b) on to the heirs, in place. On a merged finger they change only along its length."""
+    def merge_weights(self, points: Floats, ends: Floats, weights: Floats, held: Mask) -> None:
+        """Hand the weights (n, b) on to the heirs, in place. On a merged finger they change only along its length.
+
+        The vertices of what is ``held`` go with the hand, and with no finger.
+        """
         merged, pools = self.merged, dict[int, Floats]()
+        rows = np.flatnonzero(held)[:, None], [bone for finger in self.fingers for bone in finger]
+        weights[held, self.bone] += weights[rows].sum(axis=1)
+        weights[rows] = 0
         for finger, heir in zip(self.fingers, self.heirs, strict=True):
             if finger[0] in merged:
                 pools[heir], weights[:, finger] = pools.get(heir, 0) + weights[:, finger].sum(axis=1), 0
