@@ -10,7 +10,7 @@ from .archive import Array
 # Shares of the height:
 TOLERANCE = 0.006  # an action whose feet miss by less is left as it is
 SLACK = 0.01  # the source's own sole may miss the floor by this; one that sinks or hovers more is put right
-PLANTED = 0.05, 0.15  # a sole is held to the floor up to the first of these above it, and not at all from the second
+PLANTED = 0.05, 0.15  # a sole is held to the floor within the first of these, and not at all from the second
 DAMPING = 0.02  # of the sum of a leg's squared lengths; keeps a straight leg from snapping
 ROUNDS = 12
 UNCHANGED = 1e-5
@@ -66,9 +66,8 @@ class Footing:
             level = self._lowest(given, self.frames[:, :3, 3], theirs, turns)
             if slack < (hover := level.min() - self.floor) < PLANTED[0] * self.height:
                 level -= hover - slack
-            level = level.clip(self.floor - slack)
-            gap = level - self._lowest(sole, self.heads, own, turns)
-            planted.append(np.interp(level - self.floor, np.multiply(PLANTED, self.height), (1, 0)))
+            planted.append(np.interp(abs(level - self.floor), np.multiply(PLANTED, self.height), (1, 0)))
+            gap = level.clip(self.floor - slack) - self._lowest(sole, self.heads, own, turns)
             goals.append(goal := theirs[foot] + turns[self.links[0][0]] @ gains[foot])
             goal[:, self.up] += planted[-1] * (own[foot, :, self.up] + gap - goal[:, self.up])
             miss = max(miss, np.abs(planted[-1] * gap).max())

@@ -55,7 +55,7 @@ def search_and_look(
     """Settle which surfaces are to be matched: one may be only a part of the other, or have props.
 
     Geometry alone serves two poses of like bodies, so those are not looked at unless they wear or hold something.
-    If A is the built-in ``human``, B is looked at first. If it is plainly a person, the two mannequins give the
+    For a rig from the built-in ``human``, B is looked at first. If it is plainly a person, the two mannequins give the
     start, and shapes are searched only if that fits closely.
     """
     failures, masked = [], settings.extras == "masked"
@@ -84,7 +84,7 @@ def search_and_look(
         return Pair(*in_parallel(Figure.of, sights))
 
     with tracker.stage("Comparing", 0.1):
-        figures = find_figures() if human else None
+        figures = find_figures() if human and not settings.fine else None
         start = (propose_from(witness_of(figures, whole)),) if figures and figures.b.is_plain else ()
         comparison = Comparison(whole) if start else detect_overlap(whole, pins, settings, look)
     with tracker.stage("Searching", 0.35):

@@ -12,7 +12,7 @@ from topomatch.files.skeleton import bone_frames
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.similarity import fit_similarity
-from topomatch.mesh.volume import signed_distances
+from topomatch.mesh.volume import signed_distances, winding_numbers
 from topomatch.skeleton.kinematics import blend_motions, move_points
 from topomatch.skeleton.limbs import FARTHEST_FOLD, find_hinges, find_limbs
 from topomatch.skeleton.mannequin import Mannequin, Prior, Sites
@@ -192,8 +192,8 @@ class Puppet:
     def _find_shallows(self, mannequin: Mannequin, skin: Mesh) -> tuple[Floats, Floats]:
         """For each point of the marrow, a plane that it should lie on, whose normal is zero if it lies deep enough."""
         points = self._marrow(mannequin)
-        feet = (found := closest_points(skin, points)).positions(skin)
-        heights = np.copysign(norm(points - feet), dot(points - feet, found.read(skin, skin.normals)))
+        feet = closest_points(skin, points).positions(skin)
+        heights = norm(points - feet) * np.where(winding_numbers(skin, points) > 0.5, -1, 1)
         girths = np.exp(mannequin.log_stretches[self.prior.parts][:, ::2].min(axis=1) + mannequin.values[3])
         outwards, depths = unit(points - feet) * np.sign(heights)[:, None], DEPTH * self._depths * np.tile(girths, 2)
         return feet - depths[:, None] * outwards, outwards * ((depths > 0) & (heights > -depths))[:, None]
