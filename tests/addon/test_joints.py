@@ -115,7 +115,7 @@ def test_a_drag_keeps_the_joint_inside_its_limb_and_is_drawn(bpy, addon, scan, j
     with bpy.context.temp_override(area=view.area, region=view.region):
         stand_ins = {"window_manager": SimpleNamespace(modal_handler_add=lambda _: None)}
         context = type("Context", (), stand_ins | {"__getattr__": lambda _, x: getattr(bpy.context, x)})()
-        assert tool.drag.TOPOMATCH_GT_joints.test_select(None, context, Vector(view.pixel(places[ELBOW]))) >= 0
+        assert tool.drag.TOPOMATCH_GT_joints.test_select(None, context, Vector(view.pixel(places[ELBOW]))) == 0
         operator.invoke(context, event("LEFTMOUSE", "PRESS", places[ELBOW]))
         operator.modal(context, event("MOUSEMOVE", "NOTHING", goal))
         assert tool.handles.Mouse.moved[ELBOW][:] == pytest.approx(goal, abs=0.015)
@@ -161,13 +161,6 @@ def test_an_action_whose_feet_would_miss_the_floor_gets_a_corrected_copy(bpy, ad
     squat = source.animation_data.action
     bpy.ops.topomatch.rig()
     skin = bpy.data.objects["Stilts rigged"]
-    print(
-        "REST",
-        world_points(skin)[:, 2].min(),
-        world_points(other)[:, 2].min(),
-        addon.jobs.Job.last.message,
-        bpy.context.scene.frame_current,
-    )
     animation = skin.find_armature().animation_data
     assert animation.action.name == f"{squat.name} on Stilts rigged"
     assert shown_points(bpy, skin)[:, 2].min() == pytest.approx(0, abs=0.006)

@@ -19,10 +19,13 @@ def spin_round(axis: Floats) -> Floats:
     return Rotation.from_rotvec(np.outer(np.arange(SPINS) * 2 * np.pi / SPINS, axis)).as_matrix()
 
 
-def register(samples: Floats, goals: Floats, moves: Similarity, rounds: int, reach: float) -> tuple[Similarity, Floats]:
+def register(
+    samples: Floats, goals: Floats, moves: Similarity, rounds: int, reach: float, sizes: Floats | float = 1
+) -> tuple[Similarity, Floats]:
     """The k ``moves`` of the samples onto the goals after so many rounds, and the gaps (k, n) to their partners.
 
     The rows of both are a position, a weighted normal and any features. A partner ``reach`` away pulls half as hard.
+    Each move's scale stays near its one of the ``sizes``.
     """
     rest, order, posed = samples[:, :3], spatial_order(goals), np.tile(samples, (len(moves.scale), 1, 1))
     for _ in range(rounds):
@@ -32,5 +35,5 @@ def register(samples: Floats, goals: Floats, moves: Similarity, rounds: int, rea
         along = np.cross(partners[..., :3] - posed[..., :3], unit(partners[..., 3:6]))
         squares = np.maximum(squares - (1 - SLIDING) * dot(along, along), 0)
         moves = fit_similarity(rest, partners[..., :3], 1 / (1 + squares / reach**2))
-        moves = replace(moves, scale=moves.scale.clip(*GROWTH))
+        moves = replace(moves, scale=moves.scale.clip(*np.multiply.outer(GROWTH, sizes)))
     return moves, np.sqrt(squares)

@@ -29,7 +29,7 @@ class TOPOMATCH_GT_joints(bpy.types.Gizmo):
         if not Mouse.dragging and (name := joint_at(context, Vector(location))) != Mouse.hovered:
             Mouse.hovered = name
             redraw_views()
-        return int(visible_entry(context).joints.find(Mouse.hovered))  # each is a part with a tooltip of its own
+        return 0 if Mouse.hovered else -1  # the operator belongs to part 0 alone
 
 
 class TOPOMATCH_GGT_joints(bpy.types.GizmoGroup):

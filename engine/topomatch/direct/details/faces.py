@@ -27,6 +27,7 @@ COLOUR_SCALE = 0.03  # sqrt(area) of the graph; a colour is compared with its su
 LIKENESS = 0.28  # the correlation of two faces' reliefs below which their match is in doubt
 # Starts of the registration, in the plane of the face. Their spacing is about that of a lid from its brow.
 SHIFTS = 0.035 * np.array([(x, y) for x in range(-2, 3) for y in range(-2, 3) if abs(x) + abs(y) < 4])
+FACE_SIZES = 1, 0.75  # of B's face against A's; the second is that of one under big hair
 
 
 def fit_faces(fit: Fit, colours: Pair[Floats] | None) -> tuple[Fit, Mask]:
@@ -73,9 +74,11 @@ def _align_faces(fit: Fit, face: Mask, centre: Floats) -> Fit | None:
     samples = rng.choice(len(a), CROP_NODES, p=a.areas * face / (a.areas @ face))
     posed, (own, theirs) = fit.a.points[samples], (np.c_[x.points, POLISH.normal_length * x.normals] for x in (a, b))
     across = np.linalg.svd(posed - posed.mean(axis=0), full_matrices=False)[2][:2]
-    starts = fit_similarity(a.points[samples], posed + (SHIFTS @ across)[:, None], np.ones((len(SHIFTS), len(posed))))
-    moves, gaps = register(own[samples], theirs[b.origins == Origin.SEEN], starts, POLISH.rounds, POLISH.reach)
-    move = moves[int(gaps.mean(axis=1).argmin())]
+    shifts, sizes = np.tile(SHIFTS @ across, (len(FACE_SIZES), 1)), np.repeat(FACE_SIZES, len(SHIFTS))
+    starts = fit_similarity(a.points[samples], posed + shifts[:, None], np.ones((len(shifts), len(posed))))
+    starts = replace(starts, scale=sizes * starts.scale)
+    moves, gaps = register(own[samples], theirs[b.origins == Origin.SEEN], starts, POLISH.rounds, POLISH.reach, sizes)
+    move = moves[int((gaps.mean(axis=1) / sizes).argmin())]
     if norm(move.apply(a.points[samples]) - posed).mean() < POLISH.reach / 2:
         return None
     back = Similarity(move.rotation.T, 1 / move.scale, move.after, move.before)
