@@ -69,6 +69,25 @@ def test_a_result_that_was_worked_on_is_kept(bpy, joints):
     assert sum(item.type == "ARMATURE" for item in bpy.data.objects) == 2
 
 
+def test_a_may_be_hidden_and_pose_mode_is_kept(bpy, addon, scan):
+    bpy.context.scene.topomatch.human_rig = "mixamo"
+    addon.scene.selecting.select_only()
+    bpy.ops.topomatch.add_human()
+    source = (body := bpy.data.objects["Base Human"]).find_armature()
+    addon.scene.selecting.select_only(source, scan)
+    bpy.ops.topomatch.joint_tool()
+    for item in (source, *source.children):
+        item.hide_set(True)
+    addon.scene.selecting.select_only(result(bpy)[1])
+    bpy.ops.object.mode_set(mode="POSE")
+    had, places = census(bpy), bpy.context.scene.topomatch.rigs[0].places()
+    bpy.ops.topomatch.move_joint(bone=ELBOW, location=up_the_arm(places))
+    assert addon.jobs.Job.last.message.startswith("Rigged")  # and not matched again
+    assert (bpy.context.mode, bpy.context.object, census(bpy)) == ("POSE", result(bpy)[1], had)
+    assert all(item.visible_get() for item in result(bpy))
+    assert not body.visible_get()
+
+
 def test_handles_follow_b_are_saved_and_are_obeyed_by_rig_b(bpy, addon, scan, joints, tmp_path):
     bpy.ops.topomatch.move_joint(bone=ELBOW, location=(place := up_the_arm(joints())))
     scan.location.y += 2

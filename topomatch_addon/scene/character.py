@@ -24,11 +24,11 @@ class Character:
     followers: tuple[bpy.types.Object, ...] = field(default=(), compare=False)
 
     @classmethod
-    def of(cls, root: Root) -> "Character":
-        """A mesh alone, or the visible meshes beneath any other root in the order of their names."""
+    def of(cls, root: Root, hidden: bool = False) -> "Character":
+        """A mesh alone, or the meshes beneath any other root, by name. ``hidden`` ones count only if asked for."""
         if getattr(root, "type", None) == "MESH":
             return cls(root, (root,))
-        shown = (item for item in meshes_beneath(root) if item.visible_get() and item.data.polygons)
+        shown = (item for item in meshes_beneath(root) if (hidden or item.visible_get()) and item.data.polygons)
         return cls(root, tuple(sorted(shown, key=lambda item: item.name)))
 
     @property

@@ -9,6 +9,7 @@ from mathutils import Vector
 
 from ...jobs import Job, Steps, UserError, rollback
 from ...scene.character import Character, Root
+from ...scene.selecting import select_only
 from ...storage.rigs import entry_of, selected_entry, shown_entry
 from ...view.framing import redraw_views
 from ...worker import engine
@@ -62,7 +63,7 @@ class Refits(UsesMatch):
     def obstacle(cls, context: bpy.types.Context) -> str | None:
         if Job.running or not (entry := _entry(context)):
             return "TopoMatch is still working." if Job.running else "Select what has been rigged, or its rig."
-        if not (entry.human or (entry.a and Character.of(entry.a).armature)):
+        if not (entry.human or (entry.a and _source(entry).armature)):
             return f"The rig that “{entry.b.name}” was rigged from is gone. Select another as A, and click Rig B."
         return engine.obstacle() or (lone.obstacle(context, rigged=True) if entry.human else None)
 
@@ -73,14 +74,17 @@ class Refits(UsesMatch):
         entry = _entry(context)
         if not (b := Character.of(entry.b)).pieces:
             raise UserError(f"“{b.name}” holds no visible mesh. Show its meshes.")
-        return None if entry.human else Character.of(entry.a), b
+        return None if entry.human else _source(entry), b
 
     def steps(self, context: bpy.types.Context) -> Steps:
-        self._handles = self.handles(context, _entry(context))
+        self._handles, posing = self.handles(context, _entry(context)), context.mode == "POSE"
         try:
-            return (yield from super().steps(context))
+            message = yield from super().steps(context)
         finally:
             redraw_views()
+        if posing:
+            rollback.on_success(_pose_latest)
+        return message
 
     def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
         pair.in_place, rig = False, entry_of(context.scene, pair[B]).rig
@@ -130,6 +134,17 @@ def _show(b: Root | None) -> None:
 
 def _entry(context: bpy.types.Context) -> Any:
     return shown_entry(context.scene) or selected_entry(context)
+
+
+def _source(entry: Any) -> Character:
+    """A, which may have been hidden since it is in the way."""
+    shown = Character.of(entry.a)
+    return shown if shown.pieces else Character.of(entry.a, hidden=True)
+
+
+def _pose_latest() -> None:
+    select_only(bpy.context.scene.topomatch.rigs[-1].rig)
+    bpy.ops.object.mode_set(mode="POSE")
 
 
 def _check_joint(entry: Any, bone: str) -> None:
