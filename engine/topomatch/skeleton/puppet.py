@@ -16,7 +16,7 @@ from topomatch.mesh.volume import signed_distances, winding_numbers
 from topomatch.skeleton.kinematics import blend_motions, move_points
 from topomatch.skeleton.limbs import FARTHEST_FOLD, find_hinges, find_limbs
 from topomatch.skeleton.mannequin import Mannequin, Prior, Sites
-from topomatch.skeleton.skinned import SkinnedMesh
+from topomatch.skeleton.skinned import SkinnedMesh, segment_distances
 
 # How far a bone's turn varies, in degrees about its X, its length and its Z. A hinge folds about its X.
 TRUNK, BALL, HINGE, SEGMENT, LEG = (14, 14, 10), (60, 30, 60), (70, 40, 4), (3, 25, 3), (40, 12, 12)
@@ -144,20 +144,33 @@ class Puppet:
         return mannequin
 
     def hold(self, mannequin: Mannequin, posed: Floats, skin: Mesh, handles: dict[int, Floats]) -> Mannequin:
-        """The fit with the heads of some bones at their ``handles``. The other joints stay if they can.
+        """The fit with some bones' heads at their ``handles``. The other joints stay, unless it ``is_astray``.
 
-        A site that this takes far from where it was ``posed`` goes to the nearest skin instead.
+        Then the limb follows, and a site that goes far from where it was ``posed`` takes the nearest skin instead.
         """
         held, places, size = np.isin(self.bones, list(handles)), mannequin.joints, np.sqrt(skin.area)
         places[held], goals = [handles[bone] for bone in self.bones[held].tolist()], self.means(posed)
         follows = np.isin(self.skinned.twins[self.bones], list(handles))  # twins keep their lengths alike
         before, far = norm(mannequin.points - goals), norm(places - mannequin.joints).max() > LOST * size
+        astray = self.is_astray(mannequin, handles, size)
         for turn in range(2 * ROUNDS if far else ROUNDS // 2):
-            stays = ~follows / (STAY_MISS + (turn > 0) * norm(mannequin.joints - places) ** 2 / (LOST * size**2))
-            lost = norm(mannequin.points - goals) > before + LOST * size
+            stays = ~follows / (
+                STAY_MISS + (astray and turn > 0) * norm(mannequin.joints - places) ** 2 / (LOST * size**2)
+            )
+            lost = astray & (norm(mannequin.points - goals) > before + LOST * size)
             own = np.where(lost[:, None], closest_points(skin, mannequin.points).positions(skin), goals)
             mannequin = self._improve(mannequin, own, skin, True, np.where(held, 1 / HANDLE_MISS, stays), places)
         return mannequin
+
+    def is_astray(self, mannequin: Mannequin, handles: dict[int, Floats], size: float) -> bool:
+        """Whether a handle is far from both bones of its joint, so that the fit has taken something else for them."""
+        heads, tails = mannequin.joints, move_points(mannequin.motions, self.sites.heads + self.spans)
+
+        def gap(bone: int) -> float:
+            rows = (row := self.skinned.main_bones.index(bone)), max(self.prior.parents[row], 0)
+            return min(float(segment_distances(handles[bone][None], heads[k], tails[k])[0]) for k in rows)
+
+        return max(map(gap, handles)) > LOST * size
 
     def skin_vertices(self, mannequin: Mannequin) -> Floats:
         """All the vertices, as the mannequin moves them."""

@@ -113,6 +113,13 @@ def test_a_handle_is_met_and_the_skin_bends_there(limping):
     assert norm(limping[0].vertices[border].mean(axis=0) - elbow) < 0.025
 
 
+def test_a_long_drag_along_a_limb_leaves_its_other_joints(limping):
+    _, truth, rigger = limping
+    knee = 0.4 * truth[bone("RightLeg")] + 0.6 * truth[bone("RightFoot")]
+    free, held = (rigger.rig(Rigging(joints=x)).model for x in (None, {"RightLeg": knee}))
+    assert norm(own_joints(held) - own_joints(free))[[bone("RightUpLeg"), bone("RightFoot")]].max() < 0.02
+
+
 def test_a_handle_on_the_other_hand_swaps_the_sides(limping):
     _, truth, rigger = limping
     with warnings.catch_warnings(action="ignore"):

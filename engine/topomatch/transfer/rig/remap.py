@@ -46,10 +46,9 @@ def slide_map(link: Link, puppet: Puppet, mapped: Floats, fitted: Floats) -> Lin
         return link
     tips = (puppet.sites.heads + puppet.spans)[~np.isin(np.arange(len(bones)), puppet.prior.parents)]
     centres, shifts = np.r_[puppet.sites.heads, tips], np.r_[moves[:, None] * unit(puppet.spans), 0 * tips]
-    landings = goals = match.points_on_a.positions(skinned.mesh)
-    for _ in range(2):  # Shepard's interpolation, inverted
-        shares = (cdist(goals, centres, "sqeuclidean") / skinned.size**2 + 1e-9) ** -2
-        goals = landings - shares @ shifts / shares.sum(axis=1, keepdims=True)
+    landings = match.points_on_a.positions(skinned.mesh)
+    shares = (cdist(landings, centres + shifts, "sqeuclidean") / skinned.size**2 + 1e-9) ** -2  # Shepard's weights
+    goals = landings - shares @ shifts / shares.sum(axis=1, keepdims=True)
     moved = np.flatnonzero((norm(goals - landings) > SLACK / 10 * skinned.size) & (match.extras_b == 0))
     found = walk_towards(weld_seams(skinned.mesh)[0], match.points_on_a.faces[moved], goals[moved])
     return _with_map(link, match.maps.b.with_values(moved, found, match.confidence_b[moved]))
