@@ -34,11 +34,8 @@ class TopoMatchRig(bpy.types.PropertyGroup):
 
     def mirror(self, name: str, place: Vector) -> dict[str, Vector]:
         """The handles that put a joint at a place, and its twin at the mirror image. One in the middle stays there."""
-        places, twin, normal = (
-            self.places(),
-            self.joints[name].twin,
-            self.mesh.matrix_world.to_3x3() @ Vector(self.sideways),
-        )
+        places, twin = self.places(), self.joints[name].twin
+        normal = self.mesh.matrix_world.to_3x3() @ Vector(self.sideways)
         if not twin:
             return {name: place}
         across = (place - (places[name] + places[twin]) / 2).project(normal)

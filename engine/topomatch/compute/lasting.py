@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import cast
 
 import numpy as np
+import scipy
 
 from topomatch.compute.cache_folders import CHECKSUM_BYTES, cache_folders, store
 from topomatch.compute.caching import Value
@@ -35,4 +36,5 @@ def _checksum(data: bytes) -> bytes:
 @cache
 def _engine_digest() -> bytes:
     files = sorted(path for path in SOURCE.parents[1].rglob("*") if path.suffix in (".py", ".npz"))
-    return hashlib.sha256(b"".join([np.__version__.encode(), *(path.read_bytes() for path in files)])).digest()
+    versions = f"{np.__version__} {scipy.__version__}".encode()
+    return hashlib.sha256(b"".join([versions, *(path.read_bytes() for path in files)])).digest()

@@ -79,7 +79,7 @@ def search_and_look(
         if not (sights and people):
             return None
         if human:
-            name = f"figure-{zlib.crc32(sights.a.chances.tobytes()):08x}"
+            name = f"figure-{zlib.crc32(sights.a.points.tobytes() + sights.a.chances.tobytes()):08x}"
             return Pair(lasting(name, partial(Figure.of, sights.a)), Figure.of(sights.b))
         return Pair(*in_parallel(Figure.of, sights))
 

@@ -43,10 +43,8 @@ def _run(opening: Opening, tracker: Tracker, context: Context, until: float) -> 
         graphs, overlap, pool = opening.graphs, opening.comparison.start, opening.pool
         pool = pool if context is pool.context else search_whole(graphs, overlap, context, tracker.advance)
         answer = (ranking := find_answers(graphs, pool, bool(overlap))).answer
-        fit, graphs = (
-            fuse_by_relief(ranking, context) if preset.details and context.settings.fine else answer.fit,
-            answer.graphs,
-        )
+        fit = fuse_by_relief(ranking, context) if preset.details and context.settings.fine else answer.fit
+        graphs = answer.graphs
     editor = Editor(graphs.a.mesh, graphs.b.mesh, quick=not preset.details)
     with tracker.stage("Cutting", cut):
         if topology:

@@ -27,11 +27,8 @@ class Track:
         """Its values at these times. Rotations are not normalised."""
         before = (np.searchsorted(self.times, times, "right") - 1).clip(0)
         after = np.minimum(before + 1, len(self.times) - 1)
-        first, second, spans = (
-            self.values[before],
-            self.values[after],
-            (self.times[after] - self.times[before])[:, None],
-        )
+        first, second = self.values[before], self.values[after]
+        spans = (self.times[after] - self.times[before])[:, None]
         t = ((times - self.times[before])[:, None] / np.where(spans > 0, spans, np.inf)).clip(0) * (not self.stepped)
         if self.slopes is not None:
             bends = t * (1 - t) * spans * ((1 - t) * self.slopes[before, 1] - t * self.slopes[after, 0])

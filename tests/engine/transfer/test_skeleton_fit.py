@@ -143,6 +143,11 @@ def test_bad_joints_are_refused(limping, joints, said):
         limping[2].rig(Rigging(joints=joints))
 
 
+def test_the_options_of_a_rig_are_refused_for_another_job(tmp_path, capsys):
+    assert main(["human", "--twist-bones", f"--out={tmp_path / 'human.glb'}"]) != 0
+    assert "need that job" in capsys.readouterr().err
+
+
 def test_the_command_reads_and_writes_joints_and_changes_the_bones(limping, tmp_path):
     mesh, truth, rigger = limping
     a, b, out, given, found = (tmp_path / x for x in ("a.npz", "b.npz", "out.glb", "in.json", "out.json"))

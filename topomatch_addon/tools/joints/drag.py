@@ -97,10 +97,8 @@ def _find_limb(context: bpy.types.Context, point: Vector, pixel: Vector) -> tupl
     """The nearest stretch of the line of sight through a point that lies within B, counted from that point."""
     direction, pieces, crossings = _direction(context, pixel), Character.of(visible_entry(context).b).pieces, []
     for item in pieces:
-        into, reach = (
-            item.matrix_world.inverted_safe(),
-            (item.matrix_world @ Vector(item.bound_box[0]) - point).length + item.dimensions.length,
-        )
+        into = item.matrix_world.inverted_safe()
+        reach = (item.matrix_world @ Vector(item.bound_box[0]) - point).length + item.dimensions.length
         start, way = into @ (point - reach * direction), (into.to_3x3() @ direction).normalized()
         for _ in range(MOST_LAYERS):
             found, hit, normal, _ = item.ray_cast(start, way)

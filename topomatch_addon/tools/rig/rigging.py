@@ -144,10 +144,8 @@ def _animate(
     assert result.bones
     if unposed:
         actions.own_pose(fitted, result.bones, name)
-    found, animation = (
-        actions.carry_actions(source, fitted, result.bones, unposed, name, plan.footing),
-        source.animation_data,
-    )
+    found = actions.carry_actions(source, fitted, result.bones, unposed, name, plan.footing)
+    animation = source.animation_data
     action = found.get(getattr(animation, "action", None))
     if not (action or (animation and animation.use_nla and any(x.strips and not x.mute for x in animation.nla_tracks))):
         action = max(found.values(), key=lambda each: np.ptp(each.frame_range), default=None)

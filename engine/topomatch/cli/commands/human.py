@@ -12,6 +12,7 @@ from topomatch.human.choice import FETCHING, match_human
 from topomatch.progress import Tracker
 from topomatch.transfer.api import clean, make_rigger, wrap
 from topomatch.transfer.bake import bake_wrap
+from topomatch.transfer.rigged import Rigging
 from topomatch_exchange.doubts import warnings_for_rig
 from topomatch_exchange.report import Report
 
@@ -22,6 +23,8 @@ def run_human(options: Namespace, console: Console) -> str:
         raise TopoMatchError("Name a job and a mesh, as in `topomatch human rig scan.glb`, or neither.")
     check_outputs(options)
     rigging = rigging_of(options)
+    if options.job != "rig" and (rigging != Rigging() or options.joints_out):
+        raise TopoMatchError("The options of a rig need that job, as in `topomatch human rig scan.glb`.")
     if not options.job:
         with Tracker(console.progress).stage(FETCHING, 1):
             human = base_human(kind, options.build, head=options.head, up=options.up)

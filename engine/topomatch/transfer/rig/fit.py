@@ -150,8 +150,8 @@ class Fitting:
         placed, hosts = place_root(skinned, rest, floor), find_hosts(skinned)
         rest = place_followers(skinned, rest, np.isin(skinned.joints, skinned.joints[self._wanted]), hosts, placed)
         ground = placed[:3] @ np.r_[skinned.ground(skinned.ends[skinned.hips]), 1]
-        level = np.r_[np.c_[whole, ground - whole @ ground], [[0, 0, 0, 1]]]
-        return FittedRig(skinned, rest, np.r_[motions, level[None]][hosts], placed, whole, weights, feet, hands)
+        facing = np.r_[np.c_[whole, ground - whole @ ground], [[0, 0, 0, 1]]]
+        return FittedRig(skinned, rest, np.r_[motions, facing[None]][hosts], placed, facing, weights, feet, hands)
 
 
 def _near_bones(skinned: SkinnedMesh) -> SkinnedMesh:

@@ -20,15 +20,15 @@ class FittedRig:
     """The bones' ``ends`` (2b, 3) in the source's rest pose, with the target's proportions, standing where it does.
 
     ``motions`` (b, 4, 4) take each bone from there to the target's own pose. ``placed`` (4, 4) takes the source's
-    world to the ends', scaled by the length of the legs. ``heading`` is how the target is turned as a whole.
-    The ``weights`` (n, b), the ``feet`` and the ``hands`` are the target's.
+    world to the ends', scaled by the length of the legs. ``facing`` (4, 4) turns it on the spot as the target is
+    turned as a whole. The ``weights`` (n, b), the ``feet`` and the ``hands`` are the target's.
     """
 
     skinned: SkinnedMesh
     ends: Floats
     motions: Floats
     placed: Floats
-    heading: Floats
+    facing: Floats
     weights: Floats
     feet: dict[int, Foot]
     hands: list[Hand]
@@ -41,7 +41,7 @@ class FittedRig:
     @property
     def sideways(self) -> Floats:
         """The normal of the target's plane of symmetry in its own pose, or zero."""
-        return self.heading @ self.skinned.mirror.normal if self.skinned.mirror else np.zeros(3)
+        return self.facing[:3, :3] @ self.skinned.mirror.normal if self.skinned.mirror else np.zeros(3)
 
     def at_rest(self) -> Skeleton:
         """In the source's rest pose. Each bone is turned exactly as the source's, so that any action fits."""
@@ -49,9 +49,7 @@ class FittedRig:
 
     def as_it_stands(self) -> Skeleton:
         """At rest in the target's pose. Its other pose is the source's rest pose, facing as the target does."""
-        rest, facing = self._bones, np.eye(4)
-        ground = self.placed[:3] @ np.r_[self.skinned.ground(self.skinned.ends[self.skinned.hips]), 1]
-        facing[:3] = np.c_[self.heading, ground - self.heading @ ground]
+        rest, facing = self._bones, self.facing
         turns, shifts = self.motions[:, :3, :3], self.motions[:, :3, 3]
         heads, tails = (rotate(turns, ends) + shifts for ends in (rest.heads, rest.tails))
         own = list(self.skinned.tree)

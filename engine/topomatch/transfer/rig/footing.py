@@ -36,6 +36,7 @@ def plan_footing(skinned: SkinnedMesh, ends: Floats, feet: dict[int, Foot], plac
         kept = np.r_[outer[:: 1 + len(outer) // SOLE_POINTS], points[:, given.up].argmin()]
         return np.c_[points, rows[foot.bones]][kept]
 
+    growth = np.ptp(take_back(ends)[deforming, given.up]) / np.ptp(skinned.ends[deforming, given.up])
     return Footing(
         [given.names[bone] for bone in bones],
         rows[given.parents[bones]].tolist(),
@@ -47,10 +48,7 @@ def plan_footing(skinned: SkinnedMesh, ends: Floats, feet: dict[int, Foot], plac
         [list_sole(take_back(feet[ankle].points), feet[ankle]) for ankle in ankles],
         given.up,
         skinned.heights[0],
-        float(
-            np.ptp(skinned.heights)
-            * min(1, np.ptp(take_back(ends)[deforming, given.up]) / np.ptp(skinned.ends[deforming, given.up]))
-        ),
+        float(np.ptp(skinned.heights) * min(1, growth)),
     )
 
 

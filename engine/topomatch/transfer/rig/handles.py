@@ -28,9 +28,8 @@ APART = 0.05  # sqrt(area); twins that lie nearer together are only dragged past
 def load_handles(source: JointsLike, skinned: SkinnedMesh, target: Mesh) -> dict[int, Floats]:
     """By bone, where its head is on the target. A name may lack a prefix that ends in a colon."""
     names, handles = skinned.skeleton.names, {}
-    known = {names[bone].rpartition(":")[2]: bone for bone in skinned.tree} | {
-        names[bone]: bone for bone in skinned.tree
-    }
+    known = {names[bone].rpartition(":")[2]: bone for bone in skinned.tree}
+    known |= {names[bone]: bone for bone in skinned.tree}
     for name, given in _read(source).items():
         if name not in known:
             raise TopoMatchError(
@@ -40,10 +39,8 @@ def load_handles(source: JointsLike, skinned: SkinnedMesh, target: Mesh) -> dict
             place = np.asarray_chkfinite(given, np.float64).reshape(1, 3)
         except (TypeError, ValueError) as error:
             raise TopoMatchError(f"The joint “{name}” has no place. Give it three numbers: x, y and z.") from error
-        if (
-            not norm(closest_points(target, place).positions(target) - place)
-            < FARTHEST * np.ptp(target.vertices, axis=0).max()
-        ):
+        gap = norm(closest_points(target, place).positions(target) - place)
+        if not gap < FARTHEST * np.ptp(target.vertices, axis=0).max():
             raise TopoMatchError(
                 f"The joint “{name}” lies far from the mesh. Give its place in that mesh's own coordinates and pose."
             )

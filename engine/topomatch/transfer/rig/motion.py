@@ -112,9 +112,8 @@ class Trial:
     @cached_property
     def _pieces(self) -> Ints:
         """For each face."""
-        return np.unique(components(len(self.own.vertices), self.own.edges)[self.own.faces[:, 0]], return_inverse=True)[
-            1
-        ]
+        labels = components(len(self.own.vertices), self.own.edges)[self.own.faces[:, 0]]
+        return np.unique(labels, return_inverse=True)[1]
 
     @cached_property
     def _samples(self) -> tuple[Points, Ints]:

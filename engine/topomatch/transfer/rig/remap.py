@@ -60,10 +60,8 @@ def _find_border(mesh: Mesh, shares: Floats, joints: Floats) -> float:
     if not (crossing := first * second < 0).any():
         return np.nan
     starts, ends = mesh.vertices[mesh.edges[crossing].T]
-    points, spans = (
-        starts + (first / (first - second + 1e-30))[crossing, None] * (ends - starts),
-        np.diff(joints, axis=0),
-    )
+    points = starts + (first / (first - second + 1e-30))[crossing, None] * (ends - starts)
+    spans = np.diff(joints, axis=0)
     return float(np.median((points - joints[1]) @ unit(unit(spans).sum(axis=0))) / (norm(spans[0]) + 1e-300))
 
 

@@ -39,11 +39,8 @@ def plan_twists(skinned: SkinnedMesh) -> list[Twist]:
 
 def add_twists(bones: Skeleton, points: Floats, weights: Floats, twists: list[Twist]) -> tuple[Skeleton, Floats]:
     """The skeleton with the twist bones, which its actions move, and the points' weights (n, b) with theirs."""
-    count, hosts, weights = (
-        len(bones.names),
-        [twist.host for twist in twists],
-        np.c_[weights, weights[:, : len(twists)]],
-    )
+    count, hosts = len(bones.names), [twist.host for twist in twists]
+    weights = np.c_[weights, weights[:, : len(twists)]]
     grown = bones.take(np.r_[:count, hosts], (*bones.names, *(twist.name for twist in twists)))
     grown.parents[count:] = hosts
     for k, twist in enumerate(twists, count):

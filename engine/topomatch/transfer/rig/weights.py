@@ -49,13 +49,8 @@ def skin_weights(link: Link, slid: Link, skinned: SkinnedMesh, ends: Floats) -> 
     """The target's weights (n, b) on the source's bones. They are read where the map has been ``slid`` to."""
     match, size = link.match, np.sqrt(link.match.skin_b.rest.area)
     whole, leaders = weld_seams(match.b)
-    weights = _without_islands(
-        whole,
-        _even_long_faces(slid, inpaint_weights(slid, skinned.weights), skinned.weights),
-        skinned,
-        match.extras_b > 0,
-        size,
-    )
+    weights = _even_long_faces(slid, inpaint_weights(slid, skinned.weights), skinned.weights)
+    weights = _without_islands(whole, weights, skinned, match.extras_b > 0, size)
     torn = whole.edges[link.contact_edges(whole.edges)]
     if (caps := match.skin_b.rest.vertices[match.skin_b.origins == Origin.CAP]).size and len(torn):
         torn = torn[cKDTree(caps).query(whole.vertices[torn[:, 0]])[0] > CONTACT_RADIUS * size]
@@ -84,9 +79,8 @@ def _even_long_faces(link: Link, weights: Floats, given: Floats) -> Floats:
     match, (whole, leaders) = link.match, weld_seams(link.match.b)
     own, theirs = (x.edge_lengths[x.edge_of].reshape(-1, 3).max(axis=1) for x in (whole, match.a))
     least = np.maximum(COARSER * theirs[match.points_on_a.faces], LONG_FACE * np.sqrt(match.skin_a.rest.area))
-    long = (link.scale * own > least[whole.faces].max(axis=1)) & (match.confidence_b > SURE_CONFIDENCE)[
-        whole.faces
-    ].all(axis=1)
+    sure = (match.confidence_b > SURE_CONFIDENCE)[whole.faces].all(axis=1)
+    long = sure & (link.scale * own > least[whole.faces].max(axis=1))
     if not (faces := np.flatnonzero(long & ~whole.faces_with(link.contact_edges(whole.half_edges)))).size:
         return weights
     corners, areas = whole.faces[faces], whole.face_areas[faces, None] / 3
@@ -102,9 +96,9 @@ def _edges_between_legs(mesh: Mesh, weights: Floats, skinned: SkinnedMesh, ends:
         return mesh.edges[:0]
     first, second = (weights @ skinned.below[hips].T)[mesh.edges.T]
     levers = norm(mesh.vertices[mesh.edges[:, 0]] - ends[hips].mean(axis=0))
-    return mesh.edges[
-        np.ptp(first - second, axis=1) * levers * ((first - second).prod(axis=1) < 0) > STRIDE_TEARS * mesh.edge_lengths
-    ]
+    changes = first - second
+    partings = np.ptp(changes, axis=1) * levers * (changes.prod(axis=1) < 0)
+    return mesh.edges[partings > STRIDE_TEARS * mesh.edge_lengths]
 
 
 def _without_islands(mesh: Mesh, weights: Floats, skinned: SkinnedMesh, extras: Mask, size: float) -> Floats:
