@@ -35,7 +35,7 @@ class UsesMatch(JobOperator):
         return selection.obstacle(context)
 
     def pair(self, context: bpy.types.Context) -> Pair:
-        return Pair(*self.sides(context))  # type: ignore[arg-type]
+        return Pair(*selection.selected_pair(context))
 
     def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
         raise NotImplementedError
@@ -44,15 +44,12 @@ class UsesMatch(JobOperator):
         """The same when A is the built-in human, which leaves the scene afterwards."""
         return self.use(context, pair)
 
-    def sides(self, context: bpy.types.Context) -> tuple[Character | None, Character]:
-        """A and B. A is None for the built-in human."""
-        return (
-            (None, only) if self.with_human and (only := selection.lone(context)) else selection.selected_pair(context)
-        )
+    def lone(self, context: bpy.types.Context) -> Character | None:
+        """B, if A is to be the built-in human."""
+        return selection.lone(context) if self.with_human else None
 
     def steps(self, context: bpy.types.Context) -> Steps:
-        a, b = self.sides(context)
-        if not a:
+        if b := self.lone(context):
             return (yield from self._steps_with_human(context, b))
         leave_edit_mode()
         context.view_layer.update()

@@ -70,11 +70,11 @@ class Refits(UsesMatch):
     def handles(self, context: bpy.types.Context, entry: Any) -> dict[str, Vector]:
         raise NotImplementedError
 
-    def sides(self, context: bpy.types.Context) -> tuple[Character | None, Character]:
-        entry = _entry(context)
-        if not (b := Character.of(entry.b)).pieces:
-            raise UserError(f"“{b.name}” holds no visible mesh. Show its meshes.")
-        return None if entry.human else _source(entry), b
+    def lone(self, context: bpy.types.Context) -> Character | None:
+        return _target(entry) if (entry := _entry(context)).human else None
+
+    def pair(self, context: bpy.types.Context) -> Pair:
+        return Pair(_source(entry := _entry(context)), _target(entry))
 
     def steps(self, context: bpy.types.Context) -> Steps:
         self._handles, posing = self.handles(context, _entry(context)), context.mode == "POSE"
@@ -140,6 +140,12 @@ def _source(entry: Any) -> Character:
     """A, which may have been hidden since it is in the way."""
     shown = Character.of(entry.a)
     return shown if shown.pieces else Character.of(entry.a, hidden=True)
+
+
+def _target(entry: Any) -> Character:
+    if not (b := Character.of(entry.b)).pieces:
+        raise UserError(f"“{b.name}” holds no visible mesh. Show its meshes.")
+    return b
 
 
 def _pose_latest() -> None:
