@@ -186,6 +186,18 @@ def test_fingers_are_counted_and_a_mitten_or_a_fist_moves_as_one(kind, heirs):
     assert [weights[:, finger].max() > 0.5 for finger in hand.fingers] == [k in heirs for k in range(5)]
 
 
+def test_fingers_that_are_loose_pieces_in_a_glove_are_no_mitten():
+    skinned = human()[1]
+    mesh, names = skinned.mesh, skinned.skeleton.names
+    bare = (skinned.weights[:, [name[-1] in "23" and "Hand" in name for name in names]].sum(axis=1) > 0.5)[
+        mesh.faces[:, 0]
+    ]
+    (glove, own), (fingers, others) = mesh.part(~bare), mesh.part(bare)
+    target = joined(glove, fingers.with_vertices(fingers.vertices + 0.001))
+    hands = find_hands(skinned, target, skinned.ends, skinned.weights[np.r_[own, others]])
+    assert [hand.count for hand in hands] == [5, 5]
+
+
 @pytest.mark.parametrize("code", ["tears", "floats", "pokes_through", None])
 def test_what_goes_wrong_in_motion_is_named(limping, code):
     rig, skinned = limping[2].rig(Rigging()).rig, human()[1]

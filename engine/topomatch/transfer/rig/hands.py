@@ -14,7 +14,8 @@ from topomatch.parts.digits import digits
 from topomatch.skeleton.limbs import find_arms
 from topomatch.skeleton.skinned import SkinnedMesh
 
-ONE_PIECE = 0.6  # share of a hand's area; a hand with no piece so large, such as a robot's, is left as it was matched
+# A hand is left as it was matched unless one piece has this share of it and of its fingertips: a robot's has not.
+ONE_PIECE = 0.6
 LONGEST_EDGE, MOST_VERTICES = 0.08, 1500  # a coarse hand is divided so far, in its own sqrt(area), to find its fingers
 FIST = 0.48  # thickness over length, above which a hand without free fingers is a fist or a paw, and no mitten
 
@@ -109,8 +110,9 @@ def _fingers(skinned: SkinnedMesh, hand: int) -> list[list[int]]:
 def _count_fingers(hand: Hand, whole: Mesh, wrist: Floats, weights: Floats, inside: Mask) -> Hand:
     kept = inside[whole.faces].any(axis=1)
     pieces = components(len(inside), whole.faces[kept][:, [0, 1, 1, 2]].reshape(-1, 2))[whole.faces[:, 0]]
-    areas = np.bincount(pieces, whole.face_areas * kept)
-    if not areas.max() > ONE_PIECE * areas.sum():
+    tips = weights[:, [finger[-1] for finger in hand.fingers]].sum(axis=1)[whole.faces].mean(axis=1)
+    areas, of_tips = (np.bincount(pieces, whole.face_areas * kept * share) for share in (1, tips))
+    if not areas.any() or any(x[areas.argmax()] < ONE_PIECE * x.sum() for x in (areas, of_tips)):
         return hand
     given, vertices = whole.part(kept & (pieces == areas.argmax()))
     gaps = norm(given.vertices - wrist)
