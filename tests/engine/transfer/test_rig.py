@@ -32,7 +32,10 @@ ARM, SHIN = NAMES.index("left arm"), NAMES.index("left shin")
 
 
 def source():
-    """With a root on the floor, a shape key, and an action that drops the hips and bends the left knee."""
+    """With a root on the floor, a shape key, and an action that lifts the hips and bends the left knee.
+
+    No foot goes through the floor in that, so it needs no correction.
+    """
     heads = np.array([(0, 0, 0), *(bone.joint for bone in BONES.values())], float)
     parents = np.array([-1, *(NAMES.index(bone.parent or "root") for bone in BONES.values())])
     tails = np.array([(0, 0.2, 0), *(bone.flesh[0][1] for bone in BONES.values())], float)
@@ -41,9 +44,9 @@ def source():
         if parents[child] > 3:
             tails[parents[child]] = heads[child]
     times, bend = np.array([0.0, 1]), Rotation.from_rotvec([[0, 0, 0], [1, 0, 0]]).as_quat()
-    tracks = Track(1, "translation", times, np.array([[0, 0, 0], [0, -0.1, 0]])), Track(SHIN, "rotation", times, bend)
+    tracks = Track(1, "translation", times, np.array([[0, 0, 0], [0, 0.1, 0]])), Track(SHIN, "rotation", times, bend)
     rolls = np.array([(0, 0, 1.0), *[(0, -1.0, 0.1)] * len(BONES)])
-    bones = Skeleton(NAMES, heads, tails, rolls, parents, actions=(Action("Crouch", tracks),))
+    bones = Skeleton(NAMES, heads, tails, rolls, parents, actions=(Action("Hop", tracks),))
     weights = (
         Attribute(name, "point", w.astype(np.float32), "weight") for name, w in zip(BONES, WEIGHTS.T, strict=True)
     )
@@ -88,8 +91,8 @@ def test_the_other_pose_takes_it_back_and_travel_is_to_scale(striding):
     assert (weights.sum(axis=1), (weights > 0).sum(axis=1).max()) == (pytest.approx(1, abs=1e-5), 2)
     again = np.einsum("nb,bij,nj->ni", weights, motions[:, :3], np.c_[rigged.vertices, np.ones(len(weights))])
     assert np.quantile(np.linalg.norm(again - target.vertices, axis=1), 0.95) < 0.01
-    crouch, own = rigged.skeleton.actions
-    assert (crouch.tracks[0].values[1], own.name) == (pytest.approx([0, -0.2, 0], abs=0.01), "Own Pose")
+    hop, own = rigged.skeleton.actions
+    assert (hop.tracks[0].values[1], own.name) == (pytest.approx([0, 0.2, 0], abs=0.01), "Own Pose")
 
 
 def test_with_its_own_rest_pose_it_stays_and_the_actions_are_corrected(striding):
@@ -158,7 +161,7 @@ def test_the_command_writes_a_rigged_glb_with_its_actions(tmp_path, capsys):
     save_model(b, Model.of(y_up(target.vertices), target.faces))
     assert main(["rig", a, b, "--out", out]) == 0
     rigged = load_model(out)
-    assert [action.name for action in rigged.skeleton.actions] == ["Crouch", "Own Pose"]
+    assert [action.name for action in rigged.skeleton.actions] == ["Hop", "Own Pose"]
     assert rigged.skeleton.actions[0].tracks[1].values == pytest.approx(bones.actions[0].tracks[1].values, abs=1e-5)
     assert np.ptp(rigged.vertices, axis=0) == pytest.approx(np.ptp(y_up(REST.vertices), axis=0), abs=0.06)
     assert main(["rig", b, a, "--out", out]) == 1
@@ -245,4 +248,4 @@ def test_a_patch_of_a_hand_on_a_thigh_moves_with_the_thigh(striding):
     wrong = found.maps.b.with_values(patch, found.points_on_a[np.full(len(patch), hand[0])], 1.0)
     rigged = topomatch.rig(source(), target, match=found.with_maps(Pair(found.maps.a, wrong)), cut=False)
     assert layer(rigged, "left hand")[patch].max() < 0.01
-    assert layer(rigged, "left thigh")[patch].mean() > 0.8
+    assert layer(rigged, "left thigh")[patch].min() > 0.6  # not all, since weights are smoothed where a map jumps

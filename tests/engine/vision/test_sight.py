@@ -49,7 +49,7 @@ def test_a_misled_first_glance_does_not_settle_the_stance(eye, monkeypatch):
 def test_round_mascots_are_people_however_they_are_turned(eye):
     for seed in range(4):  # no batch of training has the first number
         mesh, turn = random_person(Dice([1, seed]), "plump").mesh, Rotation.random(rng=seed)
-        found = stance.find_stance(Studio(mesh.with_vertices(turn.apply(mesh.vertices)), eye))
+        found = stance.view_upright(Studio(mesh.with_vertices(turn.apply(mesh.vertices)), eye))[0]
         assert (found.subject, found.axes[1] @ turn.apply([0, 1, 0]) > 0.8) == ("person", True)
 
 
