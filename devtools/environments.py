@@ -31,13 +31,13 @@ def pipeline_python() -> Path:
     """The checkout, installed by pip beside bpy 4.5, which holds numpy at 1.26. pip chooses the other libraries."""
     bpy, base = BLENDERS["4.5"]
     libraries = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    pins = [f"bpy=={bpy}", *_pins("topomatch_addon", "torch=="), *_pins("devtools", "pytest==")]
+    pins = [f"bpy=={bpy}", *_pins("topomatch_addon", "torch=="), *_pins("devtools", ("pytest==", "trimesh=="))]
     python = _environment("pipeline", _find_python(base), pins + libraries, "--no-compile")
     run(python, "-m", "pip", "install", "--quiet", f"bpy=={bpy}", ROOT)
     return python
 
 
-def _pins(folder: str, start: str = "") -> list[str]:
+def _pins(folder: str, start: str | tuple[str, ...] = "") -> list[str]:
     lines = (ROOT / folder / "requirements.txt").read_text().splitlines()
     return [line for line in lines if line.startswith(start) and not line.startswith("#")]
 
