@@ -77,7 +77,7 @@ def skin(model: Model, motions: Floats) -> Mesh:
 
 def torn_share(before: Mesh, after: Mesh) -> float:
     """The percentage of the area ``after`` in faces whose longest side has grown over TORN_STRETCH times."""
-    short, long = (mesh.edge_lengths[mesh.edge_of].reshape(-1, 3).max(axis=1) for mesh in (before, after))
+    short, long = before.longest_sides, after.longest_sides
     return 100 * float(after.face_areas[long > TORN_STRETCH * short].sum() / after.area)
 
 

@@ -122,6 +122,11 @@ class Mesh:
     def edge_lengths(self) -> Floats:
         return norm(np.subtract(*self.vertices.take(self.edges.T, axis=0)))
 
+    @property
+    def longest_sides(self) -> Floats:
+        """The length of each face's longest edge."""
+        return self.edge_lengths[self.edge_of].reshape(-1, 3).max(axis=1)
+
     @cached_property
     def valence(self) -> Ints:
         """How many faces lie on each half-edge's edge: 1 on a border, 2 on a manifold."""

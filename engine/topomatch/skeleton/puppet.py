@@ -143,8 +143,10 @@ class Puppet:
             mannequin = self._improve(mannequin, goals, skin, turn > 1, holds, np.nan_to_num(seen))
         return mannequin
 
-    def hold(self, mannequin: Mannequin, posed: Floats, skin: Mesh, handles: dict[int, Floats]) -> Mannequin:
-        """The fit with some bones' heads at their ``handles``. The other joints stay, unless it ``is_astray``.
+    def hold(
+        self, mannequin: Mannequin, posed: Floats, skin: Mesh, handles: dict[int, Floats], astray: bool
+    ) -> Mannequin:
+        """The fit with some bones' heads at their ``handles``. The other joints stay, unless it is ``astray``.
 
         Then the limb follows, and a site that goes far from where it was ``posed`` takes the nearest skin instead.
         """
@@ -152,13 +154,14 @@ class Puppet:
         places[held], goals = [handles[bone] for bone in self.bones[held].tolist()], self.means(posed)
         follows = np.isin(self.skinned.twins[self.bones], list(handles))  # twins keep their lengths alike
         before, far = norm(mannequin.points - goals), norm(places - mannequin.joints).max() > LOST * size
-        astray = self.is_astray(mannequin, handles, size)
         for turn in range(2 * ROUNDS if far else ROUNDS // 2):
             stays = ~follows / (
                 STAY_MISS + (astray and turn > 0) * norm(mannequin.joints - places) ** 2 / (LOST * size**2)
             )
-            lost = astray & (norm(mannequin.points - goals) > before + LOST * size)
-            own = np.where(lost[:, None], closest_points(skin, mannequin.points).positions(skin), goals)
+            own = goals
+            if astray:
+                lost = norm(mannequin.points - goals) > before + LOST * size
+                own = np.where(lost[:, None], closest_points(skin, mannequin.points).positions(skin), goals)
             mannequin = self._improve(mannequin, own, skin, True, np.where(held, 1 / HANDLE_MISS, stays), places)
         return mannequin
 

@@ -30,8 +30,7 @@ class TOPOMATCH_OT_joint_tool(UsesMatch, bpy.types.Operator):
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context) -> str | None:
-        known = shown_entry(context.scene) or selected_entry(context)
-        return None if known and not Job.running else TOPOMATCH_OT_rig.obstacle(context)
+        return None if _entry(context) and not Job.running else TOPOMATCH_OT_rig.obstacle(context)
 
     def steps(self, context: bpy.types.Context) -> Steps:
         """What has no rig yet gets one first."""

@@ -55,9 +55,11 @@ class Fitting:
         """With the heads of some bones at their ``handles``, and perhaps with so many ``fingers`` on a hand."""
         skinned, handles = self.skinned, handles or {}
         link, posed, mapped, mannequin = self.link, self.posed, self.mapped, self._mannequin
-        if main := {bone: place for bone, place in handles.items() if bone in skinned.main_bones}:
-            mannequin = self._puppet.hold(mannequin, posed, self._skin, main)
-        if main and self._puppet.is_astray(self._mannequin, main, self.size):
+        main = {bone: place for bone, place in handles.items() if bone in skinned.main_bones}
+        astray = bool(main) and self._puppet.is_astray(mannequin, main, self.size)
+        if main:
+            mannequin = self._puppet.hold(mannequin, posed, self._skin, main, astray)
+        if astray:
             free, moved = (self._puppet.skin_vertices(x) for x in (self._mannequin, mannequin))
             limbs = [limb[0] for limb in find_limbs(skinned) if main.keys() & limb]
             lost = skinned.weights @ skinned.below[limbs].sum(axis=0) > 0.5

@@ -7,6 +7,7 @@ import numpy as np
 from topomatch.compute.arrays import Floats, norm, rotate
 from topomatch.compute.caching import cached_property
 from topomatch.files.skeleton import Skeleton
+from topomatch.skeleton.kinematics import move_points
 from topomatch.skeleton.skinned import SkinnedMesh
 from topomatch.transfer.rig.actions import own_pose, retarget_actions
 from topomatch.transfer.rig.footing import plan_footing, plant_feet
@@ -50,8 +51,8 @@ class FittedRig:
     def as_it_stands(self) -> Skeleton:
         """At rest in the target's pose. Its other pose is the source's rest pose, facing as the target does."""
         rest, facing = self._bones, self.facing
-        turns, shifts = self.motions[:, :3, :3], self.motions[:, :3, 3]
-        heads, tails = (rotate(turns, ends) + shifts for ends in (rest.heads, rest.tails))
+        turns = self.motions[:, :3, :3]
+        heads, tails = (move_points(self.motions[:, :3], ends) for ends in (rest.heads, rest.tails))
         own = list(self.skinned.tree)
         leaders = dict(zip(self.skinned.joints[own], own, strict=True))  # controls stay on the joints that they move
         heads = heads[[leaders.get(joint, bone) for bone, joint in enumerate(self.skinned.joints[: len(heads)])]]

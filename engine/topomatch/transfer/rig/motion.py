@@ -67,12 +67,8 @@ class Trial:
 
     def find_tears(self) -> Floats:
         """As a share of the moved surface, in the pose that has most."""
-
-        def longest(mesh: Mesh) -> Floats:
-            return mesh.edge_lengths[mesh.edge_of].reshape(-1, 3).max(axis=1)
-
-        limits = TORN_STRETCH * longest(self.own)
-        return self._worst([x.face_areas / x.area * (longest(x) > limits) for x in self.moved])
+        limits = TORN_STRETCH * self.own.longest_sides
+        return self._worst([x.face_areas / x.area * (x.longest_sides > limits) for x in self.moved])
 
     def find_strays(self) -> Floats:
         """The pieces that touched the body, by themselves or through others, and no longer do."""

@@ -77,7 +77,7 @@ def _even_long_faces(link: Link, weights: Floats, given: Floats) -> Floats:
     So a limb with one ring of vertices beside a joint stays straight, on whichever side of it that lies.
     """
     match, (whole, leaders) = link.match, weld_seams(link.match.b)
-    own, theirs = (x.edge_lengths[x.edge_of].reshape(-1, 3).max(axis=1) for x in (whole, match.a))
+    own, theirs = whole.longest_sides, match.a.longest_sides
     least = np.maximum(COARSER * theirs[match.points_on_a.faces], LONG_FACE * np.sqrt(match.skin_a.rest.area))
     sure = (match.confidence_b > SURE_CONFIDENCE)[whole.faces].all(axis=1)
     long = sure & (link.scale * own > least[whole.faces].max(axis=1))
