@@ -23,6 +23,7 @@ from ..scene.selecting import check_enabled
 from ..view.framing import GAP, look_at
 from ..view.places import name_warnings, tell
 from ..worker import engine
+from .human.lone import HumanMatch
 from .match.matching import matched
 
 A, B = 0, 1
@@ -32,18 +33,21 @@ class Pair:
     """A is side 0 and B side 1, whichever way round they were matched.
 
     If they have no match that fits, one is made when the engine is first run. So a tool's own refusals come before the
-    wait. The new match reaches the file with ``keep``. An A that is ``lent`` is the built-in human.
+    wait. The new match reaches the file with ``keep``. An A that is ``lent`` is the built-in human, with its match.
     """
 
-    def __init__(self, a: Character, b: Character, stored: bpy.types.Collection = None, lent: bool = False) -> None:
-        settings, self.is_lent = bpy.context.scene.topomatch, lent
+    def __init__(
+        self, a: Character, b: Character, stored: bpy.types.Collection = None, lent: HumanMatch | None = None
+    ) -> None:
+        settings, self.is_lent = bpy.context.scene.topomatch, bool(lent)
         self.result: Character | None = None  # what the tool has made or changed
         self._match: MatchFile | None = None
+        self.as_displayed: bool
         self._unkept = False  # whether the match is not in the file yet
-        found = stored or storage.match_of(a, b)
-        self.is_new = not (found and self._adopt(found, a, b) and (stored or self._obeys_paint()))
-        if self.is_new:
-            self._match, self.as_displayed = None, settings.as_displayed
+        found = not lent and (stored or storage.match_of(a, b))
+        self.is_new = not (lent or (found and self._adopt(found, a, b) and (stored or self._obeys_paint())))
+        if self.is_new or lent:
+            self._match, self.as_displayed = (lent.match, lent.displayed) if lent else (None, settings.as_displayed)
             self.inputs = self._watched([a, b])
         self.in_place, self._beside = settings.in_place, settings.beside
 
@@ -55,8 +59,6 @@ class Pair:
         self._match, self.as_displayed = match, stored.topomatch.as_displayed
         self.inputs = self._watched([Character(a.root, pieces[A]), Character(b.root, pieces[B])])
         check_enabled(*pieces[A], *pieces[B])
-        if self.is_lent:  # the match has just been made
-            return True
         with self.subjects() as sides:
             return all(x.fits(match[k]) for k, x in enumerate(sides))
 

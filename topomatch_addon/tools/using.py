@@ -64,8 +64,8 @@ class UsesMatch(JobOperator):
         made = yield from lone.matched_with_human(context, b, rig, *options)
         if self.with_human == "rigged" and not made.human.bones:
             raise UserError(f"“{made.inputs.find()[0].name}” is a head, which gets no rig. Wrap gives it face shapes.")
-        with lone.lent(made.for_rig() if self.with_human == "rigged" else made) as (human, stored):
-            pair = Pair(human, made.inputs.find()[0], stored, lent=True)
+        with lone.lent(made.for_rig() if self.with_human == "rigged" else made) as human:
+            pair = Pair(human, made.inputs.find()[0], lent=made)
             warnings = name_warnings(made.match, pair.inputs.find(), made.displayed).report.warnings
             pair.tell(warnings_for_rig(warnings) if self.with_human == "rigged" else warnings)
             message = yield from self.use_human(bpy.context, pair)

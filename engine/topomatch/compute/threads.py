@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import TypeVar
+from typing import TypeVar, cast
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -61,6 +61,10 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
     for helper in started:
         helper.result()
     return [results[k] for k in sorted(results)]
+
+
+def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    return cast(tuple[Item, Result], tuple(in_parallel(lambda work: work(), (first, second))))
 
 
 def _take_next(waiting: deque[Item]) -> Item | None:

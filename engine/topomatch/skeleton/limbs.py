@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, norm, unit
+from topomatch.compute.arrays import Floats, unit
 from topomatch.skeleton.skinned import SkinnedMesh
 
-MIDDLE_JOINT = 0.45  # share of the way along a limb at which an elbow or a knee is looked for
+WRIST = 0.6  # share of the way along an arm's bones from which a fork is a hand, and no sleeve
 BENT = np.radians(15)  # a hinge that is bent more at rest shows which way it folds
 FARTHEST_FOLD = np.radians(160)
 
@@ -31,9 +31,17 @@ def find_limbs(skinned: SkinnedMesh) -> list[list[int]]:
 
 
 def find_arms(skinned: SkinnedMesh) -> list[list[int]]:
-    """The two largest limbs that are no legs, on a figure that has two of those."""
+    """The two largest limbs that are no legs, down to their hands, on a figure that has two legs."""
     others = [x for x in find_limbs(skinned) if len(x) > 2 and not skinned.below[x[0], list(skinned.feet)].any()]
-    return sorted(others, key=lambda limb: -skinned.shares[limb[0]])[:2] if len(skinned.legs) == 2 else []
+    arms = sorted(others, key=lambda limb: -skinned.shares[limb[0]])[:2] if len(skinned.legs) == 2 else []
+    return [_without_fingers(skinned, arm) for arm in arms]
+
+
+def _without_fingers(skinned: SkinnedMesh, arm: list[int]) -> list[int]:
+    """The bones of a mitten's one finger are as large as main ones. The hand is the last bone with a fork."""
+    ways = skinned.paths[arm[0], arm]
+    forks = (k for k, x in enumerate(arm) if sum(bool(skinned.children(child)) for child in skinned.children(x)) > 1)
+    return arm[: 1 + max((k for k in forks if k > 1 and ways[k] > WRIST * ways[-1]), default=len(arm))]
 
 
 def find_hinges(skinned: SkinnedMesh) -> dict[int, Hinge]:
@@ -46,9 +54,8 @@ def find_hinges(skinned: SkinnedMesh) -> dict[int, Hinge]:
     front = front * np.sign(front @ toes)
     legs = [[*leg[::-1], ankle] for ankle, leg in skinned.legs.items() if len(leg) > 1]
     for limb, fold in (*((x, -front) for x in legs), *((x, front) for x in find_arms(skinned))):
-        tip = norm(skinned.mesh.vertices[skinned.skin_below(limb[-1])] - heads[limb[-1]]).max()
-        ways = np.cumsum(np.r_[norm(np.diff(heads[limb], axis=0)), tip])
-        k = 1 + int(np.abs(ways[:-2] / ways[-1] - MIDDLE_JOINT).argmin())
+        ways = skinned.paths[limb[has_collar(skinned, limb)], limb]
+        k = 1 + int(np.abs(ways[1:-1] - ways[-1] / 2).argmin())
         upper, lower = unit(np.diff(heads[limb[k - 1 : k + 2]], axis=0))
         bend = np.arccos(np.clip(upper @ lower, -1, 1))
         axis = unit(np.cross(upper, lower) if bend > BENT else np.cross(lower, fold))
@@ -57,8 +64,12 @@ def find_hinges(skinned: SkinnedMesh) -> dict[int, Hinge]:
 
 
 def has_collar(skinned: SkinnedMesh, arm: list[int]) -> bool:
-    """Whether an arm's first bone is a collar bone, which starts far nearer to the middle than the next one."""
+    """Whether an arm's first bone is a collar bone, which starts far nearer to the middle than the next one.
+
+    The two after it are then of like length, which a forearm and a wrist bone are not.
+    """
     if len(arm) < 4 or not skinned.mirror:
         return False
     first, second = np.abs(skinned.mirror.heights(skinned.ends[arm[:2]]))
-    return bool(2 * first < second)
+    upper, lower = np.diff(skinned.paths[arm[0], arm[1:4]])
+    return bool(2 * first < second and 2 * lower > upper)

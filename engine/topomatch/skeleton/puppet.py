@@ -1,6 +1,7 @@
 """Any rigged mesh as a mannequin, and its fit to where a match puts its skin."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -33,6 +34,7 @@ DEPTH, DEPTH_MISS = 0.6, 0.004  # share of its depth at rest that a bone keeps u
 HANDLE_MISS, STAY_MISS = 0.0003, 0.001  # sqrt(area); the deviations of a joint that is dragged, and of one that is not
 LOST = 0.07  # sqrt(area); skin that a drag moves farther from its partner had the wrong one
 ROUNDS, LONGEST_STEP = 6, 0.7
+Planes: TypeAlias = tuple[Floats, Floats]  # a point of each, and its normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,16 +133,17 @@ class Puppet:
 
     def fit(self, posed: Floats, skin: Mesh, seen: Floats) -> Mannequin:
         """To the vertices as they are ``posed`` and the joints where they were ``seen``, inside the closed ``skin``."""
-        sites, prior, goals = self.sites, self.prior, self.means(posed)
+        sites, prior, goals, size = self.sites, self.prior, self.means(posed), np.sqrt(skin.area)
         moves = fit_similarity(sites.points, goals, (sites.weights.T**2 + 1e-6) * sites.areas)
         turns = np.r_[moves.rotation, np.eye(3)[None]]
         turns = prior.axes.swapaxes(1, 2) @ turns[prior.parents].swapaxes(1, 2) @ turns[:-1] @ prior.axes
-        hips, size = moves[0].apply(sites.heads[:1])[0], np.median(moves.scale)
-        mannequin = Mannequin.of(sites, prior, hips, size, Rotation.from_matrix(turns).as_rotvec())
+        hips, scale = moves[0].apply(sites.heads[:1])[0], np.median(moves.scale)
+        mannequin = Mannequin.of(sites, prior, hips, scale, Rotation.from_matrix(turns).as_rotvec())
         for turn in range(ROUNDS):
-            misses = np.nan_to_num(norm(mannequin.joints - seen) / np.sqrt(skin.area), nan=np.inf)
+            misses = np.nan_to_num(norm(mannequin.joints - seen) / size, nan=np.inf)
             holds = (turn > 0) / SEEN_MISS / (1 + (misses / SEEN_REACH) ** 2)
-            mannequin = self._improve(mannequin, goals, skin, turn > 1, holds, np.nan_to_num(seen))
+            shallows = self._find_shallows(mannequin, skin) if turn > 1 else None
+            mannequin = self._improve(mannequin, goals, size, shallows, holds, np.nan_to_num(seen))
         return mannequin
 
     def hold(
@@ -162,7 +165,9 @@ class Puppet:
             if astray:
                 lost = norm(mannequin.points - goals) > before + LOST * size
                 own = np.where(lost[:, None], closest_points(skin, mannequin.points).positions(skin), goals)
-            mannequin = self._improve(mannequin, own, skin, True, np.where(held, 1 / HANDLE_MISS, stays), places)
+            if far or not turn:
+                shallows = self._find_shallows(mannequin, skin)
+            mannequin = self._improve(mannequin, own, size, shallows, np.where(held, 1 / HANDLE_MISS, stays), places)
         return mannequin
 
     def is_astray(self, mannequin: Mannequin, handles: dict[int, Floats], size: float) -> bool:
@@ -180,19 +185,20 @@ class Puppet:
         return move_points(blend_motions(self.weights, mannequin.motions), self.skinned.mesh.vertices)
 
     def _improve(
-        self, mannequin: Mannequin, goals: Floats, skin: Mesh, near: bool, holds: Floats, places: Floats
+        self, mannequin: Mannequin, goals: Floats, size: float, shallows: Planes | None, holds: Floats, places: Floats
     ) -> Mannequin:
-        """Once it is ``near``, outliers count less and the bones keep inside. ``holds`` draw joints to ``places``."""
-        areas, size = self.sites.areas[:, None], np.sqrt(skin.area)
+        """Once it is near, outliers count less and bones keep off the ``shallows``.
+
+        ``holds`` draw joints to ``places``.
+        """
+        areas, near = self.sites.areas[:, None], bool(shallows)
         misses = norm(mannequin.points - goals)[:, None] / (MISS * size)
         pulls = np.sqrt(areas / (areas + np.median(areas) / 2) / (1 + near * (misses / OUTLIER) ** 2)) / MISS
-        feet, outwards = self._find_shallows(mannequin, skin)
+        feet, outwards = shallows or np.zeros((2, 3))
 
         def find_misses(many: Mannequin) -> list[Floats]:
-            shallows = dot(self._marrow(many) - feet, outwards) * near / DEPTH_MISS
-            return [
-                x / size for x in (pulls * (many.points - goals), shallows, holds[:, None] * (many.joints - places))
-            ]
+            heights = dot(self._marrow(many) - feet, outwards) / DEPTH_MISS
+            return [x / size for x in (pulls * (many.points - goals), heights, holds[:, None] * (many.joints - places))]
 
         return mannequin.improve(find_misses, LONGEST_STEP)
 
@@ -205,7 +211,7 @@ class Puppet:
         """Of the marrow under the skin at rest."""
         return -signed_distances(self.skinned.mesh, np.r_[self.sites.heads, self.sites.heads + self.spans / 2])
 
-    def _find_shallows(self, mannequin: Mannequin, skin: Mesh) -> tuple[Floats, Floats]:
+    def _find_shallows(self, mannequin: Mannequin, skin: Mesh) -> Planes:
         """For each point of the marrow, a plane that it should lie on, whose normal is zero if it lies deep enough."""
         points = self._marrow(mannequin)
         feet = closest_points(skin, points).positions(skin)

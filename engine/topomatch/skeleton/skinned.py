@@ -20,7 +20,8 @@ LEAST_WEIGHT = 0.15  # a bone that has no heavier weight moves no skin of its ow
 SAME_JOINT = 1e-4  # sqrt(area) within which the ends of bones are one joint
 # Least share of a character's surface that must be symmetric; hair, pouches and props often are not.
 SYMMETRIC_SHARE = 0.5
-TWIN_GAP = 0.002  # sqrt(area) between a bone or a vertex and the mirror image of its twin
+TWIN_BONES = 0.02  # sqrt(area) between a bone and the mirror image of its twin; few rigs are exactly symmetric
+ON_AXIS = 0.1  # share of a limb's bone by which a twist bone may start beside it, and must start before its end
 MAIN_SHARE, MOST_MAIN = 0.012, 48  # a hand has 0.025 of the skin, and a finger with its part of the palm 0.007
 FLOOR_HEIGHT = 0.04  # share of the height; what lies lower stands on the floor
 
@@ -99,14 +100,16 @@ class SkinnedMesh:
     def tree(self) -> dict[int, int]:
         """For each deforming bone, the one that carries it, parents first. The first, the hips, has -1.
 
-        That is its nearest deforming ancestor. In control rigs many have none, and hang on the nearest bone.
+        That is its nearest deforming ancestor. In control rigs many have none, and hang on the nearest bone. The hips
+        are the one of those whose bones pass nearest to the middle.
         """
         heads, tails, depths = self.skeleton.heads, self._tips, self.ancestors.sum(axis=1)
         above = self.ancestors & self.deforms
         parents = np.where(above.any(axis=1), (above * (depths + 1)).argmax(axis=1), -1)
         orphans = np.flatnonzero(self.deforms & (parents < 0)).tolist()
         tree: dict[int, int] = {}
-        bone, parent = min(orphans, key=lambda k: norm(heads[k] - self.mesh.centre)), -1
+        gaps = np.where(self.deforms, norm(heads - self.mesh.centre), np.inf)
+        bone, parent = min(orphans, key=lambda k: min([gaps[k], *gaps[self.ancestors[:, k]]])), -1
         while True:
             orphans.remove(bone)
             below = np.flatnonzero(self.deforms & self.ancestors[:, bone])
@@ -133,9 +136,11 @@ class SkinnedMesh:
             return np.full(len(self.ends), -1)
         bones = np.c_[self.skeleton.heads, self.skeleton.tails, self.deforms * self.size]
         images = np.c_[mirror(bones[:, :3]), mirror(bones[:, 3:6]), bones[:, 6]]
+        images -= np.median(images - bones[cKDTree(bones).query(images)[1]], axis=0)  # the rig may lie to one side
         gaps, twins = cKDTree(bones).query(images)
         twins = np.where(norm(bones - images) <= gaps + 1e-9, np.arange(len(bones)), twins)
-        return np.where(np.tile(gaps, 2) < TWIN_GAP * self.size, np.r_[twins, twins + len(bones)], -1)
+        alike = (gaps < TWIN_BONES * self.size) & (gaps < gaps[twins] + SAME_JOINT * self.size)
+        return np.where(np.tile(alike, 2), np.r_[twins, twins + len(bones)], -1)
 
     @cached_property
     def below(self) -> Mask:
@@ -154,11 +159,23 @@ class SkinnedMesh:
         return np.where(twins >= 0, np.maximum(areas, areas[twins]), areas) / (areas.max() + 1e-300)
 
     @cached_property
+    def twists(self) -> dict[int, int]:
+        """For each bone that carries no other and lies along a limb's bone, the next one in that limb."""
+        heads, found = self.skeleton.heads, {}
+        for bone, parent in ((x, y) for x, y in self.tree.items() if y >= 0 and not self.below[x].sum() > 1):
+            others = [x for x, y in self.tree.items() if y == parent and x != bone]
+            after = max(others, key=self.shares.__getitem__, default=bone)
+            gap, slack = norm(heads[after] - heads[bone]), ON_AXIS * norm(heads[after] - heads[parent])
+            if self.twins[parent] != parent and gap > slack > segment_distances(heads[bone], *heads[[parent, after]]):
+                found[bone] = after
+        return found
+
+    @cached_property
     def main_bones(self) -> list[int]:
-        """Those of the trunk and the limbs, parents first, without the lesser ones of fingers, ears and the face."""
+        """Those of the trunk and the limbs, parents first, without twist bones or those of fingers and the face."""
         least = max(MAIN_SHARE, np.sort(np.r_[self.shares, np.zeros(MOST_MAIN)])[-MOST_MAIN])
         large = [self.hips, *np.flatnonzero(self.shares > least), *self.legs]
-        return [bone for bone in self.tree if self.below[bone, large].any()]
+        return [bone for bone in self.tree if self.below[bone, large].any() and bone not in self.twists]
 
     @cached_property
     def carriers(self) -> Ints:
@@ -187,7 +204,7 @@ class SkinnedMesh:
     def aim(self, bone: int) -> int:
         """The end that a bone points at: its tail, unless that is no joint and it has one child."""
         tail, children = len(self.deforms) + bone, np.flatnonzero(self.skeleton.parents == bone).tolist()
-        children = children or self.children(bone)
+        children = [x for x in children or self.children(bone) if x not in self.twists]
         return int(children[0]) if len(children) == 1 and (self.joints == self.joints[tail]).sum() == 1 else tail
 
     def skin(self, bone: int) -> Ints:
@@ -218,16 +235,19 @@ class SkinnedMesh:
 
     @cached_property
     def feet(self) -> set[int]:
-        """The bones whose skin stands on the floor."""
-        return {bone for bone in self.tree if self.is_low(self.mesh.vertices[self.skin(bone)]).mean() > 0.2}
+        """The bones whose skin, or whose twins', stands on the floor. The first two of a longer leg are none."""
+        low, found = self.is_low(self.mesh.vertices), set[int]()
+        for bone in (x for x in self.tree if low[self.skin(x)].mean() > 0.2 and x not in self.twists):
+            found |= {bone, int(self.twins[bone])} - {-1}
+        sides = [bone for bone in self.tree if not self.is_central(bone)]
+        return found - {x for x in found if 0 < self.below[sides, x].sum() < 3 and found & {*self.children(x)}}
 
     @cached_property
     def legs(self) -> dict[int, list[int]]:
         """For the first bone of each foot, those from there up to the trunk, but for a level one of the pelvis."""
-        carried, legs = list(self.tree.values()), {}
-        for bone in sorted(bone for bone in self.feet if self.tree[bone] not in self.feet):
-            leg = legs[bone] = list[int]()
-            while (bone := self.tree[bone]) not in (-1, self.hips) and carried.count(bone) == 1:
+        legs = {bone: list[int]() for bone in sorted(self.feet) if self.tree[bone] not in self.feet}
+        for bone, leg in legs.items():
+            while (bone := self.tree[bone]) >= 0 and not self.is_central(bone) and self.below[bone, [*legs]].sum() == 1:
                 leg.append(bone)
             if len(leg) > 2 and abs(unit(self.ends[leg[-2]] - self.ends[leg[-1]])[self.skeleton.up]) < np.sqrt(0.5):
                 leg.pop()

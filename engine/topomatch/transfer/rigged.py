@@ -2,11 +2,13 @@
 
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from topomatch.compute.arrays import norm
 from topomatch.compute.caching import cached_property
+from topomatch.compute.threads import side_by_side
 from topomatch.errors import TopoMatchError, TopoMatchWarning, warn
 from topomatch.files.model import Attribute, Model
 from topomatch.files.skeleton import Skeleton
@@ -134,15 +136,15 @@ def _bind(fitting: Fitting, rig: FittedRig, options: Rigging) -> Rigged:
     model = replace(link.target, attributes=tuple(kept), left_out=())
     weights = normalise_weights(rig.weights, options.influences, taken)
 
-    vertices, turns = unpose_vertices(own, weights, rig.motions)
-    vertices = keep_girth(rig, own, vertices, weights)
+    at_rest = options.rest_pose.upper() == "A"
+    stand = rig.at_rest if at_rest else rig.as_it_stands
+    unposed, bones = side_by_side(partial(unpose_vertices, own, weights, rig.motions), stand)
+    vertices, turns = keep_girth(rig, own, unposed[0], weights), unposed[1]
     warn_of_idle_bones(skinned, weights, link.match.confidence_a, fitting.posed)
     warn_of_motion(Trial.of(rig, own.with_vertices(vertices), weights), skinned.skeleton.names, weights)
-    if options.rest_pose.upper() == "A":
+    if at_rest:
         warn_of_uneven_feet(skinned, weights * (link.match.extras_b == 0)[:, None], vertices, fitting.posed)
-        model, bones = move_model(model, vertices, turns), rig.at_rest()
-    else:
-        bones = rig.as_it_stands()
+        model = move_model(model, vertices, turns)
 
     if twists := plan_twists(skinned) if options.twist_bones else []:
         bones, weights = add_twists(bones, model.vertices, weights, twists)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import bpy
 import numpy as np
 
-from ... import storage
 from ...exchange import MatchFile, ModelFile
 from ...jobs import Status, rollback
 from ...meshes import extras
@@ -86,13 +85,12 @@ def matched_with_human(
 
 
 @contextmanager
-def lent(made: HumanMatch) -> Iterator[tuple[Character, bpy.types.Collection]]:
-    """The human and its stored match, hidden in the scene while a tool works. What the tool has taken of it stays."""
+def lent(made: HumanMatch) -> Iterator[Character]:
+    """The human, hidden in the scene while a tool works. What the tool has taken of it stays."""
     with rollback.noting() as new:
         human = made.add(beside=False)
         collection = human.root.users_collection[0]
-        storage.store(collection, made.match, human, made.inputs.find()[0], made.displayed)
         for item in collection.objects:
             item.hide_set(True)
     with loans.lending(collection, new):
-        yield human, collection
+        yield human

@@ -32,10 +32,9 @@ def retarget_actions(fitted: Skeleton, motions: Floats) -> tuple[Action, ...]:
 
 def own_pose(fitted: Skeleton) -> Action:
     """The skeleton's other pose, as one frame."""
-    bases, tracks = _bases(fitted, np.asarray(fitted.other_pose)), []
-    for bone, basis in enumerate(bases):
-        values = {"translation": basis[None, :3, 3], "rotation": Rotation.from_matrix(basis[None, :3, :3]).as_quat()}
-        tracks += [Track(bone, path, np.zeros(1), value) for path, value in values.items()]
+    bases = _bases(fitted, np.asarray(fitted.other_pose))
+    values = {"translation": bases[:, :3, 3], "rotation": Rotation.from_matrix(bases[:, :3, :3]).as_quat()}
+    tracks = (Track(k, path, np.zeros(1), own[k, None]) for k in range(len(bases)) for path, own in values.items())
     return Action(OWN_POSE, tuple(tracks))
 
 

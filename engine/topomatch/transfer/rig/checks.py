@@ -3,6 +3,7 @@
 import numpy as np
 
 from topomatch.compute.arrays import Floats, norm
+from topomatch.compute.threads import side_by_side
 from topomatch.errors import warn
 from topomatch.skeleton.skinned import LEAST_WEIGHT, SkinnedMesh
 from topomatch.transfer.rig.motion import Trial
@@ -42,12 +43,10 @@ def warn_of_motion(trial: Trial, names: tuple[str, ...], weights: Floats) -> Non
     """Warn of what goes wrong over much of the surface. Each place is named for the bone that has most of it."""
     mesh = trial.own
     owners = weights.argmax(axis=1)[mesh.faces[:, 0]]
-    findings = (
-        (TEARS, trial.find_tears(), MOST_TORN),
-        (STRAYS, trial.find_strays(), MOST_ADRIFT),
-        (POKES, trial.find_pokes(), MOST_POKING),
-    )
-    for warning, shares, most in findings:
+    pokes, found = side_by_side(trial.find_pokes, lambda: (trial.find_tears(), trial.find_strays()))
+    for warning, shares, most in zip(
+        (TEARS, STRAYS, POKES), (*found, pokes), (MOST_TORN, MOST_ADRIFT, MOST_POKING), strict=True
+    ):
         if shares.sum() > most:
             totals = np.bincount(owners, shares)
             bones = [bone for bone in np.argsort(-totals)[:MOST_PLACES] if 3 * totals[bone] > totals.max()]

@@ -1,13 +1,12 @@
 """Fit a skeleton to the target: its joints and proportions, the pose that it stands in, and its weights."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, norm
 from topomatch.compute.caching import cached_property
-from topomatch.compute.threads import in_parallel
+from topomatch.compute.threads import side_by_side
 from topomatch.files.skeleton import Skeleton
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.rotations import nearest_rotations
@@ -23,14 +22,15 @@ from topomatch.transfer.rig.fitted import FittedRig
 from topomatch.transfer.rig.hands import Hand, find_hands
 from topomatch.transfer.rig.joints import place_ends, see_joints
 from topomatch.transfer.rig.pose import bone_turns, heading
-from topomatch.transfer.rig.remap import map_to_pose, slide_map
+from topomatch.transfer.rig.remap import Slider, map_to_pose
 from topomatch.transfer.rig.stance import Stance, find_feet
 from topomatch.transfer.rig.symmetry import Symmetry
-from topomatch.transfer.rig.weights import skin_weights
+from topomatch.transfer.rig.weights import Skinner
 
 # Added to the confidence, so that a bone in a part that the target lacks still follows that part.
 BASE_CONFIDENCE = 0.05
 LONG = 0.15  # sqrt(area); a bone is long from about a forearm's length
+LONG_SLIDE = 0.03  # sqrt(area); a longer one falls short, and is repeated
 REACH = 2.0  # radii of the skin nearest to a long bone; skin farther off does not count for its pose
 
 
@@ -48,7 +48,7 @@ class Fitting:
         if posed is None:
             posed = link.to_present(carry_points(link.match.skin_a, link.match.a.vertices)[0])
         fitting = cls(link, skinned, posed)
-        in_parallel(partial(getattr, fitting), ("_mannequin", "_symmetry"))
+        side_by_side(lambda: fitting._mannequin, lambda: fitting._symmetry)
         return fitting
 
     def finish(self, handles: dict[int, Floats] | None = None, fingers: int | None = None) -> FittedRig:
@@ -74,22 +74,28 @@ class Fitting:
         for bone, place in handles.items():
             ends[skinned.joints == skinned.joints[bone]] = place
 
-        slid = slide_map(link, self._puppet, mapped, ends)
-        slid = slide_map(slid, self._puppet, ends, ends) if handles else slid  # a long slide falls short
-        weights = skin_weights(link, slid, skinned, ends)
-        weights = symmetry.weights(self.target, weights) if symmetry else weights
+        def weigh() -> Floats:
+            slid = self._slider.slide(link, mapped, ends)
+            if norm(ends - mapped)[[*handles]].max(initial=0) > LONG_SLIDE * self.size:
+                slid = self._slider.slide(slid, ends, ends)
+            weights = (self._skinner if link is self.link else Skinner(link, skinned)).weigh(slid, ends)
+            return symmetry.weights(self.target, weights) if symmetry else weights
+
+        def turn() -> dict[int, Floats]:
+            fitted = dict(zip(skinned.main_bones, nearest_rotations(mannequin.motions[..., :3].copy()), strict=True))
+            turns = bone_turns(skinned, posed, self._trust, self._on_bones, ends, whole, fitted)
+            return symmetry.turns(turns) if symmetry else turns
+
+        lateral = (symmetry.source.normal, symmetry.target.normal) if symmetry else None
+        whole = heading(skinned, posed, self._on_bones, lateral)
+        weights, turns = side_by_side(weigh, turn)
         hands = find_hands(skinned, self.target, ends, weights)
         hands = hands if fingers is None else [hand.with_count(fingers) for hand in hands]
         for hand in hands:
             ends = np.where(held[:, None], ends, hand.centre_joints(skinned, ends))
             hand.merge_weights(self.target.vertices, ends, weights, link.match.extras_b > 0)
-
-        near = self._puppet.skinned
-        whole = heading(near, posed, (symmetry.source.normal, symmetry.target.normal) if symmetry else None)
-        fitted = dict(zip(skinned.main_bones, nearest_rotations(mannequin.motions[..., :3].copy()), strict=True))
-        turns = bone_turns(near, posed, self._trust, ends, whole, fitted)
-        turns = symmetry.turns(turns) if symmetry else turns
         turns |= {bone: turns[hand.bone] for hand in hands for bone in hand.merged}
+        turns |= {bone: turns[skinned.tree[bone]] for bone in skinned.twists}
         head, *face = skinned.head_bones
         turns |= dict.fromkeys(face if head != skinned.hips else (), turns[head])  # an open jaw is not pressed shut
         return self._stand(Stance(skinned, ends, turns, held), whole, weights, hands)
@@ -113,8 +119,20 @@ class Fitting:
         return self.link.match.confidence_a + BASE_CONFIDENCE
 
     @cached_property
+    def _on_bones(self) -> Floats:
+        return _share_near_bones(self.skinned)
+
+    @cached_property
     def _puppet(self) -> Puppet:
-        return Puppet(_near_bones(self.skinned), self._trust)
+        return Puppet(self.skinned, self._trust * self._on_bones)
+
+    @cached_property
+    def _skinner(self) -> Skinner:
+        return Skinner(self.link, self.skinned)
+
+    @cached_property
+    def _slider(self) -> Slider:
+        return Slider(self._puppet)
 
     @cached_property
     def _mannequin(self) -> Mannequin:
@@ -136,12 +154,20 @@ class Fitting:
         return Symmetry.of(self.skinned, self.posed, self.mapped, self.target)
 
     def _place_joints(self, mannequin: Mannequin, mapped: Floats) -> Floats:
-        """The ends of the main bones are the mannequin's. Those of lesser ones, such as fingers, stay as ``mapped``."""
+        """The ends of the main bones are the mannequin's. Those of lesser ones, such as fingers, stay as ``mapped``.
+
+        A twist bone keeps its place along its limb.
+        """
         skinned, ends, bones = self.skinned, mapped.copy(), self._puppet.bones
         tails, lesser = len(skinned.deforms) + bones, np.setdiff1d(list(skinned.tree), bones)
         places = np.r_[move_points(mannequin.motions, skinned.ends[tails]), mapped[lesser], mannequin.joints]
         for end, place in zip(np.r_[tails, lesser, bones], places, strict=True):
             ends[skinned.joints == skinned.joints[end]] = place
+        for bone, after in skinned.twists.items():
+            span, own = [skinned.tree[bone], after], [bone, len(skinned.deforms) + bone]
+            way = skinned.ends[after] - skinned.ends[span[0]]
+            along = (skinned.ends[own] - skinned.ends[span[0]]) @ way / (way @ way)
+            ends[own] = np.c_[1 - along, along] @ ends[span]
         return ends
 
     def _stand(self, stance: Stance, whole: Floats, weights: Floats, hands: list[Hand]) -> FittedRig:
@@ -156,19 +182,13 @@ class Fitting:
         return FittedRig(skinned, rest, np.r_[motions, facing[None]][hosts], placed, facing, weights, feet, hands)
 
 
-def _near_bones(skinned: SkinnedMesh) -> SkinnedMesh:
-    """The skinned mesh without weights far from a long bone.
-
-    Such skin is a limb with no bone, and may have any pose.
-    """
-    weights = skinned.weights.copy()
+def _share_near_bones(skinned: SkinnedMesh) -> Floats:
+    """How much of each vertex's weight is not far from a long bone. Such skin is a limb with no bone, in any pose."""
+    shares = np.ones(len(skinned.weights))
     for bone in skinned.tree:
         start, end = skinned.ends[[bone, skinned.aim(bone)]]
         if norm(end - start) > LONG * skinned.size:
-            gaps = segment_distances(skinned.mesh.vertices, start, end)
-            heaviest = gaps[weights[:, bone] == weights[:, bone].max()].min()
-            reach = max(REACH * np.quantile(gaps[skinned.skin(bone)], 0.25), heaviest)
-            weights[gaps > reach, bone] = 0
-    near = replace(skinned, weights=weights)
-    vars(near).update(vars(skinned) | {"weights": weights})  # its bones are the same
-    return near
+            gaps, weights = segment_distances(skinned.mesh.vertices, start, end), skinned.weights[:, bone]
+            reach = max(REACH * np.quantile(gaps[skinned.skin(bone)], 0.25), gaps[weights == weights.max()].min())
+            shares -= weights * (gaps > reach)
+    return shares.clip(1e-6)

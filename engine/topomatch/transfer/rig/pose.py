@@ -23,12 +23,16 @@ SQUARE_SLACK, UPRIGHT_SLACK = np.radians([12, 35])
 LEAST_TRUST = 0.45  # a bone whose skin is matched less surely, such as a finger in a mitten, turns with its parent
 
 
-def heading(skinned: SkinnedMesh, posed: Floats, lateral: tuple[Floats, Floats] | None) -> Floats:
-    """The rotation of the figure as a whole. ``lateral`` are the normals of both planes of symmetry, if there are."""
+def heading(skinned: SkinnedMesh, posed: Floats, counts: Floats, lateral: tuple[Floats, Floats] | None) -> Floats:
+    """The rotation of the figure as a whole. Each vertex ``counts`` so much for it.
+
+    ``lateral`` are the normals of both planes of symmetry, if there are.
+    """
     trunk = [skinned.hips]
     for bone, parent in skinned.tree.items():
         trunk += [bone] * (parent in trunk and not _is_slender(skinned, bone))
-    turn, up = _skin_rotation(skinned, posed, skinned.weights[:, trunk].sum(axis=1))[0], np.eye(3)[skinned.skeleton.up]
+    turn = _skin_rotation(skinned, posed, skinned.weights[:, trunk].sum(axis=1) * counts)[0]
+    up = np.eye(3)[skinned.skeleton.up]
     turn = least_rotation(turn @ up, snap_to_axis(turn @ up, np.cos(UPRIGHT_SLACK))) @ turn
     if lateral:
         return least_rotation(turn @ lateral[0], lateral[1]) @ turn
@@ -37,7 +41,13 @@ def heading(skinned: SkinnedMesh, posed: Floats, lateral: tuple[Floats, Floats] 
 
 
 def bone_turns(
-    skinned: SkinnedMesh, posed: Floats, trust: Floats, ends: Floats, whole: Floats, fitted: dict[int, Floats]
+    skinned: SkinnedMesh,
+    posed: Floats,
+    trust: Floats,
+    counts: Floats,
+    ends: Floats,
+    whole: Floats,
+    fitted: dict[int, Floats],
 ) -> dict[int, Floats]:
     """Each deforming bone's rotation (3, 3), from the skin ``posed`` on the target and the ``ends`` placed there.
 
@@ -54,7 +64,7 @@ def bone_turns(
             or (parent >= 0 and trust[skin].mean() < LEAST_TRUST and not _is_limb(skinned, bone))
         ):
             continue
-        turn, misfit = _skin_rotation(skinned, posed, skinned.weights[:, bone] ** 2 * trust)
+        turn, misfit = _skin_rotation(skinned, posed, skinned.weights[:, bone] ** 2 * trust * counts)
         turn = fitted.get(bone, turn)
         if _is_slender(skinned, bone) and bone not in skinned.feet:
             old, new = (unit(points[skinned.aim(bone)] - points[bone]) for points in (skinned.ends, ends))

@@ -10,9 +10,10 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.rotations import nearest_rotations
 from topomatch.mesh.symmetry import find_mirror
-from topomatch.skeleton.skinned import SYMMETRIC_SHARE, TWIN_GAP, SkinnedMesh
+from topomatch.skeleton.skinned import SYMMETRIC_SHARE, SkinnedMesh
 from topomatch_exchange.mirror import Mirror
 
+TWIN_GAP = 0.002  # sqrt(area) between a point's mirror image and the surface, if it has a twin
 NO_POSE = 0.012  # sqrt(area); twin joints that differ by less are alike, whatever is worn on them
 SAME_PART = 0.5  # sqrt(area) along the bones; a mirror image that lands farther from its twin is on another part
 SAME_PLANE = 0.95  # the least cosine between the normals of the target's plane and of that between its joints

@@ -1,9 +1,12 @@
 """Transfer vertex groups and skin weights."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, norm, sum_by
+from topomatch.compute.caching import cached_property
 from topomatch.mesh.closest import closest_points, walk_towards
 from topomatch.mesh.core import Frame, Mesh, Origin
 from topomatch.mesh.graph import creases
@@ -45,30 +48,47 @@ def normalise_weights(weights: Floats, limit: int, taken: Floats) -> Floats:
     return weights * (np.maximum(1 - taken, 0) / np.maximum(weights.sum(axis=1), 1e-30))[:, None].astype(np.float32)
 
 
-def skin_weights(link: Link, slid: Link, skinned: SkinnedMesh, ends: Floats) -> Floats:
-    """The target's weights (n, b) on the source's bones. They are read where the map has been ``slid`` to."""
-    match, size = link.match, np.sqrt(link.match.skin_b.rest.area)
-    whole, leaders = weld_seams(match.b)
-    weights = _even_long_faces(slid, inpaint_weights(slid, skinned.weights), skinned.weights)
-    weights = _without_islands(whole, weights, skinned, match.extras_b > 0, size)
-    torn = whole.edges[link.contact_edges(whole.edges)]
-    if (caps := match.skin_b.rest.vertices[match.skin_b.origins == Origin.CAP]).size and len(torn):
-        torn = torn[cKDTree(caps).query(whole.vertices[torn[:, 0]])[0] > CONTACT_RADIUS * size]
-    weights = drape_weights(
-        whole, weights, torn[creases(Frame.of(whole).to_unit(whole))[torn].max(axis=1, initial=0) < 0.5], size
-    )
-    present = whole.with_vertices(link.target.vertices)
-    weights = drape_weights(whole, weights, _edges_between_legs(present, weights, skinned, ends), size)
-    on_skin, from_skin = (
-        norm(closest_points(skin.rest, points).positions(skin.rest) - points) < ON_SKIN * np.sqrt(skin.rest.area)
-        for skin, points in ((match.skin_b, match.b.vertices), (match.skin_a, link.landings))
-    )
-    size *= np.sqrt(present.area / whole.area)
-    weights = stiffen_pieces(
-        present, weights, match.confidence_b, on_skin, ~from_skin, skinned.head_bones, skinned.skeleton.up, size
-    )
-    weights = hang_hair(present, weights, match.extras_b == 1 + EXTRAS.index("hair"), skinned.head_bones)
-    return hold_whole(present, weights, skinned.holders, size)[leaders]
+@dataclass(frozen=True, eq=False)
+class Skinner:
+    """Gives the target its weights on the source's bones."""
+
+    link: Link
+    skinned: SkinnedMesh
+
+    def weigh(self, slid: Link, ends: Floats) -> Floats:
+        """The weights (n, b), read where the map has been ``slid`` to."""
+        match, skinned, size = self.link.match, self.skinned, np.sqrt(self.link.match.skin_b.rest.area)
+        whole, leaders = weld_seams(match.b)
+        weights = _even_long_faces(slid, inpaint_weights(slid, skinned.weights), skinned.weights)
+        weights = _without_islands(whole, weights, skinned, match.extras_b > 0, size)
+        weights = drape_weights(whole, weights, self._torn_cloth, size)
+        present = whole.with_vertices(self.link.target.vertices)
+        weights = drape_weights(whole, weights, _edges_between_legs(present, weights, skinned, ends), size)
+        size *= np.sqrt(present.area / whole.area)
+        (on_skin, from_skin), head = self._on_skins, skinned.head_bones
+        weights = stiffen_pieces(
+            present, weights, match.confidence_b, on_skin, ~from_skin, head, skinned.skeleton.up, size
+        )
+        weights = hang_hair(present, weights, match.extras_b == 1 + EXTRAS.index("hair"), head)
+        return hold_whole(present, weights, skinned.holders, size)[leaders]
+
+    @cached_property
+    def _torn_cloth(self) -> Ints:
+        """The edges across which the map jumps, away from cuts and creases."""
+        whole, skin = weld_seams(self.link.match.b)[0], self.link.match.skin_b
+        torn = whole.edges[self.link.contact_edges(whole.edges)]
+        if (caps := skin.rest.vertices[skin.origins == Origin.CAP]).size and len(torn):
+            torn = torn[cKDTree(caps).query(whole.vertices[torn[:, 0]])[0] > CONTACT_RADIUS * np.sqrt(skin.rest.area)]
+        return torn[creases(Frame.of(whole).to_unit(whole))[torn].max(axis=1, initial=0) < 0.5]
+
+    @cached_property
+    def _on_skins(self) -> list[Mask]:
+        """Which vertices lie on the target's outer skin, and which land on the source's."""
+        match = self.link.match
+        return [
+            norm(closest_points(skin, points).positions(skin) - points) < ON_SKIN * np.sqrt(skin.area)
+            for skin, points in ((match.skin_b.rest, match.b.vertices), (match.skin_a.rest, self.link.landings))
+        ]
 
 
 def _even_long_faces(link: Link, weights: Floats, given: Floats) -> Floats:
