@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ..exchange import Array
-from ..scene.geometry import read, set_attribute
+from ..scene.geometry import read, read_corners, read_indices, set_attribute
 from .model import Layer
 
 SEAM, SHARP = "uv_seam", "sharp_edge"
@@ -52,8 +52,8 @@ def keeping_normals(mesh: bpy.types.Mesh) -> Iterator[None]:
 
 def _island_borders(mesh: bpy.types.Mesh, edges: Array, uvs: Array) -> Array:
     """The edges whose faces disagree about the UVs at either end. ``edges`` has each corner's."""
-    starts, sizes = (read(mesh.polygons, name, 1, np.int32) for name in ("loop_start", "loop_total"))
-    following, vertices = np.arange(1, len(edges) + 1), read(mesh.loops, "vertex_index", 1, np.int32)
+    starts, sizes = (read_indices(mesh.polygons, name) for name in ("loop_start", "loop_total"))
+    following, vertices = np.arange(1, len(edges) + 1), read_corners(mesh)
     following[starts + sizes - 1] = starts
     ends = np.where((vertices < vertices[following])[:, None], np.c_[uvs, uvs[following]], np.c_[uvs[following], uvs])
     one_side = np.zeros((len(mesh.edges), 4), uvs.dtype)

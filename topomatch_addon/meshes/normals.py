@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ..exchange import Array
-from ..scene.geometry import read
+from ..scene.geometry import read, read_corners
 
 ALIKE = 0.9995  # the cosine above which two normals are one: about two degrees
 
@@ -28,7 +28,7 @@ def staying_smooth(mesh: bpy.types.Mesh) -> Iterator[None]:
 
 def _shared_normals(mesh: bpy.types.Mesh) -> Array | None:
     """For each corner the first with its place and normal, or None if no split vertices share one."""
-    corners, normals = read(mesh.loops, "vertex_index", 1, np.int32), read(mesh.corner_normals, "vector", 3, np.float32)
+    corners, normals = read_corners(mesh), read(mesh.corner_normals, "vector", 3, np.float32)
     places = np.unique(read(mesh.vertices, "co", 3, np.float32), axis=0, return_inverse=True)[1].ravel()[corners]
     groups, left = np.arange(len(corners)), np.arange(len(corners))
     while len(left):

@@ -12,7 +12,18 @@ from ..exchange import Array
 from ..jobs import rollback
 from ..scene import mirror
 from ..scene.copies import applied_mesh, copy_meshes
-from ..scene.geometry import ATTRIBUTE_TYPES, Shape, read, rest_points, runs, set_attribute, shape_of, transformed
+from ..scene.geometry import (
+    ATTRIBUTE_TYPES,
+    Shape,
+    read,
+    read_corners,
+    read_indices,
+    rest_points,
+    runs,
+    set_attribute,
+    shape_of,
+    transformed,
+)
 from ..scene.kabsch import fit_rigid
 from ..scene.spaces import to_local
 from .layers import key_layers
@@ -42,7 +53,7 @@ class Half:
 
     def is_part_of(self, whole: Shape, mesh: bpy.types.Mesh) -> bool:
         """Whether each polygon of the half's mesh is one of the whole, corner for corner."""
-        corners, sizes = read(mesh.loops, "vertex_index", 1, np.int32), read(mesh.polygons, "loop_total", 1, np.int32)
+        corners, sizes = read_corners(mesh), read_indices(mesh.polygons, "loop_total")
         points, faces = self.rows["point"], self.rows["face"]
         in_order = runs(whole.starts[faces], sizes)
         return (

@@ -3,10 +3,9 @@
 import hashlib
 
 import bpy
-import numpy as np
 
 from ..exchange import Array
-from .geometry import read, rest_points
+from .geometry import read_corners, read_indices, rest_points
 
 
 def digest(*arrays: Array) -> bytes:
@@ -18,7 +17,7 @@ def digest(*arrays: Array) -> bytes:
 
 def digest_faces(item: bpy.types.Object) -> object:
     mesh = item.data
-    corners, starts = read(mesh.loops, "vertex_index", 1, np.int32), read(mesh.polygons, "loop_start", 1, np.int32)
+    corners, starts = read_corners(mesh), read_indices(mesh.polygons, "loop_start")
     return len(mesh.vertices), len(mesh.edges), digest(corners, starts)
 
 

@@ -94,6 +94,18 @@ def read(items: Any, name: str, width: int, kind: Any) -> Array:
     return values.reshape(-1, width) if width > 1 else values
 
 
+def read_indices(items: Any, name: str, width: int = 1) -> Array:
+    """Blender copies these at once only into unsigned numbers."""
+    return read(items, name, width, np.uint32).view(np.int32)
+
+
+def read_corners(mesh: bpy.types.Mesh) -> Array:
+    """Each corner's vertex. Its attribute is far quicker to read, but Edit Mode hides it."""
+    if mesh.is_editmode or ".corner_vert" not in mesh.attributes:
+        return read_indices(mesh.loops, "vertex_index")
+    return read(mesh.attributes[".corner_vert"].data, "value", 1, np.int32)
+
+
 def runs(starts: Array, lengths: Array) -> Array:
     """The ranges of these lengths from these starts, one after the other."""
     return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
@@ -166,9 +178,9 @@ def shape_of(item: bpy.types.Object, mesh: bpy.types.Mesh) -> Shape:
     points = rest_points(mesh) if mesh == item.data else read(mesh.vertices, "co", 3, np.float32)
     return Shape(
         transformed(points, item.matrix_world),
-        read(mesh.loops, "vertex_index", 1, np.int32),
-        read(mesh.polygons, "loop_total", 1, np.int32),
-        read(mesh.loop_triangles, "loops", 3, np.int32),
+        read_corners(mesh),
+        read_indices(mesh.polygons, "loop_total"),
+        read_indices(mesh.loop_triangles, "loops", 3),
     )
 
 
