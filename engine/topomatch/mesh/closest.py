@@ -74,18 +74,14 @@ def closest_in_features(faces: Ints, features: Floats, queries: Floats) -> Point
     return Points(np.concatenate(found), np.concatenate(weights))
 
 
-def reachable_points(points: Floats, faces: Ints, fans: csr_matrix, starts: Ints, goals: Floats) -> Points:
+def walk_towards(mesh: Mesh, starts: Ints, goals: Floats, detour: float = np.inf) -> Points:
     """The closest point to each goal among the faces reached from its start face, through none farther from the goal.
 
-    ``fans`` lists the faces round each vertex.
+    Nor is a face passed that lies ``detour`` times as far as the best one so far, which makes a long walk quick.
     """
-    found = _approach(points, faces, fans.indptr, fans.indices, starts, np.ascontiguousarray(goals))
-    return Points(found, weights_on_faces(points, faces[found], np.ascontiguousarray(goals)))
-
-
-def walk_towards(mesh: Mesh, starts: Ints, goals: Floats) -> Points:
-    """The closest point to each goal that can be reached over the surface from its start face."""
-    return reachable_points(mesh.vertices, mesh.faces, mesh.fans, starts, goals)
+    points, faces, goals = mesh.vertices, mesh.faces, np.ascontiguousarray(goals)
+    found = _approach(points, faces, mesh.fans.indptr, mesh.fans.indices, starts, goals, detour)
+    return Points(found, weights_on_faces(points, faces[found], goals))
 
 
 @kernel
@@ -117,14 +113,16 @@ def _closest_faces(points: Floats, corners: Ints, bounds: Floats, spans: Ints, f
 
 
 @kernel
-def _approach(points: Floats, faces: Ints, firsts: Ints, fans: Ints, starts: Ints, goals: Floats) -> Ints:
+def _approach(
+    points: Floats, faces: Ints, firsts: Ints, fans: Ints, starts: Ints, goals: Floats, detour: float
+) -> Ints:
     """Best-first search over the faces that are no farther from the goal than the start."""
     found, visit = starts.copy(), np.full(len(faces), -1)
     for q in range(len(goals)):
         face = starts[q]
         best = limit = _project(points, faces[face, 0], faces[face, 1], faces[face, 2], goals, q)[0]
         heap, visit[face] = [(best, face)], q
-        while heap and best > 1e-9 * limit:
+        while heap and best > 1e-9 * limit and heap[0][0] < detour**2 * best:
             _, face = heapq.heappop(heap)
             for corner in range(3):
                 for slot in range(firsts[faces[face, corner]], firsts[faces[face, corner] + 1]):

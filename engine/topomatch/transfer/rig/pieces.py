@@ -60,8 +60,9 @@ def stiffen_pieces(
     """
     pieces, areas, weights = components(len(weights), mesh.edges), mesh.vertex_areas, weights.copy()
     shares, order = np.bincount(pieces, areas) / size**2, np.argsort(pieces, kind="stable")
-    for piece, own in enumerate(np.split(order, np.cumsum(np.bincount(pieces))[:-1])):
-        if not shares[piece] or shares[piece] > BODY_SHARE or settled[own].mean() > 0.5:
+    starts = np.r_[0, np.cumsum(np.bincount(pieces))]
+    for piece in np.flatnonzero((shares > 0) & (shares <= BODY_SHARE)):
+        if settled[own := order[starts[piece] : starts[piece + 1]]].mean() > 0.5:
             continue
         mean, on_head = areas[own] / areas[own].sum(), weights[own][:, head].sum(axis=1)
         top = mesh.vertices[own, up] >= np.quantile(mesh.vertices[own, up], 1 - ANCHOR)

@@ -16,6 +16,7 @@ from topomatch.skeleton.limbs import find_limbs, has_collar
 from topomatch.skeleton.puppet import Puppet
 from topomatch.transfer.link import Link
 
+DETOUR = 1.2
 # Lengths are in sqrt(area).
 SLACK = 0.006  # a joint that lies this near to where the map has it moves no weights
 NEAR_BODY = 0.03  # a point that lies this near to the posed source is part of the body, though it was taken for a prop
@@ -41,7 +42,7 @@ class Slider:
         shares = (cdist(landings, centres + shifts, "sqeuclidean") / skinned.size**2 + 1e-9) ** -2  # Shepard's weights
         goals = landings - shares @ shifts / shares.sum(axis=1, keepdims=True)
         moved = np.flatnonzero((norm(goals - landings) > SLACK / 10 * skinned.size) & (match.extras_b == 0))
-        found = walk_towards(weld_seams(skinned.mesh)[0], match.points_on_a.faces[moved], goals[moved])
+        found = walk_towards(weld_seams(skinned.mesh)[0], match.points_on_a.faces[moved], goals[moved], DETOUR)
         return _with_map(link, match.maps.b.with_values(moved, found, match.confidence_b[moved]))
 
     def _find_moves(self, link: Link, mapped: Floats, fitted: Floats) -> Floats:

@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask, norm, unit
 from topomatch.mesh.closest import closest_points
-from topomatch.mesh.core import Mesh
+from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.rotations import nearest_rotations
 from topomatch.mesh.symmetry import find_mirror
 from topomatch.skeleton.skinned import SYMMETRIC_SHARE, SkinnedMesh
@@ -25,7 +25,8 @@ class Symmetry:
 
     ``mirrored`` marks the ends round which the target's surface has a mirror image. A prop hides that on one side,
     and a limb in another pose than its twin on both. ``near`` (b, b) marks the bones of one part: a hand that lies on a
-    hip has an image on the other hip, which is no twin of it.
+    hip has an image on the other hip, which is no twin of it. ``images`` has the target's vertices whose mirror
+    images lie on it, and those.
     """
 
     source: Mirror
@@ -33,6 +34,7 @@ class Symmetry:
     twins: Ints
     mirrored: Mask
     near: Mask
+    images: tuple[Ints, Points]
 
     @classmethod
     def of(cls, skinned: SkinnedMesh, posed: Floats, ends: Floats, target: Mesh) -> "Symmetry | None":
@@ -50,14 +52,15 @@ class Symmetry:
             return None
         other = Mirror(np.sign(agreement) * other.normal, np.sign(agreement) * other.offset)
         images = other(closest_points(target, posed).positions(target))
-        has_image = norm(closest_points(target, images).positions(target) - images) < TWIN_GAP * np.sqrt(target.area)
+        has_image = np.isin(np.arange(len(images)), _find_on(target, images)[0])
         count, mirrored = len(skinned.deforms), np.zeros(len(ends), bool)
         near, landings = skinned.paths < SAME_PART, skinned.weights.argmax(axis=1)[cKDTree(posed).query(images)[1]]
         for bone in bones:
             skin, twin = skinned.skin(bone), twins[bone] if twins[bone] >= 0 else bone
             mirrored[[bone, count + bone, skinned.aim(bone)]] |= (has_image & near[twin, landings])[skin].mean() > 0.5
         mirrored |= ~(mirrored | mirrored[twins]) & (norm(other(ends[twins]) - ends) < NO_POSE * np.sqrt(target.area))
-        return cls(own, other, twins, (np.bincount(skinned.joints, mirrored) > 0)[skinned.joints], near)
+        mirrored = (np.bincount(skinned.joints, mirrored) > 0)[skinned.joints]
+        return cls(own, other, twins, mirrored, near, _find_on(target, other(target.vertices)))
 
     def without(self, held: Mask) -> "Symmetry":
         """With the ``held`` ends and their twins left as they are."""
@@ -86,12 +89,17 @@ class Symmetry:
 
     def weights(self, mesh: Mesh, weights: Floats) -> Floats:
         """Weights (n, b) of the target, each averaged with its twin's where the mesh has a mirror image."""
-        images = self.target(mesh.vertices)
-        feet, twins = closest_points(mesh, images), self.twins[: weights.shape[1]]
-        own = np.flatnonzero(norm(feet.positions(mesh) - images) < TWIN_GAP * np.sqrt(mesh.area))
-        mirrored = feet[own].read(mesh, weights)[:, np.where(twins >= 0, twins, np.arange(len(twins)))]
+        (own, images), twins = self.images, self.twins[: weights.shape[1]]
+        mirrored = images.read(mesh, weights)[:, np.where(twins >= 0, twins, np.arange(len(twins)))]
         alike = ~weights[own][:, twins < 0].any(axis=1) & ~mirrored[:, twins < 0].any(axis=1)
         alike &= self.near[weights[own].argmax(axis=1), mirrored.argmax(axis=1)]
         shared = weights.astype(np.float32)
         shared[own[alike]] = (weights[own[alike]] + mirrored[alike]) / 2
         return shared
+
+
+def _find_on(mesh: Mesh, points: Floats) -> tuple[Ints, Points]:
+    """Which of the points lie on the mesh, and where."""
+    feet = closest_points(mesh, points)
+    on = np.flatnonzero(norm(feet.positions(mesh) - points) < TWIN_GAP * np.sqrt(mesh.area))
+    return on, feet[on]
