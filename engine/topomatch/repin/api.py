@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -93,6 +94,11 @@ def release_pins(
     return _search_again(match, places, Pair(ignore_a, ignore_b), progress)
 
 
+def match_by_shapes(match: Match, candidate: int) -> Match:
+    """The answer of that rank that is found without looking, and without pins."""
+    return _search_again(match, Pair(*np.empty((2, 0, 3))), Pair(None, None), None, candidate=candidate, vision=False)
+
+
 def _pins_with_direct_paths(misses: Misses, ways: Floats) -> Mask:
     """The pins whose paths on the skin (``ways``) are nearly straight, and so do not go round a finger or a lip."""
     return ways < LONGEST_DETOUR[0] * misses.straight + LONGEST_DETOUR[1]
@@ -107,7 +113,11 @@ def _original_pins(match: Match, places: Pair[Floats]) -> Mask:
 
 
 def _search_again(
-    match: Match, pins: Pair[Floats], masks: Pair[IndicesLike], progress: Callable[[Progress], object] | None
+    match: Match,
+    pins: Pair[Floats],
+    masks: Pair[IndicesLike],
+    progress: Callable[[Progress], object] | None,
+    **changed: Any,
 ) -> Match:
     """A new match with the old one's settings. A crop or an extra that was found, and not masked, is found anew."""
     old = match.report.get("settings", {})
@@ -127,5 +137,5 @@ def _search_again(
     )
     a, b = ((mesh.vertices, mesh.faces) for mesh in (match.a, match.b))
     guides = {"pins": np.c_[pins], "ignore_a": ignore_a, "ignore_b": ignore_b}
-    found = pipeline.match(a, b, settings=Settings(quality=quality, **kept), progress=progress, **guides)
+    found = pipeline.match(a, b, settings=Settings(quality=quality, **kept | changed), progress=progress, **guides)
     return replace(found, report=found.report | {"refined": "whole", "files": match.report.get("files", [])})

@@ -71,7 +71,7 @@ def make_rigger(source: MeshLike, target: MeshLike, match: Match | None, cut: bo
     link = Link.of(match, source, target)
     warn_of_left_out(link.source, "a")
     warn_of_left_out(link.target, "b")
-    return Rigger(link, given.skeleton, cut)
+    return Rigger(link, given.skeleton, cut).choose_answer()
 
 
 def wrap(

@@ -13,7 +13,7 @@ from topomatch.errors import TopoMatchError, TopoMatchWarning, warn
 from topomatch.files.model import Attribute, Model
 from topomatch.files.skeleton import Skeleton
 from topomatch.mesh.repair import FUSED
-from topomatch.repin.api import refine
+from topomatch.repin.api import match_by_shapes, refine
 from topomatch.transfer.attributes import keep_attributes
 from topomatch.transfer.clean import clean_target
 from topomatch.transfer.link import Link
@@ -31,6 +31,23 @@ from topomatch_exchange.report import Report
 from topomatch_exchange.warning import WarningRecord
 
 FINGER_COUNTS = 0, 2, 3, 4, 5
+SUSPECT, WRONG = 0.018, 0.025  # misfits; a horse's skeleton in a hippo has 0.02, and one upside down 0.027 and more
+MOST_ANSWERS, CLEARLY_LESS = 2, 0.8
+OTHER_ANSWER = WarningRecord(
+    "other_answer",
+    "note",
+    "The skeleton could not follow the match of $object, so the rig comes from another answer, which it can.",
+    "For other tools, correct the match with a pin.",
+    mesh="b",
+)
+MISFIT = WarningRecord(
+    "misfit",
+    "doubt",
+    "No pose of the skeleton of $other follows the match of $object.",
+    "Check the joints, and drag those that are off.",
+    mesh="b",
+    action="joints",
+)
 NO_TWISTS = WarningRecord(
     "no_twist_bones",
     "note",
@@ -81,6 +98,7 @@ class Rigger:
     link: Link
     skeleton: Skeleton
     cut: bool = True
+    notes: list[WarningRecord] = field(default_factory=list)
     _turned: dict[frozenset[int], "Rigger"] = field(default_factory=dict)
 
     def rig(self, options: Rigging) -> Rigged:
@@ -91,9 +109,27 @@ class Rigger:
             self._turned.clear()
             self._turned[swaps] = self._swap_sides(swaps)
         fitting, doubts = (self._turned[swaps] if swaps else self)._prepared
-        for doubt in doubts:
+        for doubt in (*doubts, *(x for x in self.notes if x.severity == "note" or not handles)):
             warn(doubt)
         return _bind(fitting, fitting.finish(handles, options.fingers), options)
+
+    def choose_answer(self) -> "Rigger":
+        """With the answer of the match that the skeleton follows best, unless that is settled already.
+
+        A back that is matched to a belly fits about as closely as the right answer, but no pose of the bones gives it.
+        """
+        match, misfit = self.link.match, self._prepared[0].misfit
+        report, best = match.report, self
+        settled = report.get("pins", {}).get("a") or report.get("candidate")
+        if misfit < SUSPECT or settled or "mannequin" in report.get("seen", {}).get("b", ()):
+            return self
+        for rank in range("seen" not in report, min(report.get("candidates", 1), MOST_ANSWERS)):
+            if best._prepared[0].misfit >= SUSPECT:
+                other = Rigger(replace(self.link, match=match_by_shapes(match, rank)), self.skeleton, self.cut)
+                if other._prepared[0].misfit < min(CLEARLY_LESS * misfit, best._prepared[0].misfit):
+                    best = other
+        best.notes.extend([OTHER_ANSWER] * (best is not self) + [MISFIT] * (best._prepared[0].misfit > WRONG))
+        return best
 
     @cached_property
     def _prepared(self) -> tuple[Fitting, list[WarningRecord]]:

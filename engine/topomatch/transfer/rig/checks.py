@@ -23,7 +23,7 @@ IDLE_BONES = WarningRecord(
 UNEVEN_FEET = WarningRecord(
     "uneven_feet",
     "doubt",
-    "At rest one foot stands above the other, by $details of the height of $object.",
+    "At rest one foot stands above another, by $details of the height of $object.",
     "Drag its knee and its ankle into place, or change Rest Pose in the rig's options.",
     mesh="b",
     action="joints",
@@ -87,8 +87,7 @@ def _soles(skinned: SkinnedMesh, weights: Floats, vertices: Floats) -> dict[int,
 
 
 def _step(soles: dict[int, float]) -> float:
-    """0 unless there are two."""
-    return max(soles.values()) - min(soles.values()) if len(soles) == 2 else 0.0
+    return max(soles.values(), default=0) - min(soles.values(), default=0)
 
 
 def _place_of(points: Floats, name: str = "") -> Place:

@@ -114,6 +114,12 @@ class Fitting:
         """The root of the area of the target's skin."""
         return float(np.sqrt(self._skin.area))
 
+    @cached_property
+    def misfit(self) -> float:
+        """The mean distance of the fitted skeleton's skin from where the match has it, in sqrt(area)."""
+        gaps = norm(self._puppet.skin_vertices(self._mannequin) - self.posed) * self._puppet.weights.any(axis=1)
+        return float(np.average(gaps, weights=self.skinned.mesh.vertex_areas * self._puppet.trust) / self.size)
+
     @property
     def _trust(self) -> Floats:
         return self.link.match.confidence_a + BASE_CONFIDENCE
