@@ -31,8 +31,9 @@ def find_limbs(skinned: SkinnedMesh) -> list[list[int]]:
 
 
 def find_arms(skinned: SkinnedMesh) -> list[list[int]]:
-    """The two largest limbs that are no legs, down to their hands, on a figure that has two legs."""
-    others = [x for x in find_limbs(skinned) if len(x) > 2 and not skinned.below[x[0], list(skinned.feet)].any()]
+    """The two largest limbs that are no legs and no neck, down to their hands, on a figure that has two legs."""
+    ends = [*skinned.feet, skinned.head_bones[0]]
+    others = [x for x in find_limbs(skinned) if len(x) > 2 and not skinned.below[x[0], ends].any()]
     arms = sorted(others, key=lambda limb: -skinned.shares[limb[0]])[:2] if len(skinned.legs) == 2 else []
     return [_without_fingers(skinned, arm) for arm in arms]
 
@@ -68,8 +69,8 @@ def has_collar(skinned: SkinnedMesh, arm: list[int]) -> bool:
 
     The two after it are then of like length, which a forearm and a wrist bone are not.
     """
-    if len(arm) < 4 or not skinned.mirror:
+    if len(arm) < 4:
         return False
-    first, second = np.abs(skinned.mirror.heights(skinned.ends[arm[:2]]))
-    upper, lower = np.diff(skinned.paths[arm[0], arm[1:4]])
+    collar, upper, lower = np.diff(skinned.paths[arm[0], arm[:4]])
+    first, second = np.abs(skinned.mirror.heights(skinned.ends[arm[:2]])) if skinned.mirror else (collar / 2, upper)
     return bool(2 * first < second and 2 * lower > upper)

@@ -23,6 +23,7 @@ SYMMETRIC_SHARE = 0.5
 TWIN_BONES = 0.02  # sqrt(area) between a bone and the mirror image of its twin; few rigs are exactly symmetric
 ON_AXIS = 0.1  # share of a limb's bone by which a twist bone may start beside it, and must start before its end
 MAIN_SHARE, MOST_MAIN = 0.012, 48  # a hand has 0.025 of the skin, and a finger with its part of the palm 0.007
+LIMB_SHARE = 0.04
 FLOOR_HEIGHT = 0.04  # share of the height; what lies lower stands on the floor
 
 
@@ -184,8 +185,11 @@ class SkinnedMesh:
         return np.where(below.any(axis=0), np.array(self.main_bones[::-1])[below.argmax(axis=0)], -1)
 
     def is_central(self, bone: int) -> bool:
-        """Whether it lies in the middle of the body. Without a plane of symmetry only the hips do."""
-        return bool(bone == self.hips or self.twins[bone] == bone)
+        """Whether it lies in the middle of the body. One that has no twin does if limbs branch off at or beyond it."""
+        if (twin := self.twins[bone]) >= 0 or bone == self.hips:
+            return bool(bone in (twin, self.hips))
+        parents = [parent for child, parent in self.tree.items() if self.shares[child] > LIMB_SHARE]
+        return any(self.below[bone, x] and parents.count(x) > 1 for x in parents)
 
     def children(self, bone: int) -> list[int]:
         """In the ``tree``."""

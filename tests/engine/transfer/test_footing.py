@@ -1,5 +1,6 @@
 """Feet on the floor, on made-up animals whose feet hang on their legs or on IK targets."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -82,6 +83,29 @@ def test_every_foot_stays_on_the_floor_and_on_its_leg(loose_feet):
         np.abs(play(replace(rigged, skeleton=bones), 2)[1].vertices - rigged.vertices)[soles].mean() > 0.005
         or loose_feet
     )
+
+
+@pytest.mark.parametrize(
+    ("report", "code"),
+    [({"pins": {}, "seen": {}}, "other_answer"), ({"pins": {}, "candidates": 1}, "misfit"), ({"seen": {}}, None)],
+)
+def test_a_match_that_no_pose_gives_is_replaced_or_named_unless_it_is_pinned(upside_down, report, code):
+    source, target, found = upside_down
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", topomatch.TopoMatchWarning)
+        rigged = topomatch.rig(source, target, match=replace(found, report=found.report | report), cut=False)
+    assert {x.message.record.code for x in caught} & {"other_answer", "misfit"} == {code} - {None}
+    on_feet = sum(x.values for x in rigged.with_role("weight") if x.name.endswith("foot"))
+    assert (on_feet[target.vertices[:, 1] < 0.05].mean() > 0.8) == (code == "other_answer")
+
+
+@pytest.fixture(scope="module")
+def upside_down():
+    """Two animals, and a match whose pins take the back to the belly."""
+    source, target = animal(), replace(animal(0.9, 0.4), attributes=(), skeleton=None)
+    pins = [[0, 0.8 + y, z, 0, 0.85 - y, z] for y in (-0.22, 0.22) for z in (-0.3, 0, 0.3)]
+    settings = topomatch.Settings(quality="draft", vision=False)
+    return source, target, topomatch.match(source, target, pins=pins, settings=settings)
 
 
 def test_a_track_is_sampled_as_gltf_plays_it():

@@ -213,7 +213,7 @@ def test_a_bone_without_skin_and_a_foot_in_the_air_are_named():
     with pytest.warns(TopoMatchWarning, match=r"on its other side did: “left shin”\. Drag") as idle:
         warn_of_idle_bones(skinned, shinless, sure, posed)
     lifted = REST.vertices + np.outer(REST.vertices[:, 0] > 0, (0, 0, 0.035))
-    with pytest.warns(TopoMatchWarning, match="one foot stands above the other, by 2%") as uneven:
+    with pytest.warns(TopoMatchWarning, match="one foot stands above another, by 2%") as uneven:
         warn_of_uneven_feet(skinned, skinned.weights, lifted, posed)
     (shin,), (foot,) = (caught[0].message.record.places for caught in (idle, uneven))
     assert shin.centre == pytest.approx(

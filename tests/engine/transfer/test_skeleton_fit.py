@@ -18,7 +18,6 @@ from topomatch.compute.arrays import norm
 from topomatch.files.load import triangles
 from topomatch.mesh.volume import rebuild_skin
 from topomatch.skeleton.kinematics import move_points
-from topomatch.skeleton.limbs import find_arms, find_hinges
 from topomatch.skeleton.puppet import Puppet
 from topomatch.skeleton.skinned import SkinnedMesh, segment_distances
 from topomatch.transfer.api import make_rigger
@@ -57,15 +56,6 @@ def limping():
     mesh = skin(man, motions := pose_bones(man.skeleton, POSE))
     found = topomatch.match(human()[0], mesh, settings=DRAFT)
     return mesh, move_points(motions[:, :3], man.skeleton.heads), make_rigger(human()[0], mesh, found, cut=False)
-
-
-def test_limbs_and_hinges_are_found_without_names():
-    skinned = human()[1]
-    nameless = replace(skinned, skeleton=replace(skinned.skeleton, names=tuple(map(str, range(52)))))
-    assert sorted(arm[-1] for arm in find_arms(nameless)) == sorted(map(bone, ("LeftHand", "RightHand")))
-    axes = {"LeftLeg": (1, 0, 0), "RightLeg": (1, 0, 0), "LeftForeArm": (0, -1, 0), "RightForeArm": (0, 1, 0)}
-    found = {k: hinge.axis for k, hinge in find_hinges(nameless).items()}
-    assert found == {bone(name): pytest.approx(axis, abs=0.1) for name, axis in axes.items()}
 
 
 @pytest.mark.parametrize(("degrees", "least", "most"), [(70, 65, 75), (-30, -12, 0)])

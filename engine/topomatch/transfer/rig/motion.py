@@ -18,6 +18,7 @@ from topomatch.transfer.rig.fitted import FittedRig
 
 # Degrees, as in a brisk walk with a wave: each leg forwards and back, a knee or an elbow, an arm up and down, the head.
 LEG_SWINGS, FOLD, ARM_SWINGS, LOOK = (35, -20), 60, (25, -55), 30
+SWAY = 15  # of every main bone, each its own way, where nothing says how the rig would walk
 TORN_STRETCH = 3.0  # times its length; skin at a bent joint stretches less, and a web more
 SAMPLES = 5000
 # In sqrt(area):
@@ -26,28 +27,35 @@ COVERED, POKING = 0.04, 0.015  # the most between a layer and the one over it, a
 
 
 def range_of_motion(rig: FittedRig) -> list[Floats]:
-    """Two poses, each the mirror image of the other, as the bones' motions (b, 4, 4) from rest."""
-    skinned, ends = rig.skinned, rig.ends
-    if not skinned.mirror:
-        return []
-    left, up, hinges, poses = skinned.mirror.normal, np.eye(3)[skinned.skeleton.up], find_hinges(skinned), []
+    """Two poses, each the other's opposite, as the bones' motions (b, 4, 4) from rest."""
+    skinned, ends, poses = rig.skinned, rig.ends, []
     for side in (1, -1):
-        leads = side * skinned.mirror.heights(skinned.ends[: len(skinned.deforms)]) > 0
-        turns = {skinned.head_bones[0]: side * LOOK * up} if skinned.head_bones[0] != skinned.hips else {}
-        turns |= {bone: FOLD * hinge.axis for bone, hinge in hinges.items() if leads[bone]}
-        for leg in filter(None, skinned.legs.values()):
-            knee = next((hinges[bone].axis for bone in leg if bone in hinges), left)
-            turns[leg[-1]] = -LEG_SWINGS[not leads[leg[-1]]] * knee
-        for arm in find_arms(skinned):
-            bone = arm[has_collar(skinned, arm)]
-            way = unit(ends[arm[-1]] - ends[bone])
-            turns[bone] = (ARM_SWINGS[not leads[bone]] - np.degrees(np.arcsin(way @ up))) * unit(np.cross(way, up))
+        turns = _stride(rig, side) or {x: side * SWAY * unit(np.cos(x * np.arange(1, 4))) for x in skinned.main_bones}
         poses.append(motions := np.tile(np.eye(4), (len(skinned.deforms) + 1, 1, 1)))
         for bone, parent in skinned.tree.items():
-            turn = Rotation.from_rotvec(turns.get(bone, np.zeros(3)), degrees=True).as_matrix()
+            turn = Rotation.from_rotvec(turns[bone], degrees=True).as_matrix() if bone in turns else np.eye(3)
             motions[bone, :3] = np.c_[turn, ends[bone] - turn @ ends[bone]]
             motions[bone] = motions[parent] @ motions[bone]
     return [motions[:-1] for motions in poses]
+
+
+def _stride(rig: FittedRig, side: int) -> dict[int, Floats]:
+    """Some bones' rotation vectors in degrees, with that side leading. A rig that has no sides gets none."""
+    skinned, ends = rig.skinned, rig.ends
+    if not skinned.mirror:
+        return {}
+    left, up, hinges = skinned.mirror.normal, np.eye(3)[skinned.skeleton.up], find_hinges(skinned)
+    leads = side * skinned.mirror.heights(skinned.ends[: len(skinned.deforms)]) > 0
+    turns = {skinned.head_bones[0]: side * LOOK * up} if skinned.head_bones[0] != skinned.hips else {}
+    turns |= {bone: FOLD * hinge.axis for bone, hinge in hinges.items() if leads[bone]}
+    for leg in filter(None, skinned.legs.values()):
+        knee = next((hinges[bone].axis for bone in leg if bone in hinges), left)
+        turns[leg[-1]] = -LEG_SWINGS[not leads[leg[-1]]] * knee
+    for arm in find_arms(skinned):
+        bone = arm[has_collar(skinned, arm)]
+        way = unit(ends[arm[-1]] - ends[bone])
+        turns[bone] = (ARM_SWINGS[not leads[bone]] - np.degrees(np.arcsin(way @ up))) * unit(np.cross(way, up))
+    return turns
 
 
 @dataclass(frozen=True, eq=False)
