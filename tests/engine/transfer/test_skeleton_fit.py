@@ -155,23 +155,25 @@ def test_the_command_reads_and_writes_joints_and_changes_the_bones(limping, tmp_
 
 
 @pytest.mark.parametrize(
-    ("kind", "heirs"), [("hand", [0, 1, 2, 3, 4]), ("mitten", [0, 2, 2, 2, 2]), ("fist", [-1] * 5)]
+    ("kind", "heirs"), [("hand", [0, 1, 2, 3, 4]), ("mitten", [0, 2, 2, 2, 2]), ("fist", [-1] * 5), ("grip", [-1] * 5)]
 )
 def test_fingers_are_counted_and_a_mitten_or_a_fist_moves_as_one(kind, heirs):
     skinned = human()[1]
     mesh, wrist = skinned.mesh, skinned.ends[bone("LeftHand")]
     arm = mesh.part(mesh.face_centres[:, 0] > wrist[0] - 0.1)[0]
     fingers = [bone(f"LeftHand{name}{k}") for name in ("Index", "Middle", "Ring", "Pinky") for k in (1, 2, 3)]
-    if kind != "hand":
+    if kind == "grip":
+        staff = [ball(0.025, wrist + np.array([0.08, -0.03, z]), 2) for z in np.arange(-0.3, 0.3, 0.02)]
+        arm = rebuild_skin(joined(arm, *staff), 0.004)
+    elif kind != "hand":
         fill = [ball(0.016, x, 2) for k in fingers for x in skinned.ends[[k, 52 + k]]] if kind == "mitten" else []
         arm = rebuild_skin(joined(arm, *fill or [ball(0.095, wrist + np.array([0.09, 0, 0.01]))]), 0.004)
     target = joined(arm, arm.with_vertices(arm.vertices * (-1, 1, 1)))
     weights = skinned.weights[[norm(mesh.vertices - x).argmin() for x in target.vertices]]
-    hand = next(x for x in find_hands(skinned, target, skinned.ends, weights) if x.bone == bone("LeftHand"))
+    held = np.abs(target.vertices[:, 2] - wrist[2]) > 0.12
+    hand = next(x for x in find_hands(skinned, target, skinned.ends, weights, held) if x.bone == bone("LeftHand"))
     assert hand.heirs == heirs
-    hand.merge_weights(
-        target.vertices, hand.centre_joints(skinned, skinned.ends), weights, np.zeros(len(weights), bool)
-    )
+    hand.merge_weights(target.vertices, hand.centre_joints(skinned, skinned.ends), weights, held)
     assert weights.sum(axis=1) == pytest.approx(1, abs=1e-5)
     assert [weights[:, finger].max() > 0.5 for finger in hand.fingers] == [k in heirs for k in range(5)]
 
@@ -184,7 +186,8 @@ def test_fingers_that_are_loose_pieces_in_a_glove_are_no_mitten():
     ]
     (glove, own), (fingers, others) = mesh.part(~bare), mesh.part(bare)
     target = joined(glove, fingers.with_vertices(fingers.vertices + 0.001))
-    hands = find_hands(skinned, target, skinned.ends, skinned.weights[np.r_[own, others]])
+    weights = skinned.weights[np.r_[own, others]]
+    hands = find_hands(skinned, target, skinned.ends, weights, np.zeros(len(weights), bool))
     assert [hand.count for hand in hands] == [5, 5]
 
 

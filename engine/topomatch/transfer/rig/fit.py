@@ -89,11 +89,11 @@ class Fitting:
         lateral = (symmetry.source.normal, symmetry.target.normal) if symmetry else None
         whole = heading(skinned, posed, self._on_bones, lateral)
         weights, turns = side_by_side(weigh, turn)
-        hands = find_hands(skinned, self.target, ends, weights)
+        hands = find_hands(skinned, self.target, ends, weights, extras := link.match.extras_b > 0)
         hands = hands if fingers is None else [hand.with_count(fingers) for hand in hands]
         for hand in hands:
             ends = np.where(held[:, None], ends, hand.centre_joints(skinned, ends))
-            hand.merge_weights(self.target.vertices, ends, weights, link.match.extras_b > 0)
+            hand.merge_weights(self.target.vertices, ends, weights, extras)
         turns |= {bone: turns[hand.bone] for hand in hands for bone in hand.merged}
         turns |= {bone: turns[skinned.tree[bone]] for bone in skinned.twists}
         head, *face = skinned.head_bones
