@@ -83,7 +83,10 @@ class WarningRecord:
     def named(self, a: str, b: str, labels: Mapping[str, str] | None = None) -> "WarningRecord":
         """With the names of the pair's meshes, and with the user's names in place of those that are in ``labels``."""
         own, other = {"a": (a, b), "b": (b, a)}.get(self.mesh, (self.object, self.other))
-        return replace(self, object=own, other=other, names=tuple((labels or {}).get(x, x) for x in self.names))
+        known = labels or {}
+        names = tuple(known.get(x, x) for x in self.names)
+        places = tuple(replace(x, name=known.get(x.name, x.name)) for x in self.places)
+        return replace(self, object=own, other=other, names=names, places=places)
 
     def reversed(self) -> "WarningRecord":
         """The same warning once A and B have been exchanged."""

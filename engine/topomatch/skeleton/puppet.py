@@ -33,6 +33,7 @@ OUTLIER = 2.0  # deviations from which a site counts less and less
 DEPTH, DEPTH_MISS = 0.6, 0.004  # share of its depth at rest that a bone keeps under the skin; the deviation from that
 HANDLE_MISS, STAY_MISS = 0.0003, 0.001  # sqrt(area); the deviations of a joint that is dragged, and of one that is not
 LOST = 0.07  # sqrt(area); skin that a drag moves farther from its partner had the wrong one
+OFF_LIMB = 0.035  # sqrt(area); about a limb's radius
 ROUNDS, LONGEST_STEP = 6, 0.7
 Planes: TypeAlias = tuple[Floats, Floats]  # a point of each, and its normal
 
@@ -178,7 +179,7 @@ class Puppet:
             rows = (row := self.skinned.main_bones.index(bone)), max(self.prior.parents[row], 0)
             return min(float(segment_distances(handles[bone][None], heads[k], tails[k])[0]) for k in rows)
 
-        return max(map(gap, handles)) > LOST * size
+        return max(map(gap, handles)) > OFF_LIMB * size
 
     def skin_vertices(self, mannequin: Mannequin) -> Floats:
         """All the vertices, as the mannequin moves them."""

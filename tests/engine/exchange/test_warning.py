@@ -66,6 +66,8 @@ def test_a_users_text_stays_text_through_json_and_renaming():
     assert WarningRecord.from_json(json.loads(json.dumps(warning.to_json()))) == warning
     named = warning.named("$details", "the source", {"3": "Hat"})
     assert named.text == "“$details” lacks “$other”, “Hat” of “the source”. See {0} $names."
+    placed = warning.about(places=[Place((1.0, 2.0, 3.0), 0.5, name="GROUP:Hips")])
+    assert placed.named("A", "B", {"GROUP:Hips": "Hips"}).places[0].name == "Hips"
 
 
 def test_a_rig_is_warned_of_fingers_but_not_of_the_face():

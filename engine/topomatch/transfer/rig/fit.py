@@ -59,17 +59,16 @@ class Fitting:
         astray = bool(main) and self._puppet.is_astray(mannequin, main, self.size)
         if main:
             mannequin = self._puppet.hold(mannequin, posed, self._skin, main, astray)
+        loose = skinned.below[[limb[0] for limb in find_limbs(skinned) if astray and main.keys() & limb]].any(axis=0)
         if astray:
             free, moved = (self._puppet.skin_vertices(x) for x in (self._mannequin, mannequin))
-            limbs = [limb[0] for limb in find_limbs(skinned) if main.keys() & limb]
-            lost = skinned.weights @ skinned.below[limbs].sum(axis=0) > 0.5
+            lost = skinned.weights @ loose > 0.5
             if (lost := lost & (norm(moved - posed) > norm(free - posed) + LOST * self.size)).any():
                 posed = np.where(lost[:, None], moved, posed)
                 link = map_to_pose(link, skinned.mesh.with_vertices(moved), lost)
                 mapped = place_ends(skinned, posed, self._trust, self._wanted)
         ends, held = self._place_joints(mannequin, mapped), np.isin(skinned.joints, skinned.joints[list(handles)])
-        symmetry = self._symmetry if posed is self.posed else Symmetry.of(skinned, posed, ends, self.target)
-        symmetry = symmetry and symmetry.without(held)
+        symmetry = self._symmetry and self._symmetry.without(held | np.tile(loose, 2))
         ends = symmetry.ends(ends) if symmetry else ends
         for bone, place in handles.items():
             ends[skinned.joints == skinned.joints[bone]] = place
