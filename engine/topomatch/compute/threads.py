@@ -4,8 +4,10 @@ Threads run whole kernels side by side. That keeps results independent of the co
 thread pool from fighting torch's.
 """
 
+import ctypes
 import gc
 import os
+import platform
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -15,6 +17,7 @@ from typing import TypeVar, cast
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+M_ARENA_MAX = -8  # as in malloc.h
 
 
 def tune_process() -> None:
@@ -22,6 +25,8 @@ def tune_process() -> None:
     gc.set_threshold(200_000)  # importing torch makes many objects and no garbage
     sys.setswitchinterval(0.0005)  # a thread that is back from a short kernel would wait ten times as long for the lock
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the engine's cores
+    if platform.libc_ver()[0] == "glibc":  # with an arena for each thread, none could use what another has freed
+        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 
 def core_count() -> int:

@@ -214,8 +214,10 @@ class Points:
         """Interpolate vertex values (n, ...) at the points."""
         corners = mesh.faces.take(self.faces, axis=0)
         weights = self.weights.reshape(-1, 3, *[1] * (values.ndim - 1))
-        first, second, third = (weights[:, k] * values.take(corners[:, k], axis=0) for k in range(3))
-        return first + second + third
+        total = weights[:, 0] * values.take(corners[:, 0], axis=0)
+        for k in (1, 2):
+            total += weights[:, k] * values.take(corners[:, k], axis=0)
+        return total
 
     def positions(self, mesh: Mesh) -> Floats:
         return self.read(mesh, mesh.vertices)
