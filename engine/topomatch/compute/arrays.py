@@ -81,3 +81,13 @@ def components(count: int, links: Ints) -> Ints:
     from topomatch.compute.union_find import label_groups
 
     return label_groups(int(count), np.ascontiguousarray(links, np.int64))
+
+
+def number_names(names: Labels) -> tuple[list[str], Ints]:
+    """The names in the order in which they first occur, and each entry's number among them.
+
+    Long names are large, and come in runs. So only the first of each run is copied and sorted.
+    """
+    starts = np.r_[True, names[1:] != names[:-1]][: len(names)]
+    used, firsts, rows = np.unique(names[starts].astype(str), return_index=True, return_inverse=True)
+    return used[np.argsort(firsts)].tolist(), np.argsort(np.argsort(firsts))[rows][np.cumsum(starts) - 1]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Labels
+from topomatch.compute.arrays import Floats, Ints, Labels, number_names
 from topomatch.compute.caching import cached_property
 from topomatch.errors import BadMeshError
 from topomatch.files.material import Material
@@ -170,11 +170,11 @@ class Model:
         """The materials, and each polygon's number among them. Those that are only named come last, as first used."""
         if (names := self.face_attribute("material")) is None:
             return [], np.zeros(len(self.sizes), np.int64)
-        used, first, rows = np.unique(names.values.astype(str), return_index=True, return_inverse=True)
+        used, rows = number_names(names.values)
         slots = {material.name: material for material in self.materials}
-        slots |= {name: Material(name) for name in used[np.argsort(first)].tolist() if name not in slots}
+        slots |= {name: Material(name) for name in used if name not in slots}
         numbers = {name: k for k, name in enumerate(slots)}
-        return list(slots.values()), np.array([numbers[name] for name in used.tolist()])[rows]
+        return list(slots.values()), np.array([numbers[name] for name in used])[rows]
 
     def with_role(self, *roles: str) -> list[Attribute]:
         return [attribute for attribute in self.attributes if attribute.role in roles]

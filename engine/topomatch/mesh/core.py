@@ -214,6 +214,7 @@ class Points:
         """Interpolate vertex values (n, ...) at the points."""
         corners = mesh.faces.take(self.faces, axis=0)
         weights = self.weights.reshape(-1, 3, *[1] * (values.ndim - 1))
+        weights = weights.astype(np.float32) if values.dtype == np.float32 else weights
         total = weights[:, 0] * values.take(corners[:, 0], axis=0)
         for k in (1, 2):
             total += weights[:, k] * values.take(corners[:, k], axis=0)

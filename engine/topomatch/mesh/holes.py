@@ -56,10 +56,10 @@ def fair(mesh: Mesh, values: Floats, free: Mask, bulge: float = 0.0) -> Floats:
     degree = np.maximum(np.diff(mesh.adjacency.indptr), 1).astype(float)
     laplacian = (diags(degree) - mesh.adjacency).tocsr()
     rows = (1 - bulge) * laplacian[free] + bulge * laplacian[free] @ diags(1 / degree) @ laplacian
-    result = values.astype(float)
+    result, rim = values.astype(np.result_type(values, np.float32)), np.setdiff1d(rows.indices, np.flatnonzero(free))
     # The small shift leaves a free piece with no fixed vertex where it is.
     system = rows[:, free] + diags(np.full(int(free.sum()), 1e-9))
-    result[free] = splu(system.tocsc()).solve(1e-9 * result[free] - rows[:, ~free] @ result[~free])
+    result[free] = splu(system.tocsc()).solve(1e-9 * result[free] - rows[:, rim] @ result[rim])
     return result
 
 

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.arrays import Floats, Ints, number_names
 from topomatch.compute.caching import cached_property
 from topomatch.files.gltf.part import Part
 from topomatch.files.gltf.primitives import Placed
@@ -84,7 +84,8 @@ class Splitter:
             names = set(() if reading.model.objects is None else reading.model.objects.tolist())
             groups = {names.pop() if len(names) == 1 else default_name: np.arange(len(self._slots))}
         else:
-            groups = group_by(np.asarray(model.objects, str)[model.polygon_of_triangle])
+            used, numbers = number_names(np.asarray(model.objects))
+            groups = {used[k]: rows for k, rows in group_by(numbers[model.polygon_of_triangle]).items()}
         found = []
         for node, own in olds.items():
             triangles = groups.pop(reading.objects.get(node), np.empty(0, np.int64))

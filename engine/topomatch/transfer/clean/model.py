@@ -36,7 +36,7 @@ def clean_target(link: Link, strict: bool = True, keep_polygons: bool = False) -
     With ``keep_polygons``, those that no cut has touched stay whole.
     """
     match, target, result = link.match, link.target, _restore_extras(link, close_surface(link, strict))
-    if target.objects is not None and len(np.unique(target.objects)) > 1:
+    if target.objects is not None and (target.objects != target.objects[0]).any():
         result = _split_into_objects(link, result, target.objects)
         _warn_of_cut_objects(link, result, target.objects)
     result, outlines = find_whole_polygons(target, result) if keep_polygons else (result, None)

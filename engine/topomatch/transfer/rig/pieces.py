@@ -27,7 +27,7 @@ def drape_weights(mesh: Mesh, weights: Floats, torn: Ints, size: float) -> Float
         return weights
     reach = nearest_sources(length_graph(len(weights), mesh.edges, mesh.edge_lengths), np.unique(torn))[1]
     pieces, free = components(len(weights), mesh.edges), reach < CLOTH_BLEND * size
-    return fair(mesh, weights, free & (np.bincount(pieces, ~free) > 0)[pieces]).astype(np.float32)
+    return fair(mesh, weights, free & (np.bincount(pieces, ~free) > 0)[pieces])
 
 
 def hang_hair(mesh: Mesh, weights: Floats, hair: Mask, head: list[int]) -> Floats:

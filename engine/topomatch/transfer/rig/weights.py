@@ -37,7 +37,7 @@ def inpaint_weights(link: Link, values: Floats) -> Floats:
     parts, unsure = components(len(leaders), apart.edges), match.confidence_b < SURE_CONFIDENCE
     unsure &= (np.bincount(parts, ~unsure) > 0)[parts]
     result = fair(apart, match.points_on_a.read(match.a, values), unsure)[leaders]
-    return np.where(result > NEGLIGIBLE, result, 0).astype(np.float32)
+    return np.where(result > NEGLIGIBLE, result, 0).astype(np.float32, copy=False)
 
 
 def normalise_weights(weights: Floats, limit: int, taken: Floats) -> Floats:
@@ -128,4 +128,4 @@ def _without_islands(mesh: Mesh, weights: Floats, skinned: SkinnedMesh, extras: 
     patches, pieces = (components(len(weights), edges) for edges in (mesh.edges[~breaks], mesh.edges))
     areas, of_pieces = (np.bincount(labels, mesh.vertex_areas)[labels] for labels in (patches, pieces))
     islands = (areas < ISLAND * size**2) & (2 * areas < of_pieces) & ~extras
-    return fair(mesh, weights, islands & (np.bincount(pieces, ~islands) > 0)[pieces]).astype(np.float32)
+    return fair(mesh, weights, islands & (np.bincount(pieces, ~islands) > 0)[pieces])
