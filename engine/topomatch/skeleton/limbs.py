@@ -72,5 +72,7 @@ def has_collar(skinned: SkinnedMesh, arm: list[int]) -> bool:
     if len(arm) < 4:
         return False
     collar, upper, lower = np.diff(skinned.paths[arm[0], arm[:4]])
-    first, second = np.abs(skinned.mirror.heights(skinned.ends[arm[:2]])) if skinned.mirror else (collar / 2, upper)
+    if not skinned.mirror:
+        return bool(collar < upper < 2 * lower)
+    first, second = np.abs(skinned.mirror.heights(skinned.ends[arm[:2]]))
     return bool(2 * first < second and 2 * lower > upper)

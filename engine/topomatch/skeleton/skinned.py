@@ -23,7 +23,7 @@ SYMMETRIC_SHARE = 0.5
 TWIN_BONES = 0.02  # sqrt(area) between a bone and the mirror image of its twin; few rigs are exactly symmetric
 ON_AXIS = 0.1  # share of a limb's bone by which a twist bone may start beside it, and must start before its end
 MAIN_SHARE, MOST_MAIN = 0.012, 48  # a hand has 0.025 of the skin, and a finger with its part of the palm 0.007
-LIMB_SHARE = 0.04
+LIMB_SHARE = 0.04  # of the skin, which a limb has at least
 FLOOR_HEIGHT = 0.04  # share of the height; what lies lower stands on the floor
 
 

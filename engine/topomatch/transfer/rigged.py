@@ -32,7 +32,7 @@ from topomatch_exchange.warning import WarningRecord
 
 FINGER_COUNTS = 0, 2, 3, 4, 5
 SUSPECT, WRONG = 0.018, 0.025  # misfits; a horse's skeleton in a hippo has 0.02, and one upside down 0.027 and more
-MOST_ANSWERS, CLEARLY_LESS = 2, 0.8
+MOST_ANSWERS, CLEARLY_LESS = 2, 0.8  # that are tried, and the share of the first misfit that one must stay below
 OTHER_ANSWER = WarningRecord(
     "other_answer",
     "note",
@@ -93,7 +93,10 @@ class Rigged:
 
 @dataclass(frozen=True, eq=False)
 class Rigger:
-    """Rigs one target from one source. It keeps what no option changes, so that a dragged joint is soon obeyed."""
+    """Rigs one target from one source. It keeps what no option changes, so that a dragged joint is soon obeyed.
+
+    ``notes`` are about the match. A doubt among them is dropped once joints have been placed.
+    """
 
     link: Link
     skeleton: Skeleton

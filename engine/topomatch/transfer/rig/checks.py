@@ -43,10 +43,8 @@ def warn_of_motion(trial: Trial, names: tuple[str, ...], weights: Floats) -> Non
     """Warn of what goes wrong over much of the surface. Each place is named for the bone that has most of it."""
     mesh = trial.own
     owners = weights.argmax(axis=1)[mesh.faces[:, 0]]
-    pokes, found = side_by_side(trial.find_pokes, lambda: (trial.find_tears(), trial.find_strays()))
-    for warning, shares, most in zip(
-        (TEARS, STRAYS, POKES), (*found, pokes), (MOST_TORN, MOST_ADRIFT, MOST_POKING), strict=True
-    ):
+    pokes, (tears, strays) = side_by_side(trial.find_pokes, lambda: (trial.find_tears(), trial.find_strays()))
+    for warning, shares, most in (TEARS, tears, MOST_TORN), (STRAYS, strays, MOST_ADRIFT), (POKES, pokes, MOST_POKING):
         if shares.sum() > most:
             totals = np.bincount(owners, shares)
             bones = [bone for bone in np.argsort(-totals)[:MOST_PLACES] if 3 * totals[bone] > totals.max()]

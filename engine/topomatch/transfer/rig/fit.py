@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.compute.caching import cached_property
 from topomatch.compute.threads import side_by_side
 from topomatch.files.skeleton import Skeleton
@@ -61,12 +61,7 @@ class Fitting:
             mannequin = self._puppet.hold(mannequin, posed, self._skin, main, astray)
         loose = skinned.below[[limb[0] for limb in find_limbs(skinned) if astray and main.keys() & limb]].any(axis=0)
         if astray:
-            free, moved = (self._puppet.skin_vertices(x) for x in (self._mannequin, mannequin))
-            lost = skinned.weights @ loose > 0.5
-            if (lost := lost & (norm(moved - posed) > norm(free - posed) + LOST * self.size)).any():
-                posed = np.where(lost[:, None], moved, posed)
-                link = map_to_pose(link, skinned.mesh.with_vertices(moved), lost)
-                mapped = place_ends(skinned, posed, self._trust, self._wanted)
+            link, posed, mapped = self._follow(mannequin, loose)
         ends, held = self._place_joints(mannequin, mapped), np.isin(skinned.joints, skinned.joints[list(handles)])
         symmetry = self._symmetry and self._symmetry.without(held | np.tile(loose, 2))
         ends = symmetry.ends(ends) if symmetry else ends
@@ -157,6 +152,19 @@ class Fitting:
     @cached_property
     def _symmetry(self) -> Symmetry | None:
         return Symmetry.of(self.skinned, self.posed, self.mapped, self.target)
+
+    def _follow(self, mannequin: Mannequin, bones: Mask) -> tuple[Link, Floats, Floats]:
+        """The link, the posed vertices and the mapped ends, once a drag has taken these ``bones`` off their limbs."""
+        skinned, posed = self.skinned, self.posed
+        free, moved = (self._puppet.skin_vertices(x) for x in (self._mannequin, mannequin))
+        lost = (skinned.weights @ bones > 0.5) & (norm(moved - posed) > norm(free - posed) + LOST * self.size)
+        if not lost.any():
+            return self.link, posed, self.mapped
+        posed, link = (
+            np.where(lost[:, None], moved, posed),
+            map_to_pose(self.link, skinned.mesh.with_vertices(moved), lost),
+        )
+        return link, posed, place_ends(skinned, posed, self._trust, self._wanted)
 
     def _place_joints(self, mannequin: Mannequin, mapped: Floats) -> Floats:
         """The ends of the main bones are the mannequin's. Those of lesser ones, such as fingers, stay as ``mapped``.

@@ -17,7 +17,7 @@ from topomatch.skeleton.skinned import SkinnedMesh
 # A hand is left as it was matched unless one piece has this share of it and of its fingertips: a robot's has not.
 ONE_PIECE = 0.6
 LONGEST_EDGE, MOST_VERTICES = 0.08, 1500  # a coarse hand is divided so far, in its own sqrt(area), to find its fingers
-GRIP = 0.5  # of a hand's area
+GRIP = 0.5  # area of what is fused to a hand, over the hand's own, from which it holds that
 FIST = 0.48  # thickness over length, above which a hand without free fingers is a fist or a paw, and no mitten
 
 

@@ -16,7 +16,7 @@ from topomatch.skeleton.limbs import find_limbs, has_collar
 from topomatch.skeleton.puppet import Puppet
 from topomatch.transfer.link import Link
 
-DETOUR = 1.2
+DETOUR = 1.2  # see ``walk_towards``
 # Lengths are in sqrt(area).
 SLACK = 0.006  # a joint that lies this near to where the map has it moves no weights
 NEAR_BODY = 0.03  # a point that lies this near to the posed source is part of the body, though it was taken for a prop
