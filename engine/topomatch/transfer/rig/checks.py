@@ -3,7 +3,7 @@
 import numpy as np
 
 from topomatch.compute.arrays import Floats, norm
-from topomatch.compute.threads import side_by_side
+from topomatch.compute.threads import in_parallel
 from topomatch.errors import warn
 from topomatch.skeleton.skinned import LEAST_WEIGHT, SkinnedMesh
 from topomatch.transfer.rig.motion import Trial
@@ -43,7 +43,7 @@ def warn_of_motion(trial: Trial, names: tuple[str, ...], weights: Floats) -> Non
     """Warn of what goes wrong over much of the surface. Each place is named for the bone that has most of it."""
     mesh = trial.own
     owners = weights.argmax(axis=1)[mesh.faces[:, 0]]
-    pokes, (tears, strays) = side_by_side(trial.find_pokes, lambda: (trial.find_tears(), trial.find_strays()))
+    pokes, tears, strays = in_parallel(lambda find: find(), (trial.find_pokes, trial.find_tears, trial.find_strays))
     for warning, shares, most in (TEARS, tears, MOST_TORN), (STRAYS, strays, MOST_ADRIFT), (POKES, pokes, MOST_POKING):
         if shares.sum() > most:
             totals = np.bincount(owners, shares)

@@ -59,7 +59,7 @@ class Fitting:
         astray = bool(main) and self._puppet.is_astray(mannequin, main, self.size)
         if main:
             mannequin = self._puppet.hold(mannequin, posed, self._skin, main, astray)
-        loose = skinned.below[[limb[0] for limb in find_limbs(skinned) if astray and main.keys() & limb]].any(axis=0)
+        loose = skinned.below[[x[0] for x in find_limbs(skinned) if astray and main.keys() & x]].sum(axis=0) > 0
         if astray:
             link, posed, mapped = self._follow(mannequin, loose)
         ends, held = self._place_joints(mannequin, mapped), np.isin(skinned.joints, skinned.joints[list(handles)])
