@@ -132,7 +132,7 @@ class Fitting:
 
     @cached_property
     def _slider(self) -> Slider:
-        return Slider(self._puppet)
+        return Slider(self._puppet, self._on_bones)
 
     @cached_property
     def _mannequin(self) -> Mannequin:

@@ -26,10 +26,12 @@ NEAR_BODY = 0.03  # a point that lies this near to the posed source is part of t
 class Slider:
     """Slides a target's map along the limbs of the source's ``puppet``.
 
-    Within a limb, the map has a joint where the weights pass from one bone to the next.
+    Within a limb, the map has a joint where the weights pass from one bone to the next. Each vertex ``counts`` so
+    much for that: skin that lies far from its bone says little of the joint.
     """
 
     puppet: Puppet
+    counts: Floats
 
     def slide(self, link: Link, mapped: Floats, fitted: Floats) -> Link:
         """The link with its map slid from the ``mapped`` ends of the bones to the ``fitted``."""
@@ -63,7 +65,7 @@ class Slider:
         skinned, borders = self.puppet.skinned, []
         for limb in find_limbs(skinned):
             for above, bone in pairwise(limb[has_collar(skinned, limb) :]):
-                joints, below = [above, bone, skinned.aim(bone)], skinned.weights @ skinned.below[bone]
+                joints, below = [above, bone, skinned.aim(bone)], self.counts * (skinned.weights @ skinned.below[bone])
                 borders.append((joints, below, _find_border(weld_seams(skinned.mesh)[0], below, skinned.ends[joints])))
         return borders
 
