@@ -137,7 +137,12 @@ def test_a_drag_keeps_the_joint_inside_its_limb_and_is_drawn(bpy, addon, scan, j
         assert tool.drag.TOPOMATCH_GT_joints.test_select(None, context, Vector(view.pixel(places[ELBOW]))) == 0
         operator.invoke(context, event("LEFTMOUSE", "PRESS", places[ELBOW]))
         operator.modal(context, event("MOUSEMOVE", "NOTHING", goal))
-        assert tool.handles.Mouse.moved[ELBOW][:] == pytest.approx(goal, abs=0.015)
+        # The joint keeps its share of the way through the arm, so its depth need not be that of the bone at the goal.
+        moved = tool.handles.Mouse.moved[ELBOW]
+        assert (moved.x, moved.z) == pytest.approx(goal[::2], abs=0.005)
+        _, nearest, normal, _ = scan.closest_point_on_mesh(inside := scan.matrix_world.inverted() @ moved)
+        assert (nearest - inside).dot(normal) > 0.005
+        assert abs(moved.y - goal[1]) < 0.025
         operator.modal(context, event("ESC", "PRESS", goal))
     assert not joints(held=True)
 
