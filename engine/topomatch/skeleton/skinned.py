@@ -164,7 +164,7 @@ class SkinnedMesh:
         """For each bone that carries no other and lies along a limb's bone, the next one in that limb."""
         heads, found = self.skeleton.heads, {}
         for bone, parent in ((x, y) for x, y in self.tree.items() if y >= 0 and not self.below[x].sum() > 1):
-            others = [x for x, y in self.tree.items() if y == parent and x != bone]
+            others = [x for x in self.children(parent) if x != bone]
             after = max(others, key=self.shares.__getitem__, default=bone)
             gap, slack = norm(heads[after] - heads[bone]), ON_AXIS * norm(heads[after] - heads[parent])
             if self.twins[parent] != parent and gap > slack > segment_distances(heads[bone], *heads[[parent, after]]):

@@ -31,7 +31,7 @@ from topomatch_exchange.report import Report
 from topomatch_exchange.warning import WarningRecord
 
 FINGER_COUNTS = 0, 2, 3, 4, 5
-SUSPECT, WRONG = 0.018, 0.025  # misfits; a horse's skeleton in a hippo has 0.02, and one upside down 0.027 and more
+SUSPECT, WRONG = 0.018, 0.025  # misfits; a dog's skeleton in a hippo has 0.019, and upside down 0.025 and more
 MOST_ANSWERS, CLEARLY_LESS = 2, 0.8  # that are tried, and the share of the first misfit that one must stay below
 OTHER_ANSWER = WarningRecord(
     "other_answer",
@@ -121,11 +121,11 @@ class Rigger:
 
         A back that is matched to a belly fits about as closely as the right answer, but no pose of the bones gives it.
         """
-        match, misfit = self.link.match, self._prepared[0].misfit
-        report, best = match.report, self
+        match, report, best = self.link.match, self.link.match.report, self
         settled = report.get("pins", {}).get("a") or report.get("candidate")
-        if misfit < SUSPECT or settled or "mannequin" in report.get("seen", {}).get("b", ()):
+        if settled or "mannequin" in report.get("seen", {}).get("b", ()):
             return self
+        misfit = self._prepared[0].misfit
         for rank in range("seen" not in report, min(report.get("candidates", 1), MOST_ANSWERS)):
             if best._prepared[0].misfit >= SUSPECT:
                 other = Rigger(replace(self.link, match=match_by_shapes(match, rank)), self.skeleton, self.cut)

@@ -111,7 +111,7 @@ class Fitting:
     @cached_property
     def misfit(self) -> float:
         """The mean distance of the fitted skeleton's skin from where the match has it, in sqrt(area)."""
-        gaps = norm(self._puppet.skin_vertices(self._mannequin) - self.posed) * self._puppet.weights.any(axis=1)
+        gaps = self._gaps * self._puppet.weights.any(axis=1)
         return float(np.average(gaps, weights=self.skinned.mesh.vertex_areas * self._puppet.trust) / self.size)
 
     @property
@@ -139,6 +139,11 @@ class Fitting:
         return self._puppet.fit(self.posed, self._skin, see_joints(self.link, self._puppet.sites.heads))
 
     @cached_property
+    def _gaps(self) -> Floats:
+        """How far each vertex lies from where it was ``posed``, as the fit without handles moves it."""
+        return norm(self._puppet.skin_vertices(self._mannequin) - self.posed)
+
+    @cached_property
     def _wanted(self) -> Ints:
         """The ends of the deforming bones."""
         skinned, bones = self.skinned, list(self.skinned.tree)
@@ -155,15 +160,12 @@ class Fitting:
 
     def _follow(self, mannequin: Mannequin, bones: Mask) -> tuple[Link, Floats, Floats]:
         """The link, the posed vertices and the mapped ends, once a drag has taken these ``bones`` off their limbs."""
-        skinned, posed = self.skinned, self.posed
-        free, moved = (self._puppet.skin_vertices(x) for x in (self._mannequin, mannequin))
-        lost = (skinned.weights @ bones > 0.5) & (norm(moved - posed) > norm(free - posed) + LOST * self.size)
+        skinned, moved = self.skinned, self._puppet.skin_vertices(mannequin)
+        lost = (skinned.weights @ bones > 0.5) & (norm(moved - self.posed) > self._gaps + LOST * self.size)
         if not lost.any():
-            return self.link, posed, self.mapped
-        posed, link = (
-            np.where(lost[:, None], moved, posed),
-            map_to_pose(self.link, skinned.mesh.with_vertices(moved), lost),
-        )
+            return self.link, self.posed, self.mapped
+        posed = np.where(lost[:, None], moved, self.posed)
+        link = map_to_pose(self.link, skinned.mesh.with_vertices(moved), lost)
         return link, posed, place_ends(skinned, posed, self._trust, self._wanted)
 
     def _place_joints(self, mannequin: Mannequin, mapped: Floats) -> Floats:
