@@ -29,7 +29,7 @@ def write_figure(number: int, folder: Path) -> None:
     person = random_person(Dice([SEED, number]), THEMES[number % len(THEMES)])
     mesh, height = person.mesh, float(np.ptp(person.mesh.vertices[:, 1]))
     if number % 2:
-        mesh = _fuse(mesh, height / VOXELS)
+        mesh = fuse(mesh, height / VOXELS)
     names = [f"{joint}.{side}" for joint in JOINTS for side in SIDES]
     joints = person.joints[[BONES.index(f"{SIDES[name[-1]].lower()} {JOINTS[name[:-2]]}") for name in names]]
     (folder / "truth").mkdir(parents=True, exist_ok=True)
@@ -37,7 +37,7 @@ def write_figure(number: int, folder: Path) -> None:
     np.savez(folder / "truth" / f"figure{number}.npz", names=names, joints=joints, height=height)
 
 
-def _fuse(mesh: Mesh, voxel: float) -> Mesh:
+def fuse(mesh: Mesh, voxel: float) -> Mesh:
     """Cloth has no inside, so all is thickened."""
     return decimate(rebuild_skin(mesh, voxel, grow=0.8 * voxel), FACES)
 

@@ -31,12 +31,13 @@ class Piece:
 
 @dataclass(frozen=True, eq=False)
 class Person:
-    """Y is up, and the hips face Z. ``joints`` are the heads of the atlas's bones."""
+    """Y is up, and the hips face Z. ``joints`` are the heads of the atlas's bones. ``style`` is the body's."""
 
     mesh: Mesh
     labels: Ints
     bones: Ints
     joints: Floats
+    style: float
 
 
 def random_person(dice: Dice, theme: Theme = "any") -> Person:
@@ -58,7 +59,7 @@ def random_person(dice: Dice, theme: Theme = "any") -> Person:
         pieces.append(Piece(piece.mesh.with_vertices(moved), piece.labels, piece.bones))
     pieces += [*(() if furry else _hanging(posed, dice)), *_carried(posed, dice, holding, motions[base.starts, :, :3])]
     labels, bones = np.concatenate([x.labels for x in pieces]), np.concatenate([x.bones for x in pieces])
-    return Person(join([x.mesh for x in pieces]), labels, bones, posed.chain.heads[base.starts])
+    return Person(join([x.mesh for x in pieces]), labels, bones, posed.chain.heads[base.starts], body.style)
 
 
 def _worn(mesh: Mesh, body: Body, parts: tuple[str, ...], extra: str = "", where: Mask | float = 0.0) -> Piece:

@@ -120,7 +120,10 @@ def match_prepared(
     a, b = map(short_name, inputs)
     report = Report(report).with_warnings(warning.named(a, b) for warning in warnings)
     found = assemble(surfaces, solution, report)
-    return replace(found, extras_a=extras.a.kinds, extras_b=extras.b.kinds) if extras else found
+    if not extras:
+        return found
+    chances = Pair(extras.a.chances, extras.b.chances)
+    return replace(found, extras_a=extras.a.kinds, extras_b=extras.b.kinds, extra_chances=chances)
 
 
 def _add_colours(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surface], list[WarningRecord]]:

@@ -14,6 +14,7 @@ from .report import Report
 from .warning import Place
 
 MATCH_FORMAT = 1
+EXTRA_KINDS = 5
 DOUBTED = 0.35  # confidence; the engine leaves a third of it in a doubtful region
 # For each field of a side: its key, in which {0} is the side's letter and {1} the other's, and its type in the file.
 _SIDE_KEYS = {
@@ -24,6 +25,7 @@ _SIDE_KEYS = {
     "partner_weights": ("{0}_to_{1}_barycentric", np.float32),
     "confidence": ("{0}_confidence", np.float32),
     "extras": ("{0}_extras", np.uint8),
+    "extra_chances": ("{0}_extra_chances", np.uint8),
     "colours": ("{0}_colours", np.float32),
     "cuts": ("{0}_cuts", np.bool_),
     "skin_vertices": ("{0}_skin_vertices", np.float64),
@@ -59,6 +61,7 @@ class MatchSide:
     partner_weights: Array
     confidence: Array
     extras: Array
+    extra_chances: Array
     colours: Array
     cuts: Array
     skin_vertices: Array
@@ -93,6 +96,7 @@ class MatchFile:
         if (version := int(stored["format_version"])) > MATCH_FORMAT:
             raise NewerFormatError(version)
         no_extras = {f"{side}_extras": np.zeros(len(stored[f"{side}_vertices"]), np.uint8) for side in "ab"}
+        no_extras |= {f"{side}_extra_chances": np.zeros((0, EXTRA_KINDS), np.uint8) for side in "ab"}
         _check(stored := no_extras | dict(stored))  # early releases wrote none
         a, b = (
             MatchSide(**{name: stored[key.format(*way)] for name, (key, _) in _SIDE_KEYS.items()})
@@ -168,6 +172,8 @@ def _check(stored: Mapping[str, Array]) -> None:
         check(f"{own}_to_{other}_barycentric", counts[own], 3)
         check(f"{own}_confidence", counts[own])
         check(f"{own}_extras", counts[own], below=256)
+        if len(stored[f"{own}_extra_chances"]):
+            check(f"{own}_extra_chances", counts[own], EXTRA_KINDS, below=256)
         check(f"{own}_skin_posed", counts[f"{own}_skin"], 3)
         check(f"{own}_skin_origins", counts[f"{own}_skin"])
         check(f"template_on_{own}_vertices", counts["template"], 3)

@@ -44,21 +44,24 @@ def match_people(
         return opening
     figures = (pinned := obey_pins(figures, pins)) or figures
 
-    def find_kinds(side: int) -> Ints:
+    def find_kinds(side: int) -> tuple[Ints, Floats]:
         given, ignored = whole[side].given, whole[side].ignored
         if settings.extras == "masked":
             return name_extras(given, ignored, sights[side])
         vertices = np.array([norm(given.vertices - pin).argmin() for pin in pins[side]], int)
-        return find_extras(given, *figures.seen_from(side), vertices) * ~ignored
+        own, chances = find_extras(given, *figures.seen_from(side), vertices)
+        return own * ~ignored, chances
 
     def anchor(side: int, own: Ints) -> Extras:
-        return Extras(own, anchor_extras(whole[side].given, own, ~whole[side].ignored & (own == 0), figures[side]))
+        anchors = anchor_extras(whole[side].given, own, ~whole[side].ignored & (own == 0), figures[side])
+        trusted = (own > 0) | (not figures[side].is_folded)
+        return Extras(own, anchors, np.round(255 * chances[side] * trusted[:, None]).astype(np.uint8))
 
     def leave_out(side: int) -> Surface:
         own = whole[side]
         return prepare_cached(own.given, own.ignored | (kinds[side] > 0)) if kinds[side][~own.ignored].any() else own
 
-    kinds = in_parallel(find_kinds, SIDES)
+    kinds, chances = zip(*in_parallel(find_kinds, SIDES), strict=True)
     if unclear:
         return replace(opening, extras=Pair(*map(anchor, SIDES, kinds)))
     loose = [own * ~surface.in_skin for own, surface in zip(kinds, whole, strict=True)]

@@ -10,10 +10,12 @@ from topomatch.result.solution import DenseMap
 
 @dataclass(frozen=True, eq=False)
 class Extras:
-    """For each given vertex: 0, or its kind among the ``EXTRAS``, counted from 1; and the vertex that carries it."""
+    """For each given vertex: 0, or its kind among the ``EXTRAS``, counted from 1; the vertex that carries it;
+    and the chance (n, kinds) of each kind, in 255ths."""
 
     kinds: Ints
     anchors: Ints
+    chances: Ints
 
     def carry(self, dense: DenseMap) -> DenseMap:
         vertices = np.flatnonzero(self.kinds)

@@ -22,7 +22,7 @@ from topomatch.result.digits import colour_digits
 from topomatch.result.preview import matching_colours, write_preview
 from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import Skin
-from topomatch_exchange.match_file import MATCH_FORMAT, MatchFile, MatchSide, NewerFormatError
+from topomatch_exchange.match_file import EXTRA_KINDS, MATCH_FORMAT, MatchFile, MatchSide, NewerFormatError
 from topomatch_exchange.report import Report
 
 TEMPLATE_NAMES = ("template", "template_on_a", "template_on_b")
@@ -43,6 +43,7 @@ class Match:
     ``points_on_b`` holds a face of ``b`` and barycentric weights for each vertex of ``a``, and
     ``confidence_a`` a number from 0 to 1; likewise the other way round. The two skins serve the transfers.
     ``extras_a`` is 0 for a vertex, or the kind of thing with no partner that it is part of: see docs/formats.md.
+    ``extra_chances`` are for both meshes how much each vertex looks like each such kind, if they were looked at.
     """
 
     a: Mesh
@@ -57,12 +58,25 @@ class Match:
     report: dict[str, Any]
     extras_a: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
     extras_b: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
+    extra_chances: Pair[Ints] = field(default_factory=lambda: Pair(*np.zeros((2, 0, EXTRA_KINDS), np.uint8)))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "report", dict(self.report))  # a plain one, which any serialiser takes
         for name, mesh in (("extras_a", self.a), ("extras_b", self.b)):
             if not len(getattr(self, name)):
                 object.__setattr__(self, name, np.zeros(len(mesh.vertices), np.uint8))
+
+    def remeshed(self, b: Mesh, sources: Ints) -> "Match":
+        """With another mesh as B, whose vertices take after these ``sources``. The map from A is yet to be set."""
+        of_a, of_b = self.extra_chances
+        return replace(
+            self,
+            b=b,
+            points_on_a=self.points_on_a[sources],
+            confidence_b=self.confidence_b[sources],
+            extras_b=self.extras_b[sources],
+            extra_chances=Pair(of_a, of_b[sources] if len(of_b) else of_b),
+        )
 
     @cached_property
     def template_on_a(self) -> Mesh:
@@ -95,9 +109,8 @@ class Match:
         """The same match with A and B exchanged."""
         report = Report(self.report).reversed()
         maps = self.points_on_a, self.points_on_b, self.confidence_b, self.confidence_a
-        return Match(
-            self.b, self.a, *maps, self.template, self.skin_b, self.skin_a, report, self.extras_b, self.extras_a
-        )
+        extras = self.extras_b, self.extras_a, Pair(*self.extra_chances.seen_from(1))
+        return Match(self.b, self.a, *maps, self.template, self.skin_b, self.skin_a, report, *extras)
 
     @cached_property
     def a_to_b(self) -> Ints:
@@ -168,6 +181,7 @@ class Match:
                 partner_weights=dense.points.weights,
                 confidence=dense.confidence,
                 extras=(self.extras_a, self.extras_b)[k],
+                extra_chances=self.extra_chances[k],
                 colours=(1 - digits[k][:, 3:]) * self._rainbow[k] + digits[k][:, :3],
                 cuts=skin.beside_cuts(mesh.vertices),
                 skin_vertices=skin.rest.vertices,
@@ -204,6 +218,7 @@ class Match:
             report=file.report,
             extras_a=file.a.extras,
             extras_b=file.b.extras,
+            extra_chances=Pair(file.a.extra_chances, file.b.extra_chances),
         )
 
 

@@ -1,7 +1,5 @@
 """Let a match serve a target whose faces have been cut: its surface is the same, with more vertices."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -32,4 +30,4 @@ def recut_match(match: Match, uncut: Floats, cut: Mesh) -> Match:
         DenseMap(closest_points(cut, match.points_on_b.positions(b)), match.confidence_a),
         of_b.with_values(added, between, of_b.confidence[added]),
     )
-    return replace(match, b=cut, extras_b=match.extras_b[rows]).with_maps(maps)
+    return match.remeshed(cut, rows).with_maps(maps)

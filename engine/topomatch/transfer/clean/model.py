@@ -130,15 +130,12 @@ def _carry_match(match: Match, result: Remeshed) -> Match:
         found = closest_points(at_home, match.a.vertices)
         hidden = norm(found.positions(at_home) - match.a.vertices) < ON_GRAFT * np.sqrt(match.skin_a.rest.area)
         on_b.faces[hidden], on_b.weights[hidden] = grafts[found.faces[hidden]], found.weights[hidden]
-    confidence = match.confidence_b[result.sources] * (rehomed | ~result.new_vertices)
-    return replace(
-        match,
-        b=mesh,
-        points_on_b=on_b,
-        points_on_a=on_a,
-        confidence_b=confidence,
-        extras_b=match.extras_b[result.sources] * ~result.new_vertices,
+    carried = match.remeshed(mesh, result.sources)
+    confidence, extras = (
+        carried.confidence_b * (rehomed | ~result.new_vertices),
+        carried.extras_b * ~result.new_vertices,
     )
+    return replace(carried, points_on_b=on_b, points_on_a=on_a, confidence_b=confidence, extras_b=extras)
 
 
 def _split_into_objects(link: Link, whole: Remeshed, objects: Labels) -> Remeshed:
