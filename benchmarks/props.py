@@ -24,12 +24,14 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, random_points
 from topomatch.mesh.rays import RayTree
 from topomatch.mesh.similarity import fit_similarity
+from topomatch.mesh.volume import winding_numbers
 from topomatch.skeleton.atlas import BONES, EXTRAS, SIDELESS
 from training.body import human
 from training.people import random_person
 from training.shapes import Dice
 
 SEED, HUMANS, MOST_STYLE = 2_000_000, 30, 0.3  # no batch of training has that seed; more style makes a cartoon
+MOST_BURIED = 0.04  # share of a prop that may lie inside the body, beside the arm that holds it
 KITS = {
     "kay_knight": (("1H_Sword", "Badge_Shield"), ("2H_Sword",), ("1H_Sword", "Round_Shield")),
     "kay_mage": (("2H_Staff",), ("1H_Wand", "Spellbook_open")),
@@ -74,7 +76,8 @@ def list_kay_figures(assets: Path) -> Iterator[Equipped]:
 
 
 def list_humans() -> Iterator[Equipped]:
-    """Each holds or carries something."""
+    """Each holds or carries something, and every third wears a cape. Nobody is run through by a prop."""
+    found = 0
     for number in count():
         person = random_person(Dice([SEED, number]))
         corners, sites = person.mesh.faces[:, 0], len(human().atlas)
@@ -89,8 +92,15 @@ def list_humans() -> Iterator[Equipped]:
             [np.array([carriers.get(bone, "") for bone in BONES])[bones], "cape", "leg"],
             "",
         )
-        if person.style < MOST_STYLE and np.isin(parts, list(carriers.values())).any():
-            yield Equipped(f"human{number}", person.mesh, parts)
+        equipped = np.isin(parts, list(carriers.values())).any() and ("cape" in parts or found % 3 > 0)
+        if person.style < MOST_STYLE and equipped:
+            trunk = person.mesh.part(
+                np.isin(kinds, ("", "cape")) & ~np.isin(np.array(SIDELESS)[bones], ("hand", "forearm"))
+            )[0]
+            held = [person.mesh.part(parts == x)[0] for x in np.unique(parts) if x.endswith("Hand")]
+            if all(x.face_areas @ (winding_numbers(trunk, x.face_centres) > 0.5) < MOST_BURIED * x.area for x in held):
+                found += 1
+                yield Equipped(f"human{number}", person.mesh, parts)
 
 
 def write_figure(figure: Equipped, folder: Path) -> None:
@@ -134,7 +144,7 @@ def score_props(model: topomatch.Model, truth: Mapping[str, Any], turn: Floats) 
     feet, names = closest_points(own, probes), [name.rpartition(":")[2] for name in bones.names]
     given = {each.name: each.values for each in model.with_role("weight")}
     weights = feet.read(own, np.column_stack([given.get(name, 0 * own.vertex_areas) for name in bones.names]))
-    hosts = np.array([names[parent] if "Prop" in x else x for x, parent in zip(names, bones.parents, strict=True)])
+    hosts = np.array([names[parent] if "_prop" in x else x for x, parent in zip(names, bones.parents, strict=True)])
 
     rights, bends = [], []
     for carrier in (x for x in np.unique(parts) if x not in ("leg", "cape") and (parts == x).sum() >= LEAST_PROBES):

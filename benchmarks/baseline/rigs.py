@@ -66,13 +66,14 @@ def pose_bones(bones: Skeleton, turns: Mapping[str, tuple[float, float, float]])
 
 
 def skin(model: Model, motions: Floats) -> Mesh:
-    """The model after its bones' motions (b, 4, 4), by linear blend skinning."""
+    """The model after its bones' motions (b, 4, 4), by linear blend skinning. What has no weights is left out."""
     assert model.skeleton
     of_bone = dict(zip(model.skeleton.names, motions, strict=True))
     points = np.zeros_like(model.vertices)
     for weight in model.with_role("weight"):
         points += weight.values[:, None] * _apply(of_bone[weight.name], model.vertices)
-    return Mesh(points, load_mesh(model, "The rigged mesh").faces)
+    faces, bound = load_mesh(model, "The rigged mesh").faces, sum(x.values for x in model.with_role("weight"))
+    return Mesh(points, faces[np.asarray(bound)[faces[:, 0]] > 0])
 
 
 def torn_share(before: Mesh, after: Mesh) -> float:

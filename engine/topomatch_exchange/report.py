@@ -117,6 +117,14 @@ class Report(dict[str, Any]):
         return bool(self.get("settings", {}).get("extras") == "masked")
 
     @property
+    def has_pins(self) -> bool:
+        return bool(self.get("pins", {}).get("a"))
+
+    def has_mannequin(self, side: int) -> bool:
+        """Whether that side was seen to be a person, and what was seen has led the match."""
+        return "mannequin" in self.get("seen", {}).get("ab"[side], ())
+
+    @property
     def mirror(self) -> Mirror | None:
         """The plane of a symmetric wrap."""
         return Mirror.from_row(self["mirror"]) if "mirror" in self else None

@@ -1,6 +1,5 @@
 """A mesh as files and Blender hold it: polygons of any size, and the data that hangs on them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -185,19 +184,6 @@ def blend_rows(values: Floats, rows: Ints, weights: Floats) -> Floats:
     if values.dtype.kind != "f":
         return values[rows[np.arange(len(rows)), weights.argmax(axis=1)]]
     return np.einsum("kc,kc...->k...", weights.astype(values.dtype), values[rows])
-
-
-def unique_names(names: Iterable[str]) -> list[str]:
-    """The names, with ".001" and so on after each repeat."""
-    taken: dict[str, None] = {}
-    repeats: dict[str, int] = {}
-    for name in names:
-        free = name
-        while free in taken:
-            repeats[name] = repeats.get(name, 0) + 1
-            free = f"{name}.{repeats[name]:03}"
-        taken[free] = None
-    return list(taken)
 
 
 def check_size(faces: int) -> None:

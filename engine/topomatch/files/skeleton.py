@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm, unit
+from topomatch.files.names import unique_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +106,16 @@ class Skeleton:
         """These bones under these names. Their parents and actions still count as before."""
         arrays = {name: getattr(self, name) for name in ("heads", "tails", "rolls", "parents", "other_pose")}
         return replace(self, names=names, **{name: x[bones] for name, x in arrays.items() if x is not None})
+
+    def with_bones(self, names: list[str], parents: list[int], heads: Floats, tails: Floats) -> "Skeleton":
+        """With more bones, which no action moves. A parent may be an earlier one of them. Repeated names are numbered."""
+        rows = [*range(count := len(self.names))]
+        for parent in parents:
+            rows.append(rows[parent])
+        grown = self.take(np.array(rows), tuple(unique_names([*self.names, *names])))
+        grown.parents[count:], grown.heads[count:], grown.tails[count:] = parents, heads, tails
+        grown.rolls[count:] = grown.frames[count:, :3, 2]
+        return grown
 
     def in_parents(self, frames: Floats) -> Floats:
         """Matrices (b, 4, 4) of the bones, each relative to its parent's."""

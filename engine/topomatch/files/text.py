@@ -1,9 +1,13 @@
 """Text as other programs save it."""
 
 import codecs
+import json
+import os
 import re
+from pathlib import Path
+from typing import Any
 
-from topomatch.errors import BadMeshError
+from topomatch.errors import BadMeshError, TopoMatchError
 
 
 def plain_text(data: bytes) -> bytes:
@@ -53,3 +57,13 @@ def check_decimal_mark(text: bytes) -> None:
 def excerpt(line: bytes) -> str:
     """The start of a line, fit for a message."""
     return repr(line.strip()[:60].decode(errors="replace"))
+
+
+def read_json(path: str | os.PathLike[str], form: str) -> Any:
+    """``form`` is a sentence on what the file should hold."""
+    try:
+        return json.loads(plain_text(Path(path).read_bytes()))
+    except OSError as error:
+        raise TopoMatchError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from error
+    except (ValueError, RecursionError) as error:
+        raise TopoMatchError(f"{path} is not JSON. {form}") from error

@@ -41,6 +41,13 @@ def close_holes(mesh: Mesh, loops: list[Ints], bulge: float = 1.0, posed: Floats
     return closed.with_vertices(fair(closed, closed.vertices, np.arange(count) >= len(mesh.vertices), bulge))
 
 
+def span_rim(rim: Floats, joined: Mask) -> Ints:
+    """A membrane of the rim's own vertices, without the diagonals (k, k) that are ``joined`` already if it can."""
+    costs = COMPACTNESS * cdist(rim, rim, "sqeuclidean")
+    faces = _triangulate_rim(rim, np.where(joined, np.inf, costs))
+    return faces if len(faces) == len(rim) - 2 else _triangulate_rim(rim, costs)
+
+
 def cone_holes(mesh: Mesh) -> Mesh:
     """The mesh with each hole closed by a fan of faces, which come last."""
     rim = mesh.half_edges[mesh.valence == 1]

@@ -49,10 +49,7 @@ def find_hinges(skinned: SkinnedMesh) -> dict[int, Hinge]:
     """By the lower bone: the knees and elbows of a figure on two legs. Straight ones fold by where its toes point."""
     if len(skinned.legs) != 2 or not skinned.mirror:
         return {}
-    heads, up, hinges = skinned.skeleton.heads, np.eye(3)[skinned.skeleton.up], {}
-    front = np.cross(skinned.mirror.normal, up)
-    toes = sum(skinned.mesh.vertices[skinned.skin_below(x)].mean(axis=0) - heads[x] for x in skinned.legs)
-    front = front * np.sign(front @ toes)
+    heads, front, hinges = skinned.skeleton.heads, find_front(skinned), {}
     legs = [[*leg[::-1], ankle] for ankle, leg in skinned.legs.items() if len(leg) > 1]
     for limb, fold in (*((x, -front) for x in legs), *((x, front) for x in find_arms(skinned))):
         ways = skinned.paths[limb[has_collar(skinned, limb)], limb]
@@ -62,6 +59,15 @@ def find_hinges(skinned: SkinnedMesh) -> dict[int, Hinge]:
         axis = unit(np.cross(upper, lower) if bend > BENT else np.cross(lower, fold))
         hinges[limb[k]] = Hinge(axis, float(np.arctan2(np.cross(upper, lower) @ axis, upper @ lower)))
     return hinges
+
+
+def find_front(skinned: SkinnedMesh) -> Floats:
+    """Where the toes point, or zero if the figure has no feet or no sides."""
+    if not (skinned.mirror and skinned.legs):
+        return np.zeros(3)
+    front = np.cross(skinned.mirror.normal, np.eye(3)[skinned.skeleton.up])
+    toes = sum(skinned.mesh.vertices[skinned.skin_below(x)].mean(axis=0) - skinned.ends[x] for x in skinned.legs)
+    return front * np.sign(front @ toes)
 
 
 def has_collar(skinned: SkinnedMesh, arm: list[int]) -> bool:

@@ -11,6 +11,7 @@ from topomatch.files.model import Model
 from topomatch.result.match import Match
 from topomatch.transfer.attributes import transfer_attributes
 from topomatch.transfer.clean import clean_target
+from topomatch.transfer.extras.marks import MarksLike
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.handles import JointsLike
 from topomatch.transfer.rigged import Rigger, Rigging
@@ -49,14 +50,16 @@ def rig(
     joints: JointsLike = None,
     fingers: int | None = None,
     twist_bones: bool = False,
+    kinds: MarksLike = None,
+    spring_bones: bool = False,
 ) -> Model:
     """B with A's skeleton, weights and actions, and with all its own data. Without a ``match`` it makes one.
 
     At rest it stands in A's rest pose or, with ``rest_pose="B"``, as it does now. A scan's false bridges are ``cut``.
     ``joints`` has places on B by the names of bones, or is a JSON file of them. A hand keeps the bones of so many
-    ``fingers``, and by default all.
+    ``fingers``, and by default all. ``kinds`` says which faces are props, cloth or body, as a list or a JSON file.
     """
-    options = Rigging(rest_pose, influences, joints, fingers, twist_bones)
+    options = Rigging(rest_pose, influences, joints, fingers, twist_bones, kinds, spring_bones)
     return make_rigger(source, target, match, cut).rig(options).model
 
 
@@ -71,7 +74,7 @@ def make_rigger(source: MeshLike, target: MeshLike, match: Match | None, cut: bo
     link = Link.of(match, source, target)
     warn_of_left_out(link.source, "a")
     warn_of_left_out(link.target, "b")
-    return Rigger(link, given.skeleton, cut).choose_answer()
+    return Rigger.of(link, given.skeleton, cut)
 
 
 def wrap(

@@ -53,6 +53,11 @@ class Link:
         return cls(match, source, target, source_corners, target_corners, wrapping or Wrapping())
 
     @cached_property
+    def present(self) -> Mesh:
+        """The match's B where the target is now."""
+        return self.match.b.with_vertices(self.target.vertices)
+
+    @cached_property
     def source_mirrored(self) -> bool:
         """Whether the source was mirrored since the match, as by a negative scale."""
         return _is_mirrored(self.match.a, self.source)

@@ -13,7 +13,8 @@ from topomatch.files.gltf.curves import Channel, add_track, find_target, list_ch
 from topomatch.files.gltf.primitives import label_keys
 from topomatch.files.gltf.scene import Scene
 from topomatch.files.gltf.split import Object
-from topomatch.files.model import Attribute, Model, unique_names
+from topomatch.files.model import Attribute, Model
+from topomatch.files.names import unique_names
 from topomatch.files.skeleton import Track
 
 

@@ -10,7 +10,8 @@ from topomatch.compute.arrays import Floats, Ints, rotate, unit
 from topomatch.files.gltf.document import DRACO, Document
 from topomatch.files.gltf.part import Part
 from topomatch.files.gltf.scene import Scene
-from topomatch.files.model import Attribute, truncation_error, unique_names
+from topomatch.files.model import Attribute, truncation_error
+from topomatch.files.names import unique_names
 from topomatch.files.polygons import strip_triangles
 from topomatch.files.sparse import Sparse, Table, group_by
 from topomatch.mesh.bending import cofactors

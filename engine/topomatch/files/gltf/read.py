@@ -17,7 +17,8 @@ from topomatch.files.gltf.primitives import LINE_CHAINS, place_primitives
 from topomatch.files.gltf.references import drop_blank_references
 from topomatch.files.gltf.scene import Scene
 from topomatch.files.material import Material
-from topomatch.files.model import Attribute, Model, unique_names
+from topomatch.files.model import Attribute, Model
+from topomatch.files.names import unique_names
 from topomatch.files.sparse import Sparse
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.tangents import smooth_normals

@@ -9,7 +9,8 @@ from scipy.spatial.transform import Rotation
 from topomatch.compute.arrays import Floats, norm, unit
 from topomatch.compute.caching import cached_property
 from topomatch.files.gltf.document import INSTANCING, Document
-from topomatch.files.model import truncation_error, unique_names
+from topomatch.files.model import truncation_error
+from topomatch.files.names import unique_names
 from topomatch.files.skeleton import Skeleton, bone_frames
 
 ALONG_BONE = 0.99  # cosine; a child joint this near to a joint's Y axis marks the end of its bone

@@ -13,7 +13,7 @@ from topomatch.files.gltf.part import Part
 from topomatch.files.gltf.references import find_values
 from topomatch.files.gltf.scene import Scene
 from topomatch.files.gltf.tree import is_far, matrices_agree
-from topomatch.files.model import unique_names
+from topomatch.files.names import unique_names
 from topomatch.files.skeleton import Skeleton
 
 SET_SIZE = 4  # influences in one JOINTS_n

@@ -74,7 +74,10 @@ def _build(path: Path, model: Model, document: Document) -> Builder:
     used = model.vertices[model.corners]
     centre, size = (used.min(axis=0) + used.max(axis=0)) / 2, float(np.ptp(used, axis=0).max())
 
-    skinned = [skeleton is not None and not (same_bones and _is_rigid(item, reading)) for item in objects]
+    skinned = [
+        skeleton is not None and not (_is_rigid(item, reading) if same_bones else _stands_alone(item, objects))
+        for item in objects
+    ]
     loose = [x.part for item, bound in zip(objects, skinned, strict=True) if bound for x in item.pieces]
     if skeleton and (loose := [part for part in loose if len(find_loose(part))]):
         skeleton = add_neutral_bone(skeleton, centre, size)
@@ -117,3 +120,9 @@ def _is_rigid(item: Object, reading: Reading) -> bool:
     bone = reading.scene.bone_above(item.node)
     bones = set() if bone is None else {reading.scene.bones[bone]}
     return all(x.part.weights.keys() == bones and not (bones and len(find_loose(x.part))) for x in item.pieces)
+
+
+def _stands_alone(item: Object, objects: list[Object]) -> bool:
+    """Whether it has no weights at all, as a base, while another object has."""
+    weighted = [any(piece.part.weights for piece in each.pieces) for each in (item, *objects)]
+    return not weighted[0] and any(weighted)

@@ -13,7 +13,8 @@ from topomatch.files.contents import LEFT_OUT, warn_of_left_out
 from topomatch.files.images import png_bytes
 from topomatch.files.load import MeshLike
 from topomatch.files.material import Material, Texture
-from topomatch.files.model import Attribute, Model, unique_names
+from topomatch.files.model import Attribute, Model
+from topomatch.files.names import unique_names
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.tangents import smooth_normals
 from topomatch.result.match import Match

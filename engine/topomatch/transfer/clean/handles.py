@@ -14,10 +14,11 @@ TORN_STRETCHES = (2.0, 5.0)  # times its length on A: an edge starts to count as
 SHARED_STOPS = 24  # points of a loop that are looked up on A
 
 
-def spare_handles(mesh: Mesh, homes: Floats, a: Mesh) -> tuple[Mask, list[Floats]]:
+def spare_handles(mesh: Mesh, homes: Floats, a: Mesh, spared: Mask) -> tuple[Mask, list[Floats]]:
     """The faces to take out of a connected manifold, and the middles of the handles that A lacks but that must stay.
 
-    A handle stays if its cut would cross as much untorn skin as goes round a wrist. A cut may run from hole to hole.
+    A handle stays if its cut would cross as much untorn skin as goes round a wrist, or a ``spared`` face.
+    A cut may run from hole to hole.
     """
     closed, count = cone_holes(mesh), len(mesh.faces)
     handles, removed, stuck = Handles(closed), np.zeros(len(closed.faces), bool), []
@@ -37,7 +38,7 @@ def spare_handles(mesh: Mesh, homes: Floats, a: Mesh) -> tuple[Mask, list[Floats
             break
         if of_a and shared < a.genus and of_a.goes_round(_stops(a, homes[mesh.faces[own, 0]])):
             shared += 1
-        elif damage[handles.crossings(loop)].sum() < THIN_LOOP:
+        elif damage[handles.crossings(loop)].sum() < THIN_LOOP and not spared[own].any():
             removed[loop] = True
         else:
             stuck.append(mesh.face_centres[own].mean(axis=0))

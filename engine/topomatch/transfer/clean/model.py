@@ -30,12 +30,15 @@ CUT_PIECE = WarningRecord(
 )
 
 
-def clean_target(link: Link, strict: bool = True, keep_polygons: bool = False) -> tuple[Model, Match]:
+def clean_target(
+    link: Link, strict: bool = True, keep_polygons: bool = False, spared: Mask | bool = False
+) -> tuple[Model, Match]:
     """The target as closed triangles with its attributes, and the match between the source and that.
 
-    With ``keep_polygons``, those that no cut has touched stay whole.
+    With ``keep_polygons``, those that no cut has touched stay whole. No cut goes through an extra or the ``spared`` triangles.
     """
-    match, target, result = link.match, link.target, _restore_extras(link, close_surface(link, strict))
+    match, target = link.match, link.target
+    result = _restore_extras(link, close_surface(link, strict, match.extras_b[match.b.faces].any(axis=1) | spared))
     if target.objects is not None and (target.objects != target.objects[0]).any():
         result = _split_into_objects(link, result, target.objects)
         _warn_of_cut_objects(link, result, target.objects)

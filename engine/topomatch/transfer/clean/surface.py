@@ -72,6 +72,10 @@ class _Kept:
     sources: Ints
     corners: Ints
 
+    def among(self, given: Mask) -> Mask:
+        """Which of its faces are among some of the given ones."""
+        return np.r_[given[self.corners[:, 0] // 3], np.zeros(len(self.mesh.faces) - len(self.corners), bool)]
+
     def without(self, removed: Mask) -> "_Kept":
         """The rest without the ``removed`` faces, in one piece.
 
@@ -96,8 +100,11 @@ def _peel_faces(mesh: Mesh, removed: Mask) -> Mask:
     return removed
 
 
-def close_surface(link: Link, strict: bool = True) -> Remeshed:
-    """Unless it is ``strict``, handles that cannot be cut are left without a warning."""
+def close_surface(link: Link, strict: bool, spared: Mask) -> Remeshed:
+    """Unless it is ``strict``, handles that cannot be cut are left without a warning.
+
+    No cut goes through the ``spared`` faces.
+    """
     match = link.match
     frame, size_a = Frame.of(match.skin_b.rest), np.sqrt(match.skin_a.rest.area)
     a, skin = match.skin_a.rest.with_vertices(match.skin_a.rest.vertices / size_a), frame.to_unit(match.skin_b.rest)
@@ -108,12 +115,12 @@ def close_surface(link: Link, strict: bool = True) -> Remeshed:
         kept = _Kept(Mesh(kept.mesh.vertices, kept.mesh.faces[~apart]), kept.sources, kept.corners[~apart])
 
     scan, mould = kept.mesh, None
-    if (cut := bridges(skin, match.skin_b.origins, scan, homes) & (extras[~apart] == 0)).any():
+    if (cut := bridges(skin, match.skin_b.origins, scan, homes) & ~kept.among(spared)).any():
         contacts = np.r_[scan.face_centres[cut], skin.vertices[match.skin_b.origins == Origin.CAP]]
         mould = fit_mould(a, (match.skin_a.posed - frame.origin) / frame.size, scan, contacts)
     if mould:
         cut, homes = outline_cut(mould, scan, homes, cut)
-    kept, stuck = _without_handles(kept.without(tangled_faces(scan) | cut), homes, a)
+    kept, stuck = _without_handles(kept.without(tangled_faces(scan) | cut & ~kept.among(spared)), homes, a, spared)
     if stuck and strict:
         centres = link.to_present(np.array(stuck) * frame.size + frame.origin).tolist()
         radius = HANDLE_RADIUS * np.ptp(link.target.vertices, axis=0).max()
@@ -151,10 +158,10 @@ def _sweep_debris(given: Mesh, on_skin: Mask) -> _Kept:
     return _Kept(flip_faces(mesh, wrong), np.arange(len(on_skin)), np.where(wrong[:, None], corners[:, ::-1], corners))
 
 
-def _without_handles(kept: _Kept, homes: Floats, a: Mesh) -> tuple[_Kept, list[Floats]]:
+def _without_handles(kept: _Kept, homes: Floats, a: Mesh, spared: Mask) -> tuple[_Kept, list[Floats]]:
     """The surface with the handles cut that A lacks, and the centres of those that could not be cut."""
     while kept.mesh.genus:
-        removed, stuck = spare_handles(kept.mesh, homes[kept.sources], a)
+        removed, stuck = spare_handles(kept.mesh, homes[kept.sources], a, kept.among(spared))
         if not removed.any():
             return kept, stuck
         kept = kept.without(removed)

@@ -1,5 +1,6 @@
 """Fit a skeleton to the target: its joints and proportions, the pose that it stands in, and its weights."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,13 +18,14 @@ from topomatch.skeleton.mannequin import Mannequin
 from topomatch.skeleton.puppet import LOST, Puppet
 from topomatch.skeleton.skinned import SkinnedMesh, segment_distances
 from topomatch.transfer.link import Link
+from topomatch.transfer.rig.body import Body
 from topomatch.transfer.rig.controls import find_hosts, place_followers, place_root
 from topomatch.transfer.rig.fitted import FittedRig
 from topomatch.transfer.rig.hands import Hand, find_hands
 from topomatch.transfer.rig.joints import place_ends, see_joints
 from topomatch.transfer.rig.pose import bone_turns, heading
 from topomatch.transfer.rig.remap import Slider, map_to_pose
-from topomatch.transfer.rig.stance import Stance, find_feet
+from topomatch.transfer.rig.stance import Foot, Stance, find_feet
 from topomatch.transfer.rig.symmetry import Symmetry
 from topomatch.transfer.rig.weights import Skinner
 
@@ -32,6 +34,22 @@ BASE_CONFIDENCE = 0.05
 LONG = 0.15  # sqrt(area); a bone is long from about a forearm's length
 LONG_SLIDE = 0.03  # sqrt(area); a longer one falls short, and is repeated
 REACH = 2.0  # radii of the skin nearest to a long bone; skin farther off does not count for its pose
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """A fit with the heads of some bones at their ``handles``.
+
+    The bones that those have taken ``loose`` from their limbs have new places in the ``link``'s map, among the
+    ``posed`` vertices and among the ``mapped`` ends.
+    """
+
+    handles: dict[int, Floats]
+    mannequin: Mannequin
+    loose: Mask
+    link: Link
+    posed: Floats
+    mapped: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +69,37 @@ class Fitting:
         side_by_side(lambda: fitting._mannequin, lambda: fitting._symmetry)
         return fitting
 
-    def finish(self, handles: dict[int, Floats] | None = None, fingers: int | None = None) -> FittedRig:
-        """With the heads of some bones at their ``handles``, and perhaps with so many ``fingers`` on a hand."""
-        skinned, handles = self.skinned, handles or {}
-        link, posed, mapped, mannequin = self.link, self.posed, self.mapped, self._mannequin
+    def hold(self, handles: dict[int, Floats]) -> Held:
+        skinned, mannequin = self.skinned, self._mannequin
         main = {bone: place for bone, place in handles.items() if bone in skinned.main_bones}
         astray = bool(main) and self._puppet.is_astray(mannequin, main, self.size)
         if main:
-            mannequin = self._puppet.hold(mannequin, posed, self._skin, main, astray)
+            mannequin = self._puppet.hold(mannequin, self.posed, self._skin, main, astray)
         loose = skinned.below[[x[0] for x in find_limbs(skinned) if astray and main.keys() & x]].sum(axis=0) > 0
-        if astray:
-            link, posed, mapped = self._follow(mannequin, loose)
+        followed = self._follow(mannequin, loose) if astray else (self.link, self.posed, self.mapped)
+        return Held(handles, mannequin, loose, *followed)
+
+    def find_body(self, fit: Held) -> Body:
+        """The source as it stands in the target. Only handles that have changed the map count."""
+        mannequin = self._mannequin if fit.link is self.link else fit.mannequin
+        joints = self.skinned.ends[: len(self.skinned.deforms)].copy()
+        joints[self._puppet.bones] = mannequin.joints
+        mesh = self.skinned.mesh.with_vertices(self._puppet.skin_vertices(mannequin))
+        return Body(self.skinned, mesh, joints, self._heading, self.size)
+
+    def finish(
+        self,
+        fit: Held | None = None,
+        skinner: Skinner | None = None,
+        fingers: int | None = None,
+        fists: Sequence[int] = (),
+    ) -> FittedRig:
+        """The ``skinner`` may have a target that was cut since. The hands among the bones ``fists`` hold something."""
+        fit = fit or self.hold({})
+        skinned, skinner = self.skinned, skinner or Skinner(fit.link, self.skinned)
+        handles, mannequin, posed, mapped, link = fit.handles, fit.mannequin, fit.posed, fit.mapped, skinner.link
         ends, held = self._place_joints(mannequin, mapped), np.isin(skinned.joints, skinned.joints[list(handles)])
-        symmetry = self._symmetry and self._symmetry.without(held | np.tile(loose, 2))
+        symmetry = self._symmetry and self._symmetry.without(held | np.tile(fit.loose, 2))
         ends = symmetry.ends(ends) if symmetry else ends
         for bone, place in handles.items():
             ends[skinned.joints == skinned.joints[bone]] = place
@@ -72,31 +108,27 @@ class Fitting:
             slid = self._slider.slide(link, mapped, ends)
             if norm(ends - mapped)[[*handles]].max(initial=0) > LONG_SLIDE * self.size:
                 slid = self._slider.slide(slid, ends, ends)
-            weights = (self._skinner if link is self.link else Skinner(link, skinned)).weigh(slid, ends)
-            return symmetry.weights(self.target, weights) if symmetry else weights
+            weights = skinner.weigh(slid, ends)
+            return symmetry.weights(link.present, weights) if symmetry else weights
 
         def turn() -> dict[int, Floats]:
             fitted = dict(zip(skinned.main_bones, nearest_rotations(mannequin.motions[..., :3].copy()), strict=True))
             turns = bone_turns(skinned, posed, self._trust, self._on_bones, ends, whole, fitted)
             return symmetry.turns(turns) if symmetry else turns
 
-        lateral = (symmetry.source.normal, symmetry.target.normal) if symmetry else None
-        whole = heading(skinned, posed, self._on_bones, lateral)
+        whole, extras = self._heading, link.match.extras_b > 0
         weights, turns = side_by_side(weigh, turn)
-        hands = find_hands(skinned, self.target, ends, weights, extras := link.match.extras_b > 0)
+        hands = find_hands(skinned, link.present, ends, weights, extras, fists)
         hands = hands if fingers is None else [hand.with_count(fingers) for hand in hands]
         for hand in hands:
             ends = np.where(held[:, None], ends, hand.centre_joints(skinned, ends))
-            hand.merge_weights(self.target.vertices, ends, weights, extras)
+            hand.merge_weights(link.target.vertices, ends, weights, extras)
         turns |= {bone: turns[hand.bone] for hand in hands for bone in hand.merged}
         turns |= {bone: turns[skinned.tree[bone]] for bone in skinned.twists}
         head, *face = skinned.head_bones
         turns |= dict.fromkeys(face if head != skinned.hips else (), turns[head])  # an open jaw is not pressed shut
-        return self._stand(Stance(skinned, ends, turns, held), whole, weights, hands)
-
-    @cached_property
-    def target(self) -> Mesh:
-        return self.link.match.b.with_vertices(self.link.target.vertices)
+        feet = find_feet(skinned, link.present, weights * ~extras[:, None])
+        return self._stand(Stance(skinned, ends, turns, held), feet, weights, hands)
 
     @cached_property
     def _skin(self) -> Mesh:
@@ -127,10 +159,6 @@ class Fitting:
         return Puppet(self.skinned, self._trust * self._on_bones)
 
     @cached_property
-    def _skinner(self) -> Skinner:
-        return Skinner(self.link, self.skinned)
-
-    @cached_property
     def _slider(self) -> Slider:
         return Slider(self._puppet, self._on_bones)
 
@@ -156,7 +184,13 @@ class Fitting:
 
     @cached_property
     def _symmetry(self) -> Symmetry | None:
-        return Symmetry.of(self.skinned, self.posed, self.mapped, self.target)
+        return Symmetry.of(self.skinned, self.posed, self.mapped, self.link.present)
+
+    @cached_property
+    def _heading(self) -> Floats:
+        symmetry = self._symmetry
+        lateral = (symmetry.source.normal, symmetry.target.normal) if symmetry else None
+        return heading(self.skinned, self.posed, self._on_bones, lateral)
 
     def _follow(self, mannequin: Mannequin, bones: Mask) -> tuple[Link, Floats, Floats]:
         """The link, the posed vertices and the mapped ends, once a drag has taken these ``bones`` off their limbs."""
@@ -185,9 +219,8 @@ class Fitting:
             ends[own] = np.c_[1 - along, along] @ ends[span]
         return ends
 
-    def _stand(self, stance: Stance, whole: Floats, weights: Floats, hands: list[Hand]) -> FittedRig:
-        skinned, up = self.skinned, self.skinned.skeleton.up
-        feet = find_feet(skinned, self.target, weights * (self.link.match.extras_b == 0)[:, None])
+    def _stand(self, stance: Stance, feet: dict[int, Foot], weights: Floats, hands: list[Hand]) -> FittedRig:
+        skinned, up, whole = self.skinned, self.skinned.skeleton.up, self._heading
         floor = min(x[:, up].min() for x in [x.points for x in feet.values()] or [self._skin.vertices])
         rest, motions = stance.settle(feet, floor)
         placed, hosts = place_root(skinned, rest, floor), find_hosts(skinned)

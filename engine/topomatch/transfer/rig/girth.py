@@ -18,14 +18,14 @@ BLUR = 0.008  # sqrt(area); finer detail keeps its shape
 ROUNDS = 4
 
 
-def keep_girth(rig: FittedRig, mesh: Mesh, points: Floats, weights: Floats) -> Floats:
-    """The mesh's unposed ``points``, each about as far from the nearest of its bones as it was.
+def keep_girth(rig: FittedRig, mesh: Mesh, points: Floats, weights: Floats, skin: Mask) -> Floats:
+    """The mesh's unposed ``points``, each of the ``skin`` about as far from the nearest of its bones as it was.
 
     Skinning swings the crease of an armpit or an elbow round the joint, so that it balloons when the joint opens.
     """
     (whole, leaders), (posed, rest, central) = weld_seams(mesh), _find_axes(rig)
     bones = np.argpartition(-weights, min(NEAREST_BONES, weights.shape[1]) - 1, axis=1)[:, :NEAREST_BONES]
-    says = np.minimum(np.take_along_axis(weights, bones, axis=1) / FULL_SAY, 1)
+    says = np.minimum(np.take_along_axis(weights, bones, axis=1) / FULL_SAY, 1) * skin[:, None]
     girths = norm(_from_axes(mesh.vertices, posed[bones])) + 1e-300
 
     def find_steps(rows: Ints, places: Floats) -> Floats:
@@ -36,7 +36,7 @@ def keep_girth(rig: FittedRig, mesh: Mesh, points: Floats, weights: Floats) -> F
         return np.einsum("nk,nkj->nj", shares * (1 / growths - 1), spokes) / (shares.sum(axis=1)[:, None] + 1e-300)
 
     swollen = norm(find_steps(np.arange(len(points)), points)) > BLUR / 10 * np.sqrt(whole.area)
-    if not (free := np.flatnonzero(whole.smooth(swollen * 1.0, 3) > 0)).size:
+    if not (free := np.flatnonzero((whole.smooth(swollen * 1.0, 3) > 0) & skin)).size:
         return points
     masses, shifts = whole.vertex_areas / (BLUR**2 * whole.area) + 1e-9, np.zeros_like(points)
     system = (laplacian(len(points), whole.edges, np.clip(whole.cotangents, *WEIGHT_RANGE)) + diags(masses)).tocsr()

@@ -1,16 +1,14 @@
 """Joints that the user has placed, and those that are offered for that."""
 
-import json
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats, norm
 from topomatch.errors import TopoMatchError
-from topomatch.files.text import plain_text
+from topomatch.files.text import read_json
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.skeleton.kinematics import move_points
@@ -19,6 +17,7 @@ from topomatch.transfer.rig.fitted import FittedRig
 from topomatch_exchange.mirror import Mirror
 
 JointsLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+FORM = 'Give the joints as in {"LeftHand": [0.7, 1.4, 0]}.'
 FARTHEST = 0.3  # of the mesh's longest side, from its surface
 ON_TWIN = 0.3  # a handle whose distance from the joint's twin is less than this share of that from the joint is on it
 ALIKE = 0.03  # sqrt(area) between a joint and its twin's mirror image
@@ -26,15 +25,12 @@ APART = 0.05  # sqrt(area); twins that lie nearer together are only dragged past
 
 
 def load_handles(source: JointsLike, skinned: SkinnedMesh, target: Mesh) -> dict[int, Floats]:
-    """By bone, where its head is on the target. A name may lack a prefix that ends in a colon."""
-    names, handles = skinned.skeleton.names, {}
-    known = {names[bone].rpartition(":")[2]: bone for bone in skinned.tree}
-    known |= {names[bone]: bone for bone in skinned.tree}
-    for name, given in _read(source).items():
-        if name not in known:
-            raise TopoMatchError(
-                f"No bone “{name}” moves the source's skin. Name one that does, such as “{names[skinned.hips]}”."
-            )
+    """By bone, where its head is on the target."""
+    entries, handles = read_json(source, FORM) if isinstance(source, str | os.PathLike) else source or {}, {}
+    if not isinstance(entries, Mapping):
+        raise TopoMatchError(f"The joints cannot be understood. {FORM}")
+    for name, given in entries.items():
+        bone = find_bone(skinned, name)
         try:
             place = np.asarray_chkfinite(given, np.float64).reshape(1, 3)
         except (TypeError, ValueError) as error:
@@ -44,24 +40,20 @@ def load_handles(source: JointsLike, skinned: SkinnedMesh, target: Mesh) -> dict
             raise TopoMatchError(
                 f"The joint “{name}” lies far from the mesh. Give its place in that mesh's own coordinates and pose."
             )
-        handles[known[name]] = place[0]
+        handles[bone] = place[0]
     return handles
 
 
-def _read(source: JointsLike) -> Mapping[str, Any]:
-    entries, remedy = source or {}, 'Give the joints as in {"LeftHand": [0.7, 1.4, 0]}.'
-    if isinstance(source, str | os.PathLike):
-        try:
-            entries = json.loads(plain_text(Path(source).read_bytes()))
-        except OSError as error:
-            raise TopoMatchError(
-                f"{source} cannot be read: {error.strerror}. Check the path and its permissions."
-            ) from error
-        except (ValueError, RecursionError) as error:
-            raise TopoMatchError(f"{source} is not JSON. {remedy}") from error
-    if not isinstance(entries, Mapping):
-        raise TopoMatchError(f"The joints cannot be understood. {remedy}")
-    return entries
+def find_bone(skinned: SkinnedMesh, name: str) -> int:
+    """One that moves skin. Its name may lack a prefix that ends in a colon."""
+    names = skinned.skeleton.names
+    known = {names[bone].rpartition(":")[2]: bone for bone in skinned.tree}
+    known |= {names[bone]: bone for bone in skinned.tree}
+    if name not in known:
+        raise TopoMatchError(
+            f"No bone “{name}” moves the source's skin. Name one that does, such as “{names[skinned.hips]}”."
+        )
+    return known[name]
 
 
 def find_swaps(skinned: SkinnedMesh, ends: Floats, handles: dict[int, Floats], size: float) -> list[int]:

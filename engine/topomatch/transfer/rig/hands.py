@@ -1,5 +1,6 @@
 """Count the target's fingers, and give a mitten or a fist weights that do not crumple it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,6 @@ from topomatch.skeleton.skinned import SkinnedMesh
 # A hand is left as it was matched unless one piece has this share of it and of its fingertips: a robot's has not.
 ONE_PIECE = 0.6
 LONGEST_EDGE, MOST_VERTICES = 0.08, 1500  # a coarse hand is divided so far, in its own sqrt(area), to find its fingers
-GRIP = 0.5  # area of what is fused to a hand, over the hand's own, from which it holds that
 FIST = 0.48  # thickness over length, above which a hand without free fingers is a fist or a paw, and no mitten
 
 
@@ -86,14 +86,21 @@ class Hand:
             weights[own[:, None], run] -= pooled[own, None] * np.diff(passed, append=0)
 
 
-def find_hands(skinned: SkinnedMesh, mesh: Mesh, ends: Floats, weights: Floats, held: Mask) -> list[Hand]:
-    """Those of the source that have finger bones, with the fingers of the target's ``mesh``.
+def find_hands(
+    skinned: SkinnedMesh, mesh: Mesh, ends: Floats, weights: Floats, held: Mask, fists: Sequence[int]
+) -> list[Hand]:
+    """Those of the source that have finger bones, with the fingers of the target's ``mesh``, or none if it is a fist.
 
-    The vertices of what is ``held`` are no part of a hand, and one that is fused to much of that is a fist.
+    The vertices of what is ``held`` are no part of a hand.
     """
     whole, runs = weld_seams(mesh)[0], {arm[-1]: _fingers(skinned, arm[-1]) for arm in find_arms(skinned)}
-    hands = [Hand(bone, fingers, [*range(len(fingers))]) for bone, fingers in runs.items() if len(fingers) > 1]
-    return [_count_fingers(x, whole, ends[x.bone], weights, weights @ skinned.below[x.bone] > 0.3, held) for x in hands]
+
+    def count(hand: Hand) -> Hand:
+        if hand.bone in fists:
+            return replace(hand, heirs=[-1] * len(hand.fingers))
+        return _count_fingers(hand, whole, ends[hand.bone], weights, (weights @ skinned.below[hand.bone] > 0.3) & ~held)
+
+    return [count(Hand(bone, fingers, [*range(len(fingers))])) for bone, fingers in runs.items() if len(fingers) > 1]
 
 
 def _fingers(skinned: SkinnedMesh, hand: int) -> list[list[int]]:
@@ -111,14 +118,11 @@ def _fingers(skinned: SkinnedMesh, hand: int) -> list[list[int]]:
     return sorted(runs, key=lambda run: -1 if run == thumb else norm(heads[run[0]] - heads[first[0]]))
 
 
-def _count_fingers(hand: Hand, whole: Mesh, wrist: Floats, weights: Floats, inside: Mask, held: Mask) -> Hand:
+def _count_fingers(hand: Hand, whole: Mesh, wrist: Floats, weights: Floats, inside: Mask) -> Hand:
     kept = inside[whole.faces].any(axis=1)
     pieces = components(len(inside), whole.faces[kept][:, [0, 1, 1, 2]].reshape(-1, 2))[whole.faces[:, 0]]
     tips = weights[:, [finger[-1] for finger in hand.fingers]].sum(axis=1)[whole.faces].mean(axis=1)
-    own = ~held[whole.faces].any(axis=1)
-    areas, of_tips, of_props = (np.bincount(pieces, whole.face_areas * kept * x) for x in (own, own * tips, ~own))
-    if of_props[areas.argmax()] > GRIP * areas.max():
-        return replace(hand, heirs=[-1] * len(hand.fingers))
+    areas, of_tips = (np.bincount(pieces, whole.face_areas * kept * x) for x in (1, tips))
     if not areas.any() or any(x[areas.argmax()] < ONE_PIECE * x.sum() for x in (areas, of_tips)):
         return hand
     given, vertices = whole.part(kept & (pieces == areas.argmax()))

@@ -5,6 +5,7 @@ from scipy.spatial import cKDTree
 
 from topomatch.associate.patches import gaussian_falloff
 from topomatch.compute.arrays import Floats, Ints, norm
+from topomatch.compute.pair import SIDES
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.similarity import fit_similarity
 from topomatch.mesh.volume import winding_numbers
@@ -12,6 +13,7 @@ from topomatch.skeleton.kinematics import move_points
 from topomatch.skeleton.skinned import SkinnedMesh
 from topomatch.transfer.link import Link
 from topomatch.vision.heads import load_heads
+from topomatch_exchange.report import Report
 
 SEEN_JOINT = 0.05  # sqrt(area); a joint this near to one of the mannequin's goes with that one
 STRAY_WEIGHT = 1e-3  # weight of skin that a joint's bones do not move; it matters only if they move no skin at all
@@ -52,10 +54,10 @@ def see_joints(link: Link, joints: Floats) -> Floats:
 
     Pins overrule what is seen.
     """
-    match, seen = link.match, link.match.report.get("seen", {})
-    if match.report.get("pins", {}).get("a") or not all("mannequin" in seen.get(side, ()) for side in "ab"):
+    match, report = link.match, Report(link.match.report)
+    if report.has_pins or not all(map(report.has_mannequin, SIDES)):
         return np.full_like(joints, np.nan)
-    own, other = (np.array(seen[side]["mannequin"]) for side in "ab")
+    own, other = (np.array(report["seen"][side]["mannequin"]) for side in "ab")
     joints = fit_similarity(link.source.vertices, match.a.vertices, match.a.vertex_areas).apply(joints)
     gaps, bones = cKDTree(move_points(own, load_heads().atlas.heads)).query(joints)
     on_atlas = np.linalg.solve(own[bones, :, :3], (joints - own[bones, :, 3])[..., None])[..., 0]

@@ -28,15 +28,18 @@ COVERED, POKING = 0.04, 0.015  # the most between a layer and the one over it, a
 
 def range_of_motion(rig: FittedRig) -> list[Floats]:
     """Two poses, each the other's opposite, as the bones' motions (b, 4, 4) from rest."""
-    skinned, ends, poses = rig.skinned, rig.ends, []
-    for side in (1, -1):
-        turns = _stride(rig, side) or {x: side * SWAY * unit(np.cos(x * np.arange(1, 4))) for x in skinned.main_bones}
-        poses.append(motions := np.tile(np.eye(4), (len(skinned.deforms) + 1, 1, 1)))
-        for bone, parent in skinned.tree.items():
-            turn = Rotation.from_rotvec(turns[bone], degrees=True).as_matrix() if bone in turns else np.eye(3)
-            motions[bone, :3] = np.c_[turn, ends[bone] - turn @ ends[bone]]
-            motions[bone] = motions[parent] @ motions[bone]
-    return [motions[:-1] for motions in poses]
+    sways = {x: SWAY * unit(np.cos(x * np.arange(1, 4))) for x in rig.skinned.main_bones}
+    return [pose_bones(rig, _stride(rig, side) or {x: side * way for x, way in sways.items()}) for side in (1, -1)]
+
+
+def pose_bones(rig: FittedRig, turns: dict[int, Floats]) -> Floats:
+    """The bones' motions (b, 4, 4) from rest, when some turn by these rotation vectors, in degrees."""
+    motions = np.tile(np.eye(4), (len(rig.skinned.deforms) + 1, 1, 1))
+    for bone, parent in rig.skinned.tree.items():
+        turn = Rotation.from_rotvec(turns[bone], degrees=True).as_matrix() if bone in turns else np.eye(3)
+        motions[bone, :3] = np.c_[turn, rig.ends[bone] - turn @ rig.ends[bone]]
+        motions[bone] = motions[parent] @ motions[bone]
+    return motions[:-1]
 
 
 def _stride(rig: FittedRig, side: int) -> dict[int, Floats]:

@@ -1,11 +1,12 @@
 """Left and right of a rig, and the plane in which they are alike on the target."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask, norm, unit
+from topomatch.compute.caching import Recent
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.rotations import nearest_rotations
@@ -25,8 +26,7 @@ class Symmetry:
 
     ``mirrored`` marks the ends round which the target's surface has a mirror image. A prop hides that on one side,
     and a limb in another pose than its twin on both. ``near`` (b, b) marks the bones of one part: a hand that lies on a
-    hip has an image on the other hip, which is no twin of it. ``images`` has the target's vertices whose mirror
-    images lie on it, and those.
+    hip has an image on the other hip, which is no twin of it.
     """
 
     source: Mirror
@@ -34,7 +34,7 @@ class Symmetry:
     twins: Ints
     mirrored: Mask
     near: Mask
-    images: tuple[Ints, Points]
+    _images: Recent[tuple[Ints, Points]] = field(default_factory=lambda: Recent(1))
 
     @classmethod
     def of(cls, skinned: SkinnedMesh, posed: Floats, ends: Floats, target: Mesh) -> "Symmetry | None":
@@ -60,7 +60,7 @@ class Symmetry:
             mirrored[[bone, count + bone, skinned.aim(bone)]] |= (has_image & near[twin, landings])[skin].mean() > 0.5
         mirrored |= ~(mirrored | mirrored[twins]) & (norm(other(ends[twins]) - ends) < NO_POSE * np.sqrt(target.area))
         mirrored = (np.bincount(skinned.joints, mirrored) > 0)[skinned.joints]
-        return cls(own, other, twins, mirrored, near, _find_on(target, other(target.vertices)))
+        return cls(own, other, twins, mirrored, near)
 
     def without(self, held: Mask) -> "Symmetry":
         """With the ``held`` ends and their twins left as they are."""
@@ -89,7 +89,8 @@ class Symmetry:
 
     def weights(self, mesh: Mesh, weights: Floats) -> Floats:
         """Weights (n, b) of the target, each averaged with its twin's where the mesh has a mirror image."""
-        (own, images), twins = self.images, self.twins[: weights.shape[1]]
+        own, images = self._images.get(mesh, lambda: _find_on(mesh, self.target(mesh.vertices)))
+        twins = self.twins[: weights.shape[1]]
         mirrored = images.read(mesh, weights)[:, np.where(twins >= 0, twins, np.arange(len(twins)))]
         alike = ~weights[own][:, twins < 0].any(axis=1) & ~mirrored[:, twins < 0].any(axis=1)
         alike &= self.near[weights[own].argmax(axis=1), mirrored.argmax(axis=1)]

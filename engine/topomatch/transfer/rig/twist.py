@@ -1,11 +1,11 @@
 """Twist bones, which spread the roll of an upper arm or a hand along the arm, so that its skin is not wrung."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats, dot, norm, unit
+from topomatch.files.names import name_after
 from topomatch.files.skeleton import Action, Skeleton, Track
 from topomatch.skeleton.limbs import find_arms, has_collar
 from topomatch.skeleton.skinned import SkinnedMesh
@@ -33,7 +33,7 @@ def plan_twists(skinned: SkinnedMesh) -> list[Twist]:
         plain = skinned.children(upper) == [lower] and skinned.children(lower) == [hand] and len(more) < 2
         if plain and dot(axes[[upper, lower]], unit(np.diff(skinned.ends[[upper, lower, hand]], axis=0))).min() > ALONG:
             for host, driver, share in ((upper, upper, -SHARE), (lower, hand, SHARE)):
-                twists.append(Twist(re.sub(r"([._][lLrR])?$", r"_twist\1", names[host], count=1), host, driver, share))
+                twists.append(Twist(name_after(names[host], "_twist"), host, driver, share))
     return [twist for twist in twists if twist.name not in names]
 
 
@@ -41,8 +41,7 @@ def add_twists(bones: Skeleton, points: Floats, weights: Floats, twists: list[Tw
     """The skeleton with the twist bones, which its actions move, and the points' weights (n, b) with theirs."""
     count, hosts = len(bones.names), [twist.host for twist in twists]
     weights = np.c_[weights, weights[:, : len(twists)]]
-    grown = bones.take(np.r_[:count, hosts], (*bones.names, *(twist.name for twist in twists)))
-    grown.parents[count:] = hosts
+    grown = bones.with_bones([twist.name for twist in twists], hosts, bones.heads[hosts], bones.tails[hosts])
     for k, twist in enumerate(twists, count):
         head, span = bones.heads[twist.host], bones.tails[twist.host] - bones.heads[twist.host]
         along = np.clip((points - head) @ span / norm(span) ** 2, 0, 1)

@@ -74,9 +74,9 @@ class Skinner:
 
     @cached_property
     def _torn_cloth(self) -> Ints:
-        """The edges across which the map jumps, away from cuts and creases."""
+        """The edges across which the map jumps, away from cuts, creases and extras."""
         whole, skin = weld_seams(self.link.match.b)[0], self.link.match.skin_b
-        torn = whole.edges[self.link.contact_edges(whole.edges)]
+        torn = whole.edges[self.link.contact_edges(whole.edges) & ~self.link.match.extras_b[whole.edges].any(axis=1)]
         if (caps := skin.rest.vertices[skin.origins == Origin.CAP]).size and len(torn):
             torn = torn[cKDTree(caps).query(whole.vertices[torn[:, 0]])[0] > CONTACT_RADIUS * np.sqrt(skin.rest.area)]
         return torn[creases(Frame.of(whole).to_unit(whole))[torn].max(axis=1, initial=0) < 0.5]

@@ -1,0 +1,1 @@
+"""What a figure wears, holds and stands on: its outlines and carriers, cutting it free, and its weights and bones."""
