@@ -122,8 +122,8 @@ def match_prepared(
     found = assemble(surfaces, solution, report)
     if not extras:
         return found
-    chances = Pair(extras.a.chances, extras.b.chances)
-    return replace(found, extras_a=extras.a.kinds, extras_b=extras.b.kinds, extra_chances=chances)
+    sightings = Pair(extras.a.sightings, extras.b.sightings)
+    return replace(found, extras_a=extras.a.kinds, extras_b=extras.b.kinds, sightings=sightings)
 
 
 def _add_colours(surfaces: Pair[Surface], inputs: Pair[MeshLike]) -> tuple[Pair[Surface], list[WarningRecord]]:

@@ -25,7 +25,8 @@ _SIDE_KEYS = {
     "partner_weights": ("{0}_to_{1}_barycentric", np.float32),
     "confidence": ("{0}_confidence", np.float32),
     "extras": ("{0}_extras", np.uint8),
-    "extra_chances": ("{0}_extra_chances", np.uint8),
+    "seen_vertices": ("{0}_seen_vertices", np.float64),
+    "seen_extras": ("{0}_seen_extras", np.uint8),
     "colours": ("{0}_colours", np.float32),
     "cuts": ("{0}_cuts", np.bool_),
     "skin_vertices": ("{0}_skin_vertices", np.float64),
@@ -61,7 +62,8 @@ class MatchSide:
     partner_weights: Array
     confidence: Array
     extras: Array
-    extra_chances: Array
+    seen_vertices: Array
+    seen_extras: Array
     colours: Array
     cuts: Array
     skin_vertices: Array
@@ -95,9 +97,7 @@ class MatchFile:
         """Raises NewerFormatError, KeyError for what is missing, and ValueError or TypeError for what is wrong."""
         if (version := int(stored["format_version"])) > MATCH_FORMAT:
             raise NewerFormatError(version)
-        no_extras = {f"{side}_extras": np.zeros(len(stored[f"{side}_vertices"]), np.uint8) for side in "ab"}
-        no_extras |= {f"{side}_extra_chances": np.zeros((0, EXTRA_KINDS), np.uint8) for side in "ab"}
-        _check(stored := no_extras | dict(stored))  # early releases wrote none
+        _check(stored := _no_extras(stored, "a") | _no_extras(stored, "b") | dict(stored))
         a, b = (
             MatchSide(**{name: stored[key.format(*way)] for name, (key, _) in _SIDE_KEYS.items()})
             for way in ("ab", "ba")
@@ -142,6 +142,15 @@ class MatchFile:
         return [partners, inside] if side else [inside, partners]
 
 
+def _no_extras(stored: Mapping[str, Array], side: str) -> dict[str, Array]:
+    """In place of the arrays that earlier releases did not write."""
+    return {
+        f"{side}_extras": np.zeros(len(stored[f"{side}_vertices"]), np.uint8),
+        f"{side}_seen_vertices": np.zeros((0, 3)),
+        f"{side}_seen_extras": np.zeros((0, EXTRA_KINDS), np.uint8),
+    }
+
+
 def _check(stored: Mapping[str, Array]) -> None:
     def check(name: str, *shape: int, below: int | None = None) -> int:
         """Returns the number of rows, which ``shape`` may give as -1. With ``below``, the values are indices."""
@@ -172,8 +181,8 @@ def _check(stored: Mapping[str, Array]) -> None:
         check(f"{own}_to_{other}_barycentric", counts[own], 3)
         check(f"{own}_confidence", counts[own])
         check(f"{own}_extras", counts[own], below=256)
-        if len(stored[f"{own}_extra_chances"]):
-            check(f"{own}_extra_chances", counts[own], EXTRA_KINDS, below=256)
+        if stored[f"{own}_seen_vertices"].size or stored[f"{own}_seen_extras"].size:
+            check(f"{own}_seen_extras", check(f"{own}_seen_vertices", -1, 3), EXTRA_KINDS, below=256)
         check(f"{own}_skin_posed", counts[f"{own}_skin"], 3)
         check(f"{own}_skin_origins", counts[f"{own}_skin"])
         check(f"template_on_{own}_vertices", counts["template"], 3)

@@ -16,8 +16,9 @@ from topomatch.direct.problems.cropped.detect import Comparison
 from topomatch.direct.proposers import PROPOSERS
 from topomatch.direct.proposers.skeleton import propose_from
 from topomatch.mesh.repair import Surface, prepare_cached
-from topomatch.result.extras import Extras
+from topomatch.result.extras import Extras, Sightings
 from topomatch.settings import Settings
+from topomatch.skeleton.atlas import EXTRAS
 from topomatch.vision.extras import anchor_extras, find_extras, name_extras
 from topomatch.vision.figure import Figure, obey_pins
 from topomatch.vision.witness import People
@@ -47,15 +48,16 @@ def match_people(
     def find_kinds(side: int) -> tuple[Ints, Floats]:
         given, ignored = whole[side].given, whole[side].ignored
         if settings.extras == "masked":
-            return name_extras(given, ignored, sights[side])
+            return name_extras(given, ignored, sights[side]), sights[side].chances[:, -len(EXTRAS) :]
         vertices = np.array([norm(given.vertices - pin).argmin() for pin in pins[side]], int)
         own, chances = find_extras(given, *figures.seen_from(side), vertices)
         return own * ~ignored, chances
 
     def anchor(side: int, own: Ints) -> Extras:
-        anchors = anchor_extras(whole[side].given, own, ~whole[side].ignored & (own == 0), figures[side])
-        trusted = (own > 0) | (not figures[side].is_folded)
-        return Extras(own, anchors, np.round(255 * chances[side] * trusted[:, None]).astype(np.uint8))
+        given, sight = whole[side].given, sights[side]
+        anchors = anchor_extras(given, own, ~whole[side].ignored & (own == 0), figures[side])
+        trusted = (own[sight.on_mesh.nearest_vertices(given)] > 0) | (not figures[side].is_folded)
+        return Extras(own, anchors, Sightings.of(sight.points, chances[side] * trusted[:, None]))
 
     def leave_out(side: int) -> Surface:
         own = whole[side]

@@ -19,10 +19,11 @@ from topomatch.files.ply import write_ply
 from topomatch.mesh.core import Mesh, Origin, Points
 from topomatch.mesh.repair import Surface
 from topomatch.result.digits import colour_digits
+from topomatch.result.extras import Sightings
 from topomatch.result.preview import matching_colours, write_preview
 from topomatch.result.solution import DenseMap, Solution
 from topomatch.result.template import Skin
-from topomatch_exchange.match_file import EXTRA_KINDS, MATCH_FORMAT, MatchFile, MatchSide, NewerFormatError
+from topomatch_exchange.match_file import MATCH_FORMAT, MatchFile, MatchSide, NewerFormatError
 from topomatch_exchange.report import Report
 
 TEMPLATE_NAMES = ("template", "template_on_a", "template_on_b")
@@ -43,7 +44,7 @@ class Match:
     ``points_on_b`` holds a face of ``b`` and barycentric weights for each vertex of ``a``, and
     ``confidence_a`` a number from 0 to 1; likewise the other way round. The two skins serve the transfers.
     ``extras_a`` is 0 for a vertex, or the kind of thing with no partner that it is part of: see docs/formats.md.
-    ``extra_chances`` are for both meshes how much each vertex looks like each such kind, if they were looked at.
+    The ``sightings`` of both meshes serve a rig to outline those.
     """
 
     a: Mesh
@@ -58,7 +59,7 @@ class Match:
     report: dict[str, Any]
     extras_a: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
     extras_b: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
-    extra_chances: Pair[Ints] = field(default_factory=lambda: Pair(*np.zeros((2, 0, EXTRA_KINDS), np.uint8)))
+    sightings: Pair[Sightings] = field(default_factory=lambda: Pair(Sightings(), Sightings()))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "report", dict(self.report))  # a plain one, which any serialiser takes
@@ -68,15 +69,8 @@ class Match:
 
     def remeshed(self, b: Mesh, sources: Ints) -> "Match":
         """With another mesh as B, whose vertices take after these ``sources``. The map from A is yet to be set."""
-        of_a, of_b = self.extra_chances
-        return replace(
-            self,
-            b=b,
-            points_on_a=self.points_on_a[sources],
-            confidence_b=self.confidence_b[sources],
-            extras_b=self.extras_b[sources],
-            extra_chances=Pair(of_a, of_b[sources] if len(of_b) else of_b),
-        )
+        dense = self.points_on_a[sources], self.confidence_b[sources]
+        return replace(self, b=b, points_on_a=dense[0], confidence_b=dense[1], extras_b=self.extras_b[sources])
 
     @cached_property
     def template_on_a(self) -> Mesh:
@@ -109,7 +103,7 @@ class Match:
         """The same match with A and B exchanged."""
         report = Report(self.report).reversed()
         maps = self.points_on_a, self.points_on_b, self.confidence_b, self.confidence_a
-        extras = self.extras_b, self.extras_a, Pair(*self.extra_chances.seen_from(1))
+        extras = self.extras_b, self.extras_a, Pair(*self.sightings.seen_from(1))
         return Match(self.b, self.a, *maps, self.template, self.skin_b, self.skin_a, report, *extras)
 
     @cached_property
@@ -181,7 +175,8 @@ class Match:
                 partner_weights=dense.points.weights,
                 confidence=dense.confidence,
                 extras=(self.extras_a, self.extras_b)[k],
-                extra_chances=self.extra_chances[k],
+                seen_vertices=self.sightings[k].points,
+                seen_extras=self.sightings[k].chances,
                 colours=(1 - digits[k][:, 3:]) * self._rainbow[k] + digits[k][:, :3],
                 cuts=skin.beside_cuts(mesh.vertices),
                 skin_vertices=skin.rest.vertices,
@@ -218,7 +213,7 @@ class Match:
             report=file.report,
             extras_a=file.a.extras,
             extras_b=file.b.extras,
-            extra_chances=Pair(file.a.extra_chances, file.b.extra_chances),
+            sightings=Pair(*(Sightings(x.seen_vertices, x.seen_extras) for x in (file.a, file.b))),
         )
 
 

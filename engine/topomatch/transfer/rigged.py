@@ -1,7 +1,5 @@
 """The target with the source's rig, and nothing else of the source's."""
 
-from topomatch_exchange.kinds import BODY
-
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -38,7 +36,7 @@ from topomatch.transfer.rig.motion import Trial
 from topomatch.transfer.rig.twist import Twist, add_twists, plan_twists
 from topomatch.transfer.rig.unpose import unpose_vertices
 from topomatch.transfer.rig.weights import Skinner, normalise_weights
-from topomatch_exchange.kinds import BASE, RIGID_KINDS
+from topomatch_exchange.kinds import BASE, BODY, RIGID_KINDS
 from topomatch_exchange.report import Report
 from topomatch_exchange.warning import WarningRecord
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import norm
+from topomatch.compute.pair import Pair
 from topomatch.deform.affine import edge_spans
 from topomatch.errors import warn
 from topomatch.files.contents import warn_of_left_out
@@ -15,6 +16,7 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Origin
 from topomatch.mesh.manifold import weld_seams
 from topomatch.result.carry import carry_points
+from topomatch.result.extras import Sightings
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
 from topomatch.transfer.keys import keys_on_wrap
@@ -96,6 +98,7 @@ def wrapped_match(link: Link) -> Match:
         template=(skin_a if match.report["template_from"] == "a" else skin_b).rest,
         skin_a=skin_a,
         skin_b=skin_b,
+        sightings=Pair(Sightings(), replace(seen := match.sightings.b, points=link.to_present(seen.points))),
         report=Report(report | places).with_warnings(map(on_wrap, Report(match.report).warnings)),
     )
 

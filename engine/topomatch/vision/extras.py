@@ -24,14 +24,14 @@ CANDIDATES = 5000  # vertices of the body among which the carriers are sought
 
 
 def find_extras(mesh: Mesh, figure: Figure, other: Figure, pinned: Ints) -> tuple[Ints, Floats]:
-    """For each vertex of the mesh that was seen: 0, or its kind among the ``EXTRAS``, counted from 1; and the chance
-    (n, kinds) of each, which also tells of extras that are too small to be left out.
+    """For each vertex of the mesh that was seen: 0, or its kind among the ``EXTRAS``, counted from 1. And for each
+    point of the sight the chance of each kind, which also tells of extras that are too small to be left out.
 
     What has one of the ``pinned`` vertices has a partner.
     """
     sight, chances = figure.sight, figure.extras * (other.extras.mean(axis=0) < SHARED * figure.extras.mean(axis=0))
-    if not (chances.sum(axis=1) > 0.5).any():
-        return np.zeros(len(mesh.vertices), np.uint8), np.zeros((len(mesh.vertices), len(EXTRAS)))
+    if (chances.sum(axis=1) > 0.5).mean() < SMALLEST:
+        return np.zeros(len(mesh.vertices), np.uint8), chances
     whole, leaders = weld_seams(mesh)
     pieces, seen = components(len(leaders), whole.edges), whole.faces[sight.on_mesh.faces, 0]
     in_view = np.bincount(pieces[seen], minlength=pieces.max() + 1)[pieces] >= NEIGHBOURS
@@ -46,25 +46,23 @@ def find_extras(mesh: Mesh, figure: Figure, other: Figure, pinned: Ints) -> tupl
     mostly = np.bincount(pieces, amounts.sum(axis=1) - WHOLE_PIECE * whole.vertex_areas) > 0
     mostly &= np.bincount(pieces[seen], 1 - chances.sum(axis=1), len(mostly)) < BODY * figure.on_body.sum()
     marked = _without_specks(whole, mostly[pieces] | in_view & (local.sum(axis=1) > 0.5), pieces, seen)
-    marked &= (chances.sum(axis=1) > 0.5).mean() >= SMALLEST
     regions = _regions(whole, marked)
     clear = figure.clearances(mesh.vertices[marked]) > CLEAR
     stands_off = np.bincount(regions[marked], whole.vertex_areas[marked] * (clear - CLEAR_SHARE), len(regions)) > 0
     refuted = marked & (~stands_off[regions] | np.isin(regions, regions[leaders[pinned]]))
     kinds = 1 + sum_by(regions, amounts, regions.max() + 1).argmax(axis=1)
-    local *= (~refuted & (in_view | marked))[:, None]
-    return (kinds[regions] * (marked & ~refuted))[leaders].astype(np.uint8), local[leaders]
+    return (kinds[regions] * (marked & ~refuted))[leaders].astype(np.uint8), chances * ~refuted[seen, None]
 
 
-def name_extras(mesh: Mesh, marked: Mask, sight: Sight) -> tuple[Ints, Floats]:
-    """The same where the ``marked`` vertices are known to be the extras. Each connected part is of one kind."""
-    chances = np.zeros((len(marked), len(EXTRAS)))
+def name_extras(mesh: Mesh, marked: Mask, sight: Sight) -> Ints:
+    """The kinds where the ``marked`` vertices are known to be the extras. Each connected part is of one kind."""
     if not marked.any():
-        return np.zeros(len(marked), np.uint8), chances
+        return np.zeros(len(marked), np.uint8)
     whole, leaders = weld_seams(mesh)
     nearest = cKDTree(sight.points).query(mesh.vertices[marked], eps=0.5)[1]
-    regions, chances[marked] = _regions(whole, marked)[leaders], sight.chances[nearest, -len(EXTRAS) :]
-    return ((1 + sum_by(regions, chances, len(regions)).argmax(axis=1))[regions] * marked).astype(np.uint8), chances
+    regions = _regions(whole, marked)[leaders]
+    amounts = sum_by(regions[marked], sight.chances[nearest, -len(EXTRAS) :], len(regions))
+    return ((1 + amounts.argmax(axis=1))[regions] * marked).astype(np.uint8)
 
 
 def anchor_extras(mesh: Mesh, kinds: Ints, body: Mask, figure: Figure) -> Ints:

@@ -16,10 +16,11 @@ CERTAIN = 1e3
 
 def outline_extras(survey: Survey) -> Ints:
     """What is masked is no body, whatever it looks like. If it was not looked at, it counts as a prop for now."""
-    graph, chances = survey.graph, survey.chances.copy()
+    graph, chances = survey.graph, survey.looks[0].copy()
     chances[survey.masked & ~chances.any(axis=1), PROP - 1] = 1
     prop, base, cloth, hair, tail = chances.T
     odds, near = _odds(seen := chances.sum(axis=1), (1 - seen).clip(0)), seen > 0
+    odds *= (clarity := survey.looks[1])
     odds[near] += np.interp(survey.body.find_nearest(survey.centres[near])[0], GAPS, GAP_ODDS)
     if survey.is_painted:
         extra = survey.masked
@@ -27,10 +28,13 @@ def outline_extras(survey: Survey) -> Ints:
         extra = graph.cut(odds / REACH, ~survey.masked) | survey.masked
 
     def choose(wanted: Floats, others: Floats, within: Mask) -> Mask:
-        return graph.cut(_odds(wanted, others) / REACH_BETWEEN, within)
+        return graph.cut(clarity * _odds(wanted, others) / REACH_BETWEEN, within)
 
     rigid = choose(prop + base, np.maximum(cloth, hair + tail), extra)
-    is_base, is_cloth = graph.cut(_odds(base, prop) / REACH, rigid), choose(cloth, hair + tail, extra & ~rigid)
+    is_base, is_cloth = (
+        graph.cut(clarity * _odds(base, prop) / REACH, rigid),
+        choose(cloth, hair + tail, extra & ~rigid),
+    )
     is_tail = choose(tail, hair, extra & ~rigid & ~is_cloth)
     return np.select([is_base, rigid, is_cloth, is_tail, extra], [BASE, PROP, CLOTH, TAIL, HAIR], BODY)
 

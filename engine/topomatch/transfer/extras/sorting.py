@@ -35,7 +35,8 @@ class Sorting:
 
 
 def see_kinds(survey: Survey) -> Ints:
-    if not (survey.masked.any() or (survey.chances.sum(axis=1) > 0.5).any()):
+    match = survey.link.match
+    if not (survey.masked.any() or len(match.sightings.b.points) or match.extras_b.any()):
         return np.zeros(len(survey.masked), int)
     return review_regions(survey, outline_extras(survey))
 

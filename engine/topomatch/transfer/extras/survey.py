@@ -6,13 +6,17 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask, sum_by
 from topomatch.compute.caching import cached_property
+from topomatch.mesh.closest import closest_points
 from topomatch.mesh.cropping import MISSING
+from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.manifold import weld_seams
 from topomatch.mesh.segments import PolygonGraph
 from topomatch.skeleton.atlas import EXTRAS
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.body import Body
 from topomatch_exchange.report import Report
+
+FADING = (0.015, 0.05)  # sqrt(area) along the surface; the points that were seen lie about the first apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +44,23 @@ class Survey:
         return self.graph.regions(np.zeros(len(self.graph.areas), int))
 
     @cached_property
-    def chances(self) -> Floats:
-        """That each is each of the ``EXTRAS``. What a dragged joint has taken into a limb is none."""
-        match = self.link.match
-        given, seen = np.eye(len(EXTRAS) + 1, dtype=np.float32)[match.extras_b, 1:], match.extra_chances.b
-        rows = np.flatnonzero(seen.any(axis=1))
-        given[rows] = seen[rows] / 255
-        return self._of_polygons(given * ((match.extras_b == 0) | (match.confidence_b == 0))[:, None])
+    def looks(self) -> tuple[Floats, Floats]:
+        """The chance (p, kinds) that each is each of the ``EXTRAS``, and how well it was seen, from 0 to 1.
+
+        What was seen spreads along the surface, and fades where that is hidden. Where nothing was seen, the match's
+        extras stand in. What a dragged joint has taken into a limb is no extra.
+        """
+        match, graph, seen = self.link.match, self.graph, self.link.match.sightings.b
+        chances = self._of_polygons(np.eye(len(EXTRAS) + 1, dtype=np.float32)[match.extras_b, 1:])
+        clarity = np.ones(len(chances))
+        if len(seen.points):
+            polygons = self.link.target.polygon_of_triangle[closest_points(match.b, seen.points).faces]
+            sources, rows = np.unique(polygons, return_inverse=True)
+            means = sum_by(rows, seen.chances / 255, len(sources)) / np.bincount(rows)[:, None]
+            nearest, ways = nearest_sources(length_graph(len(chances), graph.links, graph.steps), sources)
+            reached = np.isfinite(ways)
+            chances[reached], clarity[reached] = means[nearest[reached]], np.interp(ways[reached], FADING, (1, 0))
+        return chances * (self._of_polygons((match.extras_b > 0) & (match.confidence_b > 0)) < 0.5)[:, None], clarity
 
     @cached_property
     def masked(self) -> Mask:
