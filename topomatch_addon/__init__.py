@@ -10,6 +10,7 @@ from . import jobs, preferences, properties, tools, ui
 from .pins import operators as pin_operators
 from .pins import overlay
 from .tools.joints import handles
+from .tools.kinds import tints
 from .view import operators as view_operators
 from .worker import engine
 from .worker import operators as worker_operators
@@ -26,6 +27,7 @@ def register() -> None:
     properties.attach()
     overlay.attach()
     handles.attach()
+    tints.attach()
     bpy.app.handlers.load_pre.append(jobs.stop_for_load)
     _registered = True
 
@@ -38,6 +40,7 @@ def unregister() -> None:
     jobs.stop("Stopped: the add-on was disabled.")
     engine.shut_down()
     bpy.app.handlers.load_pre.remove(jobs.stop_for_load)
+    tints.detach()
     handles.detach()
     overlay.detach()
     properties.detach()

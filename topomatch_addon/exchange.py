@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from topomatch_exchange.colours import *
     from topomatch_exchange.doubts import *
     from topomatch_exchange.footing import *
+    from topomatch_exchange.kinds import *
     from topomatch_exchange.match_file import *
     from topomatch_exchange.mirror import *
     from topomatch_exchange.model_file import *
@@ -20,6 +21,7 @@ else:
     from .engine.topomatch_exchange.colours import *
     from .engine.topomatch_exchange.doubts import *
     from .engine.topomatch_exchange.footing import *
+    from .engine.topomatch_exchange.kinds import *
     from .engine.topomatch_exchange.match_file import *
     from .engine.topomatch_exchange.mirror import *
     from .engine.topomatch_exchange.model_file import *

@@ -11,9 +11,10 @@ from bpy.props import (
 
 from .pins import TopoMatchPin
 from .storage import leftovers
-from .storage.rigs import TopoMatchJoint, TopoMatchRig
+from .storage.rigs import TopoMatchJoint, TopoMatchPart, TopoMatchRig
 from .tools.bake.options import BakeSettings
 from .tools.human.options import HumanSettings
+from .tools.kinds.options import KindSettings
 from .tools.match.options import MatchSettings
 from .tools.options import SharedSettings
 from .tools.rig.options import RigSettings
@@ -29,6 +30,7 @@ class TopoMatchSettings(
     MatchSettings,
     HumanSettings,
     RigSettings,
+    KindSettings,
     TransferSettings,
     WrapSettings,
     BakeSettings,
@@ -84,7 +86,15 @@ class TopoMatchSources(bpy.types.PropertyGroup):
     number: IntProperty(name="Number", description="Rises with each match in the file, so that the newest is known")
 
 
-CLASSES = (TopoMatchPin, TopoMatchJoint, TopoMatchRig, TopoMatchSettings, TopoMatchPiece, TopoMatchSources)
+CLASSES = (
+    TopoMatchPin,
+    TopoMatchJoint,
+    TopoMatchPart,
+    TopoMatchRig,
+    TopoMatchSettings,
+    TopoMatchPiece,
+    TopoMatchSources,
+)
 
 
 def attach() -> None:

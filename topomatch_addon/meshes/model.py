@@ -40,12 +40,17 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """``pieces`` gives each polygon's piece of a character, by number."""
+    """``pieces`` gives each polygon's piece of a character, by number. ``normals`` are custom ones, of the corners.
+
+    ``objects`` has the engine's name for each polygon's object: its piece's number, and a kind if it was set apart.
+    """
 
     shape: Shape
     layers: list[Layer] = field(default_factory=list)
     bones: Bones | None = None
     pieces: Array | None = None
+    normals: Array | None = None
+    objects: Array | None = None
 
     @property
     def labels(self) -> dict[str, str]:
@@ -57,7 +62,8 @@ class Model:
         columns = [Column(layer.label, layer.domain, layer.role, layer.values) for layer in self.layers]
         bones = self.bones and replace(self.bones, names=[BONE + name for name in self.bones.names])
         objects = None if self.pieces is None else self.pieces.astype(str)
-        ModelFile(self.shape.vertices, self.shape.corners, self.shape.sizes, columns, bones, objects).write(path)
+        mesh = self.shape.vertices, self.shape.corners, self.shape.sizes
+        ModelFile(*mesh, columns, bones, objects, corner_normals=self.normals).write(path)
         return path
 
     @classmethod
@@ -67,15 +73,21 @@ class Model:
             kind, name = column.name.split(":", 1) if ":" in column.name else ("INT", column.name)
             layers.append(Layer(kind, name, column.domain, column.role, column.values))
         bones = file.bones and replace(file.bones, names=[name.removeprefix(BONE) for name in file.bones.names])
-        return cls(Shape.of_file(file), layers, bones, None if file.objects is None else file.objects.astype(int))
+        normals = file.corner_normals if file.normals is None else file.normals[file.corners]
+        if file.objects is None:
+            return cls(Shape.of_file(file), layers, bones, normals=normals)
+        names, numbers = np.unique(file.objects, return_inverse=True)
+        pieces = np.array([int(name.partition(" ")[0]) for name in names])[numbers]
+        return cls(Shape.of_file(file), layers, bones, pieces, normals, file.objects)
 
-    def split(self, count: int) -> list["Model"]:
-        """Each of so many ``pieces``, which share no vertices."""
-        order, starts, found = np.argsort(np.asarray(self.pieces), kind="stable"), self.shape.starts, []
-        for faces in np.split(order, np.cumsum(np.bincount(np.asarray(self.pieces), minlength=count))[:-1]):
+    def split(self, numbers: Array, count: int) -> list["Model"]:
+        """The polygons that have each of so many numbers."""
+        order, starts, found = np.argsort(numbers, kind="stable"), self.shape.starts, []
+        for faces in np.split(order, np.cumsum(np.bincount(numbers, minlength=count))[:-1]):
             corners = runs(starts[faces], self.shape.sizes[faces])
             points, renumbered = np.unique(self.shape.corners[corners], return_inverse=True)
             rows = {"point": points, "corner": corners, "face": faces}
             shape = Shape(self.shape.vertices[points], renumbered, self.shape.sizes[faces], np.empty((0, 3)))
-            found.append(Model(shape, [replace(x, values=x.values[rows[x.domain]]) for x in self.layers]))
+            layers = [replace(x, values=x.values[rows[x.domain]]) for x in self.layers]
+            found.append(Model(shape, layers, normals=None if self.normals is None else self.normals[corners]))
         return found

@@ -91,6 +91,7 @@ def _pointers() -> Iterator[tuple[Any, str]]:
         yield settings, "base_mesh"  # Blender deletes a picked collection in spite of its pointer
         yield from ((pin, side) for pin in settings.pins for side in "ab")
         yield from ((entry, name) for entry in settings.rigs for name in ("a", "b", "mesh", "rig"))
+        yield from ((part, "item") for entry in settings.rigs for part in entry.parts)
     for sources in (collection.topomatch for collection in _matches()):
         yield from ((sources, name) for name in ("a", "b", "root_a", "root_b"))
         yield from ((piece, "item") for piece in (*sources.more_a, *sources.more_b))

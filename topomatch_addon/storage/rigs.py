@@ -1,11 +1,23 @@
-"""What a scene remembers of the last rig of each B: its joints, and which of them the user has placed."""
+"""What a scene remembers of the last rig of each B: its joints, those that the user has placed, and its extras."""
 
+import zlib
+from base64 import b64decode, b64encode
+from collections.abc import Iterable
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, CollectionProperty, FloatVectorProperty, PointerProperty, StringProperty
+import numpy as np
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
 from mathutils import Vector
 
+from ..exchange import Array
 from ..scene.character import Character, ancestors
 
 
@@ -18,6 +30,22 @@ class TopoMatchJoint(bpy.types.PropertyGroup):
     twin: StringProperty(name="Twin", description="Its mirror image, if B is posed alike on both sides")
 
 
+class TopoMatchPart(bpy.types.PropertyGroup):
+    """The faces of one object that have one kind and one bone. Its name differs whenever those do."""
+
+    item: PointerProperty(name="Piece", description="One of B's meshes", type=bpy.types.Object)
+    kind: StringProperty(name="Kind", description="Such as prop or cloth")
+    bone: StringProperty(name="Bone", description="The one that carries it")
+    count: IntProperty(name="Count", description="How many faces the mesh had")
+    bits: StringProperty(name="Bits", description="One for each of those, deflated, in Base64")
+
+    def faces(self) -> Array | None:
+        """Whether each is part of it; or None if the mesh is gone, or has others by now."""
+        if not self.item or len(self.item.data.polygons) != self.count:
+            return None
+        return np.unpackbits(np.frombuffer(zlib.decompress(b64decode(self.bits)), np.uint8), count=self.count) > 0
+
+
 class TopoMatchRig(bpy.types.PropertyGroup):
     a: PointerProperty(name="A", description="The root of the rigged character", type=bpy.types.ID)
     human: BoolProperty(name="Human", description="A was the built-in human")
@@ -25,6 +53,7 @@ class TopoMatchRig(bpy.types.PropertyGroup):
     mesh: PointerProperty(name="Mesh", description="B's first mesh", type=bpy.types.Object)
     rig: PointerProperty(name="Rig", description="The armature of the result", type=bpy.types.Object)
     joints: CollectionProperty(name="Joints", description="The main ones", type=TopoMatchJoint)
+    parts: CollectionProperty(name="Parts", description="All that is no body", type=TopoMatchPart)
     sideways: FloatVectorProperty(name="Sideways", description="The normal of B's plane of symmetry")
     shown: BoolProperty(name="Shown", description="Its joints can be dragged")
 
@@ -59,6 +88,11 @@ def shown_entry(scene: bpy.types.Scene) -> Any:
     return next((entry for entry in scene.topomatch.rigs if entry.shown and entry.b and entry.mesh), None)
 
 
+def current_entry(context: bpy.types.Context) -> Any:
+    """That whose joints are shown, or else the selected one, or None."""
+    return shown_entry(context.scene) or selected_entry(context)
+
+
 def forget_rig(scene: bpy.types.Scene, b: Character) -> None:
     entries = scene.topomatch.rigs
     for index in reversed([k for k, entry in enumerate(entries) if entry.b == b.root]):
@@ -85,3 +119,11 @@ def remember_rig(
         joint, found = entry.joints.add(), joints.get(name, {})
         joint.name, joint.parent, joint.twin = name, found.get("parent", ""), found.get("twin", "")
         joint.place, joint.held = into @ (held[name] if name in held else Vector(found["place"])), name in held
+
+
+def remember_parts(entry: Any, b: Character, parts: Iterable[tuple[int, str, str, Array]]) -> None:
+    """Each is the number of a piece, a kind, a bone, and which faces have those."""
+    for piece, kind, bone, faces in (x for x in parts if x[3].any()):
+        part, bits = entry.parts.add(), zlib.compress(np.packbits(faces).tobytes())
+        part.item, part.kind, part.bone, part.count = b.pieces[piece], kind, bone, len(faces)
+        part.name, part.bits = f"{kind} {zlib.crc32(bits)}", b64encode(bits).decode()

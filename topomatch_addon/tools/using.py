@@ -77,4 +77,4 @@ class UsesMatch(JobOperator):
 def _select_whole(result: Character) -> None:
     """With its rig, so that it can be exported as it is."""
     holders = [result.root] if isinstance(result.root, bpy.types.Object) else []
-    select_only(*result.pieces, *filter(None, [result.pieces[0].find_armature()]), *holders)
+    select_only(*result.pieces, *filter(None, [result.armature]), *holders)

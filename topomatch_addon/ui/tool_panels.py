@@ -3,7 +3,9 @@
 import bpy
 
 from ..jobs import Job
-from ..storage.rigs import shown_entry
+from ..storage.rigs import current_entry, shown_entry
+from ..tools.kinds import tints
+from ..tools.kinds.operators import KIND_ITEMS
 from ..tools.sequence.operators import TOPOMATCH_OT_match_sequence
 from . import widgets
 from .popovers import with_options
@@ -24,6 +26,24 @@ class TOPOMATCH_PT_rig(Sidebar, bpy.types.Panel):
         column = self.layout.column(align=True)
         for name in held:
             column.operator("topomatch.free_joint", text=name.rpartition(":")[2], icon="X", translate=False).bone = name
+        if entry := current_entry(context):
+            self.layout.prop(context.scene.topomatch, "show_kinds", toggle=True, icon="COLOR")
+            if context.scene.topomatch.show_kinds:
+                _draw_kinds(self.layout, context, entry)
+
+
+def _draw_kinds(layout: bpy.types.UILayout, context: bpy.types.Context, entry: bpy.types.PropertyGroup) -> None:
+    settings, column = context.scene.topomatch, layout.column(align=True)
+    for kind, bone in dict.fromkeys((part.kind, part.bone) for part in entry.parts):
+        text = f"{kind.title()} on {bone.rpartition(':')[2]}" if bone else kind.title()
+        button = column.operator("topomatch.select_part", text=text, icon=tints.icon_of(kind), translate=False)
+        button.kind, button.bone = kind, bone
+    layout.label(text="Mark the selection as:")
+    layout.prop_search(settings, "mark_bone", entry, "joints", icon="BONE_DATA")
+    grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+    for kind, title, _ in KIND_ITEMS:
+        button = grid.operator("topomatch.mark_kind", text=title)
+        button.kind, button.bone = kind, settings.mark_bone
 
 
 class TOPOMATCH_PT_wrap(Sidebar, bpy.types.Panel):

@@ -36,6 +36,7 @@ class Region:
     faces: Array
     outline: Array
     tinted: bool = True  # not where colours are to be compared
+    tint: tuple[float, ...] = TINT
 
     @classmethod
     def of(cls, item: bpy.types.Object, points: Array, faces: Array, members: Array) -> "Region":
@@ -67,7 +68,7 @@ class Region:
             gpu.matrix.multiply_matrix(Matrix.Translation(lift) @ item.matrix_world)
             if self.tinted or not len(self.outline):
                 fill.bind()
-                fill.uniform_float("color", TINT)
+                fill.uniform_float("color", self.tint)
                 faces.draw(fill)
             for depth_test, colour, width in STROKES if len(self.outline) else ():
                 gpu.state.depth_test_set(depth_test)

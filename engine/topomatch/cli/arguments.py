@@ -8,6 +8,7 @@ from topomatch.settings import QUALITIES, TEMPLATES
 from topomatch.version import __version__
 
 BAKE_STEPS = ("plan", "colours", "maps")  # commands that only the add-on runs
+KINDS = 'what faces of B are, as JSON: [{"kind": "prop", "bone": "RightHand", "faces": [7, 8]}]'
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -61,7 +62,7 @@ def make_parser() -> argparse.ArgumentParser:
     rig.add_argument("--match", type=Path, metavar="MATCH", help="their match; one is made if none is given")
     rig.add_argument("--reverse", action="store_true", help="exchange the match's A and B first")
     rig.add_argument("--plan", type=Path, help=argparse.SUPPRESS)  # for the add-on
-    rig.add_argument("--keep-bridges", action="store_true", help="leave a scan's glued parts joined")
+    rig.add_argument("--keep-bridges", action="store_true", help="leave a scan's glued parts and props joined")
     pieces = command("pieces", "pieces", "give clothes or hair the weights and shape keys of the body", out="FILE")
     pieces.add_argument("source", type=Path, metavar="BODY", help="the rigged body")
     pieces.add_argument("target", type=Path, metavar="PIECES", help="what sits on it, in the same pose")
@@ -73,6 +74,8 @@ def make_parser() -> argparse.ArgumentParser:
     wrap.add_argument("--symmetric", action="store_true", help="make the result its own exact mirror image")
     wrap.add_argument("--smoothness", type=float, default=0, metavar="S", help="from 0 for all of B's detail to 1")
     wrap.add_argument("--match-out", type=Path, metavar="DIR", help="also write the match between the result and B")
+    wrap.add_argument("--kinds", type=Path, metavar="FILE", help=KINDS)
+    wrap.add_argument("--extras-out", type=Path, help=argparse.SUPPRESS)  # for the add-on, which takes them apart
     bake = use("bake", "bake A's texture or vertex colours into B's UV layout", needs="source target", group="bake")
     bake.add_argument(
         "--texture",
@@ -103,6 +106,8 @@ def make_parser() -> argparse.ArgumentParser:
     _add_settings(human)
     for each in (rig, human):
         _add_rigging(each)
+    for each in (wrap, human):
+        each.add_argument("--keep-extras", action="store_true", help="add B's props, cloth and hair to a wrap")
 
     evaluate = command("evaluate", "evaluate", "score a match against ground truth, as JSON", out="FILE")
     evaluate.add_argument("match", type=Path, metavar="MATCH", help="a match's folder, or its match.npz")
@@ -130,6 +135,9 @@ def _add_rigging(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--influences", type=int, default=4, metavar="N", help="weights on a vertex; 0 for any number")
     parser.add_argument("--joints", type=Path, metavar="FILE", help='places on B, as JSON: {"LeftHand": [x, y, z]}')
     parser.add_argument("--joints-out", type=Path, metavar="FILE", help="also write the main joints in that form")
+    parser.add_argument("--kinds", type=Path, metavar="FILE", help=KINDS)
+    parser.add_argument("--kinds-out", type=Path, metavar="FILE", help="also write what was found in that form")
+    parser.add_argument("--spring-bones", action="store_true", help="give cloth, hair and tails chains of bones")
     parser.add_argument("--fingers", type=int, metavar="N", help="keep the bones of N fingers: 0, or 2 to 5")
     parser.add_argument("--twist-bones", action="store_true", help="add one to each upper arm and forearm")
 

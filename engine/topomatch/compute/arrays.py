@@ -91,3 +91,9 @@ def number_names(names: Labels) -> tuple[list[str], Ints]:
     starts = np.r_[True, names[1:] != names[:-1]][: len(names)]
     used, firsts, rows = np.unique(names[starts].astype(str), return_index=True, return_inverse=True)
     return used[np.argsort(firsts)].tolist(), np.argsort(np.argsort(firsts))[rows][np.cumsum(starts) - 1]
+
+
+def find_cells(points: Floats, size: float) -> tuple[Ints, Ints]:
+    """One of the points (n, 3) in each cell of a grid that has any, and each point's number among those."""
+    cells = ((points - points.min(axis=0, initial=np.inf)) / size).astype(np.int64)
+    return np.unique(cells @ (1 << 42, 1 << 21, 1), return_index=True, return_inverse=True)[1:]

@@ -1,6 +1,7 @@
 """Search a pair by geometry, and look at its meshes if that is not enough."""
 
 import zlib
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -27,7 +28,7 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.repair import Surface
 from topomatch.mesh.volume import signed_distances
 from topomatch.progress import Tracker
-from topomatch.result.extras import Extras
+from topomatch.result.extras import Extras, Sightings
 from topomatch.settings import Settings
 from topomatch.skeleton.atlas import EXTRAS
 from topomatch.vision.describe import Eye
@@ -114,6 +115,14 @@ def see_subject(given: Mesh, ignored: Mask, settings: Settings) -> str | None:
         if settings.vision and not ignored[given.faces].any(axis=1).all():  # repair refuses that
             return _look_at(given, ignored, _open_eye(settings), settings.extras == "masked", on_disk=False).subject
     return None
+
+
+def sight_extras(given: Mesh, settings: Mapping[str, Any]) -> Sightings:
+    """Those of a whole person, masks and all, under a report's ``settings``; or none if the engine cannot look."""
+    with suppress(TopoMatchError):
+        if settings.get("vision") and (sight := look_cached(given, _open_eye(Settings()), False)).subject == "person":
+            return Sightings.of(sight.points, sight.chances[:, -len(EXTRAS) :])
+    return Sightings()
 
 
 def _has_loose_things(surface: Surface) -> bool:

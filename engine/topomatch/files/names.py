@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+FIGURE = "Figure"  # the object of a model that had none, and gets further ones
+
 
 def unique_names(names: Iterable[str]) -> list[str]:
     """The names, with ".001" and so on after each repeat."""

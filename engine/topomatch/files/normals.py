@@ -8,6 +8,14 @@ from topomatch.compute.arrays import Floats, Ints
 from topomatch.files.model import Model
 from topomatch.mesh.bending import Bending, smooth_groups
 from topomatch.mesh.core import Mesh
+from topomatch.mesh.tangents import smooth_normals
+
+
+def corner_normals(model: Model) -> Floats:
+    """Its own, or else smooth ones."""
+    if (normals := model.normals_at_corners()) is not None:
+        return normals
+    return smooth_normals(Mesh(model.vertices, model.corners[model.triangle_corners()]))[model.corners]
 
 
 def with_corner_normals(model: Model, normals: Floats | None) -> Model:

@@ -108,7 +108,7 @@ class Skeleton:
         return replace(self, names=names, **{name: x[bones] for name, x in arrays.items() if x is not None})
 
     def with_bones(self, names: list[str], parents: list[int], heads: Floats, tails: Floats) -> "Skeleton":
-        """With more bones, which no action moves. A parent may be an earlier one of them. Repeated names are numbered."""
+        """With more bones, which no action moves. A parent may be one of them. Repeated names are numbered."""
         rows = [*range(count := len(self.names))]
         for parent in parents:
             rows.append(rows[parent])

@@ -1,14 +1,15 @@
-"""Divide a mesh's polygons in two by a minimum cut, whose border is short and keeps to creases (Boykov & Jolly 2001)."""
+"""Group a mesh's polygons: by minimum cuts (Boykov & Jolly 2001), whose borders keep to creases, or by nearness."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm, sum_by
 from topomatch.compute.caching import cached_property
-from topomatch.mesh.core import Mesh
+from topomatch.mesh.core import Mesh, random_points
 from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.graph import CREASE_SLOWNESS, creases
 
@@ -77,6 +78,12 @@ class PolygonGraph:
         chosen[within] = _cut(gains[within], (np.cumsum(within) - 1)[links], costs)
         return chosen
 
+    def grow(self, chosen: Mask, gains: Floats, within: Mask) -> Mask:
+        """The polygons ``within`` that are best added to the ``chosen`` ones, whose border then moves."""
+        across = np.not_equal(*chosen[self.links.T])
+        saved = np.bincount(self.links[across].ravel(), np.repeat(self.costs[across], 2), len(gains))
+        return self.cut(gains + saved / (self.areas + 1e-300), within & ~chosen)
+
     @cached_property
     def _clusters(self) -> Ints:
         """Of about one area, which seldom cross a crease."""
@@ -86,6 +93,16 @@ class PolygonGraph:
         return nearest_sources(
             length_graph(count, self.links, self.steps * (1 + CREASE_SLOWNESS * self.creases)), seeds
         )[0]
+
+
+def gather_faces(mesh: Mesh, reach: float) -> Ints:
+    """A number from 0 for each face, which it shares with those that it is joined to, or lies within about reach of."""
+    samples = random_points(mesh, int(9 * mesh.area / reach**2) + 1, np.random.default_rng(0))
+    firsts = np.unique(components(len(mesh.vertices), mesh.edges)[mesh.faces[:, 0]], return_index=True)[1]
+    places = np.r_[samples.positions(mesh), mesh.face_centres[firsts]]
+    near = mesh.faces[np.r_[samples.faces, firsts], 0][cKDTree(places).query_pairs(reach, output_type="ndarray")]
+    groups = components(len(mesh.vertices), np.r_[mesh.edges, near])
+    return np.unique(groups[mesh.faces[:, 0]], return_inverse=True)[1]
 
 
 def _cut(gains: Floats, links: Ints, costs: Floats) -> Mask:

@@ -11,7 +11,6 @@ from topomatch import pipeline
 from topomatch.compute.arrays import Floats, Mask, norm
 from topomatch.compute.pair import Pair
 from topomatch.files.indices import IndicesLike, load_pins
-from topomatch.mesh.cropping import MISSING
 from topomatch.progress import Progress, Tracker
 from topomatch.repin.limb import refit_limbs
 from topomatch.repin.misses import Misses
@@ -99,6 +98,13 @@ def match_by_shapes(match: Match, candidate: int) -> Match:
     return _search_again(match, Pair(*np.empty((2, 0, 3))), Pair(None, None), None, candidate=candidate, vision=False)
 
 
+def match_without(match: Match, vertices: Mask) -> Match:
+    """Searched for again, with its pins, and with these vertices of B masked too."""
+    pins = match.report.get("pins", {})
+    places = Pair(*(np.reshape(pins.get(side, ()), (-1, 3)) for side in "ab"))
+    return _search_again(match, places, Pair(None, vertices | match.masks.b), None)
+
+
 def _pins_with_direct_paths(misses: Misses, ways: Floats) -> Mask:
     """The pins whose paths on the skin (``ways``) are nearly straight, and so do not go round a finger or a lip."""
     return ways < LONGEST_DETOUR[0] * misses.straight + LONGEST_DETOUR[1]
@@ -127,14 +133,7 @@ def _search_again(
         for name in ("template", "seed", "aligned", "topology", "vision", "extras", "fine")
         if name in old
     }
-    cropped = (MISSING in match.report["repairs"][side] for side in "ab")
-    masked = old.get("extras") == "masked"
-    ignore_a, ignore_b = (
-        mask if mask is not None or was_cropped else (dense.confidence == 0) & ((extras == 0) | masked)
-        for mask, dense, extras, was_cropped in zip(
-            masks, match.maps, (match.extras_a, match.extras_b), cropped, strict=True
-        )
-    )
+    ignore_a, ignore_b = (own if mask is None else mask for mask, own in zip(masks, match.masks, strict=True))
     a, b = ((mesh.vertices, mesh.faces) for mesh in (match.a, match.b))
     guides = {"pins": np.c_[pins], "ignore_a": ignore_a, "ignore_b": ignore_b}
     found = pipeline.match(a, b, settings=Settings(quality=quality, **kept | changed), progress=progress, **guides)

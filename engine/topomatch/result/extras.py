@@ -11,7 +11,7 @@ from topomatch.skeleton.atlas import EXTRAS
 
 @dataclass(frozen=True, eq=False)
 class Sightings:
-    """Points (k, 3) all over a mesh's outside, and the chance (k, kinds) that each is each of the ``EXTRAS``, in 255ths.
+    """Points (k, 3) on a mesh's outside, and the chance (k, kinds) that each is each of the ``EXTRAS``, in 255ths.
 
     There are none if no extra was seen.
     """

@@ -17,6 +17,7 @@ from topomatch.errors import TopoMatchError
 from topomatch.files.outputs import Output, check_writable
 from topomatch.files.ply import write_ply
 from topomatch.mesh.core import Mesh, Origin, Points
+from topomatch.mesh.cropping import MISSING
 from topomatch.mesh.repair import Surface
 from topomatch.result.digits import colour_digits
 from topomatch.result.extras import Sightings
@@ -92,6 +93,18 @@ class Match:
     @property
     def maps(self) -> Pair[DenseMap]:
         return Pair(DenseMap(self.points_on_b, self.confidence_a), DenseMap(self.points_on_a, self.confidence_b))
+
+    @property
+    def masks(self) -> Pair[Mask]:
+        """The vertices that the user has left out. None can be told on a mesh that was cropped."""
+        painted = Report(self.report).has_masked_extras
+        sides = zip("ab", self.maps, (self.extras_a, self.extras_b), strict=True)
+        return Pair(
+            *(
+                (dense.confidence == 0) & ((extras == 0) | painted) & (MISSING not in self.report["repairs"][side])
+                for side, dense, extras in sides
+            )
+        )
 
     def with_maps(self, maps: Pair[DenseMap]) -> "Match":
         on_b, on_a = map(_as_stored, maps)

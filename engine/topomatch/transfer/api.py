@@ -12,9 +12,11 @@ from topomatch.result.match import Match
 from topomatch.transfer.attributes import transfer_attributes
 from topomatch.transfer.clean import clean_target
 from topomatch.transfer.extras.marks import MarksLike
+from topomatch.transfer.kept import Kept
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.handles import JointsLike
-from topomatch.transfer.rigged import Rigger, Rigging
+from topomatch.transfer.rigged import Rigging
+from topomatch.transfer.rigger import Rigger
 from topomatch.transfer.wrap import Wrapping
 from topomatch.transfer.wrapped import wrapped_model
 from topomatch_exchange.report import Report
@@ -78,13 +80,22 @@ def make_rigger(source: MeshLike, target: MeshLike, match: Match | None, cut: bo
 
 
 def wrap(
-    match: Match, source: MeshLike = None, target: MeshLike = None, *, symmetric: bool = False, smoothness: float = 0.0
+    match: Match,
+    source: MeshLike = None,
+    target: MeshLike = None,
+    *,
+    symmetric: bool = False,
+    smoothness: float = 0.0,
+    keep_extras: bool = False,
+    kinds: MarksLike = None,
 ) -> Model:
     """A, with its own polygons, attributes and skeleton, laid on B's surface.
 
     A ``symmetric`` wrap is its own exact mirror image. ``smoothness``, from 0 to 1, leaves out B's noise and hair.
+    ``keep_extras`` adds what B wears and holds, as further objects on that skeleton. ``kinds`` are as for ``rig``.
     """
-    return wrapped_model(Link.of(match, source, target, Wrapping(symmetric, smoothness)))
+    kept = Kept.of(Link.of(match, source, target, Wrapping(symmetric, smoothness)), keep_extras, kinds)
+    return kept.add_to(wrapped_model(kept.link))
 
 
 def clean(match: Match, target: MeshLike = None) -> tuple[Model, Match]:

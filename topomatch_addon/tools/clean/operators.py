@@ -52,7 +52,7 @@ class TOPOMATCH_OT_clean(UsesMatch, bpy.types.Operator):
             options = "--out", folder / "out.npz", "--match-out", folder / "again"
             yield from pair.run("clean", folder, {"target": remeshing.model}, *options, names=pair[B].piece_names)
             whole, match = Model.load(folder / "out.npz"), MatchFile.read(folder / "again" / "match.npz")
-            cleaned = remeshing.pieces_of(whole)
+            cleaned = remeshing.pieces_of(whole)[0]
             if halved:
                 match = yield from _match_of_halves(pair, a.shape, mask, b, cleaned, match, folder)
 

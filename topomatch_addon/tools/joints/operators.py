@@ -8,29 +8,25 @@ from bpy.props import BoolProperty, FloatVectorProperty, StringProperty
 from mathutils import Vector
 
 from ...jobs import Job, Steps, UserError, rollback
-from ...scene.character import Character, Root
-from ...scene.selecting import select_only
-from ...storage.rigs import entry_of, selected_entry, shown_entry
+from ...scene.character import Root
+from ...storage.rigs import current_entry, selected_entry, shown_entry
 from ...view.framing import redraw_views
-from ...worker import engine
-from ..human import lone
 from ..pair import B, Pair
-from ..rig.operators import TOPOMATCH_OT_rig
+from ..rig.operators import Rigs, TOPOMATCH_OT_rig
+from ..rig.refitting import Refits
 from ..rig.rigging import rig_steps
-from ..using import UsesMatch
 
 
-class TOPOMATCH_OT_joint_tool(UsesMatch, bpy.types.Operator):
+class TOPOMATCH_OT_joint_tool(Rigs, bpy.types.Operator):
     """Show the rig's joints on the original, to drag them into place. Click again to hide them"""
 
     bl_idname, bl_label = "topomatch.joint_tool", "Joint Tool"
-    with_human = "rigged"
 
     show: BoolProperty(name="Show", description="Do not hide joints that are shown", options={"SKIP_SAVE"})
 
     @classmethod
     def obstacle(cls, context: bpy.types.Context) -> str | None:
-        return None if _entry(context) and not Job.running else TOPOMATCH_OT_rig.obstacle(context)
+        return None if current_entry(context) and not Job.running else TOPOMATCH_OT_rig.obstacle(context)
 
     def steps(self, context: bpy.types.Context) -> Steps:
         """What has no rig yet gets one first."""
@@ -51,43 +47,6 @@ class TOPOMATCH_OT_joint_tool(UsesMatch, bpy.types.Operator):
         message = yield from rig_steps(context, pair, {})
         self._rigged = pair[B].root
         return message
-
-
-class Refits(UsesMatch):
-    """Mix-in for an operator that rigs the B again whose joints are shown or selected, with other ``handles``."""
-
-    with_human = "rigged"
-
-    @classmethod
-    def obstacle(cls, context: bpy.types.Context) -> str | None:
-        if Job.running or not (entry := _entry(context)):
-            return "TopoMatch is still working." if Job.running else "Select what has been rigged, or its rig."
-        if not (entry.human or (entry.a and _source(entry).armature)):
-            return f"The rig that “{entry.b.name}” was rigged from is gone. Select another as A, and click Rig B."
-        return engine.obstacle() or (lone.obstacle(context, rigged=True) if entry.human else None)
-
-    def handles(self, context: bpy.types.Context, entry: Any) -> dict[str, Vector]:
-        raise NotImplementedError
-
-    def lone(self, context: bpy.types.Context) -> Character | None:
-        return _target(entry) if (entry := _entry(context)).human else None
-
-    def pair(self, context: bpy.types.Context) -> Pair:
-        return Pair(_source(entry := _entry(context)), _target(entry))
-
-    def steps(self, context: bpy.types.Context) -> Steps:
-        self._handles, posing = self.handles(context, _entry(context)), context.mode == "POSE"
-        try:
-            message = yield from super().steps(context)
-        finally:
-            redraw_views()
-        if posing:
-            rollback.on_success(_pose_latest)
-        return message
-
-    def use(self, context: bpy.types.Context, pair: Pair) -> Steps:
-        pair.in_place, rig = False, entry_of(context.scene, pair[B]).rig
-        return rig_steps(context, pair, self._handles, rig.session_uid if rig else 0)
 
 
 class TOPOMATCH_OT_move_joint(Refits, bpy.types.Operator):
@@ -129,27 +88,6 @@ def _show(b: Root | None) -> None:
     for entry in bpy.context.scene.topomatch.rigs:
         entry.shown = bool(b) and entry.b == b
     redraw_views()
-
-
-def _entry(context: bpy.types.Context) -> Any:
-    return shown_entry(context.scene) or selected_entry(context)
-
-
-def _source(entry: Any) -> Character:
-    """A, which may have been hidden since it is in the way."""
-    shown = Character.of(entry.a)
-    return shown if shown.pieces else Character.of(entry.a, hidden=True)
-
-
-def _target(entry: Any) -> Character:
-    if not (b := Character.of(entry.b)).pieces:
-        raise UserError(f"“{b.name}” holds no visible mesh. Show its meshes.")
-    return b
-
-
-def _pose_latest() -> None:
-    select_only(bpy.context.scene.topomatch.rigs[-1].rig)
-    bpy.ops.object.mode_set(mode="POSE")
 
 
 def _check_joint(entry: Any, bone: str) -> None:

@@ -1,5 +1,8 @@
 """Give a character a copy of another's rig."""
 
+from collections.abc import Container
+from functools import partial
+
 import bpy
 import numpy as np
 from mathutils import Matrix
@@ -27,15 +30,22 @@ OLD_ACTIONS = WarningRecord(
 
 
 def rigged(
-    giver: Character, model: Model, taker: Character, given: Character, placings: list[Array], unposed: bool
+    giver: Character,
+    model: Model,
+    taker: Character,
+    given: Character,
+    placings: list[Array],
+    unposed: bool,
+    standing: Container[bpy.types.Object] = (),
 ) -> bpy.types.Object:
     """A rig with the model's bones that deforms the taker's pieces, and at rest leaves them as they are.
 
     The taker was made of ``given``. Each of its pieces is first moved by its entry of ``placings``, which puts their
-    vertices at the model's. ``unposed`` says that those are in another pose than they were given in.
+    vertices at the model's. ``unposed`` says that those are in another pose than they were given in. The
+    ``standing`` pieces get no rig.
     """
     assert model.bones
-    armature, points, homes = giver.armature, model.shape.vertices, _homes(taker.pieces[0])
+    armature, points, homes = giver.armature, model.shape.vertices, homes_of(taker.pieces[0])
     box = np.array([points.min(axis=0), points.max(axis=0)])
     check_posable(taker.name, box)
     rig = fitted_copy(armature, model.bones, f"{taker.name} Rig", homes[0], box)
@@ -60,7 +70,10 @@ def rigged(
         _take_over(rig, given.root, old, armature)
     worlds = [motion @ np.array(item.matrix_world) for item, motion in zip(taker.pieces, placings, strict=True)]
     for skin, world in zip(taker.pieces, worlds, strict=True):
-        bind(skin, example, rig, world, old)
+        if skin in standing:
+            _set_down(skin, world)
+        else:
+            bind(skin, example, rig, world, old)
     followers.attach(places, taker, rig, followers.Skin(model, unposed))
     for item in taker.followers if old else ():
         repoint_bones(item, old, rig)
@@ -77,7 +90,7 @@ def _take_over(rig: bpy.types.Object, root: Root, old: bpy.types.Object, source:
         warn(OLD_ACTIONS.about(old.name, names=names))
 
 
-def _homes(item: bpy.types.Object) -> list[bpy.types.Collection]:
+def homes_of(item: bpy.types.Object) -> list[bpy.types.Collection]:
     """Its collections that can take a rig. The first is one in which that can be edited."""
     own = [home for home in item.users_collection if not (home.library or home.override_library)]
     own = [home for home in own if home != getattr(bpy.context.scene.rigidbody_world, "collection", None)]
@@ -97,6 +110,18 @@ def bind(
     followers.set_parent(skin, rig, world)
     if old:
         repoint_bones(skin, old, rig)
+
+
+def _set_down(item: bpy.types.Object, world: Array) -> None:
+    """At ``world`` (4, 4), with no parent and no armature."""
+    for name, value in (
+        ("matrix_parent_inverse", Matrix()),
+        ("parent", None),
+        ("matrix_basis", Matrix(world.tolist())),
+    ):
+        rollback.assign(item, name, value)
+    for modifier in (x for x in item.modifiers if x.type == "ARMATURE"):
+        rollback.on_success(partial(item.modifiers.remove, modifier))
 
 
 def _copy_modifiers(giver: bpy.types.Object, skin: bpy.types.Object, rig: bpy.types.Object) -> None:

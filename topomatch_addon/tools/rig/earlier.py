@@ -47,7 +47,8 @@ class Earlier:
         """Once the running step has ended well, and has given everything its last state."""
 
         def note_now() -> None:
-            snapshots = [edits.Snapshot(result.pieces, OF_MESHES), edits.Snapshot([rig], OF_RIG)]
+            meshes = [item for item in (*result.pieces, *result.followers) if item.type == "MESH"]
+            snapshots = [edits.Snapshot(meshes, OF_MESHES), edits.Snapshot([rig], OF_RIG)]
             cls.known[rig.session_uid] = cls(rig.session_uid, made, origin, snapshots)
 
         rollback.on_success(note_now)

@@ -1,4 +1,4 @@
-"""Add twist bones to a new rig, and take away the fingers that were not asked for."""
+"""Add the bones of twists, props and cloth to a new rig, and take away the fingers that were not asked for."""
 
 import math
 

@@ -32,13 +32,19 @@ class RigSettings:
     twist_bones: BoolProperty(
         name="Twist Bones", description="Add a bone to each upper arm and forearm that spreads its roll along it"
     )
+    spring_bones: BoolProperty(
+        name="Spring Bones", description="Give cloth, hair and tails chains of bones, for a game engine to swing"
+    )
     mirror_joints: BoolProperty(
         name="Mirror Joints", description="Where B is posed alike on both sides, drag a joint's twin too", default=True
     )
 
 
 class TOPOMATCH_PT_rig_options(Options, bpy.types.Panel):
-    bl_label, groups = "Rig Options", (("rest_pose", "influences", "human_rig"), ("fingers", "twist_bones"), RESULT)
+    bl_label, groups = (
+        "Rig Options",
+        (("rest_pose", "influences", "human_rig"), ("fingers", "twist_bones", "spring_bones"), RESULT),
+    )
 
     @staticmethod
     def idle(context: bpy.types.Context) -> dict[str, bool]:

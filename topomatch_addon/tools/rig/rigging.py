@@ -1,6 +1,7 @@
 """The work of Rig B, which the Joint Tool repeats."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 
 import bpy
@@ -9,9 +10,9 @@ from mathutils import Vector
 
 from ...exchange import Array, WarningRecord
 from ...jobs import Steps, UserError, rollback, warn
-from ...meshes import layers
+from ...meshes import kinds, layers
 from ...meshes.joined import Joined
-from ...meshes.model import BONE, Model
+from ...meshes.model import BONE, Layer, Model
 from ...meshes.normals import staying_smooth
 from ...meshes.remesh import Remeshing
 from ...meshes.weights import Groups, remove_groups
@@ -20,7 +21,7 @@ from ...scene.character import Character
 from ...scene.geometry import set_rest_points, transformed
 from ...scene.inventory import hand_made
 from ...scene.spaces import to_local
-from ...storage.rigs import forget_rig, remember_rig
+from ...storage.rigs import entry_of, forget_rig, remember_parts, remember_rig
 from ...worker import engine
 from ..options import influences_option
 from ..pair import A, B, Pair
@@ -58,21 +59,24 @@ def rig_steps(context: bpy.types.Context, pair: Pair, handles: dict[str, Vector]
         groups, remeshing = Groups.of(a, b, True, None), Remeshing.of(b, pair.as_displayed)
         weights = [layer for layer in groups.given if layer.role == "weight"]
         source, halved = Model(a.rest_shape, weights, bones_of(a)), any(piece.half for piece in b.subjects)
+        marks = kinds.describe_marks(b.subjects, [layer.name for layer in weights])
         kept = [] if b.remeshed else [name for item in b.character.pieces for name in hand_made(item)]
     if not any(layer.values.any() for layer in weights):
         raise UserError(f"“{pair[A].name}” has no weights on its bones. Bind it with automatic weights first.")
     locked = {layer.name for layer in groups.locked}
     own = [x for x in remeshing.model.layers if x.kind != "GROUP" or x.name not in locked | groups.stale]
+    own = [x for x in own if x.name != kinds.MARKS]  # or the engine would take each new mark for a new mesh
     models = {"source": source, "target": replace(remeshing.model, layers=own + groups.locked)}
     options = [f"--rest-pose={wanted.rest_pose}", influences_option(context)]
     options += ["--keep-bridges"] * bool(halved or kept) + ["--twist-bones"] * wanted.twist_bones
-    options += [f"--fingers={wanted.fingers}"] * wanted.fingers.isdigit()
+    options += [f"--fingers={wanted.fingers}"] * wanted.fingers.isdigit() + ["--spring-bones"] * wanted.spring_bones
     if unknown := handles.keys() - {layer.name for layer in weights}:
         warn(OTHER_JOINTS.about(pair[B].name, names=sorted(unknown)))
     handles = {name: place for name, place in handles.items() if name not in unknown}
     with engine.scratch() as folder:
         (folder / "joints.json").write_text(json.dumps({BONE + name: place[:] for name, place in handles.items()}))
-        options += [f"--joints={folder / 'joints.json'}", f"--plan={folder / 'plan.json'}"]
+        (folder / "kinds.json").write_text(json.dumps(marks))
+        options += [f"--{name}={folder / name}.json" for name in ("joints", "kinds", "plan")]
         yield from pair.run(
             "rig",
             folder,
@@ -88,19 +92,24 @@ def rig_steps(context: bpy.types.Context, pair: Pair, handles: dict[str, Vector]
         warn((GLUED_SCULPT if kept else GLUED_HALF).about(pair[B].name, names=kept))
     pair.keep()
     earlier, given = Earlier.make_way(replaced), pair[B]
-    weights += [replace(weights[0], name=name) for name, _, _ in plan.twists]
+    added = [name for name in result.bones.names if name not in source.labels.values()]
+    weights += [replace(weights[0], name=name) for name in added]
     with rollback.noting() as made:
         giver, taker = pair[A], pair.receiver(B, "rigged", held=False)
-        if np.array_equal(result.shape.corners, b.shape.corners):
-            placings = _reshape(taker, b, result, len(weights), unpose)
-        else:  # its false bridges were cut
-            remeshing, placings = replace(remeshing, data=[[*had, *weights] for had in remeshing.data]), b.placings
-            remeshing.apply(taker, remeshing.pieces_of(result), pair.as_displayed)
-        fitted = binding.rigged(giver, result, taker, given, placings, unpose)
-        finish_bones(fitted, plan)
         for item in taker.pieces:
             groups.remove_stale(item)
-            remove_groups(item, set(plan.spare))
+        apart = any(" " in name for name in plan.bases) and not (kept or halved)
+        if np.array_equal(result.shape.corners, b.shape.corners) and not apart:
+            placings, bases = _reshape(taker, b, result, len(weights), unpose), []
+        else:
+            remeshing, placings = replace(remeshing, data=[[*had, *weights] for had in remeshing.data]), b.placings
+            bases = _remesh(taker, remeshing, result, pair.as_displayed)
+        standing = [item for k, item in enumerate(taker.pieces) if str(k) in plan.bases]
+        fitted = binding.rigged(giver, result, taker, given, placings, unpose, standing)
+        taker = replace(taker, followers=(*taker.followers, *bases))
+        finish_bones(fitted, plan)
+        for item in taker.pieces:
+            remove_groups(item, {layer.name for layer in weights} if item in standing else set(plan.spare))
         pair.reselect(fitted)
         _animate(giver.armature, fitted, result, unpose, taker.name, plan)
     origin = fitted.matrix_world.translation.copy()
@@ -110,8 +119,30 @@ def rig_steps(context: bpy.types.Context, pair: Pair, handles: dict[str, Vector]
         rollback.on_success(lambda: forget_rig(scene, given))
     else:
         rollback.on_success(lambda: remember_rig(scene, own_a, given, fitted, plan.joints, plan.sideways, handles))
+        rollback.on_success(lambda: remember_parts(entry_of(scene, given), given, _list_parts(b, plan)))
         Earlier.note(fitted, taker, made, origin)
-    return f"Rigged “{taker.name}”. {plan.fingers}".strip()
+    return f"Rigged “{taker.name}”. {plan.summary}".strip()
+
+
+def _remesh(taker: Character, remeshing: Remeshing, result: Model, displayed: bool) -> list[bpy.types.Object]:
+    """Give each piece the faces that it has since it was cut. Returns the bases that were taken off them."""
+    pieces, parts = remeshing.pieces_of(result)
+    remeshing.apply(taker, pieces, displayed)
+    bases = []
+    for part in parts:
+        owner = taker.pieces[part.piece]
+        bases.append(remeshing.set_apart(part, owner, f"{owner.name} {part.kind}", displayed))
+        binding.homes_of(owner)[0].objects.link(bases[-1])
+        bases[-1].select_set(False)
+    return bases
+
+
+def _list_parts(b: Joined, plan: Plan) -> Iterator[tuple[int, str, str, Array]]:
+    """Each piece's number, with each kind and bone, and which of its own faces have those."""
+    for entry in () if b.remeshed else plan.kinds:
+        faces = Layer("BOOLEAN", "", "face", "plain", np.bincount(entry["faces"], minlength=len(b.shape.sizes)) > 0)
+        for k, own in enumerate(b.split([faces])):
+            yield k, entry["kind"], entry["bone"], b.subjects[k].own(own)[0].values
 
 
 def _reshape(taker: Character, b: Joined, result: Model, count: int, unposed: bool) -> list[Array]:

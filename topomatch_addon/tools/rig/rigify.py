@@ -25,7 +25,7 @@ def generated(original: bpy.types.Object, fitted: bpy.types.Object) -> bpy.types
         return None
     name, fitted.name, fitted.data.name = fitted.name, "TopoMatch Fitted", "TopoMatch Fitted"  # Rigify takes the name
     metarig = _fitted_metarig(given, fitted, name)
-    if (rig := _generate(metarig, fitted)) is None:
+    if (rig := _generate(metarig, original)) is None:
         fitted.name = fitted.data.name = name
         return None
     for field in ("location", "rotation_mode", "rotation_euler", "rotation_quaternion", "scale", "delta_scale"):
@@ -35,6 +35,7 @@ def generated(original: bpy.types.Object, fitted: bpy.types.Object) -> bpy.types
         collection.objects.unlink(rig)
     fitted.users_collection[0].objects.link(rig)
     rig.select_set(False)
+    _copy_bones([bone for bone in fitted.data.bones if bone.name not in original.data.bones], rig)
     metarig.parent, metarig.matrix_basis, metarig.delta_scale = rig, Matrix(), (1, 1, 1)
     bpy.data.batch_remove([fitted, fitted.data])
     rig.show_in_front = True
@@ -42,14 +43,14 @@ def generated(original: bpy.types.Object, fitted: bpy.types.Object) -> bpy.types
     return rig
 
 
-def _generate(metarig: bpy.types.Object, fitted: bpy.types.Object) -> bpy.types.Object:
-    """A rig with all the deforming bones of the fitted one; or None, and then the metarig is gone too."""
+def _generate(metarig: bpy.types.Object, original: bpy.types.Object) -> bpy.types.Object:
+    """A rig with all the deforming bones of the original; or None, and then the metarig is gone too."""
     known = set(bpy.data.armatures)
     with working_on(metarig):
         try:
             bpy.ops.pose.rigify_generate()
             made = metarig.data.rigify_target_rig.data.bones
-            lacking = [bone.name for bone in fitted.data.bones if bone.use_deform and bone.name not in made]
+            lacking = [bone.name for bone in original.data.bones if bone.use_deform and bone.name not in made]
             reason = f"the metarig does not make {quoted(lacking[:5])}." if lacking else None
         except RuntimeError as error:
             reason = str(error).strip().splitlines()[-1]
@@ -63,6 +64,17 @@ def _generate(metarig: bpy.types.Object, fitted: bpy.types.Object) -> bpy.types.
     objects = [metarig, *filter(None, [rig]), *(widgets.objects if widgets else ())]
     bpy.data.batch_remove([*objects, *(x.data for x in objects), *filter(None, [widgets, metarig.data.rigify_rig_ui])])
     return None
+
+
+def _copy_bones(bones: list[bpy.types.Bone], rig: bpy.types.Object) -> None:
+    """Those that were added for props and cloth, which the metarig does not know."""
+    if not bones:
+        return
+    with editing(rig) as edit_bones:
+        for bone in bones:
+            copy = edit_bones.new(bone.name)
+            copy.head, copy.tail, copy.parent = bone.head_local, bone.tail_local, edit_bones[bone.parent.name]
+            copy.align_roll(bone.matrix_local.col[2].xyz)
 
 
 def _copy_switches(old: bpy.types.Object, new: bpy.types.Object) -> None:

@@ -22,7 +22,7 @@ from ..bake.samples import channel_of, write_samples
 from ..bake.steps import matched_models, run_step
 from ..bake.textures import DISPLACEMENT
 from ..pair import A, B, Pair
-from .wrapping import add_copy, wrapped
+from .wrapping import add_copy, add_extras, wrapped
 
 SUBDIVIDED = WarningRecord(
     "subdivided", "doubt", "The maps fit $object as it is before subdivision.", "Apply that before the match."
@@ -54,9 +54,10 @@ def baked_wrap(context: bpy.types.Context, pair: Pair) -> Steps:
         maps = yield from run_step(pair, "maps", folder, {"source": source, "target": scan}, size)
         result = add_copy(pair, made) if made else pair.receiver(A, "baked")
         _dress(result, a, maps["sets"], _materials(pair, folder, maps, inputs, scales), unwrapped)
+    carried = add_extras(pair, made, result) if made else ""
     pair.present(result, A, a.shape, "TEXTURE")
     kept = f" Parts that “{pair[B].name}” lacks keep their materials." * bool((maps["sets"] < 0).any())
-    return f"Baked onto “{result.name}”.{kept}"
+    return f"Baked onto “{result.name}”.{carried}{kept}"
 
 
 def _materials(

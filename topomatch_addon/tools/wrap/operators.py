@@ -17,7 +17,7 @@ from ..bake.operators import Bakes
 from ..pair import A, B, Pair
 from ..using import UsesMatch
 from .baking import baked_wrap
-from .wrapping import add_copy, wrapped
+from .wrapping import add_copy, add_extras, wrapped
 
 
 class TOPOMATCH_OT_wrap(UsesMatch, bpy.types.Operator):
@@ -57,9 +57,10 @@ class TOPOMATCH_OT_wrap(UsesMatch, bpy.types.Operator):
         if self.as_shape_key:
             return _add_key(pair, wrap.source, wrap.model.shape.vertices)
         copy = add_copy(pair, wrap)
+        kept = add_extras(pair, wrap, copy)
         if self.select:
             show_on_target(pair, copy)
-        return f"Made “{copy.name}”. It is matched to B already."
+        return f"Made “{copy.name}”. It is matched to B already.{kept}"
 
 
 class TOPOMATCH_OT_bake_wrap(Bakes, bpy.types.Operator):

@@ -17,7 +17,12 @@ class WrapSettings:
         min=0,
         max=1,
     )
+    keep_extras: BoolProperty(
+        name="Keep Props and Cloth",
+        description="Keep what B wears and holds as objects on the wrap. Rig B then puts them on its rig",
+        default=True,
+    )
 
 
 class TOPOMATCH_PT_wrap_options(Options, bpy.types.Panel):
-    bl_label, groups = "Wrap Options", (("symmetric", "smoothness"),)
+    bl_label, groups = "Wrap Options", (("symmetric", "smoothness", "keep_extras"),)

@@ -9,7 +9,7 @@ from mathutils import Matrix, Vector
 
 from ... import storage
 from ...exchange import MatchFile, Mirror, WarningRecord
-from ...jobs import Status, warn
+from ...jobs import Status, some, warn
 from ...meshes import layers
 from ...meshes.joined import Joined
 from ...meshes.model import Model
@@ -22,6 +22,7 @@ from ...scene.kabsch import fit_rigid
 from ...scene.spaces import to_local
 from ...worker import engine
 from ..pair import A, B, Pair
+from .extras import Extras
 
 STAYS_MIRRORED = WarningRecord(
     "stays_mirrored",
@@ -33,11 +34,12 @@ STAYS_MIRRORED = WarningRecord(
 
 @dataclass(frozen=True, eq=False)
 class Wrap:
-    """A as it was read, its vertices and shape keys on B, and the match between those and B."""
+    """A as it was read, its vertices and shape keys on B, and the match between those and B, and B's extras."""
 
     source: Joined
     model: Model
     match: MatchFile
+    extras: Extras | None
 
 
 def wrapped(pair: Pair, as_key: bool = False) -> Generator[Status, None, Wrap]:
@@ -47,14 +49,19 @@ def wrapped(pair: Pair, as_key: bool = False) -> Generator[Status, None, Wrap]:
         if as_key:
             pair.check_changeable(a)
         keys = [] if as_key else a.layers(lambda piece: piece.keys)
-    models = {"source": Model(a.rest_shape, keys), "target": Model(b.shape)}
+    yield from pair.match_if_needed()
+    extras = Extras.of(pair) if wanted.keep_extras and not as_key else None
+    models = {"source": Model(a.rest_shape, keys), "target": extras.remeshing.model if extras else Model(b.shape)}
     symmetric = wanted.symmetric or all(piece.half for piece in a.subjects)  # or the halves would meet in a crease
     options = [f"--smoothness={wanted.smoothness}", *["--symmetric"] * symmetric]
     with engine.scratch() as folder:
+        options += extras.write_options(folder) if extras else []
         yield from pair.run(
             "wrap", folder, models, f"--out={folder / 'out.npz'}", f"--match-out={folder / 'on'}", *options
         )
-        wrap = Wrap(a, Model.load(folder / "out.npz"), MatchFile.read(folder / "on" / "match.npz"))
+        wrap = Wrap(a, Model.load(folder / "out.npz"), MatchFile.read(folder / "on" / "match.npz"), extras)
+        if extras:
+            extras.read_parts(folder)
     if any(piece.half for piece in a.subjects) and not any(piece.half for piece in b.subjects):
         warn(STAYS_MIRRORED.about(pair[A].name, other=pair[B].name))
     return wrap
@@ -90,6 +97,12 @@ def add_copy(pair: Pair, wrap: Wrap) -> Character:
     storage.store(collection, wrap.match, copy, pair[B], pair.as_displayed)
     pair.result = copy
     return copy
+
+
+def add_extras(pair: Pair, wrap: Wrap, copy: Character) -> str:
+    """Returns a sentence on them, with a space before it, if there are any."""
+    items = wrap.extras.add_to(pair, copy) if wrap.extras else []
+    return f" It carries {some(item.name for item in items)}." * bool(items)
 
 
 def _on_plane(matrix: Matrix, turn: Matrix, plane: Mirror) -> Matrix:

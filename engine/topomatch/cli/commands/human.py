@@ -10,9 +10,12 @@ from topomatch.files.load import load_model
 from topomatch.human.body import base_human
 from topomatch.human.choice import FETCHING, match_human
 from topomatch.progress import Tracker
-from topomatch.transfer.api import clean, make_rigger, wrap
+from topomatch.transfer.api import clean, make_rigger
 from topomatch.transfer.bake import bake_wrap
+from topomatch.transfer.kept import Kept
+from topomatch.transfer.link import Link
 from topomatch.transfer.rigged import Rigging
+from topomatch.transfer.wrapped import wrapped_model
 from topomatch_exchange.doubts import warnings_for_rig
 from topomatch_exchange.report import Report
 
@@ -22,9 +25,11 @@ def run_human(options: Namespace, console: Console) -> str:
     if bool(options.job) != bool(options.target):
         raise TopoMatchError("Name a job and a mesh, as in `topomatch human rig scan.glb`, or neither.")
     check_outputs(options)
-    rigging = rigging_of(options)
-    if options.job != "rig" and (rigging != Rigging() or options.joints_out):
+    rigging, kinds = rigging_of(options), options.kinds if options.job == "wrap" else None
+    if options.job != "rig" and (rigging != Rigging(kinds=kinds) or options.joints_out or options.kinds_out):
         raise TopoMatchError("The options of a rig need that job, as in `topomatch human rig scan.glb`.")
+    if options.job != "wrap" and options.keep_extras:
+        raise TopoMatchError("Only a wrap takes --keep-extras, as in `topomatch human wrap scan.glb --keep-extras`.")
     if not options.job:
         with Tracker(console.progress).stage(FETCHING, 1):
             human = base_human(kind, options.build, head=options.head, up=options.up)
@@ -42,7 +47,8 @@ def run_human(options: Namespace, console: Console) -> str:
         rigged = make_rigger(model, target, found, cut=True).rig(rigging)
     elif options.job == "wrap":
         painted = options.out.suffix.lower() != ".ply" and bool(target.materials or target.with_role("colour"))
-        model = bake_wrap(found, model, target, size=options.size) if painted else wrap(found, model, target)
+        link = (kept := Kept.of(Link.of(found, model, target), options.keep_extras, kinds)).link
+        model = kept.add_to(bake_wrap(link.match, model, target, size=options.size) if painted else wrapped_model(link))
     elif options.job == "clean":
         model = clean(found, target)[0]
     if options.match_out and options.job == "match":

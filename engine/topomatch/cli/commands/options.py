@@ -14,10 +14,12 @@ from topomatch.progress import Progress
 from topomatch.result.match import FILE_NAMES, Match
 from topomatch.settings import Settings, with_assignments
 
+SIDE_FILES = "joints_out", "kinds_out"
+
 
 def inputs_of(options: Namespace, *others: str) -> list[Path]:
     """Every file that the command names, and those that they refer to. ``others`` are options to leave out."""
-    values = (value for name, value in vars(options).items() if name not in ("out", "match_out", "joints_out", *others))
+    values = (value for name, value in vars(options).items() if name not in ("out", "match_out", *SIDE_FILES, *others))
     paths = [x for value in values for x in (value if isinstance(value, list) else [value]) if isinstance(x, Path)]
     matches = [path / name for path in paths if os.path.isdir(path) for name in FILE_NAMES]
     return [*matches, *(file for path in paths for file in files_of(path))]
@@ -37,10 +39,12 @@ def check_outputs(options: Namespace, found: Match | None = None) -> None:
     """For a command that writes a model, and perhaps a match."""
     inputs = inputs_of(options) + (originals_of(found) if found else [])
     check_model_path(options.out, inputs)
-    if file := getattr(options, "joints_out", None):
-        check_writable(file.parent, [file.name], [*inputs, options.out])
-        if os.path.realpath(file) == os.path.realpath(options.out):
-            raise TopoMatchError(f"--out and --joints-out would both write {file}. Choose another for one of them.")
+    written = {os.path.realpath(options.out): "--out"}
+    for name in SIDE_FILES:
+        if file := getattr(options, name, None):
+            check_writable(file.parent, [file.name], [*inputs, options.out])
+            if (flag := f"--{name.replace('_', '-')}") != (first := written.setdefault(os.path.realpath(file), flag)):
+                raise TopoMatchError(f"{first} and {flag} would both write {file}. Choose another for one of them.")
     if folder := getattr(options, "match_out", None):
         check_writable(folder, FILE_NAMES, inputs)
         if os.path.realpath(options.out) in {os.path.realpath(folder / name) for name in ("", *FILE_NAMES)}:

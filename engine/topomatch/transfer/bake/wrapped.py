@@ -15,6 +15,7 @@ from topomatch.files.load import MeshLike
 from topomatch.files.material import Material, Texture
 from topomatch.files.model import Attribute, Model
 from topomatch.files.names import unique_names
+from topomatch.files.normals import corner_normals
 from topomatch.mesh.core import Mesh, Points
 from topomatch.mesh.tangents import smooth_normals
 from topomatch.result.match import Match
@@ -39,7 +40,7 @@ def bake_wrap(match: Match, source: MeshLike, target: MeshLike, *, size: int = 2
         warn_of_left_out(model, "a")
     if lost := [words for words in link.target.left_out if "animations" not in words]:
         warn(LEFT_OUT.about(mesh="b", details=lost))
-    model, normals = _with_normals(model), _corner_normals(link.target)[link.target_corners]
+    model, normals = _with_normals(model), corner_normals(link.target)[link.target_corners]
     rows = np.flatnonzero(seen := seen_faces(link.target, link.target_corners, Coats.of(link.target)))
     channels = Channels(_without_unseen_materials(link.target, seen), link.target_corners, normals)
     sets = bake_maps(
@@ -69,10 +70,6 @@ def _with_normals(model: Model) -> Model:
     return replace(model, normals=smooth_normals(Mesh(model.vertices, model.corners[model.triangle_corners()])))
 
 
-def _corner_normals(model: Model) -> Floats:
-    return np.asarray(_with_normals(model).normals_at_corners())
-
-
 def _without_unseen_materials(model: Model, seen: Mask) -> Model:
     """Triangles that are not ``seen`` take the material of one that is, so that theirs has no say in the maps."""
     if seen.all() or (names := model.face_attribute("material")) is None:
@@ -90,7 +87,7 @@ def _canvas(model: Model, motion: Floats, size: int) -> Canvas:
     groups = np.unique(objects * (slots.max() + 1) + slots, return_inverse=True)[1]
     matrices, polygons = np.tile(motion[:3, :3], (len(corners), 1, 1)), model.polygon_of_triangle
     layout = Layout.of(model, corners, size)
-    return Canvas(mesh, layout, _corner_normals(model)[corners], matrices, groups[polygons], textured[polygons])
+    return Canvas(mesh, layout, corner_normals(model)[corners], matrices, groups[polygons], textured[polygons])
 
 
 def _material(name: str, images: dict[str, Ints], scale: float, channels: Channels) -> Material:

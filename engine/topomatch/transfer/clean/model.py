@@ -35,10 +35,12 @@ def clean_target(
 ) -> tuple[Model, Match]:
     """The target as closed triangles with its attributes, and the match between the source and that.
 
-    With ``keep_polygons``, those that no cut has touched stay whole. No cut goes through an extra or the ``spared`` triangles.
+    With ``keep_polygons``, those that no cut has touched stay whole.
+    No cut goes through an extra or the ``spared`` triangles.
     """
     match, target = link.match, link.target
-    result = _restore_extras(link, close_surface(link, strict, match.extras_b[match.b.faces].any(axis=1) | spared))
+    whole = match.b.faces_with(match.extras_b[match.b.faces.ravel()] > 0) | spared
+    result = _restore_extras(link, close_surface(link, strict, whole))
     if target.objects is not None and (target.objects != target.objects[0]).any():
         result = _split_into_objects(link, result, target.objects)
         _warn_of_cut_objects(link, result, target.objects)

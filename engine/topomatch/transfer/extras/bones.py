@@ -1,41 +1,37 @@
-"""Bones of their own for extras: one for each prop, and on request chains for cloth, hair and tails.
-
-Lengths are in sqrt(area).
-"""
+"""A bone of its own for each prop."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, components
+from topomatch.compute.arrays import Floats
 from topomatch.files.names import name_after
 from topomatch.files.skeleton import Skeleton
 from topomatch.files.sparse import group_by
 from topomatch.mesh.core import Mesh
-from topomatch.mesh.manifold import weld_seams
-from topomatch.transfer.extras.sorting import Sorting
+from topomatch.mesh.segments import gather_faces
+from topomatch.transfer.extras.parted import Parted
+from topomatch.transfer.rig.body import Body
 from topomatch_exchange.kinds import PROP
 
-ONE_PROP = 0.06  # parts on one bone that lie nearer together are one prop. All that a hand holds is one
+ONE_PROP = 0.05  # sqrt(area); parts on one bone that lie nearer together are one prop. All that a hand holds is one
 
 
 def add_prop_bones(
-    bones: Skeleton, mesh: Mesh, weights: Floats, own: Sorting, hands: list[int], size: float
+    bones: Skeleton, weights: Floats, points: Floats, parted: Parted, body: Body
 ) -> tuple[Skeleton, Floats]:
-    """Each starts where its prop is nearest to its carrier's bone, and points along the prop."""
-    props = np.flatnonzero(own.kinds == PROP)
-    for host, rows in group_by(own.carriers[props]).items():
-        points = mesh.vertices[rows := props[rows]]
-        cells, of_cell = np.unique(np.floor(2 * points / (ONE_PROP * size)), axis=0, return_inverse=True)
-        parts = components(len(cells), cKDTree(cells).query_pairs(2, output_type="ndarray"))[of_cell.ravel()]
-        shells = components(len(weights), mesh.edges)[weld_seams(mesh)[1][rows]]
-        parts = components(len(cells) + len(weights), np.c_[parts, len(cells) + shells])[parts] * (host not in hands)
-        for part in group_by(parts).values():
-            head, tail = _place_bone(
-                points[part], mesh.vertex_areas[rows[part]], (bones.heads[host] + bones.tails[host]) / 2
-            )
+    """Each starts where its prop is nearest to its carrier's bone, and points along the prop.
+
+    The ``points`` are the vertices where the ``bones`` are at rest.
+    """
+    faces, own = parted.link.present.faces, parted.of_vertices
+    props = faces[(own.kinds == PROP)[faces].all(axis=1)]
+    for host, rows in group_by(own.carriers[props[:, 0]]).items():
+        parts = gather_faces(Mesh(points, props[rows]), ONE_PROP * body.size) * all(host != x[-1] for x in body.arms)
+        for part in (Mesh(points, props[rows[x]]) for x in group_by(parts).values()):
+            vertices = np.unique(part.faces)
+            head, tail = _place_bone(points[vertices], part.vertex_areas[vertices], bones.tails[host])
             bones = bones.with_bones([name_after(bones.names[host], "_prop")], [host], head[None], tail[None])
             weights = np.c_[weights, np.zeros(len(weights), weights.dtype)]
-            weights[rows[part], -1], weights[rows[part], :-1] = weights[rows[part]].sum(axis=1), 0
+            weights[vertices, -1], weights[vertices, :-1] = weights[vertices].sum(axis=1), 0
     return bones, weights
 
 

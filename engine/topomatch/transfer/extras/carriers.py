@@ -5,80 +5,131 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.compute.caching import cached_property
-from topomatch.transfer.extras.survey import Survey
+from topomatch.transfer.extras.review import Regions
+from topomatch.transfer.extras.survey import RigSurvey
 from topomatch_exchange.kinds import ARMOUR, BASE, BODY, CLOTH, HAIR, PROP, TAIL
 
 TOUCH = 0.008  # over this distance, a polygon comes to count for less in a contact
-GRIP = 0.025  # a hand holds what lies this near to its skin, unless that is worn
-WORN = 3.0  # it is if it lies behind the spine, and touches the trunk this many times as much as the arm
+GRIP, GRIP_SHARE = 0.025, 0.1  # a hand holds what lies this near to its skin, or has this share of its contact on it
+WORN = 3.0  # unless that lies behind the spine, and touches the trunk this many times as much as the arm
+CLEAR = 0.05  # what stands off the body by more is a thing in itself
+NEAR_HEAD = 0.15  # hair that is nowhere nearer to the head is none
 ON_FLOOR = 0.03  # a thing that reaches this near to the level of the soles, and is not held, stands by itself
 LARGEST_PLATE = 0.1  # what only leans on a thigh or an upper arm, and has more area, stands by itself too
-MOST_SAMPLES = 3000
+MOST_SAMPLES, MOST_OF_SKIN = 2000, 30_000
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    """Some ``polygons`` of an extra, and for each bone the ``shares`` of them that touch its skin."""
+
+    polygons: Ints
+    shares: Floats
+    area: float
+
+    @property
+    def bone(self) -> int:
+        return int(self.shares.argmax())
 
 
 @dataclass(frozen=True, eq=False)
 class Carriers:
-    survey: Survey
+    survey: RigSurvey
     kinds: Ints
 
-    def find(self, kind: int, polygons: Ints) -> tuple[int, int]:
-        """The kind that suits some polygons, since a prop may be a helmet or a table; and their bone."""
-        body = self.survey.body
-        if kind in (BODY, BASE):
-            return kind, -1
-        if kind == HAIR:
-            return kind, body.head
-        polygons, area = polygons[:: 1 + len(polygons) // MOST_SAMPLES], self.survey.graph.areas[polygons].sum()
-        points, contacts = self.survey.centres[polygons], self._measure_contacts(polygons)
-        if kind in (CLOTH, TAIL):
-            return kind, int(
-                (contacts + 1e-300 * (np.arange(len(contacts)) == body.skinned.hips))
-                .dot(np.diag(body.in_trunk * 1.0))
-                .argmax()
-            )
-        bone = int(contacts.argmax())
-        if kind == ARMOUR:
-            return kind, bone
-        if (holder := self._find_holder(points, contacts)) >= 0:
-            return PROP, holder
-        if self._stands_alone(points, area, bone):
-            return BASE, -1
-        return PROP if body.in_trunk[bone] or any(bone in arm[-2:] for arm in body.arms) else ARMOUR, bone
+    def find(self, kind: int, polygons: Ints) -> int:
+        """The bone for polygons that are known to be of that kind."""
+        return self._bone(kind, self._touch(polygons))
 
-    def _find_holder(self, points: Floats, contacts: Floats) -> int:
-        body, claims = self.survey.body, {}
-        spine = body.joints[body.skinned.hips], body.joints[body.head]
-        behind = (points.mean(axis=0) - np.mean(spine, axis=0)) @ body.front < 0
+    def judge(self, kind: int, polygons: Ints) -> tuple[int, int]:
+        """The kind that suits a region, since what looks like a prop may be a helmet or a table; and its bone."""
+        contact = self._touch(polygons)
+        kind = {PROP: self._judge_prop, BASE: lambda _, __: BASE}.get(kind, self._judge_soft)(kind, contact)
+        return kind, self._bone(kind, contact)
+
+    def _find_holder(self, contact: Contact) -> int:
+        """The hand, or -1."""
+        body, shares, points, claims = self.survey.body, contact.shares, self.survey.centres[contact.polygons], {}
         for *_, forearm, hand in body.arms:
-            gaps = body.find_nearest(points, np.arange(len(contacts)) == hand)[0]
-            touch = contacts[hand] + contacts[forearm]
-            if (gaps.min() < GRIP or contacts[hand] > 0.1 * contacts.sum()) and not (
-                behind and contacts @ body.in_trunk > WORN * touch
+            gaps, touch = body.find_nearest(points, body.only(hand))[0], shares[hand] + shares[forearm]
+            grips = gaps.min() < GRIP or (touch > GRIP_SHARE * shares.sum() and gaps.min() < CLEAR + GRIP)
+            if (grips or shares[hand] > GRIP_SHARE * shares.sum()) and not (
+                self._is_behind(contact) and shares @ body.in_trunk > WORN * touch
             ):
-                claims[hand] = contacts[hand] + np.exp(-gaps / TOUCH).mean()
+                claims[hand] = shares[hand] + np.exp(-gaps / TOUCH).mean()
         return max(claims, key=claims.__getitem__, default=-1)
 
-    def _stands_alone(self, points: Floats, area: float, bone: int) -> bool:
+    def _bone(self, kind: int, contact: Contact) -> int:
         body = self.survey.body
-        if area > LARGEST_PLATE and body.limbs[bone] >= 0 and not any(bone in arm[-2:] for arm in body.arms):
-            return True
-        low = (points @ body.up).min() - (body.mesh.vertices @ body.up).min() < ON_FLOOR * body.size
-        return bool(low and body.limbs[bone] >= 0 and body.find_nearest(points)[0].max() > 0.08)
+        if kind in (CLOTH, TAIL):
+            allowed = body.in_trunk if kind == CLOTH else body.limbs < 0
+            return int(np.where(allowed, contact.shares + 1e-300 * body.only(body.skinned.hips), -1).argmax())
+        if kind == PROP and (holder := self._find_holder(contact)) >= 0:
+            return holder
+        return {BODY: -1, BASE: -1, HAIR: body.head}.get(kind, contact.bone)
 
-    def _measure_contacts(self, polygons: Ints) -> Floats:
-        """For each bone, the share of the polygons that touches its skin, or lies about as near to it as any does."""
-        survey, (tree, skin) = self.survey, self._skin
-        gaps, nearest = tree.query(survey.graph.centres[polygons], eps=0.1)
-        shares = survey.graph.areas[polygons] * np.exp((gaps.min() - gaps) / TOUCH)
-        return (
-            np.bincount(survey.owners[skin[nearest]], shares, len(survey.body.joints))
-            / survey.graph.areas[polygons].sum()
-        )
+    def _judge_soft(self, kind: int, contact: Contact) -> int:
+        body, points = self.survey.body, self.survey.centres[contact.polygons]
+        if any(2 * contact.shares[arm[-1]] > contact.shares.sum() for arm in body.arms):
+            return PROP if self.survey.gaps[contact.polygons].max() > CLEAR else BODY
+        return TAIL if kind == HAIR and body.find_nearest(points, body.only(body.head))[0].min() > NEAR_HEAD else kind
+
+    def _judge_prop(self, kind: int, contact: Contact) -> int:
+        survey, body, own, bone = self.survey, self.survey.body, contact.polygons, contact.bone
+        stands_off, region = survey.gaps[own].max() > CLEAR, self._regions.numbers[own[0]]
+        unlike = survey.masked[own].all() and not survey.is_painted and survey.looks[0][own].sum(axis=1).mean() < 0.5
+        if self._is_behind(contact) and self._seamless[region] and bone != body.head and not unlike:
+            return CLOTH
+        if self._find_holder(contact) >= 0 and (stands_off or not unlike):
+            return PROP
+        if unlike:
+            return BODY
+        if self._regions.borders[region, BASE] or self._stands_alone(contact):
+            return BASE
+        if bone == body.head:
+            return ARMOUR
+        if self._seamless[region]:
+            return CLOTH
+        return PROP if body.in_trunk[bone] or self._in_forearm[bone] else ARMOUR
+
+    def _is_behind(self, contact: Contact) -> bool:
+        body, middle = self.survey.body, self.survey.centres[contact.polygons].mean(axis=0)
+        return bool((middle - body.joints[[body.skinned.hips, body.head]].mean(axis=0)) @ body.front < 0)
+
+    def _stands_alone(self, contact: Contact) -> bool:
+        survey, body = self.survey, self.survey.body
+        if body.limbs[contact.bone] < 0 or self._in_forearm[contact.bone]:
+            return False
+        height = (survey.centres[contact.polygons] @ body.up).min() - (body.mesh.vertices @ body.up).min()
+        on_floor = height < ON_FLOOR * body.size and survey.gaps[contact.polygons].max() > CLEAR + GRIP
+        return bool(on_floor or contact.area > LARGEST_PLATE)
+
+    def _touch(self, polygons: Ints) -> Contact:
+        """A polygon touches the skin if it lies about as near to it as any of the others does."""
+        graph, (tree, skin) = self.survey.graph, self._skin
+        some = polygons[:: 1 + len(polygons) // MOST_SAMPLES]
+        gaps, nearest = tree.query(graph.centres[some], eps=0.1)
+        shares = graph.areas[some] * np.exp((gaps.min() - gaps) / TOUCH) / (graph.areas[some].sum() + 1e-300)
+        shares = np.bincount(self.survey.owners[skin[nearest]], shares, len(self.survey.body.joints))
+        return Contact(some, shares, graph.areas[polygons].sum())
 
     @cached_property
     def _skin(self) -> tuple[cKDTree, Ints]:
         skin = np.flatnonzero(self.kinds == BODY)
-        skin = skin[:: 1 + len(skin) // 40_000]
+        skin = skin[:: 1 + len(skin) // MOST_OF_SKIN]
         return cKDTree(self.survey.graph.centres[skin]), skin
+
+    @cached_property
+    def _regions(self) -> Regions:
+        return Regions.of(self.survey, self.kinds)
+
+    @cached_property
+    def _seamless(self) -> Mask:
+        return self._regions.are_seamless()
+
+    @cached_property
+    def _in_forearm(self) -> Mask:
+        """For each bone; the hand counts too."""
+        return self.survey.body.only(*(bone for arm in self.survey.body.arms for bone in arm[-2:]))

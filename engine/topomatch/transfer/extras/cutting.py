@@ -13,7 +13,7 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.manifold import weld_seams
 from topomatch.mesh.parting import Parting
 from topomatch.transfer.extras.sorting import Sorting
-from topomatch.transfer.extras.survey import Survey
+from topomatch.transfer.extras.survey import RigSurvey, Survey
 from topomatch.transfer.link import Link
 from topomatch_exchange.kinds import BASE, BODY, PROP
 
@@ -25,18 +25,20 @@ INSET = 0.008  # a lid takes its colour this far from the cut, at which the text
 def cut_free(survey: Survey, sorting: Sorting) -> tuple[Link, Ints]:
     """The link with a target that is cut, and each of that one's polygons as it was. Lids come last.
 
-    Props and bases are cut all round. The rest is cut from a limb that it only touches.
+    Props and bases are cut all round. Where there are bones, the rest is cut from a limb that it only touches.
     """
     link, graph, (whole, _) = survey.link, survey.graph, weld_seams(survey.link.present)
-    sides = np.isin(sorting.kinds, (PROP, BASE)) * (2 + sorting.carriers)
+    sides = np.select([sorting.kinds == BASE, sorting.kinds == PROP], [1, 3 + sorting.carriers])
     cut = np.zeros(len(whole.edges), bool)
-    cut[graph.edges[np.not_equal(*sides[graph.links.T]) | _find_contacts(survey, sorting)]] = True
+    cut[graph.edges[np.not_equal(*sides[graph.links.T])]] = True
+    if isinstance(survey, RigSurvey):
+        cut[graph.edges[_find_contacts(survey, sorting)]] = True
     if not cut.any():
         return link, np.arange(len(sides))
-    return _apply(link, Parting.of(whole, cut, sides[link.target.polygon_of_triangle]), survey.body.size)
+    return _apply(link, Parting.of(whole, cut, sides[link.target.polygon_of_triangle]), survey.size)
 
 
-def _find_contacts(survey: Survey, sorting: Sorting) -> Mask:
+def _find_contacts(survey: RigSurvey, sorting: Sorting) -> Mask:
     """The graph's links at which an extra meets another limb than its own."""
     graph, body, wholes = survey.graph, survey.body, sorting.wholes[survey.graph.links]
     limbs = body.limbs[np.where(sorting.kinds == BODY, survey.owners, sorting.carriers)[graph.links]]

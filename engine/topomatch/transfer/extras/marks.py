@@ -1,7 +1,7 @@
 """What the user has said that some polygons are."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -10,13 +10,14 @@ import numpy as np
 from topomatch.compute.arrays import Mask
 from topomatch.errors import TopoMatchError
 from topomatch.files.model import Model
+from topomatch.files.parts import vertices_within
 from topomatch.files.text import read_json
 from topomatch.skeleton.skinned import SkinnedMesh
 from topomatch.transfer.rig.handles import find_bone
 from topomatch_exchange.kinds import BASE, BODY, KINDS
 
 MarksLike: TypeAlias = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | None
-FORM = 'Give a list as in [{"kind": "prop", "bone": "RightHand", "objects": ["Sword"]}, {"kind": "cloth", "faces": [7, 8]}].'
+FORM = 'Give a list as in [{"kind": "prop", "bone": "RightHand", "faces": [7, 8]}].'
 FIELDS = {"kind", "bone", "faces", "vertices", "objects"}
 
 
@@ -29,8 +30,8 @@ class Mark:
     polygons: Mask
 
 
-def load_marks(source: MarksLike, skinned: SkinnedMesh, target: Model) -> list[Mark]:
-    """A later one overrules an earlier one."""
+def load_marks(source: MarksLike, skinned: SkinnedMesh | None, target: Model) -> list[Mark]:
+    """A later one overrules an earlier one. Without a skeleton, bones do not count."""
     entries = read_json(source, FORM) if isinstance(source, str | os.PathLike) else source or []
     if not isinstance(entries, Sequence) or not all(isinstance(x, Mapping) and x.keys() <= FIELDS for x in entries):
         raise TopoMatchError(f"The kinds cannot be understood. {FORM}")
@@ -38,9 +39,17 @@ def load_marks(source: MarksLike, skinned: SkinnedMesh, target: Model) -> list[M
     for entry in entries:
         if (name := entry.get("kind")) not in KINDS:
             raise TopoMatchError(f"There is no kind {name!r}. Use one of: {', '.join(KINDS)}.")
-        bone = find_bone(skinned, str(entry["bone"])) if entry.get("bone") else -1
+        bone = find_bone(skinned, str(entry["bone"])) if skinned and entry.get("bone") else -1
         marks.append(Mark(kind := KINDS.index(name), -1 if kind in (BODY, BASE) else bone, _choose(entry, target)))
     return marks
+
+
+def find_marked(marks: list[Mark], target: Model, kinds: Container[int]) -> Mask:
+    """The vertices that only polygons have which are marked as one of these kinds."""
+    chosen = np.zeros(len(target.sizes), bool)
+    for mark in marks:
+        chosen[mark.polygons] = mark.kind in kinds
+    return vertices_within(target, chosen)
 
 
 def _choose(entry: Mapping[str, Any], target: Model) -> Mask:

@@ -7,37 +7,32 @@ from topomatch.transfer.extras.survey import Survey
 from topomatch_exchange.kinds import BASE, BODY, CLOTH, HAIR, PROP, TAIL
 
 DOUBT = 0.03  # added to every chance, so that none is certain
-# How far a border moves to reach a crease, against odds of e to one: that of the body, and one between two extras.
-REACH, REACH_BETWEEN = 0.03, 0.08
+# How far a border moves to reach a crease, against odds of e to one: that of the body, one between two extras, and one
+# within a mask.
+REACH, REACH_BETWEEN, REACH_IN_MASK = 0.03, 0.08, 0.4
+GROWTH = (0.01, 0.035), (0.06, 0.4)  # by the gap to the fitted body, the same for a prop's border as that grows
 # The logarithm of the odds for an extra that a polygon gets for lying on the fitted body, and for lying off it.
 GAPS, GAP_ODDS = (0.005, 0.07), (-0.7, 1.5)
-CERTAIN = 1e3
 
 
 def outline_extras(survey: Survey) -> Ints:
-    """What is masked is no body, whatever it looks like. If it was not looked at, it counts as a prop for now."""
-    graph, chances = survey.graph, survey.looks[0].copy()
-    chances[survey.masked & ~chances.any(axis=1), PROP - 1] = 1
+    """What is masked, and looks like no kind of extra, counts as a prop for now."""
+    graph, masked, (chances, clarity) = survey.graph, survey.masked, survey.looks
     prop, base, cloth, hair, tail = chances.T
-    odds, near = _odds(seen := chances.sum(axis=1), (1 - seen).clip(0)), seen > 0
-    odds *= (clarity := survey.looks[1])
-    odds[near] += np.interp(survey.body.find_nearest(survey.centres[near])[0], GAPS, GAP_ODDS)
-    if survey.is_painted:
-        extra = survey.masked
-    else:
-        extra = graph.cut(odds / REACH, ~survey.masked) | survey.masked
+    seen, by_gap = chances.sum(axis=1), np.interp(survey.gaps, GAPS, GAP_ODDS)
 
-    def choose(wanted: Floats, others: Floats, within: Mask) -> Mask:
-        return graph.cut(clarity * _odds(wanted, others) / REACH_BETWEEN, within)
+    def weigh(wanted: Floats, others: Floats) -> Floats:
+        return clarity * np.log((wanted + DOUBT) / (others.clip(0) + DOUBT))
 
-    rigid = choose(prop + base, np.maximum(cloth, hair + tail), extra)
-    is_base, is_cloth = (
-        graph.cut(clarity * _odds(base, prop) / REACH, rigid),
-        choose(cloth, hair + tail, extra & ~rigid),
-    )
-    is_tail = choose(tail, hair, extra & ~rigid & ~is_cloth)
-    return np.select([is_base, rigid, is_cloth, is_tail, extra], [BASE, PROP, CLOTH, TAIL, HAIR], BODY)
+    def choose(wanted: Floats, others: Floats, within: Mask, reach: float = REACH_BETWEEN) -> Mask:
+        return graph.cut(weigh(wanted, others) / np.where(masked, REACH_IN_MASK, reach), within)
 
-
-def _odds(wanted: Floats, others: Floats) -> Floats:
-    return np.log((wanted + DOUBT) / (others + DOUBT))
+    free = ~masked & (not survey.is_painted)
+    extra = masked | graph.cut((weigh(seen, 1 - seen) + by_gap * (seen > 0)) / REACH, free)
+    rigid = choose(prop + base + 1e-3, np.maximum(cloth, hair + tail), extra)
+    soft, is_base = extra & ~rigid, choose(base, prop, rigid, REACH)
+    is_cloth = choose(cloth, hair + tail, soft)
+    is_tail = choose(tail, hair, soft & ~is_cloth)
+    odds = (weigh(prop, 1 - prop) + by_gap).clip(max=0)
+    is_prop = graph.grow(rigid & ~is_base & ~masked, odds / np.interp(survey.gaps, *GROWTH), free & ~extra) | rigid
+    return np.select([is_base, is_prop, is_cloth, is_tail, extra], [BASE, PROP, CLOTH, TAIL, HAIR], BODY)

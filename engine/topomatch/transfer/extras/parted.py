@@ -13,7 +13,7 @@ from topomatch.mesh.repair import FUSED
 from topomatch.transfer.clean import clean_target
 from topomatch.transfer.extras.cutting import cut_free
 from topomatch.transfer.extras.sorting import Sorting
-from topomatch.transfer.extras.survey import Survey
+from topomatch.transfer.extras.survey import RigSurvey
 from topomatch.transfer.link import Link
 from topomatch_exchange.kinds import BODY, PROP, RIGID_KINDS
 from topomatch_exchange.report import Report
@@ -31,7 +31,7 @@ class Parted:
     fists: list[int]
 
     @classmethod
-    def of(cls, survey: Survey, sorting: Sorting, cut: bool) -> "Parted":
+    def of(cls, survey: RigSurvey, sorting: Sorting, cut: bool) -> "Parted":
         """Unless it may ``cut``, the target keeps its faces."""
         link, fists, own = survey.link, [], sorting
         if sorting.kinds.any():
@@ -43,7 +43,7 @@ class Parted:
                 own = sorting.take(polygons)
         link = _with_kinds(link, own, survey)
         if cut and _has_bridges(link):
-            link, polygons = _clean(link, own.wholes > 0)
+            link, polygons = _clean(link, own.wholes != 0)
             own = own.take(polygons)
         return cls(link, own, fists)
 
@@ -65,7 +65,7 @@ def _sort_vertices(link: Link, sorting: Sorting) -> Sorting:
     return Sorting(*rows)
 
 
-def _with_kinds(link: Link, sorting: Sorting, survey: Survey) -> Link:
+def _with_kinds(link: Link, sorting: Sorting, survey: RigSurvey) -> Link:
     """What the match left out, and is body after all, is mapped to the nearest point of the fitted one."""
     match = link.match
     if not (sorting.kinds.any() or match.extras_b.any()):

@@ -1,85 +1,96 @@
 """Correct the kinds of whole regions by what they touch. Lengths and areas are in sqrt(area)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints
+from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.transfer.extras.survey import Survey
-from topomatch_exchange.kinds import BASE, BODY, CLOTH, HAIR, KINDS, PROP, TAIL
+from topomatch_exchange.kinds import BASE, BODY, CLOTH, KINDS, PROP, SOFT_KINDS
 
 SPECK = 0.001  # a smaller region takes after its neighbours
-WHOLE_SHELL, LARGEST_SHELL = 0.6, 0.5  # a loose part with this share of one kind is all of it, unless it has more area
-OFF_BODY = 0.03  # an island of body in an extra is none if it lies farther from the fitted one
+WHOLE_SHELL, LARGEST_SHELL = 0.6, 0.5  # a loose part with this share of extras is one, unless it has more area
+OFF_BODY = 0.03  # an island of body in a prop is none if it lies farther from the fitted one
+LARGEST_TRIM = 0.1  # of what looks soft, and hangs on a prop
+SEAMLESS = 1.5  # a border that runs outside creases for so many times the root of a region's area parts nothing
+SMALLEST_BASE = 0.02
+ABOVE_SOLES, RISE = 0.02, 0.01  # what lies higher on a base stands on it, and its border seeks a crease so far
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Each polygon's ``number``. For each region its kind and area, and for each other kind the length (r, kinds) of
+    its ``borders`` with that, and how much of those is ``smooth``."""
+
+    numbers: Ints
+    kinds: Ints
+    areas: Floats
+    borders: Floats
+    smooth: Floats
+
+    @classmethod
+    def of(cls, survey: Survey, kinds: Ints) -> "Regions":
+        graph = survey.graph
+        numbers, across = graph.regions(kinds), np.not_equal(*kinds[graph.links.T])
+        ends, areas = graph.links[across], np.bincount(numbers, graph.areas)
+        own, lengths = np.zeros(len(areas), int), np.zeros((len(areas), len(KINDS), 2))
+        own[numbers] = kinds
+        sides = graph.lengths[across, None] * np.c_[np.ones(len(ends)), 1 - graph.creases[across]]
+        np.add.at(lengths, (numbers[ends], kinds[ends[:, ::-1]]), sides[:, None])
+        return cls(numbers, own, areas, lengths[..., 0], lengths[..., 1])
+
+    def are_seamless(self, kinds: list[int] | slice = slice(None)) -> Mask:
+        """Which pass smoothly into their neighbours, or into those of some kinds."""
+        return self.smooth[:, kinds].sum(axis=1) > SEAMLESS * np.sqrt(self.areas)
+
+    def relabel(self, chosen: Mask, kinds: Ints | int) -> Ints:
+        return np.where(chosen, kinds, self.kinds)[self.numbers]
 
 
 def review_regions(survey: Survey, kinds: Ints) -> Ints:
-    for correct in (_fill_shells, _join_props, _join_props, _drop_false_bases, _drop_strays):
-        kinds = np.where(survey.masked, kinds, correct(survey, kinds))
+    for correct in (_fill_shells, _drop_false_rigids, _clear_bases, _join_props, _join_props, _drop_specks):
+        if kinds.any():
+            kinds = np.where(survey.masked, kinds, correct(survey, kinds))
     return kinds
 
 
 def _fill_shells(survey: Survey, kinds: Ints) -> Ints:
     """A loose sword of which most was seen is a sword all over."""
-    shells = survey.shells
-    areas = _tally(shells, kinds, survey.graph.areas, len(KINDS))
+    shells, count = survey.shells, len(KINDS)
+    areas = np.bincount(shells * count + kinds, survey.graph.areas, (shells.max() + 1) * count).reshape(-1, count)
     totals, most = areas.sum(axis=1), 1 + areas[:, 1:].argmax(axis=1)
     whole = (areas[:, 1:].sum(axis=1) > WHOLE_SHELL * totals) & (totals < min(LARGEST_SHELL, totals.max()))
     return np.where(whole[shells], most[shells], kinds)
 
 
+def _drop_false_rigids(survey: Survey, kinds: Ints) -> Ints:
+    """The corner of a cape is no prop, and the hem of a robe no base."""
+    own = Regions.of(survey, kinds)
+    hems = (own.kinds == BASE) & own.are_seamless([BODY, CLOTH])
+    corners, small = (own.kinds == PROP) & own.are_seamless([CLOTH]), (own.kinds == BASE) & (own.areas < SMALLEST_BASE)
+    return own.relabel(hems | corners | small, np.where(small, own.borders.argmax(axis=1), CLOTH))
+
+
+def _clear_bases(survey: Survey, kinds: Ints) -> Ints:
+    """What rises from a base above the soles, such as a sword, is a prop for now. What mostly does is cloth."""
+    if not (base := kinds == BASE).any() or (up := survey.up) is None:
+        return kinds
+    own, floor = Regions.of(survey, kinds), (survey.fitted.vertices @ up).min() / survey.size
+    above = ((survey.graph.centres @ up - floor) / ABOVE_SOLES - 1).clip(-1, 1)
+    kinds = own.relabel((own.kinds == BASE) & (np.bincount(own.numbers, survey.graph.areas * above) > 0), CLOTH)
+    return np.where(survey.graph.cut(above / RISE, base & (kinds == BASE)), PROP, kinds)
+
+
 def _join_props(survey: Survey, kinds: Ints) -> Ints:
     """What hangs on a prop more than on anything else is part of it, as the arrows in a quiver are."""
-    regions, areas, borders = _find_borders(survey, kinds)
-    on_prop = 2 * borders[:, PROP] > borders.sum(axis=1)
-    own = np.flatnonzero(islands := on_prop[regions] & (kinds == BODY))
-    gaps = np.bincount(
-        regions[own], survey.graph.areas[own] * survey.body.find_nearest(survey.centres[own])[0], len(areas)
-    )
-    islands &= (
-        (borders[:, PROP] == borders.sum(axis=1))
-        & ((gaps > OFF_BODY * areas) | (areas < SPECK))
-        & (areas < areas[regions[kinds == BODY]].max(initial=0))
-    )[regions]
-    small = (areas < 0.1)[regions] & np.isin(kinds, (HAIR, TAIL, CLOTH))
-    return np.where(islands | on_prop[regions] & small, PROP, kinds)
+    own = Regions.of(survey, kinds)
+    on_prop, around, body = own.borders[:, PROP], own.borders.sum(axis=1), own.kinds == BODY
+    off = np.bincount(own.numbers, survey.graph.areas * (survey.gaps - OFF_BODY)) > 0
+    islands = body & (on_prop == around) & (off | (own.areas < SPECK)) & (own.areas < (own.areas * body).max())
+    trims = np.isin(own.kinds, SOFT_KINDS) & (own.areas < LARGEST_TRIM)
+    return own.relabel((2 * on_prop > around) & (islands | trims), PROP)
 
 
-def _drop_false_bases(survey: Survey, kinds: Ints) -> Ints:
-    """A base lies beneath all the rest. The hem of a robe does not."""
-    if not (base := kinds == BASE).any():
-        return kinds
-    graph, (regions, areas, borders) = survey.graph, _find_borders(survey, kinds)
-    ends = graph.links[np.not_equal(*base[graph.links.T])]
-    lengths, sharp = (
-        np.bincount(regions[ends].ravel(), np.repeat(x[np.not_equal(*base[graph.links.T])], 2), len(areas))
-        for x in (graph.lengths, graph.lengths * graph.creases)
-    )
-    false = (sharp < 0.4 * lengths) | (areas < 0.02)
-    return np.where(base & false[regions], borders.argmax(axis=1)[regions], kinds)
-
-
-def _drop_strays(survey: Survey, kinds: Ints) -> Ints:
-    """Specks, and hair that is nowhere near the head."""
-    regions, areas, borders = _find_borders(survey, kinds)
-    stray, hair = (areas < SPECK) & borders.any(axis=1), np.flatnonzero(kinds == HAIR)
-    gaps = np.full(len(areas), np.inf)
-    np.minimum.at(
-        gaps,
-        regions[hair],
-        survey.body.find_nearest(survey.centres[hair], np.arange(len(survey.body.joints)) == survey.body.head)[0],
-    )
-    stray |= np.isfinite(gaps) & (gaps > 0.15)
-    return np.where(stray[regions], borders.argmax(axis=1)[regions], kinds)
-
-
-def _find_borders(survey: Survey, kinds: Ints) -> tuple[Ints, Floats, Floats]:
-    """Each polygon's region, and for each region its area and the length of its border with each kind."""
-    graph = survey.graph
-    regions, across = graph.regions(kinds), np.not_equal(*kinds[graph.links.T])
-    ends, areas = graph.links[across], np.bincount(regions, graph.areas)
-    borders = np.zeros((len(areas), len(KINDS)))
-    np.add.at(borders, (regions[ends], kinds[ends[:, ::-1]]), graph.lengths[across, None])
-    return regions, areas, borders
-
-
-def _tally(rows: Ints, columns: Ints, values: Floats, width: int) -> Floats:
-    return np.bincount(rows * width + columns, values, (rows.max() + 1) * width).reshape(-1, width)
+def _drop_specks(survey: Survey, kinds: Ints) -> Ints:
+    own = Regions.of(survey, kinds)
+    return own.relabel((own.areas < SPECK) & own.borders.any(axis=1), own.borders.argmax(axis=1))

@@ -1,42 +1,48 @@
-"""A target's polygons, with what the match and the fitted body say of each."""
+"""A target's polygons, with what the match says of each."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, sum_by
+from topomatch.compute.arrays import Floats, Ints, Mask, find_cells, norm, sum_by, unit
 from topomatch.compute.caching import cached_property
+from topomatch.direct.looking import sight_extras
 from topomatch.mesh.closest import closest_points
-from topomatch.mesh.cropping import MISSING
+from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.manifold import weld_seams
 from topomatch.mesh.segments import PolygonGraph
+from topomatch.result.extras import Sightings
 from topomatch.skeleton.atlas import EXTRAS
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.body import Body
 from topomatch_exchange.report import Report
 
-FADING = (0.015, 0.05)  # sqrt(area) along the surface; the points that were seen lie about the first apart
+# In sqrt(area):
+FADING = (0.015, 0.05)  # along the surface; the points that were seen lie about the first apart
+CELL = 0.01  # polygons in one cell of this size count as equally far from the body
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """The ``graph`` is in sqrt(area)."""
+    """``fitted`` is the source as it stands in the target, and ``size`` the root of the area of the target's skin.
+
+    The ``graph`` and the ``gaps`` are in that size.
+    """
 
     link: Link
-    body: Body
+    fitted: Mesh
+    size: float
 
     @cached_property
     def graph(self) -> PolygonGraph:
         whole = weld_seams(self.link.present)[0]
-        return PolygonGraph.of(
-            whole.with_vertices(whole.vertices / self.body.size), self.link.target.polygon_of_triangle
-        )
+        return PolygonGraph.of(whole.with_vertices(whole.vertices / self.size), self.link.target.polygon_of_triangle)
 
     @cached_property
     def centres(self) -> Floats:
         """In the target's own units."""
-        return self.graph.centres * self.body.size
+        return self.graph.centres * self.size
 
     @cached_property
     def shells(self) -> Ints:
@@ -44,47 +50,84 @@ class Survey:
         return self.graph.regions(np.zeros(len(self.graph.areas), int))
 
     @cached_property
+    def gaps(self) -> Floats:
+        """How far each lies from the fitted source."""
+        firsts, cells = find_cells(self.graph.centres, CELL)
+        points = self.centres[firsts]
+        return (norm(closest_points(self.fitted, points).positions(self.fitted) - points) / self.size)[cells]
+
+    @cached_property
     def looks(self) -> tuple[Floats, Floats]:
         """The chance (p, kinds) that each is each of the ``EXTRAS``, and how well it was seen, from 0 to 1.
 
-        What was seen spreads along the surface, and fades where that is hidden. Where nothing was seen, the match's
-        extras stand in. What a dragged joint has taken into a limb is no extra.
+        Where nothing was seen, the match's extras stand in. What a dragged joint has taken into a limb is no extra.
         """
-        match, graph, seen = self.link.match, self.graph, self.link.match.sightings.b
+        match = self.link.match
         chances = self._of_polygons(np.eye(len(EXTRAS) + 1, dtype=np.float32)[match.extras_b, 1:])
-        clarity = np.ones(len(chances))
-        if len(seen.points):
-            polygons = self.link.target.polygon_of_triangle[closest_points(match.b, seen.points).faces]
-            sources, rows = np.unique(polygons, return_inverse=True)
-            means = sum_by(rows, seen.chances / 255, len(sources)) / np.bincount(rows)[:, None]
-            nearest, ways = nearest_sources(length_graph(len(chances), graph.links, graph.steps), sources)
-            reached = np.isfinite(ways)
-            chances[reached], clarity[reached] = means[nearest[reached]], np.interp(ways[reached], FADING, (1, 0))
-        return chances * (self._of_polygons((match.extras_b > 0) & (match.confidence_b > 0)) < 0.5)[:, None], clarity
+        looks = np.c_[chances, np.ones(len(chances))]
+        self._spread(match.sightings.b, looks, np.ones(len(looks), bool))
+        if self.masked.any() and not self.is_painted:  # the match has not looked at those
+            looks[self.masked, :-1] = 0
+            self._spread(sight_extras(match.b, match.report.get("settings", {})), looks, self.masked)
+        taken = self._of_polygons((match.extras_b > 0) & (match.confidence_b > 0)) > 0.5
+        return looks[:, :-1] * ~taken[:, None], looks[:, -1]
 
     @cached_property
     def masked(self) -> Mask:
         """Those that the user has left out of the match."""
-        match = self.link.match
-        report, out = Report(match.report), match.confidence_b == 0
-        own = (match.extras_b == 0) | report.has_masked_extras
-        return self._of_polygons(out & own & (MISSING not in report["repairs"]["b"])) > 0.5
+        return self._of_polygons(self.link.match.masks.b) > 0.5
+
+    @property
+    def up(self) -> Floats | None:
+        """The direction, if the match has looked."""
+        if not (seen := self.link.match.report.get("seen")):
+            return None
+        low, high = self.link.to_present(np.array([(0, 0, 0), seen["b"]["up"]], float))
+        return unit(high - low)
 
     @property
     def is_painted(self) -> bool:
         """Whether the masks, and not what was seen, say what is no body."""
         return Report(self.link.match.report).has_masked_extras
 
+    @property
+    def is_bare(self) -> bool:
+        """Whether there is no sign of any extra."""
+        match = self.link.match
+        return not (len(match.sightings.b.points) or match.extras_b.any() or self.masked.any())
+
+    def _spread(self, seen: Sightings, looks: Floats, wanted: Mask) -> None:
+        """Set the ``wanted`` looks. What was seen spreads along the surface, and fades where that is hidden."""
+        if not len(seen.points):
+            return
+        polygons = self.link.target.polygon_of_triangle[closest_points(self.link.match.b, seen.points).faces]
+        sources, rows = np.unique(polygons, return_inverse=True)
+        means = sum_by(rows, seen.chances / 255, len(sources)) / np.bincount(rows)[:, None]
+        nearest, ways = nearest_sources(length_graph(len(looks), self.graph.links, self.graph.steps), sources)
+        own = wanted & np.isfinite(ways)
+        looks[own] = np.c_[means[nearest[own]], np.interp(ways[own], FADING, (1, 0))]
+
+    def _of_polygons(self, values: Floats) -> Floats:
+        """The mean of values at the vertices."""
+        target = self.link.target
+        return (np.add.reduceat(values[target.corners].astype(np.float32), target.starts).T / target.sizes).T
+
+
+@dataclass(frozen=True, eq=False)
+class RigSurvey(Survey):
+    """With a ``body`` that has bones."""
+
+    body: Body
+
+    @classmethod
+    def of(cls, link: Link, body: Body) -> "RigSurvey":
+        return cls(link, body.mesh, body.size, body)
+
     @cached_property
     def owners(self) -> Ints:
         """The main bone that each is matched to, or else lies nearest to."""
-        match, body = self.link.match, self.body
-        owners, unmatched = body.owners[match.b_to_a], match.confidence_b == 0
-        owners[unmatched] = body.find_nearest(self.link.target.vertices[unmatched])[1]
-        corners = owners[match.b.faces[np.unique(self.link.target.polygon_of_triangle, return_index=True)[1]]]
-        return np.sort(corners, axis=1)[:, 1]
-
-    def _of_polygons(self, values: Floats) -> Floats:
-        polygons, faces = self.link.target.polygon_of_triangle, self.link.match.b.faces
-        sums = sum_by(polygons, values[faces].mean(axis=1), len(self.link.target.sizes))
-        return (sums.T / np.maximum(np.bincount(polygons, minlength=len(sums)), 1)).T
+        match, target = self.link.match, self.link.target
+        owners, unmatched = self.body.owners[match.b_to_a], np.flatnonzero(match.confidence_b == 0)
+        firsts, cells = find_cells(target.vertices[unmatched], CELL * self.size)
+        owners[unmatched] = self.body.find_nearest(target.vertices[unmatched[firsts]])[1][cells]
+        return np.sort(owners[target.corners[target.starts[:, None] + np.arange(3)]], axis=1)[:, 1]

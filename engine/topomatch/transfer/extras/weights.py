@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import diags
 
-from topomatch.compute.arrays import Floats, Mask
+from topomatch.compute.arrays import Floats, Mask, find_cells
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph, nearest_sources
@@ -30,11 +30,10 @@ def weigh_extras(rig: FittedRig, body: Body, parted: Parted) -> Floats:
     carriers = np.where(own.carriers < 0, rig.skinned.hips, own.carriers)
     weights[extra] = carriers[extra, None] == np.arange(weights.shape[1])
     cloth = own.kinds == CLOTH
-    for arm in body.arms:
-        rows = np.flatnonzero(cloth & (carriers == arm[0]))
-        weights[rows] = _follow(body, whole.vertices[rows], np.isin(np.arange(weights.shape[1]), arm[:-1]))
+    for bone in np.unique(carriers[cloth]):
+        rows = np.flatnonzero(cloth & (carriers == bone))
+        weights[rows] = _follow(body, whole.vertices[rows], body.draped_over(bone))
     if (rows := np.flatnonzero(cloth & body.in_trunk[carriers])).size:
-        weights[rows] = _follow(body, whole.vertices[rows], body.in_trunk)
         weights[rows] = yield_to_legs(rig, whole, ~extra, rows, weights[rows], body.size)
     soft = np.isin(own.kinds, SOFT_KINDS)
     rim = whole.edges[((extra & ~soft)[whole.edges] & ~extra[whole.edges[:, ::-1]]).any(axis=1)]
@@ -46,8 +45,8 @@ def weigh_extras(rig: FittedRig, body: Body, parted: Parted) -> Floats:
 
 def _follow(body: Body, points: Floats, bones: Mask) -> Floats:
     """The weights, on these bones alone, of their nearest skin."""
-    skin = body.skin_of(bones)
-    weights = closest_points(skin, points).read(skin, body.skinned.weights * bones)
+    skin, (firsts, cells) = body.skin_of(bones), find_cells(points, BLEND / 4 * body.size)
+    weights = closest_points(skin, points[firsts]).read(skin, body.skinned.weights * bones)[cells]
     weights[:, bones.argmax()] += NEGLIGIBLE
     return weights / weights.sum(axis=1, keepdims=True)
 

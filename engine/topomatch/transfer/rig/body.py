@@ -34,10 +34,8 @@ class Body:
     @cached_property
     def owners(self) -> Ints:
         """For each vertex, the main bone that moves most of it."""
-        skinned = self.skinned
-        return np.array(skinned.main_bones)[
-            (skinned.weights @ (skinned.carriers[:, None] == skinned.main_bones)).argmax(axis=1)
-        ]
+        main = np.array(self.skinned.main_bones)
+        return main[(self.skinned.weights @ (self.skinned.carriers[:, None] == main)).argmax(axis=1)]
 
     @cached_property
     def arms(self) -> list[list[int]]:
@@ -60,9 +58,18 @@ class Body:
 
     @cached_property
     def in_trunk(self) -> Mask:
-        return (self.limbs < 0) & ~self.skinned.below[self.head] | (self.head == np.arange(len(self.limbs))) & (
-            self.head == self.skinned.hips
-        )
+        """For each bone. The hips are, also where they count as the head."""
+        return (self.limbs < 0) & ~self.skinned.below[self.head] | self.only(self.skinned.hips)
+
+    def draped_over(self, bone: int) -> Mask:
+        """The bones that move cloth which hangs from this one: the trunk's, or its limb's without a hand."""
+        if self.limbs[bone] < 0:
+            return self.in_trunk if self.in_trunk[bone] else self.only(bone)
+        hands = self.skinned.below[[arm[-1] for arm in self.arms]].any(axis=0)
+        return (self.limbs == self.limbs[bone]) & ~hands | self.only(bone)
+
+    def only(self, *bones: int) -> Mask:
+        return np.isin(np.arange(len(self.joints)), bones)
 
     @property
     def head(self) -> int:

@@ -28,7 +28,7 @@ UNEVEN_FEET = WarningRecord(
     mesh="b",
     action="joints",
 )
-_DRAG = "Drag the joints there if they are off, or paint the weights."
+_DRAG = "Drag the joints there if they are off, or mark what kind of part that is."
 TEARS, STRAYS, POKES = (
     WarningRecord(code, "doubt", cause, _DRAG, mesh="b", action="joints")
     for code, cause in (
