@@ -143,7 +143,7 @@ def test_the_command_reads_and_writes_joints_and_changes_the_bones(limping, tmp_
     a, b, out, given, found = (tmp_path / x for x in ("a.npz", "b.npz", "out.glb", "in.json", "out.json"))
     topomatch.save_model(a, human()[0])
     topomatch.save_model(b, Model.of(mesh.vertices, mesh.faces))
-    rigger.link.match.save(tmp_path / "match")
+    rigger.fitting.link.match.save(tmp_path / "match")
     given.write_text(json.dumps({"mixamorig:Neck": truth[bone("Neck")].tolist()}), "utf-8-sig")
     options = [f"--match={tmp_path / 'match'}", f"--joints={given}", "--fingers=0", "--twist-bones", f"--out={out}"]
     assert main(["rig", str(a), str(b), *options, f"--joints-out={found}"]) == 0
@@ -171,7 +171,8 @@ def test_fingers_are_counted_and_a_mitten_or_a_fist_moves_as_one(kind, heirs):
     target = joined(arm, arm.with_vertices(arm.vertices * (-1, 1, 1)))
     weights = skinned.weights[[norm(mesh.vertices - x).argmin() for x in target.vertices]]
     held = np.abs(target.vertices[:, 2] - wrist[2]) > 0.12
-    hand = next(x for x in find_hands(skinned, target, skinned.ends, weights, held) if x.bone == bone("LeftHand"))
+    hands = find_hands(skinned, target, skinned.ends, weights, held, [bone("LeftHand")] * (kind == "grip"))
+    hand = next(x for x in hands if x.bone == bone("LeftHand"))
     assert hand.heirs == heirs
     hand.merge_weights(target.vertices, hand.centre_joints(skinned, skinned.ends), weights, held)
     assert weights.sum(axis=1) == pytest.approx(1, abs=1e-5)
@@ -187,7 +188,7 @@ def test_fingers_that_are_loose_pieces_in_a_glove_are_no_mitten():
     (glove, own), (fingers, others) = mesh.part(~bare), mesh.part(bare)
     target = joined(glove, fingers.with_vertices(fingers.vertices + 0.001))
     weights = skinned.weights[np.r_[own, others]]
-    hands = find_hands(skinned, target, skinned.ends, weights, np.zeros(len(weights), bool))
+    hands = find_hands(skinned, target, skinned.ends, weights, np.zeros(len(weights), bool), [])
     assert [hand.count for hand in hands] == [5, 5]
 
 

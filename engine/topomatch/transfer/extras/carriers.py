@@ -17,6 +17,7 @@ WORN = 3.0  # unless that lies behind the spine, and touches the trunk this many
 CLEAR = 0.05  # what stands off the body by more is a thing in itself
 NEAR_HEAD = 0.15  # hair that is nowhere nearer to the head is none
 ON_FLOOR = 0.03  # a thing that reaches this near to the level of the soles, and is not held, stands by itself
+KNEES = 0.15  # what is large, and hangs lower than this behind the back, is cloth
 LARGEST_PLATE = 0.1  # what only leans on a thigh or an upper arm, and has more area, stands by itself too
 MOST_SAMPLES, MOST_OF_SKIN = 2000, 30_000
 
@@ -68,6 +69,8 @@ class Carriers:
             return int(np.where(allowed, contact.shares + 1e-300 * body.only(body.skinned.hips), -1).argmax())
         if kind == PROP and (holder := self._find_holder(contact)) >= 0:
             return holder
+        if kind == PROP and self._hangs_from_hip(contact):
+            return body.skinned.hips
         return {BODY: -1, BASE: -1, HAIR: body.head}.get(kind, contact.bone)
 
     def _judge_soft(self, kind: int, contact: Contact) -> int:
@@ -80,7 +83,8 @@ class Carriers:
         survey, body, own, bone = self.survey, self.survey.body, contact.polygons, contact.bone
         stands_off, region = survey.gaps[own].max() > CLEAR, self._regions.numbers[own[0]]
         unlike = survey.masked[own].all() and not survey.is_painted and survey.looks[0][own].sum(axis=1).mean() < 0.5
-        if self._is_behind(contact) and self._seamless[region] and bone != body.head and not unlike:
+        sweeps = contact.area > LARGEST_PLATE and self._height(contact) < KNEES and contact.shares @ body.in_trunk > 0
+        if self._is_behind(contact) and (self._seamless[region] or sweeps) and bone != body.head and not unlike:
             return CLOTH
         if self._find_holder(contact) >= 0 and (stands_off or not unlike):
             return PROP
@@ -92,19 +96,30 @@ class Carriers:
             return ARMOUR
         if self._seamless[region]:
             return CLOTH
-        return PROP if body.in_trunk[bone] or self._in_forearm[bone] else ARMOUR
+        return PROP if body.in_trunk[bone] or self._in_forearm[bone] or self._hangs_from_hip(contact) else ARMOUR
 
     def _is_behind(self, contact: Contact) -> bool:
         body, middle = self.survey.body, self.survey.centres[contact.polygons].mean(axis=0)
-        return bool((middle - body.joints[[body.skinned.hips, body.head]].mean(axis=0)) @ body.front < 0)
+        way = middle - body.joints[[body.skinned.hips, body.head]].mean(axis=0)
+        return bool(-way @ body.front > abs(way @ np.cross(body.up, body.front)) / 2)
+
+    def _hangs_from_hip(self, contact: Contact) -> bool:
+        """Whether it lies on a thigh, and reaches up to its joint."""
+        body, points = self.survey.body, self.survey.centres[contact.polygons]
+        is_thigh = body.limbs[contact.bone] == contact.bone and not body.in_arm[contact.bone]
+        return bool(is_thigh and ((points - body.joints[contact.bone]) @ body.up).max() > -CLEAR * body.size)
 
     def _stands_alone(self, contact: Contact) -> bool:
         survey, body = self.survey, self.survey.body
         if body.limbs[contact.bone] < 0 or self._in_forearm[contact.bone]:
             return False
-        height = (survey.centres[contact.polygons] @ body.up).min() - (body.mesh.vertices @ body.up).min()
-        on_floor = height < ON_FLOOR * body.size and survey.gaps[contact.polygons].max() > CLEAR + GRIP
+        on_floor = self._height(contact) < ON_FLOOR and survey.gaps[contact.polygons].max() > CLEAR + GRIP
         return bool(on_floor or contact.area > LARGEST_PLATE)
+
+    def _height(self, contact: Contact) -> float:
+        """That of its lowest point above the soles."""
+        body, points = self.survey.body, self.survey.centres[contact.polygons]
+        return float((points @ body.up).min() - (body.mesh.vertices @ body.up).min()) / body.size
 
     def _touch(self, polygons: Ints) -> Contact:
         """A polygon touches the skin if it lies about as near to it as any of the others does."""

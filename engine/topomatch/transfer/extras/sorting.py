@@ -15,11 +15,12 @@ from topomatch.transfer.extras.carriers import Carriers
 from topomatch.transfer.extras.marks import Mark
 from topomatch.transfer.extras.outline import outline_extras
 from topomatch.transfer.extras.review import review_regions
+from topomatch.transfer.extras.shafts import follow_shaft
 from topomatch.transfer.extras.sleeves import find_sleeves
 from topomatch.transfer.extras.survey import RigSurvey, Survey
-from topomatch_exchange.kinds import ARMOUR, CLOTH, PROP
+from topomatch_exchange.kinds import ARMOUR, BASE, CLOTH, PROP
 
-TOUCHING = 0.015  # sqrt(area); a loose part that lies this near to what a hand holds is a part of that
+TOUCHING = 0.03  # sqrt(area); a loose part that lies this near to what a hand holds is a part of that
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,12 @@ def sort_polygons(survey: RigSurvey, seen: Ints, marks: list[Mark]) -> Sorting:
         else:
             carriers[open_] = named if (named := carriers[own].max()) >= 0 else finder.find(kinds[own[0]], own)
     _join_held(survey, given, free)
+    for arm in survey.body.arms:
+        if (prop := (kinds == PROP) & (carriers == arm[-1]) & (given.wholes == 0)).any():
+            shaft = follow_shaft(
+                survey, prop, (given.wholes == 0) & (kinds != BASE) & ~np.r_[survey.body.in_arm, False][carriers], arm
+            )
+            kinds[shaft], carriers[shaft] = PROP, arm[-1]
     if (cloth := (kinds == CLOTH) & ~marked).any():
         arms = find_sleeves(survey, kinds, cloth)
         carriers[arms >= 0] = arms[arms >= 0]
@@ -87,7 +94,8 @@ def _join_held(survey: RigSurvey, sorting: Sorting, free: Mask) -> None:
             own = free & (sorting.kinds == PROP) & (sorting.carriers == forearm)
             sorting.carriers[own], held[own] = hand, True
     polygons, whole = survey.link.target.polygon_of_triangle, weld_seams(survey.link.present)[0]
-    own, groups = (held | rigid & free)[polygons], np.full(len(held), -1)
+    loose = (np.bincount(survey.shells, ~rigid) == 0)[survey.shells]
+    own, groups = (held | loose & free)[polygons], np.full(len(held), -1)
     groups[polygons[own]] = gather_faces(Mesh(whole.vertices, whole.faces[own]), TOUCHING * survey.size)
     holders = np.full(groups.max() + 2, -1)
     holders[groups[held]] = sorting.carriers[held]

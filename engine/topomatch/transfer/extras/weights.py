@@ -2,23 +2,28 @@
 
 import numpy as np
 from scipy.sparse import diags
+from scipy.spatial import cKDTree
 
-from topomatch.compute.arrays import Floats, Mask, find_cells
+from topomatch.compute.arrays import Floats, Mask, find_cells, unit
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.graph import WEIGHT_RANGE
 from topomatch.mesh.laplace import factorise, laplacian
 from topomatch.mesh.manifold import weld_seams
+from topomatch.skeleton.kinematics import move_points
 from topomatch.transfer.extras.legroom import yield_to_legs
 from topomatch.transfer.extras.parted import Parted
+from topomatch.transfer.extras.sorting import Sorting
 from topomatch.transfer.rig.body import Body
 from topomatch.transfer.rig.fitted import FittedRig
 from topomatch.transfer.rig.weights import NEGLIGIBLE
-from topomatch_exchange.kinds import BODY, CLOTH, SOFT_KINDS
+from topomatch_exchange.kinds import BODY, CLOTH, PROP, SOFT_KINDS
 
 BLEND = 0.03  # over about this length, what is soft passes from the weights of the body to its own
 UNDER_PLATE = 0.012  # the same for the body round what is rigid and not cut from it
+FIST = 0.07  # the length of one
+MOST_SAMPLES = 5000
 
 
 def weigh_extras(rig: FittedRig, body: Body, parted: Parted) -> Floats:
@@ -35,12 +40,31 @@ def weigh_extras(rig: FittedRig, body: Body, parted: Parted) -> Floats:
         weights[rows] = _follow(body, whole.vertices[rows], body.draped_over(bone))
     if (rows := np.flatnonzero(cloth & body.in_trunk[carriers])).size:
         weights[rows] = yield_to_legs(rig, whole, ~extra, rows, weights[rows], body.size)
+    for arm in body.arms:
+        _close_fist(rig, weights, whole.vertices, own, arm, body.size)
     soft = np.isin(own.kinds, SOFT_KINDS)
     rim = whole.edges[((extra & ~soft)[whole.edges] & ~extra[whole.edges[:, ::-1]]).any(axis=1)]
     if len(rim):
         reach = nearest_sources(length_graph(len(extra), whole.edges, whole.edge_lengths), np.unique(rim))[1]
         weights = _blend(whole, weights, ~extra & (reach < 4 * UNDER_PLATE * body.size), UNDER_PLATE * body.size)
     return _blend(whole, weights, soft, BLEND * body.size)[leaders]
+
+
+def _close_fist(rig: FittedRig, weights: Floats, points: Floats, own: Sorting, arm: list[int], size: float) -> None:
+    """Give the hand the forearm's share of the skin that grips its prop, also where the wrist was found beyond it."""
+    *_, forearm, hand = arm
+    lower = np.flatnonzero(rig.skinned.below[forearm] & ~rig.skinned.below[hand])
+    skin = np.flatnonzero((own.kinds == BODY) & (weights @ rig.skinned.below[forearm] > 0.5))
+    if not (skin.size and (prop := points[(own.kinds == PROP) & (own.carriers == hand)]).size):
+        return
+    elbow, wrist = move_points(rig.motions[[forearm, hand], :3], rig.ends[[forearm, hand]])
+    along = (points[skin] - elbow) @ unit(wrist - elbow) / size
+    gaps = cKDTree(prop[:: 1 + len(prop) // MOST_SAMPLES]).query(points[skin], eps=0.5)[0] / size
+    gripping = along[gaps < gaps.min() + UNDER_PLATE]
+    start = max(gripping.min(), along.max() - FIST)
+    taken = weights[skin[:, None], lower] * np.interp(along, (start - BLEND, start), (0, 1))[:, None]
+    weights[skin[:, None], lower] -= taken
+    weights[skin, hand] += taken.sum(axis=1)
 
 
 def _follow(body: Body, points: Floats, bones: Mask) -> Floats:

@@ -21,6 +21,7 @@ SLENDER = 2.5  # length over radius; such a bone points exactly at its next join
 # Within these angles a figure is snapped to face along an axis, and to stand upright.
 SQUARE_SLACK, UPRIGHT_SLACK = np.radians([12, 35])
 LEAST_TRUST = 0.45  # a bone whose skin is matched less surely, such as a finger in a mitten, turns with its parent
+KINK = np.radians(60)  # so does such a bone of the spine, as under a robe, if it would bend further
 
 
 def heading(skinned: SkinnedMesh, posed: Floats, counts: Floats, lateral: tuple[Floats, Floats] | None) -> Floats:
@@ -82,7 +83,10 @@ def bone_turns(
         change, lateral = _rotation_between(prior, turn), skinned.mirror.normal if skinned.mirror else np.zeros(3)
         nod = change @ lateral * lateral
         change = _apply_dead_zone(nod, pitch) + _apply_dead_zone(change - nod, other if skinned.mirror else pitch)
-        turns[bone] = prior @ Rotation.from_rotvec(change).as_matrix()
+        turn = prior @ Rotation.from_rotvec(change).as_matrix()
+        kinked = parent >= 0 and norm(_rotation_between(turns[parent], turn)) > KINK
+        if not (kinked and skinned.ancestors[skinned.head_bones[0], bone] and trust[skin].mean() < LEAST_TRUST):
+            turns[bone] = turn
     return turns
 
 
