@@ -152,7 +152,7 @@ def score_props(model: topomatch.Model, truth: Mapping[str, Any], turn: Floats) 
         shares = weights[on] @ np.isin(hosts, BACK if carrier == "back" else carrier)
         rights.append(100 * (shares < 0.5).mean() < STRAYS)
         bends.append(max(_measure_bend(probes[on], feet[on].positions(frame)) for frame in frames))
-    figures: Figures = {"props": len(rights), "torn": max(torn_share(own, frame) for frame in frames)}
+    figures: Figures = {"torn": max(torn_share(own, frame) for frame in frames), "props": len(rights)}
     if rights:
         figures |= {"carried": sum(rights), "straight": sum(np.less(bends, STIFF) & rights), "bend": max(bends)}
     if (cape := parts == "cape").sum() >= LEAST_PROBES:

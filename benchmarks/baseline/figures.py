@@ -8,6 +8,7 @@ Figures = dict[str, float]
 MISSES = {
     *("error", "mm"),  # matches
     *("joints", "worst joint", "torn"),  # rigs
+    *("cape on arms", "legs through"),  # props and capes
     *("finger joints", "asymmetry", "feet", "feet, worst", "skin", "moved at rest"),  # Rig B
     *("feet at rest", "feet in the walk"),  # animals
     *("smeared faces", "seam jump", "distorted hands", "distorted hands, cut"),  # UVs

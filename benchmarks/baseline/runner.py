@@ -21,6 +21,7 @@ from benchmarks.baseline.results import Case, Result
 from benchmarks.baseline.rigs import score_rig
 from benchmarks.baseline.sets import SETS, Data
 from benchmarks.baseline.turns import turn_matrix
+from benchmarks.props import score_props
 from devtools.environments import ROOT, blender_python
 from topomatch_exchange.doubts import warnings_for_rig
 from topomatch_exchange.report import Report
@@ -40,7 +41,7 @@ class Runner:
     def run(self, case: Case) -> Result:
         runs = dict.fromkeys(("aside", "points", "parts"), self._match)
         runs |= {"human": self._rig_human, "faces": self._wrap_human, "wrapped_heads": self._wrap_head}
-        runs["animals"] = self._rig_animal
+        runs |= {"animals": self._rig_animal, "props": self._rig_human}
         began = time.process_time()
         try:
             return runs.get(SETS[case.set].kind, self._run_in_blender)(case)
@@ -66,7 +67,8 @@ class Runner:
         human, found = topomatch.match_human(target, settings=replace(self._settings, fine=False))
         model = _rig_with_warnings(human, target, found)
         seconds = time.process_time() - began
-        figures = score_rig(model, np.load(path.parent / "truth" / f"{path.stem}.npz"), turn_matrix(self._turn))
+        score = score_props if SETS[case.set].kind == "props" else score_rig
+        figures = score(model, np.load(path.parent / "truth" / f"{path.stem}.npz"), turn_matrix(self._turn))
         return Result.of(case, self._turn, figures, found.report, seconds)
 
     def _rig_animal(self, case: Case) -> Result:

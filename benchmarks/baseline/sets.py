@@ -44,6 +44,8 @@ SETS = {
     "artists": Set("human", "Game characters and avatars, as they come", 3),
     "solid": Set("human", "Half of those with lowered arms, fused into one skin", 2),
     "wild": Set("human", "Generated figures and scans, with props, capes and bases", 1),
+    "props": Set("props", "Figures that are fused with their props and capes", 1),
+    "props_aside": Set("props", "The same, kept aside"),
     "faces": Set("faces"),
     "rig_b": Set("rig_b", quick=1),
     "rigify": Set("rigify"),
@@ -72,7 +74,7 @@ class Data:
     def folder(self, name: str) -> Path:
         """That of a set of pairs, of characters to rig, or of faces."""
         bench = self.root / "bench"
-        parents = {"aside": self.pool, "human": bench / "rigging", "faces": bench}
+        parents = {"aside": self.pool, "props": self.pool, "human": bench / "rigging", "faces": bench}
         return parents.get(SETS[name].kind, bench / "sets") / name
 
     def list_cases(self, name: str, quick: bool = False) -> list[Case]:
@@ -86,17 +88,19 @@ class Data:
     def _list_names(self, name: str) -> list[str]:
         if name in NAMED_CASES:
             return list(NAMED_CASES[name])
-        if SETS[name].kind == "human":
+        if SETS[name].kind in ("aside", "props"):
+            self._make_pool(name)
+        if SETS[name].kind in ("human", "props"):
             return sorted(path.name for path in self.folder(name).iterdir() if path.suffix in (".glb", ".obj"))
         if SETS[name].kind == "faces":
             return sorted(read_faces(self.folder(name)))
-        if SETS[name].kind == "aside":
-            self._make_pool(name)
         return [" onto ".join(line.split()) for line in (self.folder(name) / "pairs.txt").read_text().splitlines()]
 
     def _make_pool(self, name: str) -> None:
         self.pool.mkdir(parents=True, exist_ok=True)
         with FileLock(self.pool / "lock"):  # another shard may be making it
-            if not (self.folder(name) / "pairs.txt").exists():
+            if SETS[name].kind == "props" and not self.folder(name).exists():
+                subprocess.run([sys.executable, "-m", "benchmarks.props", self.root / "assets", self.pool], check=True)
+            elif SETS[name].kind == "aside" and not (self.folder(name) / "pairs.txt").exists():
                 sources = self.root / "bench" / "sets", self.root / "assets" / "characters" / "makehuman"
                 subprocess.run([sys.executable, "-m", "benchmarks.pool", *sources, self.pool], check=True)

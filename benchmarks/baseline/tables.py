@@ -19,6 +19,7 @@ COLUMNS = {
     "points": ("error", "mm"),
     "parts": ("right",),
     "human": ("joints", "worst joint", "right", "torn"),
+    "props": ("torn", "cape on arms", "legs through"),
     "animals": ("feet in the walk", "feet at rest", "torn"),
 }
 HEADLINE_SETS = ("kids_aside", "folded_aside", "cuts_aside", "faust", "scape", "smal", "topkids_both")
@@ -79,6 +80,8 @@ def _set_row(name: str, results: list[Result], figures: tuple[str, ...]) -> Row:
     row |= {figure if figure == "mm" else figure.capitalize(): _mean(results, figure) for figure in figures[1:]}
     if SETS[name].kind == "human":
         row |= {title: sum(x > 0 for x in _values(results, title.lower())) for title in ("Good", "Refused")}
+    if SETS[name].kind == "props":
+        row |= {title: round(sum(_values(results, title.lower()))) for title in ("Props", "Carried", "Straight")}
     unstable = sum(each.unstable for each in results) if any(each.spread for each in results) else ""
     warned = sum(each.warned for each in results)
     return row | _count_losses(results) | {"Unstable": unstable, "Warned": warned, "Seconds": _seconds(results)}

@@ -26,7 +26,7 @@ from topomatch.transfer.rigger import Rigger
 from topomatch_exchange.kinds import BODY, KINDS
 
 MISMATCHED = 0.02  # share of the matched surface; if more is marked as no body, the match is made again without it
-ONE_OBJECT = 0.05  # sqrt(area); parts of one kind that lie nearer together
+ONE_OBJECT = 0.08  # sqrt(area); parts of one kind that lie nearer together, as on both sides of a fist
 
 
 @dataclass(frozen=True, eq=False)

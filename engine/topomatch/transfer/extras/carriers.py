@@ -17,7 +17,7 @@ WORN = 3.0  # unless that lies behind the spine, and touches the trunk this many
 CLEAR = 0.05  # what stands off the body by more is a thing in itself
 NEAR_HEAD = 0.15  # hair that is nowhere nearer to the head is none
 ON_FLOOR = 0.03  # a thing that reaches this near to the level of the soles, and is not held, stands by itself
-KNEES = 0.15  # what is large, and hangs lower than this behind the back, is cloth
+SWEEP = 0.12  # what is large, and hangs so far below the hips behind the back, is cloth
 LARGEST_PLATE = 0.1  # what only leans on a thigh or an upper arm, and has more area, stands by itself too
 MOST_SAMPLES, MOST_OF_SKIN = 2000, 30_000
 
@@ -83,7 +83,7 @@ class Carriers:
         survey, body, own, bone = self.survey, self.survey.body, contact.polygons, contact.bone
         stands_off, region = survey.gaps[own].max() > CLEAR, self._regions.numbers[own[0]]
         unlike = survey.masked[own].all() and not survey.is_painted and survey.looks[0][own].sum(axis=1).mean() < 0.5
-        sweeps = contact.area > LARGEST_PLATE and self._height(contact) < KNEES and contact.shares @ body.in_trunk > 0
+        sweeps = contact.area > LARGEST_PLATE and self._rises(contact, body.joints[body.skinned.hips]).min() < -SWEEP
         if self._is_behind(contact) and (self._seamless[region] or sweeps) and bone != body.head and not unlike:
             return CLOTH
         if self._find_holder(contact) >= 0 and (stands_off or not unlike):
@@ -105,21 +105,21 @@ class Carriers:
 
     def _hangs_from_hip(self, contact: Contact) -> bool:
         """Whether it lies on a thigh, and reaches up to its joint."""
-        body, points = self.survey.body, self.survey.centres[contact.polygons]
+        body = self.survey.body
         is_thigh = body.limbs[contact.bone] == contact.bone and not body.in_arm[contact.bone]
-        return bool(is_thigh and ((points - body.joints[contact.bone]) @ body.up).max() > -CLEAR * body.size)
+        return bool(is_thigh and self._rises(contact, body.joints[contact.bone]).max() > -CLEAR)
 
     def _stands_alone(self, contact: Contact) -> bool:
         survey, body = self.survey, self.survey.body
         if body.limbs[contact.bone] < 0 or self._in_forearm[contact.bone]:
             return False
-        on_floor = self._height(contact) < ON_FLOOR and survey.gaps[contact.polygons].max() > CLEAR + GRIP
+        sole = body.mesh.vertices[(body.mesh.vertices @ body.up).argmin()]
+        on_floor = self._rises(contact, sole).min() < ON_FLOOR and survey.gaps[contact.polygons].max() > CLEAR + GRIP
         return bool(on_floor or contact.area > LARGEST_PLATE)
 
-    def _height(self, contact: Contact) -> float:
-        """That of its lowest point above the soles."""
-        body, points = self.survey.body, self.survey.centres[contact.polygons]
-        return float((points @ body.up).min() - (body.mesh.vertices @ body.up).min()) / body.size
+    def _rises(self, contact: Contact, place: Floats) -> Floats:
+        """How far its polygons lie above a place."""
+        return (self.survey.centres[contact.polygons] - place) @ self.survey.body.up / self.survey.size
 
     def _touch(self, polygons: Ints) -> Contact:
         """A polygon touches the skin if it lies about as near to it as any of the others does."""

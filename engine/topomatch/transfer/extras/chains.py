@@ -65,8 +65,9 @@ class Drape:
 def add_chains(
     bones: Skeleton, weights: Floats, points: Floats, parted: Parted, body: Body, limit: int
 ) -> tuple[Skeleton, Floats]:
-    """A chain takes over from the bones that carry it, and leaves a leg its share. So while it is still, all moves
-    about as it did. ``points`` are the vertices where the ``bones`` are at rest. ``limit`` is that of the weights."""
+    """A chain takes over from the bones that carry it, and leaves a leg its share.
+
+    The ``points`` are the vertices where the ``bones`` are at rest. ``limit`` is that of the weights."""
     own, mesh, numbers = parted.of_vertices, parted.link.present, {kind: count(1) for kind in SOFT_KINDS}
     faces = mesh.faces[np.isin(own.kinds, SOFT_KINDS)[mesh.faces].all(axis=1)]
     for rows in group_by(

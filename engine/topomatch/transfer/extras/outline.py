@@ -19,8 +19,9 @@ GAPS, GAP_ODDS = (0.005, 0.07), (-0.7, 1.5)
 def outline_extras(survey: Survey) -> Ints:
     """What is masked, and looks like no kind of extra, counts as a prop for now."""
     graph, masked, (chances, clarity) = survey.graph, survey.masked, survey.looks
-    prop, base, cloth, hair, tail = chances.T
     seen, by_gap = chances.sum(axis=1), np.interp(survey.gaps, GAPS, GAP_ODDS)
+    prop, base, cloth, hair, tail = chances.T
+    prop = prop + masked * (1 - 2 * seen).clip(0)
 
     def weigh(wanted: Floats, others: Floats) -> Floats:
         return clarity * np.log((wanted + DOUBT) / (others.clip(0) + DOUBT))
@@ -30,7 +31,7 @@ def outline_extras(survey: Survey) -> Ints:
 
     free = ~masked & (not survey.is_painted)
     extra = masked | graph.cut((weigh(seen, 1 - seen) + by_gap * (seen > 0)) / REACH, free)
-    rigid = choose(prop + base + 1e-3, np.maximum(cloth, hair + tail), extra)
+    rigid = choose(prop + base, np.maximum(cloth, hair + tail), extra)
     soft, is_base = extra & ~rigid, choose(base, prop, rigid, REACH)
     is_cloth = choose(cloth, hair + tail, soft)
     is_tail = choose(tail, hair, soft & ~is_cloth)

@@ -6,7 +6,7 @@ import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.transfer.extras.survey import Survey
-from topomatch_exchange.kinds import BASE, BODY, CLOTH, KINDS, PROP, SOFT_KINDS
+from topomatch_exchange.kinds import BASE, BODY, CLOTH, HAIR, KINDS, PROP, SOFT_KINDS, TAIL
 
 SPECK = 0.001  # a smaller region takes after its neighbours
 WHOLE_SHELL, LARGEST_SHELL = 0.6, 0.5  # a loose part with this share of extras is one, unless it has more area
@@ -14,7 +14,9 @@ OFF_BODY = 0.03  # an island of body in a prop is none if it lies farther from t
 LARGEST_TRIM = 0.1  # of what looks soft, and hangs on a prop
 SEAMLESS = 1.5  # a border that runs outside creases for so many times the root of a region's area parts nothing
 SMALLEST_BASE = 0.02
+CURL = 0.8  # share of its border with hair or a tail, from which a region is the end of that
 ABOVE_SOLES, RISE = 0.02, 0.01  # what lies higher on a base stands on it, and its border seeks a crease so far
+ROUND_FEET, FLAT, FLAT_SHARE = 0.07, 0.003, 0.35  # it is flat there if so much of it is within this of one level
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ class Regions:
 
 
 def review_regions(survey: Survey, kinds: Ints) -> Ints:
-    for correct in (_fill_shells, _drop_false_rigids, _clear_bases, _join_props, _join_props, _drop_specks):
+    for correct in (_fill_shells, _drop_false_rigids, _clear_bases, _free_toes, _join_props, _join_props, _drop_specks):
         if kinds.any():
             kinds = np.where(survey.masked, kinds, correct(survey, kinds))
     return kinds
@@ -64,11 +66,12 @@ def _fill_shells(survey: Survey, kinds: Ints) -> Ints:
 
 
 def _drop_false_rigids(survey: Survey, kinds: Ints) -> Ints:
-    """The corner of a cape is no prop, and the hem of a robe no base."""
+    """The corner of a cape is no prop, nor is the end of a lock of hair, and the hem of a robe is no base."""
     own = Regions.of(survey, kinds)
     hems = (own.kinds == BASE) & own.are_seamless([BODY, CLOTH])
     corners, small = (own.kinds == PROP) & own.are_seamless([CLOTH]), (own.kinds == BASE) & (own.areas < SMALLEST_BASE)
-    return own.relabel(hems | corners | small, np.where(small, own.borders.argmax(axis=1), CLOTH))
+    curls = (own.kinds == PROP) & (own.borders[:, [HAIR, TAIL]].sum(axis=1) > CURL * own.borders.sum(axis=1))
+    return own.relabel(hems | corners | small | curls, np.where(small | curls, own.borders.argmax(axis=1), CLOTH))
 
 
 def _clear_bases(survey: Survey, kinds: Ints) -> Ints:
@@ -79,6 +82,21 @@ def _clear_bases(survey: Survey, kinds: Ints) -> Ints:
     above = ((survey.graph.centres @ up - floor) / ABOVE_SOLES - 1).clip(-1, 1)
     kinds = own.relabel((own.kinds == BASE) & (np.bincount(own.numbers, survey.graph.areas * above) > 0), CLOTH)
     return np.where(survey.graph.cut(above / RISE, base & (kinds == BASE)), PROP, kinds)
+
+
+def _free_toes(survey: Survey, kinds: Ints) -> Ints:
+    """Where a base is flat round the feet, all that rises from it there is theirs."""
+    graph, near = survey.graph, (kinds == BASE) & (survey.gaps < ROUND_FEET)
+    if not near.any() or (up := survey.up) is None:
+        return kinds
+    heights = graph.centres @ up
+    own = heights[near] - heights[near].min()
+    areas = np.convolve(np.bincount((own / FLAT).astype(int), graph.areas[near]), (1, 1))
+    highest = np.flatnonzero(areas > FLAT_SHARE * graph.areas[near].sum())
+    if not highest.size:
+        return kinds
+    above = (heights - heights[near].min()) / FLAT - highest[-1] - 1
+    return np.where(graph.grow(kinds == BODY, above.clip(-1, 1) / RISE, near), BODY, kinds)
 
 
 def _join_props(survey: Survey, kinds: Ints) -> Ints:
