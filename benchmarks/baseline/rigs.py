@@ -29,7 +29,7 @@ STRIDE = {
 }  # fmt: skip
 TORN_STRETCH = 3.0  # times its length; skin at a bent joint stretches less, and a web more
 GOOD_UP_TO = {"joints": 3.5, "worst joint": 8.0, "torn": 1.0}  # riggers disagree on a joint by 1 to 2
-ON_BASE = 0.005  # of the height; a probe that lies less far above the soles is on the base, if there is one
+ON_BASE = 0.01  # of the height; a probe that is this near to the soles' level, and not to the figure, is on its base
 GOOD_PART = 50.0  # percent right, at least, for each part
 
 
@@ -49,10 +49,12 @@ def score_rig(model: Model, truth: Mapping[str, Any], turn: Floats) -> Figures:
     figures = {"joints": misses.mean(), "worst joint": misses.max(), "torn": torn}
     good = all(figures[name] <= most for name, most in GOOD_UP_TO.items())
     if "probes" in truth:
-        found = _face_parts(model, bones, own)[closest_points(own, truth["probes"].astype(float)).faces]
+        feet = closest_points(own, probes := truth["probes"].astype(float))
+        parts = _face_parts(model, bones, own)[feet.faces]
         if len(own.faces) < len(model.polygon_of_triangle):  # a base hangs on no limb, so it counts as the trunk
-            found[truth["probes"][:, 1] < own.vertices[own.faces, 1].min() + ON_BASE * truth["height"]] = "trunk"
-        hits = found == truth["parts"]
+            gaps, heights = norm(feet.positions(own) - probes), probes[:, 1] - own.vertices[own.faces, 1].min()
+            parts[(heights < ON_BASE * truth["height"]) & (gaps > ON_BASE * truth["height"])] = "trunk"
+        hits = parts == truth["parts"]
         shares = [100 * hits[truth["parts"] == part].mean() for part in np.unique(truth["parts"])]
         figures["right"], good = np.mean(shares), good and min(shares) >= GOOD_PART
     return figures | {"good": 100.0 * good}

@@ -16,7 +16,7 @@ SEAMLESS = 1.5  # a border that runs outside creases for so many times the root 
 SMALLEST_BASE = 0.02
 CURL = 0.8  # share of its border with hair or a tail, from which a region is the end of that
 ABOVE_SOLES, RISE = 0.02, 0.01  # what lies higher on a base stands on it, and its border seeks a crease so far
-ROUND_FEET, FLAT, FLAT_SHARE = 0.07, 0.003, 0.35  # it is flat there if so much of it is within this of one level
+ROUND_FEET, FLAT, FLAT_SHARE = 0.07, 0.003, 0.6  # it is flat there if so much of it is within this of one level
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,15 @@ class Regions:
 
 
 def review_regions(survey: Survey, kinds: Ints) -> Ints:
-    for correct in (_fill_shells, _drop_false_rigids, _clear_bases, _free_toes, _join_props, _join_props, _drop_specks):
+    for correct in (
+        _fill_shells,
+        _drop_false_rigids,
+        _clear_bases,
+        _level_bases,
+        _join_props,
+        _join_props,
+        _drop_specks,
+    ):
         if kinds.any():
             kinds = np.where(survey.masked, kinds, correct(survey, kinds))
     return kinds
@@ -84,19 +92,20 @@ def _clear_bases(survey: Survey, kinds: Ints) -> Ints:
     return np.where(survey.graph.cut(above / RISE, base & (kinds == BASE)), PROP, kinds)
 
 
-def _free_toes(survey: Survey, kinds: Ints) -> Ints:
-    """Where a base is flat round the feet, all that rises from it there is theirs."""
-    graph, near = survey.graph, (kinds == BASE) & (survey.gaps < ROUND_FEET)
-    if not near.any() or (up := survey.up) is None:
+def _level_bases(survey: Survey, kinds: Ints) -> Ints:
+    """Where a base is flat round the feet, all that rises from it there is theirs, and all that does not is its own."""
+    if not (base := kinds == BASE).any() or (up := survey.up) is None:
         return kinds
-    heights = graph.centres @ up
-    own = heights[near] - heights[near].min()
-    areas = np.convolve(np.bincount((own / FLAT).astype(int), graph.areas[near]), (1, 1))
-    highest = np.flatnonzero(areas > FLAT_SHARE * graph.areas[near].sum())
-    if not highest.size:
+    graph, heights = survey.graph, survey.graph.centres @ up
+    if not (top := base & (survey.gaps < 2 * ROUND_FEET) & (survey.normals @ up > 0.9)).any():
         return kinds
-    above = (heights - heights[near].min()) / FLAT - highest[-1] - 1
-    return np.where(graph.grow(kinds == BODY, above.clip(-1, 1) / RISE, near), BODY, kinds)
+    areas = np.convolve(np.bincount(((heights[top] - heights[top].min()) / FLAT).astype(int), graph.areas[top]), (1, 1))
+    if areas.max() < FLAT_SHARE * graph.areas[top].sum():
+        return kinds
+    above = ((heights - heights[top].min()) / FLAT - areas.argmax() - 1).clip(-1, 1) / RISE
+    kinds = np.where(graph.grow(kinds == BODY, above, base & (survey.gaps < ROUND_FEET)), BODY, kinds)
+    fused = (kinds == BODY) & np.isin(survey.shells, survey.shells[base]) & (above < 0)
+    return np.where(graph.grow(kinds == BASE, -above, fused), BASE, kinds)
 
 
 def _join_props(survey: Survey, kinds: Ints) -> Ints:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topomatch.compute.arrays import Mask, dot, norm, sum_by, unit
+from topomatch.compute.arrays import Mask, dot, norm, unit
 from topomatch.transfer.extras.survey import RigSurvey
 
 SLENDER = 1.7  # a prop has a shaft if its spread along its axis is so many times that across it
@@ -13,7 +13,7 @@ REACH = 0.015  # how far its border moves to reach a crease
 
 def follow_shaft(survey: RigSurvey, prop: Mask, free: Mask, arm: list[int]) -> Mask:
     """The ``free`` polygons that lie closely round the axis of what an arm holds, and face away from it."""
-    graph, mesh, polygons = survey.graph, survey.link.present, survey.link.target.polygon_of_triangle
+    graph = survey.graph
     areas = graph.areas[prop] + 1e-300
     points = graph.centres - np.average(graph.centres[prop], 0, areas)
     spreads, axes = np.linalg.eigh((points[prop].T * areas) @ points[prop])
@@ -25,7 +25,7 @@ def follow_shaft(survey: RigSurvey, prop: Mask, free: Mask, arm: list[int]) -> M
     totals, moments = (np.bincount(slices, areas * x) for x in (1, radii[prop]))
     radius = min(SLACK * (moments[totals > 0] / totals[totals > 0]).min(), THICKEST)
     near = free & (radii < 2 * radius) & (np.abs(along) < np.abs(along[prop]).max() + LONGEST)
-    outwards = dot(unit(sum_by(polygons, mesh.area_vectors, len(prop))), unit(spokes))
+    outwards = dot(survey.normals, unit(spokes))
     elbow, wrist = survey.body.joints[arm[-2:]]
     in_line = np.abs(unit(wrist - elbow) @ axes[:, 2]) > 0.8
     shaft = (radii < radius) & (np.abs(outwards) > 0.6) & ~(in_line & np.isin(survey.owners, arm))

@@ -45,6 +45,10 @@ class Survey:
         return self.graph.centres * self.size
 
     @cached_property
+    def normals(self) -> Floats:
+        return unit(sum_by(self.link.target.polygon_of_triangle, self.link.present.area_vectors, len(self.centres)))
+
+    @cached_property
     def shells(self) -> Ints:
         """A number for each loose part."""
         return self.graph.regions(np.zeros(len(self.graph.areas), int))
