@@ -90,6 +90,9 @@ def rig_a_generated_figure(addon: Any) -> Iterator[str]:
     run(addon, bpy.ops.topomatch.joint_tool, guard)
     yield "rig-joints"
     bpy.ops.topomatch.joint_tool()
+    bpy.context.scene.topomatch.show_kinds = True
+    yield "rig-kinds"
+    bpy.context.scene.topomatch.show_kinds = False
     run(addon, bpy.ops.topomatch.match, guard)
     show(addon, *(copies := addon.view.results.copies_of(addon.selection.selected_match(bpy.context))))
     addon.scene.selecting.select_only(*copies)
