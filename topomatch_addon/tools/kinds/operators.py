@@ -53,6 +53,7 @@ class TOPOMATCH_OT_mark_kind(Refits, bpy.types.Operator):
             if editing and not bpy.app.background:  # after the undo step, which must be one of Object Mode
                 bpy.app.timers.register(partial(_edit, uids))
         rollback.on_success(lambda: select_only(*rollback.blocks_of(set(uids))))
+        rollback.assign(bpy.context.scene.topomatch, "mark_bone", "")  # or the next mark would get it unawares
         return message
 
     def _mark(self, entry: bpy.types.PropertyGroup) -> int:
