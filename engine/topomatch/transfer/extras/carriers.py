@@ -75,7 +75,8 @@ class Carriers:
 
     def _judge_soft(self, kind: int, contact: Contact) -> int:
         body, points = self.survey.body, self.survey.centres[contact.polygons]
-        if any(2 * contact.shares[arm[-1]] > contact.shares.sum() for arm in body.arms):
+        in_hand = any(2 * contact.shares[arm[-1]] > contact.shares.sum() for arm in body.arms)
+        if in_hand and not self._seamless[self._regions.numbers[contact.polygons[0]]]:
             return PROP if self.survey.gaps[contact.polygons].max() > CLEAR else BODY
         return TAIL if kind == HAIR and body.find_nearest(points, body.only(body.head))[0].min() > NEAR_HEAD else kind
 
