@@ -137,6 +137,27 @@ def test_the_last_mark_has_the_last_word(guard, rigger):
     assert layer(rigged.model, "mixamorig:LeftForeArm_prop")[corners] == pytest.approx(1)
 
 
+def test_a_bone_that_is_named_for_a_part_of_the_cape_leaves_the_rest_alone(guard, rigger):
+    cape = np.array(faces_of(guard[1], "cape"))
+    left = triangles(guard[1]).face_centres[cape, 0] > 0
+    rigged = rigger.rig(Rigging("B", kinds=[{"kind": "cloth", "bone": "LeftArm", "faces": cape[left].tolist()}]))
+    on_arm = rigged.sorting.carriers[cape] == rigged.model.skeleton.names.index("mixamorig:LeftArm")
+    assert np.array_equal(on_arm, left)
+
+
+def test_a_staff_that_leans_on_the_shield_is_cut_from_it():
+    figure = make_human("man", "A").remesh().wear("shield")
+    left, right = (figure.mesh.vertices[figure.parts == f"hand {side}"].mean(axis=0) for side in "LR")
+    bend, rim = np.array([0, right[1] + 0.05, 0.5]), left + np.array([-0.17, 0.1, 0.04])
+    for ends in ((right, bend), (bend, rim)):
+        figure = figure.attach(from_trimesh(trimesh.creation.cylinder(0.02, segment=ends)), "hand R")
+    fused = figure.fuse()
+    human, found = topomatch.match_human(fused.mesh, settings=QUICK)
+    model = topomatch.rig(human, fused.mesh, match=found, rest_pose="B")
+    for side, place in ("Right", bend), ("Left", left + np.array([0.15, -0.1, 0.04])):
+        assert layer(model, f"mixamorig:{side}Hand_prop")[norm(model.vertices - place).argmin()] == pytest.approx(1)
+
+
 @pytest.mark.parametrize(
     ("kinds", "said"),
     [

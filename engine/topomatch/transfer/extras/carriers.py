@@ -19,6 +19,7 @@ NEAR_HEAD = 0.15  # hair that is nowhere nearer to the head is none
 ON_FLOOR = 0.03  # a thing that reaches this near to the level of the soles, and is not held, stands by itself
 SWEEP = 0.12  # what is large, and hangs so far below the hips behind the back, is cloth
 LARGEST_PLATE = 0.1  # what only leans on a thigh or an upper arm, and has more area, stands by itself too
+GLUED = 0.5  # two props meet in a border of which so much is a crease
 MOST_SAMPLES, MOST_OF_SKIN = 2000, 30_000
 
 
@@ -47,28 +48,42 @@ class Carriers:
     def judge(self, kind: int, polygons: Ints) -> tuple[int, int]:
         """The kind that suits a region, since what looks like a prop may be a helmet or a table; and its bone."""
         contact = self._touch(polygons)
-        kind = {PROP: self._judge_prop, BASE: lambda _, __: BASE}.get(kind, self._judge_soft)(kind, contact)
+        if kind != BASE:
+            kind = self._judge_prop(contact) if kind == PROP else self._judge_soft(kind, contact)
         return kind, self._bone(kind, contact)
 
-    def _find_holder(self, contact: Contact) -> int:
-        """The hand, or -1."""
+    def part_hands(self, polygons: Ints) -> list[Ints]:
+        """A prop's polygons; or those of two, if each hand holds one and they meet in a crease."""
+        survey, graph, body = self.survey, self.survey.graph, self.survey.body
+        if len(hands := self._find_claims(self._touch(polygons))) < 2:
+            return [polygons]
+        gains, within = np.zeros(len(self.kinds)), np.bincount(polygons, minlength=len(self.kinds)) > 0
+        for hand, sign in zip(hands, (1, -1), strict=True):
+            gaps = body.find_nearest(survey.centres[polygons], body.only(hand))[0]
+            gains[polygons] += sign * (gaps < gaps.min() + GRIP) / TOUCH
+        first = graph.cut(gains, within)
+        border = within[graph.links].all(axis=1) & np.not_equal(*first[graph.links.T])
+        glued = graph.lengths[border] @ (graph.creases[border] - GLUED) > 0
+        return [np.flatnonzero(first), np.flatnonzero(within & ~first)] if glued else [polygons]
+
+    def _find_claims(self, contact: Contact) -> dict[int, float]:
+        """The hands that may hold it, each with how closely."""
         body, shares, points, claims = self.survey.body, contact.shares, self.survey.centres[contact.polygons], {}
         for *_, forearm, hand in body.arms:
             gaps, touch = body.find_nearest(points, body.only(hand))[0], shares[hand] + shares[forearm]
-            grips = gaps.min() < GRIP or (touch > GRIP_SHARE * shares.sum() and gaps.min() < CLEAR + GRIP)
-            if (grips or shares[hand] > GRIP_SHARE * shares.sum()) and not (
-                self._is_behind(contact) and shares @ body.in_trunk > WORN * touch
-            ):
+            reach = GRIP + CLEAR * (touch > GRIP_SHARE * shares.sum())
+            worn = self._is_behind(contact) and shares @ body.in_trunk > WORN * touch
+            if (gaps.min() < reach or shares[hand] > GRIP_SHARE * shares.sum()) and not worn:
                 claims[hand] = shares[hand] + np.exp(-gaps / TOUCH).mean()
-        return max(claims, key=claims.__getitem__, default=-1)
+        return claims
 
     def _bone(self, kind: int, contact: Contact) -> int:
         body = self.survey.body
         if kind in (CLOTH, TAIL):
             allowed = body.in_trunk if kind == CLOTH else body.limbs < 0
             return int(np.where(allowed, contact.shares + 1e-300 * body.only(body.skinned.hips), -1).argmax())
-        if kind == PROP and (holder := self._find_holder(contact)) >= 0:
-            return holder
+        if kind == PROP and (claims := self._find_claims(contact)):
+            return max(claims, key=claims.__getitem__)
         if kind == PROP and self._hangs_from_hip(contact):
             return body.skinned.hips
         return {BODY: -1, BASE: -1, HAIR: body.head}.get(kind, contact.bone)
@@ -80,14 +95,15 @@ class Carriers:
             return PROP if self.survey.gaps[contact.polygons].max() > CLEAR else BODY
         return TAIL if kind == HAIR and body.find_nearest(points, body.only(body.head))[0].min() > NEAR_HEAD else kind
 
-    def _judge_prop(self, kind: int, contact: Contact) -> int:
+    def _judge_prop(self, contact: Contact) -> int:
+        """A masked part that is ``unlike`` any extra is body, unless it stands out from a hand."""
         survey, body, own, bone = self.survey, self.survey.body, contact.polygons, contact.bone
         stands_off, region = survey.gaps[own].max() > CLEAR, self._regions.numbers[own[0]]
         unlike = survey.masked[own].all() and not survey.is_painted and survey.looks[0][own].sum(axis=1).mean() < 0.5
         sweeps = contact.area > LARGEST_PLATE and self._rises(contact, body.joints[body.skinned.hips]).min() < -SWEEP
         if self._is_behind(contact) and (self._seamless[region] or sweeps) and bone != body.head and not unlike:
             return CLOTH
-        if self._find_holder(contact) >= 0 and (stands_off or not unlike):
+        if self._find_claims(contact) and (stands_off or not unlike):
             return PROP
         if unlike:
             return BODY

@@ -8,9 +8,6 @@ import numpy as np
 from topomatch.compute.arrays import Ints, Mask
 from topomatch.errors import TopoMatchError
 from topomatch.files.sparse import group_by
-from topomatch.mesh.core import Mesh
-from topomatch.mesh.manifold import weld_seams
-from topomatch.mesh.segments import gather_faces
 from topomatch.transfer.extras.carriers import Carriers
 from topomatch.transfer.extras.marks import Mark
 from topomatch.transfer.extras.outline import outline_extras
@@ -18,9 +15,10 @@ from topomatch.transfer.extras.review import review_regions
 from topomatch.transfer.extras.shafts import follow_shaft
 from topomatch.transfer.extras.sleeves import find_sleeves
 from topomatch.transfer.extras.survey import RigSurvey, Survey
-from topomatch_exchange.kinds import ARMOUR, BASE, CLOTH, PROP
+from topomatch_exchange.kinds import ARMOUR, BASE, BODY, CLOTH, HAIR, PROP
 
 TOUCHING = 0.03  # sqrt(area); a loose part that lies this near to what a hand holds is a part of that
+SCRAP = 0.25  # share of a marked prop's area
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,30 +55,47 @@ def obey_marks(survey: Survey, seen: Ints, marks: list[Mark]) -> Sorting:
 
 
 def sort_polygons(survey: RigSurvey, seen: Ints, marks: list[Mark]) -> Sorting:
-    """What was seen beside a mark of its own kind is a part of the same thing."""
-    if not (given := obey_marks(survey, seen, marks)).kinds.any():
-        return given
-    kinds, carriers, marked = given.kinds, given.carriers, given.wholes > 0
-    free = ~marked | (kinds == PROP) & (carriers < 0)
-    finder, regions, extras = Carriers(survey, kinds.copy()), survey.graph.regions(kinds), np.flatnonzero(kinds)
-    for own in (extras[rows] for rows in group_by(regions[extras]).values()):
-        if not (open_ := own[carriers[own] < 0]).size:
+    """With a carrier for every extra."""
+    if not (sorting := obey_marks(survey, seen, marks)).kinds.any():
+        return sorting
+    kinds, carriers, marked = sorting.kinds, sorting.carriers, sorting.wholes > 0
+    free, finder = ~marked | (kinds == PROP) & (carriers < 0), Carriers(survey, kinds.copy())
+    for own in _list_things(survey, sorting):
+        if marked[own].any():
+            carriers[own] = finder.find(kinds[own[0]], own)
             continue
-        if not marked[own].any():
-            kinds[own], carriers[own] = finder.judge(kinds[own[0]], own)
-        else:
-            carriers[open_] = named if (named := carriers[own].max()) >= 0 else finder.find(kinds[own[0]], own)
-    _join_held(survey, given, free)
+        for part in finder.part_hands(own) if kinds[own[0]] == PROP else [own]:
+            kinds[part], carriers[part] = finder.judge(kinds[part[0]], part)
+    _join_held(survey, sorting, free)
     for arm in survey.body.arms:
-        if (prop := (kinds == PROP) & (carriers == arm[-1]) & (given.wholes == 0)).any():
-            shaft = follow_shaft(
-                survey, prop, (given.wholes == 0) & (kinds != BASE) & ~np.r_[survey.body.in_arm, False][carriers], arm
-            )
+        if (prop := (kinds == PROP) & (carriers == arm[-1]) & (sorting.wholes == 0)).any():
+            open_ = (sorting.wholes == 0) & (kinds != BASE) & ~(survey.body.in_arm[carriers] & (kinds == PROP))
+            shaft = follow_shaft(survey, prop, open_, arm)
             kinds[shaft], carriers[shaft] = PROP, arm[-1]
     if (cloth := (kinds == CLOTH) & ~marked).any():
         arms = find_sleeves(survey, kinds, cloth)
         carriers[arms >= 0] = arms[arms >= 0]
-    return given
+    return sorting
+
+
+def _list_things(survey: RigSurvey, sorting: Sorting) -> list[Ints]:
+    """The polygons of each extra that has no carrier yet. What was seen beside a mark of its kind is one with it.
+
+    Hair is one with the hair near it. The scraps that a mark with a bone has left of a prop get that bone here.
+    """
+    graph, kinds, carriers = survey.graph, sorting.kinds, sorting.carriers
+    things = graph.regions(np.where(carriers < 0, kinds, -1))
+    areas, open_ = np.bincount(things, graph.areas)[things], (kinds != BODY) & (carriers < 0)
+    named, others = np.r_[graph.links, graph.links[:, ::-1]].T
+    scraps = (carriers[named] >= 0) & open_[others] & (kinds[named] == PROP) & (kinds[others] == PROP)
+    scraps &= areas[others] < SCRAP * areas[named]
+    bones = np.full(len(things), -1)
+    bones[things[others[scraps]]] = carriers[named[scraps]]
+    carriers[open_] = bones[things[open_]]
+    if (hair := open_ & (kinds == HAIR)).any():
+        things[hair] = len(things) + survey.gather(hair, TOUCHING)[hair]
+    extras = np.flatnonzero(open_ & (carriers < 0))
+    return [extras[rows] for rows in group_by(things[extras]).values()]
 
 
 def _join_held(survey: RigSurvey, sorting: Sorting, free: Mask) -> None:
@@ -93,10 +108,8 @@ def _join_held(survey: RigSurvey, sorting: Sorting, free: Mask) -> None:
         if hand in sorting.carriers[held]:
             own = free & (sorting.kinds == PROP) & (sorting.carriers == forearm)
             sorting.carriers[own], held[own] = hand, True
-    polygons, whole = survey.link.target.polygon_of_triangle, weld_seams(survey.link.present)[0]
     loose = (np.bincount(survey.shells, ~rigid) == 0)[survey.shells]
-    own, groups = (held | loose & free)[polygons], np.full(len(held), -1)
-    groups[polygons[own]] = gather_faces(Mesh(whole.vertices, whole.faces[own]), TOUCHING * survey.size)
+    groups = survey.gather(held | loose & free, TOUCHING)
     holders = np.full(groups.max() + 2, -1)
     holders[groups[held]] = sorting.carriers[held]
     joining = (holders[groups] >= 0) & ~held

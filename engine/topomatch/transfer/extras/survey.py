@@ -11,7 +11,7 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.manifold import weld_seams
-from topomatch.mesh.segments import PolygonGraph
+from topomatch.mesh.segments import PolygonGraph, gather_faces
 from topomatch.result.extras import Sightings
 from topomatch.skeleton.atlas import EXTRAS
 from topomatch.transfer.link import Link
@@ -99,6 +99,17 @@ class Survey:
         """Whether there is no sign of any extra."""
         match = self.link.match
         return not (len(match.sightings.b.points) or match.extras_b.any() or self.masked.any())
+
+    def gather(self, chosen: Mask, reach: float) -> Ints:
+        """For each chosen polygon a number, which those share that touch or lie within about reach; else -1."""
+        polygons, whole, groups = (
+            self.link.target.polygon_of_triangle,
+            weld_seams(self.link.present)[0],
+            np.full(len(chosen), -1),
+        )
+        own = chosen[polygons]
+        groups[polygons[own]] = gather_faces(Mesh(whole.vertices, whole.faces[own]), reach * self.size)
+        return groups
 
     def _spread(self, seen: Sightings, looks: Floats, wanted: Mask) -> None:
         """Set the ``wanted`` looks. What was seen spreads along the surface, and fades where that is hidden."""

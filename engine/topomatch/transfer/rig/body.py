@@ -1,11 +1,11 @@
 """The source as its fitted skeleton poses it: where the target's body is, whatever that wears and holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from topomatch.compute.arrays import Floats, Ints, Mask, norm
-from topomatch.compute.caching import cached_property
+from topomatch.compute.caching import Recent, cached_property
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Mesh
 from topomatch.skeleton.limbs import find_arms, find_front, find_limbs, has_collar
@@ -22,6 +22,7 @@ class Body:
     joints: Floats
     heading: Floats
     size: float
+    _skins: Recent[Mesh] = field(default_factory=lambda: Recent(8))
 
     @property
     def up(self) -> Floats:
@@ -77,8 +78,12 @@ class Body:
 
     def skin_of(self, bones: Mask) -> Mesh:
         """With the faces of these bones, or with all if they have none."""
-        own = bones[self.owners][self.mesh.faces].all(axis=1)
-        return Mesh(self.mesh.vertices, self.mesh.faces[own]) if own.any() else self.mesh
+
+        def choose() -> Mesh:
+            own = bones[self.owners][self.mesh.faces].all(axis=1)
+            return Mesh(self.mesh.vertices, self.mesh.faces[own]) if own.any() else self.mesh
+
+        return self._skins.get(bones.tobytes(), choose)
 
     def find_nearest(self, points: Floats, bones: Mask | None = None) -> tuple[Floats, Ints]:
         """How far the points lie from its skin, or from that of some ``bones``, in sqrt(area); and on which bone."""
