@@ -1,4 +1,4 @@
-"""The time from letting go of a joint to the new rig, in real bpy without a window.
+"""The time from letting go of a joint, or from marking a part, to the new rig, in real bpy without a window.
 
 python -m benchmarks.speed_drag FIGURE.glb...
 """
@@ -36,12 +36,30 @@ def time_drags(figure: Path) -> float:
     return float(np.median(seconds))
 
 
+def time_marks() -> list[float]:
+    """The seconds of giving each part of the last figure another kind."""
+    import bpy
+
+    seconds = []
+    for kind, bone in {(x.kind, x.bone): None for x in bpy.context.scene.topomatch.rigs[-1].parts}:
+        if (kind, bone) in ((x.kind, x.bone) for x in bpy.context.scene.topomatch.rigs[-1].parts):
+            bpy.ops.topomatch.select_part(kind=kind, bone=bone)
+            began = time.perf_counter()
+            bpy.ops.topomatch.mark_kind(kind="ARMOUR" if kind == "prop" else "PROP", bone=bone)
+            seconds.append(time.perf_counter() - began)
+    return seconds
+
+
 def main(*figures: Path) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
         install(build_zip(Path(home)), Path(home))
-        seconds = [*map(time_drags, figures)]
-    print(*(f"{figure.stem}: {own:.2f} s" for figure, own in zip(figures, seconds, strict=True)), sep="\n")
-    print(f"Median {np.median(seconds):.2f} s; {sum(x <= 1 for x in seconds)} of {len(seconds)} within a second")
+        drags, marks = zip(*((time_drags(figure), time_marks()) for figure in figures), strict=True)
+    for figure, drag, own in zip(figures, drags, marks, strict=True):
+        print(f"{figure.stem}: a drag {drag:.2f} s; marks", *(f"{x:.2f}" for x in own))
+    for name, seconds in ("drags", drags), ("marks", [np.median(own) for own in marks if own]):
+        print(
+            f"Median of {name} {np.median(seconds):.2f} s; {sum(x <= 1 for x in seconds)} of {len(seconds)} within 1 s"
+        )
 
 
 if __name__ == "__main__":
