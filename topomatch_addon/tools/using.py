@@ -1,12 +1,13 @@
 """What all operators that use a match share: if the pair has none that fits, one is made on the way."""
 
+from functools import partial
 from typing import ClassVar
 
 import bpy
 
 from .. import selection
 from ..exchange import warnings_for_rig
-from ..jobs import JobOperator, Steps, UserError
+from ..jobs import JobOperator, Steps, UserError, rollback
 from ..scene.character import Character
 from ..scene.selecting import leave_edit_mode, select_only
 from ..view.places import name_warnings
@@ -70,7 +71,7 @@ class UsesMatch(JobOperator):
             pair.tell(warnings_for_rig(warnings) if self.with_human == "rigged" else warnings)
             message = yield from self.use_human(bpy.context, pair)
         if pair.result:
-            _select_whole(pair.result)
+            rollback.on_success(partial(_select_whole, pair.result))  # once its old rig has let go
         return message
 
 

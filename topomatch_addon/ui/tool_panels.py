@@ -26,10 +26,10 @@ class TOPOMATCH_PT_rig(Sidebar, bpy.types.Panel):
         column = self.layout.column(align=True)
         for name in held:
             column.operator("topomatch.free_joint", text=name.rpartition(":")[2], icon="X", translate=False).bone = name
-        if entry := current_entry(context):
-            self.layout.prop(context.scene.topomatch, "show_kinds", toggle=True, icon="COLOR")
-            if context.scene.topomatch.show_kinds:
-                _draw_kinds(self.layout, context, entry)
+        if (settings := context.scene.topomatch).rigs:
+            self.layout.prop(settings, "show_kinds", toggle=True, icon="COLOR")
+        if settings.show_kinds and (entry := current_entry(context)):
+            _draw_kinds(self.layout, context, entry)
 
 
 def _draw_kinds(layout: bpy.types.UILayout, context: bpy.types.Context, entry: bpy.types.PropertyGroup) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 
 import bpy
 import numpy as np
-from bpy.props import EnumProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, StringProperty
 
 from ... import jobs, selection
 from ...exchange import KINDS, Array
@@ -67,28 +67,34 @@ class TOPOMATCH_OT_mark_kind(Refits, bpy.types.Operator):
 
 
 class TOPOMATCH_OT_select_part(bpy.types.Operator):
-    """Select these faces of the original, in Edit Mode"""
+    """Select these faces of the original, in Edit Mode. Shift adds them to the selection"""
 
     bl_idname, bl_label, bl_options = "topomatch.select_part", "Select Part", {"UNDO", "INTERNAL"}
 
     kind: StringProperty(name="Kind", description="Such as prop or cloth")
     bone: StringProperty(name="Bone", description="The one that carries it")
+    extend: BoolProperty(name="Extend", description="Keep the selected faces", options={"SKIP_SAVE"})
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
         return bool(current_entry(context)) and not Job.running
 
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        self.extend = event.shift
+        return self.execute(context)
+
     @jobs.guarded
     def execute(self, context: bpy.types.Context) -> set[str]:
+        kept = list(context.objects_in_mode) if self.extend and context.mode == "EDIT_MESH" else []
         leave_edit_mode()
         parts = [x for x in current_entry(context).parts if (x.kind, x.bone) == (self.kind, self.bone)]
         found = {x.item: own for x in parts if (own := x.faces()) is not None and x.item.visible_get()}
         if not found or any(item.data.library for item in found):
             raise UserError("That part's mesh is hidden or linked, or has been edited. Show it, or click Rig B again.")
         for item, faces in found.items():
-            _select_faces(item.data, faces)
+            _select_faces(item.data, faces | _selected_faces(item.data) & (item in kept))
         context.tool_settings.mesh_select_mode = False, False, True
-        _edit([item.session_uid for item in found])
+        _edit([item.session_uid for item in (*found, *kept)])
         return {"FINISHED"}
 
 
@@ -108,7 +114,7 @@ def _chosen_pieces(context: bpy.types.Context, editing: bool) -> list[bpy.types.
 
 def _marks_of(mesh: bpy.types.Mesh, mark: int, editing: bool) -> Array:
     """With the new one on the selected faces, or on all."""
-    return np.where(read(mesh.polygons, "select", 1, np.bool_) | (not editing), mark, kinds.read_marks(mesh))
+    return np.where(_selected_faces(mesh) | (not editing), mark, kinds.read_marks(mesh))
 
 
 @contextmanager
@@ -124,6 +130,10 @@ def _marking(marks: dict[bpy.types.Object, Array]) -> Iterator[None]:
             if not mesh.is_editmode and len(mesh.polygons) == len(before[mesh.session_uid]):
                 kinds.write_marks(mesh, before[mesh.session_uid])
         raise
+
+
+def _selected_faces(mesh: bpy.types.Mesh) -> Array:
+    return read(mesh.polygons, "select", 1, np.bool_)
 
 
 def _select_faces(mesh: bpy.types.Mesh, faces: Array) -> None:

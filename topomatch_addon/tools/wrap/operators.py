@@ -9,6 +9,7 @@ from ...exchange import Array
 from ...jobs import Steps, UserError
 from ...meshes import layers
 from ...meshes.joined import Joined
+from ...meshes.kinds import with_marked_children
 from ...meshes.model import Layer
 from ...scene.character import Character
 from ...scene.geometry import bind_normals, shape_of, transformed
@@ -75,7 +76,7 @@ class TOPOMATCH_OT_bake_wrap(Bakes, bpy.types.Operator):
 
 def show_on_target(pair: Pair, copy: Character) -> None:
     """Make the copy A, and draw it in front of B, in which it would flicker."""
-    for item in copy.pieces:
+    for item in with_marked_children(copy).pieces:
         item.show_in_front = True
     selection.select_pair(copy, pair[B])
 

@@ -20,6 +20,7 @@ from topomatch.transfer.link import Link
 from topomatch_exchange.warning import WarningRecord
 
 ON_GRAFT = 0.001  # sqrt(area); a vertex of A this near to a graft's place on A is part of it
+GRAFTED = 0.5  # the confidence of a graft, which is A's own skin in a place that was only guessed
 CUT_AWAY = 0.2  # share of an object's area; a cut at a contact takes far less
 CUT_PIECE = WarningRecord(
     "cut_piece",
@@ -137,7 +138,7 @@ def _carry_match(match: Match, result: Remeshed) -> Match:
         on_b.faces[hidden], on_b.weights[hidden] = grafts[found.faces[hidden]], found.weights[hidden]
     carried = match.remeshed(mesh, result.sources)
     confidence, extras = (
-        carried.confidence_b * (rehomed | ~result.new_vertices),
+        np.where(result.new_vertices, GRAFTED * rehomed, carried.confidence_b),
         carried.extras_b * ~result.new_vertices,
     )
     return replace(carried, points_on_b=on_b, points_on_a=on_a, confidence_b=confidence, extras_b=extras)

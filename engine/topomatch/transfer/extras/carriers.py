@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from topomatch.compute.arrays import Floats, Ints, Mask
 from topomatch.compute.caching import cached_property
-from topomatch.transfer.extras.review import Regions
+from topomatch.transfer.extras.review import SPECK, Regions
 from topomatch.transfer.extras.survey import RigSurvey
 from topomatch_exchange.kinds import ARMOUR, BASE, BODY, CLOTH, HAIR, PROP, TAIL
 
@@ -15,6 +15,7 @@ TOUCH = 0.008  # over this distance, a polygon comes to count for less in a cont
 GRIP, GRIP_SHARE = 0.025, 0.1  # a hand holds what lies this near to its skin, or has this share of its contact on it
 WORN = 3.0  # unless that lies behind the spine, and touches the trunk this many times as much as the arm
 CLEAR = 0.05  # what stands off the body by more is a thing in itself
+TUBE = 3.0  # what looks like cloth, and is so many times as long as it is wide, is a tail
 NEAR_HEAD = 0.15  # hair that is nowhere nearer to the head is none
 ON_FLOOR = 0.03  # a thing that reaches this near to the level of the soles, and is not held, stands by itself
 SWEEP = 0.12  # what is large, and hangs so far below the hips behind the back, is cloth
@@ -25,15 +26,12 @@ MOST_SAMPLES, MOST_OF_SKIN = 2000, 30_000
 
 @dataclass(frozen=True, eq=False)
 class Contact:
-    """Some ``polygons`` of an extra, and for each bone the ``shares`` of them that touch its skin."""
+    """Some ``polygons`` of an extra, the ``shares`` of them that touch each bone's skin, and its main ``bone``."""
 
     polygons: Ints
     shares: Floats
+    bone: int
     area: float
-
-    @property
-    def bone(self) -> int:
-        return int(self.shares.argmax())
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +48,10 @@ class Carriers:
         contact = self._touch(polygons)
         if kind != BASE:
             kind = self._judge_prop(contact) if kind == PROP else self._judge_soft(kind, contact)
+        if kind != HAIR and contact.area < SPECK:
+            kind = BODY
+        elif kind == CLOTH and self._is_tube(contact):
+            kind = TAIL
         return kind, self._bone(kind, contact)
 
     def part_hands(self, polygons: Ints) -> list[Ints]:
@@ -93,7 +95,11 @@ class Carriers:
         in_hand = any(2 * contact.shares[arm[-1]] > contact.shares.sum() for arm in body.arms)
         if in_hand and not self._seamless[self._regions.numbers[contact.polygons[0]]]:
             return PROP if self.survey.gaps[contact.polygons].max() > CLEAR else BODY
-        return TAIL if kind == HAIR and body.find_nearest(points, body.only(body.head))[0].min() > NEAR_HEAD else kind
+        if kind != HAIR:
+            return kind
+        if body.find_nearest(points, body.only(body.head))[0].min() > NEAR_HEAD:
+            return TAIL
+        return BODY if self._off_head[self._regions.numbers[contact.polygons]].all() else HAIR
 
     def _judge_prop(self, contact: Contact) -> int:
         """A masked part that is ``unlike`` any extra is body, unless it stands out from a hand."""
@@ -105,7 +111,7 @@ class Carriers:
             return CLOTH
         if self._find_claims(contact) and (stands_off or not unlike):
             return PROP
-        if unlike:
+        if unlike or not (stands_off or bone == body.head or not self._regions.borders[region].any()):
             return BODY
         if self._regions.borders[region, BASE] or self._stands_alone(contact):
             return BASE
@@ -114,6 +120,14 @@ class Carriers:
         if self._seamless[region]:
             return CLOTH
         return PROP if body.in_trunk[bone] or self._in_forearm[bone] or self._hangs_from_hip(contact) else ARMOUR
+
+    def _is_tube(self, contact: Contact) -> bool:
+        """Whether it is long and thin, and parted from the rest."""
+        own = contact.polygons
+        if len(own) < 4 or self._seamless[self._regions.numbers[own[0]]]:
+            return False
+        _, across, along = np.sqrt(np.linalg.eigvalsh(np.cov(self.survey.graph.centres[own].T)).clip(0))
+        return bool(along > CLEAR > across and along > TUBE * across)
 
     def _is_behind(self, contact: Contact) -> bool:
         body, middle = self.survey.body, self.survey.centres[contact.polygons].mean(axis=0)
@@ -140,12 +154,15 @@ class Carriers:
 
     def _touch(self, polygons: Ints) -> Contact:
         """A polygon touches the skin if it lies about as near to it as any of the others does."""
-        graph, (tree, skin) = self.survey.graph, self._skin
+        graph, body, (tree, skin) = self.survey.graph, self.survey.body, self._skin
         some = polygons[:: 1 + len(polygons) // MOST_SAMPLES]
         gaps, nearest = tree.query(graph.centres[some], eps=0.1)
         shares = graph.areas[some] * np.exp((gaps.min() - gaps) / TOUCH) / (graph.areas[some].sum() + 1e-300)
-        shares = np.bincount(self.survey.owners[skin[nearest]], shares, len(self.survey.body.joints))
-        return Contact(some, shares, graph.areas[polygons].sum())
+        shares = np.bincount(self.survey.owners[skin[nearest]], shares, len(body.joints))
+        bone, head = int(shares.argmax()), body.head
+        above = (self.survey.centres[some].mean(axis=0) - body.joints[body.skinned.tree[head]]) @ body.up > 0
+        on_head = body.in_trunk[bone] and above and shares[head] > GRIP_SHARE * shares.sum()
+        return Contact(some, shares, head if on_head else bone, graph.areas[polygons].sum())
 
     @cached_property
     def _skin(self) -> tuple[cKDTree, Ints]:
@@ -160,6 +177,16 @@ class Carriers:
     @cached_property
     def _seamless(self) -> Mask:
         return self._regions.are_seamless()
+
+    @cached_property
+    def _off_head(self) -> Mask:
+        """The regions that are joined to the body, but nowhere to its head, as a collar is."""
+        body, links = self.survey.body, self.survey.graph.links
+        own, skin = np.r_[links, links[:, ::-1]].T
+        on_head = body.only(body.head)[self.survey.owners[skin]] & (self.kinds[skin] == BODY)
+        return (self._regions.borders[:, BODY] > 0) & (
+            np.bincount(self._regions.numbers[own], on_head, len(self._seamless)) == 0
+        )
 
     @cached_property
     def _in_forearm(self) -> Mask:

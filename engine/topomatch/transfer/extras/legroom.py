@@ -10,7 +10,7 @@ from topomatch.skeleton.limbs import find_hinges
 from topomatch.transfer.rig.fitted import FittedRig
 from topomatch.transfer.rig.motion import pose_bones
 
-STEPS = (30, 5), (25, 45), (-20, 10), (-5, 50)  # degrees by which a thigh swings forwards, and its knee folds
+STEPS = (30, 5), (25, 45), (-20, 10), (-15, 50)  # degrees by which a thigh swings forwards, and its knee folds
 BESIDE = 0.05  # sqrt(area); cloth that a leg misses by this much yields about a third as far
 ON_LEG, ON_CLOTH = 200, 1500  # samples
 

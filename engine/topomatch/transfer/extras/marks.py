@@ -37,7 +37,7 @@ def load_marks(source: MarksLike, skinned: SkinnedMesh | None, target: Model) ->
         raise TopoMatchError(f"The kinds cannot be understood. {FORM}")
     marks = []
     for entry in entries:
-        if (name := entry.get("kind")) not in KINDS:
+        if (name := str(entry.get("kind")).replace("armor", "armour")) not in KINDS:
             raise TopoMatchError(f"There is no kind {name!r}. Use one of: {', '.join(KINDS)}.")
         bone = find_bone(skinned, str(entry["bone"])) if skinned and entry.get("bone") else -1
         marks.append(Mark(kind := KINDS.index(name), -1 if kind in (BODY, BASE) else bone, _choose(entry, target)))

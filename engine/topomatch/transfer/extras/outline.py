@@ -10,8 +10,8 @@ DOUBT = 0.03  # added to every chance, so that none is certain
 # How far a border moves to reach a crease, against odds of e to one: that of the body, one between two extras, and one
 # within a mask.
 REACH, REACH_BETWEEN, REACH_IN_MASK = 0.03, 0.08, 0.4
-# The same as an extra then grows, on the fitted body and off it. A prop's always reaches far.
-GROWTH = (0.01, 0.035), (0.06, 0.35)
+# The same as an extra then grows, on the fitted body and off it. Props, and what faces another way, are off it.
+GROWTH, AGREEING = ((0.015, 0.03), (0.06, 0.35)), 0.7
 # The logarithm of the odds for an extra that a polygon gets for lying on the fitted body, and for lying off it.
 GAPS, GAP_ODDS = (0.005, 0.07), (-0.7, 1.5)
 
@@ -36,7 +36,7 @@ def outline_extras(survey: Survey) -> Ints:
     is_cloth = choose(cloth, hair + tail, soft)
     is_tail = choose(tail, hair, soft & ~is_cloth)
     kinds = np.select([is_base, rigid, is_cloth, is_tail, extra], [BASE, PROP, CLOTH, TAIL, HAIR], BODY)
-    of_soft = np.interp(survey.gaps, *GROWTH)
+    of_soft = np.interp(survey.gaps + (survey.agreements < AGREEING), *GROWTH)
     for kind, chance, reach in (PROP, prop, GROWTH[1][1]), (HAIR, hair, of_soft), (CLOTH, cloth, of_soft):
         gains = (weigh(chance, 1 - chance) + by_gap).clip(max=0) / reach
         kinds[graph.grow((kinds == kind) & ~masked, gains, free & (kinds == BODY))] = kind

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask
+from topomatch.compute.arrays import Floats, Ints, Mask, number_names
 from topomatch.transfer.extras.survey import Survey
 from topomatch_exchange.kinds import BASE, BODY, CLOTH, HAIR, KINDS, PROP, SOFT_KINDS, TAIL
 
 SPECK = 0.001  # a smaller region takes after its neighbours
-WHOLE_SHELL, LARGEST_SHELL = 0.6, 0.5  # a loose part with this share of extras is one, unless it has more area
+# A piece up to this area is all one extra, if its share of body is below the first and too small for a limb, or little.
+LARGEST_PIECE, MOST_UNSEEN, LIMB, LITTLE = 0.5, 0.6, 0.06, 0.3
 OFF_BODY = 0.03  # an island of body in a prop is none if it lies farther from the fitted one
 LARGEST_TRIM = 0.1  # of what looks soft, and hangs on a prop
 SEAMLESS = 1.5  # a border that runs outside creases for so many times the root of a region's area parts nothing
@@ -50,27 +51,22 @@ class Regions:
 
 
 def review_regions(survey: Survey, kinds: Ints) -> Ints:
-    for correct in (
-        _fill_shells,
-        _drop_false_rigids,
-        _clear_bases,
-        _level_bases,
-        _join_props,
-        _join_props,
-        _drop_specks,
-    ):
+    for correct in _drop_false_rigids, _fill_pieces, _clear_bases, _level_bases, _join_props, _drop_specks:
         if kinds.any():
             kinds = np.where(survey.masked, kinds, correct(survey, kinds))
     return kinds
 
 
-def _fill_shells(survey: Survey, kinds: Ints) -> Ints:
-    """A loose sword of which most was seen is a sword all over."""
-    shells, count = survey.shells, len(KINDS)
-    areas = np.bincount(shells * count + kinds, survey.graph.areas, (shells.max() + 1) * count).reshape(-1, count)
-    totals, most = areas.sum(axis=1), 1 + areas[:, 1:].argmax(axis=1)
-    whole = (areas[:, 1:].sum(axis=1) > WHOLE_SHELL * totals) & (totals < min(LARGEST_SHELL, totals.max()))
-    return np.where(whole[shells], most[shells], kinds)
+def _fill_pieces(survey: Survey, kinds: Ints) -> Ints:
+    """A loose sword of which most was seen is a sword all over, and so is an object. Hair may have a head in it."""
+    objects, count = survey.link.target.objects, len(KINDS)
+    for pieces in (survey.shells, *([] if objects is None else [number_names(objects)[1]])):
+        areas = np.bincount(pieces * count + kinds, survey.graph.areas, (pieces.max() + 1) * count).reshape(-1, count)
+        totals, rest, most = areas.sum(axis=1), areas[:, BODY], 1 + areas[:, 1:].argmax(axis=1)
+        whole = (rest < MOST_UNSEEN * totals) & ((rest < LIMB) | (rest < LITTLE * totals))
+        whole &= (totals < min(LARGEST_PIECE, totals.max())) & ((most != HAIR) | (pieces is survey.shells))
+        kinds = np.where(whole[pieces], most[pieces], kinds)
+    return kinds
 
 
 def _drop_false_rigids(survey: Survey, kinds: Ints) -> Ints:

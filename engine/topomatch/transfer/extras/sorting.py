@@ -11,13 +11,14 @@ from topomatch.files.sparse import group_by
 from topomatch.transfer.extras.carriers import Carriers
 from topomatch.transfer.extras.marks import Mark
 from topomatch.transfer.extras.outline import outline_extras
-from topomatch.transfer.extras.review import review_regions
+from topomatch.transfer.extras.review import SPECK, review_regions
 from topomatch.transfer.extras.shafts import follow_shaft
 from topomatch.transfer.extras.sleeves import find_sleeves
 from topomatch.transfer.extras.survey import RigSurvey, Survey
 from topomatch_exchange.kinds import ARMOUR, BASE, BODY, CLOTH, HAIR, PROP
 
 TOUCHING = 0.03  # sqrt(area); a loose part that lies this near to what a hand holds is a part of that
+HILT = 0.03  # a loose part of a prop that looks like something else has at most this area
 SCRAP = 0.25  # share of a marked prop's area
 
 
@@ -70,6 +71,7 @@ def sort_polygons(survey: RigSurvey, seen: Ints, marks: list[Mark]) -> Sorting:
     for arm in survey.body.arms:
         if (prop := (kinds == PROP) & (carriers == arm[-1]) & (sorting.wholes == 0)).any():
             open_ = (sorting.wholes == 0) & (kinds != BASE) & ~(survey.body.in_arm[carriers] & (kinds == PROP))
+            open_ &= np.isin(survey.shells, survey.shells[prop]) | (survey.shell_areas < HILT)
             shaft = follow_shaft(survey, prop, open_, arm)
             kinds[shaft], carriers[shaft] = PROP, arm[-1]
     if (cloth := (kinds == CLOTH) & ~marked).any():
@@ -81,7 +83,7 @@ def sort_polygons(survey: RigSurvey, seen: Ints, marks: list[Mark]) -> Sorting:
 def _list_things(survey: RigSurvey, sorting: Sorting) -> list[Ints]:
     """The polygons of each extra that has no carrier yet. What was seen beside a mark of its kind is one with it.
 
-    Hair is one with the hair near it. The scraps that a mark with a bone has left of a prop get that bone here.
+    Loose hair is one with that near it. The scraps that a mark with a bone has left of a prop get that bone here.
     """
     graph, kinds, carriers = survey.graph, sorting.kinds, sorting.carriers
     things = graph.regions(np.where(carriers < 0, kinds, -1))
@@ -92,24 +94,26 @@ def _list_things(survey: RigSurvey, sorting: Sorting) -> list[Ints]:
     bones = np.full(len(things), -1)
     bones[things[others[scraps]]] = carriers[named[scraps]]
     carriers[open_] = bones[things[open_]]
-    if (hair := open_ & (kinds == HAIR)).any():
+    if (hair := open_ & (kinds == HAIR) & survey.are_loose(kinds == HAIR)).any():
         things[hair] = len(things) + survey.gather(hair, TOUCHING)[hair]
     extras = np.flatnonzero(open_ & (carriers < 0))
     return [extras[rows] for rows in group_by(things[extras]).values()]
 
 
 def _join_held(survey: RigSurvey, sorting: Sorting, free: Mask) -> None:
-    """Give a hand the ``free`` rigid parts that touch its prop, such as a loose blade, and those on its forearm."""
+    """Give a hand the ``free`` loose parts at its prop, such as a blade or a rivet, and the props on its forearm."""
     hands, rigid = [arm[-1] for arm in survey.body.arms], np.isin(sorting.kinds, (PROP, ARMOUR))
     held = (sorting.kinds == PROP) & np.isin(sorting.carriers, hands)
-    if not (held.any() and (rigid & free & ~held).any()):
+    if not held.any():
         return
     for *_, forearm, hand in survey.body.arms:
         if hand in sorting.carriers[held]:
             own = free & (sorting.kinds == PROP) & (sorting.carriers == forearm)
             sorting.carriers[own], held[own] = hand, True
-    loose = (np.bincount(survey.shells, ~rigid) == 0)[survey.shells]
-    groups = survey.gather(held | loose & free, TOUCHING)
+    trims = (survey.shell_areas < SPECK) | (survey.shell_areas < HILT) & survey.are_loose(survey.gaps > TOUCHING)
+    if not (loose := (survey.are_loose(rigid) | trims) & free & ~held).any():
+        return
+    groups = survey.gather(held | loose, TOUCHING)
     holders = np.full(groups.max() + 2, -1)
     holders[groups[held]] = sorting.carriers[held]
     joining = (holders[groups] >= 0) & ~held

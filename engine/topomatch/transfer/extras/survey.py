@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, find_cells, norm, sum_by, unit
+from topomatch.compute.arrays import Floats, Ints, Mask, dot, find_cells, norm, sum_by, unit
 from topomatch.compute.caching import cached_property
 from topomatch.direct.looking import sight_extras
 from topomatch.mesh.closest import closest_points
@@ -54,11 +54,27 @@ class Survey:
         return self.graph.regions(np.zeros(len(self.graph.areas), int))
 
     @cached_property
+    def shell_areas(self) -> Floats:
+        """That of the loose part that each is in."""
+        return np.bincount(self.shells, self.graph.areas)[self.shells]
+
+    @property
     def gaps(self) -> Floats:
         """How far each lies from the fitted source."""
+        return self._on_fitted[0]
+
+    @property
+    def agreements(self) -> Floats:
+        """The cosine between each one's normal and that of the fitted source there."""
+        cosines = dot(self.normals, self._on_fitted[1])
+        return cosines * np.sign(cosines @ self.graph.areas)
+
+    @cached_property
+    def _on_fitted(self) -> tuple[Floats, Floats]:
         firsts, cells = find_cells(self.graph.centres, CELL)
-        points = self.centres[firsts]
-        return (norm(closest_points(self.fitted, points).positions(self.fitted) - points) / self.size)[cells]
+        feet = closest_points(self.fitted, self.centres[firsts])
+        gaps = norm(feet.positions(self.fitted) - self.centres[firsts]) / self.size
+        return gaps[cells], self.fitted.face_normals[feet.faces[cells]]
 
     @cached_property
     def looks(self) -> tuple[Floats, Floats]:
@@ -99,6 +115,10 @@ class Survey:
         """Whether there is no sign of any extra."""
         match = self.link.match
         return not (len(match.sightings.b.points) or match.extras_b.any() or self.masked.any())
+
+    def are_loose(self, chosen: Mask) -> Mask:
+        """The polygons of the loose parts that have none but chosen ones."""
+        return (np.bincount(self.shells, ~chosen) == 0)[self.shells]
 
     def gather(self, chosen: Mask, reach: float) -> Ints:
         """For each chosen polygon a number, which those share that touch or lie within about reach; else -1."""
