@@ -15,17 +15,20 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.segments import gather_faces
 from topomatch.repin.api import match_without
 from topomatch.result.carry import carry_points
+from topomatch.transfer.extras.carriers import SURE
 from topomatch.transfer.extras.cutting import cut_free
 from topomatch.transfer.extras.marks import Mark, MarksLike, find_marked, load_marks
+from topomatch.transfer.extras.review import Regions
 from topomatch.transfer.extras.sorting import obey_marks, see_kinds
 from topomatch.transfer.extras.survey import Survey
 from topomatch.transfer.link import Link
 from topomatch.transfer.rig.fit import Fitting
 from topomatch.transfer.rigged import Rigging
 from topomatch.transfer.rigger import Rigger
-from topomatch_exchange.kinds import BODY, KINDS
+from topomatch_exchange.kinds import BODY, KINDS, PROP
 
 MISMATCHED = 0.02  # share of the matched surface; if more is marked as no body, the match is made again without it
+CLOSE, SCRAP = 0.1, 0.01  # a gap to the body, and an area, in sqrt(area)
 ONE_OBJECT = 0.08  # sqrt(area); parts of one kind that lie nearer together, as on both sides of a fist
 
 
@@ -54,7 +57,7 @@ class Kept:
                 rigged = Rigger(Fitting.of(link, link.source.skeleton)).rig(Rigging("B", kinds=given))
             kinds, model, parts = rigged.sorting.kinds, rigged.model, rigged.parts.kinds
         else:
-            sorting = obey_marks(survey, see_kinds(survey), marks)
+            sorting = obey_marks(survey, _see_plain_things(survey), marks)
             cut, polygons = cut_free(survey, sorting)
             kinds, model, parts = sorting.kinds, replace(cut.target, skeleton=None), sorting.kinds[polygons]
         if not kinds.any():
@@ -84,6 +87,15 @@ def _survey(link: Link) -> Survey:
     match, skin = link.match, link.match.skin_b.rest
     fitted = match.a.with_vertices(link.to_present(carry_points(match.skin_a, match.a.vertices)[0]))
     return Survey(link, fitted, float(np.sqrt(skin.with_vertices(link.to_present(skin.vertices)).area)))
+
+
+def _see_plain_things(survey: Survey) -> Ints:
+    """With no bones to judge them by, scraps and what is doubtful and lies close to the body are left to that."""
+    own, areas = Regions.of(survey, see_kinds(survey)), survey.graph.areas
+    doubtful = np.bincount(own.numbers, areas * (survey.looks[0].sum(axis=1) - SURE)) < 0
+    close, masked = np.bincount(own.numbers, survey.gaps > CLOSE) == 0, np.bincount(own.numbers, survey.masked) > 0
+    scraps = (own.areas < SCRAP) & (own.borders[:, BODY] > 0) & (own.kinds != PROP)
+    return own.relabel((doubtful & close | scraps) & ~(masked & survey.is_painted), BODY)
 
 
 def _name_objects(pieces: Model, kinds: Ints, size: float) -> Model:

@@ -16,6 +16,8 @@ GRIP, GRIP_SHARE = 0.025, 0.1  # a hand holds what lies this near to its skin, o
 WORN = 3.0  # unless that lies behind the spine, and touches the trunk this many times as much as the arm
 CLEAR = 0.05  # what stands off the body by more is a thing in itself
 TUBE = 3.0  # what looks like cloth, and is so many times as long as it is wide, is a tail
+UNLIKE, SURE = 0.4, 0.6  # chances
+ON_HEAD = 0.33  # share of its contact from which a thing between the head and the trunk is the head's
 NEAR_HEAD = 0.15  # hair that is nowhere nearer to the head is none
 ON_FLOOR = 0.03  # a thing that reaches this near to the level of the soles, and is not held, stands by itself
 SWEEP = 0.12  # what is large, and hangs so far below the hips behind the back, is cloth
@@ -26,12 +28,16 @@ MOST_SAMPLES, MOST_OF_SKIN = 2000, 30_000
 
 @dataclass(frozen=True, eq=False)
 class Contact:
-    """Some ``polygons`` of an extra, the ``shares`` of them that touch each bone's skin, and its main ``bone``."""
+    """Some ``polygons`` of an extra, the ``shares`` of them that touch each bone's skin, and its main ``bone``.
+
+    ``chance`` is how much it looks like any extra.
+    """
 
     polygons: Ints
     shares: Floats
     bone: int
     area: float
+    chance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,17 +105,18 @@ class Carriers:
             return kind
         if body.find_nearest(points, body.only(body.head))[0].min() > NEAR_HEAD:
             return TAIL
-        return BODY if self._off_head[self._regions.numbers[contact.polygons]].all() else HAIR
+        is_collar = contact.shares[body.head] < ON_HEAD / 2 * contact.shares.sum() and contact.chance < SURE
+        return BODY if is_collar and not self.survey.is_painted else HAIR
 
     def _judge_prop(self, contact: Contact) -> int:
-        """A masked part that is ``unlike`` any extra is body, unless it stands out from a hand."""
+        """A part that is ``unlike`` any extra is body, unless it stands out from a hand."""
         survey, body, own, bone = self.survey, self.survey.body, contact.polygons, contact.bone
         stands_off, region = survey.gaps[own].max() > CLEAR, self._regions.numbers[own[0]]
-        unlike = survey.masked[own].all() and not survey.is_painted and survey.looks[0][own].sum(axis=1).mean() < 0.5
+        unlike = contact.chance < UNLIKE and not survey.is_painted
         sweeps = contact.area > LARGEST_PLATE and self._rises(contact, body.joints[body.skinned.hips]).min() < -SWEEP
         if self._is_behind(contact) and (self._seamless[region] or sweeps) and bone != body.head and not unlike:
             return CLOTH
-        if self._find_claims(contact) and (stands_off or not unlike):
+        if self._find_claims(contact) and (stands_off or not (unlike and survey.masked[own].all())):
             return PROP
         if unlike or not (stands_off or bone == body.head or not self._regions.borders[region].any()):
             return BODY
@@ -159,10 +166,9 @@ class Carriers:
         gaps, nearest = tree.query(graph.centres[some], eps=0.1)
         shares = graph.areas[some] * np.exp((gaps.min() - gaps) / TOUCH) / (graph.areas[some].sum() + 1e-300)
         shares = np.bincount(self.survey.owners[skin[nearest]], shares, len(body.joints))
-        bone, head = int(shares.argmax()), body.head
-        above = (self.survey.centres[some].mean(axis=0) - body.joints[body.skinned.tree[head]]) @ body.up > 0
-        on_head = body.in_trunk[bone] and above and shares[head] > GRIP_SHARE * shares.sum()
-        return Contact(some, shares, head if on_head else bone, graph.areas[polygons].sum())
+        on_head = body.in_trunk[bone := int(shares.argmax())] and shares[body.head] > ON_HEAD * shares.sum()
+        chance = np.average(self.survey.looks[0][some].sum(axis=1), weights=graph.areas[some] + 1e-300)
+        return Contact(some, shares, body.head if on_head else bone, graph.areas[polygons].sum(), chance)
 
     @cached_property
     def _skin(self) -> tuple[cKDTree, Ints]:
@@ -177,16 +183,6 @@ class Carriers:
     @cached_property
     def _seamless(self) -> Mask:
         return self._regions.are_seamless()
-
-    @cached_property
-    def _off_head(self) -> Mask:
-        """The regions that are joined to the body, but nowhere to its head, as a collar is."""
-        body, links = self.survey.body, self.survey.graph.links
-        own, skin = np.r_[links, links[:, ::-1]].T
-        on_head = body.only(body.head)[self.survey.owners[skin]] & (self.kinds[skin] == BODY)
-        return (self._regions.borders[:, BODY] > 0) & (
-            np.bincount(self._regions.numbers[own], on_head, len(self._seamless)) == 0
-        )
 
     @cached_property
     def _in_forearm(self) -> Mask:

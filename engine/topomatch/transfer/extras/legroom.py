@@ -12,6 +12,7 @@ from topomatch.transfer.rig.motion import pose_bones
 
 STEPS = (30, 5), (25, 45), (-20, 10), (-15, 50)  # degrees by which a thigh swings forwards, and its knee folds
 BESIDE = 0.05  # sqrt(area); cloth that a leg misses by this much yields about a third as far
+MARGIN = 1.4  # for the smoothing that follows, and for longer strides
 ON_LEG, ON_CLOTH = 200, 1500  # samples
 
 
@@ -37,7 +38,7 @@ def yield_to_legs(rig: FittedRig, mesh: Mesh, skin: Mask, cloth: Ints, weights: 
             arms = points[:, None] - starts
             along = (dot(arms, spans) / (dot(spans, spans) + 1e-300)).clip(0, 1)
             misses = norm(arms - along[..., None] * spans) / (BESIDE * size)
-            needs = np.maximum(needs, (1 - along) * (along > 0) * np.exp(-(misses**2)))
+            needs = np.maximum(needs, (MARGIN * (1 - along)).clip(max=1) * (along > 0) * np.exp(-(misses**2)))
         push = needs**4 @ shares
         push[:, leg[0]] += push @ skinned.below[ankle]
         push *= ~skinned.below[ankle]
