@@ -19,6 +19,7 @@ from topomatch.mesh.geodesic import length_graph, nearest_sources
 from topomatch.mesh.resample import with_short_edges
 from topomatch.result.match import Match
 from topomatch.result.template import Skin
+from topomatch.transfer.clean.surface import without_severing
 
 REST, TRUE = pose_figure({}), pose_figure(HAND_ON_HIP)
 
@@ -164,3 +165,10 @@ def test_marks_stay_on_their_edges(example, matched):
     model = topomatch.clean(matched, dressed(example.b, Attribute("seam", "corner", level, "mark")))[0]
     mesh = triangles(model)
     assert np.array_equal(layer(model, "seam"), mesh.vertices[mesh.half_edges, 2].min(axis=1) > 1.6)
+
+
+def test_a_cut_that_would_take_a_limb_off_is_not_made():
+    mesh = sphere(4)
+    x, _, z = mesh.face_centres.T
+    ring, patch = np.abs(z - 0.8) < 0.06, x > 0.95
+    assert np.array_equal(without_severing(mesh, ring | patch), patch)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topomatch.compute.arrays import Floats, Ints, Mask, dot, norm
+from topomatch.compute.arrays import Floats, Ints, Mask, components, dot, norm
 from topomatch.errors import warn
 from topomatch.mesh.closest import closest_points
 from topomatch.mesh.core import Frame, Mesh, Origin
@@ -33,6 +33,7 @@ from topomatch_exchange.doubts import MOST_PLACES
 from topomatch_exchange.warning import Place, WarningRecord
 
 ON_SKIN = 0.01  # sqrt(area); a piece that is mostly farther from the skin is debris, or was masked
+LIMB = 0.015  # share of the area; a hand has about as much
 PATCH_REACH = 0.04  # sqrt(area) within which a lid takes the other mesh's shape
 HANDLE_RADIUS = 0.04  # of the mesh's size; what a warning marks round a handle
 STILL_GLUED = WarningRecord(
@@ -100,6 +101,22 @@ def _peel_faces(mesh: Mesh, removed: Mask) -> Mask:
     return removed
 
 
+def without_severing(mesh: Mesh, cut: Mask) -> Mask:
+    """The faces to ``cut``, less each patch of them that would take a limb off, since that would then be dropped."""
+    links, cut = mesh.hinges // 3, cut.copy()
+    while cut.any():
+        gone = _peel_faces(mesh, cut)
+        parts = components(len(cut), links[np.equal(*gone[links.T])])
+        areas = np.bincount(parts, mesh.face_areas * ~gone)
+        severed = (areas > LIMB) & (areas < areas.max())
+        patches = parts[links][severed[parts[links[:, ::-1]]]]
+        sizes = np.bincount(parts, cut, len(areas))
+        if not (patches := patches[sizes[patches] > 0]).size:
+            break
+        cut &= parts != np.bincount(patches).argmax()
+    return cut
+
+
 def close_surface(link: Link, strict: bool, spared: Mask) -> Remeshed:
     """Unless it is ``strict``, handles that cannot be cut are left without a warning.
 
@@ -120,7 +137,8 @@ def close_surface(link: Link, strict: bool, spared: Mask) -> Remeshed:
         mould = fit_mould(a, (match.skin_a.posed - frame.origin) / frame.size, scan, contacts)
     if mould:
         cut, homes = outline_cut(mould, scan, homes, cut)
-    kept, stuck = _without_handles(kept.without(tangled_faces(scan) | cut & ~kept.among(spared)), homes, a, spared)
+    cut = without_severing(scan, cut & ~kept.among(spared))
+    kept, stuck = _without_handles(kept.without(tangled_faces(scan) | cut), homes, a, spared)
     if stuck and strict:
         centres = link.to_present(np.array(stuck) * frame.size + frame.origin).tolist()
         radius = HANDLE_RADIUS * np.ptp(link.target.vertices, axis=0).max()
