@@ -140,7 +140,7 @@ def test_the_slim_form_keeps_every_array(addon, matched, offset):
     assert {k: (x.dtype, x.shape) for k, x in found.items()} == {k: (x.dtype, x.shape) for k, x in stored.items()}
     for name, array in stored.items():
         if name.endswith(("_vertices", "_posed", "_colours")):
-            assert np.abs(found[name] - array).max() < (0.002 if name.endswith("_colours") else 1e-6)
+            assert np.abs(found[name] - array).max(initial=0) < (0.002 if name.endswith("_colours") else 1e-6)
         else:
             assert np.array_equal(found[name], array)
 

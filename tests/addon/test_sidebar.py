@@ -14,6 +14,10 @@ def test_every_tool_and_setting_is_reached_and_match_replaces(bpy, addon, matche
     drawn, settings = sidebar(bpy, addon), bpy.context.scene.topomatch
     assert all(drawn["operators"][name].replace for name in ("match", "next_candidate"))
     assert "Cuts: 0 in A, 1 in B" in drawn["text"]
+    entry, settings.show_kinds = settings.rigs.add(), True
+    entry.b = entry.mesh = matched.topomatch.b
+    entry.shown = True
+    drawn |= sidebar(bpy, addon)
     addon.scene.selecting.select_only()
     for settings.frames_from in ("COLLECTION", "FOLDER"):
         drawn |= sidebar(bpy, addon)

@@ -40,17 +40,16 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """``pieces`` gives each polygon's piece of a character, by number. ``normals`` are custom ones, of the corners.
+    """``objects`` has each polygon's piece of a character, by its number. The engine adds a kind to what it sets apart.
 
-    ``objects`` has the engine's name for each polygon's object: its piece's number, and a kind if it was set apart.
+    ``normals`` are custom ones, of the corners.
     """
 
     shape: Shape
     layers: list[Layer] = field(default_factory=list)
     bones: Bones | None = None
-    pieces: Array | None = None
-    normals: Array | None = None
     objects: Array | None = None
+    normals: Array | None = None
 
     @property
     def labels(self) -> dict[str, str]:
@@ -61,7 +60,7 @@ class Model:
     def save(self, path: Path) -> Path:
         columns = [Column(layer.label, layer.domain, layer.role, layer.values) for layer in self.layers]
         bones = self.bones and replace(self.bones, names=[BONE + name for name in self.bones.names])
-        objects = None if self.pieces is None else self.pieces.astype(str)
+        objects = None if self.objects is None else self.objects.astype(str)
         mesh = self.shape.vertices, self.shape.corners, self.shape.sizes
         ModelFile(*mesh, columns, bones, objects, corner_normals=self.normals).write(path)
         return path
@@ -74,20 +73,20 @@ class Model:
             layers.append(Layer(kind, name, column.domain, column.role, column.values))
         bones = file.bones and replace(file.bones, names=[name.removeprefix(BONE) for name in file.bones.names])
         normals = file.corner_normals if file.normals is None else file.normals[file.corners]
-        if file.objects is None:
-            return cls(Shape.of_file(file), layers, bones, normals=normals)
-        names, numbers = np.unique(file.objects, return_inverse=True)
-        pieces = np.array([int(name.partition(" ")[0]) for name in names])[numbers]
-        return cls(Shape.of_file(file), layers, bones, pieces, normals, file.objects)
+        return cls(Shape.of_file(file), layers, bones, file.objects, normals)
 
-    def split(self, numbers: Array, count: int) -> list["Model"]:
-        """The polygons that have each of so many numbers."""
-        order, starts, found = np.argsort(numbers, kind="stable"), self.shape.starts, []
-        for faces in np.split(order, np.cumsum(np.bincount(numbers, minlength=count))[:-1]):
+    def split(self) -> dict[str, "Model"]:
+        """Each of its ``objects``."""
+        (names, numbers), starts, found = (
+            np.unique(np.asarray(self.objects), return_inverse=True),
+            self.shape.starts,
+            [],
+        )
+        for faces in np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1]):
             corners = runs(starts[faces], self.shape.sizes[faces])
             points, renumbered = np.unique(self.shape.corners[corners], return_inverse=True)
             rows = {"point": points, "corner": corners, "face": faces}
             shape = Shape(self.shape.vertices[points], renumbered, self.shape.sizes[faces], np.empty((0, 3)))
             layers = [replace(x, values=x.values[rows[x.domain]]) for x in self.layers]
             found.append(Model(shape, layers, normals=None if self.normals is None else self.normals[corners]))
-        return found
+        return dict(zip(names.tolist(), found, strict=True))

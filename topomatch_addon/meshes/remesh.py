@@ -47,14 +47,13 @@ class Remeshing:
         data = {piece: _data_of(piece, displayed) for piece in joined.subjects}
         custom = [piece.mesh.has_custom_normals for piece in data]
         normals = np.concatenate(list(map(_normals_of, data, joined.placings))) if any(custom) else None
-        model = Model(joined.shape, joined.layers(data.__getitem__), pieces=joined.piece_of("face"), normals=normals)
+        model = Model(joined.shape, joined.layers(data.__getitem__), objects=joined.piece_of("face"), normals=normals)
         return cls(joined, model, list(data.values()), [settings.ActiveLayers.of(x.mesh) for x in data], custom)
 
     def pieces_of(self, whole: Model) -> tuple[list[Model], list[Part]]:
         """What is left of each piece, and what the engine has set apart."""
-        names, numbers = np.unique(np.asarray(whole.objects), return_inverse=True)
         pieces, parts = [Model(Shape.of_triangles(np.empty((0, 3)), np.empty((0, 3), int)))] * len(self.data), []
-        for name, model in zip(names, whole.split(numbers, len(names)), strict=True):
+        for name, model in whole.split().items():
             number, _, kind = name.partition(" ")
             if kind:
                 parts.append(Part(int(number), kind.partition(".")[0], self._as_piece(int(number), model)))

@@ -26,8 +26,9 @@ class TOPOMATCH_PT_rig(Sidebar, bpy.types.Panel):
         column = self.layout.column(align=True)
         for name in held:
             column.operator("topomatch.free_joint", text=name.rpartition(":")[2], icon="X", translate=False).bone = name
-        if (settings := context.scene.topomatch).rigs:
-            self.layout.prop(settings, "show_kinds", toggle=True, icon="COLOR")
+        settings, row = context.scene.topomatch, self.layout.row()
+        row.active = bool(settings.rigs)
+        row.prop(settings, "show_kinds", toggle=True, icon="COLOR")
         if settings.show_kinds and (entry := current_entry(context)):
             _draw_kinds(self.layout, context, entry)
 

@@ -60,4 +60,9 @@ def _on_update(_: bpy.types.Scene, graph: bpy.types.Depsgraph) -> None:
         del _regions[key]
 
 
-_HANDLERS = Handlers(depsgraph_update_post=_on_update, frame_change_post=_on_update)
+def _on_frame(*_: Any) -> None:
+    for region in filter(None, _regions.values()):
+        region.forget_pose()
+
+
+_HANDLERS = Handlers(depsgraph_update_post=_on_update, frame_change_post=_on_frame)

@@ -63,7 +63,7 @@ class Fitting:
             models = {
                 "source": Model(a.shape),
                 "target": Model(b.shape, weights, bones_of(b) if weights else None),
-                "pieces": Model(shape, keys, pieces=worn.piece_of("face")),
+                "pieces": Model(shape, keys, objects=worn.piece_of("face")),
             }
         return cls(models, worn, matrices, groups, any(piece.half for piece in b.subjects))
 
