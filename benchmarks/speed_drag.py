@@ -36,30 +36,31 @@ def time_drags(figure: Path) -> float:
     return float(np.median(seconds))
 
 
-def time_marks() -> list[float]:
-    """The seconds of giving each part of the last figure another kind."""
+def time_marks() -> tuple[list[float], list[float]]:
+    """The seconds of putting each prop of the last figure on its back, and of giving each part another kind."""
     import bpy
 
-    seconds = []
-    for kind, bone in {(x.kind, x.bone): None for x in bpy.context.scene.topomatch.rigs[-1].parts}:
-        if (kind, bone) in ((x.kind, x.bone) for x in bpy.context.scene.topomatch.rigs[-1].parts):
-            bpy.ops.topomatch.select_part(kind=kind, bone=bone)
-            began = time.perf_counter()
-            bpy.ops.topomatch.mark_kind(kind="ARMOUR" if kind == "prop" else "PROP", bone=bone)
-            seconds.append(time.perf_counter() - began)
-    return seconds
+    def list_parts() -> list[tuple[str, str]]:
+        return list(dict.fromkeys((x.kind, x.bone) for x in bpy.context.scene.topomatch.rigs[-1].parts))
+
+    def mark(part: tuple[str, str], kind: str, bone: str) -> float:
+        bpy.ops.topomatch.select_part(kind=part[0], bone=part[1])
+        began = time.perf_counter()
+        bpy.ops.topomatch.mark_kind(kind=kind, bone=bone)
+        return time.perf_counter() - began
+
+    bones = [mark(x, "PROP", "Spine2") for x in list_parts() if x[0] == "prop" and x in list_parts()]
+    return bones, [mark(x, "ARMOUR" if x[0] == "prop" else "PROP", x[1]) for x in list_parts() if x in list_parts()]
 
 
 def main(*figures: Path) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
         install(build_zip(Path(home)), Path(home))
-        drags, marks = zip(*((time_drags(figure), time_marks()) for figure in figures), strict=True)
-    for figure, drag, own in zip(figures, drags, marks, strict=True):
-        print(f"{figure.stem}: a drag {drag:.2f} s; marks", *(f"{x:.2f}" for x in own))
-    for name, seconds in ("drags", drags), ("marks", [np.median(own) for own in marks if own]):
-        print(
-            f"Median of {name} {np.median(seconds):.2f} s; {sum(x <= 1 for x in seconds)} of {len(seconds)} within 1 s"
-        )
+        rows = [([time_drags(figure)], *time_marks()) for figure in figures]
+    for name, column in zip(("A drag", "Another bone", "Another kind"), zip(*rows, strict=True), strict=True):
+        seconds = {figure.stem: np.median(own) for figure, own in zip(figures, column, strict=True) if own}
+        print(f"{name}:", ", ".join(f"{stem} {own:.2f} s" for stem, own in seconds.items()))
+        print(f"Median {np.median([*seconds.values()]):.2f} s; {sum(x <= 1 for x in seconds.values())} within 1 s")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,8 @@ class Layout:
                 return self.drawn["operators"].setdefault(operator, type("Button", (), {"__slots__": known})())
             if name == "prop":
                 self.drawn[first[1]] = first[0].bl_rna.properties[first[1]]
+            elif name == "prop_search":
+                self.drawn[first[1]] = getattr(first[2], first[3])
             elif name == "popover":
                 draw(self.bpy, [getattr(self.bpy.types, first[0])], self.drawn)
             elif name == "label":

@@ -102,12 +102,13 @@ class Remeshing:
 
 
 def _data_of(piece: Subject, displayed: bool) -> list[Layer]:
-    mesh = piece.mesh
+    """Without flags that are all off, which Edit Mode drops, so that the engine knows the mesh again afterwards."""
+    mesh, own = piece.mesh, layers.attribute_layers(piece.mesh, also=("sharp_face", FACE_SETS, kinds.MARKS))
     return [
         *layers.uv_layers(mesh),
         layers.material_layer(mesh),
         *marks.mark_layers(mesh, list(marks.FLAGS)),
-        *layers.attribute_layers(mesh, also=("sharp_face", FACE_SETS, kinds.MARKS)),
+        *(layer for layer in own if layer.name != "sharp_face" or layer.values.any()),
         *layers.group_layers(piece.item, mesh, set()),
         *([] if displayed else piece.keys),
     ]

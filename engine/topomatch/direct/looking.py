@@ -119,8 +119,9 @@ def see_subject(given: Mesh, ignored: Mask, settings: Settings) -> str | None:
 
 def sight_extras(given: Mesh, settings: Mapping[str, Any]) -> Sightings:
     """Those of a whole person, masks and all, under a report's ``settings``; or none if the engine cannot look."""
+    own = Settings(device="cpu" if settings.get("device") == "cpu" else "auto")  # it may have been made elsewhere
     with suppress(TopoMatchError):
-        if settings.get("vision") and (sight := look_cached(given, _open_eye(Settings()), False)).subject == "person":
+        if settings.get("vision") and (sight := look_cached(given, _open_eye(own), False)).subject == "person":
             return Sightings.of(sight.points, sight.chances[:, -len(EXTRAS) :])
     return Sightings()
 

@@ -90,12 +90,12 @@ def _survey(link: Link) -> Survey:
 
 
 def _see_plain_things(survey: Survey) -> Ints:
-    """With no bones to judge them by, scraps and what is doubtful and lies close to the body are left to that."""
+    """With no bones to judge them by, scraps and what is doubtful and masked or close to the body are not kept."""
     own, areas = Regions.of(survey, see_kinds(survey)), survey.graph.areas
     doubtful = np.bincount(own.numbers, areas * (survey.looks[0].sum(axis=1) - SURE)) < 0
     close, masked = np.bincount(own.numbers, survey.gaps > CLOSE) == 0, np.bincount(own.numbers, survey.masked) > 0
     scraps = (own.areas < SCRAP) & (own.borders[:, BODY] > 0) & (own.kinds != PROP)
-    return own.relabel((doubtful & close | scraps) & ~(masked & survey.is_painted), BODY)
+    return own.relabel((doubtful & (close | masked) | scraps) & ~(masked & survey.is_painted), BODY)
 
 
 def _name_objects(pieces: Model, kinds: Ints, size: float) -> Model:

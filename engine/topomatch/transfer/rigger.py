@@ -9,11 +9,12 @@ import numpy as np
 from topomatch.compute.arrays import Floats, Ints, Mask, norm
 from topomatch.compute.caching import Recent
 from topomatch.errors import TopoMatchWarning, warn
+from topomatch.files.parts import vertices_within
 from topomatch.files.skeleton import Skeleton
 from topomatch.repin.api import match_by_shapes, match_without, refine
 from topomatch.skeleton.limbs import find_limbs
 from topomatch.transfer.extras.marks import Mark, find_marked, load_marks
-from topomatch.transfer.extras.parted import Parted
+from topomatch.transfer.extras.parted import Parted, cut_digest
 from topomatch.transfer.extras.sorting import Sorting, see_kinds, sort_polygons
 from topomatch.transfer.extras.survey import RigSurvey
 from topomatch.transfer.extras.weights import weigh_extras
@@ -22,7 +23,7 @@ from topomatch.transfer.rig.fit import Fitting, Held
 from topomatch.transfer.rig.handles import find_swaps, load_handles
 from topomatch.transfer.rig.weights import Skinner
 from topomatch.transfer.rigged import Rigged, Rigging, bind_target
-from topomatch_exchange.kinds import BASE, PROP, TAIL
+from topomatch_exchange.kinds import BASE, BODY, PROP, TAIL
 from topomatch_exchange.report import Report
 from topomatch_exchange.warning import WarningRecord
 
@@ -57,7 +58,7 @@ class Rigger:
     notes: tuple[WarningRecord, ...] = ()
     _masked: Recent["Rigger"] = field(default_factory=lambda: Recent(1))
     _turned: Recent["Rigger"] = field(default_factory=lambda: Recent(1))
-    _seen: Recent[tuple[RigSurvey, Ints]] = field(default_factory=lambda: Recent(1))
+    _seen: Recent[tuple[RigSurvey, Ints]] = field(default_factory=lambda: Recent(2))
     _parted: Recent[tuple[Parted, Skinner, list[WarningRecord]]] = field(default_factory=lambda: Recent(1))
 
     @classmethod
@@ -82,8 +83,8 @@ class Rigger:
         marks = load_marks(options.kinds, fitting.skinned, fitting.link.target)
         for note in (x for x in self.notes if x.severity == "note" or not handles):
             warn(note)
-        rigger, things = self, find_marked(marks, fitting.link.target, (PROP, BASE, TAIL))
-        if _covers_limb(fitting, things):
+        rigger = self
+        if (things := self._find_false_limbs(marks)).any():
             rigger = self._masked.get(np.packbits(things).tobytes(), partial(self._leave_out, things))
         if swaps := frozenset(find_swaps(fitting.skinned, rigger.fitting.mapped, handles, fitting.size)):
             rigger = rigger._turned.get(swaps, partial(rigger._swap_sides, swaps))
@@ -93,12 +94,25 @@ class Rigger:
         fit = self.fitting.hold(handles)
         survey, seen = self._seen.get(fit.link, partial(self._see, fit))
         sorting = sort_polygons(survey, seen, marks)
-        parted, skinner, doubts = self._parted.get((survey, sorting.digest), partial(self._part, survey, sorting))
+        key = survey, cut_digest(survey, sorting)
+        parted, skinner, doubts = self._parted.get(key, partial(self._part, survey, sorting))
+        parted = parted.carried_as(survey, sorting)
         for doubt in doubts:
             warn(doubt)
         rig = self.fitting.finish(fit, skinner, options.fingers, parted.fists)
         rig = replace(rig, weights=weigh_extras(rig, survey.body, parted))
         return bind_target(parted, rig, survey.body, fit.posed, options, sorting)
+
+    def _find_false_limbs(self, marks: list[Mark]) -> Mask:
+        """The vertices that only their marks make things, if most of a limb's far half is matched to them."""
+        (link, skinned), none = (self.fitting.link, self.fitting.skinned), np.zeros(0, bool)
+        if not (things := find_marked(marks, link.target, (PROP, BASE, TAIL))).any():
+            return none
+        seen = self._seen.get(link, lambda: self._see(self.fitting.hold({})))[1]
+        things &= vertices_within(link.target, seen == BODY)
+        shares = (things[link.match.a_to_b] - 0.5) * skinned.mesh.vertex_areas
+        covered = (shares[skinned.skin_below(limb[len(limb) // 2])].sum() > 0 for limb in find_limbs(skinned))
+        return things if any(covered) else none
 
     def _see(self, fit: Held) -> tuple[RigSurvey, Ints]:
         survey = RigSurvey.of(fit.link, self.fitting.find_body(fit))
@@ -127,10 +141,3 @@ class Rigger:
             own, twin = (x[norm(skinned.mesh.vertices[x] - skinned.ends[skinned.hips]).argmax()] for x in skins)
             pins += [[int(own), int(match.a_to_b[twin])]] * ([own, match.a_to_b[twin]] not in pins)
         return Rigger(Fitting.of(replace(link, match=refine(match, pins)), skinned.skeleton), self.cut)
-
-
-def _covers_limb(fitting: Fitting, vertices: Mask) -> bool:
-    """Whether the match has put most of a limb's far half on these vertices of the target."""
-    skinned, covered = fitting.skinned, vertices[fitting.link.match.a_to_b] * fitting.skinned.mesh.vertex_areas
-    halves = (skinned.skin_below(limb[len(limb) // 2]) for limb in find_limbs(skinned)) if vertices.any() else ()
-    return any(2 * covered[own].sum() > skinned.mesh.vertex_areas[own].sum() for own in halves)

@@ -23,26 +23,31 @@ INSET = 0.008  # a lid takes its colour this far from the cut, at which the text
 
 
 def cut_free(survey: Survey, sorting: Sorting) -> tuple[Link, Ints]:
-    """The link with a target that is cut, and each of that one's polygons as it was. Lids come last.
-
-    Props and bases are cut all round. Where there are bones, the rest is cut from a limb that it only touches.
-    """
-    link, graph, (whole, _) = survey.link, survey.graph, weld_seams(survey.link.present)
-    sides = np.select([sorting.kinds == BASE, sorting.kinds == PROP], [1, 3 + sorting.carriers])
-    cut = np.zeros(len(whole.edges), bool)
-    cut[graph.edges[np.not_equal(*sides[graph.links.T])]] = True
-    if isinstance(survey, RigSurvey):
-        cut[graph.edges[_find_contacts(survey, sorting)]] = True
+    """The link with a target that is cut, and each of that one's polygons as it was. Lids come last."""
+    link, whole = survey.link, weld_seams(survey.link.present)[0]
+    cut = np.bincount(survey.graph.edges[find_cuts(survey, sorting)], minlength=len(whole.edges)) > 0
     if not cut.any():
-        return link, np.arange(len(sides))
-    return _apply(link, Parting.of(whole, cut, sides[link.target.polygon_of_triangle]), survey.size)
+        return link, np.arange(len(sorting.kinds))
+    return _apply(link, Parting.of(whole, cut, _number_sides(sorting)[link.target.polygon_of_triangle]), survey.size)
+
+
+def find_cuts(survey: Survey, sorting: Sorting) -> Mask:
+    """The graph's links round props and bases. Where there are bones, the rest is cut from a limb that it touches."""
+    around = np.not_equal(*_number_sides(sorting)[survey.graph.links.T])
+    return around | _find_contacts(survey, sorting) if isinstance(survey, RigSurvey) else around
+
+
+def _number_sides(sorting: Sorting) -> Ints:
+    """One number for the base, one for each bone's props, and 0 for the rest."""
+    return np.select([sorting.kinds == BASE, sorting.kinds == PROP], [1, 3 + sorting.carriers])
 
 
 def _find_contacts(survey: RigSurvey, sorting: Sorting) -> Mask:
-    """The graph's links at which an extra meets another limb than its own."""
+    """The graph's links at which an extra that stays joined meets another limb than its own."""
     graph, body, wholes = survey.graph, survey.body, sorting.wholes[survey.graph.links]
     limbs = body.limbs[np.where(sorting.kinds == BODY, survey.owners, sorting.carriers)[graph.links]]
     apart = (limbs[:, 0] != limbs[:, 1]) & sorting.kinds[graph.links].any(axis=1)
+    apart &= ~np.isin(sorting.kinds, (PROP, BASE))[graph.links].any(axis=1)
     apart &= (wholes[:, 0] != wholes[:, 1]) | (wholes[:, 0] == 0)
     limbs, places = limbs[apart], survey.centres[graph.links[apart]].mean(axis=1, keepdims=True)
     far = (norm(places - body.joints[limbs]) > AT_JOINT * body.size) & (limbs >= 0)

@@ -1,5 +1,6 @@
 """A target that is ready to be bound: its extras are sorted and cut free, and its false bridges are cut."""
 
+import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from topomatch.mesh.closest import closest_points
 from topomatch.mesh.manifold import weld_seams
 from topomatch.mesh.repair import FUSED
 from topomatch.transfer.clean import clean_target
-from topomatch.transfer.extras.cutting import cut_free
+from topomatch.transfer.extras.cutting import cut_free, find_cuts
 from topomatch.transfer.extras.sorting import Sorting
 from topomatch.transfer.extras.survey import RigSurvey
 from topomatch.transfer.link import Link
@@ -21,35 +22,50 @@ from topomatch_exchange.report import Report
 
 @dataclass(frozen=True, eq=False)
 class Parted:
-    """The ``link`` has the new target, with the ``sorting`` of its polygons. Its match's extras are their kinds.
+    """The ``link`` has the new target, whose ``polygons`` take after these old ones, and have that ``sorting``.
 
-    ``fists`` are the bones that were fused to their props.
+    Its match's extras are their kinds. ``fists`` are the bones that were fused to their props.
     """
 
     link: Link
+    polygons: Ints
     sorting: Sorting
     fists: list[int]
 
     @classmethod
     def of(cls, survey: RigSurvey, sorting: Sorting, cut: bool) -> "Parted":
         """Unless it may ``cut``, the target keeps its faces."""
-        link, fists, own = survey.link, [], sorting
-        if sorting.kinds.any():
-            ends = survey.graph.links
-            ends = ends[(np.sort(sorting.kinds[ends], axis=1) == (BODY, PROP)).all(axis=1)]
-            fists = np.unique(sorting.carriers[ends].max(axis=1)).tolist()
-            if cut:
-                link, polygons = cut_free(survey, sorting)
-                own = sorting.take(polygons)
-        link = _with_kinds(link, own, survey)
+        link, polygons = survey.link, np.arange(len(sorting.kinds))
+        if cut and sorting.kinds.any():
+            link, polygons = cut_free(survey, sorting)
+        link = _with_kinds(link, own := sorting.take(polygons), survey)
         if cut and _has_bridges(link):
-            link, polygons = _clean(link, own.wholes != 0)
-            own = own.take(polygons)
-        return cls(link, own, fists)
+            link, kept = _clean(link, own.wholes != 0)
+            polygons = polygons[kept]
+        return cls(link, polygons, sorting.take(polygons), _find_fists(survey, sorting))
+
+    def carried_as(self, survey: RigSurvey, sorting: Sorting) -> "Parted":
+        """For a sorting that has the same ``cut_digest``."""
+        return replace(self, sorting=sorting.take(self.polygons), fists=_find_fists(survey, sorting))
 
     @cached_property
     def of_vertices(self) -> Sorting:
         return _sort_vertices(self.link, self.sorting)
+
+
+def cut_digest(survey: RigSurvey, sorting: Sorting) -> bytes:
+    """Of all that the parted target depends on. It stays the same when a prop only goes to another bone."""
+    spared = (sorting.wholes != 0) & (sorting.kinds == BODY)
+    cuts = find_cuts(survey, sorting) if sorting.kinds.any() else np.empty(0, bool)
+    marked = spared & (sorting.wholes > 0)
+    return hashlib.sha256(np.r_[sorting.kinds, spared, marked, cuts].astype(np.uint8).tobytes()).digest()
+
+
+def _find_fists(survey: RigSurvey, sorting: Sorting) -> list[int]:
+    if PROP not in sorting.kinds:
+        return []
+    ends = survey.graph.links[(np.sort(sorting.kinds[survey.graph.links], axis=1) == (BODY, PROP)).all(axis=1)]
+    return np.unique(sorting.carriers[ends].max(axis=1)).tolist()
 
 
 def _sort_vertices(link: Link, sorting: Sorting) -> Sorting:

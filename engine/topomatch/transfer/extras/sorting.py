@@ -1,6 +1,5 @@
 """What each polygon of a figure is part of, and which bone carries that."""
 
-import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,10 +29,6 @@ class Sorting:
     kinds: Ints
     carriers: Ints
     wholes: Ints
-
-    @property
-    def digest(self) -> bytes:
-        return hashlib.sha256(np.array([self.kinds, self.carriers, self.wholes], np.int32).tobytes()).digest()
 
     def take(self, polygons: Ints) -> "Sorting":
         return Sorting(self.kinds[polygons], self.carriers[polygons], self.wholes[polygons])
