@@ -82,6 +82,7 @@ def test_props_are_straight_on_bones_of_their_own_and_the_cape_keeps_off_the_arm
     bones, figures = model.skeleton, score(model)
     added = {name: bones.names[parent] for name, parent in zip(bones.names[52:], bones.parents[52:], strict=True)}
     assert added == {f"mixamorig:{hand}_prop": f"mixamorig:{hand}" for hand in PARTS[1:3]}
+    assert norm(bones.tails - bones.heads)[52:].max() < 0.2 * np.ptp(model.vertices[:, 1])
     assert (figures["props"], figures["straight"]) == (2, 2)
     assert max(figures["bend"], figures["torn"], figures["cape on arms"], figures["legs through"]) < 0.5
     assert not layer(model, "mixamorig:RightHandIndex2").any()

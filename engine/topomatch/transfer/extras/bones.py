@@ -1,5 +1,7 @@
 """A bone of its own for each prop."""
 
+import math
+
 import numpy as np
 
 from topomatch.compute.arrays import Floats
@@ -13,6 +15,7 @@ from topomatch.transfer.rig.body import Body
 from topomatch_exchange.kinds import PROP
 
 ONE_PROP = 0.05  # sqrt(area); parts on one bone that lie nearer together are one prop. All that a hand holds is one
+LONGEST = 0.15  # sqrt(area); Blender draws a bone thicker the longer it is, so one as long as a spear would hide it
 
 
 def add_prop_bones(
@@ -29,6 +32,7 @@ def add_prop_bones(
         for part in (Mesh(points, props[rows[x]]) for x in group_by(parts).values()):
             vertices = np.unique(part.faces)
             head, tail = _place_bone(points[vertices], part.vertex_areas[vertices], bones.tails[host])
+            tail = head + (tail - head) / max(1, math.dist(head, tail) / (LONGEST * body.size))
             bones = bones.with_bones([name_after(bones.names[host], "_prop")], [host], head[None], tail[None])
             weights = np.c_[weights, np.zeros(len(weights), weights.dtype)]
             weights[vertices, -1], weights[vertices, :-1] = weights[vertices].sum(axis=1), 0
