@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ..exchange import Array
-from ..scene.geometry import read, read_corners, read_indices, set_attribute
+from ..scene.geometry import read, read_corners, read_indices, set_attribute, unit
 from .model import Layer
 
 SEAM, SHARP = "uv_seam", "sharp_edge"
@@ -46,7 +46,7 @@ def keeping_normals(mesh: bpy.types.Mesh) -> Iterator[None]:
         normals = read(mesh.attributes[NORMALS].data, "vector", 3, np.float32)
         mesh.attributes.remove(mesh.attributes[NORMALS])
         mesh.update()
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-30)  # Blender 4.2 needs unit length
+        normals = unit(normals)  # Blender 4.2 needs unit length
         mesh.normals_split_custom_set(normals)
 
 

@@ -77,11 +77,8 @@ class Model:
 
     def split(self) -> dict[str, "Model"]:
         """Each of its ``objects``."""
-        (names, numbers), starts, found = (
-            np.unique(np.asarray(self.objects), return_inverse=True),
-            self.shape.starts,
-            [],
-        )
+        names, numbers = np.unique(np.asarray(self.objects), return_inverse=True)
+        starts, found = self.shape.starts, []
         for faces in np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1]):
             corners = runs(starts[faces], self.shape.sizes[faces])
             points, renumbered = np.unique(self.shape.corners[corners], return_inverse=True)

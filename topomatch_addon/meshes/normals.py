@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ..exchange import Array
-from ..scene.geometry import read, read_corners
+from ..scene.geometry import read, read_corners, unit
 
 ALIKE = 0.9995  # the cosine above which two normals are one: about two degrees
 
@@ -23,7 +23,7 @@ def staying_smooth(mesh: bpy.types.Mesh) -> Iterator[None]:
     if groups is not None:
         normals = read(mesh.corner_normals, "vector", 3, np.float32)
         sums = np.stack([np.bincount(groups, column) for column in normals.T], axis=1)[groups]
-        mesh.normals_split_custom_set(sums / (np.linalg.norm(sums, axis=1, keepdims=True) + 1e-30))
+        mesh.normals_split_custom_set(unit(sums))
 
 
 def _shared_normals(mesh: bpy.types.Mesh) -> Array | None:

@@ -11,7 +11,7 @@ from ..exchange import Array
 from ..jobs import rollback
 from ..scene.character import Character
 from ..scene.copies import local_copy, release
-from ..scene.geometry import Shape, new_mesh, read, shape_of, transformed
+from ..scene.geometry import Shape, new_mesh, read, shape_of, transformed, unit
 from ..scene.inventory import FACE_SETS
 from ..scene.spaces import inverse_of, to_local
 from . import kinds, layers, marks, settings
@@ -117,11 +117,7 @@ def _data_of(piece: Subject, displayed: bool) -> list[Layer]:
 def _normals_of(piece: Subject, placing: Array) -> Array:
     """Those of its corners, in the world."""
     normals = read(piece.mesh.corner_normals, "vector", 3, np.float32)
-    return _unit(normals @ inverse_of(placing @ np.array(piece.item.matrix_world))[:3, :3]).astype(np.float32)
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-30)
+    return unit(normals @ inverse_of(placing @ np.array(piece.item.matrix_world))[:3, :3]).astype(np.float32)
 
 
 def remesh(item: bpy.types.Object, cleaned: Model, halved: bool) -> None:
@@ -136,7 +132,7 @@ def remesh(item: bpy.types.Object, cleaned: Model, halved: bool) -> None:
         slot.material = material
     layers.write_layers(item, [layer for layer in cleaned.layers if layer.kind != "MARK"])
     marks.write_marks(item.data, cleaned.layers)
-    normals = None if cleaned.normals is None else _unit(cleaned.normals @ np.array(item.matrix_world)[:3, :3])
+    normals = None if cleaned.normals is None else unit(cleaned.normals @ np.array(item.matrix_world)[:3, :3])
     if item.matrix_world.is_negative and _faces_outwards(cleaned.shape):  # in the world, as the engine winds a skin
         item.data.flip_normals()
     elif normals is not None:

@@ -124,6 +124,11 @@ def face_areas(corners: Array) -> Array:
     return np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) / 2
 
 
+def unit(vectors: Array) -> Array:
+    """Rows of length 1. Those of none stay zero."""
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-30)
+
+
 def transformed(points: Array, matrix: Any) -> Array:
     matrix = np.array(matrix, np.float64)
     return points @ matrix[:3, :3].T + matrix[:3, 3]

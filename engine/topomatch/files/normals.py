@@ -11,11 +11,15 @@ from topomatch.mesh.core import Mesh
 from topomatch.mesh.tangents import smooth_normals
 
 
+def with_normals(model: Model) -> Model:
+    """With its own, or else smooth ones."""
+    if model.normals is not None or model.corner_normals is not None:
+        return model
+    return replace(model, normals=smooth_normals(Mesh(model.vertices, model.corners[model.triangle_corners()])))
+
+
 def corner_normals(model: Model) -> Floats:
-    """Its own, or else smooth ones."""
-    if (normals := model.normals_at_corners()) is not None:
-        return normals
-    return smooth_normals(Mesh(model.vertices, model.corners[model.triangle_corners()]))[model.corners]
+    return np.asarray(with_normals(model).normals_at_corners())
 
 
 def with_corner_normals(model: Model, normals: Floats | None) -> Model:

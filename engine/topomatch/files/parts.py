@@ -13,10 +13,10 @@ from topomatch.files.sparse import Sparse
 
 def vertices_within(model: Model, polygons: Mask) -> Mask:
     """Those that these polygons have, and no other."""
-    counts = (
+    inside, outside = (
         np.bincount(model.corners, x[model.polygon_of_corner], len(model.vertices)) for x in (polygons, ~polygons)
     )
-    return (next(counts) > 0) & (next(counts) == 0)
+    return (inside > 0) & (outside == 0)
 
 
 def take_polygons(model: Model, polygons: Mask) -> Model:

@@ -88,7 +88,7 @@ def release_pins(
 ) -> Match:
     """``refine`` once a pin has been deleted. A match that still follows that one is searched for again."""
     places = load_pins(pins, Pair(match.a, match.b))
-    if _original_pins(match, places).sum() >= len(match.report.get("pins", {}).get("a", ())):
+    if _original_pins(match, places).sum() >= len(pins_of(match).a):
         return refine(match, pins, ignore_a=ignore_a, ignore_b=ignore_b, progress=progress) if len(places.a) else match
     return _search_again(match, places, Pair(ignore_a, ignore_b), progress)
 
@@ -100,9 +100,13 @@ def match_by_shapes(match: Match, candidate: int) -> Match:
 
 def match_without(match: Match, vertices: Mask) -> Match:
     """Searched for again, with its pins, and with these vertices of B masked too."""
+    return _search_again(match, pins_of(match), Pair(None, vertices | match.masks.b), None)
+
+
+def pins_of(match: Match) -> Pair[Floats]:
+    """The places (k, 3) of those that it was made with."""
     pins = match.report.get("pins", {})
-    places = Pair(*(np.reshape(pins.get(side, ()), (-1, 3)) for side in "ab"))
-    return _search_again(match, places, Pair(None, vertices | match.masks.b), None)
+    return Pair(*(np.reshape(pins.get(side, ()), (-1, 3)) for side in "ab"))
 
 
 def _pins_with_direct_paths(misses: Misses, ways: Floats) -> Mask:
@@ -112,9 +116,9 @@ def _pins_with_direct_paths(misses: Misses, ways: Floats) -> Mask:
 
 def _original_pins(match: Match, places: Pair[Floats]) -> Mask:
     """The pins that the match was made with. It already meets them as closely as its faces allow."""
-    known, same = match.report.get("pins") or {"a": [], "b": []}, True
-    for own, mesh, old in zip(places, (match.a, match.b), (known["a"], known["b"]), strict=True):
-        same = same & (cdist(own, np.reshape(old, (-1, 3))) < MET * np.ptp(mesh.vertices, axis=0).max())
+    same = True
+    for own, mesh, old in zip(places, (match.a, match.b), pins_of(match), strict=True):
+        same = same & (cdist(own, old) < MET * np.ptp(mesh.vertices, axis=0).max())
     return np.any(same, axis=1)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from topomatch.compute.arrays import Ints
 from topomatch.errors import TopoMatchError, TopoMatchWarning
+from topomatch.files.load import triangles
 from topomatch.files.model import Model
 from topomatch.files.names import unique_names
 from topomatch.files.parts import join_models, take_polygons, vertices_within
@@ -102,7 +103,7 @@ def _name_objects(pieces: Model, kinds: Ints, size: float) -> Model:
     owners, numbers = np.unique(
         np.full(len(kinds), "") if pieces.objects is None else pieces.objects, return_inverse=True
     )
-    faces, polygons = pieces.corners[pieces.triangle_corners()], pieces.polygon_of_triangle
+    faces, polygons = triangles(pieces).faces, pieces.polygon_of_triangle
     names, objects = list[str](), np.zeros(len(kinds), int)
     for rows in group_by((numbers * len(KINDS) + kinds)[polygons]).values():
         groups, first = gather_faces(Mesh(pieces.vertices, faces[rows]), ONE_OBJECT * size), polygons[rows[0]]

@@ -11,7 +11,7 @@ from topomatch.compute.caching import Recent
 from topomatch.errors import TopoMatchWarning, warn
 from topomatch.files.parts import vertices_within
 from topomatch.files.skeleton import Skeleton
-from topomatch.repin.api import match_by_shapes, match_without, refine
+from topomatch.repin.api import match_by_shapes, match_without, pins_of, refine
 from topomatch.skeleton.limbs import find_limbs
 from topomatch.transfer.extras.marks import Mark, find_marked, load_marks
 from topomatch.transfer.extras.parted import Parted, cut_digest
@@ -134,8 +134,7 @@ class Rigger:
         """With a new match, in which the tip of each bone's limb is pinned to where its twin's was."""
         link, skinned = self.fitting.link, self.fitting.skinned
         match = link.match
-        old = match.report.get("pins", {})
-        pins = [[*a, *b] for a, b in zip(old.get("a", ()), old.get("b", ()), strict=True)]
+        pins = np.c_[pins_of(match)].tolist()
         for bone in bones:
             skins = (skinned.skin_below(x) for x in (bone, skinned.twins[bone]))
             own, twin = (x[norm(skinned.mesh.vertices[x] - skinned.ends[skinned.hips]).argmax()] for x in skins)

@@ -11,7 +11,7 @@ from ...meshes import layers
 from ...meshes.joined import Joined, materials_of
 from ...meshes.model import Layer, Model
 from ...meshes.subject import Subject
-from ...scene.geometry import Shape, displayed_mesh, read, transformed
+from ...scene.geometry import Shape, displayed_mesh, read, transformed, unit
 from ...shading.inputs import upstream
 from .sides import is_ink, sides_of
 
@@ -72,7 +72,7 @@ def scan_model(b: Joined, triangles: Array, displayed: bool) -> Model:
         for piece, matrix in zip(b.subjects, _matrices(b), strict=True)
     ]
     world = np.concatenate(normals)[triangles.ravel()]
-    return triangle_model(b, triangles, normal=world / (np.linalg.norm(world, axis=1, keepdims=True) + 1e-30))
+    return triangle_model(b, triangles, normal=unit(world))
 
 
 def wrap_model(a: Joined, uvs: Array, displayed: bool) -> Model:

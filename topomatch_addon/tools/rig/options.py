@@ -41,10 +41,8 @@ class RigSettings:
 
 
 class TOPOMATCH_PT_rig_options(Options, bpy.types.Panel):
-    bl_label, groups = (
-        "Rig Options",
-        (("rest_pose", "influences", "human_rig"), ("fingers", "twist_bones", "spring_bones"), RESULT),
-    )
+    bl_label = "Rig Options"
+    groups = ("rest_pose", "influences", "human_rig"), ("fingers", "twist_bones", "spring_bones"), RESULT
 
     @staticmethod
     def idle(context: bpy.types.Context) -> dict[str, bool]:

@@ -15,9 +15,8 @@ from topomatch.files.load import MeshLike
 from topomatch.files.material import Material, Texture
 from topomatch.files.model import Attribute, Model
 from topomatch.files.names import unique_names
-from topomatch.files.normals import corner_normals
+from topomatch.files.normals import corner_normals, with_normals
 from topomatch.mesh.core import Mesh, Points
-from topomatch.mesh.tangents import smooth_normals
 from topomatch.result.match import Match
 from topomatch.transfer.bake.layout import Layout
 from topomatch.transfer.bake.maps import MIDLEVEL, Canvas, bake_maps
@@ -40,7 +39,8 @@ def bake_wrap(match: Match, source: MeshLike, target: MeshLike, *, size: int = 2
         warn_of_left_out(model, "a")
     if lost := [words for words in link.target.left_out if "animations" not in words]:
         warn(LEFT_OUT.about(mesh="b", details=lost))
-    model, normals = _with_normals(model), corner_normals(link.target)[link.target_corners]
+    model = with_normals(model)  # a normal map holds only for the normals that it was baked against
+    normals = corner_normals(link.target)[link.target_corners]
     rows = np.flatnonzero(seen := seen_faces(link.target, link.target_corners, Coats.of(link.target)))
     channels = Channels(_without_unseen_materials(link.target, seen), link.target_corners, normals)
     sets = bake_maps(
@@ -61,13 +61,6 @@ def bake_wrap(match: Match, source: MeshLike, target: MeshLike, *, size: int = 2
     others = [attribute for attribute in model.attributes if attribute is not model.face_attribute("material")]
     used = tuple(materials[k] for k in np.unique(slots) if materials[k].name)
     return replace(model, attributes=(*others, names), materials=used, left_out=())
-
-
-def _with_normals(model: Model) -> Model:
-    """The model with explicit normals, since a normal map holds only for the normals that it was baked against."""
-    if model.normals is not None or model.corner_normals is not None:
-        return model
-    return replace(model, normals=smooth_normals(Mesh(model.vertices, model.corners[model.triangle_corners()])))
 
 
 def _without_unseen_materials(model: Model, seen: Mask) -> Model:

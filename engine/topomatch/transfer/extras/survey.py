@@ -122,12 +122,8 @@ class Survey:
 
     def gather(self, chosen: Mask, reach: float) -> Ints:
         """For each chosen polygon a number, which those share that touch or lie within about reach; else -1."""
-        polygons, whole, groups = (
-            self.link.target.polygon_of_triangle,
-            weld_seams(self.link.present)[0],
-            np.full(len(chosen), -1),
-        )
-        own = chosen[polygons]
+        polygons, whole = self.link.target.polygon_of_triangle, weld_seams(self.link.present)[0]
+        own, groups = chosen[polygons], np.full(len(chosen), -1)
         groups[polygons[own]] = gather_faces(Mesh(whole.vertices, whole.faces[own]), reach * self.size)
         return groups
 
